@@ -1,0 +1,1 @@
+"""A REST gateway to the SOAP systems of OKTE."""

@@ -1,0 +1,157 @@
+"""The only place that wires things together."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import structlog
+from aiohttp import web
+
+from gateway import isom, isot, iszo
+from gateway.config import Settings
+from gateway.config.fields import Address
+from gateway.engine import gatekeeper, gates, inbox, lanes, scheduler, worker
+from gateway.engine.core import Engine
+from gateway.engine.links import Links, load_links, out_of_date
+from gateway.market.errors import Invalid
+from gateway.soap import selftest
+from gateway.store import accounts, journal, schema
+from gateway.store.database import UNAVAILABLE, Database
+from gateway.store.embedded import EmbeddedPostgres
+from gateway.store.signals import Signals
+from gateway.web import api, callbacks
+
+log = structlog.get_logger()
+
+SYSTEMS = [isot.SYSTEM, iszo.SYSTEM, isom.SYSTEM]
+ROUTES = [*api.CORE_ROUTES, *isot.ROUTES, *iszo.ROUTES, *isom.ROUTES]
+
+
+@dataclass(frozen=True)
+class Running:
+    engine: Engine
+    api_url: str
+    callbacks_url: str | None
+
+
+@asynccontextmanager
+async def database_url(settings: Settings) -> AsyncIterator[str]:
+    """Runs the embedded server meanwhile, if that is the one."""
+    if settings.database.url:
+        yield settings.database.url.get_secret_value()
+        return
+    async with AsyncExitStack() as stack:
+        server = EmbeddedPostgres(settings.state_dir)
+        await asyncio.to_thread(server.__enter__)
+        stack.push_async_callback(asyncio.to_thread, server.__exit__)
+        _in_background(stack, _every(3, partial(asyncio.to_thread, server.ensure_running)))
+        yield server.url()
+
+
+@asynccontextmanager
+async def running(settings: Settings) -> AsyncIterator[Running]:
+    """A gateway that serves until the block is left, and then finishes the calls in flight."""
+    links = load_links(settings, SYSTEMS)
+    for algorithm in {section.signature_algorithm for section in settings.systems.configured().values()}:
+        if problem := selftest.problem_with(algorithm):
+            raise Invalid.at("", problem)
+    for fault in out_of_date(links):
+        log.warning(str(fault))
+    for key in settings.without_effect():
+        log.warning(f"{key} is configured, and this version does not act on it")
+
+    async with AsyncExitStack() as stack:
+        url = await stack.enter_async_context(database_url(settings))
+        for name in await schema.migrate(url, settings.environment):
+            log.info("migrated", migration=name)
+        engine = await _engine(stack, settings, links, url)
+        stopping = asyncio.Event()
+        api_url = await _listen(
+            stack, api.application(engine, ROUTES, stopping.is_set), settings.api.listen, links, "api"
+        )
+        callbacks_url = None
+        if section := settings.callbacks:
+            callbacks_url = await _listen(
+                stack, callbacks.application(engine, section), section.listen, links, "callbacks"
+            )
+        _start_work(stack, engine)
+        stack.callback(stopping.set)
+        log.info("serving", api=api_url, callbacks=callbacks_url, environment=settings.environment)
+        yield Running(engine, api_url, callbacks_url)
+
+
+async def _engine(stack: AsyncExitStack, settings: Settings, links: Links, url: str) -> Engine:
+    engine = Engine(settings, SYSTEMS, links, {}, Signals(url))
+    for lane, size in lanes.POOL_SIZES.items():
+        engine.lanes[lane] = lanes.Resources(lane, await Database.open(url, size), links)
+        stack.push_async_callback(engine.lanes[lane].close)
+    _in_background(stack, engine.signals.listen())
+    async with engine.lanes["normal"].database.transaction() as tx:
+        await gates.update_deadlines(tx, settings)
+        for account, login in links.logins.items():
+            await accounts.allow_probe(tx, account, login.fingerprint)
+    return engine
+
+
+def _start_work(stack: AsyncExitStack, engine: Engine) -> None:
+    database = engine.lanes["bulk"].database
+    active = [system for system in SYSTEMS if system.name in engine.links.endpoints]
+    dailies = [daily for system in active for daily in system.dailies(engine.settings)]
+
+    async def extend_journal() -> None:
+        async with database.session() as db:
+            await journal.extend(db)
+
+    _in_background(stack, scheduler.run(database, engine.settings, dailies))
+    _in_background(stack, _every(0.25, partial(gatekeeper.sweep, engine)))
+    _in_background(stack, _every(3600, extend_journal))
+    workers = {
+        each: asyncio.create_task(each.run()) for each in worker.workers(engine, {inbox.KIND: inbox.apply_later})
+    }
+
+    async def drain() -> None:
+        """The listeners are still open meanwhile, so that an app that waits gets its verdict."""
+        for each in workers:
+            each.stop()
+        longest = max((endpoint.settings.request_timeout for endpoint in engine.links.endpoints.values()), default=0)
+        _, unfinished = await asyncio.wait(workers.values(), timeout=longest + 10)
+        for task in unfinished:
+            await _cancel(task)
+        engine.stopped.set()
+
+    stack.push_async_callback(drain)
+
+
+async def _listen(stack: AsyncExitStack, app: web.Application, address: Address, links: Links, section: str) -> str:
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=5)
+    await runner.setup()
+    stack.push_async_callback(runner.cleanup)
+    tls = links.listeners.get(section)
+    try:
+        await web.TCPSite(runner, address.host, address.port, ssl_context=tls).start()
+    except OSError as error:
+        raise Invalid.at(f"{section}.listen", f"cannot listen there: {error.strerror}") from None
+    return Address(address.host, runner.addresses[0][1]).url(tls=tls is not None)
+
+
+async def _every(seconds: float, chore: Callable[[], Awaitable[None]]) -> None:
+    while True:
+        await asyncio.sleep(seconds)
+        try:
+            await chore()
+        except UNAVAILABLE:
+            pass  # the workers log it
+        except Exception:
+            log.exception("a chore failed")
+            await asyncio.sleep(1)
+
+
+def _in_background(stack: AsyncExitStack, work: Awaitable[None]) -> None:
+    stack.push_async_callback(_cancel, asyncio.ensure_future(work))
+
+
+async def _cancel(task: "asyncio.Future[None]") -> None:
+    task.cancel()
+    await asyncio.wait([task])

@@ -1,0 +1,90 @@
+import asyncio
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import typer
+from pydantic import ValidationError
+
+from gateway import app, config
+from gateway.cli import common
+from gateway.config import loading, models
+from gateway.engine import links
+from gateway.market.errors import Fault, Invalid
+from gateway.soap import keys, selftest
+from gateway.store import schema
+from gateway.store.embedded import EmbeddedPostgres
+
+
+def check(file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
+    """Test a configuration, its files, the database and this machine. Calls nothing at OKTE."""
+    with common.explained():
+        data, folder = loading.read(file), file.absolute().parent
+    faults: list[Fault] = []
+    notes: list[str] = []
+    try:
+        settings = config.load(file)
+        notes = _notes(settings)
+        faults += links.out_of_date(links.load_links(settings, app.SYSTEMS))
+    except Invalid as error:
+        faults += error.faults
+    # These do not wait for the rest to be right, so that one run names everything.
+    faults += [each for each in _key_faults(data, folder) if all(each.message != known.message for known in faults)]
+    faults += [*_machine_faults(data), *_database_faults(data, folder)]
+    for note in notes:
+        typer.echo(f"note: {note}", err=True)
+    if faults:
+        common.fail("\n".join([f"{file} is not ready:", *(f"  {fault}" for fault in faults)]), common.WRONG_USAGE)
+    typer.echo(f"{file} is ready. Nothing was tried against OKTE.")
+
+
+def _notes(settings: config.Settings) -> list[str]:
+    notes = [f"{key} is configured, and this version does not act on it" for key in settings.without_effect()]
+    if not settings.systems.configured():
+        notes.append("no system is configured, so nothing can be sent")
+    if settings.systems.isom and not settings.callbacks:
+        notes.append("without [callbacks], the verdicts on ISOM uploads will not arrive")
+    return notes
+
+
+def _sections(data: dict[str, Any], name: str) -> dict[str, dict[str, Any]]:
+    group = data.get(name)
+    return {key: value for key, value in group.items() if isinstance(value, dict)} if isinstance(group, dict) else {}
+
+
+def _key_faults(data: dict[str, Any], folder: Path) -> Iterator[Fault]:
+    for name, section in _sections(data, "participants").items():
+        given = {key: value for key, value in section.items() if key.startswith(("certificate", "key", "pkcs12"))}
+        with suppress(ValidationError):  # reported with the configuration's own faults
+            credentials = models.Credentials.model_validate(given, context={"folder": folder})
+            try:
+                if credentials.pkcs12 or (credentials.certificate and credentials.key):
+                    links.load_identity(credentials)
+            except keys.KeyProblem as error:
+                yield Fault(("participants", name), str(error))
+
+
+def _machine_faults(data: dict[str, Any]) -> Iterator[Fault]:
+    wanted = [section.get("signature_algorithm", "rsa-sha1") for section in _sections(data, "systems").values()]
+    for algorithm in ("rsa-sha1", "rsa-sha256"):
+        if algorithm in wanted and (problem := selftest.problem_with(algorithm)):
+            yield Fault((), problem)
+
+
+def _database_faults(data: dict[str, Any], folder: Path) -> Iterator[Fault]:
+    with suppress(ValidationError):
+        database = models.Database.model_validate(data.get("database"), context={"folder": folder})
+        environment = str(data.get("environment"))
+        try:
+            if database.url:
+                asyncio.run(schema.pending(database.url.get_secret_value(), environment))
+            elif (
+                server := EmbeddedPostgres(folder / str(data.get("state_dir", "state")))
+            ).programs() and server.exists():
+                with server:
+                    asyncio.run(schema.pending(server.url(), environment))
+        except schema.DatabaseProblem as error:
+            yield Fault(("database",), str(error))
+        except OSError as error:
+            yield Fault(("state_dir",), f"cannot use {error.filename}: {error.strerror}")

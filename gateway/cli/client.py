@@ -1,0 +1,101 @@
+"""The REST API, for commands that are its clients."""
+
+import asyncio
+import ssl
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import aiohttp
+import typer
+from cryptography.hazmat.primitives import hashes
+from pydantic import ValidationError
+
+from gateway.cli import common, output
+from gateway.config import loading, models
+from gateway.market import jsontext
+from gateway.market.errors import Invalid, faults_of
+from gateway.soap import keys
+
+Url = Annotated[str | None, typer.Option(envvar="OKTE_GATEWAY_URL", help="The API. Default: from the configuration.")]
+Token = Annotated[str | None, typer.Option(envvar="OKTE_GATEWAY_TOKEN", help="Default: the configuration's first.")]
+Participant = Annotated[str | None, typer.Option(help="Where the token reaches more than one.")]
+
+
+class Refused(Exception):
+    """The gateway cannot be reached, or answered with a problem."""
+
+
+@dataclass(frozen=True)
+class Client:
+    url: str
+    token: str
+    participant: str | None = None
+    tls: ssl.SSLContext | aiohttp.Fingerprint | bool = True
+
+    @classmethod
+    def of(cls, file: Path, url: str | None, token: str | None, participant: str | None) -> "Client":
+        if url and token:
+            return cls(url.rstrip("/"), token, participant)
+        with common.explained():
+            try:  # only this section: a client need not be able to read the signing key
+                api = models.Api.model_validate(
+                    loading.read(file).get("api"), context={"folder": file.absolute().parent}
+                )
+            except ValidationError as error:
+                raise Invalid(each._replace(place=("api", *each.place)) for each in faults_of(error)) from None
+        tls: Any = True
+        if api.tls_certificate and not url:  # pinned, since the certificate need not name the loopback address
+            tls = aiohttp.Fingerprint(keys.read_certificates(api.tls_certificate)[0].fingerprint(hashes.SHA256()))
+        url = url or api.listen.url(tls=api.tls_certificate is not None)
+        return cls(url.rstrip("/"), token or api.tokens[0].token.get_secret_value(), participant, tls)
+
+    async def send(
+        self, method: str, path: str, body: Any = None, headers: dict[str, str] | None = None, **query: Any
+    ) -> Any:
+        """JSON in and out, except that bytes go as XML and an answer that is not JSON comes as bytes."""
+        query = {
+            name: str(value) for name, value in (query | {"participant": self.participant}).items() if value is not None
+        }
+        kind = "application/xml" if isinstance(body, bytes) else "application/json"
+        headers = {"Authorization": f"Bearer {self.token}", "Content-Type": kind} | (headers or {})
+        data = body if body is None or isinstance(body, bytes) else jsontext.dumps(body)
+        try:
+            async with (
+                aiohttp.ClientSession() as session,
+                session.request(
+                    method, self.url + path, params=query, data=data, headers=headers, ssl=self.tls
+                ) as answer,
+            ):
+                content = await answer.read()
+        except (aiohttp.ClientError, OSError, ValueError) as error:
+            raise Refused(
+                f"No answer from the gateway at {self.url} ({type(error).__name__}). Is it running?"
+            ) from None
+        parsed = jsontext.loads(content) if answer.content_type.endswith("json") else content
+        if answer.status >= 400:
+            raise Refused(_explanation(answer.status, parsed))
+        return parsed
+
+    def call(
+        self, method: str, path: str, body: Any = None, headers: dict[str, str] | None = None, **query: Any
+    ) -> Any:
+        """Ends the command on a problem."""
+        try:
+            return asyncio.run(self.send(method, path, body, headers, **query))
+        except Refused as error:
+            common.fail(str(error))
+
+
+def _explanation(status: int, problem: Any) -> str:
+    if not isinstance(problem, dict):
+        return f"HTTP {status}, and not from the gateway."
+    faults = [
+        f"  {each.get('pointer') or each.get('parameter', '')} {each['detail']}" for each in problem.get("errors", [])
+    ]
+    lines = (
+        [f"{status} {problem.get('title')}:", *faults]
+        if faults
+        else [f"{status} {problem.get('title')}: {problem.get('detail')}"]
+    )
+    return "\n".join(map(output.printable, lines))

@@ -1,0 +1,26 @@
+"""The list of commands."""
+
+import typer
+
+from gateway.cli import check, demo, init, jobs, migrate, operations, read, sandbox, serve, status
+
+# Typer's tracebacks can show local variables, and so secrets.
+app = typer.Typer(
+    help="A REST gateway to OKTE's SOAP systems.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (
+    serve.serve,
+    init.init,
+    check.check,
+    migrate.migrate,
+    sandbox.sandbox,
+    demo.demo,
+    read.read,
+    operations.operations,
+    status.status,
+):
+    app.command()(command)
+app.add_typer(jobs.app, name="jobs")

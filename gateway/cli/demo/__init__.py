@@ -1,0 +1,74 @@
+"""The demo: PostgreSQL, the sandbox and a gateway on free loopback ports, and a trading day through REST."""
+
+import asyncio
+import shlex
+import sys
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateway import app, config
+from gateway.cli import common
+from gateway.cli.client import Client, Refused
+from gateway.cli.demo import metering, trading
+from gateway.cli.demo.stage import Stage, StepFailed
+from gateway.sandbox import Folder, Sandbox
+
+_SCENES = [*trading.SCENES, *metering.SCENES]
+
+
+def demo(
+    exit: Annotated[bool, typer.Option("--exit", help="Stop afterwards; status 0 only if every step held.")] = False,
+) -> None:
+    """Play a trading day against the sandbox, then stay up for you to try."""
+    with tempfile.TemporaryDirectory(prefix="okte-demo-") as folder, common.explained():
+        log = Path(folder) / "gateway.log"
+        with log.open("w", buffering=1) as stream:
+            common.start_logging(stream)
+            try:
+                asyncio.run(_run(Path(folder), stay=not exit))
+            except (StepFailed, Refused) as error:
+                common.fail(
+                    "\n".join(["The gateway's log ends:", *log.read_text().splitlines()[-10:], f"FAILED: {error}"])
+                )
+
+
+async def _run(folder: Path, *, stay: bool) -> None:
+    stop = common.stop_signal()
+    typer.echo("Starting PostgreSQL, a sandbox in OKTE's place, and the gateway. Nothing leaves this machine.")
+    async with Sandbox(Folder(folder)) as sandbox:
+        behaviour = sandbox.okte.behaviour
+        behaviour.verdict_delay, behaviour.daily_run_at = 0.4, None
+        file = sandbox.folder.write_configuration(sandbox.url, api_port=0, callbacks_port=0, poll_interval=0.2)
+        # So that it is the feed that starts the pull, at whatever hour this runs.
+        async with app.running(config.load(file, {"OKTE_GATEWAY__METERING__PULL_AT": "23:59:59"})) as gateway:
+            behaviour.callbacks_url = gateway.callbacks_url
+            stage = Stage(Client(gateway.api_url, sandbox.folder.tokens["main"]), Client(sandbox.control_url, "none"))
+            for scene in _SCENES:
+                if stop.is_set():
+                    raise StepFailed("interrupted")
+                await scene(stage)
+            typer.echo("\nEvery step held. None of it has been tried against OKTE itself.")
+            if stay:
+                typer.echo(_to_try(stage, folder))
+                await stop.wait()
+
+
+def _to_try(stage: Stage, folder: Path) -> str:
+    command = shlex.quote(str(Path(sys.executable).with_name("okte-gateway")))
+    curl, later = 'curl -s -H "Authorization: Bearer $OKTE_GATEWAY_TOKEN"', stage.open_day
+    order = '{"blocks": [{"periods": [{"period": 9, "quantity": "10.0", "price": "95.50"}]}]}'
+    return f"""
+The gateway stays up until Ctrl-C. In another terminal:
+
+  export OKTE_GATEWAY_URL={stage.gateway.url} OKTE_GATEWAY_TOKEN=$(cat {folder}/main.token)
+  {command} status
+  {command} jobs
+  {curl} "$OKTE_GATEWAY_URL/v1/events?type=job.succeeded"
+  {curl} -X PUT "$OKTE_GATEWAY_URL/v1/orders/{later}/buy?wait=10" \\
+      -d '{order}'
+  curl -s {stage.sandbox.url}/trouble -d '{{"effect": "cut_after", "system": "isot"}}'  # then send the order again
+
+The log is {folder}/gateway.log. All of it is removed when the demo stops."""

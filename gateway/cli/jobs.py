@@ -1,0 +1,76 @@
+from typing import Annotated, Any
+from uuid import UUID
+
+import typer
+
+from gateway.cli import client, common, output
+from gateway.cli.client import Client
+
+app = typer.Typer(help="List, show, cancel, retry and resolve jobs.", invoke_without_command=True)
+
+
+@app.callback()
+def jobs(
+    context: typer.Context,
+    state: str | None = None,
+    kind: str | None = None,
+    limit: int = 20,
+    as_json: common.AsJson = False,
+    file: common.ConfigFile = common.DEFAULT_CONFIG,
+    url: client.Url = None,
+    token: client.Token = None,
+    participant: client.Participant = None,
+) -> None:
+    context.obj = lambda: Client.of(file, url, token, participant)
+    if context.invoked_subcommand:
+        return
+    found = context.obj().call("GET", "/v1/jobs", state=state, kind=kind, limit=limit)
+    if as_json:
+        output.data(found)
+        return
+    rows = [
+        (
+            job["id"],
+            output.local(job["created_at"]),
+            job["participant"],
+            job["kind"],
+            job["day"],
+            job["state"],
+            _cause(job),
+        )
+        for job in found["items"]
+    ]
+    output.table(("Job", "Created", "Participant", "Kind", "Day", "State", "Cause"), rows)
+
+
+def _cause(job: dict[str, Any]) -> str:
+    return "" if job["state"] == "succeeded" or not job["reasons"] else str(job["reasons"][0]["text"])
+
+
+@app.command()
+def show(context: typer.Context, id: UUID) -> None:
+    """One job with its history and reasons."""
+    output.data(context.obj().call("GET", f"/v1/jobs/{id}"))
+
+
+@app.command()
+def cancel(context: typer.Context, id: UUID) -> None:
+    """Cancel a job that is queued."""
+    output.data(context.obj().call("POST", f"/v1/jobs/{id}/cancel"))
+
+
+@app.command()
+def retry(context: typer.Context, id: UUID) -> None:
+    """Try a failed job again."""
+    output.data(context.obj().call("POST", f"/v1/jobs/{id}/retry"))
+
+
+@app.command()
+def resolve(
+    context: typer.Context,
+    id: UUID,
+    arrived: Annotated[bool, typer.Option("--arrived/--not-arrived", help="What OKTE's portal shows.")],
+    note: Annotated[str, typer.Option(help="How you know.")],
+) -> None:
+    """Settle a job that is in doubt."""
+    output.data(context.obj().call("POST", f"/v1/jobs/{id}/resolve", {"arrived": arrived, "note": note}))

@@ -1,0 +1,48 @@
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateway import app
+from gateway.cli import common, output
+from gateway.engine.system import Reading
+from gateway.market import tables
+from gateway.market.errors import Unreadable
+from gateway.soap import xml
+
+
+class Format(StrEnum):
+    json = "json"
+    csv = "csv"
+
+
+def read(
+    file: Annotated[Path, typer.Argument(help="Bare or in its envelope, perhaps gzipped; - for standard input.")],
+    format: Format = Format.json,
+) -> None:
+    """Print an OKTE document as data. Needs no configuration and no network."""
+    try:
+        reading = read_document(sys.stdin.buffer.read() if str(file) == "-" else file.read_bytes())
+    except OSError as error:
+        common.fail(f"Cannot open {file}: {error.strerror}.", common.WRONG_USAGE)
+    except Unreadable as error:
+        common.fail(f"Cannot read {file}: {output.printable(error)}.")
+    for warning in reading.warnings:
+        typer.echo(f"warning: {output.printable(warning)}", err=True)
+    if format is Format.json:
+        output.data(reading.data)
+    else:
+        typer.echo(tables.to_csv(reading.table).encode(), nl=False)
+
+
+def read_document(content: bytes) -> Reading:
+    root = xml.parse_file(content)
+    readers = {name: reader for system in app.SYSTEMS for name, reader in system.readers.items()}
+    found = list(root.iter(*(f"{{*}}{name}" for name in readers)))
+    if not found:
+        raise Unreadable(f"it is a {xml.name(root)}, and the documents known are: {', '.join(readers)}")
+    if len(found) > 1:
+        raise Unreadable(f"it holds {len(found)} documents; give one at a time")
+    return readers[xml.name(found[0])](found[0])

@@ -1,0 +1,234 @@
+"""Every key of the configuration. docs/configuration.md explains them."""
+
+from collections.abc import Iterator
+from datetime import time
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, NonNegativeInt, PositiveInt, SecretStr, field_validator, model_validator
+
+from gateway.config.fields import (
+    Clock,
+    File,
+    Folder,
+    HttpsUrl,
+    Listen,
+    Location,
+    Seconds,
+    Secret,
+    Section,
+    Text,
+    both_or_neither,
+)
+from gateway.market.errors import Fault, suggestion
+from gateway.market.types import AnyEic, Eic, Exact
+
+SystemName = Literal["isot", "iszo", "isom", "rrm"]
+Scope = Literal["read", "orders", "schedules", "metering", "remit", "raw", "admin"]
+Role = Literal[
+    "trader", "balance_responsible", "supplier", "producer", "grid_operator", "transmission_operator", "platform"
+]
+GateName = Literal["orders", "schedules", "schedule_corrections"]
+
+
+class Database(Section):
+    url: Secret | None = None
+    embedded: bool = False
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.embedded == (self.url is not None):
+            raise ValueError("give either url or embedded = true")
+        if self.url and not self.url.get_secret_value().startswith(("postgresql://", "postgres://")):
+            raise ValueError("url must start with postgresql://")
+        return self
+
+
+class Listener(Section):
+    listen: Listen
+    tls_certificate: File | None = None
+    tls_key: File | None = None
+
+    @classmethod
+    def combinations(cls, given: dict[str, Any]) -> Iterator[Fault]:
+        return both_or_neither(given, "tls_certificate", "tls_key")
+
+
+class Token(Section):
+    name: Text
+    token: Secret
+    scopes: list[Scope] = Field(min_length=1)
+    participants: list[str] | None = None
+
+
+class Api(Listener):
+    tokens: list[Token] = Field(min_length=1)
+
+    @field_validator("tokens")
+    @classmethod
+    def _distinct(cls, tokens: list[Token]) -> list[Token]:
+        if min(len({each.name for each in tokens}), len({each.token for each in tokens})) < len(tokens):
+            raise ValueError("each token needs a name and a value of its own")
+        return tokens
+
+
+class Callbacks(Listener):
+    username: Text
+    password: Secret
+
+
+class Credentials(Section):
+    username: Text | None = None
+    password: Secret | None = None
+    certificate: File | None = None
+    key: File | None = None
+    key_password: Secret | None = None
+    pkcs12: File | None = None
+    pkcs12_password: SecretStr | None = None
+
+    @classmethod
+    def combinations(cls, given: dict[str, Any]) -> Iterator[Fault]:
+        if "pkcs12" in given and ("certificate" in given or "key" in given):
+            yield Fault(("pkcs12",), "give either pkcs12, or certificate and key")
+
+
+class Limits(Section):
+    max_quantity: Exact | None = None
+    min_price: Exact | None = None
+    max_price: Exact | None = None
+
+
+class Participant(Credentials):
+    eic: Eic
+    roles: list[Role] = Field(min_length=1)
+    username: Text
+    password: Secret
+    metering_points: list[AnyEic] = []
+    balance_group: AnyEic | None = None
+    grid: AnyEic | None = None
+    expect: list[Literal["buy", "sell", "schedule"]] = []
+    limits: Limits = Limits()
+    isot: Credentials | None = None
+    iszo: Credentials | None = None
+    isom: Credentials | None = None
+    rrm: Credentials | None = None
+
+    @classmethod
+    def combinations(cls, given: dict[str, Any]) -> Iterator[Fault]:
+        yield from super().combinations(given)
+        if "pkcs12" not in given:
+            for key in ("certificate", "key"):
+                if key not in given:
+                    yield Fault((key,), "is missing: give certificate and key, or pkcs12")
+
+    def credentials(self, system: str) -> Credentials:
+        """The participant's own, with what its section for that system overrides."""
+        override: Credentials = getattr(self, system) or Credentials()
+        merged = {name: getattr(override, name) or getattr(self, name) for name in Credentials.model_fields}
+        if override.certificate:
+            merged["pkcs12"] = None
+        return Credentials.model_construct(**merged)
+
+
+class SystemSettings(Section):
+    url: HttpsUrl
+    signing_certificates: list[File] = Field(min_length=1)
+    ca_file: File | None = None
+    proxy: Secret | None = None
+    wsdl_dir: Folder | None = None
+    request_timeout: Seconds = 30
+    signature_algorithm: Literal["rsa-sha1", "rsa-sha256"] = "rsa-sha1"
+    poll_interval: Seconds = 5
+    verdict_timeout: Seconds = 900
+    message_lifetime: Seconds = 300
+    concurrency: PositiveInt = 4
+    rate_limit: Annotated[float, Field(ge=0, le=10**6)] = 10
+    quarter_hours: bool = False
+    schema_dir: Folder | None = None
+
+    @field_validator("proxy")
+    @classmethod
+    def _proxy_url(cls, proxy: SecretStr | None) -> SecretStr | None:
+        if proxy and not proxy.get_secret_value().startswith(("http://", "https://")):
+            raise ValueError("must start with http:// or https://")
+        return proxy
+
+
+class MeteringSystemSettings(SystemSettings):
+    poll_interval: Seconds = 300
+    verdict_timeout: Seconds = 3600
+
+
+class Systems(Section):
+    isot: SystemSettings | None = None
+    iszo: SystemSettings | None = None
+    isom: MeteringSystemSettings | None = None
+    rrm: SystemSettings | None = None
+
+    def configured(self) -> dict[str, SystemSettings]:
+        return {name: section for name, section in self if section}
+
+
+class Gates(Section):
+    orders: Clock = time(11, 45)
+    schedules: Clock = time(13, 30)
+    schedule_corrections: Clock = time(16, 0)
+    intraday_lead: Annotated[float, Field(ge=0, le=86400)] = 900
+    warn_before: list[Seconds] = [1800, 600]
+
+
+class Metering(Section):
+    pull_at: Clock = time(10, 45)
+    catch_up_days: Annotated[NonNegativeInt, Field(le=366)] = 7
+
+
+class Retention(Section):
+    bulk_messages: PositiveInt | None = None
+    messages: PositiveInt | None = None
+    jobs: PositiveInt | None = None
+    bulk_jobs: PositiveInt | None = None
+    events: PositiveInt | None = None
+
+
+class Webhook(Section):
+    url: Secret
+    secret: Secret
+    events: list[str] = ["*"]
+
+
+class Alerts(Section):
+    urls: list[Secret] = []
+    heartbeat_url: Secret | None = None
+
+
+class Settings(Section):
+    environment: Literal["test", "production"]
+    state_dir: Location = Field(Path("state"), validate_default=True)
+    database: Database
+    api: Api
+    callbacks: Callbacks | None = None
+    participants: dict[Annotated[str, Field(pattern=r"^[\w-]+$")], Participant] = Field(min_length=1)
+    systems: Systems = Systems()
+    gates: Gates = Gates()
+    metering: Metering = Metering()
+    retention: Retention | None = None
+    webhooks: list[Webhook] = []
+    alerts: Alerts | None = None
+
+    @model_validator(mode="after")
+    def _participants_fit(self) -> Self:
+        for token in self.api.tokens:
+            for name in token.participants or []:
+                if name not in self.participants:
+                    hint = suggestion(name, self.participants)
+                    raise ValueError(f"the token {token.name!r} names the unknown participant {name!r}{hint}")
+        if len({each.eic for each in self.participants.values()}) < len(self.participants):
+            raise ValueError("two participants have the same eic, so they would overwrite each other's orders")
+        return self
+
+    def without_effect(self) -> list[str]:
+        """Keys that are checked but not acted on. Nobody should trust an alert that will never come."""
+        sections = {"retention": self.retention, "webhooks": self.webhooks, "alerts": self.alerts}
+        sections_given = [name for name, section in sections.items() if section]
+        expecting = [f"participants.{name}.expect" for name, each in self.participants.items() if each.expect]
+        return [*sections_given, *expecting, *(["systems.rrm"] if self.systems.rrm else [])]

@@ -1,0 +1,65 @@
+"""What workers, routes and tasks share."""
+
+import asyncio
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import structlog
+
+from gateway.config import Settings
+from gateway.engine.lanes import Resources
+from gateway.engine.links import Links
+from gateway.engine.operation import Context, Operation
+from gateway.engine.system import System
+from gateway.store import claims, jobs
+from gateway.store.database import Session
+from gateway.store.job import Job, Lane, Outcome
+from gateway.store.signals import Signals
+
+log = structlog.get_logger()
+
+
+class LeaseLost(Exception):
+    """Another worker, a callback or a person has taken the job over."""
+
+
+@dataclass
+class Engine:
+    settings: Settings
+    systems: Sequence[System]
+    links: Links
+    lanes: dict[Lane, Resources]
+    signals: Signals
+    stopped: asyncio.Event = field(default_factory=asyncio.Event)  # no job moves in this process any more
+
+    @cached_property
+    def operations(self) -> dict[str, Operation[Any, Any]]:
+        return {operation.kind: operation for system in self.systems for operation in system.operations}
+
+    def context(self, db: Session, job: Job) -> Context:
+        return Context(db, self.settings, job.participant or "", job.system)
+
+    @asynccontextmanager
+    async def holding(self, claimed: Job) -> AsyncIterator[tuple[Session, Job]]:
+        """A transaction in which the job is locked and still ours."""
+        async with self.lanes[claimed.lane].database.transaction() as tx:
+            job = await claims.fence(tx, claimed)
+            if job is None:
+                raise LeaseLost
+            yield tx, job
+
+    async def settle(self, tx: Session, job: Job, outcome: Outcome) -> Job:
+        """Applies an outcome to a locked job, and lets its operation react to the end."""
+        if outcome.state == "queued" and await jobs.has_successor(tx, job):
+            outcome = Outcome("superseded", outcome.reasons)
+        moved = await jobs.move(tx, job, outcome)
+        if moved.state != job.state and not moved.quiet:
+            log.info(f"job {moved.state}", job=str(job.id), kind=job.kind, participant=job.participant)
+        operation = self.operations.get(job.kind)
+        served = job.participant in self.settings.participants and job.system in self.links.endpoints
+        if operation and served and moved.ended and moved.attempts:
+            await operation.ended(self.context(tx, moved), moved)
+        return moved

@@ -1,0 +1,85 @@
+"""Watching the clock for jobs that no worker may be able to take: warnings, missed gates, overdue verdicts."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from gateway.engine import outcomes
+from gateway.engine.core import Engine
+from gateway.market import days
+from gateway.store import accounts, jobs
+from gateway.store.accounts import Account
+from gateway.store.database import Session
+from gateway.store.job import Job, Outcome, reason
+
+# How long a job may take before it counts as being in trouble.
+_GRACE = {"queued": 5, "running": 5, "pending": 60}
+_LAST_PROBE = 60
+
+
+async def sweep(engine: Engine) -> None:
+    database = engine.lanes["urgent"].database
+    async with database.session() as db:
+        gated, overdue = await jobs.with_deadline(db), await jobs.overdue_verdicts(db)
+        paused = await accounts.paused(db)
+    warn_before = engine.settings.gates.warn_before
+    for job in gated:
+        account = Account(job.system, job.participant or "")
+        pause = paused.get(account)
+        if job.too_late and job.state == "queued":
+            async with database.transaction() as tx:
+                await _close(engine, tx, await jobs.lock(tx, job), pause)
+        elif _threshold(job, warn_before, pause):
+            async with database.transaction() as tx:
+                await _warn(tx, await jobs.lock(tx, job), warn_before, pause)
+        if pause and _time_to_probe(job, pause):
+            async with database.transaction() as tx:
+                await accounts.allow_probe(tx, account, f"gate {job.deadline}")
+    for job in overdue:
+        async with database.transaction() as tx:
+            job = await jobs.lock(tx, job)
+            if job.state == "pending" and not job.lease:
+                silence = reason("no_verdict", "OKTE has it, but has given no verdict in time (verdict_timeout).")
+                await engine.settle(tx, job, Outcome("in_doubt", [silence], after=0))
+
+
+async def _close(engine: Engine, tx: Session, job: Job, pause: dict[str, Any] | None) -> None:
+    if job.state == "queued" and (stop := outcomes.of_stop(job, await jobs.has_successor(tx, job))):
+        if pause and stop.reasons:
+            stop.reasons.append(reason("account_paused", pause["reason"]))
+        await engine.settle(tx, job, stop)
+
+
+def _threshold(job: Job, warn_before: Sequence[float], pause: dict[str, Any] | None) -> float | None:
+    """The warning that is due and has not been given, if any."""
+    left = job.seconds_left or 0
+    threshold = min((each for each in warn_before if left <= each), default=None)
+    waited = (job.now - max(job.send_at or job.created_at, job.created_at)).total_seconds()
+    if job.ended or left <= 0 or waited < 0 or threshold is None or (job.warned and job.warned <= threshold):
+        return None
+    failing = job.state != "pending" and (job.reasons or pause)
+    return threshold if failing or waited > min(_GRACE.get(job.state, 0), left) else None
+
+
+async def _warn(tx: Session, job: Job, warn_before: Sequence[float], pause: dict[str, Any] | None) -> None:
+    if not job.deadline or not (threshold := _threshold(job, warn_before, pause)):
+        return
+    closes_at = days.local_text(job.deadline)
+    job = await jobs.mark_warned(tx, job, threshold)
+    if await jobs.has_successor(tx, job):
+        return
+    cause = pause["reason"] if pause else job.reasons[0]["text"] if job.reasons else f"It is still {job.state}."
+    message = (
+        f"{job.kind} for {job.day} is not confirmed, and its gate closes at {closes_at}. "
+        f"{cause} Mend that, or cancel the job and use OKTE's portal."
+    )
+    data = {"day": job.day, "gate": job.gate, "deadline": job.deadline, "message": message, "job": job.view()}
+    tx.emit("gate.at_risk", job.participant, data, "critical" if threshold == min(warn_before) else "warning")
+
+
+def _time_to_probe(job: Job, pause: dict[str, Any]) -> bool:
+    """Late, to leave time for mending the account; and not right after the refusal, which would only repeat it."""
+    if pause["paused_by"] or not job.deadline:
+        return False
+    return bool(
+        0 < (job.seconds_left or 0) <= min(_LAST_PROBE, (job.deadline - pause["refused_at"]).total_seconds() / 2)
+    )

@@ -1,0 +1,41 @@
+"""When a day's gates close, and moving them."""
+
+from collections.abc import Mapping
+from datetime import date, datetime
+from typing import get_args
+
+from gateway.config import Settings
+from gateway.config.models import GateName
+from gateway.market import days
+from gateway.store import calendar, jobs
+from gateway.store.database import Session
+
+NAMES: tuple[GateName, ...] = get_args(GateName)
+
+
+async def of_day(db: Session, settings: Settings, participant: str, day: date) -> dict[str, datetime]:
+    usual = {name: days.gate(day, getattr(settings.gates, name)) for name in NAMES}
+    return usual | await calendar.moved_gates(db, participant, day)
+
+
+async def hold_still(tx: Session) -> None:
+    """Keeps the gates from moving between reading one and committing a job with it."""
+    await tx.lock("gates", shared=True)
+
+
+async def move(tx: Session, settings: Settings, participant: str, day: date, to: Mapping[str, datetime]) -> None:
+    await tx.lock("gates")
+    for name, closes_at in to.items():
+        await calendar.move_gate(tx, participant, day, name, closes_at)
+    await update_deadlines(tx, settings)
+    tx.emit("gate.moved", participant, {"day": day, "gates": to})
+
+
+async def update_deadlines(tx: Session, settings: Settings) -> None:
+    """Also run at each start, since the configured gates may have changed."""
+    await tx.lock("gates")
+    for job in await jobs.with_deadline(tx):
+        if job.gate and job.day and job.participant:
+            closes_at = (await of_day(tx, settings, job.participant, job.day))[job.gate]
+            if closes_at != job.deadline:
+                await jobs.set_deadline(tx, await jobs.lock(tx, job), closes_at)

@@ -1,0 +1,94 @@
+"""Callbacks: journalled first, applied once, and applied later by a job if that fails."""
+
+import hashlib
+from datetime import UTC, datetime, timedelta
+from uuid import UUID
+
+from lxml import etree
+
+from gateway.engine.core import Engine
+from gateway.engine.system import Callback
+from gateway.market.errors import Unreadable
+from gateway.soap import xml
+from gateway.store import jobs, journal
+from gateway.store.database import Session
+from gateway.store.job import Job, NewJob, Outcome, reason
+from gateway.store.journal import Message
+
+KIND = "gateway.callback"
+_FALLBACK_AFTER = timedelta(seconds=10)
+
+
+async def receive(engine: Engine, system: str, callback: Callback, masked: bytes, envelope: xml.Element) -> None:
+    """Returns only when the callback and its effect are committed."""
+    eic = callback.addressee(envelope)
+    participant = next((name for name, each in engine.settings.participants.items() if each.eic == eic), None)
+    message = Message.of(
+        masked,
+        at=datetime.now(UTC),
+        kind="callback",
+        system=system,
+        service=callback.service,
+        method=callback.method,
+        participant=participant,
+    )
+    database = engine.lanes["normal"].database
+    async with database.transaction() as tx:
+        await journal.append(tx, message)
+        # OKTE promises no second delivery, so the gateway owes itself one.
+        fallback = await enqueue(tx, message.id, await tx.now() + _FALLBACK_AFTER)
+    async with database.transaction() as tx:
+        if fallback and (fallback := await jobs.lock(tx, fallback)).state == "queued":
+            await _apply(engine, tx, fallback, message)
+
+
+async def enqueue(tx: Session, message_id: UUID, at: datetime | None = None) -> Job | None:
+    return await jobs.insert(
+        tx, NewJob(kind=KIND, quiet=True, step="check", payload={"message": message_id}, send_at=at)
+    )
+
+
+async def apply_later(engine: Engine, claimed: Job) -> None:
+    async with engine.holding(claimed) as (tx, job):
+        if message := await journal.get(tx, UUID(job.payload["message"])):
+            await _apply(engine, tx, job, message)
+        else:
+            await engine.settle(tx, job, Outcome("failed", [reason("gone", "The message has left the journal.")]))
+
+
+async def _apply(engine: Engine, tx: Session, job: Job, message: Message) -> None:
+    callback = next(each for system in engine.systems for each in system.callbacks if each.service == message.service)
+    try:
+        async with tx.connection.transaction():
+            content = xml.content(xml.parse(message.content(), undeclared_prefixes=True))
+            if await journal.first_of_its_content(tx, _digest(content), message.id):
+                await callback.apply(tx, engine, message, content)
+        await engine.settle(tx, job, Outcome("succeeded", []))
+    except Unreadable as error:
+        text = f"A callback to {message.service} cannot be read: {error}. It is in the journal."
+        tx.emit("message.unreadable", message.participant, {"message_id": message.id, "message": text}, "warning")
+        await engine.settle(tx, job, Outcome("failed", [reason("unreadable_callback", text)]))
+
+
+def _digest(content: xml.Element) -> bytes:
+    """The same for a repeat, whatever its headers, prefixes and indentation."""
+    words = [(xml.name(each), (each.text or "").strip()) for each in content.iter(etree.Element)]
+    return hashlib.sha256(repr(words).encode()).digest()
+
+
+async def give_verdict(engine: Engine, tx: Session, reference: str, message: Message, verdict: Outcome) -> Job | None:
+    """Applies a verdict to the job that it names, whatever that job is doing. None if it names none."""
+    job = await jobs.by_reference(tx, reference)
+    if job is None:
+        return None
+    job = await jobs.add_message(tx, await jobs.lock(tx, job), message.id)
+    if verdict.state == "pending":
+        if job.state == "in_doubt" and not job.verdict_by:
+            limit = job.now + timedelta(seconds=engine.context(tx, job).system.verdict_timeout)
+            return await engine.settle(tx, job, Outcome("pending", verdict.reasons, verdict_by=limit))
+    elif not job.ended or job.assumed:
+        return await engine.settle(tx, job, verdict)
+    elif job.state != verdict.state:
+        text = f"OKTE now says {verdict.state} of job {job.id}, which has ended as {job.state}. Ask OKTE which holds."
+        tx.emit("verdict.contradicted", job.participant, {"message": text, "job": job.view()}, "critical")
+    return job

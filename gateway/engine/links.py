@@ -1,0 +1,118 @@
+"""All that a call needs from files, loaded once: keys, trusted certificates and contracts."""
+
+import ssl
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+import xmlsec
+from pydantic import SecretStr
+
+from gateway.config import Settings, SystemSettings
+from gateway.config.models import Credentials
+from gateway.engine.system import System
+from gateway.market.errors import Fault, refuse
+from gateway.soap import keys
+from gateway.soap.contract import Contract, ContractError
+from gateway.soap.signing import Signer
+from gateway.store.accounts import Account
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """One of OKTE's systems."""
+
+    settings: SystemSettings
+    contracts: dict[str, Contract]
+    trusted: Sequence[xmlsec.Key]
+    tls: ssl.SSLContext  # without a client certificate
+
+    def address(self, service: str) -> str:
+        return f"{self.settings.url}/{service}/Service.svc"
+
+
+@dataclass(frozen=True)
+class Login:
+    """One participant's account there."""
+
+    signer: Signer
+    tls: ssl.SSLContext
+    fingerprint: str
+
+
+@dataclass
+class Links:
+    endpoints: dict[str, Endpoint] = field(default_factory=dict)
+    logins: dict[Account, Login] = field(default_factory=dict)
+    listeners: dict[str, ssl.SSLContext] = field(default_factory=dict)  # by section; only those with TLS
+
+
+def reveal(secret: SecretStr | None) -> str | None:
+    return secret.get_secret_value() if secret else None
+
+
+def load_links(settings: Settings, systems: Sequence[System]) -> Links:
+    """Raises Invalid with every fault."""
+    links, faults = Links(), list[Fault]()
+
+    @contextmanager
+    def noting(*place: str) -> Iterator[None]:
+        try:
+            yield
+        except (keys.KeyProblem, ContractError, OSError) as error:
+            if all(fault.message != str(error) for fault in faults):
+                faults.append(Fault(place, str(error)))
+
+    identities: dict[tuple[object, ...], keys.Identity] = {}
+    for system in systems:
+        if not (section := settings.systems.configured().get(system.name)):
+            continue
+        contracts, trusted = dict[str, Contract](), list[xmlsec.Key]()
+        with noting("systems", system.name, "wsdl_dir"):
+            contracts = system.contracts(section.wsdl_dir)
+            for operation in system.operations:
+                contracts[operation.service].action(operation.method)
+        for file in section.signing_certificates:
+            with noting("systems", system.name, "signing_certificates"):
+                trusted += map(keys.verifying_key, keys.read_certificates(file))
+        with noting("systems", system.name, "ca_file"):
+            links.endpoints[system.name] = Endpoint(section, contracts, trusted, keys.client_context(section.ca_file))
+        for name, participant in settings.participants.items():
+            own = participant.credentials(system.name)
+            with noting("participants", name):
+                source = (own.certificate, own.key, own.key_password, own.pkcs12, own.pkcs12_password)
+                if source not in identities:
+                    identities[source] = load_identity(own)
+                links.logins[Account(system.name, name)] = _login(identities[source], own, section)
+    for name, listener in (("api", settings.api), ("callbacks", settings.callbacks)):
+        if listener and listener.tls_certificate and listener.tls_key:
+            with noting(name, "tls_certificate"):
+                links.listeners[name] = keys.server_context(listener.tls_certificate, listener.tls_key)
+    refuse(faults)
+    return links
+
+
+def load_identity(credentials: Credentials) -> keys.Identity:
+    if credentials.pkcs12:
+        return keys.from_pkcs12(credentials.pkcs12, reveal(credentials.pkcs12_password))
+    if not (credentials.certificate and credentials.key):
+        raise keys.KeyProblem("certificate and key go together")
+    return keys.from_pem(credentials.certificate, credentials.key, reveal(credentials.key_password))
+
+
+def _login(identity: keys.Identity, credentials: Credentials, section: SystemSettings) -> Login:
+    username, password = credentials.username or "", reveal(credentials.password) or ""
+    tls = keys.client_context(section.ca_file)
+    identity.present_in(tls)
+    signer = Signer(identity, username, password, section.signature_algorithm, section.message_lifetime)
+    return Login(signer, tls, identity.fingerprint(username, password, section.signature_algorithm))
+
+
+def out_of_date(links: Links) -> Iterator[Fault]:
+    """No reason not to start, since the other accounts work; but OKTE will refuse these."""
+    now = datetime.now(UTC)
+    for name, certificate in {(a.participant, login.signer.identity.certificate) for a, login in links.logins.items()}:
+        first, last = certificate.not_valid_before_utc, certificate.not_valid_after_utc
+        if not first <= now <= last:
+            yield Fault(("participants", name), f"its certificate is valid only from {first:%F} to {last:%F}")

@@ -1,0 +1,95 @@
+"""What a failed or stopped call means for its job. States must tell the truth about what can have arrived."""
+
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
+from uuid import UUID
+
+from gateway.engine import retry
+from gateway.engine.operation import Context, Operation
+from gateway.market import days
+from gateway.market.errors import Unreadable
+from gateway.soap import failures
+from gateway.store.job import Job, Outcome, reason
+from gateway.store.states import State
+
+INTERRUPTED = failures.Unknown("interrupted", "The gateway stopped before a reply was journalled.")
+_MOST_CRASHES = 3
+
+
+def unreadable(error: Unreadable, message_id: UUID | None) -> failures.Failure:
+    where = f"Message {message_id} is" if message_id else "It is"
+    return failures.UnreadableAnswer(
+        "unreadable_reply", f"OKTE's reply cannot be read: {error}. {where} in the journal."
+    )
+
+
+def waiting_state(job: Job) -> State:
+    return job.unsent_state if job.state == "running" else job.state
+
+
+def of_stop(job: Job, has_successor: bool) -> Outcome | None:
+    """Why a job must not be sent now, if it must not."""
+    if not has_successor and not job.too_late:
+        return None
+    if job.lands_until:
+        return Outcome("in_doubt", after=0)
+    if has_successor or not job.deadline:
+        return Outcome("superseded", [reason("superseded", "Replaced by a later job before it was sent.")])
+    closed = reason("gate_closed", f"The gate closed at {days.local_text(job.deadline)} before it could be delivered.")
+    return Outcome("missed", [closed, *job.reasons])
+
+
+def of_reply(context: Context, job: Job, outcome: Outcome) -> Outcome:
+    """Adds the engine's own marks to what an operation made of the reply to an attempt."""
+    limit = job.now + timedelta(seconds=context.system.verdict_timeout) if outcome.state == "pending" else None
+    return replace(
+        outcome,
+        verdict_by=outcome.verdict_by or limit,
+        notes=outcome.notes | {"answered": job.last_attempt, "unanswered": 0},
+    )
+
+
+def of_failed_attempt(context: Context, operation: Operation[Any, Any], job: Job, failure: failures.Failure) -> Outcome:
+    if isinstance(failure, failures.Unknown):
+        if operation.effect != "read":
+            return _in_doubt(context, operation, job, failure)
+        times = job.notes.get("unanswered", 0) + 1
+        after = retry.after_unanswered(job, failure, times)
+        return Outcome("failed" if after is None else "queued", after=after, step="send", notes={"unanswered": times})
+    if isinstance(failure, failures.SecurityRefused):
+        return Outcome(job.unsent_state, after=0, step="send")  # the pause holds it
+    if isinstance(failure, failures.NotSent | failures.Busy) and (after := retry.after_unsent(job)) is not None:
+        return Outcome(job.unsent_state, after=after, step="send")
+    if job.lands_until:  # this attempt came to nothing, but an earlier one may have arrived
+        return Outcome("in_doubt", after=0, notes={"refused": True})
+    return Outcome("rejected" if type(failure) is failures.Refused else "failed")
+
+
+def _in_doubt(context: Context, operation: Operation[Any, Any], job: Job, failure: failures.Unknown) -> Outcome:
+    after: float | None = None
+    if operation.question(job):
+        after = operation.first_question_after(context, job)
+        if job.replaces:
+            # After our own stop OKTE has had time enough. Otherwise wait longer with each attempt that is lost.
+            after = 0 if failure is INTERRUPTED else retry.growing(after, job.attempts - 1, job)
+    lands_until = (job.sent_at or job.now) + timedelta(seconds=context.system.message_lifetime + 1)
+    return Outcome("in_doubt", after=after, lands_until=lands_until)
+
+
+def of_failed_question(context: Context, _: Operation[Any, Any], job: Job, failure: failures.Failure) -> Outcome:
+    """Nothing was learnt, so the job stays what it is."""
+    paused = isinstance(failure, failures.SecurityRefused)
+    return Outcome(job.state, after=0 if paused else context.next_poll(job))
+
+
+def of_crash(context: Context, operation: Operation[Any, Any] | None, job: Job, error: Exception) -> Outcome:
+    """A fault of our own must neither block a worker nor make a state lie."""
+    why = [reason("internal_error", f"The gateway ran into a {type(error).__name__}. Its log has the details.")]
+    if operation and operation.effect != "read" and job.open_request and job.state == "running":
+        return replace(_in_doubt(context, operation, job, INTERRUPTED), reasons=why)
+    crashes = job.notes.get("crashes", 0) + 1
+    state = waiting_state(job) if operation else job.state
+    if operation and state == "queued" and crashes >= _MOST_CRASHES:
+        return Outcome("failed", why)
+    return Outcome(state, why, after=retry.growing(1, crashes - 1, job), step=job.step, notes={"crashes": crashes})

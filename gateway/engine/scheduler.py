@@ -1,0 +1,58 @@
+"""APScheduler only creates jobs: every occurrence since a stored watermark, once."""
+
+import asyncio
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+import structlog
+from apscheduler.schedulers.asyncio import AsyncIOScheduler
+
+from gateway.config import Settings
+from gateway.engine.system import Daily
+from gateway.market import days
+from gateway.store import calendar
+from gateway.store.database import UNAVAILABLE, Database
+
+log = structlog.get_logger()
+
+
+async def catch_up(database: Database, settings: Settings, daily: Daily, now: datetime | None = None) -> None:
+    """Safe to call at any time, twice, and from several gateways. A first start owes nothing before today."""
+    async with database.transaction() as tx:
+        now = now or await tx.now()
+        today = days.day_of(now)
+        last_due = today if now >= days.local_instant(today, daily.at) else today - days.ONE_DAY
+        done = await calendar.lock_watermark(tx, daily.name, today - days.ONE_DAY)
+        first = max(done + days.ONE_DAY, last_due - max(daily.catch_up_days - 1, 0) * days.ONE_DAY)
+        if first > done + days.ONE_DAY:
+            data = {"schedule": daily.name, "from": done + days.ONE_DAY, "to": first - days.ONE_DAY}
+            message = "The gateway was down for longer than catch_up_days. Pull what these days missed by hand."
+            tx.emit("catch_up.incomplete", None, data | {"message": message}, "warning")
+        for day in days.each_day(first, last_due):
+            await daily.create(tx, settings, day)
+            await calendar.raise_watermark(tx, daily.name, day)
+
+
+async def run(database: Database, settings: Settings, dailies: Sequence[Daily]) -> None:
+    fired = asyncio.Event()
+
+    async def fire() -> None:
+        fired.set()
+
+    scheduler = AsyncIOScheduler(timezone=days.ZONE, job_defaults={"misfire_grace_time": None, "coalesce": True})
+    for at in {daily.at for daily in dailies}:
+        scheduler.add_job(fire, "cron", hour=at.hour, minute=at.minute, second=at.second)
+    # For a firing that found the database away or its clock a little behind.
+    scheduler.add_job(fire, "interval", seconds=20, next_run_time=datetime.now(UTC))
+    scheduler.start()
+    try:
+        while await fired.wait():
+            fired.clear()
+            for daily in dailies:
+                try:
+                    await catch_up(database, settings, daily)
+                except Exception as error:
+                    unexpected = not isinstance(error, UNAVAILABLE)
+                    log.warning("cannot create jobs", schedule=daily.name, error=repr(error), exc_info=unexpected)
+    finally:
+        scheduler.shutdown(wait=False)

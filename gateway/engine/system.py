@@ -1,0 +1,71 @@
+"""What one of OKTE's systems hands to the gateway, besides its routes."""
+
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gateway.config import Settings
+from gateway.engine.operation import Operation
+from gateway.soap.contract import Contract
+from gateway.soap.xml import Element
+from gateway.store.database import Session
+from gateway.store.job import Job
+from gateway.store.journal import Message
+
+if TYPE_CHECKING:
+    from gateway.engine.core import Engine
+
+# A job that needs no account. It is given a claimed job, and ends its step through `Engine.holding`.
+Task = Callable[["Engine", Job], Awaitable[None]]
+
+
+@dataclass(frozen=True)
+class Daily:
+    """Jobs to create once for each day, at a local time."""
+
+    name: str
+    at: time
+    create: Callable[[Session, Settings, date], Awaitable[None]]
+    catch_up_days: int
+
+
+@dataclass(frozen=True)
+class Callback:
+    """A service that OKTE calls."""
+
+    service: str
+    method: str
+    addressee: Callable[[Element], str | None]  # an EIC, if the content names one
+    apply: Callable[[Session, "Engine", Message, Element], Awaitable[None]]  # may raise Unreadable
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A document as data, for `okte-gateway read`."""
+
+    data: Any
+    table: Sequence[Sequence[Any]]  # with a header row
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class System:
+    name: str
+    wsdl_folder: Path
+    operations: Sequence[Operation[Any, Any]]
+    tasks: Mapping[str, Task] = field(default_factory=dict)
+    dailies: Callable[[Settings], Sequence[Daily]] = lambda _: ()
+    callbacks: Sequence[Callback] = ()
+    readers: Mapping[str, Callable[[Element], Reading]] = field(default_factory=dict)  # by element name
+    status: Callable[[Session], Awaitable[dict[str, Any]]] | None = None
+
+    def contracts(self, replacements: Path | None = None) -> dict[str, Contract]:
+        """By service. A WSDL among the replacements is used instead of ours."""
+
+        def file(service: str) -> Path:
+            theirs = replacements / f"{service}.wsdl" if replacements else None
+            return theirs if theirs and theirs.exists() else self.wsdl_folder / f"{service}.wsdl"
+
+        return {service: Contract(file(service)) for service in dict.fromkeys(each.service for each in self.operations)}

@@ -1,0 +1,1 @@
+"""The ENTSO-E documents that ISOT and ISZO share."""

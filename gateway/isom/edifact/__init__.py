@@ -1,0 +1,1 @@
+"""What UTILMD, MSCONS and APERAK have in common."""

@@ -1,0 +1,67 @@
+"""Reading the Atom feed (ISOM 2.24, section 3.1.14)."""
+
+import re
+from contextlib import suppress
+from datetime import date, datetime
+
+from pydantic import Field
+
+from gateway.isom.values.models import Settlement
+from gateway.market.errors import Unreadable
+from gateway.market.types import Instant, Model, parse_day, parse_instant
+from gateway.soap import xml
+
+SETTLEMENTS: dict[str, Settlement] = {
+    "791": "daily",
+    "799": "ten_day",
+    "808": "preliminary",
+    "809": "monthly",
+    "810": "final",
+}
+_OTHERS = {"806": "billing", "807": "billing_corrections"}
+
+
+class Entry(Model):
+    id: str
+    process: str | None  # OKTE's number
+    name: str | None
+    title: str | None
+    succeeded: bool
+    finished_at: Instant | None
+    first: date | None = Field(alias="from")
+    last: date | None = Field(alias="to")
+
+
+def read(feed: xml.Element) -> list[Entry]:
+    """Oldest first. An entry with a field that we cannot read is kept without it, and holds up no other."""
+    if xml.name(feed) != "feed":
+        raise Unreadable(f"it is a {xml.name(feed)}, not an Atom feed")
+    return sorted(map(_entry, xml.children(feed, "entry")), key=lambda each: str(each.finished_at))
+
+
+def _entry(element: xml.Element) -> Entry:
+    marks = {str(name).rpartition("}")[2].lower(): value.strip() for name, value in element.items()}
+    process, outcome = marks.get("processid"), xml.text(element, "content")
+    named_by = xml.text(element, "id") or f"{process} {marks.get('processingid')} {xml.text(element, 'updated')}"
+    return Entry(
+        id=named_by[:200],
+        process=process,
+        name=SETTLEMENTS.get(process or "") or _OTHERS.get(process or ""),
+        title=xml.text(element, "title"),
+        succeeded=outcome is None or bool(re.search(r"\b[úu]spe", outcome, re.IGNORECASE)),  # not "Neúspech"
+        finished_at=_instant(xml.text(element, "updated")),
+        first=_day(marks.get("tradedayintervalfrom")),
+        last=_day(marks.get("tradedayintervalto")),
+    )
+
+
+def _day(text: str | None) -> date | None:
+    with suppress(ValueError):
+        return parse_day((text or "")[:10])
+    return None
+
+
+def _instant(text: str | None) -> datetime | None:
+    with suppress(ValueError):
+        return parse_instant(text)
+    return None

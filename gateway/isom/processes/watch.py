@@ -1,0 +1,87 @@
+"""One job per day watches that day's page of the feed, until it has read it after the day's end."""
+
+from datetime import date, time
+
+import structlog
+
+from gateway.config import Settings
+from gateway.engine import retry
+from gateway.engine.core import Engine
+from gateway.engine.system import Daily
+from gateway.isom.processes import feed, records
+from gateway.isom.values import pulls
+from gateway.market import days
+from gateway.market.errors import Unreadable
+from gateway.soap import failures, replies, xml
+from gateway.store import jobs, journal
+from gateway.store.database import Session
+from gateway.store.job import Job, NewJob, Outcome, reason
+
+log = structlog.get_logger()
+
+WATCH = "isom.feed"
+_LONGEST_RUN = 62  # days; a run covers at most a month
+_FAILURES_BEFORE_WARNING = 3
+_GIVE_UP_AFTER = 31 * days.ONE_DAY
+
+
+def daily_watch(settings: Settings) -> Daily:
+    async def create(tx: Session, _: Settings, day: date) -> None:
+        await jobs.insert(tx, NewJob(kind=WATCH, quiet=True, step="check", day=day, unique_key=f"{WATCH} {day}"))
+
+    # A settlement run that was announced during a long outage would otherwise never be pulled.
+    return Daily(WATCH, time.min, create, max(settings.metering.catch_up_days + 1, 31))
+
+
+async def look(engine: Engine, claimed: Job) -> None:
+    assert claimed.day is not None
+    section, lane = engine.links.endpoints["isom"].settings, engine.lanes[claimed.lane]
+    try:
+        response = await lane.transport("isom").get(f"{section.url}/ProcessResults/Feed.svc/?Tradeday={claimed.day}")
+        if response.status != 200:
+            raise replies.http_failure(response)
+        entries = await lane.in_thread(lambda: feed.read(xml.parse(response.body)))
+    except (failures.Failure, Unreadable) as error:
+        await _failed(engine, claimed, section.poll_interval, error)
+        return
+    async with engine.holding(claimed) as (tx, job):
+        first_look = await records.note_look(tx)
+        if news := await records.unseen(tx, entries):
+            about = {"kind": "feed", "system": "isom", "service": "ProcessResults", "method": "GET", "status": 200}
+            await journal.append(tx, journal.Message.of(response.body, at=response.at, job_id=job.id, **about))
+        for entry in news:
+            await records.add(tx, entry)
+            tx.emit("process.finished", None, entry, "info" if entry.succeeded else "warning")
+            await _pull_announced(tx, engine.settings, entry, days.day_of(job.now), first_look=first_look)
+        over = days.day_of(claimed.now) > claimed.day
+        await engine.settle(
+            tx, job, Outcome("succeeded" if over else "queued", [], None, section.poll_interval, notes={"failures": 0})
+        )
+
+
+async def _pull_announced(tx: Session, settings: Settings, entry: feed.Entry, today: date, *, first_look: bool) -> None:
+    first, last, settlement = entry.first, entry.last or entry.first, feed.SETTLEMENTS.get(entry.process or "")
+    if not (entry.succeeded and settlement and first and last and (last - first).days <= _LONGEST_RUN):
+        return
+    if settlement == "daily":
+        oldest = today - days.ONE_DAY * (1 if first_look else max(settings.metering.catch_up_days, 1))
+        for day in days.each_day(max(first, oldest), last):
+            await pulls.pull_day(tx, settings, day, entry.id)
+    elif not first_look:
+        await pulls.pull_again(tx, settings, first, last, entry.id)
+
+
+async def _failed(engine: Engine, claimed: Job, interval: float, error: Exception) -> None:
+    text = f"ISOM's feed cannot be read: {error}"
+    log.warning(text)
+    async with engine.holding(claimed) as (tx, job):
+        count = job.notes.get("failures", 0) + 1
+        if count == _FAILURES_BEFORE_WARNING and job.day == days.day_of(job.now):
+            message = f"{text} Until it can, daily values are pulled at pull_at and later runs go unnoticed."
+            tx.emit("feed.unavailable", None, {"message": message}, "warning")
+        given_up = job.now - job.created_at > _GIVE_UP_AFTER
+        after = min(retry.growing(5, count - 1, job), interval)
+        outcome = Outcome(
+            "failed" if given_up else "queued", [reason("feed", text)], after=after, notes={"failures": count}
+        )
+        await engine.settle(tx, job, outcome)

@@ -1,0 +1,107 @@
+"""Keeping what is in force true: taking in a download, and noticing orders that should not be there."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+
+from gateway.engine import gates, intake
+from gateway.engine.operation import Context
+from gateway.isot import records
+from gateway.isot.models import SIDES, Order, OrdersReply, Side, Trade
+from gateway.market.errors import Unreadable
+from gateway.store import jobs
+from gateway.store.job import Job
+
+
+def key(context: Context, day: date, side: str) -> str:
+    return f"isot/{context.participant.eic}/{day}#{side}"
+
+
+def side_of(job: Job) -> Side:
+    return "buy" if (job.key or "").endswith("buy") else "sell"
+
+
+def asked_for(job: Job) -> Order:
+    source = job.payload or job.notes["order"]
+    return Order.model_validate({name: source[name] for name in Order.model_fields})
+
+
+def same(trade: Order | None, order: Order | None) -> bool:
+    return (trade and trade.terms()) == (order and order.terms())
+
+
+def by_side(reply: OrdersReply, day: date) -> dict[Side, Trade | None]:
+    if any(trade.day != day or trade.side is None for trade in reply.trades):
+        raise Unreadable(f"it holds an order that is not for a side of {day}")
+    # Should earlier versions be listed too, the highest is the one that counts.
+    trades = sorted(reply.trades, key=lambda trade: (trade.version or 0, trade.valid))
+    return dict.fromkeys(SIDES) | {trade.side: trade for trade in trades if trade.side}
+
+
+async def observe(context: Context, day: date, reply: OrdersReply, asked_at: datetime) -> None:
+    await jobs.lock_key(context.db, key(context, day, ""))
+    for side, trade in by_side(reply, day).items():
+        on_key = await jobs.on_key(context.db, key(context, day, side))
+        before = await records.held(context, day, side)
+        overtaken = any(job.state == "running" or (job.sent_at and job.sent_at >= asked_at) for job in on_key)
+        if overtaken or (before.as_of and before.as_of > asked_at):
+            continue  # this reply may show the time before an upload
+        changed = not same(trade, before.trade)
+        foreign_since = before.foreign_since
+        if changed:
+            foreign_since = None if _explained(trade, on_key, before) else asked_at
+        await records.hold(context, day, side, trade, asked_at, foreign_since)
+        if changed and foreign_since:
+            _report_foreign(context, day, side, trade)
+        elif changed:
+            await _restore_newest(context, day, side, trade, on_key)
+        if before.in_force and (not trade.valid if trade else not foreign_since and _was_refused(on_key)):
+            report_none_in_force(context, day, side, "An invalid order has destroyed the valid one.")
+
+
+def _explained(trade: Trade | None, on_key: Sequence[Job], before: records.Held) -> bool:
+    """Whether a request of ours can have brought this about since we last looked."""
+    for job in on_key:
+        unclear = job.notes.get("effect_unknown", False)
+        possible_until = job.lands_until or (job.ended_at if unclear else None)
+        fits = same(trade, asked_for(job)) or (unclear and not (trade and trade.valid))
+        if fits and possible_until and (not before.as_of or before.as_of <= possible_until):
+            return True
+    return False
+
+
+def _was_refused(on_key: Sequence[Job]) -> bool:
+    return any(job.state == "rejected" for job in on_key[-1:])
+
+
+def _report_foreign(context: Context, day: date, side: Side, trade: Trade | None) -> None:
+    what = (
+        f"holds a {side} order for {day} that"
+        if trade
+        else f"no longer holds the {side} order for {day}, a change that"
+    )
+    message = f"OKTE {what} did not come from this gateway. It is left as it is; check that it is meant."
+    data = {"day": day, "side": side, "order": trade and trade.view(), "message": message}
+    context.db.emit("order.foreign", context.participant_name, data, "warning")
+
+
+def report_none_in_force(context: Context, day: date, side: Side, cause: str) -> None:
+    message = f"No {side} order is in force for {day}. {cause} Send a valid one before the gate."
+    context.db.emit(
+        "order.none_in_force", context.participant_name, {"day": day, "side": side, "message": message}, "critical"
+    )
+
+
+async def _restore_newest(context: Context, day: date, side: Side, trade: Trade | None, on_key: Sequence[Job]) -> None:
+    """A lost request has landed. If that was after its successor, the successor must go again."""
+    due = [job for job in on_key if not job.send_at or job.send_at <= job.now]
+    newest = next((job for job in reversed(due) if job.state in ("succeeded", "partial") or not job.ended), None)
+    if newest is None or not newest.ended or same(trade, asked_for(newest)):
+        return
+    if any(job.rank > newest.rank and same(trade, asked_for(job)) for job in on_key):
+        return
+    closes_at = (await gates.of_day(context.db, context.settings, context.participant_name, day))["orders"]
+    again = await intake.send_again(context, newest, closes_at) if newest.now < closes_at else None
+    then = f"The newest is sent again as job {again.id}." if again else "The gate has closed: call OKTE."
+    message = f"An older {side} request for {day} reached OKTE late and replaced job {newest.id}. {then}"
+    data = {"day": day, "side": side, "order": trade and trade.view(), "message": message}
+    context.db.emit("order.overtaken", context.participant_name, data, "warning" if again else "critical")

@@ -1,0 +1,100 @@
+"""Orders, as a trader names them."""
+
+from datetime import date
+from typing import Any, Literal
+
+from pydantic import StrictInt
+
+from gateway.market import days
+from gateway.market.days import Resolution
+from gateway.market.types import Day, Exact, Instant, Model
+
+Side = Literal["buy", "sell"]
+SIDES: tuple[Side, ...] = ("buy", "sell")
+
+
+class Bid(Model):
+    period: StrictInt
+    quantity: Exact  # MW
+    price: Exact  # EUR/MWh
+    divisible: bool = True
+
+
+class Block(Model):
+    periods: list[Bid]
+
+
+class Order(Model):
+    resolution: Resolution = "PT60M"
+    time_divisible: bool = True
+    blocks: list[Block] = []
+
+    def terms(self) -> object:
+        """What decides the auction, however it is spelt. None for a withdrawal."""
+        bids = {
+            (number, bid.period, bid.quantity, bid.price, bid.divisible)
+            for number, block in enumerate(self.blocks)
+            for bid in block.periods
+            if bid.quantity
+        }
+        return (self.resolution, self.time_divisible, frozenset(bids)) if bids else None
+
+
+class OrderRequest(Order):
+    day: Day
+    side: Side
+    withdraw: bool = False
+
+
+class DayRequest(Model):
+    day: Day
+
+
+class Trade(Order):
+    """An order as a document shows it."""
+
+    day: date
+    side: Side | None  # a removal without one means both
+    trade_id: str | None = None
+    version: int | None = None
+    valid: bool = True
+    entered_at: Instant | None = None
+
+    def view(self) -> dict[str, Any]:
+        shown = self.model_dump(mode="json")
+        grid = {each.period: each for each in days.periods(self.day, days.MINUTES[self.resolution])}
+        for block in shown["blocks"]:
+            for bid in block["periods"]:
+                period = grid.get(bid["period"])
+                bid |= {"start": period and period.start, "end": period and period.end}
+        return shown
+
+
+class Finding(Model):
+    code: str
+    text: str
+    verdict: Literal["accepted", "reservations", "refused"] | None
+    trade_id: str | None = None
+    version: int | None = None
+
+    def reason(self) -> dict[str, str]:
+        return {"code": self.code, "text": self.text}
+
+
+class Response(Model):
+    findings: list[Finding]
+
+    @property
+    def no_data(self) -> bool:
+        return any(finding.code == "-1" for finding in self.findings)
+
+    @property
+    def refused(self) -> bool:
+        return any(finding.verdict == "refused" for finding in self.findings)
+
+    def reasons(self) -> list[dict[str, str]]:
+        return [finding.reason() for finding in self.findings]
+
+
+class OrdersReply(Response):
+    trades: list[Trade]

@@ -1,0 +1,205 @@
+"""The Orders service: placing, withdrawing and reading back, and what to do when a reply is lost."""
+
+from contextlib import suppress
+from datetime import date, datetime, timedelta
+from typing import Any
+
+from gateway.engine import gates, intake
+from gateway.engine.operation import Context, Draft, Operation, Plan, Question
+from gateway.isot import book, documents, records, rules
+from gateway.isot.models import Bid, DayRequest, OrderRequest, OrdersReply, Trade
+from gateway.market.errors import Fault, Invalid, Unreadable, refuse
+from gateway.market.types import validated
+from gateway.soap import xml
+from gateway.store import jobs
+from gateway.store.job import Job, Outcome, reason
+from gateway.store.states import State
+
+_AFTER_THE_GATE = timedelta(seconds=2)
+
+
+class Download(Operation[DayRequest, OrdersReply]):
+    kind, system, service, method = "isot.order_download", "isot", "Orders", "Download"
+    scope, model = "orders", DayRequest
+
+    async def plan(self, context: Context, request: DayRequest) -> Plan:
+        return Plan(day=request.day)
+
+    def write(self, request: DayRequest, draft: Draft) -> dict[str, Any]:
+        return documents.write_request("831", request.day, draft)
+
+    def read(self, reply: xml.Element) -> OrdersReply:
+        return documents.read_orders_reply(reply)
+
+    async def apply(self, context: Context, job: Job, reply: OrdersReply) -> Outcome:
+        if reply.refused and not reply.no_data:
+            return Outcome("rejected", reply.reasons())
+        if job.day and job.sent_at:
+            await book.observe(context, job.day, reply, job.sent_at)
+        result = {"orders": [trade.view() for trade in reply.trades]}
+        after = await self._next_look(context, job)
+        return Outcome("succeeded" if after is None else "queued", reply.reasons(), result, after, "send")
+
+    async def _next_look(self, context: Context, job: Job) -> float | None:
+        """A watch reads back while a lost request can land, at intervals that double, and once after the gate."""
+        if "watch_until" not in job.notes or not job.day or not job.sent_at:
+            return None
+        until = datetime.fromisoformat(job.notes["watch_until"])
+        closes_at = await _gate(context, job.day)
+        if job.sent_at <= until:
+            seconds = min(context.system.poll_interval * 2.0**job.attempts, (until - job.now).total_seconds() + 0.1)
+            # The last look before the gate leaves time to send the newest again.
+            left = (closes_at - job.now).total_seconds()
+            return max(min(seconds, max(left / 2, 2)) if left > 0 else seconds, 0)
+        return max((closes_at + _AFTER_THE_GATE - job.now).total_seconds(), 0) if job.sent_at < closes_at else None
+
+
+class Upload(Operation[OrderRequest, OrdersReply]):
+    kind, system, service, method = "isot.order", "isot", "Orders", "Upload"
+    scope, effect, model = "orders", "replace", OrderRequest
+
+    def parse(self, context: Context, data: Any) -> OrderRequest:
+        try:
+            return validated(OrderRequest, data)
+        except Invalid as error:
+            raise Invalid([*error.faults, *_faults_of_the_rest(context, data)]) from None
+
+    async def plan(self, context: Context, request: OrderRequest) -> Plan:
+        refuse(_faults(context, request, [block.periods for block in request.blocks]))
+        return Plan(book.key(context, request.day, request.side), request.day, "orders")
+
+    async def plan_xml(self, context: Context, element: xml.Element) -> Plan:
+        trades = xml.children(element, "ISOTEDATA/Trade")
+        if len(trades) != 1 or (trade := documents.read_trade(trades[0])).side is None:
+            raise Unreadable("it needs one Trade with a trade-type; remove each side with a request of its own")
+        return Plan(book.key(context, trade.day, trade.side), trade.day, "orders", notes={"order": trade})
+
+    def write(self, request: OrderRequest, draft: Draft) -> dict[str, Any]:
+        return documents.write_order(request, draft)
+
+    def read(self, reply: xml.Element) -> OrdersReply:
+        return documents.read_orders_reply(reply)
+
+    async def apply(self, context: Context, job: Job, reply: OrdersReply) -> Outcome:
+        day, side, asked = _day(job), book.side_of(job), book.asked_for(job)
+        withdrawal, reasons = asked.terms() is None, reply.reasons()
+        trade = book.by_side(reply, day)[side]
+        trade_id = next((each.trade_id for each in (trade, *reply.findings) if each and each.trade_id), None)
+        version = next((each.version for each in (trade, *reply.findings) if each and each.version), None)
+        result = {"trade_id": trade_id, "version": version}
+        invalid = trade is not None and not trade.valid and not withdrawal
+        if reply.refused and not invalid and not (withdrawal and reply.no_data):
+            if job.lands_until:  # an earlier attempt may have arrived all the same
+                return Outcome("in_doubt", reasons, after=0, notes={"refused": True})
+            # The reply does not show whether the order before this one has survived.
+            await intake.submit(context, DOWNLOAD, DayRequest(day=day), lane="urgent")
+            return Outcome("rejected", reasons, result, notes={"effect_unknown": True})
+        if not withdrawal and trade is None:
+            if reply.no_data:
+                raise Unreadable("it says 'no data' to an order")
+            trade = Trade(day=day, side=side, trade_id=trade_id, version=version, **dict(asked))
+        if not any(each.sent_at and each.rank > job.rank for each in await jobs.on_key(context.db, job.key or "")):
+            # The reply to a withdrawal shows the removed order as if it were valid.
+            await records.hold(context, day, side, None if withdrawal else trade, job.now)
+            if invalid:
+                book.report_none_in_force(context, day, side, " ".join(each["text"] for each in reasons))
+        reserved = any(finding.verdict == "reservations" for finding in reply.findings)
+        state: State = "rejected" if invalid else "partial" if reserved else "succeeded"
+        return Outcome(state, [*reasons, *([_INVALID] if invalid else [])], result)
+
+    def question(self, job: Job) -> Question | None:
+        return None if job.raw else Question(DOWNLOAD, DayRequest(day=_day(job)))
+
+    async def answered(self, context: Context, job: Job, answer: OrdersReply, asked_at: datetime) -> Outcome:
+        if answer.refused and not answer.no_data:
+            return Outcome("in_doubt", answer.reasons(), after=context.next_poll(job))
+        day, side = _day(job), book.side_of(job)
+        await book.observe(context, day, answer, asked_at)
+        trade = book.by_side(answer, day)[side]
+        if book.same(trade, book.asked_for(job)):
+            result = {"trade_id": trade and trade.trade_id, "version": trade and trade.version}
+            if trade and not trade.valid:
+                return Outcome("rejected", [_INVALID], result)
+            return Outcome(
+                "succeeded", [reason("reconciled", "The reply was lost, and OKTE holds what was asked.")], result
+            )
+
+        # An order that we knew to be from the portal is one that this job was meant to replace.
+        foreign_since = (await records.held(context, day, side)).foreign_since
+        foreign = trade is not None and foreign_since is not None and foreign_since > job.created_at
+        replaced = foreign or await jobs.has_successor(context.db, job)
+        if not (replaced or job.too_late or job.notes.get("refused")):
+            return Outcome("in_doubt", after=0, step="send")
+        if job.lands_until and asked_at <= job.lands_until:
+            left = (job.lands_until - job.now).total_seconds() + 0.1
+            return Outcome("in_doubt", after=max(min(context.next_poll(job), left), 0))
+        if replaced:
+            by = "an order that did not come from this gateway" if foreign else "a later job"
+            return Outcome("superseded", [reason("superseded", f"It is not in force, and was replaced by {by}.")])
+        if job.notes.get("refused"):
+            return Outcome("rejected")
+        return Outcome(
+            "missed", [reason("gate_closed", "The gate has closed, and OKTE does not hold it."), *job.reasons]
+        )
+
+    async def ended(self, context: Context, job: Job) -> None:
+        if not job.lands_until:
+            return
+        first_look = job.now
+        if job.now < job.lands_until:
+            first_look += min(timedelta(seconds=context.next_poll(job)), job.lands_until - job.now)
+        elif not job.assumed:
+            if job.too_late:
+                return
+            first_look = await _gate(context, _day(job)) + _AFTER_THE_GATE
+        watch = {
+            "notes": {"watch_until": job.lands_until},
+            "send_at": first_look,
+            "unique_key": f"watch {job.last_attempt}",
+        }
+        await intake.submit(context, DOWNLOAD, DayRequest(day=_day(job)), lane="urgent", **watch)
+
+    async def outside_change(self, context: Context, key: str) -> str:
+        day, _, side = key.rpartition("/")[2].partition("#")
+        return str((await records.held(context, date.fromisoformat(day), side)).foreign_changes)
+
+
+_INVALID = reason("invalid", "OKTE holds it as an invalid order, so none is in force on this side.")
+
+
+def _day(job: Job) -> date:
+    assert job.day is not None
+    return job.day
+
+
+async def _gate(context: Context, day: date) -> datetime:
+    return (await gates.of_day(context.db, context.settings, context.participant_name, day))["orders"]
+
+
+def _faults(context: Context, order: OrderRequest, blocks: rules.Blocks) -> list[Fault]:
+    found = []
+    if order.resolution == "PT15M" and not context.system.quarter_hours:
+        found.append(
+            Fault(("resolution",), "PT15M needs quarter_hours = true in [systems.isot], as its XML is assumed")
+        )
+    if order.withdraw:
+        return found + ([Fault(("blocks",), "a withdrawal has none")] if blocks else [])
+    return [*found, *rules.faults(order.day, order.side, order.resolution, blocks, context.participant.limits)]
+
+
+def _faults_of_the_rest(context: Context, data: Any) -> list[Fault]:
+    """With a bid that does not parse, the others are still checked, so that one answer lists every fault."""
+
+    def bid(given: Any) -> Bid | None:
+        with suppress(Invalid):
+            return validated(Bid, given)
+        return None
+
+    try:
+        frame = validated(OrderRequest, {key: data[key] for key in ("day", "side", "resolution") if key in data})
+        return _faults(context, frame, [[bid(each) for each in block["periods"]] for block in data["blocks"]])
+    except (Invalid, LookupError, TypeError):
+        return []
+
+
+UPLOAD, DOWNLOAD = Upload(), Download()

@@ -1,0 +1,41 @@
+"""What ISOT was last seen to hold."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from gateway.engine.operation import Context
+from gateway.isot.models import Side, Trade
+
+
+@dataclass(frozen=True)
+class Held:
+    trade: Trade | None = None
+    as_of: datetime | None = None  # None: never seen
+    foreign_since: datetime | None = None
+    foreign_changes: int = 0
+
+    @property
+    def in_force(self) -> Trade | None:
+        return self.trade if self.trade and self.trade.valid else None
+
+
+async def held(context: Context, day: date, side: str) -> Held:
+    row = await context.db.row(
+        """SELECT trade, as_of, foreign_since, foreign_changes FROM isot_orders
+           WHERE participant = $1 AND day = $2 AND side = $3""",
+        *(context.participant_name, day, side),
+    )
+    trade = row and row.pop("trade")
+    return Held(Trade.model_validate(trade) if trade else None, **(row or {}))
+
+
+async def hold(
+    context: Context, day: date, side: Side, trade: Trade | None, as_of: datetime, foreign_since: datetime | None = None
+) -> None:
+    await context.db.run(
+        """INSERT INTO isot_orders AS o (participant, day, side, trade, as_of, foreign_since, foreign_changes)
+           VALUES ($1, $2, $3, $4, $5, $6, ($6::timestamptz IS NOT NULL)::int)
+           ON CONFLICT (participant, day, side) DO UPDATE SET trade = $4, as_of = $5, foreign_since = $6,
+               foreign_changes = o.foreign_changes + ($6 IS NOT NULL AND $6 IS DISTINCT FROM o.foreign_since)::int""",
+        *(context.participant_name, day, side, trade, as_of, foreign_since),
+    )

@@ -1,0 +1,120 @@
+"""The schedule message (ISZO 2.6, section 4.1.3) and the answer to it, to and from models."""
+
+from datetime import date, datetime
+from typing import Any
+
+from gateway.engine.operation import Draft
+from gateway.entsoe import acknowledgement, series, values
+from gateway.iszo.models import NamedSeries, Process, Receipt, ScheduleDocument
+from gateway.market import days, decimals, eic
+from gateway.market.errors import Unreadable
+from gateway.soap import xml
+
+PROCESS_CODES: dict[Process, str] = {"day-ahead": "A01", "intraday": "A02"}
+BALANCE_RESPONSIBLE, SETTLEMENT_RESPONSIBLE = "A08", "A05"
+_ACTIVE_POWER = "8716867000016"
+
+
+def identification(day: date, process: Process) -> str:
+    return f"SUB_{day:%Y%m%d}_{PROCESS_CODES[process][1:]}"
+
+
+def write_schedule(document: ScheduleDocument, draft: Draft) -> dict[str, Any]:
+    start, end = days.bounds(document.day)
+    whole_day = values.interval_text(start, end)
+    return {
+        "DtdVersion": "3",
+        "DtdRelease": "1",
+        **values.parties(
+            SenderIdentification=draft.eic,
+            ReceiverIdentification=eic.OKTE,
+            Domain=eic.SLOVAK_AREA,
+            SubjectParty=draft.eic,
+        ),
+        **values.values(
+            MessageIdentification=document.identification,
+            MessageVersion=document.version,
+            MessageType="A01",
+            ProcessType=PROCESS_CODES[document.process],
+            ScheduleClassificationType="A01",
+            SenderRole=BALANCE_RESPONSIBLE,
+            ReceiverRole=SETTLEMENT_RESPONSIBLE,
+            MessageDateTime=xml.instant_text(draft.now),
+            ScheduleTimeInterval=whole_day,
+            SubjectRole=BALANCE_RESPONSIBLE,
+            MatchingPeriod=values.interval_text(document.matching_from or start, end),
+        ),
+        "ScheduleTimeSeries": [_write_series(each, draft.eic, whole_day) for each in document.series],
+    }
+
+
+def _write_series(each: NamedSeries, own: str, interval: str) -> dict[str, Any]:
+    buyer, seller = (own, each.counterparty) if each.side == "buy" else (each.counterparty, own)
+    points = [
+        values.values(Pos=position, Qty=decimals.fixed(value, 3))
+        for position, value in enumerate(each.values, 1)
+        if value is not None
+    ]
+    return {
+        **values.values(
+            SendersTimeSeriesIdentification=each.id,
+            SendersTimeSeriesVersion=each.version,
+            BusinessType="A02",
+            Product=_ACTIVE_POWER,
+            ObjectAggregation="A03",
+            MeasurementUnit="MAW",
+        ),
+        **values.parties(InArea=eic.SLOVAK_AREA, OutArea=eic.SLOVAK_AREA, InParty=buyer, OutParty=seller),
+        "Period": values.values(TimeInterval=interval, Resolution="PT15M") | {"Interval": points},
+    }
+
+
+def read_day(document: xml.Element) -> date:
+    interval = values.interval(document, "ScheduleTimeInterval")
+    if interval != days.bounds(day := days.day_of(interval[0])):
+        raise Unreadable(f"its ScheduleTimeInterval {values.interval_text(*interval)} is not one trading day")
+    return day
+
+
+def read_schedule(document: xml.Element) -> ScheduleDocument:
+    day, code = read_day(document), values.required(document, "ProcessType")
+    process = next((name for name, known in PROCESS_CODES.items() if known == code), None)
+    if process is None:
+        raise Unreadable(f"its ProcessType {code[:20]!r} is neither A01 (day-ahead) nor A02 (intraday)")
+    own = values.required(document, "SubjectParty", "SenderIdentification")
+    has_matching = xml.find(document, "MatchingPeriod") is not None
+    return ScheduleDocument(
+        day=day,
+        process=process,
+        identification=values.required(document, "MessageIdentification"),
+        version=xml.integer(values.required(document, "MessageVersion"), "MessageVersion"),
+        series=[_read_series(each, own, days.bounds(day)) for each in xml.children(document, "ScheduleTimeSeries")],
+        matching_from=values.interval(document, "MatchingPeriod")[0] if has_matching else None,
+    )
+
+
+def _read_series(element: xml.Element, own: str, day: tuple[datetime, datetime]) -> NamedSeries:
+    id = values.required(element, "SendersTimeSeriesIdentification")
+    buyer, seller = values.required(element, "InParty"), values.required(element, "OutParty")
+    if own not in (buyer, seller):
+        raise Unreadable(f"{own} is neither InParty nor OutParty of the series {id}")
+    return NamedSeries(
+        id=id,
+        version=values.number(element, "SendersTimeSeriesVersion") or 1,
+        counterparty=seller if buyer == own else buyer,
+        side="buy" if buyer == own else "sell",
+        values=series.quarter_hours(element, day),
+    )
+
+
+def read_receipt(reply: xml.Element) -> Receipt:
+    """Section 3.1.8. With an asynchronous answer, an acknowledgement is only a technical one, unless it refuses."""
+    found = acknowledgement.read_from(reply)
+    spellings = reply.iter("{*}AsyncIdentifier", "{*}AsyncIdentificator")
+    identifier = next((text for each in spellings if (text := (each.text or "").strip())), None)
+    mode = (reply.findtext(".//{*}ProcessedAs") or "").strip()
+    later = mode == "Asynchronous" or (not mode and identifier is not None)
+    if not later and found is None:
+        raise Unreadable("it has neither an acknowledgement nor an identifier to ask by")
+    final = found is not None and (not later or found.verdict == "rejected")
+    return Receipt(identifier=identifier, final=final, acknowledgement=found)

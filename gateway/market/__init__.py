@@ -1,0 +1,1 @@
+"""Trading days, periods, EICs and exact numbers. No I/O."""

@@ -1,0 +1,66 @@
+"""The one place that turns trading days into instants, periods and gates."""
+
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
+from typing import Literal, NamedTuple
+from zoneinfo import ZoneInfo
+
+ZONE = ZoneInfo("Europe/Bratislava")
+ONE_DAY = timedelta(days=1)
+
+Resolution = Literal["PT15M", "PT60M"]
+MINUTES: dict[Resolution, int] = {"PT15M": 15, "PT60M": 60}
+
+
+class Period(NamedTuple):
+    period: int
+    start: datetime
+    end: datetime
+
+
+def local_instant(day: date, at: time) -> datetime:
+    """A wall-clock time in UTC. A repeated time is its first occurrence; a skipped one is an hour later."""
+    return datetime.combine(day, at, ZONE).astimezone(UTC)
+
+
+def day_of(instant: datetime) -> date:
+    return instant.astimezone(ZONE).date()
+
+
+@lru_cache(maxsize=1024)
+def bounds(day: date) -> tuple[datetime, datetime]:
+    return local_instant(day, time.min), local_instant(day + ONE_DAY, time.min)
+
+
+@lru_cache(maxsize=256)
+def periods(day: date, minutes: int) -> tuple[Period, ...]:
+    start, end = bounds(day)
+    step = timedelta(minutes=minutes)
+    return tuple(Period(n + 1, start + n * step, start + (n + 1) * step) for n in range((end - start) // step))
+
+
+def gate(day: date, at: time) -> datetime:
+    """Gates close on the day before delivery."""
+    return local_instant(day - ONE_DAY, at)
+
+
+def each_day(first: date, last: date) -> Iterator[date]:
+    return (first + n * ONE_DAY for n in range((last - first).days + 1))
+
+
+def by_month(first: date, last: date) -> Iterator[tuple[date, date]]:
+    """A range of days, cut at the ends of calendar months."""
+    while first <= last:
+        next_month = (first.replace(day=1) + 31 * ONE_DAY).replace(day=1)
+        yield first, min(last, next_month - ONE_DAY)
+        first = next_month
+
+
+def rfc3339(instant: datetime) -> str:
+    return instant.astimezone(UTC).isoformat().replace("+00:00", "Z")
+
+
+def local_text(instant: datetime) -> str:
+    """For people, who know gates by the clock in Bratislava."""
+    return instant.astimezone(ZONE).strftime("%Y-%m-%d %H:%M:%S %Z")

@@ -1,0 +1,21 @@
+"""Energy Identification Codes."""
+
+import re
+
+from stdnum.eu import eic
+
+OKTE = "24X-OT-SK------V"
+SLOVAK_AREA = "10YSK-SEPS-----K"
+
+
+def shaped(code: str) -> str:
+    """The form alone. Enough for what we read: anonymised files have wrong check characters."""
+    if not re.fullmatch(r"[0-9A-Z-]{16}", code):
+        raise ValueError("must be an EIC: 16 capital letters, digits or hyphens")
+    return code
+
+
+def checked(code: str) -> str:
+    if not eic.is_valid(shaped(code)):
+        raise ValueError(f"{code} is not a valid EIC: its check character does not fit, so look for a typo")
+    return code

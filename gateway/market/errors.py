@@ -1,0 +1,60 @@
+"""The ways in which input is refused."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from pydantic import ValidationError
+
+
+class Fault(NamedTuple):
+    place: tuple[str | int, ...]
+    message: str
+
+    def __str__(self) -> str:
+        return f"{'.'.join(map(str, self.place))}: {self.message}" if self.place else self.message
+
+
+class Invalid(Exception):
+    """What was asked of us is wrong. Carries every fault found, each with its place."""
+
+    def __init__(self, faults: Iterable[Fault]) -> None:
+        self.faults = list(faults)
+        super().__init__("; ".join(map(str, self.faults)))
+
+    @classmethod
+    def at(cls, place: str, message: str) -> "Invalid":
+        return cls([Fault((place,) if place else (), message)])
+
+
+class Unreadable(Exception):
+    """A document cannot be read without guessing."""
+
+
+class Conflict(Exception):
+    """A valid request that the present state forbids. `code` is a stable name for the cause."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+def refuse(faults: Iterable[Fault]) -> None:
+    if found := list(faults):
+        raise Invalid(found)
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    nearest = difflib.get_close_matches(name, list(known), n=1)
+    return f"; did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def faults_of(error: ValidationError) -> list[Fault]:
+    """pydantic's findings without the input, which may be a secret."""
+    found = error.errors(include_input=False, include_url=False)
+    return [Fault(tuple(part for part in each["loc"] if part != "[key]"), _message(each)) for each in found]
+
+
+def _message(error: Any) -> str:
+    plain = {"missing": "is missing", "extra_forbidden": "is not known here", "model_type": "must be an object"}
+    return plain.get(error["type"]) or str(error["msg"]).removeprefix("Value error, ")

@@ -1,0 +1,63 @@
+"""The base of every model, and the field types that they share."""
+
+import re
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationError
+
+from gateway.market import days, decimals, eic
+from gateway.market.errors import Invalid, Unreadable, faults_of
+
+_YEARS = range(2000, 2100)
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, validate_by_name=True, serialize_by_alias=True, hide_input_in_errors=True
+    )
+
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def validated(model: type[M], data: Any) -> M:
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        raise Invalid(faults_of(error)) from None
+
+
+def _exact(value: Any) -> Decimal:
+    if isinstance(value, bool) or not isinstance(value, int | str | Decimal):
+        raise ValueError("must be a decimal number, or one in a string")
+    try:
+        return decimals.parse(str(value))
+    except Unreadable as error:
+        raise ValueError(str(error)) from None
+
+
+def parse_day(value: Any) -> date:
+    # pydantic alone would take a number for a Unix time.
+    if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
+        value = date.fromisoformat(value)
+    if type(value) is not date or value.year not in _YEARS:
+        raise ValueError("must be a day of this century, as YYYY-MM-DD")
+    return value
+
+
+def parse_instant(value: Any) -> datetime:
+    if isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d[Tt ]", value):
+        # An unescaped + in a query string arrives as a space.
+        value = datetime.fromisoformat(re.sub(r"(?<=:\d\d)([.\d]*) (?=\d\d:\d\d$)", r"\1+", value.upper()))
+    if not isinstance(value, datetime) or value.tzinfo is None or value.year not in _YEARS:
+        raise ValueError("must be an RFC 3339 instant with its zone, such as 2027-01-11T10:30:00Z")
+    return value.astimezone(UTC)
+
+
+Exact = Annotated[Decimal, BeforeValidator(_exact), PlainSerializer(lambda value: f"{value:f}", when_used="json")]
+Day = Annotated[date, BeforeValidator(parse_day)]
+Instant = Annotated[datetime, BeforeValidator(parse_instant), PlainSerializer(days.rfc3339, when_used="json")]
+Eic = Annotated[str, AfterValidator(eic.checked)]
+AnyEic = Annotated[str, AfterValidator(eic.shaped)]

@@ -1,0 +1,54 @@
+"""How the sandbox can be told to behave, and to misbehave."""
+
+from datetime import time
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Effect = Literal[
+    "slow",  # waits, then acts and answers
+    "slow_reply",  # acts, then waits and answers
+    "cut_before",  # closes the connection without acting
+    "cut_after",  # acts, then closes the connection
+    "hold",  # closes the connection, and acts only when released
+    "http",  # a proxy's HTML error with `status`
+    "busy",  # a ServerTooBusy fault
+    "error",  # an internal fault, without acting
+    "security",  # a security fault
+    "refuse",  # the service's own refusal
+    "unsigned",  # acts; the reply has no signature
+    "stranger",  # acts; someone else signs the reply
+    "expired",  # acts; the reply's Timestamp is over
+    "garbled",  # acts; half of the reply arrives
+    "unreadable",  # acts; the reply is signed, and its content is nonsense
+]
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", validate_assignment=True)
+
+
+class Trouble(Strict):
+    """Applies to the next `times` requests that match."""
+
+    effect: Effect
+    system: str | None = None
+    method: str | None = None  # `Feed` for the feed
+    containing: str | None = None
+    times: int = Field(1, ge=1)
+    seconds: float = Field(5, ge=0, le=3600)
+    status: int = Field(503, ge=200, le=599)
+
+    def matches(self, system: str, method: str, body: bytes) -> bool:
+        return (
+            self.system in (None, system) and self.method in (None, method) and (self.containing or "").encode() in body
+        )
+
+
+class Behaviour(Strict):
+    verdict_delay: float = Field(1, ge=0)  # until a schedule's acknowledgement or an upload's callback
+    schedules: Literal["asynchronous", "synchronous"] = "asynchronous"
+    uploads: Literal["asynchronous", "synchronous", "callback_first", "silent"] = "asynchronous"
+    time_format: Literal["203", "303"] = "203"
+    daily_run_at: time | None = time(10, 30)
+    callbacks_url: str | None = None

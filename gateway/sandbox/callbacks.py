@@ -1,0 +1,66 @@
+"""Calling the participant back. Like OKTE, the sandbox tries once."""
+
+import asyncio
+import ssl
+from datetime import date, datetime, time
+from typing import Any
+
+import aiohttp
+from lxml import etree
+
+from gateway.sandbox import edifact, market, security
+from gateway.sandbox.behaviour import Behaviour
+from gateway.sandbox.folder import Folder
+from gateway.sandbox.wire import Element
+
+STATUS_RESPONSE = "http://sfera.sk/xmtrade/isom/services/StatusResponse/2013/03"
+EVENT_NOTIFICATION = "http://sfera.sk/xmtrade/isom/services/EventNotification/2013/09"
+
+
+class Caller:
+    def __init__(self, folder: Folder, behaviour: Behaviour) -> None:
+        self._folder, self._behaviour = folder, behaviour
+        self._tls = ssl.create_default_context(cafile=folder.path / "ca.pem")
+        self._waiting: set[asyncio.Task[None]] = set()
+        self.made: list[dict[str, Any]] = []
+
+    async def call(self, service: str, document: Element) -> int | None:
+        """The HTTP status, or None if nobody answered."""
+        wrapper = etree.Element(f"{{{etree.QName(document).namespace}}}UploadRequest")
+        wrapper.append(document)
+        body, status = security.callback(wrapper, "okte", self._folder.passwords["callbacks"]), None
+        if base := self._behaviour.callbacks_url:
+            headers = {"Content-Type": "application/soap+xml; charset=utf-8"}
+            try:
+                async with (
+                    aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(10)) as session,
+                    session.post(
+                        f"{base}/{service}/Service.svc", data=body, headers=headers, ssl=self._tls, expect100=True
+                    ) as answer,
+                ):
+                    status = answer.status
+            except (aiohttp.ClientError, OSError):
+                pass  # recorded as unanswered
+        self.made.append({"service": service, "status": status})
+        return status
+
+    def call_later(self, service: str, document: Element) -> None:
+        async def later() -> None:
+            await asyncio.sleep(self._behaviour.verdict_delay)
+            await self.call(service, document)
+
+        self._waiting.add(task := asyncio.create_task(later()))
+        task.add_done_callback(self._waiting.discard)
+
+    async def notify(self, eic: str, flow: str, first: date, last: date) -> int | None:
+        """UTILMD 709: billing data is ready."""
+        start, end = (datetime.combine(day, at, market.LOCAL) for day, at in ((first, time()), (last, time(23, 59))))
+        about = edifact.segment(
+            "AGR", AGREE_TYPE_ID="OR", AGREE_TYPE_DESCRIPTION="ORI", AGREE_TYPE_AGENCY="SKE", AGREE_TYPE=flow
+        )
+        detail = edifact.segment("IDE", edifact.dtm("194", start), edifact.dtm("206", end), about, OBJECT_TYPE="24")
+        return await self.call("EventNotification", edifact.message(EVENT_NOTIFICATION, "UTILMD", "709", eic, detail))
+
+    def close(self) -> None:
+        for task in self._waiting:
+            task.cancel()

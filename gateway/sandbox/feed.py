@@ -1,0 +1,68 @@
+"""ISOM's ProcessResults feed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from uuid import NAMESPACE_URL, uuid5
+
+from lxml import etree
+from lxml.builder import ElementMaker
+
+from gateway.sandbox import market, wire
+from gateway.sandbox.behaviour import Behaviour
+
+_ATOM = "http://www.w3.org/2005/Atom"
+_MARKS = "http://sfera.sk/xmtrade/isom/services/ProcessResults/2013/09"
+_atom = ElementMaker(namespace=_ATOM, nsmap={None: _ATOM, "a": _MARKS})
+
+
+@dataclass(frozen=True)
+class Run:
+    process: str
+    first: date
+    last: date
+    at: datetime
+    succeeded: bool = True
+
+
+class Feed:
+    def __init__(self, behaviour: Behaviour) -> None:
+        self._behaviour = behaviour
+        self.runs: list[Run] = []
+
+    def page(self, query: Mapping[str, str]) -> bytes:
+        day, runs = date.fromisoformat(query.get("Tradeday") or str(market.today())), list(self.runs)
+        if daily_at := self._behaviour.daily_run_at:
+            yesterday = day - timedelta(days=1)
+            runs.append(Run("791", yesterday, yesterday, datetime.combine(day, daily_at, market.LOCAL)))
+        process = query.get("ProcesId") or query.get("Processid")
+        shown = [
+            each
+            for each in runs
+            if each.at.astimezone(market.LOCAL).date() == day
+            and each.at <= wire.now()
+            and process in (None, each.process)
+        ]
+        head = (
+            _atom.title("Výsledky procesov"),
+            _atom.id("urn:okte-gateway:sandbox"),
+            _atom.updated(wire.utc_text(wire.now())),
+        )
+        return etree.tostring(_atom.feed(*head, *map(_entry, reversed(shown))), encoding="utf-8", xml_declaration=True)
+
+
+def _entry(run: Run) -> wire.Element:
+    id = uuid5(NAMESPACE_URL, repr(run))
+    marks = {
+        "processId": run.process,
+        "processingId": id.int % 10**6,
+        "tradeDayIntervalFrom": run.first,
+        "tradeDayIntervalTo": run.last,
+    }
+    return _atom.entry(
+        {f"{{{_MARKS}}}{name}": str(value) for name, value in marks.items()},
+        _atom.id(id.urn),
+        _atom.title(f"Proces {run.process}", type="text"),
+        _atom.updated(run.at.astimezone(market.LOCAL).isoformat(timespec="seconds")),
+        _atom.content(f"Výsledok procesu: {'Úspech' if run.succeeded else 'Neúspech'}", type="text"),
+    )

@@ -1,0 +1,177 @@
+"""The HTTPS server: TLS, security, schemas, and the trouble that it was told to make."""
+
+import asyncio
+import inspect
+import ssl
+from collections import deque
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import partial
+from typing import Self
+
+from aiohttp import web
+from lxml import etree
+
+from gateway.sandbox import contracts, control, security, wire
+from gateway.sandbox.behaviour import Trouble
+from gateway.sandbox.folder import Folder
+from gateway.sandbox.okte import Okte
+from gateway.sandbox.wire import SoapFault
+
+_HOST = "127.0.0.1"
+_SOAP = "application/soap+xml"
+_FAULTS = {
+    "busy": ("Receiver", "ServerTooBusy", "The server is too busy to process this request."),
+    "error": ("Receiver", "InternalServiceFault", "The server was unable to process the request."),
+    "security": ("Sender", "InvalidSecurity", "An error occurred when verifying security for the message."),
+}
+
+
+@dataclass(frozen=True)
+class Received:
+    at: datetime
+    system: str
+    service: str
+    method: str
+    body: bytes
+
+
+class Sandbox:
+    def __init__(self, folder: Folder, *, port: int = 0, control_port: int = 0, seed: int = 1) -> None:
+        self.folder, self.okte = folder, Okte(folder, seed)
+        self.troubles: list[Trouble] = []
+        self.received: deque[Received] = deque(maxlen=10_000)
+        self._held: list[Callable[[], Awaitable[object]]] = []
+        self._port, self._control_port = port, control_port
+        self._site: web.TCPSite | None = None
+        self._tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=folder.path / "ca.pem")
+        self._tls.load_cert_chain(folder.path / "tls.pem", folder.path / "tls.key")
+        self._tls.verify_mode = ssl.CERT_OPTIONAL  # the feed needs none
+        app = web.Application(client_max_size=128 * 2**20)
+        app.router.add_post("/{system}/interfaces/{service}/Service.svc", self._soap)
+        app.router.add_get("/isom/interfaces/ProcessResults/Feed.svc/", self._feed)
+        self._runner, self._control = (
+            web.AppRunner(each, access_log=None, shutdown_timeout=0.1) for each in (app, control.application(self))
+        )
+
+    async def __aenter__(self) -> Self:
+        await self._runner.setup()
+        await self._control.setup()
+        await web.TCPSite(self._control, _HOST, self._control_port).start()
+        await self.set_online(True)
+        self.url = f"https://{_HOST}:{self._port}"
+        self.control_url = f"http://{_HOST}:{self._control.addresses[0][1]}"
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self.okte.caller.close()
+        await self._runner.cleanup()
+        await self._control.cleanup()
+
+    async def set_online(self, online: bool) -> None:
+        """Offline, connections are refused."""
+        if online and not self._site:
+            self._site = web.TCPSite(self._runner, _HOST, self._port, ssl_context=self._tls)
+            await self._site.start()
+            self._port = self._runner.addresses[0][1]
+        elif self._site and not online:
+            await self._site.stop()
+            self._site = None
+
+    async def release(self) -> int:
+        """Lets the held requests land, if their Timestamps still allow it."""
+        held, self._held = self._held, []
+        for land in held:
+            with suppress(SoapFault):
+                await land()
+        return len(held)
+
+    def _trouble(self, system: str, method: str, body: bytes) -> Trouble | None:
+        found = next((each for each in self.troubles if each.matches(system, method, body)), None)
+        if found and found.times == 1:
+            self.troubles.remove(found)
+        elif found:
+            found.times -= 1
+        return found
+
+    async def _feed(self, request: web.Request) -> web.Response:
+        self.received.append(Received(wire.now(), "isom", "ProcessResults", "Feed", request.query_string.encode()))
+        if any(each.method == "Feed" for each in self.troubles) and (trouble := self._trouble("isom", "Feed", b"")):
+            return _proxy_error(trouble.status)
+        try:
+            return web.Response(body=self.okte.feed.page(request.query), content_type="application/atom+xml")
+        except ValueError:
+            raise web.HTTPBadRequest(text="Tradeday must be YYYY-MM-DD.") from None
+
+    async def _soap(self, request: web.Request) -> web.Response:
+        system, service = request.match_info["system"], request.match_info["service"]
+        if (system, service) not in self.okte.services:
+            raise web.HTTPNotFound
+        if not request.get_extra_info("peercert"):
+            raise web.HTTPForbidden(text="A client certificate is required.")
+        if request.content_type != _SOAP:
+            raise web.HTTPUnsupportedMediaType
+        try:
+            return await self._answer(request, system, service, await request.read())
+        except etree.XMLSyntaxError:
+            raise web.HTTPBadRequest from None
+        except SoapFault as fault:
+            status = 400 if fault.code == "Sender" else 500
+            return web.Response(status=status, body=security.fault_reply(fault), content_type=_SOAP, charset="utf-8")
+
+    async def _answer(self, request: web.Request, system: str, service: str, body: bytes) -> web.Response:
+        envelope = wire.parse(body)
+        action = wire.text(envelope, "Header/Action")
+        self.received.append(Received(wire.now(), system, service, method := action.rpartition("/")[2], body))
+        trouble = self._trouble(system, method, body)
+        effect = trouble.effect if trouble else None
+        act = partial(self._act, system, service, envelope, str(request.url), refuse=effect == "refuse")
+        if effect in _FAULTS:
+            raise SoapFault(*_FAULTS[effect])
+        if trouble and effect == "http":
+            return _proxy_error(trouble.status)
+        if effect == "hold":
+            self._held.append(act)
+        if effect in ("hold", "cut_before"):
+            return _cut(request)
+        await asyncio.sleep(trouble.seconds if trouble and effect == "slow" else 0)
+        content = await act()
+        await asyncio.sleep(trouble.seconds if trouble and effect == "slow_reply" else 0)
+        if effect == "cut_after":
+            return _cut(request)
+        if effect == "unreadable":
+            content[:] = [etree.Element("Nonsense")]
+        signer = self.folder.pairs["tls" if effect == "stranger" else "okte"]
+        at = wire.now() - timedelta(hours=effect == "expired")
+        reply = security.signed_reply(content, f"{action}Response", wire.text(envelope, "Header/MessageID"), signer, at)
+        reply = security.unsigned_reply(content) if effect == "unsigned" else reply
+        return web.Response(
+            body=reply[: len(reply) // 2] if effect == "garbled" else reply, content_type=_SOAP, charset="utf-8"
+        )
+
+    async def _act(self, system: str, service: str, envelope: wire.Element, url: str, *, refuse: bool) -> wire.Element:
+        account = security.authenticate(envelope, self.okte.accounts)
+        if wire.text(envelope, "Header/To") != url:
+            raise SoapFault("Sender", "DestinationUnreachable", "The message's To is not this endpoint's address.")
+        contract, content = contracts.load(system, service), next(iter(wire.every(envelope, "Body/*")), envelope)
+        method = contract.method_for(wire.text(envelope, "Header/Action"), content)
+        try:
+            answer = self.okte.services[system, service][method](wire.Request(account.eic, content, refuse))
+            parts = await answer if inspect.isawaitable(answer) else answer
+        except (ValueError, ArithmeticError, LookupError) as error:
+            raise SoapFault("Sender", "DeserializationFailed", f"Sandbox: a value cannot be read ({error}).") from None
+        reply = etree.Element(f"{{{contract.namespace}}}{method}Response", nsmap={"ns": contract.namespace})
+        reply.extend(parts)
+        return reply
+
+
+def _proxy_error(status: int) -> web.Response:
+    return web.Response(status=status, text=f"<html><body><h1>{status}</h1></body></html>", content_type="text/html")
+
+
+def _cut(request: web.Request) -> web.Response:
+    if request.transport:
+        request.transport.abort()
+    return web.Response()

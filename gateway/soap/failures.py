@@ -1,0 +1,39 @@
+"""What a call can come to other than a verified reply. Each message says what to do."""
+
+
+class Failure(Exception):
+    def __init__(self, code: str, text: str) -> None:
+        super().__init__(text)
+        self.code = code
+
+
+class NotSent(Failure):
+    """The request did not reach the service, so sending it again is safe."""
+
+
+class Refused(Failure):
+    """OKTE turned the request away without acting on it."""
+
+
+class Busy(Refused):
+    """OKTE says: later."""
+
+
+class SecurityRefused(Refused):
+    """OKTE does not accept the account. More tries could lock it."""
+
+
+class ContractRefused(Refused):
+    """OKTE does not know the operation as our WSDL describes it."""
+
+
+class Unknown(Failure):
+    """OKTE may have acted on the request."""
+
+
+class BadAnswer(Unknown):
+    """Something answered, but with nothing that we can trust or use."""
+
+
+class UnreadableAnswer(BadAnswer):
+    """OKTE's own answer, which we cannot read. Asking again would bring the same."""

@@ -1,0 +1,109 @@
+"""Certificates and keys, from PEM or PKCS#12, loaded once."""
+
+import hmac
+import secrets
+import ssl
+import tempfile
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import xmlsec
+from cryptography import x509
+from cryptography.exceptions import UnsupportedAlgorithm
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat, pkcs12
+
+
+class KeyProblem(Exception):
+    """A certificate or key cannot be used. The message says what to do."""
+
+
+@dataclass(frozen=True)
+class Identity:
+    """A certificate with its key. It signs our requests and is our TLS client certificate."""
+
+    certificate: x509.Certificate
+    key: RSAPrivateKey = field(repr=False)
+    chain: tuple[x509.Certificate, ...] = ()
+
+    @cached_property
+    def signing_key(self) -> xmlsec.Key:
+        return xmlsec.Key.from_memory(self._key_pem(NoEncryption()), xmlsec.constants.KeyDataFormatPem)
+
+    def _key_pem(self, encryption: serialization.KeySerializationEncryption) -> bytes:
+        return self.key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, encryption)
+
+    def present_in(self, context: ssl.SSLContext) -> None:
+        # ssl reads keys only from files, so this one is encrypted with a password that stays in memory.
+        password = secrets.token_hex(16).encode()
+        with tempfile.NamedTemporaryFile() as file:
+            file.write(self._key_pem(serialization.BestAvailableEncryption(password)))
+            file.writelines(each.public_bytes(Encoding.PEM) for each in (self.certificate, *self.chain))
+            file.flush()
+            try:
+                context.load_cert_chain(file.name, password=password)
+            except ssl.SSLError as error:
+                raise KeyProblem(f"TLS refuses this certificate ({error.reason}). Get a stronger one.") from None
+
+    def fingerprint(self, *credentials: str) -> str:
+        """Changes with any credential. Keyed by the private key, so that it confirms no guessed password."""
+        message = "\0".join([str(self.certificate.serial_number), *credentials]).encode()
+        return hmac.new(self._key_pem(NoEncryption()), message, "sha256").hexdigest()
+
+
+def read_certificates(file: Path) -> list[x509.Certificate]:
+    data = file.read_bytes()
+    try:
+        return x509.load_pem_x509_certificates(data) if b"-----" in data else [x509.load_der_x509_certificate(data)]
+    except ValueError:
+        raise KeyProblem(f"{file} holds no certificate in PEM or DER form") from None
+
+
+def verifying_key(certificate: x509.Certificate) -> xmlsec.Key:
+    return xmlsec.Key.from_memory(certificate.public_bytes(Encoding.PEM), xmlsec.constants.KeyDataFormatCertPem)
+
+
+def from_pem(certificate: Path, key: Path, password: str | None = None) -> Identity:
+    try:
+        private = serialization.load_pem_private_key(key.read_bytes(), password.encode() if password else None)
+    except (ValueError, TypeError, UnsupportedAlgorithm):
+        raise KeyProblem(f"{key} holds no private key in PEM form, or key_password does not fit it") from None
+    return _identity(read_certificates(certificate), private, key)
+
+
+def from_pkcs12(file: Path, password: str | None) -> Identity:
+    try:
+        private, own, chain = pkcs12.load_key_and_certificates(file.read_bytes(), (password or "").encode() or None)
+    except (ValueError, UnsupportedAlgorithm):
+        raise KeyProblem(
+            f"{file} cannot be opened: pkcs12_password is wrong, or Windows exported it with RC2-40. "
+            "Export it again with AES-256, or convert it with `openssl pkcs12 -legacy -in FILE -out signing.pem`."
+        ) from None
+    return _identity([own, *chain] if own else chain, private, file)
+
+
+def _identity(certificates: list[x509.Certificate], key: object, source: Path) -> Identity:
+    if not isinstance(key, RSAPrivateKey):
+        raise KeyProblem(f"{source} holds no RSA private key, and OKTE's signatures are RSA")
+    for certificate in certificates:
+        if certificate.public_key() == key.public_key():
+            return Identity(certificate, key, tuple(each for each in certificates if each is not certificate))
+    raise KeyProblem(f"the key in {source} does not belong to the certificate")
+
+
+def client_context(ca_file: Path | None) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except ssl.SSLError:
+        raise KeyProblem(f"{ca_file} holds no certificate in PEM form") from None
+
+
+def server_context(certificate: Path, key: Path) -> ssl.SSLContext:
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    try:
+        context.load_cert_chain(certificate, key, password="")  # never prompt
+    except ssl.SSLError:
+        raise KeyProblem(f"{certificate} and {key} are not a certificate and its unencrypted key in PEM form") from None
+    return context

@@ -1,0 +1,98 @@
+"""From an HTTP response to a verified element, or to the failure that it stands for."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from email.utils import parsedate_to_datetime
+from uuid import UUID
+
+import xmlsec
+
+from gateway.market.errors import Unreadable
+from gateway.soap import failures, xml
+from gateway.soap.transport import Response
+from gateway.soap.verifying import Untrusted, verify
+
+_SECURITY = {
+    "InvalidSecurity",
+    "InvalidSecurityToken",
+    "FailedAuthentication",
+    "FailedCheck",
+    "SecurityTokenUnavailable",
+    "UnsupportedSecurityToken",
+    "UnsupportedAlgorithm",
+    "MessageExpired",
+    "AccessDenied",
+}
+_CONTRACT = {"ActionNotSupported", "ActionMismatch", "DestinationUnreachable", "MustUnderstand", "VersionMismatch"}
+_BUSY = {"ServerTooBusy", "EndpointUnavailable"}
+_DRIFT_WORTH_NAMING = 60
+
+
+@dataclass(frozen=True)
+class SoapFault:
+    codes: tuple[str, ...]  # the most general first
+    text: str
+
+
+def read_fault(envelope: xml.Element) -> SoapFault | None:
+    """SOAP 1.2, or 1.1 as WCF also sends it."""
+    fault = xml.find(envelope, "Body/Fault")
+    if fault is None:
+        return None
+    values = [*fault.iterfind("{*}Code//{*}Value"), *xml.children(fault, "faultcode")]
+    codes = tuple((value.text or "").strip().rpartition(":")[2] for value in values)
+    text = xml.text(fault, "Reason/Text") or xml.text(fault, "faultstring") or "no reason given"
+    return SoapFault(codes or ("Fault",), " ".join(text.split())[:1000])
+
+
+def open_reply(response: Response, keys: Sequence[xmlsec.Key], request_id: UUID) -> xml.Element:
+    """Raises a Failure unless this is OKTE's signed answer to that request."""
+    try:
+        envelope = xml.parse(response.body)
+        if fault := read_fault(envelope):
+            raise _fault_failure(fault, response)
+        return verify(envelope, keys, relates_to=request_id.urn, now=response.at)
+    except (Unreadable, Untrusted) as error:
+        if response.status != 200:
+            raise http_failure(response) from None
+        raise failures.BadAnswer("unverified_reply", f"The reply does not count: {error}.") from None
+
+
+def _fault_failure(fault: SoapFault, response: Response) -> failures.Failure:
+    code, said = fault.codes[-1], f'OKTE answered "{fault.text}"'
+    if _SECURITY.intersection(fault.codes):
+        advice = "Check the account's username, password and certificate, and signature_algorithm."
+        return failures.SecurityRefused(code, f"{said} {_drift(response) or advice}")
+    if _BUSY.intersection(fault.codes):
+        return failures.Busy(code, f"{said} It is busy, and will be asked again.")
+    if _CONTRACT.intersection(fault.codes):
+        return failures.ContractRefused(code, f"{said} Check the system's url, or put OKTE's own WSDL in wsdl_dir.")
+    if fault.codes[0].startswith(("Sender", "Client")):
+        return failures.Refused(code, f"{said} Correct the request; the journal shows it as it was sent.")
+    return failures.BadAnswer(code, f"{said} The error is on its side; if it lasts, report it to OKTE.")
+
+
+def http_failure(response: Response) -> failures.Failure:
+    status = response.status
+    code, said = f"http_{status}", f"The server answered HTTP {status}."
+    if status in (401, 403):
+        return failures.SecurityRefused(code, f"{said} Check that OKTE knows the certificate and this IP address.")
+    if status == 429:
+        return failures.Busy(code, f"{said} If this lasts, lower rate_limit.")
+    if 300 <= status < 500 and status not in (303, 408, 499):
+        return failures.Busy(code, f"{said} Check the system's url and proxy.")
+    return failures.Unknown(code, f"{said} OKTE or a proxy before it is in trouble; if it lasts, ask OKTE.")
+
+
+def _drift(response: Response) -> str | None:
+    with suppress(ValueError, TypeError):
+        theirs: datetime = parsedate_to_datetime(response.headers.get("Date", ""))
+        seconds = (response.at - theirs).total_seconds()
+        if abs(seconds) > _DRIFT_WORTH_NAMING:
+            way = "ahead of" if seconds > 0 else "behind"
+            return (
+                f"This machine's clock is {abs(seconds):.0f} seconds {way} OKTE's: correct it, then resume the account."
+            )
+    return None

@@ -1,0 +1,89 @@
+"""Our requests: WS-Addressing 2004/08, a UsernameToken, and a signature over all seven parts."""
+
+import base64
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from uuid import UUID
+
+import xmlsec
+from cryptography.hazmat.primitives.serialization import Encoding
+from lxml.builder import ElementMaker
+
+from gateway.soap import xml
+from gateway.soap.keys import Identity
+from gateway.soap.masking import MASK
+from gateway.soap.namespaces import DSIG, SOAP, WSA, WSS, WSSE, WSU, WSU_ID
+
+ALGORITHMS = {
+    "rsa-sha1": (xmlsec.constants.TransformRsaSha1, xmlsec.constants.TransformSha1),
+    "rsa-sha256": (xmlsec.constants.TransformRsaSha256, xmlsec.constants.TransformSha256),
+}
+_X509 = f"{WSS}-x509-token-profile-1.0#X509v3"
+_MUST_UNDERSTAND = {f"{{{SOAP}}}mustUnderstand": "1"}
+_PREFIXES = {"s": SOAP, "a": WSA, "o": WSSE, "u": WSU}
+_s, _a, _o, _u = (ElementMaker(namespace=uri, nsmap=_PREFIXES) for uri in _PREFIXES.values())
+
+
+@dataclass(frozen=True)
+class Signed:
+    wire: bytes = field(repr=False)
+    masked: bytes  # the same bytes without the password and what would confirm a guess of it
+
+
+@dataclass(frozen=True)
+class Signer:
+    identity: Identity
+    username: str
+    password: str = field(repr=False)
+    algorithm: str = "rsa-sha1"
+    lifetime: float = 300
+
+    def sign(self, content: xml.Element, *, action: str, to: str, message_id: UUID, now: datetime) -> Signed:
+        password = _o.Password(self.password, Type=f"{WSS}-username-token-profile-1.0#PasswordText")
+        token = _o.UsernameToken(_o.Username(self.username), password)
+        # Whole seconds, so the end is rounded up.
+        expires = now + timedelta(seconds=self.lifetime, microseconds=999_999 if self.lifetime % 1 else 0)
+        timestamp = _u.Timestamp(_u.Created(_stamp(now)), _u.Expires(_stamp(expires)))
+        addressing = [
+            _a.Action(action, _MUST_UNDERSTAND),
+            _a.MessageID(message_id.urn),
+            _a.ReplyTo(_a.Address(f"{WSA}/role/anonymous")),
+            _a.To(to, _MUST_UNDERSTAND),
+        ]
+        certificate = _o.BinarySecurityToken(
+            base64.b64encode(self.identity.certificate.public_bytes(Encoding.DER)).decode(),
+            EncodingType=f"{WSS}-soap-message-security-1.0#Base64Binary",
+            ValueType=_X509,
+        )
+        security = _o.Security(timestamp, token, certificate, _MUST_UNDERSTAND)
+        body = _s.Body(content)
+        envelope = _s.Envelope(_s.Header(*addressing, security), body)
+
+        parts = [token, timestamp, body, *addressing]
+        for number, part in enumerate([*parts, certificate]):
+            part.set(WSU_ID, f"id-{message_id.hex[:8]}-{number}")
+        signature = self._add_signature(security, parts, certificate)
+        wire = xml.serialize(envelope)
+        token_digest = xml.child(signature, "SignedInfo/Reference/DigestValue")
+        for secret in (password, token_digest, xml.child(signature, "SignatureValue")):
+            secret.text = MASK
+        return Signed(wire, xml.serialize(envelope))
+
+    def _add_signature(self, security: xml.Element, parts: list[xml.Element], token: xml.Element) -> xml.Element:
+        method, digest = ALGORITHMS[self.algorithm]
+        signature = xmlsec.template.create(security, xmlsec.constants.TransformExclC14N, method)
+        security.append(signature)
+        context = xmlsec.SignatureContext()
+        context.key = self.identity.signing_key
+        for part in parts:
+            context.register_id(part, "Id", WSU)
+            reference = xmlsec.template.add_reference(signature, digest, uri=f"#{part.get(WSU_ID)}")
+            xmlsec.template.add_transform(reference, xmlsec.constants.TransformExclC14N)
+        context.sign(signature)
+        pointer = _o.SecurityTokenReference(_o.Reference(URI=f"#{token.get(WSU_ID)}", ValueType=_X509))
+        signature.append(ElementMaker(namespace=DSIG).KeyInfo(pointer))
+        return signature
+
+
+def _stamp(moment: datetime) -> str:
+    return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S.000Z")

@@ -1,0 +1,83 @@
+"""The HTTP call, and whether a failed one can have arrived."""
+
+import ssl
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+import aiohttp
+
+from gateway.soap.failures import BadAnswer, Failure, NotSent, Unknown
+from gateway.soap.xml import MAX_BYTES
+
+_KEPT_HEADERS = ("Content-Type", "Date")
+_LONGEST_CONNECT = 10
+# With TLS 1.3 a server refuses our certificate only after we have begun to send.
+_CERTIFICATE_ALERTS = ("ALERT_CERTIFICATE", "ALERT_BAD_CERTIFICATE", "ALERT_UNKNOWN_CA", "ALERT_UNSUPPORTED_CERT")
+
+
+@dataclass(frozen=True)
+class Response:
+    status: int
+    headers: dict[str, str]
+    body: bytes = field(repr=False)
+    at: datetime
+
+
+class Transport:
+    """One account's connections for one lane."""
+
+    def __init__(self, tls: ssl.SSLContext, *, timeout: float, proxy: str | None, keep_alive: bool) -> None:
+        self._timeout = timeout
+        self._session = aiohttp.ClientSession(
+            connector=aiohttp.TCPConnector(ssl=tls, force_close=not keep_alive, limit=0),
+            # Connecting gives up first, so that its timeout is known to have sent nothing.
+            timeout=aiohttp.ClientTimeout(
+                total=timeout, connect=min(_LONGEST_CONNECT, timeout * 0.8), ceil_threshold=float("inf")
+            ),
+            headers={"User-Agent": "okte-gateway"},
+            cookie_jar=aiohttp.DummyCookieJar(),
+            proxy=proxy,
+        )
+
+    async def post(self, url: str, action: str, message: bytes) -> Response:
+        headers = {"Content-Type": f'application/soap+xml; charset=utf-8; action="{action}"'}
+        return await self._call("POST", url, message, headers)
+
+    async def get(self, url: str) -> Response:
+        return await self._call("GET", url, None, {})
+
+    async def _call(self, method: str, url: str, data: bytes | None, headers: dict[str, str]) -> Response:
+        try:
+            async with self._session.request(method, url, data=data, headers=headers, allow_redirects=False) as answer:
+                body = bytearray()
+                async for chunk in answer.content.iter_any():
+                    body += chunk
+                    if len(body) > MAX_BYTES:
+                        raise BadAnswer("reply_too_large", f"The reply is over {MAX_BYTES >> 20} MiB. Ask for less.")
+                kept = {name: ascii(answer.headers[name])[1:-1] for name in _KEPT_HEADERS if name in answer.headers}
+                return Response(answer.status, kept, bytes(body), datetime.now(UTC))
+        except (aiohttp.ClientError, OSError) as error:
+            raise self._failure(error, url) from None
+
+    def _failure(self, error: Exception, url: str) -> Failure:
+        # The error's own text is not passed on: it can hold the proxy's password.
+        match error:
+            case aiohttp.ClientConnectorCertificateError():
+                cause = getattr(error.certificate_error, "verify_message", "")
+                return NotSent("tls", f"The TLS certificate of {url} is not trusted: {cause}. Check ca_file and url.")
+            case aiohttp.ClientHttpProxyError():
+                return NotSent("proxy", f"The proxy answered HTTP {error.status}. Check the system's proxy.")
+            case aiohttp.ClientConnectorError():
+                refused = isinstance(error.os_error, ConnectionRefusedError)
+                cause = "it was refused" if refused else error.os_error.strerror or "it was closed"
+                return NotSent("unreachable", f"No connection to {url}: {cause}. Check url, proxy and the network.")
+            case aiohttp.ConnectionTimeoutError() | aiohttp.InvalidURL():
+                return NotSent("unreachable", f"No connection to {url}. Check url, proxy and the network.")
+            case TimeoutError():
+                return Unknown("timeout", f"No reply came within {self._timeout:g} seconds (request_timeout).")
+        if any(alert in str(error) for alert in _CERTIFICATE_ALERTS):
+            return NotSent("tls", f"{url} refused our TLS certificate. Check that it is valid and known to OKTE.")
+        return Unknown("connection_lost", f"The connection broke before a whole reply came ({type(error).__name__}).")
+
+    async def close(self) -> None:
+        await self._session.close()

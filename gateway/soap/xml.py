@@ -1,0 +1,121 @@
+"""Parsing XML safely, and reading it by local name."""
+
+import gzip
+import io
+import zlib
+from datetime import UTC, datetime
+from typing import Any, TypeAlias
+
+from lxml import etree
+
+from gateway.market.errors import Unreadable
+
+Element: TypeAlias = etree._Element
+
+MAX_BYTES = 64 * 2**20
+
+# Without comments, since one inside a number would cut its text short and leave the signature valid.
+_SAFE: dict[str, Any] = {"resolve_entities": False, "load_dtd": False, "no_network": True, "remove_comments": True}
+
+
+def parse(data: bytes, *, undeclared_prefixes: bool = False) -> Element:
+    """A DOCTYPE's file is never loaded. Entity declarations, and any DOCTYPE on an envelope, are refused."""
+    data = data.lstrip(b" \t\r\n")
+    parser = etree.XMLParser(**_SAFE)
+    try:
+        root: Element = etree.fromstring(data, parser)
+    except etree.XMLSyntaxError as error:
+        causes = {entry.type_name for entry in parser.error_log.filter_from_errors()}
+        if not (undeclared_prefixes and causes == {"NS_ERR_UNDEFINED_NAMESPACE"}):
+            raise Unreadable(f"it is not well-formed XML: {error.msg}") from None
+        root = etree.fromstring(data, etree.XMLParser(recover=True, **_SAFE))
+    if (doctype := root.getroottree().docinfo.internalDTD) is not None:
+        if doctype.entities() or next(root.iter(etree.Entity), None) is not None:
+            raise Unreadable("it declares or uses XML entities, which are refused")
+        if name(root) == "Envelope":
+            raise Unreadable("a SOAP message must not have a DOCTYPE")
+    return root
+
+
+def parse_file(data: bytes) -> Element:
+    """A document as people keep it: perhaps gzipped, perhaps in its envelope."""
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise Unreadable(f"its gzip packing is damaged: {error}") from None
+    if len(data) > MAX_BYTES:
+        raise Unreadable(f"it is larger than {MAX_BYTES >> 20} MiB")
+    root = parse(data)
+    return content(root) if name(root) == "Envelope" else root
+
+
+def content(envelope: Element) -> Element:
+    """The element that an envelope's Body carries."""
+    found = child(envelope, "Body").find("*")
+    if found is None:
+        raise Unreadable("its Body is empty")
+    return found
+
+
+def name(element: Element) -> str:
+    return str(element.tag).rpartition("}")[2]
+
+
+def _path(path: str) -> str:
+    return "/".join(f"{{*}}{step}" for step in path.split("/"))
+
+
+def find(parent: Element, path: str) -> Element | None:
+    return parent.find(_path(path))
+
+
+def children(parent: Element, path: str) -> list[Element]:
+    return parent.findall(_path(path))
+
+
+def child(parent: Element, path: str) -> Element:
+    found = find(parent, path)
+    if found is None:
+        raise Unreadable(f"{name(parent)} has no {path}")
+    return found
+
+
+def text(parent: Element, path: str) -> str | None:
+    return (parent.findtext(_path(path)) or "").strip() or None
+
+
+def required_text(parent: Element, path: str) -> str:
+    found = text(parent, path)
+    if found is None:
+        raise Unreadable(f"{name(parent)} has no {path}")
+    return found
+
+
+def attribute(element: Element, key: str) -> str:
+    if not (found := (element.get(key) or "").strip()):
+        raise Unreadable(f"{name(element)} has no attribute {key}")
+    return found
+
+
+def integer(value: str, what: str) -> int:
+    if not (value.isascii() and value.isdigit() and len(value) < 10):
+        raise Unreadable(f"{what} {value[:40]!r} is not a whole number")
+    return int(value)
+
+
+def instant(value: str) -> datetime:
+    """An xsd:dateTime. ISOT and ENTSO-E define theirs as UTC, whether or not the Z is written."""
+    try:
+        found = datetime.fromisoformat(value.strip())
+        return found.astimezone(UTC) if found.tzinfo else found.replace(tzinfo=UTC)
+    except (ValueError, OverflowError):
+        raise Unreadable(f"{value[:40]!r} is not a date and time") from None
+
+
+def instant_text(moment: datetime) -> str:
+    return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def serialize(element: Element, *, pretty: bool = False) -> bytes:
+    return etree.tostring(element, encoding="utf-8", with_tail=False, pretty_print=pretty)

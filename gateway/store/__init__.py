@@ -1,0 +1,1 @@
+"""PostgreSQL: connections, migrations, jobs, journal and events."""

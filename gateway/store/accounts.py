@@ -1,0 +1,81 @@
+"""Pausing a participant's calls to one system, and probing whether OKTE accepts it again."""
+
+from typing import Any, NamedTuple
+from uuid import UUID
+
+from gateway.store.database import Session
+
+_ONE = "system = $1 AND participant = $2"
+_BY_FAULT = f"{_ONE} AND paused_by IS NULL"
+
+
+class Account(NamedTuple):
+    system: str
+    participant: str
+
+
+async def paused(db: Session) -> dict[Account, dict[str, Any]]:
+    rows = await db.rows("SELECT system, participant, paused_by, reason, since, refused_at FROM paused_accounts")
+    return {Account(row.pop("system"), row.pop("participant")): row for row in rows}
+
+
+async def pause(tx: Session, account: Account, person: str) -> None:
+    changed = await tx.value(
+        """INSERT INTO paused_accounts (system, participant, paused_by, reason) VALUES ($1, $2, $3, $4)
+           ON CONFLICT (system, participant) DO UPDATE SET paused_by = $3, reason = $4, may_probe = false
+           WHERE paused_accounts.paused_by IS NULL RETURNING true""",
+        *(*account, person, reason := f"Paused by {person}."),
+    )
+    if changed:
+        tx.emit("account.paused", account.participant, {"system": account.system, "message": reason}, "warning")
+
+
+async def refused(tx: Session, account: Account, reason: str, credentials: str) -> None:
+    """A security fault. `credentials` is their fingerprint: the same ones are no occasion for a probe."""
+    refusals = await tx.value(
+        """INSERT INTO paused_accounts AS p (system, participant, reason, refusals, refused_at, occasions)
+           VALUES ($1, $2, $3, 1, clock_timestamp(), ARRAY[$4])
+           ON CONFLICT (system, participant) DO UPDATE
+           SET reason = $3, refusals = p.refusals + 1, refused_at = clock_timestamp() WHERE p.paused_by IS NULL
+           RETURNING refusals""",
+        *(*account, reason, credentials),
+    )
+    if refusals == 1:
+        tx.emit("account.paused", account.participant, {"system": account.system, "message": reason}, "critical")
+
+
+async def resume(tx: Session, account: Account, *, probe: UUID | None = None) -> None:
+    """By a person, or because OKTE accepted this request, if it was the probe."""
+    query = f"DELETE FROM paused_accounts WHERE {_ONE} AND ($3::uuid IS NULL OR probe = $3 AND paused_by IS NULL)"
+    if await tx.value(f"{query} RETURNING true", *account, probe):
+        tx.emit("account.resumed", account.participant, {"system": account.system})
+        _wake(tx, account)
+
+
+async def allow_probe(tx: Session, account: Account, occasion: str, *, most_refusals: int | None = None) -> None:
+    """Lets one call through, once per occasion."""
+    allowed = await tx.value(
+        f"""UPDATE paused_accounts SET may_probe = true, occasions = occasions || $3::text
+            WHERE {_BY_FAULT} AND $3 <> ALL(occasions) AND ($4::int IS NULL OR refusals < $4) RETURNING true""",
+        *(*account, occasion, most_refusals),
+    )
+    if allowed:
+        _wake(tx, account)
+
+
+async def admit(tx: Session, account: Account, request_id: UUID) -> bool:
+    """Whether this request may leave. On a paused account it uses up the probe."""
+    if not await tx.value(f"SELECT true FROM paused_accounts WHERE {_ONE}", *account):
+        return True
+    query = f"UPDATE paused_accounts SET may_probe = false, probe = $3 WHERE {_ONE} AND may_probe RETURNING true"
+    return bool(await tx.value(query, *account, request_id))
+
+
+async def return_probe(tx: Session, account: Account, request_id: UUID) -> None:
+    """If this request was the probe, it showed nothing about the credentials."""
+    await tx.run(f"UPDATE paused_accounts SET may_probe = true WHERE {_BY_FAULT} AND probe = $3", *account, request_id)
+
+
+def _wake(tx: Session, account: Account) -> None:
+    for lane in ("urgent", "normal", "bulk"):
+        tx.wake(f"{account.system}/{lane}")

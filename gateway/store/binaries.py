@@ -1,0 +1,43 @@
+"""Finding PostgreSQL's server programs on this machine."""
+
+import os
+import re
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+
+from gateway.store.schema import OLDEST_SERVER
+
+_PACKAGED = (
+    "usr/lib/postgresql/*/bin",
+    "usr/pgsql-*/bin",
+    "opt/homebrew/opt/postgresql*/bin",
+    "usr/local/opt/postgresql*/bin",
+)
+
+
+def own_prefix() -> Path:
+    """Where `make` installs conda-forge's build. Not in root's home, which the server's user cannot enter."""
+    return (Path("/opt") if os.geteuid() == 0 else Path.home() / ".cache") / "okte-gateway" / "postgresql"
+
+
+def find(major: int | None = None) -> Path | None:
+    """The folder with `initdb` and `pg_ctl`, of that major version or else of any that is new enough."""
+    for folder in _candidates():
+        if all(os.access(folder / name, os.X_OK) for name in ("initdb", "pg_ctl", "postgres")):
+            printed = subprocess.run([folder / "postgres", "--version"], capture_output=True, text=True).stdout
+            found = int(match[1]) if (match := re.search(r"\) (\d+)", printed)) else 0
+            if found >= OLDEST_SERVER and major in (None, found):
+                return folder
+    return None
+
+
+def _candidates() -> Iterator[Path]:
+    yield from (
+        (Path(folder) / "initdb").resolve().parent for folder in os.get_exec_path() if os.access(folder, os.X_OK)
+    )
+    for pattern in _PACKAGED:
+        yield from sorted(Path("/").glob(pattern), reverse=True)
+    if prefix := os.environ.get("CONDA_PREFIX"):
+        yield Path(prefix) / "bin"
+    yield own_prefix() / "bin"

@@ -1,0 +1,31 @@
+"""What is stored about days: gates that were moved, and how far each daily schedule has come."""
+
+from datetime import date, datetime
+
+from gateway.store.database import Session
+
+
+async def moved_gates(db: Session, participant: str, day: date) -> dict[str, datetime]:
+    rows = await db.rows(
+        "SELECT gate, closes_at FROM moved_gates WHERE participant = $1 AND day = $2", participant, day
+    )
+    return {row["gate"]: row["closes_at"] for row in rows}
+
+
+async def move_gate(tx: Session, participant: str, day: date, gate: str, closes_at: datetime) -> None:
+    await tx.run(
+        """INSERT INTO moved_gates (participant, day, gate, closes_at) VALUES ($1, $2, $3, $4)
+           ON CONFLICT (participant, day, gate) DO UPDATE SET closes_at = $4""",
+        *(participant, day, gate, closes_at),
+    )
+
+
+async def lock_watermark(tx: Session, name: str, initial: date) -> date:
+    """The last day for which a daily schedule has made its jobs."""
+    await tx.run("INSERT INTO watermarks (name, day) VALUES ($1, $2) ON CONFLICT DO NOTHING", name, initial)
+    day: date = await tx.value("SELECT day FROM watermarks WHERE name = $1 FOR UPDATE", name)
+    return day
+
+
+async def raise_watermark(tx: Session, name: str, day: date) -> None:
+    await tx.run("UPDATE watermarks SET day = $2 WHERE name = $1", name, day)

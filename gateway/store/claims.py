@@ -1,0 +1,102 @@
+"""Taking jobs under a lease. While one is held, `run_at` is its end: an abandoned job simply falls due."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from uuid import UUID
+
+from gateway.store import jobs
+from gateway.store.database import Session
+from gateway.store.job import COLUMNS, Job, Lane
+
+LEASE_SECONDS = 6.0
+
+# An abandoned job is taken even while its account is paused, so that the journal can settle it.
+_ACCOUNT_ALLOWS = """(lease IS NOT NULL OR open_request IS NOT NULL OR NOT EXISTS (
+    SELECT FROM paused_accounts p WHERE (p.system, p.participant) = (jobs.system, jobs.participant) AND NOT may_probe
+))"""
+
+# One sender per key. A job that does not replace also waits its turn behind earlier ones. One that does
+# gives a check on its key a second's head start: once it is sent, OKTE no longer shows what became of the other.
+_KEY_ALLOWS = """(key IS NULL OR step = 'check' OR state = 'running' OR NOT EXISTS (
+    SELECT FROM jobs other WHERE other.key = jobs.key AND other.id <> jobs.id AND other.ended_at IS NULL AND (
+        other.state = 'running'
+        OR jobs.replaces AND other.state = 'in_doubt' AND other.step = 'check' AND other.checks <= 1
+           AND CASE WHEN other.lease IS NULL THEN other.run_at ELSE other.claimed_at END
+               BETWEEN statement_timestamp() - interval '1 second' AND statement_timestamp()
+        OR NOT jobs.replaces AND other.number < jobs.number
+           AND coalesce(other.send_at, other.created_at) <= statement_timestamp()
+           AND (other.state <> 'in_doubt' OR other.lands_until > statement_timestamp()))))"""
+
+_OURS = "system = $1 AND lane = $2 AND kind = ANY($3) AND (participant IS NULL OR participant = ANY($4))"
+_DUE = f"{_OURS} AND run_at <= statement_timestamp() AND {_ACCOUNT_ALLOWS} AND {_KEY_ALLOWS}"
+_STARTS = "step = 'send' AND state IN ('queued', 'in_doubt')"
+
+
+@dataclass(frozen=True)
+class Share:
+    """The jobs that one worker may take."""
+
+    system: str
+    lane: Lane
+    kinds: Sequence[str]
+    participants: Sequence[str]
+
+    def arguments(self) -> tuple[object, ...]:
+        return self.system, self.lane, self.kinds, self.participants
+
+
+async def seconds_until_due(db: Session, share: Share) -> float | None:
+    """Zero if a job can be claimed now."""
+    seconds: float | None = await db.value(
+        f"""SELECT CASE WHEN EXISTS (SELECT FROM jobs WHERE {_DUE} ORDER BY run_at) THEN 0 ELSE (
+                SELECT extract(epoch FROM run_at - statement_timestamp())::float FROM jobs
+                WHERE {_OURS} AND run_at > statement_timestamp() ORDER BY run_at LIMIT 1) END""",
+        *share.arguments(),
+    )
+    return seconds
+
+
+async def claim(tx: Session, share: Share, limit: int) -> list[Job]:
+    order = "step = 'check', deadline, run_at" if share.lane == "urgent" else "run_at"
+    due = await tx.rows(
+        f"SELECT id, key FROM jobs WHERE {_DUE} ORDER BY {order} LIMIT $5 FOR UPDATE SKIP LOCKED",
+        *(*share.arguments(), limit),
+    )
+    claimed = await _take(tx, [row["id"] for row in due if not row["key"]])
+    for row in due:
+        # Only tried, since the row's lock is already held. The key is then judged again under its lock.
+        lock = "SELECT pg_try_advisory_xact_lock(hashtextextended($1, 0))"
+        if row["key"] and await tx.value(lock, jobs.lock_name(row["key"])):
+            claimed += await _take(tx, [row["id"]])
+    for job in claimed:
+        if job.state == "running" and not job.quiet and not job.attempts and len(job.history) == 2:
+            jobs.announce(tx, job)  # the first try only
+    return claimed
+
+
+async def _take(tx: Session, ids: list[UUID]) -> list[Job]:
+    if not ids:
+        return []
+    rows = await tx.rows(
+        f"""UPDATE jobs SET lease = gen_random_uuid(), claimed_at = clock_timestamp(),
+                run_at = clock_timestamp() + make_interval(secs => $2), checks = checks + (step = 'check')::int,
+                state = CASE WHEN {_STARTS} THEN 'running' ELSE state END,
+                history = CASE WHEN {_STARTS} THEN history || {jobs.history_entry("'running'")} ELSE history END
+            WHERE id = ANY($1) AND {_KEY_ALLOWS} RETURNING {COLUMNS}""",
+        *(ids, LEASE_SECONDS),
+    )
+    return [Job(**row) for row in rows]
+
+
+async def renew(db: Session, held: Collection[Job]) -> None:
+    await db.run(
+        """UPDATE jobs SET run_at = clock_timestamp() + make_interval(secs => $3)
+           WHERE id IN (SELECT id FROM jobs WHERE id = ANY($1) AND lease = ANY($2) FOR UPDATE SKIP LOCKED)""",
+        *([job.id for job in held], [job.lease for job in held], LEASE_SECONDS),
+    )
+
+
+async def fence(tx: Session, claimed: Job) -> Job | None:
+    """The job, locked, if this claim still holds it."""
+    current = await jobs.lock(tx, claimed)
+    return current if current.lease == claimed.lease else None

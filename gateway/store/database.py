@@ -1,0 +1,140 @@
+"""Connections, and transactions that write their events last."""
+
+import json
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from datetime import datetime
+from typing import Any, Literal
+
+import asyncpg
+
+from gateway.market import jsontext
+
+Severity = Literal["info", "warning", "critical"]
+
+CHANNEL = "okte_gateway"
+EVENTS_TOPIC = "events"
+
+# What a caller sees while the database is unreachable, restarting, full or too slow.
+UNAVAILABLE = (
+    OSError,
+    asyncpg.PostgresConnectionError,
+    asyncpg.OperatorInterventionError,
+    asyncpg.InsufficientResourcesError,
+    asyncpg.InvalidTransactionStateError,
+    asyncpg.TransactionRollbackError,
+    asyncpg.LockNotAvailableError,
+    asyncpg.InvalidAuthorizationSpecificationError,
+    asyncpg.InvalidCatalogNameError,
+    asyncpg.ObjectNotInPrerequisiteStateError,
+    asyncpg.InterfaceError,
+    asyncpg.InternalClientError,
+)
+
+_WAIT = 5
+_SERVER_SETTINGS = {
+    "application_name": "okte-gateway",
+    "timezone": "UTC",
+    "jit": "off",
+    # A frozen gateway must not hold its locks against the others.
+    "idle_in_transaction_session_timeout": "5s",
+    "lock_timeout": "8s",
+}
+
+
+class Session:
+    """One connection. Events and wake-ups asked for in a transaction go out with its commit."""
+
+    def __init__(self, connection: Any) -> None:
+        self.connection = connection
+        self._events: list[tuple[str, str | None, Severity, Any]] = []
+        self._topics: set[str] = set()
+
+    async def rows(self, query: str, *arguments: Any) -> list[dict[str, Any]]:
+        return [dict(row) for row in await self.connection.fetch(query, *arguments)]
+
+    async def row(self, query: str, *arguments: Any) -> dict[str, Any] | None:
+        row = await self.connection.fetchrow(query, *arguments)
+        return None if row is None else dict(row)
+
+    async def value(self, query: str, *arguments: Any) -> Any:
+        return await self.connection.fetchval(query, *arguments)
+
+    async def run(self, query: str, *arguments: Any) -> None:
+        await self.connection.execute(query, *arguments)
+
+    async def now(self) -> datetime:
+        """The clock by which gates are judged."""
+        moment: datetime = await self.value("SELECT clock_timestamp()")
+        return moment
+
+    async def lock(self, name: str, *, shared: bool = False) -> None:
+        function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
+        await self.run(f"SELECT {function}(hashtextextended($1, 0))", name)
+
+    def emit(self, type: str, participant: str | None, data: Any, severity: Severity = "info") -> None:
+        self._events.append((type, participant, severity, data))
+        self.wake(EVENTS_TOPIC)
+
+    def wake(self, topic: str) -> None:
+        self._topics.add(topic)
+
+    async def _announce(self) -> None:
+        if self._events:
+            # Held until the commit, so that no event becomes visible before one with a lower number.
+            await self.lock("events")
+            await self.connection.executemany(
+                "INSERT INTO events (type, participant, severity, data) VALUES ($1, $2, $3, $4)", self._events
+            )
+        if self._topics:
+            await self.run("SELECT pg_notify($1, $2)", CHANNEL, " ".join(self._topics))
+
+
+class Database:
+    """A pool. Each lane has its own, so that bulk work cannot take an order's connection."""
+
+    def __init__(self, pool: Any) -> None:
+        self._pool = pool
+
+    @classmethod
+    async def open(cls, url: str, size: int) -> "Database":
+        pool = await asyncpg.create_pool(
+            url,
+            min_size=1,
+            max_size=size,
+            timeout=_WAIT,
+            command_timeout=60,
+            server_settings=_SERVER_SETTINGS,
+            init=_use_json,
+            reset=_no_reset,
+        )
+        return cls(pool)
+
+    @asynccontextmanager
+    async def session(self) -> AsyncIterator[Session]:
+        """For reading, and for single statements."""
+        async with self._pool.acquire(timeout=2 * _WAIT) as connection:
+            yield Session(connection)
+
+    @asynccontextmanager
+    async def transaction(self) -> AsyncIterator[Session]:
+        async with self.session() as session, session.connection.transaction():
+            yield session
+            await session._announce()
+
+    def close(self) -> None:
+        self._pool.terminate()
+
+
+async def connect(url: str) -> Any:
+    """A connection outside the pools."""
+    return await asyncpg.connect(url, timeout=_WAIT, server_settings={"application_name": "okte-gateway"})
+
+
+async def _use_json(connection: Any) -> None:
+    for name in ("json", "jsonb"):
+        await connection.set_type_codec(name, schema="pg_catalog", encoder=jsontext.dumps, decoder=json.loads)
+
+
+async def _no_reset(connection: Any) -> None:
+    """Sessions leave nothing behind, so the pool's clean-up would only cost a round trip."""

@@ -1,0 +1,137 @@
+"""A PostgreSQL server of the gateway's own, on a Unix socket that only its user can open."""
+
+import fcntl
+import os
+import pwd
+import shlex
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import quote
+
+from gateway.store import binaries
+from gateway.store.schema import OLDEST_SERVER, DatabaseProblem
+
+_LONGEST_SOCKET_FOLDER = 85  # a socket's whole path has about 100 bytes
+_SOCKET_PREFIX = "okte-gateway-socket-"
+
+
+class EmbeddedPostgres:
+    """Several processes may enter at once: the first starts the server and the last stops it."""
+
+    def __init__(self, state_dir: Path) -> None:
+        self._state_dir = state_dir
+        self._data = state_dir / "postgres"
+
+    def exists(self) -> bool:
+        return self._data.exists()
+
+    def programs(self) -> Path:
+        version_file = self._data / "PG_VERSION"
+        major = int(version_file.read_text()) if version_file.exists() else None
+        if found := binaries.find(major):
+            return found
+        wanted = f"{major}, which made {self._data}," if major else f"{OLDEST_SERVER} or later"
+        raise DatabaseProblem(f"PostgreSQL {wanted} is not installed. Install it, or set the database's url.")
+
+    def __enter__(self) -> Self:
+        try:
+            self._state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self._programs = self.programs()
+            self._users = (self._state_dir / "postgres.users").open("a")
+            fcntl.flock(self._users, fcntl.LOCK_SH)
+            self.ensure_running()
+        except OSError as error:
+            raise DatabaseProblem(f"Cannot use {error.filename or self._data}: {error.strerror}.") from None
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._users, suppress(BlockingIOError):
+            fcntl.flock(self._users, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            with self._as_owner() as (data, run):
+                run("pg_ctl", "stop", "--pgdata", data, "--mode", "fast", check=False)
+            if self._socket_folder.name.startswith(_SOCKET_PREFIX):
+                shutil.rmtree(self._socket_folder, ignore_errors=True)
+
+    def url(self, database: str = "postgres") -> str:
+        return f"postgresql://gateway@/{database}?host={quote(str(self._socket_folder))}&port=5432"
+
+    def ensure_running(self) -> None:
+        with (self._state_dir / "postgres.starting").open("a") as starting:
+            fcntl.flock(starting, fcntl.LOCK_EX)
+            if not self.exists():
+                self._create()
+            pointer = self._state_dir / "postgres.socket"
+            with self._as_owner() as (data, run):
+                if run("pg_ctl", "status", "--pgdata", data, check=False):
+                    if not hasattr(self, "_socket_folder"):
+                        self._socket_folder = self._choose_socket_folder()
+                    pointer.write_text(str(self._socket_folder))
+                    sockets = data if self._socket_folder == self._data else str(self._socket_folder)
+                    options = shlex.join(["-c", "listen_addresses=", "-p", "5432", "-k", f'"{sockets}"'])
+                    run("pg_ctl", "start", "--pgdata", data, "--log", f"{data}/server.log", "--options", options)
+            self._socket_folder = Path(pointer.read_text())
+
+    def _create(self) -> None:
+        """Under another name first, so that a start cut short leaves no half-made database."""
+        fresh = self._own_folder(tempfile.mkdtemp(prefix="postgres.new-", dir=self._state_dir))
+        try:
+            with self._as_owner(fresh) as (data, run):
+                run("initdb", "--pgdata", data, "--username=gateway", "--auth=trust", "--encoding=UTF8", "--locale=C")
+            fresh.rename(self._data)
+        finally:
+            shutil.rmtree(fresh, ignore_errors=True)
+
+    def _choose_socket_folder(self) -> Path:
+        if len(bytes(self._data)) <= _LONGEST_SOCKET_FOLDER and not {",", ":", '"'} & set(str(self._data)):
+            return self._data
+        folder = Path(tempfile.mkdtemp(prefix=_SOCKET_PREFIX, dir="/tmp"))
+        os.chown(folder, self._data.stat().st_uid, -1)
+        return folder
+
+    @staticmethod
+    def _own_folder(name: str) -> Path:
+        if os.geteuid() == 0:  # PostgreSQL refuses to run as root
+            try:
+                user = pwd.getpwnam("postgres")
+            except KeyError:
+                user = pwd.getpwnam("nobody")
+            os.chown(name, user.pw_uid, user.pw_gid)
+        return Path(name)
+
+    @contextmanager
+    def _as_owner(self, folder: Path | None = None) -> Iterator[tuple[str, Any]]:
+        """Yields the data folder's path as the server sees it, and a function that runs a program as its owner."""
+        folder = folder or self._data
+        handle = os.open(folder, os.O_RDONLY)
+        path, identity = str(folder), dict[str, Any]()
+        if os.geteuid() == 0:
+            identity = {"user": folder.stat().st_uid, "group": folder.stat().st_gid, "extra_groups": []}
+            if Path("/proc/self/fd").is_dir():
+                # An open handle reaches the folder even where its parents are closed to that user.
+                path, identity["pass_fds"] = f"/proc/self/fd/{handle}", [handle]
+
+        def run(program: str, *arguments: str, check: bool = True) -> int:
+            # In a session of its own, or Ctrl-C would stop the database under the calls in flight.
+            done = subprocess.run(
+                [self._programs / program, *arguments],
+                cwd="/",
+                env={"PATH": os.defpath, "LC_ALL": "C"},
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                text=True,
+                start_new_session=True,
+                **identity,
+            )
+            if check and done.returncode:
+                raise DatabaseProblem(f"{program} failed: {done.stderr.strip()} See {self._data / 'server.log'}.")
+            return done.returncode
+
+        try:
+            yield path, run
+        finally:
+            os.close(handle)

@@ -1,0 +1,18 @@
+"""Reading events. `Session.emit` writes them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from gateway.store.database import Session
+
+
+async def after(
+    db: Session, last_seen: int, participants: Sequence[str], *, type: str | None, limit: int
+) -> list[dict[str, Any]]:
+    """In commit order. Events of no participant are for all."""
+    return await db.rows(
+        """SELECT id, type, at AS timestamp, participant, severity, data FROM events
+           WHERE id > $1 AND (participant IS NULL OR participant = ANY($2)) AND ($3::text IS NULL OR type = $3)
+           ORDER BY id LIMIT $4""",
+        *(last_seen, participants, type, limit),
+    )

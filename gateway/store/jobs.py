@@ -1,0 +1,252 @@
+"""Writing and reading jobs. A key's lock is always taken before a row's."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import Any
+from uuid import UUID
+
+from gateway.store import states
+from gateway.store.database import Session, Severity
+from gateway.store.job import COLUMNS, NEW_COLUMNS, Job, NewJob, Outcome
+
+_NOW_TEXT = """to_char(clock_timestamp(), 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"')"""
+
+
+def history_entry(state: str, remark: str = "NULL") -> str:
+    """SQL for one more line of history, from two SQL expressions."""
+    line = f"jsonb_build_object('state', {state}, 'at', {_NOW_TEXT}, 'note', {remark})"
+    return f"jsonb_build_array(jsonb_strip_nulls({line}))"
+
+
+_INSERT = f"""
+    INSERT INTO jobs ({", ".join(NEW_COLUMNS)}, run_at, history)
+    VALUES ({", ".join(f"${n}" for n in range(1, len(NEW_COLUMNS) + 1))},
+            greatest(${NEW_COLUMNS.index("send_at") + 1}, clock_timestamp()), {history_entry("'queued'")})
+    ON CONFLICT (unique_key) WHERE unique_key IS NOT NULL DO NOTHING
+"""
+
+
+async def select(db: Session, condition: str, *arguments: Any) -> list[Job]:
+    return [Job(**row) for row in await db.rows(f"SELECT {COLUMNS} FROM jobs WHERE {condition}", *arguments)]
+
+
+async def _first(db: Session, condition: str, *arguments: Any) -> Job | None:
+    return next(iter(await select(db, condition, *arguments)), None)
+
+
+async def _update(tx: Session, job: Job, changes: str, *arguments: Any) -> Job:
+    (row,) = await tx.rows(f"UPDATE jobs SET {changes} WHERE id = $1 RETURNING {COLUMNS}", job.id, *arguments)
+    return Job(**row)
+
+
+async def insert(tx: Session, new: NewJob) -> Job | None:
+    """None if its unique key is taken."""
+    row = await tx.row(f"{_INSERT} RETURNING {COLUMNS}", *(getattr(new, name) for name in NEW_COLUMNS))
+    if row is None:
+        return None
+    job = Job(**row)
+    tx.wake(job.topic)
+    if not job.quiet:
+        announce(tx, job)
+    return job
+
+
+async def insert_children(tx: Session, children: Iterable[NewJob]) -> None:
+    await tx.connection.executemany(_INSERT, ([getattr(new, name) for name in NEW_COLUMNS] for new in children))
+
+
+async def get(db: Session, id: UUID) -> Job | None:
+    return await _first(db, "id = $1", id)
+
+
+def lock_name(key: str) -> str:
+    """Keys that differ only after a # share a lock, because one reply can touch them all."""
+    return key.partition("#")[0]
+
+
+async def lock_key(tx: Session, key: str | None) -> None:
+    if key:
+        await tx.lock(lock_name(key))
+
+
+async def lock(tx: Session, job: Job) -> Job:
+    """The job as it is now, with its key and row locked."""
+    await lock_key(tx, job.key)
+    (current,) = await select(tx, "id = $1 FOR UPDATE", job.id)
+    return current
+
+
+async def move(tx: Session, job: Job, outcome: Outcome) -> Job:
+    """The only way in which a locked job leaves a state. Ends any lease, and so fences out its holder."""
+    if not states.allowed(job.state, outcome.state, assumed=job.assumed):
+        raise RuntimeError(f"a job cannot go from {job.state} to {outcome.state}")
+    is_open = outcome.state in states.OPEN
+    moved = await _update(
+        tx,
+        job,
+        f"""state = $2, step = $3, run_at = clock_timestamp() + make_interval(secs => $4),
+            lease = NULL, open_request = NULL, ended_at = CASE WHEN NOT $5 THEN clock_timestamp() END,
+            reasons = coalesce($6, reasons), result = coalesce($7, result), notes = notes || $8,
+            lands_until = greatest(lands_until, $9), verdict_by = coalesce($10, verdict_by), assumed = $11,
+            history = CASE WHEN state = $2 AND $12::text IS NULL THEN history
+                           ELSE history || {history_entry("$2::text", "$12::text")} END""",
+        *(outcome.state, outcome.step, outcome.after if is_open else None, is_open),
+        *(outcome.reasons, outcome.result, outcome.notes, outcome.lands_until, outcome.verdict_by, outcome.assumed),
+        outcome.remark,
+    )
+    if moved.run_at and moved.run_at <= moved.now and moved.lane != "bulk":
+        tx.wake(moved.topic)
+    if _worth_an_event(job, moved):
+        announce(tx, moved)
+    return moved
+
+
+def _worth_an_event(old: Job, new: Job) -> bool:
+    if new.quiet:
+        return new.ended and new.notes.get("report_end", False)
+    if new.state == old.state:
+        return new.state == "in_doubt" and new.run_at is None  # from now on it needs a person
+    return not (old.state == "running" and new.state == "queued")  # between tries
+
+
+def announce(tx: Session, job: Job) -> None:
+    tx.emit(f"job.{job.state}", job.participant, job.view(), _severity(job))
+
+
+def _severity(job: Job) -> Severity:
+    if job.state == "in_doubt":
+        return "warning" if job.run_at else "critical"
+    if job.state in ("rejected", "failed", "missed"):
+        return "critical" if job.deadline else "warning"
+    return "warning" if job.state == "partial" else "info"
+
+
+async def open_request(tx: Session, job: Job, request_id: UUID, notes: dict[str, Any]) -> Job:
+    """Notes a request that is about to leave: an attempt, or a question about one."""
+    attempt = ", attempts = attempts + 1, checks = 0, last_attempt = $2, sent_at = clock_timestamp()"
+    changes = "open_request = $2, messages = messages || $2::uuid, notes = notes || $3"
+    return await _update(tx, job, changes + (attempt if job.step == "send" else ""), request_id, notes)
+
+
+async def reopen_request(tx: Session, job: Job, request_id: UUID) -> Job:
+    """Has a worker read that request's reply from the journal again."""
+    tx.wake(job.topic)
+    return await _update(tx, job, "open_request = $2, run_at = clock_timestamp()", request_id)
+
+
+async def add_message(tx: Session, job: Job, message_id: UUID) -> Job:
+    return await _update(tx, job, "messages = messages || $2::uuid", message_id)
+
+
+async def keep_rank(tx: Session, job: Job, original: Job) -> Job:
+    return await _update(tx, job, "rank = $2", original.rank)
+
+
+async def mark_warned(tx: Session, job: Job, threshold: float) -> Job:
+    return await _update(tx, job, "warned = $2", threshold)
+
+
+async def set_deadline(tx: Session, job: Job, deadline: datetime) -> Job:
+    return await _update(tx, job, "deadline = $2, warned = NULL", deadline)
+
+
+async def on_key(db: Session, key: str) -> list[Job]:
+    """Oldest first."""
+    return await select(db, "key = $1 ORDER BY rank, number", key)
+
+
+async def has_successor(db: Session, job: Job) -> bool:
+    """Whether a later job that is due replaces this one."""
+    query = """SELECT EXISTS (SELECT FROM jobs WHERE key = $1 AND (rank, number) > ($2, $3) AND state <> 'cancelled'
+                              AND (send_at IS NULL OR send_at <= least(clock_timestamp(), ended_at)))"""
+    return job.replaces and bool(await db.value(query, job.key, job.rank, job.number))
+
+
+async def unsent_before(tx: Session, job: Job) -> list[Job]:
+    condition = "key = $1 AND (rank, number) < ($2, $3) AND state = 'queued' ORDER BY number FOR UPDATE"
+    return await select(tx, condition, job.key, job.rank, job.number)
+
+
+async def by_idempotency_key(db: Session, token: str, key: str) -> Job | None:
+    return await _first(db, "submitted_by = $1 AND idempotency_key = $2", token, key)
+
+
+async def by_unique_key(db: Session, key: str) -> Job | None:
+    return await _first(db, "unique_key = $1", key)
+
+
+async def by_reference(db: Session, reference: str) -> Job | None:
+    """The job that a callback means: of those that were sent, the oldest still waiting, or else the newest."""
+    order = "ORDER BY ended_at IS NOT NULL, CASE WHEN ended_at IS NULL THEN number ELSE -number END LIMIT 1"
+    return await _first(db, f"reference = $1 AND sent_at IS NOT NULL {order}", reference)
+
+
+async def with_deadline(db: Session) -> list[Job]:
+    return await select(db, "ended_at IS NULL AND parent_id IS NULL AND deadline IS NOT NULL ORDER BY deadline")
+
+
+async def overdue_verdicts(db: Session) -> list[Job]:
+    condition = "ended_at IS NULL AND parent_id IS NULL AND state = 'pending' AND verdict_by <= clock_timestamp()"
+    return await select(db, condition)
+
+
+async def children(db: Session, parent: Job, of_states: Sequence[str], limit: int | None = None) -> list[Job]:
+    return await select(db, "parent_id = $1 AND state = ANY($2) ORDER BY number LIMIT $3", parent.id, of_states, limit)
+
+
+async def count_children(db: Session, parent: Job) -> dict[str, int]:
+    rows = await db.rows("SELECT state, count(*) FROM jobs WHERE parent_id = $1 GROUP BY state", parent.id)
+    return {row["state"]: row["count"] for row in rows}
+
+
+async def move_children(tx: Session, parent: Job, old: states.State, new: states.State) -> None:
+    """In one statement, since there can be hundreds of thousands."""
+    rows = await tx.rows(
+        f"""WITH moved AS (
+                UPDATE jobs SET state = $3, history = history || {history_entry("$3::text")},
+                    step = 'send', notes = notes || '{{"unanswered": 0}}',
+                    run_at = CASE WHEN $4 THEN clock_timestamp() END,
+                    ended_at = CASE WHEN NOT $4 THEN clock_timestamp() END
+                WHERE parent_id = $1 AND state = $2 RETURNING system || '/' || lane AS topic)
+            SELECT DISTINCT topic FROM moved""",
+        *(parent.id, old, new, new in states.OPEN),
+    )
+    for row in rows:
+        tx.wake(row["topic"])
+
+
+async def hasten_children(tx: Session, parent: Job) -> None:
+    await tx.run(
+        "UPDATE jobs SET run_at = clock_timestamp() WHERE parent_id = $1 AND state = 'queued' AND run_at > now()",
+        parent.id,
+    )
+
+
+async def count_open(db: Session, participants: Sequence[str]) -> dict[str, int]:
+    query = """SELECT state, count(*) FROM jobs WHERE ended_at IS NULL AND parent_id IS NULL AND participant = ANY($1)
+               GROUP BY state"""
+    return {row["state"]: row["count"] for row in await db.rows(query, participants)}
+
+
+async def listing(
+    db: Session,
+    participants: Sequence[str],
+    *,
+    state: str | None,
+    kind: str | None,
+    parent: UUID | None,
+    before: int | None,
+    limit: int,
+) -> list[Job]:
+    """Newest first. A pull's calls and the gateway's own chores appear only when asked for."""
+    if parent:
+        selection = "parent_id = $6"
+    else:
+        selection = "$6::uuid IS NULL" + ("" if kind else " AND parent_id IS NULL AND participant IS NOT NULL")
+    return await select(
+        db,
+        f"""{selection} AND (participant IS NULL OR participant = ANY($1)) AND ($2::text IS NULL OR state = $2)
+            AND ($3::text IS NULL OR kind = $3) AND ($4::bigint IS NULL OR number < $4)
+            ORDER BY number DESC LIMIT $5""",
+        *(participants, state, kind, before, limit, parent),
+    )

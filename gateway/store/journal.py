@@ -1,0 +1,98 @@
+"""Every message to and from OKTE, append-only."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from datetime import datetime
+from typing import Any, Literal
+from uuid import UUID, uuid4
+
+import zstandard
+
+from gateway.store.database import Session
+
+Kind = Literal["request", "reply", "callback", "feed"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Message:
+    id: UUID = field(default_factory=uuid4)
+    at: datetime
+    kind: Kind
+    system: str
+    service: str
+    method: str
+    participant: str | None = None
+    job_id: UUID | None = None
+    reply_to: UUID | None = None
+    status: int | None = None
+    headers: dict[str, str] | None = None
+    bulk: bool = False
+    size: int
+    body: bytes = field(repr=False)  # compressed
+
+    @classmethod
+    def of(cls, content: bytes, **details: Any) -> "Message":
+        """The content must be masked already."""
+        return cls(size=len(content), body=zstandard.compress(content), **details)
+
+    def answered_by(self, content: bytes, **details: Any) -> "Message":
+        packed = zstandard.compress(content)
+        return replace(self, id=uuid4(), kind="reply", reply_to=self.id, size=len(content), body=packed, **details)
+
+    def content(self) -> bytes:
+        return zstandard.decompress(self.body)
+
+
+_COLUMNS = [each.name for each in fields(Message)]
+_SHOWN = "id, at, kind, system, service, method, participant, job_id, reply_to, status, size"
+_INSERT = (
+    f"INSERT INTO messages ({', '.join(_COLUMNS)}) VALUES ({', '.join(f'${n + 1}' for n in range(len(_COLUMNS)))})"
+)
+
+
+async def append(tx: Session, message: Message) -> None:
+    await tx.run(_INSERT, *(getattr(message, name) for name in _COLUMNS))
+
+
+async def get(db: Session, id: UUID) -> Message | None:
+    row = await db.row(f"SELECT {', '.join(_COLUMNS)} FROM messages WHERE id = $1", id)
+    return Message(**row) if row else None
+
+
+async def reply_to(db: Session, request_id: UUID, among: Sequence[UUID]) -> Message | None:
+    query = f"SELECT {', '.join(_COLUMNS)} FROM messages WHERE id = ANY($2) AND reply_to = $1"
+    row = await db.row(query, request_id, among)
+    return Message(**row) if row else None
+
+
+async def listing(
+    db: Session,
+    participants: Sequence[str],
+    *,
+    shared: bool,
+    among: Sequence[UUID] | None,
+    kind: Kind | None,
+    system: str | None,
+    before: int | None,
+    limit: int,
+) -> list[dict[str, Any]]:
+    """Newest first. `shared` includes callbacks that name none of our participants."""
+    return await db.rows(
+        f"""SELECT number, {_SHOWN} FROM messages
+            WHERE (participant = ANY($1) OR participant IS NULL AND ($2 OR kind = 'feed'))
+              AND {"$3::uuid[] IS NULL" if among is None else "id = ANY($3)"}
+              AND ($4::text IS NULL OR kind = $4) AND ($5::text IS NULL OR system = $5)
+              AND ($6::bigint IS NULL OR number < $6)
+            ORDER BY number DESC LIMIT $7""",
+        *(participants, shared, among, kind, system, before, limit),
+    )
+
+
+async def first_of_its_content(tx: Session, digest: bytes, message_id: UUID) -> bool:
+    """Whether no callback with this content has been applied. If so, it counts as applied with this commit."""
+    query = "INSERT INTO applied_callbacks (digest, message_id) VALUES ($1, $2) ON CONFLICT DO NOTHING RETURNING true"
+    return bool(await tx.value(query, digest, message_id))
+
+
+async def extend(db: Session) -> None:
+    await db.run("SELECT extend_journal()")

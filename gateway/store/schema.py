@@ -1,0 +1,80 @@
+"""Applying the numbered SQL files, forward only."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+import asyncpg
+
+from gateway.store.database import UNAVAILABLE, Session, connect
+
+OLDEST_SERVER = 15
+
+
+class DatabaseProblem(Exception):
+    """The database cannot be used. The message says why, and holds no password."""
+
+
+class WrongDatabase(DatabaseProblem):
+    """It works, but is not one for this configuration or this program."""
+
+
+def migrations() -> list[Path]:
+    """Beside this file in a wheel; at the top of a checkout."""
+    here = Path(__file__).parent
+    return sorted(here.glob("migrations/*.sql")) or sorted(here.parent.parent.glob("migrations/*.sql"))
+
+
+async def migrate(url: str, environment: str) -> list[str]:
+    """Returns the names of the files applied. Several gateways may call this at once."""
+    async with _session(url) as session, session.connection.transaction():
+        await session.lock("migrations")
+        await session.run(
+            "CREATE TABLE IF NOT EXISTS migrations (name text PRIMARY KEY, at timestamptz NOT NULL DEFAULT now())"
+        )
+        files = await _pending(session, environment)
+        for file in files:
+            await session.run(file.read_text("utf-8"))
+            await session.run("INSERT INTO migrations (name) VALUES ($1)", file.name)
+        await session.run("INSERT INTO installation (environment) VALUES ($1) ON CONFLICT DO NOTHING", environment)
+        await session.run("SELECT extend_journal()")
+        return [file.name for file in files]
+
+
+async def pending(url: str, environment: str) -> list[str]:
+    """What `migrate` would apply. Changes nothing."""
+    async with _session(url) as session:
+        return [file.name for file in await _pending(session, environment)]
+
+
+async def _pending(session: Session, environment: str) -> list[Path]:
+    if (version := session.connection.get_server_version().major) < OLDEST_SERVER:
+        raise DatabaseProblem(f"PostgreSQL {OLDEST_SERVER} or later is needed, and this is {version}.")
+    if not await session.value("SELECT to_regclass('installation')"):
+        return migrations()
+    stamped = await session.value("SELECT environment FROM installation")
+    if stamped != environment:
+        raise WrongDatabase(
+            f"This database belongs to the {stamped} environment, and the configuration says {environment}. "
+            "Give each environment a database of its own."
+        )
+    applied = {row["name"] for row in await session.rows("SELECT name FROM migrations")}
+    if unknown := applied - {file.name for file in migrations()}:
+        raise WrongDatabase(f"This database is newer than the program (it has {max(unknown)}). Upgrade okte-gateway.")
+    return [file for file in migrations() if file.name not in applied]
+
+
+@asynccontextmanager
+async def _session(url: str) -> AsyncIterator[Session]:
+    try:
+        connection = await connect(url)
+    except ValueError:  # its text can quote a part of the password
+        raise WrongDatabase("The database's url is malformed. Percent-encode its password.") from None
+    except (*UNAVAILABLE, asyncpg.PostgresError) as error:
+        raise DatabaseProblem(f"Cannot connect to the database: {str(error) or 'it does not answer'}") from None
+    try:
+        yield Session(connection)
+    except asyncpg.PostgresError as error:
+        raise DatabaseProblem(f"The database refused: {error}") from None
+    finally:
+        connection.terminate()

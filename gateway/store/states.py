@@ -1,0 +1,34 @@
+"""A job's states, and the one table of changes between them. docs/architecture.md draws it."""
+
+from typing import Literal
+
+State = Literal[
+    "queued",
+    "running",
+    "pending",
+    "in_doubt",
+    "succeeded",
+    "partial",
+    "rejected",
+    "failed",
+    "missed",
+    "cancelled",
+    "superseded",
+]
+
+OPEN: frozenset[State] = frozenset({"queued", "running", "pending", "in_doubt"})
+VERDICTS: frozenset[State] = frozenset({"succeeded", "partial", "rejected"})
+NOTHING_ARRIVED: frozenset[State] = frozenset({"failed", "missed", "cancelled"})
+
+TRANSITIONS: dict[State, frozenset[State]] = {
+    "queued": VERDICTS | NOTHING_ARRIVED | {"running", "superseded"},
+    "running": VERDICTS | NOTHING_ARRIVED | {"queued", "pending", "in_doubt", "superseded"},
+    "pending": VERDICTS | {"in_doubt"},
+    "in_doubt": VERDICTS | {"running", "pending", "failed", "missed", "superseded"},
+    "failed": frozenset({"queued"}),
+}
+
+
+def allowed(old: State, new: State, *, assumed: bool) -> bool:
+    """OKTE's verdict is never undone, and it overrules an end that was only assumed."""
+    return (old == new and old in OPEN) or new in TRANSITIONS.get(old, ()) or (assumed and new in VERDICTS)

@@ -1,0 +1,78 @@
+"""The REST application: tokens, parameters, and the routes that need no token."""
+
+import hmac
+from collections.abc import Awaitable, Callable, Sequence
+
+from aiohttp import web
+
+from gateway.config import Token
+from gateway.engine.core import Engine
+from gateway.market.errors import Fault, Invalid, refuse, suggestion
+from gateway.market.types import validated
+from gateway.soap.xml import MAX_BYTES
+from gateway.web import day_routes, job_routes, journal_routes, operation_routes, status_routes
+from gateway.web.calls import Call, Query, Route, answer
+from gateway.web.problems import Problem, as_problems
+
+CORE_ROUTES = [
+    *job_routes.ROUTES,
+    *journal_routes.ROUTES,
+    *day_routes.ROUTES,
+    *operation_routes.ROUTES,
+    *status_routes.ROUTES,
+]
+
+
+def application(engine: Engine, routes: Sequence[Route], stopping: Callable[[], bool]) -> web.Application:
+    async def alive(_: web.Request) -> web.Response:
+        return answer({"status": "alive"})
+
+    async def ready(_: web.Request) -> web.Response:
+        if stopping():
+            raise Problem(503, "stopping", "The gateway is shutting down.")
+        async with engine.lanes["normal"].database.session() as db:
+            await db.now()
+        return answer({"status": "ready"})
+
+    app = web.Application(middlewares=[as_problems], client_max_size=MAX_BYTES)
+    app.router.add_get("/healthz", alive)
+    app.router.add_get("/readyz", ready)
+    for route in routes:
+        app.router.add_route(route.method, route.path, _handler(engine, route))
+    return app
+
+
+def _handler(engine: Engine, route: Route) -> Callable[[web.Request], Awaitable[web.StreamResponse]]:
+    async def handle(request: web.Request) -> web.StreamResponse:
+        token = _token(engine, request)
+        if route.scope:
+            Call(engine, request, token, Query()).require(route.scope)
+        result = await route.handler(Call(engine, request, token, _query(request, route.query)))
+        return result if isinstance(result, web.StreamResponse) else answer(result)
+
+    return handle
+
+
+def _token(engine: Engine, request: web.Request) -> Token:
+    scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+    for token in engine.settings.api.tokens:
+        fits = hmac.compare_digest(given.strip().encode(errors="replace"), token.token.get_secret_value().encode())
+        if fits and scheme.lower() == "bearer":
+            return token
+    detail = "Send one of the configured tokens as `Authorization: Bearer TOKEN`."
+    raise Problem(401, "unauthorized", detail, headers={"WWW-Authenticate": "Bearer"})
+
+
+def _query(request: web.Request, model: type[Query]) -> Query:
+    known = [field.alias or name for name, field in model.model_fields.items()]
+    given = list(request.query)
+    try:
+        refuse(
+            Fault((name,), f"is not a parameter here{suggestion(name, known)}") for name in given if name not in known
+        )
+        refuse(Fault((name,), "is given twice") for name in set(given) if len(request.query.getall(name)) > 1)
+        return validated(model, dict(request.query))
+    except Invalid as error:
+        raise Invalid(
+            Fault((f"?{''.join(map(str, each.place[:1]))}",), each.message) for each in error.faults
+        ) from None

@@ -1,0 +1,69 @@
+"""The listener that OKTE calls. It serves nothing else."""
+
+import hmac
+from functools import partial
+
+import structlog
+from aiohttp import web
+from lxml.builder import ElementMaker
+
+from gateway.config.models import Callbacks
+from gateway.engine import inbox
+from gateway.engine.core import Engine
+from gateway.engine.system import Callback
+from gateway.market.errors import Unreadable
+from gateway.soap import masking, xml
+from gateway.soap.namespaces import SOAP
+from gateway.store.database import UNAVAILABLE
+
+log = structlog.get_logger()
+
+_MAX_BODY = 8 * 2**20
+_CONTENT_TYPE = "application/soap+xml"
+
+
+def application(engine: Engine, settings: Callbacks) -> web.Application:
+    app = web.Application(client_max_size=_MAX_BODY)
+    for system in engine.systems:
+        for callback in system.callbacks:
+            app.router.add_post(
+                f"/{callback.service}/Service.svc", partial(_take, engine, settings, system.name, callback)
+            )
+    return app
+
+
+async def _take(
+    engine: Engine, settings: Callbacks, system: str, callback: Callback, request: web.Request
+) -> web.Response:
+    body = await request.read()
+    try:
+        # The specification's own example uses the prefix wsu without declaring it.
+        envelope = await engine.lanes["normal"].in_thread(partial(xml.parse, body, undeclared_prefixes=True))
+    except Unreadable as error:
+        return _fault(400, "Sender", f"The message cannot be read: {error}.")
+    password = settings.password.get_secret_value()
+    given = [xml.text(envelope, f"Header/Security/UsernameToken/{name}") or "" for name in ("Username", "Password")]
+    if not hmac.compare_digest("\0".join(given).encode(), f"{settings.username.strip()}\0{password.strip()}".encode()):
+        log.warning("a callback was refused", service=callback.service, peer=request.remote)
+        return _fault(401, "Sender", "The UsernameToken is missing or wrong.")
+    try:
+        await inbox.receive(engine, system, callback, _masked(body, envelope), envelope)
+    except Exception as error:
+        away = isinstance(error, UNAVAILABLE)
+        log.error("a callback could not be applied", service=callback.service, error=repr(error), exc_info=not away)
+        return _fault(503 if away else 500, "Receiver", "The message could not be stored. Send it again.")
+    return web.Response(content_type=_CONTENT_TYPE, charset="utf-8")
+
+
+def _masked(body: bytes, envelope: xml.Element) -> bytes:
+    masked = masking.mask_token(body)
+    if masked == body:  # an encoding that is not ASCII at heart
+        masked = masking.mask_token(xml.serialize(envelope))
+    return masked
+
+
+def _fault(status: int, code: str, text: str) -> web.Response:
+    s = ElementMaker(namespace=SOAP, nsmap={"s": SOAP})
+    reason = s.Reason(s.Text(text, {"{http://www.w3.org/XML/1998/namespace}lang": "en"}))
+    body = xml.serialize(s.Envelope(s.Body(s.Fault(s.Code(s.Value(f"s:{code}")), reason))))
+    return web.Response(status=status, body=body, content_type=_CONTENT_TYPE, charset="utf-8")

@@ -1,0 +1,143 @@
+"""A REST call with its token, and the routes that take one."""
+
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
+from dataclasses import dataclass
+from datetime import date
+from typing import Annotated, Any, Generic, TypeVar
+from uuid import UUID
+
+from aiohttp import web
+from pydantic import Field
+
+from gateway.config import Token
+from gateway.config.models import Scope
+from gateway.engine.core import Engine
+from gateway.engine.operation import Context
+from gateway.market import jsontext, tables
+from gateway.market.errors import Invalid
+from gateway.market.types import Model, parse_day
+from gateway.store.database import Session
+from gateway.web.problems import Problem
+
+_MAX_JSON = 16 * 2**20
+
+Position = Annotated[int, Field(ge=0, lt=2**63)]
+
+
+class Query(Model):
+    """The parameters of a route. Any other is refused: a misspelt dry_run must not send an order."""
+
+    participant: str | None = None
+
+
+class Paged(Query):
+    limit: Annotated[int, Field(ge=1, le=1000)] = 100
+
+
+class Refreshable(Query):
+    refresh: bool = False
+
+
+Q = TypeVar("Q", bound=Query, covariant=True)
+
+
+@dataclass(frozen=True)
+class Call(Generic[Q]):
+    engine: Engine
+    request: web.Request
+    token: Token
+    query: Q
+
+    def require(self, scope: Scope) -> None:
+        if scope not in self.token.scopes:
+            raise Problem(403, "scope_missing", f"This needs the scope {scope!r}, which the token does not have.")
+
+    @property
+    def reach(self) -> list[str]:
+        """The participants that the token reaches, or the one of them that was named."""
+        reached = self.token.participants
+        names = list(self.engine.settings.participants) if reached is None else reached
+        if self.query.participant is None:
+            return names
+        if self.query.participant not in names:
+            raise Problem(403, "participant_forbidden", f"The token reaches only: {', '.join(names)}.")
+        return [self.query.participant]
+
+    @property
+    def reaches_all(self) -> bool:
+        return set(self.reach) == set(self.engine.settings.participants)
+
+    @property
+    def participant(self) -> str:
+        if len(self.reach) != 1:
+            raise Invalid.at("?participant", f"is needed, as the token reaches several: {', '.join(self.reach)}")
+        return self.reach[0]
+
+    def context(self, db: Session, system: str) -> Context:
+        return Context(db, self.engine.settings, self.participant, system)
+
+    def session(self) -> AbstractAsyncContextManager[Session]:
+        return self.engine.lanes["normal"].database.session()
+
+    def transaction(self) -> AbstractAsyncContextManager[Session]:
+        return self.engine.lanes["normal"].database.transaction()
+
+    @property
+    def day(self) -> date:
+        try:
+            return parse_day(self.request.match_info["day"])
+        except ValueError as error:
+            raise Invalid.at("?day", str(error)) from None
+
+    @property
+    def id(self) -> UUID:
+        try:
+            return UUID(self.request.match_info["id"])
+        except ValueError:
+            raise not_found("such id") from None
+
+    async def json(self) -> Any:
+        body = await self.request.read()
+        if len(body) > _MAX_JSON:
+            raise Problem(413, "too_large", f"A JSON body may have {_MAX_JSON >> 20} MiB.")
+        try:
+            return jsontext.loads(body)
+        except ValueError as error:
+            raise Invalid.at("", f"The body is not valid JSON: {error}") from None
+
+    def accepts(self, media_type: str) -> bool:
+        return media_type in self.request.headers.get("Accept", "")
+
+    async def stream_csv(self, chunks: AsyncIterator[Sequence[Sequence[Any]]]) -> web.StreamResponse:
+        response = web.StreamResponse(headers={"Content-Type": "text/csv; charset=utf-8"})
+        async for rows in chunks:
+            await response.prepare(self.request)  # only now, so that a first failure is still a problem+json
+            await response.write(tables.to_csv(rows).encode())
+        return response
+
+
+@dataclass(frozen=True)
+class Route:
+    method: str
+    path: str
+    scope: Scope | None  # None where it depends on what is addressed, and the handler asks for it
+    handler: Callable[[Call[Any]], Awaitable[Any]]  # returns a response, or data for one
+    query: type[Query] = Query
+
+
+def answer(data: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> web.Response:
+    return web.Response(text=jsontext.dumps(data), status=status, content_type="application/json", headers=headers)
+
+
+def not_found(what: str) -> Problem:
+    return Problem(404, "not_found", f"There is no {what}.")
+
+
+T = TypeVar("T")
+
+
+def page(rows: Sequence[T], limit: int, cursor: Callable[[T], object], view: Callable[[T], Any]) -> dict[str, Any]:
+    """`rows` were fetched with one more than the limit, which shows whether there is a next page."""
+    more = len(rows) > limit
+    return {"items": [view(row) for row in rows[:limit]], "next": str(cursor(rows[limit - 1])) if more else None}

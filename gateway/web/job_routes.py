@@ -1,0 +1,99 @@
+"""/v1/jobs"""
+
+from typing import Annotated, Any
+from uuid import UUID
+
+from pydantic import Field, StrictBool
+
+from gateway.engine import commands
+from gateway.market.types import Model, validated
+from gateway.store import jobs
+from gateway.store.database import Session
+from gateway.store.job import Job
+from gateway.store.states import State
+from gateway.web.calls import Call, Paged, Position, Query, Route, not_found, page
+from gateway.web.writes import wait_for
+
+
+class JobFilter(Paged):
+    cursor: Position | None = None
+    state: State | None = None
+    kind: str | None = None
+    parent: UUID | None = None
+
+
+class Waiting(Query):
+    wait: Annotated[float, Field(ge=0, le=120)] = 0
+
+
+class Resolution(Model):
+    arrived: StrictBool
+    note: Annotated[str, Field(max_length=2000)] = ""
+
+
+async def visible_job(call: Call[Query], db: Session, id: UUID) -> Job:
+    job = await jobs.get(db, id)
+    if job is None or job.participant not in (*call.reach, None):
+        raise not_found(f"job {id}")
+    return job
+
+
+async def _own_job(call: Call[Query], db: Session) -> Job:
+    """A job may be changed with the scope that could have made it, or by an admin."""
+    job = await visible_job(call, db, call.id)
+    if job.participant is None:
+        raise not_found(f"job {job.id} of a participant")
+    if "admin" not in call.token.scopes:
+        operation = call.engine.operations.get(job.notes.get("child_kind", job.kind))
+        call.require("raw" if job.raw else operation.scope if operation else "admin")
+    return job
+
+
+async def list_jobs(call: Call[JobFilter]) -> Any:
+    asked = call.query
+    async with call.session() as db:
+        found = await jobs.listing(
+            db,
+            call.reach,
+            state=asked.state,
+            kind=asked.kind,
+            parent=asked.parent,
+            before=asked.cursor,
+            limit=asked.limit + 1,
+        )
+    return page(found, asked.limit, lambda job: job.number, Job.view)
+
+
+async def get_job(call: Call[Waiting]) -> Any:
+    async with call.session() as db:
+        job = await visible_job(call, db, call.id)
+    if job.submitted_by != call.token.name:  # an app may follow its own jobs without reading everything
+        call.require("read")
+    return (await wait_for(call, job, call.query.wait)).view()
+
+
+async def cancel(call: Call[Query]) -> Any:
+    async with call.transaction() as tx:
+        return (await commands.cancel(call.engine, tx, await _own_job(call, tx), call.token.name)).view()
+
+
+async def retry(call: Call[Query]) -> Any:
+    async with call.transaction() as tx:
+        return (await commands.retry(call.engine, tx, await _own_job(call, tx), call.token.name)).view()
+
+
+async def resolve(call: Call[Query]) -> Any:
+    found = validated(Resolution, await call.json())
+    async with call.transaction() as tx:
+        job = await _own_job(call, tx)
+        job = await commands.resolve(call.engine, tx, job, call.token.name, arrived=found.arrived, note=found.note)
+        return job.view()
+
+
+ROUTES = [
+    Route("GET", "/v1/jobs", "read", list_jobs, JobFilter),
+    Route("GET", "/v1/jobs/{id}", None, get_job, Waiting),
+    Route("POST", "/v1/jobs/{id}/cancel", None, cancel),
+    Route("POST", "/v1/jobs/{id}/retry", None, retry),
+    Route("POST", "/v1/jobs/{id}/resolve", "admin", resolve),
+]

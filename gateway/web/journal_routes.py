@@ -1,0 +1,82 @@
+"""/v1/messages and /v1/events"""
+
+from typing import Any
+from uuid import UUID
+
+from aiohttp import web
+
+from gateway.engine import commands
+from gateway.store import events, journal
+from gateway.store.database import Session
+from gateway.web.calls import Call, Paged, Position, Query, Route, not_found, page
+from gateway.web.job_routes import Waiting, visible_job
+from gateway.web.writes import answer_with
+
+
+class MessageFilter(Paged):
+    cursor: Position | None = None
+    job: UUID | None = None
+    kind: journal.Kind | None = None
+    system: str | None = None
+
+
+class EventFilter(Paged):
+    cursor: Position | None = None
+    after: Position = 0
+    type: str | None = None
+
+
+async def list_messages(call: Call[MessageFilter]) -> Any:
+    asked = call.query
+    async with call.session() as db:
+        found = await journal.listing(
+            db,
+            call.reach,
+            shared=call.reaches_all,
+            among=(await visible_job(call, db, asked.job)).messages if asked.job else None,
+            kind=asked.kind,
+            system=asked.system,
+            before=asked.cursor,
+            limit=asked.limit + 1,
+        )
+    return page(found, asked.limit, lambda row: row["number"], dict)
+
+
+async def _message(call: Call[Query], db: Session) -> journal.Message:
+    message = await journal.get(db, call.id)
+    if message and (
+        message.participant in call.reach
+        or (message.participant is None and (message.kind == "feed" or call.reaches_all))
+    ):
+        return message
+    raise not_found(f"message {call.id}")
+
+
+async def raw_message(call: Call[Query]) -> web.Response:
+    async with call.session() as db:
+        message = await _message(call, db)
+    # Whatever a proxy answered, no browser may run it.
+    headers = {"Content-Security-Policy": "sandbox; default-src 'none'", "X-Content-Type-Options": "nosniff"}
+    return web.Response(body=message.content(), content_type="application/xml", headers=headers)
+
+
+async def reread(call: Call[Waiting]) -> web.Response:
+    async with call.transaction() as tx:
+        job = await commands.reread(call.engine, tx, await _message(call, tx))
+    assert job is not None  # only scheduled jobs have a unique key
+    return await answer_with(call, job, call.query.wait)
+
+
+async def list_events(call: Call[EventFilter]) -> Any:
+    asked = call.query
+    async with call.session() as db:
+        found = await events.after(db, asked.cursor or asked.after, call.reach, type=asked.type, limit=asked.limit + 1)
+    return page(found, asked.limit, lambda event: event["id"], dict)
+
+
+ROUTES = [
+    Route("GET", "/v1/messages", "read", list_messages, MessageFilter),
+    Route("GET", "/v1/messages/{id}/raw", "read", raw_message),
+    Route("POST", "/v1/messages/{id}/reread", "admin", reread, Waiting),
+    Route("GET", "/v1/events", "read", list_events, EventFilter),
+]

@@ -1,0 +1,23 @@
+"""/v1/operations: every operation, with its own model or as XML."""
+
+from aiohttp import web
+
+from gateway.web import writes
+from gateway.web.calls import Call, Route, not_found
+
+
+async def call_operation(call: Call[writes.WriteQuery]) -> web.Response:
+    asked = tuple(call.request.match_info[part].lower() for part in ("system", "service", "method"))
+    for operation in call.engine.operations.values():
+        if asked == (operation.system, operation.service.lower(), operation.method.lower()):
+            break
+    else:
+        raise not_found("such operation. `okte-gateway operations` lists them")
+    if call.request.content_type.endswith("xml"):
+        call.require("raw")
+        return await writes.submit_xml(call, operation)
+    call.require(operation.scope)
+    return await writes.submit_json(call, operation, await call.json())
+
+
+ROUTES = [Route("POST", "/v1/operations/{system}/{service}/{method}", None, call_operation, writes.WriteQuery)]

@@ -1,0 +1,58 @@
+"""/v1/status and /v1/accounts"""
+
+from typing import Any
+
+from gateway.market import days
+from gateway.store import accounts, jobs
+from gateway.store.accounts import Account
+from gateway.store.database import Session
+from gateway.web.calls import Call, Query, Route, not_found
+from gateway.web.day_routes import glance
+
+
+async def _views(db: Session, wanted: list[Account]) -> list[dict[str, Any]]:
+    paused = await accounts.paused(db)
+    return [
+        account._asdict()
+        | {"paused": account in paused}
+        | {key: paused.get(account, {}).get(key) for key in ("paused_by", "reason", "since")}
+        for account in wanted
+    ]
+
+
+async def status(call: Call[Query]) -> Any:
+    engine = call.engine
+    async with call.session() as db:
+        now = await db.now()
+        both_days = days.day_of(now), days.day_of(now) + days.ONE_DAY
+        return {
+            "environment": engine.settings.environment,
+            "accounts": await _views(db, [each for each in engine.links.logins if each.participant in call.reach]),
+            "jobs": await jobs.count_open(db, call.reach),
+            "days": [await glance(call, db, name, day) for name in call.reach for day in both_days],
+            "systems": {
+                system.name: await system.status(db) if system.status else {}
+                for system in engine.systems
+                if system.name in engine.links.endpoints
+            },
+            "as_of": now,
+        }
+
+
+async def switch_account(call: Call[Query]) -> Any:
+    account = Account(call.request.match_info["system"], call.participant)
+    if account not in call.engine.links.logins:
+        raise not_found("such system in the configuration")
+    async with call.transaction() as tx:
+        if call.request.path.endswith("/pause"):
+            await accounts.pause(tx, account, call.token.name)
+        else:
+            await accounts.resume(tx, account)
+        return (await _views(tx, [account]))[0]
+
+
+ROUTES = [
+    Route("GET", "/v1/status", "read", status),
+    Route("POST", "/v1/accounts/{system}/pause", "admin", switch_account),
+    Route("POST", "/v1/accounts/{system}/resume", "admin", switch_account),
+]

@@ -1,0 +1,57 @@
+-- What ISOT was last seen to hold for a day and side.
+CREATE TABLE isot_orders (
+    participant     text,
+    day             date,
+    side            text,
+    trade           jsonb,                       -- null: nothing
+    as_of           timestamptz NOT NULL,
+    foreign_since   timestamptz,                 -- set while it is not what we sent
+    foreign_changes integer NOT NULL DEFAULT 0,
+    PRIMARY KEY (participant, day, side)
+);
+
+-- Every version of a schedule that may have reached ISZO.
+CREATE TABLE iszo_schedules (
+    participant    text,
+    day            date,
+    process        text,
+    version        integer,
+    identification text NOT NULL,
+    job_id         uuid NOT NULL,
+    series         jsonb NOT NULL,
+    verdict        text,
+    reasons        jsonb NOT NULL DEFAULT '[]',
+    sent_at        timestamptz NOT NULL DEFAULT clock_timestamp(),
+    PRIMARY KEY (participant, day, process, version)
+);
+
+-- One row per series, day and version. A register reading is a series of one value, on the day that it starts.
+CREATE TABLE isom_values (
+    participant text NOT NULL,
+    point       text COLLATE "C" NOT NULL,
+    day         date NOT NULL,
+    product     text COLLATE "C" NOT NULL,
+    version     integer NOT NULL,                -- OKTE's; 0 where a file names none
+    revision    smallint NOT NULL,               -- counts other values that came under the same version
+    unit        text NOT NULL,
+    starts_at   timestamptz NOT NULL,
+    minutes     bigint NOT NULL,                 -- of one value
+    scale       smallint NOT NULL,
+    amounts     bigint[] NOT NULL,               -- value * 10^scale; null where one is missing
+    qualities   text[] NOT NULL,                 -- one per value, or a single one for all
+    message_id  uuid,
+    stored_at   timestamptz NOT NULL DEFAULT clock_timestamp(),
+    PRIMARY KEY (participant, point, day, product, version, revision)
+);
+CREATE INDEX isom_values_by_day ON isom_values (participant, day);
+
+CREATE TABLE isom_processes (
+    number bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    id     text NOT NULL UNIQUE,
+    entry  json NOT NULL
+);
+
+CREATE TABLE isom_feed (
+    only_row  boolean PRIMARY KEY DEFAULT true CHECK (only_row),
+    looked_at timestamptz NOT NULL
+);
