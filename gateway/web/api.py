@@ -47,7 +47,10 @@ def _handler(engine: Engine, route: Route) -> Callable[[web.Request], Awaitable[
         token = _token(engine, request)
         if route.scope:
             Call(engine, request, token, Query()).require(route.scope)
-        result = await route.handler(Call(engine, request, token, _query(request, route.query)))
+        call = Call(engine, request, token, _query(request, route.query))
+        if not call.reach:
+            raise Problem(403, "participant_forbidden", "The token reaches no participant.")
+        result = await route.handler(call)
         return result if isinstance(result, web.StreamResponse) else answer(result)
 
     return handle

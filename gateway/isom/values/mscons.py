@@ -62,14 +62,15 @@ def _read_line(line: xml.Element, point: str, product: str) -> Iterator[DaySerie
     qualities = [_QUALITIES.get(code, code) for code in codes]
 
     def series(starts_at: datetime, minutes: int, slots: Sequence[int | None]) -> DaySeries:
-        if not 2000 <= starts_at.year < 2100:
-            raise Unreadable(f"a value starts in the year {starts_at.year}")
         return DaySeries(
             *(point, product, _UNITS.get(unit, unit), days.day_of(starts_at), version, starts_at, minutes),
             amounts=[None if index is None else amounts[index] for index in slots],
             qualities=[None if index is None else qualities[index] for index in slots],
         )
 
+    for stamp in (min(starts), max(starts)):
+        if not 2000 <= times.instants(stamp)[0].year < 2100:
+            raise Unreadable(f"a value starts at {stamp}, in a year outside this century")
     minutes = _interval_minutes(line, starts[0], ends[0])
     if minutes is None:
         for index, (start, end) in enumerate(zip(starts, ends, strict=True)):

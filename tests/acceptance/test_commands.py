@@ -1,0 +1,138 @@
+import asyncio
+import json
+import os
+import re
+import shutil
+import sys
+from datetime import date
+
+import pytest
+import xmlsec
+from typer.testing import CliRunner
+
+from gateway.cli.commands import app
+from gateway.sandbox import pki
+from tests.mscons import document, line, whole_day
+from tests.world import DAY, ROOT, order, run_command, soon
+
+
+def invoke(*arguments):
+    return CliRunner().invoke(app, [str(each) for each in arguments])
+
+
+def test_init_and_check_name_all_that_is_missing_and_then_nothing(tmp_path, keys):
+    file = tmp_path / "gateway.toml"
+    assert (invoke("init", "--config", file).exit_code, file.stat().st_mode & 0o777) == (0, 0o600)
+    written = file.read_text()
+    assert (invoke("init", "--config", file).exit_code, file.read_text()) == (1, written)
+    result = invoke("check", "--config", file)
+    places = [each.split(":")[0].strip() for each in result.stderr.splitlines()[1:]]
+    assert (result.exit_code, sorted(places)) == (
+        2,
+        [f"participants.main.{key}" for key in ("certificate", "eic", "key", "password", "username")]
+        + ["systems.isot.signing_certificates.0", "systems.isot.url"],
+    )
+    for key, value in {
+        "eic": "24X-ENTRADE-SK-9",
+        "username": "u",
+        "password": "p",
+        "url": "https://127.0.0.1:1",
+    }.items():
+        written = written.replace(f'\n{key} = ""', f'\n{key} = "{value}"')
+    file.write_text(written)
+    for theirs, ours in (("main.pem", "signing.pem"), ("main.key", "signing.key"), ("okte.pem", "okte.pem")):
+        shutil.copy(keys.path / theirs, tmp_path / ours)
+    assert invoke("check", "--config", file).exit_code == 0
+    assert "Applied 0001" in invoke("migrate", "--config", file).stdout
+    assert "up to date" in invoke("migrate", "--config", file).stdout
+    file.write_text(written.replace('environment = "test"', 'environment = "production"'))
+    pki.issue("old", None, valid_days=-1).save(tmp_path / "signing")
+    result = invoke("check", "--config", file)
+    assert (
+        result.exit_code == 2
+        and "belongs to the test environment" in result.stderr
+        and "valid only from" in result.stderr
+    )
+
+
+def test_check_fails_with_cause_and_remedy_where_sha1_is_forbidden(folder, monkeypatch):
+    class Forbidding(xmlsec.SignatureContext):
+        def sign(self, _):
+            raise xmlsec.Error(1, "failed to sign")
+
+    monkeypatch.setattr(xmlsec, "SignatureContext", Forbidding)
+    file = folder.write_configuration("https://127.0.0.1:1", api_port=0, callbacks_port=0)
+    monkeypatch.setattr("gateway.cli.common.start_logging", lambda: None)
+    for command in ("check", "serve"):
+        result = invoke(command, "--config", file)
+        assert (
+            result.exit_code == 2
+            and "cannot sign with rsa-sha1" in result.stderr
+            and "update-crypto-policies" in result.stderr
+        )
+
+
+async def test_check_fails_with_cause_and_remedy_where_lxml_and_xmlsec_do_not_match(tmp_path):
+    (tmp_path / "xmlsec.py").write_text("raise Exception(-1, 'lxml & xmlsec libxml2 library version mismatch')")
+    status, _, err = await run_command("check", env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    assert status == 2 and "version mismatch" in err and "matching pair" in err and "Traceback" not in err
+
+
+def test_operations_lists_each_action():
+    catalogue = json.loads(invoke("operations", "--json").stdout)
+    action = "http://sfera.sk/ws/xmtrade/isot/interfaces/orders/services/2009/04/01/OrdersContract/Upload"
+    assert {"system": "isot", "service": "Orders", "method": "Upload", "action": action} in catalogue
+    assert len({each["action"] for each in catalogue}) == len(catalogue)
+
+
+def test_read_prints_an_enveloped_mscons_as_csv_and_explains_what_it_cannot_read(tmp_path):
+    mscons = document(line(whole_day(date(2026, 5, 1))), total="1")
+    (file := tmp_path / "reply.xml").write_bytes(b"<Envelope><Body><R>" + mscons + b"</R></Body></Envelope>")
+    result = invoke("read", file, "--format", "csv")
+    assert (
+        result.stdout.splitlines()[1]
+        == "24ZTEST000000001,PS15,kW,2026-05-01,1,2026-04-30T22:00:00Z,2026-04-30T22:15:00Z,1,measured"
+    )
+    assert "control total" in result.stderr
+    file.write_text("<Other/>")
+    assert [invoke("read", each).exit_code for each in (file, tmp_path / "absent")] == [1, 2]
+
+
+async def test_jobs_and_status_are_clients_of_the_api(world):
+    job = await world.submit("PUT", f"/v1/orders/{DAY}/sell", order(), send_at=soon(3600))
+    there = {"env": os.environ | {"OKTE_GATEWAY_URL": world.url, "OKTE_GATEWAY_TOKEN": world.token}}
+    listed, status = await asyncio.gather(
+        run_command("jobs", **there), run_command("status", "--config", world.file, "--url", world.url)
+    )
+    assert re.search(f"{job['id']} .* isot.order +{DAY} +queued", listed[1])
+    assert "1 queued" in status[1] and "schedule_corrections" in status[1]
+    assert json.loads((await run_command("jobs", "cancel", job["id"], **there))[1])["state"] == "cancelled"
+    code, _, err = await run_command("jobs", "retry", job["id"], **there)
+    assert (code, "this one is cancelled" in err) == (1, True)
+
+
+async def test_the_sandbox_command_writes_a_configuration_that_passes_check(tmp_path):
+    command = sys.executable, "-m", "gateway", "sandbox", "--folder", tmp_path, "--port", "0", "--control-port", "0"
+    process = await asyncio.create_subprocess_exec(*command, stdout=asyncio.subprocess.PIPE)
+    try:
+        assert b"https://127.0.0.1:" in await process.stdout.readline()
+        assert (await run_command("check", "--config", tmp_path / "gateway.toml"))[0] == 0
+    finally:
+        process.terminate()
+    assert await process.wait() == 0
+
+
+async def test_the_demo_passes_from_a_wheel_outside_the_checkout(tmp_path):
+    build = await asyncio.create_subprocess_exec(
+        sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT
+    )
+    assert await build.wait() == 0
+    shutil.unpack_archive(next(tmp_path.glob("*.whl")), tmp_path / "site", "zip")
+    assert list((tmp_path / "site/gateway/store/migrations").glob("0001*.sql"))
+    status, out, err = await run_command("demo", "--exit", cwd=tmp_path / "site")
+    assert (status, "Every step held" in out) == (0, True), err
+
+
+@pytest.mark.parametrize("file", ["requirements.txt", "requirements-dev.txt"])
+def test_versions_are_pinned_without_a_registry(file):
+    assert all(re.match(r"[\w.-]+==[\w.]+( ;.*)?$", each) for each in (ROOT / file).read_text().splitlines())

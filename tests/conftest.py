@@ -1,0 +1,104 @@
+import asyncio
+import os
+import shutil
+import tempfile
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import asyncpg
+import pytest
+from hypothesis import HealthCheck, settings
+
+from gateway.sandbox import Folder, Sandbox
+from gateway.store import schema
+from gateway.store.embedded import EmbeddedPostgres
+from tests.world import SHARED, World
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=50, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def need(present, what):
+    if not present:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{what} is not here")
+
+
+@pytest.fixture(autouse=True)
+def _surroundings(request, monkeypatch):
+    if request.node.get_closest_marker("reference"):
+        need(SHARED.is_dir(), "the reference material in ../shared")
+    for name in [name for name in os.environ if name.startswith("OKTE_GATEWAY")]:
+        monkeypatch.delenv(name)
+
+
+@pytest.fixture
+def java():
+    need(shutil.which("java"), "Java")
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with tempfile.TemporaryDirectory(prefix="okte-test-") as folder, EmbeddedPostgres(Path(folder)) as server:
+        with ThreadPoolExecutor() as thread:  # this thread's event loop is pytest's
+            thread.submit(asyncio.run, _without_fsync(server.url())).result()
+        yield server
+
+
+async def _without_fsync(url):
+    """Hundreds of databases are made here, and no test cuts the power."""
+    connection = await asyncpg.connect(url)
+    await connection.execute("ALTER SYSTEM SET fsync = off")
+    await connection.execute("SELECT pg_reload_conf()")
+    await connection.close()
+
+
+@pytest.fixture(scope="session")
+def keys(tmp_path_factory):
+    return Folder(tmp_path_factory.mktemp("keys"))
+
+
+@pytest.fixture
+def folder(keys, tmp_path):
+    shutil.copytree(keys.path, tmp_path / "sandbox")
+    return Folder(tmp_path / "sandbox")
+
+
+@pytest.fixture
+async def admin(postgres):
+    connection = await asyncpg.connect(postgres.url())
+    yield connection
+    await connection.close()
+
+
+@pytest.fixture
+async def empty_database(postgres, admin):
+    name = f"empty_{uuid.uuid4().hex}"
+    await admin.execute(f"CREATE DATABASE {name}")
+    return postgres.url(name)
+
+
+@pytest.fixture
+async def database(postgres, admin):
+    if not await admin.fetchval("SELECT true FROM pg_database WHERE datname = 'migrated'"):
+        await admin.execute("CREATE DATABASE migrated")
+        await schema.migrate(postgres.url("migrated"), "test")
+    name = f"test_{uuid.uuid4().hex}"
+    await admin.execute(f"CREATE DATABASE {name} TEMPLATE migrated")
+    yield postgres.url(name)
+    await admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture
+async def idle(folder, database):
+    """A sandbox and a database, for a test that starts its own gateway."""
+    async with Sandbox(folder) as sandbox, World(sandbox, database) as world:
+        yield world
+
+
+@pytest.fixture
+async def world(idle):
+    await idle.start()
+    return idle

@@ -1,0 +1,134 @@
+"""ISOM 2.24, section 3.1.14, and the daily pull."""
+
+import asyncio
+from datetime import UTC, date, datetime, time, timedelta
+
+import pytest
+
+from gateway.engine import scheduler
+from gateway.engine.system import Daily
+from gateway.market import days
+from gateway.sandbox.feed import Run
+from gateway.sandbox.folder import POINTS
+from tests.world import POINT, today, until
+
+
+def ago(count):
+    return today() - timedelta(days=count)
+
+
+async def announce(world, process, day, **more):
+    await world.control("/processes", process=process, **{"from": day, "to": day}, **more)
+
+
+async def looks(world, count=2):
+    """Waits until the feed has been read afresh."""
+    before = len(world.received("Feed"))
+    await until(lambda: len(world.received("Feed")) > before + count)
+
+
+async def pulled_days(world, count):
+    async def look():
+        found = await world.items("/v1/jobs", kind="isom.meter_pull", state="succeeded")
+        return len(found) >= count and sorted(each["day"] for each in found)
+
+    return await until(look)
+
+
+async def test_the_announced_daily_run_is_pulled_with_one_event_across_restarts(world):
+    await looks(world)
+    assert not world.received("Download")
+    await announce(world, "791", day := ago(1))
+    assert await pulled_days(world, 1) == [str(day)]
+    await world.stop()
+    await world.start(metering__pull_at="00:00")
+    await looks(world)
+    (event,) = await world.events("process.finished")
+    assert (event["data"]["name"], event["data"]["from"]) == ("daily", str(day))
+    assert await world.items("/v1/processes") == [event["data"]]
+    assert (len(world.received("Download")), len(await world.items("/v1/messages", kind="feed"))) == (len(POINTS), 1)
+
+
+async def test_a_failed_run_and_a_billing_run_pull_no_values(world):
+    await looks(world)
+    await announce(world, "791", ago(1), succeeded=False)
+    await announce(world, "806", ago(1))
+    await looks(world)
+    assert sorted(each["severity"] for each in await world.events("process.finished")) == ["info", "warning"]
+    assert not await world.items("/v1/jobs")
+
+
+async def test_without_the_feed_yesterday_is_pulled_at_pull_at_and_a_first_start_pulls_no_more(idle):
+    idle.trouble("http", "Feed", times=999)
+    await idle.start(metering__pull_at="00:00")
+    assert await pulled_days(idle, 1) == [str(ago(1))]
+    await idle.event("feed.unavailable")
+    idle.sandbox.troubles.clear()
+    for process, day in (("791", ago(1)), ("791", ago(3)), ("809", ago(40))):
+        idle.okte.feed.runs.append(Run(process, day, day, datetime.now(UTC)))
+    await looks(idle)
+    assert (len(await idle.events("process.finished")), len(await idle.items("/v1/jobs"))) == (3, 1)
+
+
+async def test_after_downtime_it_catches_up_as_far_as_catch_up_days(world):
+    await looks(world)
+    await world.stop()
+    await world.sql("UPDATE watermarks SET day = $1", ago(6))
+    missed = days.local_instant(ago(4), time(12))
+    world.okte.feed.runs.append(Run("799", ago(20), ago(20), missed))
+    await world.start(metering__pull_at="00:00", metering__catch_up_days=3)
+    assert await pulled_days(world, 4) == [str(ago(n)) for n in (20, 3, 2, 1)]
+    assert (await world.event("catch_up.incomplete"))["data"]["schedule"] == "isom.meter_pull"
+
+
+async def test_a_later_version_is_fetched_unasked_and_both_are_kept(world):
+    day = date(2025, 5, 1)
+    await looks(world)
+    await world.control("/corrections", point=POINT, day=day, values=["23944.275"] * 96)
+    await world.finish("POST", "/v1/meter-pulls", {"from": day, "to": day})
+    await world.control("/corrections", point=POINT, day=day, values=["0.2"] * 96)
+    await announce(world, "799", day)
+    await pulled_days(world, 2)
+    (event,) = await world.events("meter.corrected")
+    assert (event["data"]["point"], event["data"]["day"], event["data"]["change_kwh"]) == (POINT, str(day), "-574657.8")
+    both = [await world.items("/v1/meter-values", point=POINT, **which) for which in ({"version": 2}, {})]
+    assert [items[0]["values"][0]["value"] for items in both] == ["23944.275", "0.2"]
+
+
+async def test_a_scheduled_pull_that_is_ahead_of_okte_tries_again(world):
+    await looks(world)
+    await announce(world, "791", day := today() + timedelta(days=2))
+    await until(lambda: len(world.received("Download")) >= len(POINTS))
+    for point in POINTS:
+        await world.control("/corrections", point=point, day=day)
+    assert await pulled_days(world, 1) == [str(day)]
+
+
+@pytest.mark.parametrize("day", [date(2027, 3, 28), date(2027, 10, 31)])
+async def test_a_daily_job_at_half_past_two_is_made_once_when_the_clocks_change(world, day):
+    made = []
+
+    async def create(_tx, _settings, due):
+        made.append(due)
+
+    daily, database = Daily("test", time(2, 30), create, 7), world.engine.lanes["normal"].database
+    for each in days.periods(day, 15) + days.periods(day + days.ONE_DAY, 15):
+        await asyncio.gather(*(scheduler.catch_up(database, world.settings, daily, each.start) for _ in range(2)))
+        if each.start < datetime.combine(day, time(0, 30), UTC):
+            assert not made
+    assert made == [day, day + days.ONE_DAY]
+
+
+async def test_apscheduler_fires_a_daily_job_at_its_time(world):
+    fired = []
+
+    async def create(_tx, _settings, _day):
+        fired.append(datetime.now(UTC))
+
+    due = (datetime.now(UTC) + timedelta(seconds=2)).replace(microsecond=0)
+    daily = Daily("test", due.astimezone(days.ZONE).time(), create, 1)
+    task = asyncio.create_task(scheduler.run(world.engine.lanes["normal"].database, world.settings, [daily]))
+    await until(lambda: fired)
+    task.cancel()
+    await asyncio.wait([task])
+    assert len(fired) == 1

@@ -1,0 +1,129 @@
+"""An order whose reply is lost is reconciled by downloading the day."""
+
+import pytest
+
+from tests.world import DAY, order, path_of, soon, until
+
+SELL, ORDERS = f"/v1/orders/{DAY}/sell", f"/v1/orders/{DAY}"
+
+
+@pytest.mark.parametrize("effect", ["cut_after", "unsigned", "stranger", "expired", "garbled", "unreadable"])
+async def test_an_order_that_arrived_is_not_sent_again(world, effect):
+    world.trouble(effect, "Upload")
+    job = await world.finish("PUT", SELL, order())
+    assert (path_of(job), job["result"]["version"]) == (["queued", "running", "in_doubt", "succeeded"], 1)
+    assert len(world.received("Upload")) == 1
+
+
+@pytest.mark.parametrize("effect", ["cut_before", "http", "error"])
+async def test_an_order_that_did_not_arrive_is_sent_again_after_a_look(world, effect):
+    world.trouble(effect, "Upload")
+    job = await world.finish("PUT", SELL, order())
+    assert path_of(job) == ["queued", "running", "in_doubt", "running", "succeeded"]
+    assert [each.method for each in world.sandbox.received if each.system == "isot"][:3] == [
+        "Upload",
+        "Download",
+        "Upload",
+    ]
+
+
+async def test_a_timeout_is_a_doubt_and_busy_is_not(idle):
+    await idle.start(systems__isot__request_timeout=1.5)
+    idle.trouble("busy", "Upload")
+    idle.trouble("slow_reply", "Upload", seconds=30)
+    job = await idle.finish("PUT", SELL, order())
+    assert path_of(job) == ["queued", "running", "queued", "running", "in_doubt", "succeeded"]
+
+
+@pytest.mark.parametrize(("effect", "uploads"), [("cut_after", 2), ("cut_before", 3)])
+async def test_a_lost_withdrawal_ends_with_nothing_at_okte(world, effect, uploads):
+    await world.finish("PUT", SELL, order())
+    world.trouble(effect, "Upload")
+    assert (await world.finish("DELETE", SELL))["state"] == "succeeded"
+    assert (world.held_quantity(), len(world.received("Upload"))) == (None, uploads)
+    assert ((await world.get(ORDERS))["sell"]["in_force"], await world.events("order.foreign")) == (None, [])
+
+
+async def test_an_invalid_order_whose_reply_is_lost_is_still_rejected(world):
+    await world.finish("PUT", SELL, order())
+    world.trouble("cut_after", "Upload")
+    assert (await world.finish("PUT", SELL, order(price="9999")))["state"] == "rejected"
+    assert len(await world.events("order.none_in_force")) == 1
+
+
+@pytest.mark.parametrize(("method", "body", "wanted"), [("PUT", order("2.0"), "2.0"), ("DELETE", None, None)])
+async def test_a_request_that_lands_after_its_successor_is_undone(world, method, body, wanted):
+    world.trouble("hold", "Upload")
+    await world.finish("PUT", SELL, order("1.0"))
+    await world.finish(method, SELL, body)
+    held_back = await world.submit("PUT", SELL, order("9.0"), send_at=soon(3600))
+    assert await world.sandbox.release() == 1
+    assert world.held_quantity() == "1.0"
+    await world.event("order.overtaken")
+    await until(lambda: world.held_quantity() == wanted)
+    assert ((await world.get(f"/v1/jobs/{held_back['id']}"))["state"], await world.events("order.foreign")) == (
+        "queued",
+        [],
+    )
+
+
+async def test_a_request_that_lands_late_just_before_the_gate_is_reported_after_it(idle):
+    await idle.start(systems__isot__poll_interval=1)
+    idle.trouble("hold", "Upload")
+    await idle.finish("PUT", SELL, order("1.0"))
+    await idle.finish("PUT", SELL, order("2.0"))
+    await idle.call("PUT", f"/v1/days/{DAY}/gates", {"orders": soon(0)})
+    await idle.sandbox.release()
+    assert (await idle.event("order.overtaken"))["severity"] == "critical"
+    assert len(idle.received("Upload")) == 3
+
+
+async def test_an_order_in_doubt_is_superseded_only_once_it_can_no_longer_land(idle):
+    await idle.start(systems__isot__message_lifetime=3)
+    idle.trouble("hold", "Upload")
+    idle.trouble("http", "Download", times=999)
+    old = await idle.reaches(await idle.submit("PUT", SELL, order("1.0")), "in_doubt")
+    assert (await idle.get(ORDERS))["sell"]["uncertain"]
+    assert (await idle.finish("PUT", SELL, order("2.0")))["state"] == "succeeded"
+    idle.sandbox.troubles.clear()
+    assert (await idle.ended(old))["state"] == "superseded"
+    await idle.sandbox.release()
+    assert idle.held_quantity() == "2.0"
+
+
+@pytest.mark.parametrize(("effect", "state"), [("cut_before", "missed"), ("cut_after", "succeeded")])
+async def test_the_gate_stops_sending_but_not_reconciling(idle, effect, state):
+    await idle.start(systems__isot__message_lifetime=2)
+    idle.trouble(effect, "Upload")
+    idle.trouble("http", "Download", times=999)
+    job = await idle.reaches(await idle.submit("PUT", SELL, order()), "in_doubt")
+    assert (await idle.call("POST", f"/v1/jobs/{job['id']}/cancel")).status == 409
+    await idle.move_gates(orders=0)
+    idle.sandbox.troubles.clear()
+    assert ((await idle.ended(job))["state"], len(idle.received("Upload"))) == (state, 1)
+
+
+async def test_an_order_from_the_portal_is_reported_and_left(idle):
+    await idle.start(systems__isot__message_lifetime=2)
+    await idle.control("/portal/orders", day=DAY, side="sell", quantity="77.0", price="1.00")
+    idle.trouble("cut_before", "Upload")
+    job = await idle.finish("PUT", SELL, order())
+    assert (job["state"], idle.held_quantity(), len(await idle.events("order.foreign"))) == ("superseded", "77.0", 1)
+    assert (await idle.get(ORDERS))["sell"]["foreign"]
+
+    idle.trouble("cut_before", "Upload")  # now the trader knows of it, and means to replace it
+    assert ((await idle.finish("PUT", SELL, order()))["state"], idle.held_quantity()) == ("succeeded", "10.0")
+
+
+async def test_xml_in_doubt_waits_for_a_person(world):
+    preview = await world.call("PUT", SELL, order(), dry_run="true")
+    world.trouble("cut_before", "Upload")
+    job = await world.submit("POST", "/v1/operations/isot/Orders/Upload", preview.body)
+    assert (await world.event("job.in_doubt"))["severity"] == "critical"
+    resolved = await world.call(
+        "POST", f"/v1/jobs/{job['id']}/resolve", {"arrived": False, "note": "not in the portal"}
+    )
+    assert (resolved["state"], len(world.received("Upload"))) == ("failed", 1)
+    assert "not in the portal" in resolved["history"][-1]["note"]
+    await world.call("POST", f"/v1/jobs/{job['id']}/retry")
+    assert ((await world.ended(job))["state"], world.held_quantity()) == ("succeeded", "10.0")

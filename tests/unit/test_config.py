@@ -1,0 +1,119 @@
+import re
+import shutil
+from datetime import time
+from decimal import Decimal
+from typing import get_args
+
+import pytest
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.serialization import pkcs12
+
+from gateway import app, config
+from gateway.config import models
+from gateway.config.fields import Section
+from gateway.engine.links import load_links
+from gateway.market.errors import Invalid
+from tests.world import ROOT
+
+
+@pytest.fixture
+def file(folder):
+    return folder.write_configuration("https://127.0.0.1:1", api_port=0, callbacks_port=0)
+
+
+def edit(file, old, new):
+    assert old in file.read_text()
+    file.write_text(file.read_text().replace(old, new, 1))
+
+
+def faults(file, environment=None):
+    with pytest.raises(Invalid) as raised:
+        load_links(config.load(file, environment or {}), app.SYSTEMS)
+    return [str(each) for each in raised.value.faults]
+
+
+def test_paths_are_relative_to_the_file_and_secrets_come_from_files(file, folder):
+    settings = config.load(file, {})
+    assert settings.state_dir == folder.path / "state"
+    assert settings.participants["main"].password.get_secret_value() == folder.passwords["main"]
+    assert (settings.gates.orders, settings.metering.pull_at) == (time(11, 45), time(10, 45))
+
+
+def test_every_fault_is_named_at_once_and_an_unknown_key_suggests_the_nearest(file):
+    edit(file, "poll_interval", "pol_interval")
+    edit(file, "ENTRADE-SK-9", "ENTRADE-SK-8")
+    edit(file, "main.password", "absent.password")
+    edit(file, 'key = "main.key"', "")
+    found = faults(file)
+    assert "systems.isot.pol_interval: is not a known key; did you mean 'poll_interval'?" in found
+    assert sorted(each.partition(":")[0] for each in found) == [
+        "participants.main.eic",
+        "participants.main.key",
+        "participants.main.password_file",
+        "systems.isot.pol_interval",
+    ]
+
+
+def test_any_key_can_come_from_the_environment(file):
+    given = {
+        "PARTICIPANTS__MAIN__PASSWORD": "[007]",
+        "PARTICIPANTS__MAIN__ISZO__USERNAME": "12345",
+        "PARTICIPANTS__MAIN__LIMITS__MAX_PRICE": "0.1",
+        "API__TOKENS__0__TOKEN": "t",
+        "API__LISTEN": "[::1]:80",
+        "GATES__WARN_BEFORE": "[0.5, 9]",
+    }
+    settings = config.load(file, {f"OKTE_GATEWAY__{name}": value for name, value in given.items()})
+    main = settings.participants["main"]
+    assert (main.credentials("iszo").username, main.credentials("isot").username) == ("12345", "main")
+    assert main.credentials("iszo").password.get_secret_value() == "[007]"
+    assert (settings.api.listen, settings.api.tokens[0].token.get_secret_value()) == (("::1", 80), "t")
+    assert (settings.gates.warn_before, main.limits.max_price) == ([0.5, 9], Decimal("0.1"))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("https://127", "http://127", "must be an https"),
+        ('key = "main.key"', 'key = "partner.key"', "does not belong to the certificate"),
+        ('["okte.pem"]', '["okte.key"]', "holds no certificate"),
+        ('participants = ["main"]', 'participants = ["mian"]', "did you mean 'main'"),
+        ("embedded = true", "", "either url or embedded"),
+        ("24XDSO---------Q", "24X-ENTRADE-SK-9", "same eic"),
+        ('tls_key = "tls.key"', 'tls_key = "okte.key"', "not a certificate and its"),
+    ],
+)
+def test_a_wrong_value_is_named_with_its_cause(file, old, new, cause):
+    edit(file, old, new)
+    (fault,) = faults(file)
+    assert cause in fault
+
+
+def test_keys_come_from_pkcs12(file, folder):
+    pair, encryption = folder.pairs["main"], serialization.BestAvailableEncryption(b"open sesame")
+    (folder.path / "main.p12").write_bytes(
+        pkcs12.serialize_key_and_certificates(b"x", pair.key, pair.certificate, None, encryption)
+    )
+    edit(file, 'certificate = "main.pem"\nkey = "main.key"', 'pkcs12 = "main.p12"\npkcs12_password = "open sesame"')
+    assert (
+        load_links(config.load(file, {}), app.SYSTEMS).logins["isot", "main"].signer.identity.certificate
+        == pair.certificate
+    )
+    edit(file, "open sesame", "open barley")
+    (fault,) = faults(file)
+    assert "RC2-40" in fault and "barley" not in fault
+
+
+def test_the_example_loads_once_its_files_exist(folder):
+    shutil.copy(ROOT / "config/gateway.example.toml", file := folder.path / "example.toml")
+    active = "\n".join(line for line in file.read_text().splitlines() if not line.startswith("#"))
+    for name in re.findall(r'"([\w-]+\.(?:pem|key|password|token|url))"', active):
+        (folder.path / name).write_text("postgresql://" + name)
+    assert set(config.load(file, {}).systems.configured()) >= {"isot", "iszo", "isom"}
+
+
+@pytest.mark.parametrize("page", ["docs/configuration.md", "config/gateway.example.toml"])
+def test_every_key_is_documented(page):
+    sections = [each for each in vars(models).values() if isinstance(each, type) and issubclass(each, Section)]
+    names = {name for section in sections for name in section.model_fields} | set(get_args(models.Role))
+    assert not [name for name in names if name not in (ROOT / page).read_text()]
