@@ -238,5 +238,5 @@ class World:
 
     def held_quantity(self, side="sell"):
         """Of the first bid of the order that the sandbox holds."""
-        held = [each for each in self.okte.orders.state() if each["side"] == side and each["valid"]]
+        held = [each for each in self.okte.isot.orders.state() if each["side"] == side and each["valid"]]
         return str(held[0]["blocks"][0][1][0]) if held else None

@@ -1,23 +1,20 @@
 """The control port: plain JSON on loopback, for users' tests. docs/sandbox.md lists the routes."""
 
+import inspect
 import json
-from collections.abc import Awaitable, Callable
 from datetime import date
-from decimal import Decimal
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal
 
 from aiohttp import web
-from pydantic import AwareDatetime, Field, ValidationError
+from pydantic import AwareDatetime, ValidationError
 
-from gateway.sandbox import feed, wire
 from gateway.sandbox.behaviour import Behaviour, Strict, Trouble
-from gateway.sandbox.folder import PARTICIPANTS
+from gateway.sandbox.standin import Control
 
 if TYPE_CHECKING:
     from gateway.sandbox.server import Sandbox
 
-Body = TypeVar("Body", bound=Strict)
 _answer = partial(web.json_response, dumps=partial(json.dumps, default=str))
 
 
@@ -37,100 +34,50 @@ class Password(Strict):
     password: str
 
 
-class PortalOrder(Strict):
-    eic: str = PARTICIPANTS["main"]
-    day: date
-    side: Literal["buy", "sell"]
-    quantity: Decimal
-    price: Decimal = Decimal(0)
-
-
-class Correction(Strict):
-    point: str
-    day: date
-    values: list[Decimal] | None = None
-
-
-class Days(Strict):
-    first: date = Field(alias="from")
-    last: date = Field(alias="to")
-
-
-class Process(Days):
-    process: str = "791"
-    succeeded: bool = True
-
-
-class Notification(Days):
-    eic: str = PARTICIPANTS["main"]
-    flow: str = "E-07_01"
-
-
 def application(sandbox: "Sandbox") -> web.Application:
     app, okte = web.Application(), sandbox.okte
 
-    def post(path: str, model: type[Body]) -> Callable[[Callable[[Body], Awaitable[Any]]], None]:
-        async def handle(act: Callable[[Body], Awaitable[Any]], request: web.Request) -> web.Response:
-            try:
-                body = model.model_validate_json(await request.read() or b"{}")
-            except ValidationError as error:
-                return _answer({"errors": error.errors(include_url=False, include_context=False)}, status=422)
-            return _answer(await act(body) or {})
-
-        def register(act: Callable[[Body], Awaitable[Any]]) -> None:
-            app.router.add_post(path, partial(handle, act))
-
-        return register
-
-    @post("/trouble", Trouble)
-    async def make_trouble(body: Trouble) -> None:
-        sandbox.troubles.append(body)
-
-    @post("/calm", Strict)
-    async def calm(_: Strict) -> None:
-        sandbox.troubles.clear()
-
-    @post("/release", Strict)
     async def release(_: Strict) -> Any:
         return {"released": await sandbox.release()}
 
-    @post("/online", Online)
-    async def switch(body: Online) -> None:
-        await sandbox.set_online(body.online)
-
-    @post("/behaviour", Behaviour)
-    async def behave(body: Behaviour) -> Any:
+    def behave(body: Behaviour) -> Any:
         for name in body.model_fields_set:
             setattr(okte.behaviour, name, getattr(body, name))
         return dict(okte.behaviour)
 
-    @post("/gates", Gates)
-    async def move_gates(body: Gates) -> None:
+    def move_gates(body: Gates) -> None:
         okte.market.moved_gates |= {(body.day, name): at for name, at in body if name != "day" and at}
 
-    @post("/password", Password)
-    async def change_password(body: Password) -> None:
+    def change_password(body: Password) -> None:
         okte.accounts[body.username].password = body.password
-
-    @post("/portal/orders", PortalOrder)
-    async def enter_order(body: PortalOrder) -> None:
-        okte.orders.enter_in_portal(body.eic, body.day, "N" if body.side == "buy" else "P", body.quantity, body.price)
-
-    @post("/corrections", Correction)
-    async def correct(body: Correction) -> None:
-        okte.values.correct(body.point, body.day, body.values)
-
-    @post("/processes", Process)
-    async def announce(body: Process) -> None:
-        okte.feed.runs.append(feed.Run(body.process, body.first, body.last, wire.now(), body.succeeded))
-
-    @post("/notifications", Notification)
-    async def notify(body: Notification) -> Any:
-        return {"status": await okte.caller.notify(body.eic, body.flow, body.first, body.last)}
 
     async def state(_: web.Request) -> web.Response:
         calls = [{name: value for name, value in vars(each).items() if name != "body"} for each in sandbox.received]
-        return _answer(okte.state() | {"requests": calls})
+        held = {name: value for system in okte.systems.values() for name, value in system.state().items()}
+        return _answer(held | {"requests": calls})
 
+    controls: dict[str, Control] = {
+        "/trouble": (Trouble, sandbox.troubles.append),
+        "/calm": (Strict, lambda _: sandbox.troubles.clear()),
+        "/release": (Strict, release),
+        "/online": (Online, lambda body: sandbox.set_online(body.online)),
+        "/behaviour": (Behaviour, behave),
+        "/gates": (Gates, move_gates),
+        "/password": (Password, change_password),
+    }
+    for system in okte.systems.values():
+        controls |= system.controls
+    for path, control in controls.items():
+        app.router.add_post(path, partial(_handle, control))
     app.router.add_get("/state", state)
     return app
+
+
+async def _handle(control: Control, request: web.Request) -> web.Response:
+    model, act = control
+    try:
+        body = model.model_validate_json(await request.read() or b"{}")
+    except ValidationError as error:
+        return _answer({"errors": error.errors(include_url=False, include_context=False)}, status=422)
+    result = act(body)
+    return _answer((await result if inspect.isawaitable(result) else result) or {})

@@ -1,14 +1,12 @@
-"""OKTE's state, and which service answers what."""
+"""OKTE's accounts, its market, and the stand-in for each of its systems."""
 
-from collections.abc import Awaitable, Callable
-from typing import Any
-
-from gateway.sandbox import callbacks, feed, isom, isot, iszo, market, security
+from gateway.sandbox import market, security
 from gateway.sandbox.behaviour import Behaviour
 from gateway.sandbox.folder import PARTICIPANTS, Folder
-from gateway.sandbox.wire import Element, Request
-
-Handler = Callable[[Request], list[Element] | Awaitable[list[Element]]]
+from gateway.sandbox.isom import Isom
+from gateway.sandbox.isot import Isot
+from gateway.sandbox.iszo import Iszo
+from gateway.sandbox.standin import StandIn
 
 
 class Okte:
@@ -19,25 +17,12 @@ class Okte:
             name: security.Account(eic, folder.passwords[name], folder.pairs[name].certificate)
             for name, eic in PARTICIPANTS.items()
         }
-        self.caller = callbacks.Caller(folder, self.behaviour)
-        self.feed = feed.Feed(self.behaviour)
-        self.orders = isot.Orders(self.market)
-        self.scheduling = iszo.Scheduling(self.market, self.behaviour)
-        self.values = isom.MeasuredValues(self.market, self.behaviour, self.caller)
-        self.services: dict[tuple[str, str], dict[str, Handler]] = {
-            ("isot", "Orders"): {"Upload": self.orders.upload, "Download": self.orders.download},
-            ("iszo", "SubjectOfSettlementScheduling"): {"Schedule": self.scheduling.schedule},
-            ("iszo", "StatusRequest"): {"GetStatus": self.scheduling.get_status},
-            ("isom", "MeasuredValuesOfSupplyAndDeliveryPoints"): {
-                "Upload": self.values.upload,
-                "Download": self.values.download,
-            },
-        }
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "orders": self.orders.state(),
-            "schedules": self.scheduling.state(),
-            "values": self.values.state(),
-            "callbacks": self.caller.made,
+        self.isot = Isot(self.market)
+        self.iszo = Iszo(self.market, self.behaviour)
+        self.isom = Isom(self.market, self.behaviour, folder)
+        self.systems: dict[str, StandIn] = {"isot": self.isot, "iszo": self.iszo, "isom": self.isom}
+        self.services = {
+            (name, service): methods
+            for name, system in self.systems.items()
+            for service, methods in system.services.items()
         }

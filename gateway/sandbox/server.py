@@ -66,7 +66,8 @@ class Sandbox:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        self.okte.caller.close()
+        for system in self.okte.systems.values():
+            system.close()
         await self._runner.cleanup()
         await self._control.cleanup()
 
@@ -101,7 +102,7 @@ class Sandbox:
         if any(each.method == "Feed" for each in self.troubles) and (trouble := self._trouble("isom", "Feed", b"")):
             return _proxy_error(trouble.status)
         try:
-            return web.Response(body=self.okte.feed.page(request.query), content_type="application/atom+xml")
+            return web.Response(body=self.okte.isom.feed.page(request.query), content_type="application/atom+xml")
         except ValueError:
             raise web.HTTPBadRequest(text="Tradeday must be YYYY-MM-DD.") from None
 

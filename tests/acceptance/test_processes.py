@@ -32,7 +32,10 @@ async def test_a_schedule_is_polled_across_a_kill_without_being_sent_again(idle)
     idle.sandbox.troubles.clear()
     await idle.start()
     assert (path_of(await idle.ended(job))[2:], len(idle.received("Schedule"))) == (["pending", "succeeded"], 1)
-    assert idle.last_sent("GetStatus").findtext("{*}AsyncIdentificator") == idle.okte.scheduling.received[0].identifier
+    assert (
+        idle.last_sent("GetStatus").findtext("{*}AsyncIdentificator")
+        == idle.okte.iszo.scheduling.received[0].identifier
+    )
 
 
 async def test_order_a_is_being_sent_b_waits_and_the_process_is_killed(idle):

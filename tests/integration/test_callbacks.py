@@ -73,7 +73,7 @@ async def test_789_is_written_by_table_88_and_gets_its_verdict_by_callback(world
 async def test_789_goes_as_xml_too(world):
     preview = await world.call("POST", UPLOAD, values("4"), dry_run="true")
     assert (await world.finish("POST", UPLOAD, preview.body))["state"] == "succeeded"
-    assert set(world.okte.values.measured(POINT, LONG_DAY).values) == {4}
+    assert set(world.okte.isom.values.measured(POINT, LONG_DAY).values) == {4}
 
 
 @pytest.mark.parametrize("mode", ["asynchronous", "synchronous"])
@@ -165,7 +165,7 @@ async def test_uploads_for_one_point_keep_their_order_and_none_is_superseded(wor
     assert len(world.received("Upload")) == 1
     await call_back(world, aperak(number))
     assert [(await world.ended(job))["state"] for job in (first, *later)] == ["succeeded"] * 3
-    assert set(world.okte.values.measured(POINT, LONG_DAY).values) == {3}
+    assert set(world.okte.isom.values.measured(POINT, LONG_DAY).values) == {3}
 
 
 async def test_a_notification_becomes_an_event(world):

@@ -8,8 +8,8 @@ import pytest
 from gateway.engine import scheduler
 from gateway.engine.system import Daily
 from gateway.market import days
-from gateway.sandbox.feed import Run
 from gateway.sandbox.folder import POINTS
+from gateway.sandbox.isom.feed import Run
 from tests.world import POINT, today, until
 
 
@@ -65,7 +65,7 @@ async def test_without_the_feed_yesterday_is_pulled_at_pull_at_and_a_first_start
     await idle.event("feed.unavailable")
     idle.sandbox.troubles.clear()
     for process, day in (("791", ago(1)), ("791", ago(3)), ("809", ago(40))):
-        idle.okte.feed.runs.append(Run(process, day, day, datetime.now(UTC)))
+        idle.okte.isom.feed.runs.append(Run(process, day, day, datetime.now(UTC)))
     await looks(idle)
     assert (len(await idle.events("process.finished")), len(await idle.items("/v1/jobs"))) == (3, 1)
 
@@ -75,7 +75,7 @@ async def test_after_downtime_it_catches_up_as_far_as_catch_up_days(world):
     await world.stop()
     await world.sql("UPDATE watermarks SET day = $1", ago(6))
     missed = days.local_instant(ago(4), time(12))
-    world.okte.feed.runs.append(Run("799", ago(20), ago(20), missed))
+    world.okte.isom.feed.runs.append(Run("799", ago(20), ago(20), missed))
     await world.start(metering__pull_at="00:00", metering__catch_up_days=3)
     assert await pulled_days(world, 4) == [str(ago(n)) for n in (20, 3, 2, 1)]
     assert (await world.event("catch_up.incomplete"))["data"]["schedule"] == "isom.meter_pull"

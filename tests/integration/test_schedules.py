@@ -17,7 +17,7 @@ def plan(*all_series):
 
 
 def versions_at_okte(world):
-    return [each["version"] for each in world.okte.scheduling.state()]
+    return [each["version"] for each in world.okte.iszo.scheduling.state()]
 
 
 async def test_a_schedule_is_written_by_the_tables_and_polled_by_its_identifier(world):
@@ -46,7 +46,8 @@ async def test_a_schedule_is_written_by_the_tables_and_polled_by_its_identifier(
     assert [each.get("v") for each in document[16][7:9]] == [OTHER, MAIN]
     assert [each.get("v") for each in document[15].iter("{*}Qty")] == ["1.500"] * QUARTERS
     assert (
-        world.last_sent("GetStatus").findtext("{*}AsyncIdentificator") == world.okte.scheduling.received[0].identifier
+        world.last_sent("GetStatus").findtext("{*}AsyncIdentificator")
+        == world.okte.iszo.scheduling.received[0].identifier
     )
 
 
@@ -54,7 +55,7 @@ async def test_versions_rise_unchanged_series_keep_theirs_and_a_dropped_one_goes
     await world.finish("PUT", SCHEDULE, plan(series("1"), series("2", OTHER)))
     job = await world.finish("PUT", SCHEDULE, plan(series("1")))
     assert (job["state"], job["result"]["version"]) == ("succeeded", 2)
-    first, second = (each["series"] for each in world.okte.scheduling.state())
+    first, second = (each["series"] for each in world.okte.iszo.scheduling.state())
     assert first.keys() == second.keys()
     assert [(each["version"], set(each["values"])) for each in second.values()] == [(1, {1}), (2, {0})]
     shown = await world.get(SCHEDULE)
@@ -71,7 +72,7 @@ async def test_reasons_are_kept_per_series_and_interval_and_a_refused_series_is_
     shown = await world.get(SCHEDULE)
     assert (shown["in_force"], shown["versions"][0]["reasons"]) == (None, job["reasons"])
     await world.finish("PUT", SCHEDULE, plan())
-    assert len(world.okte.scheduling.state()[-1]["series"]) == 1
+    assert len(world.okte.iszo.scheduling.state()[-1]["series"]) == 1
 
 
 async def test_96_values_for_the_long_day_are_refused_with_its_length(world):

@@ -10,10 +10,11 @@ from typing import Any
 
 from lxml import etree
 
-from gateway.sandbox import edifact, market, wire
+from gateway.sandbox import market, wire
 from gateway.sandbox.behaviour import Behaviour
-from gateway.sandbox.callbacks import STATUS_RESPONSE, Caller
-from gateway.sandbox.edifact import segment
+from gateway.sandbox.isom import edifact
+from gateway.sandbox.isom.callbacks import STATUS_RESPONSE, Caller
+from gateway.sandbox.isom.edifact import segment
 from gateway.sandbox.wire import Element, Request
 
 

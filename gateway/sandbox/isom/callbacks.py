@@ -8,9 +8,10 @@ from typing import Any
 import aiohttp
 from lxml import etree
 
-from gateway.sandbox import edifact, market, security
+from gateway.sandbox import market, security
 from gateway.sandbox.behaviour import Behaviour
 from gateway.sandbox.folder import Folder
+from gateway.sandbox.isom import edifact
 from gateway.sandbox.wire import Element
 
 STATUS_RESPONSE = "http://sfera.sk/xmtrade/isom/services/StatusResponse/2013/03"

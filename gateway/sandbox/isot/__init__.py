@@ -1,0 +1,32 @@
+"""The stand-in for ISOT."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Any, Literal
+
+from gateway.sandbox.behaviour import Strict
+from gateway.sandbox.folder import PARTICIPANTS
+from gateway.sandbox.isot.orders import Orders
+from gateway.sandbox.market import Market
+from gateway.sandbox.standin import StandIn
+
+
+class PortalOrder(Strict):
+    eic: str = PARTICIPANTS["main"]
+    day: date
+    side: Literal["buy", "sell"]
+    quantity: Decimal
+    price: Decimal = Decimal(0)
+
+
+class Isot(StandIn):
+    def __init__(self, market: Market) -> None:
+        self.orders = Orders(market)
+        self.services = {"Orders": {"Upload": self.orders.upload, "Download": self.orders.download}}
+        self.controls = {"/portal/orders": (PortalOrder, self._enter)}
+
+    def _enter(self, body: PortalOrder) -> None:
+        self.orders.enter_in_portal(body.eic, body.day, "N" if body.side == "buy" else "P", body.quantity, body.price)
+
+    def state(self) -> dict[str, Any]:
+        return {"orders": self.orders.state()}
