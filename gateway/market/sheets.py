@@ -1,0 +1,159 @@
+"""Tables in CSV or XLSX as people save them. What is ambiguous is refused with row, column and cause."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+from gateway.market import decimals, grids
+from gateway.market.errors import Fault, Invalid, Unreadable
+
+_BLANKS = re.compile(r"[\s\u200b\ufeff]")
+_SUMMARY = re.compile(r"(total|sum|spolu|celkom|sucet|suma|average|priemer)\b")
+_NUMERIC = re.compile(r"[+-]?[\d.,]+")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: thousands or decimals
+_BINARY_NOISE = Decimal("1e-9")
+
+
+def folded(text: object) -> str:
+    """Without accents, letter case and extra blanks, to compare headers."""
+    plain = (
+        each for each in unicodedata.normalize("NFKD", str(text)) if unicodedata.category(each) not in ("Mn", "Cf")
+    )
+    return " ".join("".join(plain).replace("_", " ").lower().split())
+
+
+def bare(name: str) -> str:
+    """A folded header without its unit in brackets."""
+    return re.sub(r"\s*[(\[].*|[\s:*.]+$", "", name)
+
+
+@dataclass(frozen=True)
+class Cell:
+    row: int  # from 1
+    column: int  # from 0
+    value: Any
+
+    @property
+    def text(self) -> str:
+        return str(self.value).strip()
+
+    @property
+    def place(self) -> str:
+        return f"row {self.row}, column {grids.column_letters(self.column)}"
+
+    @property
+    def digits(self) -> str:
+        text = _BLANKS.sub("", self.text).replace("\u2212", "-").replace("\u2013", "-")
+        return re.sub(r"['\u2019]", "", text) if isinstance(self.value, str) else text
+
+
+@dataclass
+class Table:
+    """Readers note each fault here and go on, so that one answer lists them all."""
+
+    header: list[Cell]
+    rows: list[list[Cell]]  # each as wide as the header; without empty rows and totals
+    delimiter: str | None
+    faults: list[Fault] = field(default_factory=list)
+
+    def fault(self, cell: Cell, cause: str) -> None:
+        self.faults.append(Fault((cell.place,), cause))
+
+    def column(self, names: Collection[str]) -> int | None:
+        """The column whose bare header is one of these folded names."""
+        found = [cell for cell in self.header if bare(folded(cell.text)) in names]
+        for cell in found[1:]:
+            self.fault(cell, f"{cell.text!r} says the same as {found[0].text!r}")
+        return found[0].column if found else None
+
+    def number(self, cell: Cell, places: int) -> Decimal | None:
+        """None if the cell is empty or at fault. `places` is what the value should have; nothing is rounded to it."""
+        if not cell.digits:
+            return None
+        try:
+            value = decimals.parse(self._with_point(cell, places) if isinstance(cell.value, str) else f"{cell.value!r}")
+        except Unreadable as error:
+            self.fault(cell, str(error) if "could be" in str(error) else f"{cell.text[:40]!r} is not a number")
+            return None
+        near = value.quantize(Decimal(1).scaleb(-places))
+        return near + 0 if abs(near - value) < _BINARY_NOISE else value  # such as 0.30000000000000004
+
+    @cached_property
+    def _numbers(self) -> list[str]:
+        cells = (cell for row in self.rows for cell in row if isinstance(cell.value, str))
+        return [cell.digits for cell in cells if _NUMERIC.fullmatch(cell.digits)]
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        """Those that some number in the file can only be using as one."""
+        last_marks = (re.search(r"([.,])\d*$", each) for each in self._numbers if not _EITHER.fullmatch(each))
+        return {mark[1] for mark in last_marks if mark and mark.string.count(mark[1]) == 1}
+
+    def _with_point(self, cell: Cell, places: int) -> str:
+        text = cell.digits
+        if re.search(r"\d[\s\u202f]+\d", cell.text) and not re.fullmatch(r"\D*\d{1,3}(\s\d{3})+([.,]\d*)?", cell.text):
+            raise Unreadable("not grouped by thousands")
+        if grouped := re.fullmatch(r"([+-]?\d{1,3}(?:([.,])\d{3})+)(?!\2)[.,](\d+)", text):
+            return f"{grouped[1].replace(grouped[2], '')}.{grouped[3]}"
+        if _EITHER.fullmatch(text) and not self._is_decimal_mark(text[-4], cell, places):
+            whole, fraction = text.replace(text[-4], ""), decimals.plain(Decimal(text.replace(",", ".")))
+            raise Unreadable(f"{cell.text} could be {whole} or {fraction}. Write it without a thousands separator")
+        return text.replace(",", ".")
+
+    def _is_decimal_mark(self, mark: str, cell: Cell, places: int) -> bool:
+        if self._decimal_marks:
+            return self._decimal_marks == {mark}
+        if self.delimiter == ",":
+            return mark == "."
+        # Beside whole numbers such as 750, or where three places are too many, 1.500 may well be 1500.
+        column = [row[cell.column].digits for row in self.rows]
+        return places >= 3 and not any(each.isdigit() and int(each) for each in column)
+
+
+def read(data: bytes, anchors: Collection[str]) -> Table:
+    """The table whose header has a column named by one of these folded names. Raises Invalid."""
+    try:
+        found = [(grid, row) for grid in grids.read(data) for row in list(_header_rows(grid, anchors))[:1]]
+        if not found:
+            raise Unreadable(f"no row is a header: one column must be named {min(anchors, key=list(anchors).index)!r}")
+        if len(found) > 1 and found[0][0].delimiter is None:
+            raise Unreadable(
+                f"the sheets {' and '.join(repr(grid.name) for grid, _ in found)} each hold a table; keep one"
+            )
+        grid, header_row = max(found, key=lambda each: len(each[0].rows[each[1]]))
+        if grid.problem:
+            raise Unreadable(grid.problem)
+    except Unreadable as error:
+        raise Invalid.at("", f"The file cannot be read: {error}.") from None
+    lines = [[Cell(n, column, value) for column, value in enumerate(row)] for n, row in enumerate(grid.rows, 1)]
+    table = Table(lines[header_row], [], grid.delimiter)
+    width = len(table.header)
+    for line in lines[header_row + 1 :]:
+        filled = [cell for cell in line if cell.digits]
+        is_remark = len(filled) == 1 and not filled[0].digits[0].isdigit() and filled[0].column <= _first(table.header)
+        if not filled or is_remark or _SUMMARY.match(folded(filled[0].text)) or _texts(line) == _texts(table.header):
+            continue
+        if filled[-1].column >= width:
+            table.fault(filled[-1], "lies beyond the last header. Is a decimal comma also the separator?")
+        table.rows.append((line + [Cell(line[0].row, column, "") for column in range(len(line), width)])[:width])
+    return table
+
+
+def _texts(line: list[Cell]) -> list[str]:
+    return [cell.text for cell in line]
+
+
+def _first(line: list[Cell]) -> int:
+    return next(cell.column for cell in line if cell.text)
+
+
+def _header_rows(grid: grids.Grid, anchors: Collection[str]) -> Iterator[int]:
+    for index, row in enumerate(grid.rows[:100]):
+        names = [folded(value) for value in row if str(value).strip()]
+        # A line such as "Period: January" above the table is no header, and neither is a row of data.
+        if len(names) > 1 and any(bare(name) in anchors and not name.endswith(":") for name in names):
+            yield index
