@@ -12,7 +12,7 @@ from aiohttp import web
 from gateway import isom, isot, iszo
 from gateway.config import Settings
 from gateway.config.fields import Address
-from gateway.engine import gatekeeper, gates, inbox, lanes, scheduler, worker
+from gateway.engine import expectations, gatekeeper, gates, inbox, lanes, scheduler, worker
 from gateway.engine.core import Engine
 from gateway.engine.links import Links, load_links, out_of_date
 from gateway.market.errors import Invalid
@@ -106,6 +106,7 @@ def _start_work(stack: AsyncExitStack, engine: Engine) -> None:
 
     _in_background(stack, scheduler.run(database, engine.settings, dailies))
     _in_background(stack, _every(0.25, partial(gatekeeper.sweep, engine)))
+    _in_background(stack, _every(1, partial(expectations.sweep, engine)))
     _in_background(stack, _every(3600, extend_journal))
     workers = {
         each: asyncio.create_task(each.run()) for each in worker.workers(engine, {inbox.KIND: inbox.apply_later})

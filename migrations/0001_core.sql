@@ -24,7 +24,7 @@ CREATE TABLE jobs (
     reference       text,                        -- how a callback names the job
 
     day             date,
-    gate            text,
+    gate            text,                        -- it must leave before this gate; without a deadline, it waits for it
     deadline        timestamptz,
     send_at         timestamptz,
     warned          double precision,            -- the last of warn_before that was raised

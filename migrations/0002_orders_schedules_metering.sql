@@ -14,6 +14,7 @@ CREATE TABLE isot_orders (
 CREATE TABLE iszo_schedules (
     participant    text,
     day            date,
+    book           text,                         -- own, cross-border, or a platform's contract and subject
     process        text,
     version        integer,
     identification text NOT NULL,
@@ -22,7 +23,7 @@ CREATE TABLE iszo_schedules (
     verdict        text,
     reasons        jsonb NOT NULL DEFAULT '[]',
     sent_at        timestamptz NOT NULL DEFAULT clock_timestamp(),
-    PRIMARY KEY (participant, day, process, version)
+    PRIMARY KEY (participant, day, book, process, version)
 );
 
 -- One row per series, day and version. A register reading is a series of one value, on the day that it starts.

@@ -43,6 +43,8 @@ def read_document(content: bytes) -> Reading:
     found = list(root.iter(*(f"{{*}}{name}" for name in readers)))
     if not found:
         raise Unreadable(f"it is a {xml.name(root)}, and the documents known are: {', '.join(readers)}")
-    if len(found) > 1:
-        raise Unreadable(f"it holds {len(found)} documents; give one at a time")
-    return readers[xml.name(found[0])](found[0])
+    readings = [readers[xml.name(each)](each) for each in found if not set(each.iterancestors()) & set(found)]
+    warnings = [text for each in readings for text in each.warnings]
+    main = [each for each in readings if not each.is_verdict] or readings
+    table = [row for each in main for row in each.table[each is not main[0] and each.table[0] == main[0].table[0] :]]
+    return Reading(main[0].data if len(main) == 1 else {"documents": [each.data for each in main]}, table, warnings)

@@ -182,6 +182,10 @@ class Metering(Section):
     catch_up_days: Annotated[NonNegativeInt, Field(le=366)] = 7
 
 
+class Settlements(Section):
+    pull_at: list[Clock] = [time(11, 0), time(18, 0)]
+
+
 class Retention(Section):
     bulk_messages: PositiveInt | None = None
     messages: PositiveInt | None = None
@@ -211,6 +215,7 @@ class Settings(Section):
     systems: Systems = Systems()
     gates: Gates = Gates()
     metering: Metering = Metering()
+    settlements: Settlements = Settlements()
     retention: Retention | None = None
     webhooks: list[Webhook] = []
     alerts: Alerts | None = None
@@ -230,5 +235,4 @@ class Settings(Section):
         """Keys that are checked but not acted on. Nobody should trust an alert that will never come."""
         sections = {"retention": self.retention, "webhooks": self.webhooks, "alerts": self.alerts}
         sections_given = [name for name, section in sections.items() if section]
-        expecting = [f"participants.{name}.expect" for name, each in self.participants.items() if each.expect]
-        return [*sections_given, *expecting, *(["systems.rrm"] if self.systems.rrm else [])]
+        return [*sections_given, *(["systems.rrm"] if self.systems.rrm else [])]

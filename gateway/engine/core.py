@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +14,7 @@ from gateway.config import Settings
 from gateway.engine.lanes import Resources
 from gateway.engine.links import Links
 from gateway.engine.operation import Context, Operation
-from gateway.engine.system import System
+from gateway.engine.system import Glance, System
 from gateway.store import claims, jobs
 from gateway.store.database import Session
 from gateway.store.job import Job, Lane, Outcome
@@ -41,6 +42,13 @@ class Engine:
 
     def context(self, db: Session, job: Job) -> Context:
         return Context(db, self.settings, job.participant or "", job.system)
+
+    async def glances(self, db: Session, participant: str, day: date) -> list[Glance]:
+        return [
+            await system.glance(Context(db, self.settings, participant, system.name), day)
+            for system in self.systems
+            if system.glance and system.name in self.links.endpoints
+        ]
 
     @asynccontextmanager
     async def holding(self, claimed: Job) -> AsyncIterator[tuple[Session, Job]]:

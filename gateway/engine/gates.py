@@ -6,6 +6,7 @@ from typing import get_args
 
 from gateway.config import Settings
 from gateway.config.models import GateName
+from gateway.engine.operation import Context
 from gateway.market import days
 from gateway.store import calendar, jobs
 from gateway.store.database import Session
@@ -16,6 +17,10 @@ NAMES: tuple[GateName, ...] = get_args(GateName)
 async def of_day(db: Session, settings: Settings, participant: str, day: date) -> dict[str, datetime]:
     usual = {name: days.gate(day, getattr(settings.gates, name)) for name in NAMES}
     return usual | await calendar.moved_gates(db, participant, day)
+
+
+async def closing(context: Context, day: date, name: GateName) -> datetime:
+    return (await of_day(context.db, context.settings, context.participant_name, day))[name]
 
 
 async def hold_still(tx: Session) -> None:
@@ -34,8 +39,10 @@ async def move(tx: Session, settings: Settings, participant: str, day: date, to:
 async def update_deadlines(tx: Session, settings: Settings) -> None:
     """Also run at each start, since the configured gates may have changed."""
     await tx.lock("gates")
-    for job in await jobs.with_deadline(tx):
+    for job in await jobs.with_gate(tx):
         if job.gate and job.day and job.participant:
             closes_at = (await of_day(tx, settings, job.participant, job.day))[job.gate]
-            if closes_at != job.deadline:
+            if job.deadline and closes_at != job.deadline:
                 await jobs.set_deadline(tx, await jobs.lock(tx, job), closes_at)
+            elif not job.deadline and closes_at != job.send_at:
+                await jobs.hold_until(tx, await jobs.lock(tx, job), closes_at)

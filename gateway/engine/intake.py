@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from gateway.config.models import GateName
 from gateway.engine import gates
 from gateway.engine.operation import Context, Operation
 from gateway.market import days
@@ -34,7 +35,7 @@ async def plan(
             raise Invalid.at("", f"The gateway cannot tell what this request is about: {error}") from None
     deadline = found.deadline
     if found.gate and found.day:
-        deadline = (await gates.of_day(context.db, context.settings, context.participant_name, found.day))[found.gate]
+        deadline = await gates.closing(context, found.day, found.gate)
     details.setdefault("lane", "urgent" if deadline else operation.lane)
     new = NewJob(
         **content,
@@ -75,6 +76,27 @@ async def enqueue(context: Context, new: NewJob, *, in_place_of: Job | None = No
 
 async def submit(context: Context, operation: Operation[Any, Any], request: BaseModel, **details: Any) -> Job | None:
     return await enqueue(context, await plan(context, operation, request, **details))
+
+
+async def fetch(
+    context: Context,
+    operation: Operation[Any, Any],
+    request: BaseModel,
+    key: str,
+    *,
+    after_gate: GateName | None = None,
+    afresh: bool = False,
+    notes: dict[str, Any] | None = None,
+) -> None:
+    """A `patient` read that nobody asked for. One that already waits on that key stays, unless `afresh`."""
+    new = await plan(context, operation, request, quiet=True, notes={"patient": True} | (notes or {}))
+    await jobs.lock_key(context.db, key)
+    waiting = [job for job in await jobs.on_key(context.db, key) if job.state == "queued"]
+    for job in waiting if afresh else []:
+        await jobs.move(context.db, await jobs.lock(context.db, job), Outcome("superseded"))
+    if afresh or not waiting:
+        due = await gates.closing(context, new.day, after_gate) if after_gate and new.day else None
+        await enqueue(context, replace(new, key=key, gate=after_gate, send_at=due))
 
 
 async def send_again(context: Context, job: Job, deadline: datetime) -> Job | None:

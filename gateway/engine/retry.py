@@ -26,7 +26,7 @@ def _jittered(seconds: float) -> float:
 
 def after_unsent(job: Job) -> float | None:
     """None to give up. A job with a gate tries until it closes."""
-    started = job.notes.get("retried_at") or (job.send_at or job.created_at).timestamp()
+    started = job.notes.get("retried_at") or max(job.send_at or job.created_at, job.created_at).timestamp()
     if not job.deadline and job.attempts > 10 and job.now.timestamp() - started > _KEEP_TRYING:
         return None
     return _jittered(growing(_FIRST_RETRY, job.attempts - 1, job, _LONGEST_UNSENT))

@@ -23,8 +23,8 @@ async def catch_up(database: Database, settings: Settings, daily: Daily, now: da
         today = days.day_of(now)
         last_due = today if now >= days.local_instant(today, daily.at) else today - days.ONE_DAY
         done = await calendar.lock_watermark(tx, daily.name, today - days.ONE_DAY)
-        first = max(done + days.ONE_DAY, last_due - max(daily.catch_up_days - 1, 0) * days.ONE_DAY)
-        if first > done + days.ONE_DAY:
+        first = max(done + days.ONE_DAY, last_due - max((daily.catch_up_days or 0) - 1, 0) * days.ONE_DAY)
+        if first > done + days.ONE_DAY and daily.catch_up_days is not None:
             data = {"schedule": daily.name, "from": done + days.ONE_DAY, "to": first - days.ONE_DAY}
             message = "The gateway was down for longer than catch_up_days. Pull what these days missed by hand."
             tx.emit("catch_up.incomplete", None, data | {"message": message}, "warning")

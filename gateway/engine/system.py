@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gateway.config import Settings
-from gateway.engine.operation import Operation
+from gateway.config.models import GateName
+from gateway.engine.operation import Context, Operation
 from gateway.soap.contract import Contract
 from gateway.soap.xml import Element
 from gateway.store.database import Session
@@ -28,7 +29,7 @@ class Daily:
     name: str
     at: time
     create: Callable[[Session, Settings, date], Awaitable[None]]
-    catch_up_days: int
+    catch_up_days: int | None  # None where one occurrence makes up for all that were missed
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,26 @@ class Reading:
     data: Any
     table: Sequence[Sequence[Any]]  # with a header row
     warnings: Sequence[str] = ()
+    is_verdict: bool = False  # shown only where no other document comes with it
+
+
+@dataclass(frozen=True)
+class Duty:
+    """Something that a participant may `expect` to be in force by a gate."""
+
+    name: str
+    gate: GateName
+    in_force: bool
+    on_its_way: bool  # a job is working on it, and will warn for itself
+    look_again: Callable[[], Awaitable[None]] | None = None  # it may have been entered in OKTE's portal
+
+
+@dataclass(frozen=True)
+class Glance:
+    """One system's part of the day at a glance."""
+
+    shown: dict[str, Any]
+    duties: Sequence[Duty]
 
 
 @dataclass(frozen=True)
@@ -59,6 +80,7 @@ class System:
     dailies: Callable[[Settings], Sequence[Daily]] = lambda _: ()
     callbacks: Sequence[Callback] = ()
     readers: Mapping[str, Callable[[Element], Reading]] = field(default_factory=dict)  # by element name
+    glance: Callable[[Context, date], Awaitable[Glance]] | None = None
     status: Callable[[Session], Awaitable[dict[str, Any]]] | None = None
 
     def contracts(self, replacements: Path | None = None) -> dict[str, Contract]:

@@ -31,6 +31,7 @@ _MEANINGS = {
     "A42": "A quantity is inconsistent",
     "A43": "The quantity was increased",
     "A44": "The quantity was decreased",
+    "A45": "A default quantity was applied",
     "A46": "A quantity has a sign",
     "A49": "A position is inconsistent",
     "A50": "The series' version conflicts with an earlier one",

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from gateway.entsoe import values
+from gateway.entsoe import acknowledgement, values
 from gateway.market import days, decimals
 from gateway.market.errors import Unreadable
 from gateway.soap import xml
@@ -22,12 +22,15 @@ class Point(NamedTuple):
 
     @property
     def period(self) -> int:
-        """Within its trading day, counted from 1."""
-        return (self.start - days.bounds(days.day_of(self.start))[0]) // (self.end - self.start) + 1
+        return days.period_number(self.start, self.end)
 
 
 def resolution(period: xml.Element) -> timedelta:
     text = values.required(period, "Resolution")
+    if whole_days := re.fullmatch(r"P([0-9]{1,4})D", text):
+        start, end = values.interval(period, "TimeInterval")
+        if round((end - start) / days.ONE_DAY) == int(whole_days[1]):
+            return end - start  # which a change of clocks makes an hour longer or shorter
     if not (match := re.fullmatch(r"PT([1-9][0-9]{0,3})([MH])", text)):
         raise Unreadable(f"the resolution {text[:20]!r} is not known")
     return timedelta(minutes=int(match[1]) * (60 if match[2] == "H" else 1))
@@ -51,6 +54,15 @@ def points(series: xml.Element, within: tuple[datetime, datetime] | None = None)
                 raise Unreadable(f"it is inconsistent: position {position} is given twice")
             seen.add(point.start)
             yield point
+
+
+def amounts(series: xml.Element, within: tuple[datetime, datetime]) -> list[dict[str, Any]]:
+    """Each period that has a value, with the reasons that are given for it."""
+    return [
+        {"period": each.period, "start": each.start, "end": each.end, "value": each.amount()}
+        | ({"reasons": reasons} if (reasons := acknowledgement.read_reasons(each.element)) else {})
+        for each in points(series, within)
+    ]
 
 
 def quarter_hours(series: xml.Element, within: tuple[datetime, datetime]) -> list[Decimal | None]:

@@ -3,9 +3,15 @@
 from pathlib import Path
 
 from gateway.engine.system import System
-from gateway.isot import orders
+from gateway.isot import glance, orders, publications, readings
 from gateway.isot.routes import ROUTES
 
-SYSTEM = System("isot", Path(__file__).parent / "wsdl", [orders.UPLOAD, orders.DOWNLOAD])
+SYSTEM = System(
+    "isot",
+    Path(__file__).parent / "wsdl",
+    [orders.UPLOAD, orders.DOWNLOAD, publications.EVALUATIONS, publications.CAPACITIES],
+    readers=readings.READERS,
+    glance=glance.glance,
+)
 
 __all__ = ["ROUTES", "SYSTEM"]

@@ -99,7 +99,7 @@ async def _restore_newest(context: Context, day: date, side: Side, trade: Trade 
         return
     if any(job.rank > newest.rank and same(trade, asked_for(job)) for job in on_key):
         return
-    closes_at = (await gates.of_day(context.db, context.settings, context.participant_name, day))["orders"]
+    closes_at = await gates.closing(context, day, "orders")
     again = await intake.send_again(context, newest, closes_at) if newest.now < closes_at else None
     then = f"The newest is sent again as job {again.id}." if again else "The gate has closed: call OKTE."
     message = f"An older {side} request for {day} reached OKTE late and replaced job {newest.id}. {then}"

@@ -1,6 +1,7 @@
 """Orders, as a trader names them."""
 
 from datetime import date
+from decimal import Decimal
 from typing import Any, Literal
 
 from pydantic import StrictInt
@@ -29,6 +30,12 @@ class Order(Model):
     time_divisible: bool = True
     blocks: list[Block] = []
 
+    @property
+    def energy_mwh(self) -> Decimal:
+        """If every block were taken in full."""
+        power = sum((bid.quantity for block in self.blocks for bid in block.periods), Decimal(0))
+        return power * days.MINUTES[self.resolution] / 60
+
     def terms(self) -> object:
         """What decides the auction, however it is spelt. None for a withdrawal."""
         bids = {
@@ -48,6 +55,13 @@ class OrderRequest(Order):
 
 class DayRequest(Model):
     day: Day
+
+
+Publication = Literal["results", "hourly_evaluation", "daily_evaluation"]
+
+
+class PublicationRequest(DayRequest):
+    document: Publication = "results"
 
 
 class Trade(Order):

@@ -4,10 +4,11 @@ from contextlib import suppress
 from datetime import date, datetime, timedelta
 from typing import Any
 
+from gateway.config.models import GateName
 from gateway.engine import gates, intake
 from gateway.engine.operation import Context, Draft, Operation, Plan, Question
-from gateway.isot import book, documents, records, rules
-from gateway.isot.models import Bid, DayRequest, OrderRequest, OrdersReply, Trade
+from gateway.isot import book, documents, publications, records, rules
+from gateway.isot.models import SIDES, Bid, DayRequest, OrderRequest, OrdersReply, Trade
 from gateway.market.errors import Fault, Invalid, Unreadable, refuse
 from gateway.market.types import validated
 from gateway.soap import xml
@@ -36,6 +37,7 @@ class Download(Operation[DayRequest, OrdersReply]):
             return Outcome("rejected", reply.reasons())
         if job.day and job.sent_at:
             await book.observe(context, job.day, reply, job.sent_at)
+            await follow_the_day(context, job.day)
         result = {"orders": [trade.view() for trade in reply.trades]}
         after = await self._next_look(context, job)
         return Outcome("succeeded" if after is None else "queued", reply.reasons(), result, after, "send")
@@ -45,7 +47,7 @@ class Download(Operation[DayRequest, OrdersReply]):
         if "watch_until" not in job.notes or not job.day or not job.sent_at:
             return None
         until = datetime.fromisoformat(job.notes["watch_until"])
-        closes_at = await _gate(context, job.day)
+        closes_at = await gates.closing(context, job.day, "orders")
         if job.sent_at <= until:
             seconds = min(context.system.poll_interval * 2.0**job.attempts, (until - job.now).total_seconds() + 0.1)
             # The last look before the gate leaves time to send the newest again.
@@ -101,6 +103,7 @@ class Upload(Operation[OrderRequest, OrdersReply]):
         if not any(each.sent_at and each.rank > job.rank for each in await jobs.on_key(context.db, job.key or "")):
             # The reply to a withdrawal shows the removed order as if it were valid.
             await records.hold(context, day, side, None if withdrawal else trade, job.now)
+            await follow_the_day(context, day)
             if invalid:
                 book.report_none_in_force(context, day, side, " ".join(each["text"] for each in reasons))
         reserved = any(finding.verdict == "reservations" for finding in reply.findings)
@@ -115,6 +118,7 @@ class Upload(Operation[OrderRequest, OrdersReply]):
             return Outcome("in_doubt", answer.reasons(), after=context.next_poll(job))
         day, side = _day(job), book.side_of(job)
         await book.observe(context, day, answer, asked_at)
+        await follow_the_day(context, day)
         trade = book.by_side(answer, day)[side]
         if book.same(trade, book.asked_for(job)):
             result = {"trade_id": trade and trade.trade_id, "version": trade and trade.version}
@@ -151,7 +155,7 @@ class Upload(Operation[OrderRequest, OrdersReply]):
         elif not job.assumed:
             if job.too_late:
                 return
-            first_look = await _gate(context, _day(job)) + _AFTER_THE_GATE
+            first_look = await gates.closing(context, _day(job), "orders") + _AFTER_THE_GATE
         watch = {
             "notes": {"watch_until": job.lands_until},
             "send_at": first_look,
@@ -167,13 +171,30 @@ class Upload(Operation[OrderRequest, OrdersReply]):
 _INVALID = reason("invalid", "OKTE holds it as an invalid order, so none is in force on this side.")
 
 
+async def look(context: Context, day: date, *, after_gate: GateName | None = None) -> None:
+    """One download, for what may have been entered in OKTE's portal."""
+    key = book.key(context, day, f"look after {after_gate}")
+    await intake.fetch(context, DOWNLOAD, DayRequest(day=day), key, after_gate=after_gate)
+
+
+async def follow_the_day(context: Context, day: date) -> None:
+    """A day with an order gets its results and a last look at the orders. ISOT charges per call, so no other does."""
+    keys = book.key(context, day, "look after orders"), book.key(context, day, "results")
+    earlier = [[job for job in await jobs.on_key(context.db, key) if job.state != "cancelled"] for key in keys]
+    if not [side for side in SIDES if (await records.held(context, day, side)).in_force]:
+        for job in (job for each in earlier for job in each if not job.attempts and not job.notes.get("asked_for")):
+            if (job := await jobs.lock(context.db, job)).state == "queued":
+                await jobs.move(context.db, job, Outcome("cancelled", [reason("no_order", "No order is in force.")]))
+        return
+    if not earlier[0] and await context.db.now() < await gates.closing(context, day, "orders"):
+        await look(context, day, after_gate="orders")
+    if not earlier[1] and not await records.publication(context, day, "results"):
+        await publications.expect(context, day, "results")
+
+
 def _day(job: Job) -> date:
     assert job.day is not None
     return job.day
-
-
-async def _gate(context: Context, day: date) -> datetime:
-    return (await gates.of_day(context.db, context.settings, context.participant_name, day))["orders"]
 
 
 def _faults(context: Context, order: OrderRequest, blocks: rules.Blocks) -> list[Fault]:

@@ -1,7 +1,8 @@
-"""What ISOT was last seen to hold."""
+"""What ISOT was last seen to hold, and what it has published."""
 
 from dataclasses import dataclass
 from datetime import date, datetime
+from typing import Any
 
 from gateway.engine.operation import Context
 from gateway.isot.models import Side, Trade
@@ -39,3 +40,22 @@ async def hold(
                foreign_changes = o.foreign_changes + ($6 IS NOT NULL AND $6 IS DISTINCT FROM o.foreign_since)::int""",
         *(context.participant_name, day, side, trade, as_of, foreign_since),
     )
+
+
+async def publication(context: Context, day: date, document: str) -> dict[str, Any] | None:
+    query = "SELECT content, as_of FROM isot_publications WHERE participant = $1 AND day = $2 AND document = $3"
+    row = await context.db.row(query, context.participant_name, day, document)
+    return row and {**row["content"], "as_of": row["as_of"]}
+
+
+async def publish(context: Context, day: date, document: str, content: dict[str, Any]) -> bool:
+    """Whether it is new or has changed."""
+    await context.db.lock(f"isot {context.participant_name} {day} {document}")
+    changed = await context.db.value(
+        """WITH before AS (SELECT content FROM isot_publications WHERE participant = $1 AND day = $2 AND document = $3)
+           INSERT INTO isot_publications (participant, day, document, content) VALUES ($1, $2, $3, $4)
+           ON CONFLICT (participant, day, document) DO UPDATE SET content = $4, as_of = clock_timestamp()
+           RETURNING content::jsonb IS DISTINCT FROM (SELECT content::jsonb FROM before)""",
+        *(context.participant_name, day, document, content),
+    )
+    return bool(changed)

@@ -1,16 +1,19 @@
-"""/v1/orders"""
+"""/v1/orders, /v1/results, /v1/evaluations and /v1/capacities"""
 
 from typing import Any
 
 from aiohttp import web
 
 from gateway.engine import intake
-from gateway.isot import book, records
-from gateway.isot.models import SIDES, DayRequest
+from gateway.isot import book, capacities, records, results
+from gateway.isot.models import SIDES, DayRequest, PublicationRequest
 from gateway.isot.orders import DOWNLOAD, UPLOAD
+from gateway.isot.publications import CAPACITIES, EVALUATION_DOCUMENTS, EVALUATIONS
+from gateway.market import tables
 from gateway.store import jobs
 from gateway.web import writes
 from gateway.web.calls import Call, Refreshable, Route, answer
+from gateway.web.problems import Problem
 
 
 def _target(call: Call[writes.WriteQuery], *, withdraw: bool) -> dict[str, Any]:
@@ -49,7 +52,59 @@ async def get_orders(call: Call[Refreshable]) -> web.Response:
     return answer({"day": call.day, **sides, "as_of": as_of}, headers={"ETag": f'"{etag}"'})
 
 
+async def _published(call: Call[Refreshable], *documents: str) -> list[dict[str, Any] | None]:
+    async with call.session() as db:
+        found = [await records.publication(call.context(db, "isot"), call.day, each) for each in documents]
+    if not any(found):
+        hint = "" if call.query.refresh else " To ask OKTE now, add ?refresh=true."
+        raise Problem(404, "not_published", f"Not published: OKTE has given no {documents[0]} for {call.day}.{hint}")
+    return found
+
+
+async def get_results(call: Call[Refreshable]) -> web.Response:
+    if call.query.refresh:
+        await writes.refresh(call, EVALUATIONS, PublicationRequest(day=call.day, document="results"))
+    (found,) = await _published(call, "results")
+    return await call.data_or_table(lambda: (found, _periods(found)))
+
+
+async def get_evaluations(call: Call[Refreshable]) -> web.Response:
+    if call.query.refresh:
+        asked = [PublicationRequest(day=call.day, document=each) for each in EVALUATION_DOCUMENTS]
+        await writes.refresh(call, EVALUATIONS, *asked)
+    by_period, daily = await _published(call, *EVALUATION_DOCUMENTS)
+    shown = {
+        "day": call.day,
+        "resolution": None,
+        "periods": None,
+        **(by_period or {}),
+        "daily": daily and daily["daily"],
+    }
+    shown["as_of"] = max(each["as_of"] for each in (by_period, daily) if each)
+    return await call.data_or_table(lambda: (shown, _periods(by_period) or _exact([shown["daily"]])))
+
+
+async def get_capacities(call: Call[Refreshable]) -> web.Response:
+    async with call.session() as db:
+        stored = await records.publication(call.context(db, "isot"), call.day, "capacities")
+    if call.query.refresh or not stored:  # nothing else fetches them
+        await writes.refresh(call, CAPACITIES, DayRequest(day=call.day))
+    (found,) = await _published(call, "capacities")
+    return await call.data_or_table(lambda: (found, _exact(capacities.records(found or {}))))
+
+
+def _periods(found: dict[str, Any] | None) -> list[dict[str, Any]]:
+    return _exact(found["periods"] if found else [])
+
+
+def _exact(stored: list[Any]) -> list[dict[str, Any]]:
+    return tables.with_numbers(stored, *results.NUMBERS, "capacity")
+
+
 ROUTES = [
+    Route("GET", "/v1/results/{day}", "read", get_results, Refreshable),
+    Route("GET", "/v1/evaluations/{day}", "read", get_evaluations, Refreshable),
+    Route("GET", "/v1/capacities/{day}", "read", get_capacities, Refreshable),
     Route("PUT", "/v1/orders/{day}/{side:buy|sell}", "orders", put_order, writes.WriteQuery),
     Route("DELETE", "/v1/orders/{day}/{side:buy|sell}", "orders", withdraw_order, writes.WriteQuery),
     Route("GET", "/v1/orders/{day}", "read", get_orders, Refreshable),

@@ -3,9 +3,16 @@
 from pathlib import Path
 
 from gateway.engine.system import System
-from gateway.iszo import schedules, status
+from gateway.iszo import balancing, glance, guarantee, readings, schedules, status
 from gateway.iszo.routes import ROUTES
 
-SYSTEM = System("iszo", Path(__file__).parent / "wsdl", [schedules.SCHEDULE, status.GET_STATUS])
+SYSTEM = System(
+    "iszo",
+    Path(__file__).parent / "wsdl",
+    [schedules.OWN, schedules.PLATFORM, schedules.CROSS_BORDER, guarantee.CONTROL, balancing.UPLOAD, status.GET_STATUS],
+    dailies=status.settlement_pulls,
+    readers=readings.READERS,
+    glance=glance.glance,
+)
 
 __all__ = ["ROUTES", "SYSTEM"]

@@ -5,23 +5,21 @@ from typing import Any
 
 from gateway.engine.operation import Draft
 from gateway.entsoe import acknowledgement, series, values
-from gateway.iszo.models import NamedSeries, Process, Receipt, ScheduleDocument
+from gateway.iszo.models import Frame, NamedSeries, Process, Receipt, ScheduleDocument, ScheduleRequest, Sender
 from gateway.market import days, decimals, eic
 from gateway.market.errors import Unreadable
 from gateway.soap import xml
 
 PROCESS_CODES: dict[Process, str] = {"day-ahead": "A01", "intraday": "A02"}
-BALANCE_RESPONSIBLE, SETTLEMENT_RESPONSIBLE = "A08", "A05"
+ROLE_CODES: dict[Sender, str] = {"balance_responsible": "A08", "platform": "A28", "transmission_operator": "A04"}
+SETTLEMENT_RESPONSIBLE = "A05"
 _ACTIVE_POWER = "8716867000016"
-
-
-def identification(day: date, process: Process) -> str:
-    return f"SUB_{day:%Y%m%d}_{PROCESS_CODES[process][1:]}"
 
 
 def write_schedule(document: ScheduleDocument, draft: Draft) -> dict[str, Any]:
     start, end = days.bounds(document.day)
     whole_day = values.interval_text(start, end)
+    has_subject = document.sender != "transmission_operator"
     return {
         "DtdVersion": "3",
         "DtdRelease": "1",
@@ -29,7 +27,7 @@ def write_schedule(document: ScheduleDocument, draft: Draft) -> dict[str, Any]:
             SenderIdentification=draft.eic,
             ReceiverIdentification=eic.OKTE,
             Domain=eic.SLOVAK_AREA,
-            SubjectParty=draft.eic,
+            SubjectParty=document.subject if has_subject else None,
         ),
         **values.values(
             MessageIdentification=document.identification,
@@ -37,18 +35,19 @@ def write_schedule(document: ScheduleDocument, draft: Draft) -> dict[str, Any]:
             MessageType="A01",
             ProcessType=PROCESS_CODES[document.process],
             ScheduleClassificationType="A01",
-            SenderRole=BALANCE_RESPONSIBLE,
+            SenderRole=ROLE_CODES[document.sender],
             ReceiverRole=SETTLEMENT_RESPONSIBLE,
             MessageDateTime=xml.instant_text(draft.now),
             ScheduleTimeInterval=whole_day,
-            SubjectRole=BALANCE_RESPONSIBLE,
+            SubjectRole=ROLE_CODES["balance_responsible"] if has_subject else None,
             MatchingPeriod=values.interval_text(document.matching_from or start, end),
         ),
-        "ScheduleTimeSeries": [_write_series(each, draft.eic, whole_day) for each in document.series],
+        "ScheduleTimeSeries": [_write_series(each, document, whole_day) for each in document.series],
     }
 
 
-def _write_series(each: NamedSeries, own: str, interval: str) -> dict[str, Any]:
+def _write_series(each: NamedSeries, frame: Frame, interval: str) -> dict[str, Any]:
+    own = frame.subject
     buyer, seller = (own, each.counterparty) if each.side == "buy" else (each.counterparty, own)
     points = [
         values.values(Pos=position, Qty=decimals.fixed(value, 3))
@@ -59,7 +58,7 @@ def _write_series(each: NamedSeries, own: str, interval: str) -> dict[str, Any]:
         **values.values(
             SendersTimeSeriesIdentification=each.id,
             SendersTimeSeriesVersion=each.version,
-            BusinessType="A02",
+            BusinessType=frame.business_type,
             Product=_ACTIVE_POWER,
             ObjectAggregation="A03",
             MeasurementUnit="MAW",
@@ -76,16 +75,21 @@ def read_day(document: xml.Element) -> date:
     return day
 
 
-def read_schedule(document: xml.Element) -> ScheduleDocument:
+def read_schedule(document: xml.Element, sender: Sender = "balance_responsible") -> ScheduleDocument:
     day, code = read_day(document), values.required(document, "ProcessType")
     process = next((name for name, known in PROCESS_CODES.items() if known == code), None)
     if process is None:
         raise Unreadable(f"its ProcessType {code[:20]!r} is neither A01 (day-ahead) nor A02 (intraday)")
     own = values.required(document, "SubjectParty", "SenderIdentification")
+    if sender == "transmission_operator":  # every series has the same notional party abroad
+        named = [each.get("v", "").strip() for each in document.iter("{*}OutParty", "{*}InParty")]
+        own = max(named, key=named.count, default=own)
     has_matching = xml.find(document, "MatchingPeriod") is not None
     return ScheduleDocument(
         day=day,
         process=process,
+        sender=sender,
+        subject=own,
         identification=values.required(document, "MessageIdentification"),
         version=xml.integer(values.required(document, "MessageVersion"), "MessageVersion"),
         series=[_read_series(each, own, days.bounds(day)) for each in xml.children(document, "ScheduleTimeSeries")],
@@ -105,6 +109,21 @@ def _read_series(element: xml.Element, own: str, day: tuple[datetime, datetime])
         side="buy" if buyer == own else "sell",
         values=series.quarter_hours(element, day),
     )
+
+
+def read_file(document: xml.Element) -> tuple[str, ScheduleRequest]:
+    """Somebody's ESS file as our request, with its subject party. It will get our ids and versions."""
+    found = read_schedule(document)
+    for element, each in zip(xml.children(document, "ScheduleTimeSeries"), found.series, strict=True):
+        areas = {values.optional(element, name) for name in ("InArea", "OutArea")} - {None}
+        if values.optional(element, "MeasurementUnit") != "MAW":
+            raise Unreadable(f"the series {each.id} is not in MW (MAW)")
+        if areas - {eic.SLOVAK_AREA} or values.optional(element, "BusinessType") != "A02":
+            raise Unreadable(f"the series {each.id} is not a trade within Slovakia (A02); OKTE adds the others itself")
+        if None in each.values:
+            raise Unreadable(f"the series {each.id} has no value for period {each.values.index(None) + 1}")
+    plain = [each.model_dump(include={"counterparty", "side", "values"}) for each in found.series]
+    return found.subject, ScheduleRequest.model_validate({"day": found.day, "process": found.process, "series": plain})
 
 
 def read_receipt(reply: xml.Element) -> Receipt:

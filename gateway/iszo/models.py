@@ -6,10 +6,16 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from gateway.entsoe.acknowledgement import Acknowledgement
-from gateway.market.types import Day, Exact, Instant, Model
+from gateway.market.types import Day, Eic, Exact, Instant, Model
 
 Process = Literal["day-ahead", "intraday"]
+PROCESSES: tuple[Process, ...] = ("day-ahead", "intraday")
 Side = Literal["buy", "sell"]
+Sender = Literal["balance_responsible", "platform", "transmission_operator"]
+SettlementKind = Literal["imbalance", "balancing", "differences"]
+SETTLEMENT_KINDS: tuple[SettlementKind, ...] = ("imbalance", "balancing", "differences")
+
+OWN_BOOK = "own"
 
 
 class Series(Model):
@@ -24,6 +30,45 @@ class ScheduleRequest(Model):
     series: list[Series]
 
 
+class PlatformRequest(Model):
+    """One party's half of a contract that was made on a trading platform."""
+
+    day: Day
+    contract: Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,19}$")]
+    subject: Eic
+    series: list[Series]
+
+
+class Exchange(Model):
+    party: str
+    direction: Literal["import", "export"]
+    values: list[Exact]
+
+
+class CrossBorderRequest(Model):
+    day: Day
+    process: Process = "day-ahead"
+    abroad: Eic  # of the notional party "SEPS zahraničie", which the specification does not give
+    explicit_capacity: bool = True
+    series: list[Exchange]
+
+
+class Frame(Model):
+    """What a schedule is about. Versions are counted per day, book and process."""
+
+    day: date
+    process: Process
+    sender: Sender
+    subject: str  # the party whose side each series states
+    identification: str
+    business_type: str = "A02"
+
+    @property
+    def book(self) -> str:
+        books = {"balance_responsible": OWN_BOOK, "platform": f"{self.identification} {self.subject}"}
+        return books.get(self.sender, "cross-border")
+
+
 class NamedSeries(Model):
     """A series as a document has it."""
 
@@ -34,10 +79,7 @@ class NamedSeries(Model):
     values: list[Exact | None]
 
 
-class ScheduleDocument(Model):
-    day: date
-    process: Process
-    identification: str
+class ScheduleDocument(Frame):
     version: int
     series: list[NamedSeries]
     matching_from: Instant | None = None
@@ -52,10 +94,9 @@ class Receipt(Model):
 
 
 class StatusRequest(Model):
+    document: Literal["acknowledgement", "anomalies", "confirmation"] | SettlementKind = "acknowledgement"
     day: Day
+    to: Day | None = None  # for settlements: the last day, in the same month
     process: Process = "day-ahead"
     identifier: Annotated[str, Field(pattern=r"^[!-~]{1,64}$")] | None = None
-
-
-class Status(Model):
-    acknowledgement: Acknowledgement | None
+    sender: Sender = "balance_responsible"

@@ -1,4 +1,4 @@
-"""The versions of a schedule that may have reached ISZO."""
+"""The versions of a schedule that may have reached ISZO, and its reports on them."""
 
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -6,7 +6,7 @@ from typing import Any
 from uuid import UUID
 
 from gateway.engine.operation import Context
-from gateway.iszo.models import NamedSeries, Process, ScheduleDocument
+from gateway.iszo.models import OWN_BOOK, NamedSeries, Process, ScheduleDocument
 from gateway.store.job import Job, Reason
 
 _OF_JOB = "participant = $1 AND day = $2 AND job_id = $3 AND version = $4"
@@ -35,12 +35,12 @@ class Version:
         return [] if self.verdict in ("rejected", "lost") else [each for each in self.series if each.id not in refused]
 
 
-async def versions(context: Context, day: date, process: Process | None = None) -> list[Version]:
-    """Oldest first."""
+async def versions(context: Context, day: date, book: str = OWN_BOOK) -> list[Version]:
+    """Oldest first, and day-ahead before intraday."""
     rows = await context.db.rows(
         """SELECT process, version, identification, job_id, series, verdict, reasons, sent_at FROM iszo_schedules
-           WHERE participant = $1 AND day = $2 AND ($3::text IS NULL OR process = $3) ORDER BY process, version""",
-        *(context.participant_name, day, process),
+           WHERE participant = $1 AND day = $2 AND book = $3 ORDER BY process, version""",
+        *(context.participant_name, day, book),
     )
     return [Version(series=[NamedSeries.model_validate(each) for each in row.pop("series")], **row) for row in rows]
 
@@ -48,10 +48,10 @@ async def versions(context: Context, day: date, process: Process | None = None) 
 async def add(context: Context, job: Job, document: ScheduleDocument) -> None:
     """Only XML that is sent as it is can repeat a version, and OKTE will refuse that."""
     await context.db.run(
-        """INSERT INTO iszo_schedules (participant, day, job_id, version, process, identification, series)
-           VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT DO NOTHING""",
+        """INSERT INTO iszo_schedules (participant, day, job_id, version, process, identification, series, book)
+           VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING""",
         *(job.participant, job.day, job.id, document.version, document.process, document.identification),
-        document.series,
+        *(document.series, document.book),
     )
 
 
@@ -63,3 +63,28 @@ async def release(context: Context, job: Job, version: int) -> None:
 async def judge(context: Context, job: Job, version: int, verdict: str, reasons: list[dict[str, Any]]) -> None:
     query = f"UPDATE iszo_schedules SET verdict = $5, reasons = $6 WHERE {_OF_JOB}"
     await context.db.run(query, job.participant, job.day, job.id, version, verdict, reasons)
+
+
+async def report(context: Context, day: date, process: Process, document: str) -> dict[str, Any] | None:
+    row = await context.db.row(
+        "SELECT content, as_of FROM iszo_reports WHERE (participant, day, process, document) = ($1, $2, $3, $4)",
+        *(context.participant_name, day, process, document),
+    )
+    return row and {**row["content"], "as_of": row["as_of"]}
+
+
+async def keep_report(
+    context: Context, day: date, process: Process, document: str, content: Any, asked_at: datetime
+) -> bool:
+    """Whether it is news. The answer to an earlier question does not replace that to a later one."""
+    await context.db.lock(f"iszo {context.participant_name} {day} {process} {document}")
+    changed = await context.db.value(
+        """WITH before AS (
+               SELECT content FROM iszo_reports WHERE (participant, day, process, document) = ($1, $2, $3, $4))
+           INSERT INTO iszo_reports AS r (participant, day, process, document, content, as_of)
+           VALUES ($1, $2, $3, $4, $5, $6)
+           ON CONFLICT (participant, day, process, document) DO UPDATE SET content = $5, as_of = $6 WHERE r.as_of <= $6
+           RETURNING content::jsonb IS DISTINCT FROM (SELECT content::jsonb FROM before)""",
+        *(context.participant_name, day, process, document, content, asked_at),
+    )
+    return bool(changed)

@@ -1,30 +1,44 @@
-"""/v1/schedules"""
+"""/v1/schedules and /v1/positions"""
 
-from typing import Any, get_args
+from typing import Any
 
 from aiohttp import web
 
 from gateway.engine import intake
-from gateway.iszo import records, schedules, versions
-from gateway.iszo.models import Process
-from gateway.market import days
+from gateway.iszo import documents, records, schedules, status, versions
+from gateway.iszo.models import PROCESSES, Process, StatusRequest
+from gateway.iszo.settlements import routes as settlements
+from gateway.market import days, tables
+from gateway.market.errors import Invalid
+from gateway.soap import xml
 from gateway.store import jobs
 from gateway.web import writes
-from gateway.web.calls import Call, Query, Route, answer
+from gateway.web.calls import Call, Refreshable, Route, answer
+from gateway.web.problems import Problem
 
 
 async def put_schedule(call: Call[writes.WriteQuery]) -> web.Response:
-    return await writes.submit_json(call, schedules.SCHEDULE, await call.json(), {"day": call.day.isoformat()})
+    if call.request.content_type.endswith("xml"):
+        root = await call.engine.lanes["normal"].in_thread(xml.parse_file, await call.request.read())
+        subject, request = await call.engine.lanes["normal"].in_thread(documents.read_file, root)
+        if subject != call.engine.settings.participants[call.participant].eic:
+            raise Invalid.at("", f"The file is the schedule of {subject}, not of {call.participant}.")
+        body = request.model_dump(mode="json")
+    else:
+        body = await call.json()
+    return await writes.submit_json(call, schedules.OWN, body, {"day": call.day.isoformat()})
 
 
-async def get_schedules(call: Call[Query]) -> web.Response:
+async def get_schedules(call: Call[Refreshable]) -> web.Response:
+    if call.query.refresh:
+        await _refresh(call, "confirmation")
     async with call.transaction() as tx:
         context = call.context(tx, "iszo")
-        keys = [schedules.key(context, call.day, process) for process in get_args(Process)]
+        keys = [schedules.key(context, call.day, process) for process in PROCESSES]
         await jobs.lock_key(tx, keys[0])  # so that the ETag fits what is shown
         sent = await records.versions(context, call.day)
         newest = max([job for key in keys for job in await jobs.on_key(tx, key)], key=lambda j: j.number, default=None)
-        etag = ".".join([await intake.etag(context, schedules.SCHEDULE, key) for key in keys])
+        etag = ".".join([await intake.etag(context, schedules.OWN, key) for key in keys])
         shown = {
             "day": call.day,
             "periods": [period._asdict() for period in days.periods(call.day, 15)],
@@ -39,12 +53,60 @@ async def get_schedules(call: Call[Query]) -> web.Response:
 def _in_force(sent: list[records.Version]) -> dict[str, Any] | None:
     if not (accepted := [each for each in sent if each.accepted]):
         return None
-    last = accepted[-1]
-    series = list(versions.held(accepted).values())
+    last, series = accepted[-1], list(versions.held(accepted).values())
     return {"process": last.process, "identification": last.identification, "version": last.version, "series": series}
+
+
+async def _refresh(call: Call[Refreshable], document: Any) -> None:
+    async with call.session() as db:
+        sent = {each.process for each in await records.versions(call.context(db, "iszo"), call.day)}
+    asked = [
+        StatusRequest(document=document, day=call.day, process=each)
+        for each in PROCESSES
+        if each in {"day-ahead", *sent}
+    ]
+    await writes.refresh(call, status.GET_STATUS, *asked)
+
+
+async def _reports(call: Call[Refreshable], document: str, unknown: str) -> dict[Process, dict[str, Any]]:
+    if call.query.refresh:
+        await _refresh(call, document)
+    async with call.session() as db:
+        context = call.context(db, "iszo")
+        found = {
+            each: report for each in PROCESSES if (report := await records.report(context, call.day, each, document))
+        }
+    if not found:
+        why = "OKTE has given no report on it yet, and gives none for a schedule that was entered in its portal"
+        raise Problem(404, "not_published", f"{unknown} of {call.day} is not known: {why}.")
+    return found
+
+
+async def get_mismatches(call: Call[Refreshable]) -> web.Response:
+    found = await _reports(call, "anomalies", "The matching")
+    items = [{"process": process, **each} for process, report in found.items() for each in report["items"]]
+    shown = {"day": call.day, "items": items, "next": None, "as_of": max(report["as_of"] for report in found.values())}
+    rows = [
+        {name: each[name] for name in ("process", "counterparty", "side")} | one
+        for each in items
+        for one in each["periods"]
+    ]
+    return await call.data_or_table(lambda: (shown, tables.with_numbers(rows, "ours", "theirs", "difference")))
+
+
+async def get_position(call: Call[Refreshable]) -> web.Response:
+    """An intraday schedule carries totals, so its report is the later word."""
+    *_, (process, report) = (await _reports(call, "confirmation", "The position")).items()
+    shown = {"day": call.day, "process": process, **report}
+    return await call.data_or_table(
+        lambda: (shown, tables.with_numbers(report["periods"], "scheduled", "imposed", "net"))
+    )
 
 
 ROUTES = [
     Route("PUT", "/v1/schedules/{day}", "schedules", put_schedule, writes.WriteQuery),
-    Route("GET", "/v1/schedules/{day}", "read", get_schedules),
+    Route("GET", "/v1/schedules/{day}", "read", get_schedules, Refreshable),
+    Route("GET", "/v1/schedules/{day}/mismatches", "read", get_mismatches, Refreshable),
+    Route("GET", "/v1/positions/{day}", "read", get_position, Refreshable),
+    *settlements.ROUTES,
 ]

@@ -1,10 +1,11 @@
 """What makes a schedule invalid."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
 from itertools import groupby
 
-from gateway.config import Participant
-from gateway.iszo.models import ScheduleRequest, Series
+from gateway.config.models import Limits
+from gateway.iszo.models import Series
 from gateway.market import days, decimals, eic
 from gateway.market.errors import Fault
 
@@ -17,16 +18,16 @@ def ranges(periods: Iterable[int]) -> str:
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
-def faults(request: ScheduleRequest, participant: Participant) -> Iterator[Fault]:
-    count = len(days.periods(request.day, 15))
+def faults(day: date, all_series: Sequence[Series], subject: str | None, limits: Limits) -> Iterator[Fault]:
+    count = len(days.periods(day, 15))
     seen: dict[tuple[str, str], Series] = {}
-    for index, series in enumerate(request.series):
-        if problem := _counterparty_problem(series.counterparty, participant.eic):
+    for index, series in enumerate(all_series):
+        if problem := _counterparty_problem(series.counterparty, subject):
             yield Fault(("series", index, "counterparty"), problem)
         if len(series.values) != count:
-            text = f"has {len(series.values)} values, and {request.day} has {count} quarter-hours"
+            text = f"has {len(series.values)} values, and {day} has {count} quarter-hours"
             yield Fault(("series", index, "values"), text)
-        yield from (Fault(("series", index, "values", at), text) for at, text in _value_problems(series, participant))
+        yield from (Fault(("series", index, "values", at), text) for at, text in _value_problems(series, limits))
         if (series.counterparty, series.side) in seen:
             yield Fault(("series", index), f"is a second {series.side} series with {series.counterparty}; add them up")
         if opposite := seen.get((series.counterparty, "sell" if series.side == "buy" else "buy")):
@@ -37,7 +38,7 @@ def faults(request: ScheduleRequest, participant: Participant) -> Iterator[Fault
         seen[series.counterparty, series.side] = series
 
 
-def _counterparty_problem(code: str, own: str) -> str | None:
+def _counterparty_problem(code: str, own: str | None) -> str | None:
     if code == eic.OKTE:
         return "is OKTE, which adds exchange trades to the schedule itself; leave this series out"
     if code == own:
@@ -49,8 +50,8 @@ def _counterparty_problem(code: str, own: str) -> str | None:
     return None
 
 
-def _value_problems(series: Series, participant: Participant) -> Iterator[tuple[int, str]]:
-    most = participant.limits.max_quantity
+def _value_problems(series: Series, limits: Limits) -> Iterator[tuple[int, str]]:
+    most = limits.max_quantity
     for at, value in enumerate(series.values):
         said = f"{value} in period {at + 1}"
         if value < 0:

@@ -1,141 +1,149 @@
-"""Sending a participant's schedule, and following it to its acknowledgement."""
+"""The three scheduling services. They differ only in whose schedule it is."""
 
-from datetime import date, datetime, timedelta
-from typing import Any
+from datetime import date, datetime
+from typing import Any, ClassVar
 
-from gateway.engine.operation import Context, Draft, Operation, Plan, Question
-from gateway.entsoe.acknowledgement import Acknowledgement
-from gateway.iszo import documents, records, rules, versions
-from gateway.iszo.models import Receipt, ScheduleDocument, ScheduleRequest, Status, StatusRequest
-from gateway.iszo.status import GET_STATUS
-from gateway.market import days
-from gateway.market.errors import Conflict, Invalid, refuse
+from gateway.engine.operation import Context, Draft, Operation, Plan, Question, Request
+from gateway.iszo import documents, records, rules, status, verdicts, versions, windows
+from gateway.iszo.models import (
+    OWN_BOOK,
+    CrossBorderRequest,
+    Frame,
+    PlatformRequest,
+    Receipt,
+    ScheduleRequest,
+    Sender,
+    Series,
+    StatusRequest,
+)
+from gateway.market import days, eic
+from gateway.market.errors import Conflict, Fault, refuse
 from gateway.soap import xml
-from gateway.store import jobs
-from gateway.store.job import Job, Outcome, reason
-
-_LONGEST_POLL = 60
-_LOOKS_BEFORE_SENDING_AGAIN = 2
+from gateway.store.job import Job, Outcome
 
 
-def key(context: Context, day: date, process: str) -> str:
-    return f"iszo/{context.participant.eic}/{day}#{process}"
+def key(context: Context, day: date, process: str, book: str = OWN_BOOK) -> str:
+    return f"iszo/{context.participant.eic}/{day}#{process} {book}"
 
 
-class Schedule(Operation[ScheduleRequest, Receipt]):
-    kind, system, service, method = "iszo.schedule", "iszo", "SubjectOfSettlementScheduling", "Schedule"
-    scope, effect, model = "schedules", "replace", ScheduleRequest
-    roles = frozenset({"trader", "balance_responsible"})
+class _Scheduling(Operation[Request, Receipt]):
+    system, method, scope, effect = "iszo", "Schedule", "schedules", "replace"
+    sender: ClassVar[Sender]
 
-    async def plan(self, context: Context, request: ScheduleRequest) -> Plan:
-        refuse(rules.faults(request, context.participant))
-        if request.process != "day-ahead":
-            raise Invalid.at("process", "only day-ahead schedules can be sent")
-        earlier = await records.versions(context, request.day, request.process)
-        if earlier and earlier[-1].version >= versions.LAST_VERSION:
+    def contents(self, context: Context, request: Request) -> tuple[Frame, list[Series]]:
+        raise TypeError(f"{type(self).__name__} does not say what its request holds")
+
+    def placed(self, fault: Fault) -> Fault:
+        return fault
+
+    async def plan(self, context: Context, request: Request) -> Plan:
+        frame, series = self.contents(context, request)
+        refuse(map(self.placed, rules.faults(frame.day, series, frame.subject, context.participant.limits)))
+        earlier = await records.versions(context, frame.day, frame.book)
+        if any(each.process == frame.process and each.version >= versions.LAST_VERSION for each in earlier):
             raise Conflict("no_version_left", f"All {versions.LAST_VERSION} versions of this schedule are used up.")
-        return Plan(key(context, request.day, request.process), request.day, "schedules")
+        changes, its_key = versions.changes(frame, series, earlier), key(context, frame.day, frame.process, frame.book)
+        if frame.process == "intraday":
+            return Plan(its_key, frame.day, deadline=await windows.intraday_deadline(context, frame, series, changes))
+        return Plan(its_key, frame.day, await windows.day_ahead_gate(context, frame, series, changes))
 
     async def plan_xml(self, context: Context, element: xml.Element) -> Plan:
-        document = documents.read_schedule(xml.child(element, "*"))
-        return Plan(
-            key(context, document.day, document.process), document.day, "schedules", notes={"document": document}
-        )
+        found = documents.read_schedule(xml.child(element, "*"), self.sender)
+        its_key, notes = key(context, found.day, found.process, found.book), {"document": found}
+        if found.process == "intraday":
+            deadline = (found.matching_from or days.bounds(found.day)[0]) - windows.lead(context)
+            return Plan(its_key, found.day, deadline=deadline, notes=notes)
+        return Plan(its_key, found.day, await windows.day_ahead_gate(context, found, [], {}), notes=notes)
 
-    async def prepare(self, context: Context, request: ScheduleRequest, notes: dict[str, Any]) -> dict[str, Any]:
-        earlier = await records.versions(context, request.day, request.process)
-        return {"document": versions.next_document(request, earlier), "identifier": None, "looks": 0}
+    async def prepare(self, context: Context, request: Request, notes: dict[str, Any]) -> dict[str, Any]:
+        frame, series = self.contents(context, request)
+        earlier = await records.versions(context, frame.day, frame.book)
+        # Without a change, the job's gate is that of the day's last period.
+        document = versions.next_document(frame, series, earlier, len(days.periods(frame.day, 15)))
+        return {"document": document, "identifier": None, "looks": 0}
 
-    def write(self, request: ScheduleRequest, draft: Draft) -> dict[str, Any]:
+    def write(self, request: Request, draft: Draft) -> dict[str, Any]:
         return {"ScheduleDocument": documents.write_schedule(draft.notes["document"], draft)}
 
     def read(self, reply: xml.Element) -> Receipt:
         return documents.read_receipt(reply)
 
     async def sending(self, context: Context, job: Job) -> None:
-        await records.add(context, job, _document(job))
+        await records.add(context, job, verdicts.document_of(job))
 
     async def not_sent(self, context: Context, job: Job) -> None:
-        await records.release(context, job, _document(job).version)
+        await records.release(context, job, verdicts.document_of(job).version)
 
     async def apply(self, context: Context, job: Job, reply: Receipt) -> Outcome:
-        document = _document(job)
-        if reply.final and reply.acknowledgement:
-            return await _verdict(context, job, document.version, reply.acknowledgement)
-        result = {"identification": document.identification, "version": document.version}
-        return Outcome(
-            "pending", [], result, context.next_poll(job), notes={"identifier": reply.identifier, "taken": True}
-        )
+        return await verdicts.of_receipt(context, job, reply)
 
     def question(self, job: Job) -> Question | None:
-        document, identifier = _document(job), job.notes.get("identifier")
-        if job.raw and not job.notes.get("taken"):
+        sent, identifier = verdicts.document_of(job), job.notes.get("identifier")
+        # Section 3.1.3: a platform can ask only by identifier.
+        if (job.raw and not job.notes.get("taken")) or (self.sender == "platform" and not identifier):
             return None
-        asked = StatusRequest.model_construct(day=document.day, process=document.process, identifier=identifier)
-        return Question(GET_STATUS, asked)
+        asked = StatusRequest(day=sent.day, process=sent.process, sender=self.sender)
+        return Question(status.GET_STATUS, asked.model_copy(update={"identifier": identifier}))
 
-    async def answered(self, context: Context, job: Job, answer: Status, asked_at: datetime) -> Outcome:
-        document, found = _document(job), answer.acknowledgement
-        sent = await records.versions(context, document.day, document.process)
-        if found and found.identification == document.identification:
-            # Asked by identifier, it can only be about the last attempt. Otherwise the version must say so.
-            version = found.version or (document.version if job.notes.get("identifier") else None)
-            if version and (
-                version == document.version or any(v.job_id == job.id and v.version == version for v in sent)
-            ):
-                outcome = await _verdict(context, job, version, found)
-                if version == document.version or outcome.state != "rejected" or not job.notes.get("taken"):
-                    return outcome
-        if job.notes.get("taken"):  # OKTE has it: never send it again
-            return Outcome(job.state, after=context.next_poll(job, _LONGEST_POLL if job.state == "pending" else 900))
-        return await _not_found(context, job, sent, asked_at)
+    async def answered(self, context: Context, job: Job, answer: status.Status, asked_at: datetime) -> Outcome:
+        return await verdicts.of_status(context, job, answer.acknowledgement, asked_at)
 
     async def ended(self, context: Context, job: Job) -> None:
-        if job.state in ("failed", "missed", "rejected") or job.assumed:
-            verdict = job.state if job.state in ("succeeded", "rejected") else "lost"
-            for each in await records.versions(context, _document(job).day):
-                if each.job_id == job.id and each.verdict is None:
-                    await records.judge(context, job, each.version, verdict, job.reasons)
+        await verdicts.close_versions(context, job)
+        sent = verdicts.document_of(job)
+        if sent.book == OWN_BOOK and job.state in ("succeeded", "partial"):
+            await status.expect_reports(context, sent.day, sent.process, sent.version)
 
 
-def _document(job: Job) -> ScheduleDocument:
-    return ScheduleDocument.model_validate(job.notes["document"])
+class OwnSchedule(_Scheduling[ScheduleRequest]):
+    kind, service, model, sender = (
+        "iszo.schedule",
+        "SubjectOfSettlementScheduling",
+        ScheduleRequest,
+        "balance_responsible",
+    )
+    roles = frozenset({"trader", "balance_responsible"})
+
+    def contents(self, context: Context, request: ScheduleRequest) -> tuple[Frame, list[Series]]:
+        name = f"SUB_{request.day:%Y%m%d}_{documents.PROCESS_CODES[request.process][1:]}"
+        own = context.participant.eic
+        return Frame(
+            day=request.day, process=request.process, sender=self.sender, subject=own, identification=name
+        ), request.series
 
 
-async def _verdict(context: Context, job: Job, version: int, found: Acknowledgement) -> Outcome:
-    document = _document(job)
-    by_id, reasons = {each.id: each for each in document.series}, found.reason_list()
-    for shown, given in zip(reasons, found.reasons, strict=True):
-        if series := by_id.get(given.series or ""):
-            shown |= {"counterparty": series.counterparty, "side": series.side}
-        if given.start and given.end:
-            grid = days.periods(document.day, 15)
-            shown["periods"] = [each.period for each in grid if each.start < given.end and each.end > given.start]
-    await records.judge(context, job, version, found.verdict, reasons)
-    return Outcome(found.verdict, reasons, {"identification": document.identification, "version": version})
+class PlatformSchedule(_Scheduling[PlatformRequest]):
+    kind, service, model, sender = "iszo.platform_schedule", "BusinessPlatformScheduling", PlatformRequest, "platform"
+    roles = frozenset({"platform"})
+
+    def contents(self, context: Context, request: PlatformRequest) -> tuple[Frame, list[Series]]:
+        name = f"OBP_{request.day:%Y%m%d}_02_{request.contract}"
+        return Frame(
+            day=request.day, process="intraday", sender=self.sender, subject=request.subject, identification=name
+        ), request.series
 
 
-async def _not_found(context: Context, job: Job, sent: list[records.Version], asked_at: datetime) -> Outcome:
-    """The reply was lost, and the last acknowledgement is not this schedule's."""
-    looks = job.notes.get("looks", 0) + 1
-    look_again = Outcome("in_doubt", after=context.next_poll(job, _LONGEST_POLL), notes={"looks": looks})
-    # It can arrive until its Timestamp expires, and then wait in OKTE's queue.
-    settled = (job.lands_until or job.now) + timedelta(seconds=context.system.verdict_timeout)
-    if any(each.accepted and each.version > _document(job).version for each in sent):
-        return Outcome("superseded", [reason("superseded", "OKTE has accepted a later version.")])
-    if await jobs.has_successor(context.db, job):
-        # OKTE shows only the last acknowledgement, so behind a refused successor this one may be in force.
-        hidden = reason("unknown", "OKTE no longer shows whether this version arrived. Look in its portal.")
-        return Outcome("in_doubt", [hidden]) if asked_at > settled else look_again
-    if job.too_late or job.notes.get("refused"):
-        if asked_at <= settled:
-            return look_again
-        if job.notes.get("refused"):
-            return Outcome("rejected")
-        return Outcome(
-            "missed", [reason("gate_closed", "The gate has closed, and OKTE never acknowledged it."), *job.reasons]
+class CrossBorderSchedule(_Scheduling[CrossBorderRequest]):
+    kind, service, model = "iszo.cross_border_schedule", "CrossBorderScheduling", CrossBorderRequest
+    sender, roles = "transmission_operator", frozenset({"transmission_operator"})
+
+    def contents(self, context: Context, request: CrossBorderRequest) -> tuple[Frame, list[Series]]:
+        frame = Frame(
+            day=request.day,
+            process=request.process,
+            sender=self.sender,
+            subject=request.abroad,
+            identification=f"{request.day:%Y%m%d}_{documents.PROCESS_CODES[request.process]}_{eic.OKTE}",
+            business_type="A03" if request.explicit_capacity else "A06",
         )
-    return look_again if looks < _LOOKS_BEFORE_SENDING_AGAIN else Outcome("in_doubt", after=0, step="send")
+        # Seen from abroad, a party's import is a sale to it.
+        return frame, [
+            Series(counterparty=each.party, side="sell" if each.direction == "import" else "buy", values=each.values)
+            for each in request.series
+        ]
+
+    def placed(self, fault: Fault) -> Fault:
+        return fault._replace(place=tuple("party" if each == "counterparty" else each for each in fault.place))
 
 
-SCHEDULE = Schedule()
+OWN, PLATFORM, CROSS_BORDER = OwnSchedule(), PlatformSchedule(), CrossBorderSchedule()

@@ -1,45 +1,67 @@
-"""Giving a schedule its identification, its version, and its series their ids and versions."""
+"""Giving a schedule its version, and its series their ids and versions; and finding what a version changes."""
 
 from collections.abc import Sequence
 from decimal import Decimal
 
-from gateway.iszo import documents
-from gateway.iszo.models import NamedSeries, ScheduleDocument, ScheduleRequest
+from gateway.iszo.models import Frame, NamedSeries, ScheduleDocument, Series
 from gateway.iszo.records import Version
 from gateway.market import days
 
 LAST_VERSION = 999  # three characters
 
+Pair = tuple[str, str]  # counterparty and side
 
-def held(versions: Sequence[Version]) -> dict[tuple[str, str], NamedSeries]:
-    """By counterparty and side, the latest of each series that OKTE holds or may hold."""
+
+def held(versions: Sequence[Version]) -> dict[Pair, NamedSeries]:
+    """The latest of each series that OKTE holds or may hold."""
     return {(each.counterparty, each.side): each for version in versions for each in version.standing()}
 
 
-def next_document(request: ScheduleRequest, earlier: Sequence[Version]) -> ScheduleDocument:
-    version = max((each.version for each in earlier), default=0) + 1
-    known, sure = held(earlier), held([each for each in earlier if each.accepted])
-    wanted = {(each.counterparty, str(each.side)): each.values for each in request.series}
-    # OKTE refuses a version from which a series is missing (A52), so a dropped one goes as zeros.
-    zeros = [Decimal(0)] * len(days.periods(request.day, 15))
-    series = []
-    for (counterparty, side), values in (dict.fromkeys(known, zeros) | wanted).items():
-        before = known.get((counterparty, side))
-        unchanged = before and before.values == values and sure.get((counterparty, side)) == before
-        series.append(
-            {
-                "id": before.id if before else f"{side.upper()}_{counterparty}",
-                "version": before.version if before and unchanged else version,
-                "counterparty": counterparty,
-                "side": side,
-                "values": values,
-            }
+def _basis(frame: Frame, earlier: Sequence[Version]) -> list[Version]:
+    """An intraday schedule carries totals, so it goes on from the day-ahead one."""
+    return [each for each in earlier if each.process in ("day-ahead", frame.process)]
+
+
+def _complete(frame: Frame, series: Sequence[Series], earlier: Sequence[Version]) -> dict[Pair, list[Decimal]]:
+    """OKTE refuses a version from which a series is missing (A52), so a dropped one goes as zeros."""
+    zeros = [Decimal(0)] * len(days.periods(frame.day, 15))
+    return dict.fromkeys(held(_basis(frame, earlier)), zeros) | {
+        (each.counterparty, each.side): each.values for each in series
+    }
+
+
+def changes(frame: Frame, series: Sequence[Series], earlier: Sequence[Version]) -> dict[Pair, list[int]]:
+    """The periods in which each series would differ from what OKTE holds."""
+    known = held(_basis(frame, earlier))
+    found = {
+        pair: [n for n, value in enumerate(values, 1) if value != (known[pair].values[n - 1] if pair in known else 0)]
+        for pair, values in _complete(frame, series, earlier).items()
+    }
+    return {pair: periods for pair, periods in found.items() if periods}
+
+
+def next_document(
+    frame: Frame, series: Sequence[Series], earlier: Sequence[Version], open_from: int
+) -> ScheduleDocument:
+    """`open_from` is where matching starts if nothing changes."""
+    same_process = [each for each in earlier if each.process == frame.process]
+    version = max((each.version for each in same_process), default=0) + 1
+    known, latest = held(_basis(frame, earlier)), held(same_process)
+    sure = held([each for each in same_process if each.accepted])
+    named = []
+    for pair, values in _complete(frame, series, earlier).items():
+        before = latest.get(pair)
+        unchanged = before and before.values == values and sure.get(pair) == before
+        id = known[pair].id if pair in known else f"{pair[1].upper()}_{pair[0]}"
+        numbered = {"id": id, "version": before.version if before and unchanged else version}
+        named.append(
+            NamedSeries.model_validate(numbered | {"counterparty": pair[0], "side": pair[1], "values": values})
         )
-    taken = [each.identification for each in earlier if each.verdict != "rejected"]
+    first_change = min((periods[0] for periods in changes(frame, series, earlier).values()), default=open_from)
+    taken = [each.identification for each in same_process if each.verdict != "rejected"]
     return ScheduleDocument(
-        day=request.day,
-        process=request.process,
-        identification=taken[-1] if taken else documents.identification(request.day, request.process),
+        **dict(frame.model_copy(update={"identification": taken[-1]}) if taken else frame),
         version=version,
-        series=[NamedSeries.model_validate(each) for each in series],
+        series=named,
+        matching_from=days.periods(frame.day, 15)[first_change - 1].start if frame.process == "intraday" else None,
     )

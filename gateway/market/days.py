@@ -40,6 +40,11 @@ def periods(day: date, minutes: int) -> tuple[Period, ...]:
     return tuple(Period(n + 1, start + n * step, start + (n + 1) * step) for n in range((end - start) // step))
 
 
+def period_number(start: datetime, end: datetime) -> int:
+    """Within its trading day, counted from 1."""
+    return (start - bounds(day_of(start))[0]) // (end - start) + 1
+
+
 def gate(day: date, at: time) -> datetime:
     """Gates close on the day before delivery."""
     return local_instant(day - ONE_DAY, at)

@@ -34,9 +34,9 @@ class Unreadable(Exception):
 class Conflict(Exception):
     """A valid request that the present state forbids. `code` is a stable name for the cause."""
 
-    def __init__(self, code: str, message: str) -> None:
+    def __init__(self, code: str, message: str, faults: Iterable[Fault] = ()) -> None:
         super().__init__(message)
-        self.code = code
+        self.code, self.faults = code, list(faults)
 
 
 def refuse(faults: Iterable[Fault]) -> None:

@@ -52,3 +52,11 @@ def of_records(records: Sequence[Mapping[str, Any]]) -> list[Sequence[Any]]:
     """A header and a row for each record."""
     names = list(dict.fromkeys(name for record in records for name in record))
     return [names, *([record.get(name) for name in names] for record in records)]
+
+
+def with_numbers(records: Iterable[Mapping[str, Any]], *names: str) -> list[dict[str, Any]]:
+    """JSON keeps decimals as strings, and a spreadsheet must get these fields as numbers."""
+    return [
+        {name: Decimal(value) if name in names and isinstance(value, str) else value for name, value in each.items()}
+        for each in records
+    ]

@@ -1,4 +1,4 @@
-"""What is stored about days: gates that were moved, and how far each daily schedule has come."""
+"""What is stored about days: moved gates, warnings given, and how far each daily schedule has come."""
 
 from datetime import date, datetime
 
@@ -17,6 +17,17 @@ async def move_gate(tx: Session, participant: str, day: date, gate: str, closes_
         """INSERT INTO moved_gates (participant, day, gate, closes_at) VALUES ($1, $2, $3, $4)
            ON CONFLICT (participant, day, gate) DO UPDATE SET closes_at = $4""",
         *(participant, day, gate, closes_at),
+    )
+
+
+async def days_with_a_gate_moved_to(db: Session, participant: str, start: datetime, end: datetime) -> list[date]:
+    query = "SELECT DISTINCT day FROM moved_gates WHERE participant = $1 AND closes_at BETWEEN $2 AND $3"
+    return [row["day"] for row in await db.rows(query, participant, start, end)]
+
+
+async def first_warning(tx: Session, name: str) -> bool:
+    return bool(
+        await tx.value("INSERT INTO raised_warnings (name) VALUES ($1) ON CONFLICT DO NOTHING RETURNING true", name)
     )
 
 

@@ -95,6 +95,9 @@ class Job(NewJob):
     def view(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _SHOWN}
 
+    def summary(self) -> dict[str, Any]:
+        return {"id": self.id, "state": self.state}
+
 
 _SHOWN = (
     *("id", "kind", "participant", "state", "day", "deadline", "send_at", "submitted_by", "parent_id", "attempts"),

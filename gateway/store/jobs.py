@@ -7,7 +7,7 @@ from uuid import UUID
 
 from gateway.store import states
 from gateway.store.database import Session, Severity
-from gateway.store.job import COLUMNS, NEW_COLUMNS, Job, NewJob, Outcome
+from gateway.store.job import COLUMNS, GATEWAY, NEW_COLUMNS, Job, NewJob, Outcome
 
 _NOW_TEXT = """to_char(clock_timestamp(), 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"')"""
 
@@ -103,7 +103,8 @@ async def move(tx: Session, job: Job, outcome: Outcome) -> Job:
 
 def _worth_an_event(old: Job, new: Job) -> bool:
     if new.quiet:
-        return new.ended and new.notes.get("report_end", False)
+        gone_wrong = new.state == "failed" and new.parent_id is None and new.system != GATEWAY
+        return new.ended and (gone_wrong or new.notes.get("report_end", False))
     if new.state == old.state:
         return new.state == "in_doubt" and new.run_at is None  # from now on it needs a person
     return not (old.state == "running" and new.state == "queued")  # between tries
@@ -150,6 +151,11 @@ async def set_deadline(tx: Session, job: Job, deadline: datetime) -> Job:
     return await _update(tx, job, "deadline = $2, warned = NULL", deadline)
 
 
+async def hold_until(tx: Session, job: Job, moment: datetime) -> Job:
+    tx.wake(job.topic)
+    return await _update(tx, job, "send_at = $2, run_at = CASE WHEN state = 'queued' THEN $2 ELSE run_at END", moment)
+
+
 async def on_key(db: Session, key: str) -> list[Job]:
     """Oldest first."""
     return await select(db, "key = $1 ORDER BY rank, number", key)
@@ -183,6 +189,10 @@ async def by_reference(db: Session, reference: str) -> Job | None:
 
 async def with_deadline(db: Session) -> list[Job]:
     return await select(db, "ended_at IS NULL AND parent_id IS NULL AND deadline IS NOT NULL ORDER BY deadline")
+
+
+async def with_gate(db: Session) -> list[Job]:
+    return await select(db, "ended_at IS NULL AND parent_id IS NULL AND gate IS NOT NULL ORDER BY key")
 
 
 async def overdue_verdicts(db: Session) -> list[Job]:
@@ -224,8 +234,11 @@ async def hasten_children(tx: Session, parent: Job) -> None:
 
 async def count_open(db: Session, participants: Sequence[str]) -> dict[str, int]:
     query = """SELECT state, count(*) FROM jobs WHERE ended_at IS NULL AND parent_id IS NULL AND participant = ANY($1)
-               GROUP BY state"""
+               AND (NOT quiet OR system = 'gateway') GROUP BY state"""
     return {row["state"]: row["count"] for row in await db.rows(query, participants)}
+
+
+_OF_INTEREST = "participant IS NOT NULL AND (NOT quiet OR system = 'gateway' OR state = 'failed')"
 
 
 async def listing(
@@ -238,11 +251,11 @@ async def listing(
     before: int | None,
     limit: int,
 ) -> list[Job]:
-    """Newest first. A pull's calls and the gateway's own chores appear only when asked for."""
+    """Newest first. A pull's calls and what the gateway fetches by itself appear only when asked for."""
     if parent:
         selection = "parent_id = $6"
     else:
-        selection = "$6::uuid IS NULL" + ("" if kind else " AND parent_id IS NULL AND participant IS NOT NULL")
+        selection = "$6::uuid IS NULL" + ("" if kind else f" AND parent_id IS NULL AND {_OF_INTEREST}")
     return await select(
         db,
         f"""{selection} AND (participant IS NULL OR participant = ANY($1)) AND ($2::text IS NULL OR state = $2)

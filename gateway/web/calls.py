@@ -109,6 +109,19 @@ class Call(Generic[Q]):
     def accepts(self, media_type: str) -> bool:
         return media_type in self.request.headers.get("Accept", "")
 
+    async def data_or_table(self, make: Callable[[], tuple[Any, Sequence[Mapping[str, Any]]]]) -> web.Response:
+        """JSON, or the records as CSV or XLSX if Accept asks for that. Runs off the loop that orders share."""
+
+        def write() -> web.Response:
+            data, records = make()
+            if self.accepts(tables.XLSX):
+                return web.Response(body=tables.to_xlsx(tables.of_records(records)), content_type=tables.XLSX)
+            if self.accepts("text/csv"):
+                return web.Response(text=tables.to_csv(tables.of_records(records)), content_type="text/csv")
+            return answer(data)
+
+        return await self.engine.lanes["normal"].in_thread(write)
+
     async def stream_csv(self, chunks: AsyncIterator[Sequence[Sequence[Any]]]) -> web.StreamResponse:
         response = web.StreamResponse(headers={"Content-Type": "text/csv; charset=utf-8"})
         async for rows in chunks:

@@ -1,4 +1,4 @@
-"""/v1/days: a day's gates, and moving them."""
+"""/v1/days: the day at a glance, and moving its gates."""
 
 from datetime import date, datetime
 from typing import Any
@@ -15,6 +15,8 @@ from gateway.web.calls import Call, Query, Route
 async def glance(call: Call[Query], db: Session, participant: str, day: date) -> dict[str, Any]:
     now, closing = await db.now(), await gates.of_day(db, call.engine.settings, participant, day)
     start, end = days.bounds(day)
+    parts = await call.engine.glances(db, participant, day)
+    expected = call.engine.settings.participants[participant].expect
     return {
         "day": day,
         "participant": participant,
@@ -25,6 +27,8 @@ async def glance(call: Call[Query], db: Session, participant: str, day: date) ->
             name: {"closes_at": at, "open": now < at, "seconds_left": max(int((at - now).total_seconds()), 0)}
             for name, at in closing.items()
         },
+        **{name: value for part in parts for name, value in part.shown.items()},
+        "missing": [duty.name for part in parts for duty in part.duties if duty.name in expected and not duty.in_force],
         "as_of": now,
     }
 

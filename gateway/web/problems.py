@@ -48,7 +48,7 @@ def _problem(error: Exception) -> Problem:
         case Unreadable():
             return _problem(Invalid.at("", f"The document cannot be read: {error}"))
         case Conflict():
-            return Problem(409, error.code, str(error))
+            return Problem(409, error.code, str(error), errors=[_error(each) for each in error.faults])
         case ContractError():
             return Problem(409, "contract", f"{error}. Correct the WSDL.")
         case web.HTTPException():

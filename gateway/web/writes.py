@@ -169,7 +169,9 @@ async def refresh(call: Call[Query], operation: Operation[Any, Any], *requests: 
     check_offered(call, operation)
     async with call.transaction() as tx:
         context = call.context(tx, operation.system)
-        asked = [await intake.submit(context, operation, each, submitted_by=call.token.name) for each in requests]
+        asked = [
+            await intake.submit(context, operation, each, submitted_by=call.token.name, quiet=True) for each in requests
+        ]
     for job in filter(None, asked):
         job = await wait_for(call, job, context.system.request_timeout + 5)
         if job.state != "succeeded" and not job.notes.get("no_data"):

@@ -1,0 +1,41 @@
+"""Asking again for a document that is not published yet. ISOT charges for each call."""
+
+from datetime import timedelta
+
+from gateway.engine.operation import Context
+from gateway.store.job import Job, Outcome, Reason
+
+_MOST_A_DAY = 12
+_MOST_DAYS = 5
+_GROWTH = 1.5
+# In poll intervals. With the default of 5 seconds, a day's twelve calls span three hours.
+_FIRST_WAIT = 12
+
+
+def _calls(job: Job) -> int:
+    """Today's, with this one."""
+    return int(job.notes.get("asked", 0) + 1 + job.notes.get("unanswered", 0))
+
+
+def is_last_of_the_day(job: Job) -> bool:
+    return _calls(job) >= _MOST_A_DAY
+
+
+def not_published(context: Context, job: Job, what: str, reasons: list[Reason], *, slower: float = 1) -> Outcome:
+    """Somebody who asks by hand gets the answer now. A `patient` job waits, and warns after a day's calls."""
+    if not job.notes.get("patient"):
+        return Outcome("rejected", reasons, notes={"no_data": True})
+    asked = _calls(job)
+    rounds, began = job.notes.get("rounds", 0), job.notes.get("began") or int(job.now.timestamp())
+    if asked < _MOST_A_DAY:
+        after = context.system.poll_interval * _FIRST_WAIT * slower * _GROWTH ** (asked - 1)
+        return Outcome("queued", reasons, after=after, step="send", notes={"asked": asked, "began": began})
+    if not rounds:
+        message = f"OKTE has not published {what} after {asked} calls. The next is tomorrow; ?refresh=true asks now."
+        context.db.emit(
+            "document.overdue", job.participant, {"day": job.day, "job": job.id, "message": message}, "warning"
+        )
+    if rounds + 1 >= _MOST_DAYS:
+        return Outcome("failed", reasons)
+    tomorrow = max(began + timedelta(days=1).total_seconds() - job.now.timestamp(), 0)
+    return Outcome("queued", reasons, after=tomorrow, step="send", notes={"asked": 0, "rounds": rounds + 1, "began": 0})

@@ -1,0 +1,27 @@
+"""ISOT's part of the day at a glance."""
+
+from datetime import date
+from functools import partial
+
+from gateway.engine.operation import Context
+from gateway.engine.system import Duty, Glance
+from gateway.isot import book, orders, records
+from gateway.isot.models import SIDES
+from gateway.store import jobs
+
+
+async def glance(context: Context, day: date) -> Glance:
+    sides, duties = {}, []
+    for side in SIDES:
+        held = await records.held(context, day, side)
+        on_key = await jobs.on_key(context.db, book.key(context, day, side))
+        order = held.in_force
+        sides[side] = {
+            "in_force": order
+            and {"trade_id": order.trade_id, "version": order.version, "energy_mwh": order.energy_mwh},
+            "foreign": held.foreign_since is not None,
+            "job": on_key[-1].summary() if on_key else None,
+        }
+        coming = any(not job.ended and book.asked_for(job).terms() for job in on_key)
+        duties.append(Duty(side, "orders", order is not None, coming, partial(orders.look, context, day)))
+    return Glance({"orders": sides, "results": bool(await records.publication(context, day, "results"))}, duties)

@@ -1,0 +1,138 @@
+"""The Evaluations and StatusRequest services: results, evaluations and MCC."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from gateway.engine import intake, patience
+from gateway.engine.operation import Context, Draft, Operation, Plan
+from gateway.entsoe import acknowledgement, status_request, values
+from gateway.isot import book, capacities, documents, records, results
+from gateway.isot.models import SIDES, DayRequest, Publication, PublicationRequest, Response
+from gateway.market import days
+from gateway.market.errors import Unreadable
+from gateway.soap import xml
+from gateway.store import jobs
+from gateway.store.job import Job, Outcome, Reason, reason
+
+EVALUATION_DOCUMENTS: tuple[Publication, ...] = ("hourly_evaluation", "daily_evaluation")
+_REQUEST_CODES: dict[Publication, str] = {"results": "941", "hourly_evaluation": "951", "daily_evaluation": "961"}
+_EVALUATIONS_ARE_SLOWER = 5  # they follow the clearing, hours after the auction
+
+
+@dataclass(frozen=True)
+class Published:
+    refused: bool
+    reasons: list[Reason]
+    document: str | None = None
+    content: dict[str, Any] | None = None
+
+
+def read_publication(document: xml.Element) -> tuple[Publication, dict[str, Any]] | None:
+    """None if it holds no values."""
+    code = xml.attribute(document, "message-code")
+    name = next((name for name, asked in _REQUEST_CODES.items() if code == f"{asked[:2]}3"), None)
+    trades = [each for each in xml.children(document, "Trade") if xml.find(each, "ProfileData/Data") is not None]
+    if name is None or len(trades) > 1:
+        raise Unreadable(
+            f"an ISOTEDATA {code[:9]} with {len(trades)} Trade is neither results nor an evaluation of one day"
+        )
+    read = results.read_results if name == "results" else results.read_evaluation
+    return (name, read(trades[0])) if trades else None
+
+
+async def expect(context: Context, day: date, document: Publication, *, asked_for: bool = False) -> None:
+    request, key = PublicationRequest(day=day, document=document), book.key(context, day, document)
+    await intake.fetch(context, EVALUATIONS, request, key, after_gate="orders", notes={"asked_for": asked_for})
+
+
+def _check_fits(job: Job, reply: Published) -> date:
+    assert reply.content is not None
+    day: date = reply.content["day"]
+    if job.payload and (day, reply.document) != (job.day, job.payload.get("document", reply.document)):
+        raise Unreadable(f"it holds the {reply.document} of {day}, which were not asked for")
+    return day
+
+
+class Evaluations(Operation[PublicationRequest, Published]):
+    kind, system, service, method = "isot.evaluation", "isot", "Evaluations", "Download"
+    scope, model = "orders", PublicationRequest
+
+    async def plan(self, context: Context, request: PublicationRequest) -> Plan:
+        return Plan(day=request.day)
+
+    def write(self, request: PublicationRequest, draft: Draft) -> dict[str, Any]:
+        return documents.write_request(_REQUEST_CODES[request.document], request.day, draft)
+
+    def read(self, reply: xml.Element) -> Published:
+        response = Response(findings=documents.read_findings(xml.child(reply, "RESPONSE")))
+        document = xml.find(reply, "ISOTEDATA")
+        found = read_publication(document) if document is not None and not response.refused else None
+        return Published(response.refused and not response.no_data, response.reasons(), *(found or ()))
+
+    async def apply(self, context: Context, job: Job, reply: Published) -> Outcome:
+        if reply.content is None or reply.document is None:
+            return await self._without_values(context, job, reply)
+        day = _check_fits(job, reply)
+        await jobs.lock_key(context.db, book.key(context, day, ""))
+        if await records.publish(context, day, reply.document, reply.content):
+            totals = {name: value for name, value in reply.content.items() if name != "periods"}
+            name = "results" if reply.document == "results" else "evaluation"
+            context.db.emit(f"{name}.published", job.participant, totals | {"document": reply.document})
+            if reply.document == "results" and [s for s in SIDES if (await records.held(context, day, s)).in_force]:
+                for document in EVALUATION_DOCUMENTS:
+                    await expect(context, day, document)
+        for waiting in await jobs.on_key(context.db, book.key(context, day, reply.document)):
+            if waiting.id != job.id and (waiting := await jobs.lock(context.db, waiting)).state == "queued":
+                await jobs.move(context.db, waiting, Outcome("superseded", [reason("superseded", "Fetched by hand.")]))
+        return Outcome("succeeded", reply.reasons, None if job.quiet else reply.content)
+
+    async def _without_values(self, context: Context, job: Job, reply: Published) -> Outcome:
+        # Before the auction OKTE may refuse without saying "no data", so a job that waits for it goes on.
+        if reply.refused and not job.notes.get("patient"):
+            return Outcome("rejected", reply.reasons)
+        document: Publication = job.payload["document"] if job.payload else "results"
+        if job.day and document == "results" and not job.notes.get("patient") and job.day > days.day_of(job.now):
+            await expect(context, job.day, document, asked_for=True)
+        slower = 1 if document == "results" else _EVALUATIONS_ARE_SLOWER
+        what = f"the {document.replace('_', ' ')} of {job.day}"
+        return patience.not_published(context, job, what, reply.reasons, slower=slower)
+
+
+class Capacities(Operation[DayRequest, Published]):
+    kind, system, service, method = "isot.capacities", "isot", "StatusRequest", "DownloadMCC"
+    scope, model = "orders", DayRequest
+
+    async def plan(self, context: Context, request: DayRequest) -> Plan:
+        return Plan(day=request.day)
+
+    def write(self, request: DayRequest, draft: Draft) -> dict[str, Any]:
+        asked = status_request.write(
+            id=draft.message_id,
+            now=draft.now,
+            document="A13",
+            process="A07",
+            sender=draft.eic,
+            roles=("A01", "A07"),
+            interval=values.days_text(request.day),
+        )
+        return {"StatusRequest": asked}
+
+    def read(self, reply: xml.Element) -> Published:
+        found, document = acknowledgement.read_from(reply), xml.find(reply, "CapacityDocument")
+        content = capacities.read(document) if document is not None and len(document) else None
+        if not found and not content:
+            raise Unreadable("it has neither an acknowledgement nor a capacity document")
+        refused = found is not None and found.verdict == "rejected"
+        return Published(refused, found.reason_list() if found else [], "capacities", content)
+
+    async def apply(self, context: Context, job: Job, reply: Published) -> Outcome:
+        if reply.refused:
+            return Outcome("rejected", reply.reasons)
+        if not reply.content or not reply.content["series"]:
+            return patience.not_published(context, job, "MCC", [reason("no_data", "OKTE has no MCC for that day.")])
+        await records.publish(context, _check_fits(job, reply), "capacities", reply.content)
+        return Outcome("succeeded", reply.reasons, None if job.quiet else reply.content)
+
+
+EVALUATIONS, CAPACITIES = Evaluations(), Capacities()

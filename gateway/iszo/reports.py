@@ -1,0 +1,113 @@
+"""Anomaly and confirmation reports (ISZO 2.6, messages SR-01-05 and SR-01-06), and what they mean for a participant."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+from gateway.entsoe import acknowledgement, series, values
+from gateway.iszo.models import NamedSeries
+from gateway.market import days, eic
+from gateway.market.errors import Unreadable
+from gateway.soap import xml
+
+Data = dict[str, Any]
+_QUARTER_MINUTES = 15
+
+
+def _flow(element: xml.Element, interval: tuple[datetime, datetime]) -> Data:
+    return {
+        "id": values.optional(element, "SendersTimeSeriesIdentification", "ImposedTimeSeriesIdentification"),
+        "version": values.number(element, "SendersTimeSeriesVersion", "ImposedTimeSeriesVersion"),
+        "sender": values.optional(element, "MessageSenderIdentification", "DocumentSenderIdentification"),
+        "business_type": values.optional(element, "BusinessType"),
+        "in_area": values.optional(element, "InArea"),
+        "out_area": values.optional(element, "OutArea"),
+        "in_party": values.optional(element, "InParty"),
+        "out_party": values.optional(element, "OutParty"),
+        "unit": values.optional(element, "MeasurementUnit"),
+        "imposed": xml.name(element) == "ImposedTimeSeries",
+        "reasons": [each.model_dump(exclude_none=True) for each in acknowledgement.read_reasons(element)],
+        "periods": series.amounts(element, interval),
+    }
+
+
+def read(document: xml.Element) -> Data:
+    """A schedule or a report on one, as it stands."""
+    interval = values.interval(document, "ScheduleTimeInterval")
+    names = ("ScheduleTimeSeries", "TimeSeriesAnomaly", "TimeSeriesConfirmation", "ImposedTimeSeries")
+    return {
+        "day": days.day_of(interval[0]),
+        "identification": values.optional(document, "ConfirmedMessageIdentification", "MessageIdentification"),
+        "version": values.number(document, "ConfirmedMessageVersion", "MessageVersion"),
+        "final": values.optional(document, "MessageType") in ("A08", "A18"),
+        "reasons": [each.model_dump(exclude_none=True) for each in acknowledgement.read_reasons(document)],
+        "series": [_flow(each, interval) for each in document.iterchildren(*(f"{{*}}{name}" for name in names))],
+    }
+
+
+def _from_our_side(flow: Data, own: str, grid: Sequence[days.Period]) -> tuple[str, str, list[Decimal | None]]:
+    """Counterparty, side, and MW for each quarter-hour."""
+    if (flow["in_party"] == own) == (flow["out_party"] == own):
+        if flow["in_party"] != own or (flow["in_area"] == eic.SLOVAK_AREA) == (flow["out_area"] == eic.SLOVAK_AREA):
+            raise Unreadable(f"the series {flow['id']} does not say whether {own} buys or sells")
+        buys = flow["in_area"] == eic.SLOVAK_AREA  # with itself across a border
+    else:
+        buys = flow["in_party"] == own
+    if flow["unit"] not in (None, "MAW"):
+        raise Unreadable(f"the series {flow['id']} is in {flow['unit']}, not in MW")
+    amounts: list[Decimal | None] = [None] * len(grid)
+    step = grid[0].end - grid[0].start
+    for each in flow["periods"]:
+        for index in range(
+            (each["start"] - grid[0].start) // step, min((each["end"] - grid[0].start) // step, len(grid))
+        ):
+            amounts[index] = each["value"]
+    return flow["out_party"] if buys else flow["in_party"], "buy" if buys else "sell", amounts
+
+
+def mismatches(report: Data, own: str, sent: Mapping[tuple[str, str], NamedSeries]) -> Data:
+    """Each series that does not match, with the periods in which the two sides differ."""
+    grid, found = days.periods(report["day"], _QUARTER_MINUTES), dict[tuple[str, str], Data]()
+    for flow in report["series"]:
+        counterparty, side, amounts = _from_our_side(flow, own, grid)
+        entry = found.setdefault((counterparty, side), {"reasons": []})
+        entry["ours" if flow["sender"] in (own, None) else "theirs"] = amounts
+        entry["reasons"] += [each for each in flow["reasons"] if each not in entry["reasons"]]
+    items = []
+    for pair, entry in found.items():
+        nothing = [None] * len(grid)
+        sides = entry.get("ours") or (sent[pair].values if pair in sent else nothing), entry.get("theirs", nothing)
+        periods = [
+            period._asdict()
+            | {"ours": ours, "theirs": theirs, "difference": None if None in (ours, theirs) else ours - theirs}
+            for period, ours, theirs in zip(grid, *sides, strict=True)
+            if (ours or 0) != (theirs or 0)
+        ]
+        items.append({"counterparty": pair[0], "side": pair[1], "reasons": entry["reasons"], "periods": periods})
+    return {"items": items}
+
+
+def position(report: Data, own: str) -> Data:
+    """Bought less sold, in MW. A period is None where any series that counts has no value."""
+    grid, shown = days.periods(report["day"], _QUARTER_MINUTES), []
+    for flow in report["series"]:
+        counterparty, side, amounts = _from_our_side(flow, own, grid)
+        counts = all(each["code"] != "A20" for each in flow["reasons"])
+        about = {name: flow[name] for name in ("id", "imposed", "reasons")}
+        shown.append(about | {"counterparty": counterparty, "side": side, "counts": counts, "values": amounts})
+
+    def net(index: int, of: Iterable[Data]) -> Decimal | None:
+        signed = [(each["values"][index], 1 if each["side"] == "buy" else -1) for each in of if each["counts"]]
+        return (
+            None
+            if any(value is None for value, _ in signed)
+            else sum((value * sign for value, sign in signed), Decimal(0))
+        )
+
+    ours, imposed = ([each for each in shown if each["imposed"] is flag] for flag in (False, True))
+    periods = [
+        period._asdict() | {"scheduled": net(index, ours), "imposed": net(index, imposed), "net": net(index, shown)}
+        for index, period in enumerate(grid)
+    ]
+    return {name: report[name] for name in ("version", "final", "reasons")} | {"periods": periods, "series": shown}

@@ -1,0 +1,1 @@
+"""The settlement of imbalance, balancing energy and differences."""

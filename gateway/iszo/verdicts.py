@@ -1,0 +1,98 @@
+"""Following a schedule to its acknowledgement, also when a reply is lost."""
+
+from datetime import datetime, timedelta
+
+from gateway.engine.operation import Context
+from gateway.entsoe.acknowledgement import Acknowledgement
+from gateway.iszo import records
+from gateway.iszo.models import Receipt, ScheduleDocument
+from gateway.market import days
+from gateway.store import jobs
+from gateway.store.job import Job, Outcome, reason
+
+_LONGEST_POLL = 60
+_LOOKS_BEFORE_SENDING_AGAIN = 2
+
+
+def document_of(job: Job) -> ScheduleDocument:
+    """What its last attempt sent."""
+    return ScheduleDocument.model_validate(job.notes["document"])
+
+
+async def _sent(context: Context, document: ScheduleDocument) -> list[records.Version]:
+    return [
+        each
+        for each in await records.versions(context, document.day, document.book)
+        if each.process == document.process
+    ]
+
+
+async def of_receipt(context: Context, job: Job, receipt: Receipt) -> Outcome:
+    document = document_of(job)
+    if receipt.final and receipt.acknowledgement:
+        return await _verdict(context, job, document.version, receipt.acknowledgement)
+    result = {"identification": document.identification, "version": document.version}
+    return Outcome(
+        "pending", [], result, context.next_poll(job), notes={"identifier": receipt.identifier, "taken": True}
+    )
+
+
+async def of_status(context: Context, job: Job, found: Acknowledgement | None, asked_at: datetime) -> Outcome:
+    document = document_of(job)
+    sent = await _sent(context, document)
+    if found and found.identification == document.identification:
+        # Asked by identifier, it can only be about the last attempt. Otherwise the version must say so.
+        version = found.version or (document.version if job.notes.get("identifier") else None)
+        if version and (version == document.version or any(v.job_id == job.id and v.version == version for v in sent)):
+            outcome = await _verdict(context, job, version, found)
+            # The refusal of an earlier attempt says nothing about the last one.
+            if version == document.version or outcome.state != "rejected":
+                return outcome
+    if job.notes.get("taken"):  # OKTE has it: never send it again
+        return Outcome(job.state, after=context.next_poll(job, _LONGEST_POLL if job.state == "pending" else 900))
+    return await _not_found(context, job, sent, asked_at)
+
+
+async def _verdict(context: Context, job: Job, version: int, found: Acknowledgement) -> Outcome:
+    document = document_of(job)
+    by_id, reasons = {each.id: each for each in document.series}, found.reason_list()
+    for shown, given in zip(reasons, found.reasons, strict=True):
+        if series := by_id.get(given.series or ""):
+            shown |= {"counterparty": series.counterparty, "side": series.side}
+        if given.start and given.end:
+            grid = days.periods(document.day, 15)
+            shown["periods"] = [each.period for each in grid if each.start < given.end and each.end > given.start]
+    await records.judge(context, job, version, found.verdict, reasons)
+    return Outcome(found.verdict, reasons, {"identification": document.identification, "version": version})
+
+
+async def _not_found(context: Context, job: Job, sent: list[records.Version], asked_at: datetime) -> Outcome:
+    """The reply was lost, and the last acknowledgement is not this schedule's."""
+    looks = job.notes.get("looks", 0) + 1
+    look_again = Outcome("in_doubt", after=context.next_poll(job, _LONGEST_POLL), notes={"looks": looks})
+    # It can arrive until its Timestamp expires, and then wait in OKTE's queue.
+    settled = (job.lands_until or job.now) + timedelta(seconds=context.system.verdict_timeout)
+    if any(each.accepted and each.version > document_of(job).version for each in sent):
+        return Outcome("superseded", [reason("superseded", "OKTE has accepted a later version.")])
+    if await jobs.has_successor(context.db, job):
+        # OKTE shows only the last acknowledgement, so behind a refused successor this one may be in force.
+        hidden = reason("unknown", "OKTE no longer shows whether this version arrived. Look in its portal.")
+        return Outcome("in_doubt", [hidden]) if asked_at > settled else look_again
+    if job.too_late or job.notes.get("refused"):
+        if asked_at <= settled:
+            return look_again
+        if job.notes.get("refused"):
+            return Outcome("rejected")
+        return Outcome(
+            "missed", [reason("gate_closed", "The gate has closed, and OKTE never acknowledged it."), *job.reasons]
+        )
+    return look_again if looks < _LOOKS_BEFORE_SENDING_AGAIN else Outcome("in_doubt", after=0, step="send")
+
+
+async def close_versions(context: Context, job: Job) -> None:
+    """Versions that will get no acknowledgement take the job's end."""
+    if job.state in ("failed", "missed", "rejected") or job.assumed:
+        verdict = job.state if job.state in ("succeeded", "rejected") else "lost"
+        for each in await _sent(context, document_of(job)):
+            if each.job_id == job.id and each.verdict is None:
+                await records.judge(context, job, each.version, verdict, job.reasons)

@@ -1,0 +1,56 @@
+"""Which gate a schedule must meet, and what it may still change (ISZO 2.6, section 4.1.1)."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime, timedelta
+
+from gateway.config.models import GateName
+from gateway.engine import gates
+from gateway.engine.operation import Context
+from gateway.iszo import records, rules
+from gateway.iszo.models import OWN_BOOK, Frame, Series
+from gateway.iszo.versions import Pair
+from gateway.market import days
+from gateway.market.errors import Conflict, Fault, refuse
+
+Changes = Mapping[Pair, list[int]]
+
+
+def lead(context: Context) -> timedelta:
+    return timedelta(seconds=context.settings.gates.intraday_lead)
+
+
+async def first_open_period(context: Context, frame: Frame) -> int:
+    """One more than the day has, if all are closed."""
+    now, grid = await context.db.now(), days.periods(frame.day, 15)
+    return next((each.period for each in grid if now < each.start - lead(context)), len(grid) + 1)
+
+
+def _faults(series: Sequence[Series], changes: Changes, why: str) -> Iterator[Fault]:
+    places = {(each.counterparty, str(each.side)): index for index, each in enumerate(series)}
+    for pair, periods in changes.items():
+        place = ("series", places[pair]) if pair in places else ("series",)
+        what = "changes" if pair in places else "is left out, which would zero"
+        yield Fault(place, f"the {pair[1]} series with {pair[0]} {what} periods {rules.ranges(periods)}. {why}")
+
+
+async def intraday_deadline(context: Context, frame: Frame, series: Sequence[Series], changes: Changes) -> datetime:
+    grid, first_open = days.periods(frame.day, 15), await first_open_period(context, frame)
+    closed = {pair: late for pair, periods in changes.items() if (late := [n for n in periods if n < first_open])}
+    if first_open <= len(grid):
+        refuse(_faults(series, closed, f"Those have closed; the first that is open is {first_open}."))
+    return grid[min((periods[0] for periods in changes.values()), default=len(grid)) - 1].start - lead(context)
+
+
+async def day_ahead_gate(context: Context, frame: Frame, series: Sequence[Series], changes: Changes) -> GateName:
+    closed_at, now = await gates.closing(context, frame.day, "schedules"), await context.db.now()
+    if frame.book != OWN_BOOK or not closed_at <= now < await gates.closing(context, frame.day, "schedule_corrections"):
+        return "schedules"
+    report = await records.report(context, frame.day, "day-ahead", "anomalies")
+    mismatched = {(each["counterparty"], each["side"]) for each in report["items"]} if report else set()
+    why = f"Since {days.local_text(closed_at)} only mismatched series may change"
+    faults = list(_faults(series, {pair: changes[pair] for pair in changes if pair not in mismatched}, f"{why}."))
+    if not mismatched:
+        hint = f"GET /v1/schedules/{frame.day}/mismatches?refresh=true asks OKTE"
+        raise Conflict("gate_closed", f"The gate has closed. {why}, and none is known to be; {hint}.", faults)
+    refuse(faults)
+    return "schedule_corrections"
