@@ -114,7 +114,7 @@ class World:
     def environment(self, **settings):
         """Settings are named as in the environment: systems__isot__poll_interval=1."""
         usual = {"database__embedded": False, "database__url": self.database, "metering__pull_at": "23:59:59"}
-        usual |= {"systems__isom__rate_limit": 0}
+        usual |= {"systems__isom__rate_limit": 0, "settlements__pull_at": []}
         return {
             f"OKTE_GATEWAY__{name.upper()}": value if isinstance(value, str) else json.dumps(value)
             for name, value in (usual | settings).items()

@@ -93,9 +93,23 @@ def _explanation(status: int, problem: Any) -> str:
     faults = [
         f"  {each.get('pointer') or each.get('parameter', '')} {each['detail']}" for each in problem.get("errors", [])
     ]
-    lines = (
-        [f"{status} {problem.get('title')}:", *faults]
-        if faults
-        else [f"{status} {problem.get('title')}: {problem.get('detail')}"]
-    )
+    detail = "" if status == 422 else f" {problem.get('detail')}"  # a 422's is its first fault
+    lines = [f"{status} {problem.get('title')}:{detail}", *faults]
     return "\n".join(map(output.printable, lines))
+
+
+def command_group(help: str) -> typer.Typer:
+    """Its commands get a client from `context.obj()`."""
+    group = typer.Typer(help=help, no_args_is_help=True)
+
+    @group.callback()
+    def connect(
+        context: typer.Context,
+        file: common.ConfigFile = common.DEFAULT_CONFIG,
+        url: Url = None,
+        token: Token = None,
+        participant: Participant = None,
+    ) -> None:
+        context.obj = lambda: Client.of(file, url, token, participant)
+
+    return group

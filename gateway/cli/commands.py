@@ -2,7 +2,7 @@
 
 import typer
 
-from gateway.cli import check, demo, init, jobs, migrate, operations, read, sandbox, serve, status
+from gateway.cli import check, demo, init, jobs, migrate, operations, order, read, sandbox, schedule, serve, status
 
 # Typer's tracebacks can show local variables, and so secrets.
 app = typer.Typer(
@@ -23,4 +23,6 @@ for command in (
     status.status,
 ):
     app.command()(command)
+app.add_typer(order.app, name="order")
+app.add_typer(schedule.app, name="schedule")
 app.add_typer(jobs.app, name="jobs")

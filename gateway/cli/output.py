@@ -35,3 +35,9 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 def local(instant: str | None) -> str:
     return days.local_text(datetime.fromisoformat(instant)) if instant else ""
+
+
+def span(period: days.Period) -> tuple[str, str]:
+    """In local time and in UTC."""
+    start, end = period.start.astimezone(days.ZONE), period.end.astimezone(days.ZONE)
+    return f"{start:%H:%M}-{end:%H:%M} {start:%Z}", f"{period.start:%H:%MZ}-{period.end:%H:%MZ}"

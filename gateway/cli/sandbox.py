@@ -24,7 +24,11 @@ def sandbox(
         stop = common.stop_signal()
         async with Sandbox(Folder(folder), port=port, control_port=control_port, seed=seed) as server:
             server.okte.behaviour.callbacks_url = f"https://127.0.0.1:{callbacks_port}"
-            file = server.folder.write_configuration(server.url, api_port=api_port, callbacks_port=callbacks_port)
+            before = file.read_text() if (file := server.folder.path / "gateway.toml").exists() else None
+            server.folder.write_configuration(server.url, api_port=api_port, callbacks_port=callbacks_port)
+            if before not in (None, file.read_text()):
+                file.with_suffix(".old.toml").write_text(before or "")
+                typer.echo(f"The earlier configuration is kept as {file.with_suffix('.old.toml')}.", err=True)
             typer.echo(f"OKTE's systems: {server.url}\nControl: {server.control_url}")
             typer.echo(f"Start a gateway: okte-gateway serve --config {file}\nIts token is in {folder / 'main.token'}")
             await stop.wait()

@@ -1,3 +1,4 @@
+from collections.abc import Iterator
 from typing import Any
 
 import typer
@@ -12,7 +13,7 @@ def status(
     token: client.Token = None,
     participant: client.Participant = None,
 ) -> None:
-    """Show accounts, unfinished jobs and the gates of a running gateway."""
+    """Show accounts, unfinished jobs, gates, and what is in force or missing."""
     found = client.Client.of(file, url, token, participant).call("GET", "/v1/status")
     if as_json:
         output.data(found)
@@ -35,6 +36,33 @@ def status(
         for name, gate in day["gates"].items()
     ]
     output.table(("Participant", "Day", "Gate", "Closes", "Left"), gates)
+    typer.echo()
+    held = [(day["participant"], day["day"], *line) for day in found["days"] for line in _in_force(day)]
+    output.table(("Participant", "Day", "What", "In force", "Last job", ""), held)
+
+
+def _in_force(day: dict[str, Any]) -> Iterator[tuple[str, str, str, str]]:
+    parts = {f"{side} order": (side, each) for side, each in day.get("orders", {}).items()}
+    parts |= {
+        f"{name} schedule": ("schedule" if name == "day-ahead" else "", each)
+        for name, each in day.get("schedules", {}).items()
+    }
+    for title, (duty, each) in parts.items():
+        held = each["in_force"]
+        energy = f", {held['energy_mwh']} MWh" if held and "energy_mwh" in held else ""
+        marks = {
+            "MISSING": duty in day["missing"],
+            "from the portal": each.get("foreign"),
+            f"{each.get('mismatches')} MISMATCHED": each.get("mismatches"),
+            "confirmed": each.get("confirmed"),
+        }
+        shown = f"version {held['version'] or '?'}{energy}" if held else "none"
+        yield (
+            title,
+            shown,
+            each["job"]["state"] if each["job"] else "",
+            ", ".join(text for text, holds in marks.items() if holds),
+        )
 
 
 def _left(gate: dict[str, Any]) -> str:

@@ -60,6 +60,8 @@ def _override(section: Any, path: list[str], value: str) -> None:
     if isinstance(section, dict):
         # A secret from the environment replaces the file's, in either spelling.
         section.pop(step.removesuffix("_file") if step.endswith("_file") else f"{step}_file", None)
+        if step in ("url", "url_file"):
+            section.pop("embedded", None)  # which `init` writes
     section[key] = _structured(step, value)
 
 

@@ -11,11 +11,13 @@ from typing import Any
 import structlog
 
 from gateway.config import Settings
+from gateway.engine.door import Door
 from gateway.engine.lanes import Resources
 from gateway.engine.links import Links
 from gateway.engine.operation import Context, Operation
 from gateway.engine.system import Glance, System
 from gateway.store import claims, jobs
+from gateway.store.accounts import Account
 from gateway.store.database import Session
 from gateway.store.job import Job, Lane, Outcome
 from gateway.store.signals import Signals
@@ -35,10 +37,14 @@ class Engine:
     lanes: dict[Lane, Resources]
     signals: Signals
     stopped: asyncio.Event = field(default_factory=asyncio.Event)  # no job moves in this process any more
+    _doors: dict[Account, Door] = field(default_factory=dict)
 
     @cached_property
     def operations(self) -> dict[str, Operation[Any, Any]]:
         return {operation.kind: operation for system in self.systems for operation in system.operations}
+
+    def door(self, account: Account) -> Door:
+        return self._doors.setdefault(account, Door())
 
     def context(self, db: Session, job: Job) -> Context:
         return Context(db, self.settings, job.participant or "", job.system)

@@ -15,7 +15,7 @@ from gateway.market.errors import Unreadable
 from gateway.soap import failures, masking, replies, xml
 from gateway.soap.contract import ContractError
 from gateway.soap.transport import Response
-from gateway.store import accounts, jobs, journal
+from gateway.store import accounts, jobs, journal, states
 from gateway.store.database import UNAVAILABLE, Session
 from gateway.store.job import Job, Outcome, reason
 from gateway.store.journal import Message
@@ -49,6 +49,10 @@ class Delivery:
                 await self._engine.settle(tx, job, Outcome(job.state))
 
     async def _call(self, operation: Operation[Any, Any], request: Any) -> None:
+        async with self._engine.door(self._account).turn():
+            await self._exchange(operation, request)
+
+    async def _exchange(self, operation: Operation[Any, Any], request: Any) -> None:
         job, notes = self._claimed, {}
         if job.step == "send" and request is not None:
             async with self._lane.database.session() as db:
@@ -186,6 +190,8 @@ class Delivery:
 
     async def _conclude(self, request: Message, answer: Any) -> None:
         """Records, job state and events in one transaction."""
+        if not isinstance(answer, failures.Failure):
+            self._engine.door(self._account).accepted()
         try:
             async with self._engine.holding(self._claimed) as (tx, job):
                 if isinstance(answer, failures.Failure):
@@ -212,10 +218,17 @@ class Delivery:
         attempt = request.id == job.last_attempt if request else job.step == "send"
         if attempt and isinstance(failure, failures.NotSent):
             await self._operation.not_sent(context, job)
+        elif attempt and isinstance(failure, failures.Refused):
+            await self._operation.turned_away(context, job)
         of_failure = outcomes.of_failed_attempt if attempt else outcomes.of_failed_question
-        outcome = of_failure(context, self._operation, job, failure)
-        await self._engine.settle(tx, job, replace(outcome, reasons=[reason(failure.code, str(failure))]))
+        outcome = replace(
+            of_failure(context, self._operation, job, failure), reasons=[reason(failure.code, str(failure))]
+        )
+        if outcome.state not in states.OPEN:
+            outcome = await self._operation.giving_up(context, job, outcome)
+        await self._engine.settle(tx, job, outcome)
         if isinstance(failure, failures.SecurityRefused):
+            self._engine.door(self._account).refused()
             await accounts.refused(tx, self._account, str(failure), self._login.fingerprint)
         elif request:
             await accounts.return_probe(tx, self._account, request.id)

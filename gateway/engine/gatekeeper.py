@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gateway.engine import outcomes
+from gateway.engine import intake, outcomes
 from gateway.engine.core import Engine
 from gateway.market import days
 from gateway.store import accounts, jobs
@@ -31,6 +31,9 @@ async def sweep(engine: Engine) -> None:
         elif _threshold(job, warn_before, pause):
             async with database.transaction() as tx:
                 await _warn(tx, await jobs.lock(tx, job), warn_before, pause)
+        if pause and job.send_at and pause["since"] < job.send_at <= job.now and not job.attempts:
+            async with database.transaction() as tx:
+                await intake.probe_for(tx, job)
         if pause and _time_to_probe(job, pause):
             async with database.transaction() as tx:
                 await accounts.allow_probe(tx, account, f"gate {job.deadline}")
@@ -54,7 +57,7 @@ def _threshold(job: Job, warn_before: Sequence[float], pause: dict[str, Any] | N
     left = job.seconds_left or 0
     threshold = min((each for each in warn_before if left <= each), default=None)
     waited = (job.now - max(job.send_at or job.created_at, job.created_at)).total_seconds()
-    if job.ended or left <= 0 or waited < 0 or threshold is None or (job.warned and job.warned <= threshold):
+    if job.ended or left <= 0 or threshold is None or (job.warned and job.warned <= threshold):
         return None
     failing = job.state != "pending" and (job.reasons or pause)
     return threshold if failing or waited > min(_GRACE.get(job.state, 0), left) else None
@@ -68,9 +71,10 @@ async def _warn(tx: Session, job: Job, warn_before: Sequence[float], pause: dict
     if await jobs.has_successor(tx, job):
         return
     cause = pause["reason"] if pause else job.reasons[0]["text"] if job.reasons else f"It is still {job.state}."
+    advice = "cancel the job and use OKTE's portal" if job.state == "queued" else "check it in OKTE's portal"
     message = (
         f"{job.kind} for {job.day} is not confirmed, and its gate closes at {closes_at}. "
-        f"{cause} Mend that, or cancel the job and use OKTE's portal."
+        f"{cause} Mend that, or {advice}."
     )
     data = {"day": job.day, "gate": job.gate, "deadline": job.deadline, "message": message, "job": job.view()}
     tx.emit("gate.at_risk", job.participant, data, "critical" if threshold == min(warn_before) else "warning")

@@ -14,6 +14,7 @@ from gateway.market import days
 from gateway.market.errors import Conflict, Invalid, Unreadable
 from gateway.soap import xml
 from gateway.store import accounts, jobs
+from gateway.store.database import Session
 from gateway.store.job import NEW_COLUMNS, Job, NewJob, Outcome, reason
 
 # An app that keeps sending must not use up the tries after which OKTE locks an account.
@@ -69,9 +70,14 @@ async def enqueue(context: Context, new: NewJob, *, in_place_of: Job | None = No
     if job.send_at is None or job.send_at <= job.now:
         await supersede_older(context, job)
         if job.deadline:
-            account = accounts.Account(job.system, context.participant_name)
-            await accounts.allow_probe(tx, account, f"job {job.id}", most_refusals=_MOST_REFUSALS_FOR_ARRIVALS)
+            await probe_for(tx, job)
     return job
+
+
+async def probe_for(tx: Session, job: Job) -> None:
+    """A job with a gate has come, or has fallen due."""
+    account = accounts.Account(job.system, job.participant or "")
+    await accounts.allow_probe(tx, account, f"job {job.id}", most_refusals=_MOST_REFUSALS_FOR_ARRIVALS)
 
 
 async def submit(context: Context, operation: Operation[Any, Any], request: BaseModel, **details: Any) -> Job | None:

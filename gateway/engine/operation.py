@@ -118,6 +118,13 @@ class Operation(Generic[Request, Reply]):
     async def not_sent(self, context: Context, job: Job) -> None:
         """That attempt is known not to have left."""
 
+    async def turned_away(self, context: Context, job: Job) -> None:
+        """That attempt left, and was refused without being acted on."""
+
+    async def giving_up(self, context: Context, job: Job, outcome: Outcome) -> Outcome:
+        """A failure is about to end the job. An operation that must not end so returns something else."""
+        return outcome
+
     async def apply(self, context: Context, job: Job, reply: Reply) -> Outcome:
         """Stores what the reply to an attempt brings, and says what it means for the job."""
         return Outcome("succeeded", [], reply)

@@ -15,6 +15,7 @@ from gateway.store.states import State
 
 INTERRUPTED = failures.Unknown("interrupted", "The gateway stopped before a reply was journalled.")
 _MOST_CRASHES = 3
+_MOST_QUESTIONS_IN_VAIN = 12
 
 
 def unreadable(error: Unreadable, message_id: UUID | None) -> failures.Failure:
@@ -78,9 +79,12 @@ def _in_doubt(context: Context, operation: Operation[Any, Any], job: Job, failur
 
 
 def of_failed_question(context: Context, _: Operation[Any, Any], job: Job, failure: failures.Failure) -> Outcome:
-    """Nothing was learnt, so the job stays what it is."""
-    paused = isinstance(failure, failures.SecurityRefused)
-    return Outcome(job.state, after=0 if paused else context.next_poll(job))
+    """Nothing was learnt, so the job stays what it is. Past its gate, asking in vain has an end."""
+    if isinstance(failure, failures.SecurityRefused):
+        return Outcome(job.state, after=0)  # the pause holds it
+    in_vain = job.notes.get("in_vain", 0) + (job.too_late and job.state == "in_doubt")
+    after = context.next_poll(job) if in_vain < _MOST_QUESTIONS_IN_VAIN else None
+    return Outcome(job.state, after=after, notes={"in_vain": in_vain})
 
 
 def of_crash(context: Context, operation: Operation[Any, Any] | None, job: Job, error: Exception) -> Outcome:

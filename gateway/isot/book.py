@@ -9,7 +9,7 @@ from gateway.isot import records
 from gateway.isot.models import SIDES, Order, OrdersReply, Side, Trade
 from gateway.market.errors import Unreadable
 from gateway.store import jobs
-from gateway.store.job import Job
+from gateway.store.job import Job, Outcome, reason
 
 
 def key(context: Context, day: date, side: str) -> str:
@@ -27,6 +27,12 @@ def asked_for(job: Job) -> Order:
 
 def same(trade: Order | None, order: Order | None) -> bool:
     return (trade and trade.terms()) == (order and order.terms())
+
+
+def may_change(job: Job, held: records.Held) -> bool:
+    """Whether a request of that job can have landed since we last looked, or still can."""
+    lost = job.lands_until is not None and (held.as_of is None or held.as_of <= job.lands_until)
+    return lost or job.state in ("running", "in_doubt")
 
 
 def by_side(reply: OrdersReply, day: date) -> dict[Side, Trade | None]:
@@ -53,6 +59,7 @@ async def observe(context: Context, day: date, reply: OrdersReply, asked_at: dat
         if changed and foreign_since:
             _report_foreign(context, day, side, trade)
         elif changed:
+            await _overrule_resolution(context, trade, on_key)
             await _restore_newest(context, day, side, trade, on_key)
         if before.in_force and (not trade.valid if trade else not foreign_since and _was_refused(on_key)):
             report_none_in_force(context, day, side, "An invalid order has destroyed the valid one.")
@@ -89,6 +96,17 @@ def report_none_in_force(context: Context, day: date, side: Side, cause: str) ->
     context.db.emit(
         "order.none_in_force", context.participant_name, {"day": day, "side": side, "message": message}, "critical"
     )
+
+
+async def _overrule_resolution(context: Context, trade: Trade | None, on_key: Sequence[Job]) -> None:
+    for job in on_key:
+        if job.assumed and job.state == "failed" and same(trade, asked_for(job)):
+            text = (
+                f"Job {job.id} was resolved as not arrived, and has reached OKTE since. Check the order for {job.day}."
+            )
+            landed = Outcome("rejected" if trade and not trade.valid else "succeeded", [reason("reconciled", text)])
+            job = await jobs.move(context.db, await jobs.lock(context.db, job), landed)
+            context.db.emit("verdict.contradicted", job.participant, {"message": text, "job": job.view()}, "critical")
 
 
 async def _restore_newest(context: Context, day: date, side: Side, trade: Trade | None, on_key: Sequence[Job]) -> None:

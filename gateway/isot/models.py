@@ -44,7 +44,8 @@ class Order(Model):
             for bid in block.periods
             if bid.quantity
         }
-        return (self.resolution, self.time_divisible, frozenset(bids)) if bids else None
+        removes = not bids or not any(bid.quantity or bid.price for bid in self.blocks[0].periods)
+        return None if removes else (self.resolution, self.time_divisible, frozenset(bids))
 
 
 class OrderRequest(Order):

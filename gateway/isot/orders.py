@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta
 from typing import Any
 
 from gateway.config.models import GateName
-from gateway.engine import gates, intake
+from gateway.engine import gates, intake, retry
 from gateway.engine.operation import Context, Draft, Operation, Plan, Question
 from gateway.isot import book, documents, publications, records, rules
 from gateway.isot.models import SIDES, Bid, DayRequest, OrderRequest, OrdersReply, Trade
@@ -17,6 +17,7 @@ from gateway.store.job import Job, Outcome, reason
 from gateway.store.states import State
 
 _AFTER_THE_GATE = timedelta(seconds=2)
+_WATCH_PAST_THE_GATE = 600
 
 
 class Download(Operation[DayRequest, OrdersReply]):
@@ -34,13 +35,29 @@ class Download(Operation[DayRequest, OrdersReply]):
 
     async def apply(self, context: Context, job: Job, reply: OrdersReply) -> Outcome:
         if reply.refused and not reply.no_data:
-            return Outcome("rejected", reply.reasons())
+            return await self.giving_up(context, job, Outcome("rejected", reply.reasons()))
         if job.day and job.sent_at:
             await book.observe(context, job.day, reply, job.sent_at)
             await follow_the_day(context, job.day)
         result = {"orders": [trade.view() for trade in reply.trades]}
         after = await self._next_look(context, job)
         return Outcome("succeeded" if after is None else "queued", reply.reasons(), result, after, "send")
+
+    async def giving_up(self, context: Context, job: Job, outcome: Outcome) -> Outcome:
+        """A watch that stopped early could leave an older order in force unnoticed."""
+        if "watch_until" not in job.notes or not job.day:
+            return outcome
+        left = (await gates.closing(context, job.day, "orders") - job.now).total_seconds()
+        if left > -_WATCH_PAST_THE_GATE:
+            after = retry.growing(context.system.poll_interval, job.attempts, job, 3600)
+            return Outcome(
+                "queued", outcome.reasons, after=min(after, max(left / 2, 2)) if left > 0 else after, step="send"
+            )
+        message = (
+            f"A lost request may have changed the orders for {job.day}, and they cannot be read. Check the portal."
+        )
+        context.db.emit("order.unverified", job.participant, {"day": job.day, "message": message}, "critical")
+        return outcome
 
     async def _next_look(self, context: Context, job: Job) -> float | None:
         """A watch reads back while a lost request can land, at intervals that double, and once after the gate."""
@@ -76,6 +93,12 @@ class Upload(Operation[OrderRequest, OrdersReply]):
             raise Unreadable("it needs one Trade with a trade-type; remove each side with a request of its own")
         return Plan(book.key(context, trade.day, trade.side), trade.day, "orders", notes={"order": trade})
 
+    async def prepare(self, context: Context, request: OrderRequest, notes: dict[str, Any]) -> dict[str, Any]:
+        """The same order may lie at OKTE already, refused for a guarantee that has since been raised."""
+        trade = (await records.held(context, request.day, request.side)).trade
+        refused_before = trade is not None and not trade.valid and book.same(trade, request)
+        return {"refused_version": (trade.version or 0) if trade and refused_before else None}
+
     def write(self, request: OrderRequest, draft: Draft) -> dict[str, Any]:
         return documents.write_order(request, draft)
 
@@ -100,7 +123,10 @@ class Upload(Operation[OrderRequest, OrdersReply]):
             if reply.no_data:
                 raise Unreadable("it says 'no data' to an order")
             trade = Trade(day=day, side=side, trade_id=trade_id, version=version, **dict(asked))
-        if not any(each.sent_at and each.rank > job.rank for each in await jobs.on_key(context.db, job.key or "")):
+        if not any(
+            each.sent_at and job.sent_at and each.sent_at > job.sent_at
+            for each in await jobs.on_key(context.db, job.key or "")
+        ):
             # The reply to a withdrawal shows the removed order as if it were valid.
             await records.hold(context, day, side, None if withdrawal else trade, job.now)
             await follow_the_day(context, day)
@@ -120,7 +146,9 @@ class Upload(Operation[OrderRequest, OrdersReply]):
         await book.observe(context, day, answer, asked_at)
         await follow_the_day(context, day)
         trade = book.by_side(answer, day)[side]
-        if book.same(trade, book.asked_for(job)):
+        refused_version = job.notes.get("refused_version")
+        stale = trade and not trade.valid and refused_version is not None and (trade.version or 0) <= refused_version
+        if book.same(trade, book.asked_for(job)) and not stale:
             result = {"trade_id": trade and trade.trade_id, "version": trade and trade.version}
             if trade and not trade.valid:
                 return Outcome("rejected", [_INVALID], result)

@@ -43,7 +43,7 @@ async def get_orders(call: Call[Refreshable]) -> web.Response:
                 "job": on_key[-1].view() if on_key else None,
                 "foreign": held.foreign_since is not None,
                 # A request without an answer may have changed it since.
-                "uncertain": any(job.state in ("running", "in_doubt") for job in on_key),
+                "uncertain": any(book.may_change(job, held) for job in on_key),
                 "as_of": held.as_of,
                 "etag": await intake.etag(context, UPLOAD, key),
             }

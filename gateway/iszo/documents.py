@@ -113,6 +113,7 @@ def _read_series(element: xml.Element, own: str, day: tuple[datetime, datetime])
 
 def read_file(document: xml.Element) -> tuple[str, ScheduleRequest]:
     """Somebody's ESS file as our request, with its subject party. It will get our ids and versions."""
+    document = next(document.iter("{*}ScheduleMessage", "{*}ScheduleDocument"), document)
     found = read_schedule(document)
     for element, each in zip(xml.children(document, "ScheduleTimeSeries"), found.series, strict=True):
         areas = {values.optional(element, name) for name in ("InArea", "OutArea")} - {None}

@@ -97,7 +97,12 @@ async def get_mismatches(call: Call[Refreshable]) -> web.Response:
 async def get_position(call: Call[Refreshable]) -> web.Response:
     """An intraday schedule carries totals, so its report is the later word."""
     *_, (process, report) = (await _reports(call, "confirmation", "The position")).items()
-    shown = {"day": call.day, "process": process, **report}
+    async with call.session() as db:
+        newest = _in_force(await records.versions(call.context(db, "iszo"), call.day))
+    covers = not newest or (
+        newest["process"] == process and (report["version"] or newest["version"]) >= newest["version"]
+    )
+    shown = {"day": call.day, "process": process, "up_to_date": covers, **report}
     return await call.data_or_table(
         lambda: (shown, tables.with_numbers(report["periods"], "scheduled", "imposed", "net"))
     )

@@ -1,5 +1,7 @@
 """The three scheduling services. They differ only in whose schedule it is."""
 
+from contextlib import suppress
+from copy import deepcopy
 from datetime import date, datetime
 from typing import Any, ClassVar
 
@@ -17,7 +19,8 @@ from gateway.iszo.models import (
     StatusRequest,
 )
 from gateway.market import days, eic
-from gateway.market.errors import Conflict, Fault, refuse
+from gateway.market.errors import Conflict, Fault, Invalid, refuse
+from gateway.market.types import validated
 from gateway.soap import xml
 from gateway.store.job import Job, Outcome
 
@@ -74,6 +77,9 @@ class _Scheduling(Operation[Request, Receipt]):
     async def not_sent(self, context: Context, job: Job) -> None:
         await records.release(context, job, verdicts.document_of(job).version)
 
+    async def turned_away(self, context: Context, job: Job) -> None:
+        await records.judge(context, job, verdicts.document_of(job).version, "lost", [])
+
     async def apply(self, context: Context, job: Job, reply: Receipt) -> Outcome:
         return await verdicts.of_receipt(context, job, reply)
 
@@ -103,6 +109,21 @@ class OwnSchedule(_Scheduling[ScheduleRequest]):
         "balance_responsible",
     )
     roles = frozenset({"trader", "balance_responsible"})
+
+    def parse(self, context: Context, data: Any) -> ScheduleRequest:
+        """With a value that does not parse, the rest is still checked, so that one answer lists every fault."""
+        try:
+            return validated(ScheduleRequest, data)
+        except Invalid as error:
+            faults, patched = error.faults, deepcopy(data)
+        for fault in list(faults):
+            match fault.place:
+                case ("series", int(series), "values", int(position)):
+                    patched["series"][series]["values"][position] = 0
+        with suppress(Invalid):
+            rest = validated(ScheduleRequest, patched)
+            faults += rules.faults(rest.day, rest.series, context.participant.eic, context.participant.limits)
+        raise Invalid(faults)
 
     def contents(self, context: Context, request: ScheduleRequest) -> tuple[Frame, list[Series]]:
         name = f"SUB_{request.day:%Y%m%d}_{documents.PROCESS_CODES[request.process][1:]}"

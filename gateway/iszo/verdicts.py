@@ -12,6 +12,7 @@ from gateway.store.job import Job, Outcome, reason
 
 _LONGEST_POLL = 60
 _LOOKS_BEFORE_SENDING_AGAIN = 2
+_NOT_ABOUT_CONTENT = {"A10", "A51", "A57", "A94", "999"}  # the same values may have been taken a moment before
 
 
 def document_of(job: Job) -> ScheduleDocument:
@@ -25,6 +26,11 @@ async def _sent(context: Context, document: ScheduleDocument) -> list[records.Ve
         for each in await records.versions(context, document.day, document.book)
         if each.process == document.process
     ]
+
+
+def _awaited(job: Job, sent: list[records.Version]) -> list[int]:
+    """This job's versions that may have arrived and have no verdict. One that never left is not among them."""
+    return [each.version for each in sent if each.job_id == job.id and each.verdict is None]
 
 
 async def of_receipt(context: Context, job: Job, receipt: Receipt) -> Outcome:
@@ -42,11 +48,12 @@ async def of_status(context: Context, job: Job, found: Acknowledgement | None, a
     sent = await _sent(context, document)
     if found and found.identification == document.identification:
         # Asked by identifier, it can only be about the last attempt. Otherwise the version must say so.
-        version = found.version or (document.version if job.notes.get("identifier") else None)
-        if version and (version == document.version or any(v.job_id == job.id and v.version == version for v in sent)):
+        by_identifier = job.notes.get("identifier") and found.version in (None, document.version)
+        version = document.version if by_identifier else found.version
+        if version and (by_identifier or version in _awaited(job, sent)):
             outcome = await _verdict(context, job, version, found)
-            # The refusal of an earlier attempt says nothing about the last one.
-            if version == document.version or outcome.state != "rejected":
+            # The refusal of an earlier attempt says nothing about a later one.
+            if by_identifier or outcome.state != "rejected" or version == max(_awaited(job, sent)):
                 return outcome
     if job.notes.get("taken"):  # OKTE has it: never send it again
         return Outcome(job.state, after=context.next_poll(job, _LONGEST_POLL if job.state == "pending" else 900))
@@ -63,6 +70,12 @@ async def _verdict(context: Context, job: Job, version: int, found: Acknowledgem
             grid = days.periods(document.day, 15)
             shown["periods"] = [each.period for each in grid if each.start < given.end and each.end > given.start]
     await records.judge(context, job, version, found.verdict, reasons)
+    earlier = [each for each in _awaited(job, await _sent(context, document)) if each < version]
+    if earlier and found.verdict == "rejected" and _NOT_ABOUT_CONTENT & {each.code for each in found.reasons}:
+        text = f"Version {version} was refused, and version {earlier[-1]}, whose reply was lost, may be in force."
+        return Outcome(
+            "in_doubt", [reason("unknown", f"{text} Look in OKTE's portal, then resolve the job."), *reasons]
+        )
     return Outcome(found.verdict, reasons, {"identification": document.identification, "version": version})
 
 
@@ -72,7 +85,9 @@ async def _not_found(context: Context, job: Job, sent: list[records.Version], as
     look_again = Outcome("in_doubt", after=context.next_poll(job, _LONGEST_POLL), notes={"looks": looks})
     # It can arrive until its Timestamp expires, and then wait in OKTE's queue.
     settled = (job.lands_until or job.now) + timedelta(seconds=context.system.verdict_timeout)
-    if any(each.accepted and each.version > document_of(job).version for each in sent):
+    if any(
+        each.accepted and each.version > max(_awaited(job, sent), default=document_of(job).version) for each in sent
+    ):
         return Outcome("superseded", [reason("superseded", "OKTE has accepted a later version.")])
     if await jobs.has_successor(context.db, job):
         # OKTE shows only the last acknowledgement, so behind a refused successor this one may be in force.

@@ -85,3 +85,8 @@ def acknowledgement(namespace: str, eic: str, identification: str, version: int 
     ]
     overall = ["A02", *(["A03"] if rejections else []), *found.message] if found else ["A01"]
     return maker.Acknowledgement(*head, *reasons(maker, overall), *rejections, DtdVersion="5", DtdRelease="0")
+
+
+def period(maker: ElementMaker, day: date, amounts: Iterable[object], resolution: str = "PT15M") -> Element:
+    intervals = (maker.Interval(*fields(maker, Pos=position, Qty=amount)) for position, amount in enumerate(amounts, 1))
+    return maker.Period(*fields(maker, TimeInterval=day_span(day), Resolution=resolution), *intervals)

@@ -18,7 +18,7 @@ class Okte:
             for name, eic in PARTICIPANTS.items()
         }
         self.isot = Isot(self.market)
-        self.iszo = Iszo(self.market, self.behaviour)
+        self.iszo = Iszo(self.market, self.behaviour, self.isot.auction.traded)
         self.isom = Isom(self.market, self.behaviour, folder)
         self.systems: dict[str, StandIn] = {"isot": self.isot, "iszo": self.iszo, "isom": self.isom}
         self.services = {

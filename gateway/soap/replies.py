@@ -71,7 +71,7 @@ def _fault_failure(fault: SoapFault, response: Response) -> failures.Failure:
         return failures.ContractRefused(code, f"{said} Check the system's url, or put OKTE's own WSDL in wsdl_dir.")
     if fault.codes[0].startswith(("Sender", "Client")):
         return failures.Refused(code, f"{said} Correct the request; the journal shows it as it was sent.")
-    return failures.BadAnswer(code, f"{said} The error is on its side; if it lasts, report it to OKTE.")
+    return failures.Unknown(code, f"{said} The error is on its side; if it lasts, report it to OKTE.")
 
 
 def http_failure(response: Response) -> failures.Failure:
@@ -80,9 +80,9 @@ def http_failure(response: Response) -> failures.Failure:
     if status in (401, 403):
         return failures.SecurityRefused(code, f"{said} Check that OKTE knows the certificate and this IP address.")
     if status == 429:
-        return failures.Busy(code, f"{said} If this lasts, lower rate_limit.")
+        return failures.NotSent(code, f"{said} If this lasts, lower rate_limit.")
     if 300 <= status < 500 and status not in (303, 408, 499):
-        return failures.Busy(code, f"{said} Check the system's url and proxy.")
+        return failures.NotSent(code, f"{said} Check the system's url and proxy.")
     return failures.Unknown(code, f"{said} OKTE or a proxy before it is in trouble; if it lasts, ask OKTE.")
 
 

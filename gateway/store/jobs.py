@@ -162,10 +162,11 @@ async def on_key(db: Session, key: str) -> list[Job]:
 
 
 async def has_successor(db: Session, job: Job) -> bool:
-    """Whether a later job that is due replaces this one."""
+    """Whether a later job that is due replaces this one. What was over before a copy was made does not."""
     query = """SELECT EXISTS (SELECT FROM jobs WHERE key = $1 AND (rank, number) > ($2, $3) AND state <> 'cancelled'
-                              AND (send_at IS NULL OR send_at <= least(clock_timestamp(), ended_at)))"""
-    return job.replaces and bool(await db.value(query, job.key, job.rank, job.number))
+                              AND (send_at IS NULL OR send_at <= least(clock_timestamp(), ended_at))
+                              AND (ended_at IS NULL OR ended_at > $4))"""
+    return job.replaces and bool(await db.value(query, job.key, job.rank, job.number, job.created_at))
 
 
 async def unsent_before(tx: Session, job: Job) -> list[Job]:

@@ -45,12 +45,12 @@ def application(engine: Engine, routes: Sequence[Route], stopping: Callable[[], 
 def _handler(engine: Engine, route: Route) -> Callable[[web.Request], Awaitable[web.StreamResponse]]:
     async def handle(request: web.Request) -> web.StreamResponse:
         token = _token(engine, request)
+        caller = Call(engine, request, token, Query(participant=request.query.get("participant")))
         if route.scope:
-            Call(engine, request, token, Query()).require(route.scope)
-        call = Call(engine, request, token, _query(request, route.query))
-        if not call.reach:
+            caller.require(route.scope)
+        if not caller.reach:
             raise Problem(403, "participant_forbidden", "The token reaches no participant.")
-        result = await route.handler(call)
+        result = await route.handler(Call(engine, request, token, _query(request, route.query)))
         return result if isinstance(result, web.StreamResponse) else answer(result)
 
     return handle

@@ -18,7 +18,7 @@ from gateway.market.types import Instant
 from gateway.soap import xml
 from gateway.store import jobs, signals
 from gateway.store.database import EVENTS_TOPIC, UNAVAILABLE
-from gateway.store.job import Job, Lane, NewJob
+from gateway.store.job import Job, Lane, NewJob, Outcome
 from gateway.web.calls import Call, Query, answer
 from gateway.web.problems import Problem
 
@@ -172,8 +172,14 @@ async def refresh(call: Call[Query], operation: Operation[Any, Any], *requests: 
         asked = [
             await intake.submit(context, operation, each, submitted_by=call.token.name, quiet=True) for each in requests
         ]
-    for job in filter(None, asked):
-        job = await wait_for(call, job, context.system.request_timeout + 5)
+    loop = asyncio.get_running_loop()
+    until = loop.time() + context.system.request_timeout + 5
+    answered = [await wait_for(call, job, max(until - loop.time(), 0.01)) for job in filter(None, asked)]
+    for job in (job for job in answered if not job.ended):
+        async with call.transaction() as tx:  # nobody waits for it any more, and a call may cost a fee
+            if (job := await jobs.lock(tx, job)).state == "queued":
+                await jobs.move(tx, job, Outcome("cancelled"))
+    for job in answered:
         if job.state != "succeeded" and not job.notes.get("no_data"):
             cause = job.reasons[0]["text"] if job.reasons else "It has not answered yet, or the account is paused."
             raise Problem(502 if job.ended else 504, "refresh_failed", f"Asking OKTE failed. {cause}", job=job.view())

@@ -1,7 +1,9 @@
 """A security fault pauses the account, and only a probe may try it again."""
 
+from datetime import timedelta
+
 from gateway.sandbox import pki
-from tests.world import DAY, order, series, until
+from tests.world import DAY, order, series, soon, until
 
 SELL, BUY = f"/v1/orders/{DAY}/sell", f"/v1/orders/{DAY}/buy"
 
@@ -64,6 +66,27 @@ async def test_the_account_is_probed_before_the_gate(world):
     await world.move_gates(orders=6)
     assert (await world.ended(job))["state"] == "succeeded"
     assert "password" in (await world.event("gate.at_risk"))["data"]["message"]
+
+
+async def test_a_backlog_makes_one_bad_login_not_one_each(world):
+    await world.call("POST", "/v1/accounts/isot/pause")
+    for n in range(8):
+        await world.submit("PUT", f"/v1/orders/{DAY + timedelta(days=n)}/sell", order())
+    world.trouble("security", "Upload", times=99)
+    await world.call("POST", "/v1/accounts/isot/resume")
+    await until(lambda: world.sql("SELECT FROM events WHERE type = 'account.paused' AND severity = 'critical'"))
+    await other_work_passes(world)
+    assert len(world.received("Upload")) == 1
+
+
+async def test_a_held_order_warns_while_its_account_is_paused_and_probes_when_it_falls_due(world):
+    held = await world.submit("PUT", BUY, order(), send_at=soon(3600))
+    world.trouble("security", "Upload")
+    await world.call("POST", f"/v1/jobs/{(await refused(world))['id']}/cancel")
+    await world.move_gates(orders=1500)
+    assert (await world.event("gate.at_risk"))["data"]["job"]["id"] == held["id"]
+    await world.sql("UPDATE jobs SET send_at = now(), run_at = now() WHERE id = $1", held["id"])
+    assert (await world.ended(held))["state"] == "succeeded"
 
 
 async def test_a_pause_set_by_a_person_is_never_probed_and_its_jobs_still_end_missed(world):

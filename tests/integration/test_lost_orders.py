@@ -115,6 +115,56 @@ async def test_an_order_from_the_portal_is_reported_and_left(idle):
     assert ((await idle.finish("PUT", SELL, order()))["state"], idle.held_quantity()) == ("succeeded", "10.0")
 
 
+async def test_the_watch_for_a_late_request_outlasts_bad_answers(world):
+    world.trouble("hold", "Upload")
+    await world.finish("PUT", SELL, order("1.0"))
+    await world.finish("PUT", SELL, order("2.0"))
+    for effect in ("unreadable", "refuse"):
+        world.trouble(effect, "Download")
+    await until(lambda: not world.sandbox.troubles)
+    assert (await world.get(ORDERS))["sell"]["uncertain"]
+    await world.sandbox.release()
+    await world.event("order.overtaken")
+    await until(lambda: world.held_quantity() == "2.0")
+
+
+async def test_an_order_that_was_refused_before_does_not_take_that_verdict_when_it_is_lost(world):
+    world.trouble("refuse", "Upload")
+    assert (await world.finish("PUT", SELL, order()))["state"] == "rejected"
+    world.trouble("cut_before", "Upload")
+    assert ((await world.finish("PUT", SELL, order()))["state"], world.held_quantity()) == ("succeeded", "10.0")
+
+
+async def test_the_newest_order_is_restored_although_a_refused_request_followed_it(world):
+    world.trouble("hold", "Upload")
+    await world.finish("PUT", SELL, order("1.0"))
+    await world.finish("PUT", SELL, order("2.0"))
+    world.trouble("refuse", "Upload")
+    assert (await world.finish("DELETE", SELL))["state"] == "rejected"
+    await world.sandbox.release()
+    await until(lambda: world.held_quantity() == "2.0")
+
+
+async def test_an_order_resolved_as_not_arrived_that_lands_after_all_is_reported(world):
+    preview = await world.call("PUT", SELL, order(), dry_run="true")
+    world.trouble("hold", "Upload")
+    job = await world.reaches(await world.submit("POST", "/v1/operations/isot/Orders/Upload", preview.body), "in_doubt")
+    await world.call("POST", f"/v1/jobs/{job['id']}/resolve", {"arrived": False, "note": "too early"})
+    await world.sandbox.release()
+    assert (await world.event("verdict.contradicted"))["data"]["job"]["state"] == "succeeded"
+
+
+async def test_after_the_gate_asking_in_vain_ends_with_a_person(idle):
+    await idle.start(systems__isot__poll_interval=0.0001)
+    idle.trouble("cut_after", "Upload")
+    idle.trouble("stranger", "Download", times=999)
+    await idle.reaches(await idle.submit("PUT", SELL, order()), "in_doubt")
+    await idle.sql(
+        "UPDATE jobs SET deadline = now(), gate = NULL, checks = 0, notes = '{\"in_vain\": 10}', run_at = now()"
+    )
+    await until(lambda: idle.sql("SELECT FROM events WHERE type = 'job.in_doubt' AND severity = 'critical'"))
+
+
 async def test_xml_in_doubt_waits_for_a_person(world):
     preview = await world.call("PUT", SELL, order(), dry_run="true")
     world.trouble("cut_before", "Upload")

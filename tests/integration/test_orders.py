@@ -177,6 +177,47 @@ async def test_xml_that_breaks_the_schema_is_rejected_and_a_wrong_element_never_
     assert "trade-type" in (await world.call("POST", UPLOAD, preview.replace(b'trade-type="P"', b""))).faults[0][1]
 
 
+async def test_xml_with_zeros_in_block_one_is_a_withdrawal_whatever_follows(world):
+    await world.finish("PUT", SELL, order())
+    blocks = [order("1.5", "1.00")["blocks"][0], order("7.0", "60.00")["blocks"][0]]
+    preview = (await world.call("PUT", SELL, {"blocks": blocks}, dry_run="true")).body
+    await world.finish("POST", UPLOAD, preview.replace(b'"1.5"', b'"0"').replace(b'"1.00"', b'"0"'))
+    assert (world.held_quantity(), (await world.get(ORDERS))["sell"]["in_force"]) == (None, None)
+
+
+async def test_limits_catch_a_slipped_decimal_point(idle):
+    await idle.start(participants__main__limits={"max_quantity": 50, "min_price": -100, "max_price": 400})
+    for body, limit in (
+        (order("100"), "max_quantity"),
+        (order(price="955"), "max_price"),
+        (order(price="-101"), "min_price"),
+    ):
+        assert limit in (await idle.call("PUT", SELL, body)).faults[0][1]
+    assert (await idle.finish("PUT", SELL, order("50", "400")))["state"] == "succeeded"
+
+
+async def test_if_match_keeps_two_traders_from_overwriting_each_other(world):
+    async def seen():
+        return {"If-Match": (await world.call("GET", ORDERS, refresh="true")).headers["ETag"]}
+
+    before = await seen()
+    answers = await asyncio.gather(*(world.call("PUT", SELL, order(f"{n}.0"), headers=before, wait=30) for n in (1, 2)))
+    assert sorted(each.status for each in answers) == [200, 412]
+    assert (await world.finish("PUT", BUY, order(), headers=before))["state"] == "succeeded"
+    before = await seen()
+    await world.control("/portal/orders", day=DAY, side="sell", quantity="5.0")
+    after = await seen()
+    assert (await world.event("order.foreign"))["data"]["order"]["blocks"][0]["periods"][0]["quantity"] == "5.0"
+    assert [(await world.call("DELETE", SELL, headers=each)).status for each in (before, after)] == [412, 202]
+
+
+async def test_a_refresh_that_timed_out_is_not_sent_later(idle):
+    await idle.start(systems__isot__request_timeout=0.1)
+    await idle.call("POST", "/v1/accounts/isot/pause")
+    assert (await idle.call("GET", ORDERS, refresh="true")).status == 504
+    assert [each["state"] for each in await idle.items("/v1/jobs", kind="isot.order_download")] == ["cancelled"]
+
+
 async def test_two_gateways_never_send_on_one_key_at_once(idle):
     urls = [(await idle.start()).api_url for _ in range(2)]
     idle.trouble("slow", "Upload", seconds=0.05, times=99)

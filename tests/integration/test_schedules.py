@@ -124,6 +124,44 @@ async def test_an_older_acknowledgement_does_not_count_and_a_version_is_never_re
     assert methods[lost : lost + 4] == ["Schedule", "GetStatus", "GetStatus", "Schedule"]
 
 
+async def test_the_refusal_of_a_second_attempt_is_no_verdict_on_the_first(idle):
+    await idle.start(systems__iszo__poll_interval=0.05)
+    idle.okte.behaviour.verdict_delay = 3600
+    idle.trouble("cut_after", "Schedule")
+    idle.trouble("refuse", "Schedule")
+    idle.trouble("http", "GetStatus", times=999)
+    job = await idle.reaches(await idle.submit("PUT", SCHEDULE, plan(series(), series("1", OTHER))), "in_doubt")
+    idle.okte.behaviour.verdict_delay = 0
+    del idle.sandbox.troubles[-1]
+    job = await idle.job_when(job, lambda now: now["reasons"] and "may be in force" in now["reasons"][0]["text"])
+    assert (job["state"], (await idle.event("job.in_doubt"))["severity"]) == ("in_doubt", "critical")
+    assert (await idle.finish("PUT", SCHEDULE, plan()))["state"] == "succeeded"  # with zeros for what may be held
+
+
+async def test_a_version_that_never_left_gives_its_job_no_claim_to_the_verdict(world):
+    world.trouble("cut_before", "Schedule")
+    world.trouble("http", "Schedule", status=429, containing='"1.000"', times=999)
+    first = await world.job_when(
+        await world.submit("PUT", SCHEDULE, plan(series("1"))), lambda now: now["attempts"] > 1
+    )
+    assert (await world.finish("PUT", SCHEDULE, plan(series("2"))))["result"]["version"] == 2
+    assert (await world.ended(first))["state"] == "superseded"
+
+
+async def test_a_schedule_that_was_turned_away_leaves_no_series_behind(world):
+    world.trouble("security", "Schedule")
+    job = await world.submit("PUT", SCHEDULE, plan(series("1", OTHER)))
+    await world.event("account.paused")
+    await world.call("POST", f"/v1/jobs/{job['id']}/cancel")
+    assert (await world.finish("PUT", SCHEDULE, plan()))["result"]["version"] == 2
+    assert len(world.okte.iszo.scheduling.state()[-1]["series"]) == 1
+
+
+async def test_a_value_that_does_not_parse_hides_no_other_fault(world):
+    faults = (await world.call("PUT", SCHEDULE, plan(series("x", count=1)))).faults
+    assert [place for place, _ in faults] == ["/series/0/values/0", "/series/0/values"]
+
+
 async def test_a_newer_schedule_does_not_wait_for_a_pending_one_and_polling_outlasts_the_gate(world):
     world.trouble("refuse", "GetStatus", times=999)
     first = await world.reaches(await world.submit("PUT", SCHEDULE, plan(series("1"))), "pending")

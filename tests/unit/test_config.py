@@ -71,6 +71,10 @@ def test_any_key_can_come_from_the_environment(file):
     assert (settings.gates.warn_before, main.limits.max_price) == ([0.5, 9], Decimal("0.1"))
 
 
+def test_a_database_url_from_the_environment_replaces_the_embedded_server(file):
+    assert not config.load(file, {"OKTE_GATEWAY__DATABASE__URL": "postgresql://db/gateway"}).database.embedded
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [

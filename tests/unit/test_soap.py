@@ -97,7 +97,7 @@ def test_a_request_verifies_without_xmlsec_and_its_journal_copy_hides_three_valu
         ("Sender", "ActionNotSupported", failures.ContractRefused, "wsdl_dir"),
         ("Sender", "Other", failures.Refused, "Correct the request"),
         ("Receiver", "ServerTooBusy", failures.Busy, "again"),
-        ("Receiver", "InternalServiceFault", failures.BadAnswer, "report it to OKTE"),
+        ("Receiver", "InternalServiceFault", failures.Unknown, "report it to OKTE"),
     ],
 )
 def test_every_fault_says_what_to_do(code, subcode, kind, advice):

@@ -42,8 +42,9 @@ async def _run(folder: Path, *, stay: bool) -> None:
         behaviour = sandbox.okte.behaviour
         behaviour.verdict_delay, behaviour.daily_run_at = 0.4, None
         file = sandbox.folder.write_configuration(sandbox.url, api_port=0, callbacks_port=0, poll_interval=0.2)
-        # So that it is the feed that starts the pull, at whatever hour this runs.
-        async with app.running(config.load(file, {"OKTE_GATEWAY__METERING__PULL_AT": "23:59:59"})) as gateway:
+        # So that the scenes start the pulls, at whatever hour this runs.
+        by_hand = {"OKTE_GATEWAY__METERING__PULL_AT": "23:59:59", "OKTE_GATEWAY__SETTLEMENTS__PULL_AT": "[]"}
+        async with app.running(config.load(file, by_hand)) as gateway:
             behaviour.callbacks_url = gateway.callbacks_url
             stage = Stage(Client(gateway.api_url, sandbox.folder.tokens["main"]), Client(sandbox.control_url, "none"))
             for scene in _SCENES:

@@ -1,5 +1,6 @@
-"""The demo's orders and schedules."""
+"""The demo's orders, schedules and settlement."""
 
+from decimal import Decimal
 from typing import Any
 
 from gateway.cli.demo.stage import Stage, path_of
@@ -77,4 +78,71 @@ async def schedules(stage: Stage) -> None:
     stage.tell(job["state"] == "succeeded", f"The correction leaves as {named} and is polled: {path_of(job)}.")
 
 
-SCENES = [orders, schedules]
+async def results(stage: Stage) -> None:
+    stage.title("The auction")
+    totals = await stage.event("results.published")
+    periods = (await stage.gateway.send("GET", f"/v1/results/{stage.tomorrow}"))["periods"]
+    prices = [Decimal(each["price"]) for each in periods]
+    stage.tell(
+        totals["sold_mwh"],
+        f"The results arrive unasked: {totals['sold_mwh']} MWh sold, at {min(prices)} to {max(prices)} EUR/MWh.",
+    )
+    await stage.until("/v1/events", lambda found: len(found["items"]) == 2, type="evaluation.published")
+    daily = (await stage.gateway.send("GET", f"/v1/evaluations/{stage.tomorrow}"))["daily"]
+    received, fee = Decimal(daily["received"]), Decimal(daily["trading_fee"])
+    stage.tell(
+        daily["received"],
+        f"So does the evaluation: {received:.2f} EUR to receive, less a fee of {fee:.2f}.",
+    )
+
+
+async def matching(stage: Stage) -> None:
+    stage.title("A mismatch and its correction")
+    path = f"/v1/schedules/{stage.tomorrow}"
+    (ours,) = (await stage.gateway.send("GET", path))["in_force"]["series"]
+    theirs = {
+        "counterparty": PARTNER,
+        "side": "buy",
+        "values": [*ours["values"][:48], *["11.000"] * 4, *ours["values"][52:]],
+    }
+    await stage.sandbox.send("POST", "/counterparty", theirs | {"day": stage.tomorrow})
+    await stage.move_gates(schedules=0)
+    (found,) = (await stage.event("schedule.mismatch"))["items"]
+    first, last = found["periods"][0], found["periods"][-1]
+    stage.tell(
+        found["counterparty"] == PARTNER,
+        f"After the gate OKTE reports periods {first['period']} to {last['period']}: "
+        f"we say {first['ours']} MW, the counterparty {first['theirs']}.",
+    )
+    job = await stage.write("PUT", path, {"series": [theirs]})
+    await stage.until(f"{path}/mismatches", lambda found: not found["items"])
+    stage.tell(
+        job["state"] == "succeeded",
+        f"Version {job['result']['version']} corrects that series, and the mismatch is gone.",
+    )
+    await stage.move_gates(schedule_corrections=0)
+    await stage.event("schedule.confirmed")
+    evening = (await stage.gateway.send("GET", f"/v1/positions/{stage.tomorrow}"))["periods"][76]
+    stage.tell(
+        evening["net"],
+        f"OKTE confirms it. In period 77: {evening['scheduled']} MW scheduled, "
+        f"{evening['imposed']} from the auction, {evening['net']} net.",
+    )
+
+
+async def settlement(stage: Stage) -> None:
+    stage.title(f"The imbalance settlement of {stage.yesterday}")
+    day = {"from": stage.yesterday, "to": stage.yesterday}
+    for run in (1, 2):
+        (item,) = (await stage.gateway.send("GET", "/v1/settlements", None, None, **day, refresh=True))["items"]
+        (own,) = (each["periods"] for each in item["series"] if each["scope"] == "participant")
+        energy, money = (sum(Decimal(each[name]) for each in own) for name in ("net", "amount"))
+        stage.tell(
+            item["run"] == run,
+            f"Run {run}: {energy:+} MWh, {money:+.2f} EUR."
+            + (" OKTE now serves only this one; the gateway keeps both." if run > 1 else ""),
+        )
+        await stage.sandbox.send("POST", "/settlements", day)
+
+
+SCENES = [orders, results, schedules, matching, settlement]

@@ -1,8 +1,10 @@
-"""ISZO's scheduling and the acknowledgements that StatusRequest hands out."""
+"""ISZO's three scheduling services, and their acknowledgements."""
 
-from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+import re
+from collections.abc import Callable
+from datetime import date, timedelta
 from decimal import Decimal
+from itertools import zip_longest
 from typing import Any
 from uuid import uuid4
 
@@ -11,92 +13,76 @@ from lxml.builder import ElementMaker
 from gateway.sandbox import entsoe, market, wire
 from gateway.sandbox.behaviour import Behaviour
 from gateway.sandbox.entsoe import Findings
+from gateway.sandbox.iszo.matching import Flows, Matching
+from gateway.sandbox.iszo.schedule import TYPES, Schedule, Series
 from gateway.sandbox.wire import Element, Request
 
-TYPES = "http://sfera.sk/ws/xmtrade/iszo/common/types"
-ACKNOWLEDGEMENT = f"{TYPES}/ackv5r0/2008/11/01"
-_common = ElementMaker(namespace=f"{TYPES}/2008/11/01")
-
-
-@dataclass(frozen=True)
-class Series:
-    version: int
-    buyer: str
-    seller: str
-    values: list[Decimal]
-
-
-@dataclass(frozen=True)
-class Schedule:
-    identifier: str
-    eic: str
-    day: date | None
-    process: str
-    identification: str
-    version: int
-    series: dict[str, Series]
-    findings: Findings
-    ready_at: datetime
-
-    def acknowledgement(self) -> Element:
-        return entsoe.acknowledgement(ACKNOWLEDGEMENT, self.eic, self.identification, self.version, self.findings)
+common = ElementMaker(namespace=f"{TYPES}/2008/11/01")
+_INTRADAY_LEAD = timedelta(minutes=15)
 
 
 class Scheduling:
-    def __init__(self, the_market: market.Market, behaviour: Behaviour) -> None:
+    def __init__(self, the_market: market.Market, behaviour: Behaviour, traded: Callable[[str, date], Flows]) -> None:
         self._market, self._behaviour = the_market, behaviour
+        self.matching = Matching(the_market, self.accepted, traded)
         self.received: list[Schedule] = []
 
-    def of(self, eic: str, day: date | None, process: str) -> list[Schedule]:
-        return [each for each in self.received if (each.eic, each.day, each.process) == (eic, day, process)]
+    def accepted(self, eic: str, day: date, process: str) -> Schedule | None:
+        """A party's own schedule."""
+        own = (each for each in reversed(self.received) if not each.findings)
+        return next(
+            (each for each in own if (each.eic, each.role, each.day, each.process) == (eic, "A08", day, process)), None
+        )
 
-    def accepted(self, eic: str, day: date | None, process: str) -> Schedule | None:
-        return next((each for each in reversed(self.of(eic, day, process)) if not each.findings), None)
-
-    def schedule(self, request: Request) -> list[Element]:
+    def schedule(self, role: str, request: Request) -> list[Element]:
+        """`role` is the sender's in this service."""
         (root,) = wire.every(request.content, "ScheduleDocument")
         days = entsoe.days_of(wire.attribute(root, "ScheduleTimeInterval"))
-        at_once = self._behaviour.schedules == "synchronous"
+        at_once, elements = self._behaviour.schedules == "synchronous", wire.every(root, "ScheduleTimeSeries")
         taken = Schedule(
             identifier=str(uuid4()),
             eic=request.eic,
+            role=role,
+            subject=wire.attribute(root, "SubjectParty"),
             day=days[0] if len(days) == 1 else None,
             process=wire.attribute(root, "ProcessType"),
             identification=wire.attribute(root, "MessageIdentification"),
             version=int(wire.attribute(root, "MessageVersion")),
-            series={
-                wire.attribute(each, "SendersTimeSeriesIdentification"): _series(each)
-                for each in wire.every(root, "ScheduleTimeSeries")
-            },
+            series={wire.attribute(each, "SendersTimeSeriesIdentification"): _series(each) for each in elements},
             findings=Findings(["A10"] if request.refuse else []),
             ready_at=wire.now() + timedelta(seconds=0 if at_once else self._behaviour.verdict_delay),
         )
         self._check_message(taken, root)
         if taken.day:
-            for element in wire.every(root, "ScheduleTimeSeries"):
+            self._check_time(taken, taken.day, wire.attribute(root, "MatchingPeriod"))
+            for element in elements:
                 _check_series(taken, element, taken.day)
         self.received.append(taken)
         if at_once:
-            return [_common.ScheduleResult(_common.ProcessedAs("Synchronous"), taken.acknowledgement())]
-        return [_common.ScheduleResult(_common.ProcessedAs("Asynchronous"), _common.AsyncIdentifier(taken.identifier))]
+            return [common.ScheduleResult(common.ProcessedAs("Synchronous"), taken.acknowledgement())]
+        return [common.ScheduleResult(common.ProcessedAs("Asynchronous"), common.AsyncIdentifier(taken.identifier))]
+
+    def _before(self, taken: Schedule, process: str) -> Schedule | None:
+        earlier = (each for each in reversed(self.received) if taken.continues(each) and each.process == process)
+        return next((each for each in earlier if not each.findings), None)
 
     def _check_message(self, taken: Schedule, root: Element) -> None:
-        earlier, before = (
-            self.of(taken.eic, taken.day, taken.process),
-            self.accepted(taken.eic, taken.day, taken.process),
+        used = [each.version for each in self.received if taken.continues(each) and each.process == taken.process]
+        before, is_platform = self._before(taken, taken.process), taken.role == "A28"
+        misnamed = is_platform and not re.fullmatch(rf"OBP_{taken.day or date.min:%Y%m%d}_02_.+", taken.identification)
+        renamed = before is not None and before.identification != taken.identification
+        roles = {"A01", "A08"} if taken.role == "A08" else {taken.role}
+        sender = (
+            wire.attribute(root, "SenderIdentification") == taken.eic and wire.attribute(root, "SenderRole") in roles
         )
         checks = {
             "A04": taken.day is None,
-            "A51": any(each.version >= taken.version for each in earlier)
-            or taken.version > 999
-            or (before is not None and before.identification != taken.identification),
+            "A51": not max(used, default=0) < taken.version < 1000 or misnamed or renamed,
             "A52": before is not None and bool(before.series.keys() - taken.series.keys()),
             "A53": wire.attribute(root, "ReceiverIdentification") != wire.OKTE,
-            "A57": taken.day is not None and not self._market.is_open(taken.day, "schedules"),
-            "A78": {wire.attribute(root, name) for name in ("SenderIdentification", "SubjectParty")} != {taken.eic},
-            "A79": taken.process != "A01",
+            "A78": not sender or (taken.role == "A08" and taken.subject != taken.eic),
+            "A79": taken.process not in (("A02",) if is_platform else ("A01", "A02")),
             "A80": wire.attribute(root, "Domain") != entsoe.AREA,
-            "A81": wire.attribute(root, "MatchingPeriod") != wire.attribute(root, "ScheduleTimeInterval"),
         }
         taken.findings.message.extend(code for code, broken in checks.items() if broken)
         for id, series in taken.series.items():
@@ -108,23 +94,58 @@ class Scheduling:
             if old and (old.buyer, old.seller) != (series.buyer, series.seller):
                 taken.findings.series.setdefault(id, []).append("A55")
 
+    def _check_time(self, taken: Schedule, day: date, matching_period: str) -> None:
+        edges, before = market.edges(day), self._before(taken, taken.process) or self._before(taken, "A01")
+        old = {(each.buyer, each.seller): each.values for each in before.series.values()} if before else {}
+        first_changes = {
+            id: edges[min(changed[0], len(edges) - 1)]
+            for id, each in taken.series.items()
+            if (
+                changed := [
+                    n
+                    for n, (one, other) in enumerate(
+                        zip_longest(each.values, old.get((each.buyer, each.seller), []), fillvalue=0)
+                    )
+                    if one != other
+                ]
+            )
+        }
+        if taken.process == "A02":
+            late = [id for id, start in first_changes.items() if wire.now() >= start - _INTRADAY_LEAD]
+            allowed = [
+                entsoe.span(start, edges[-1])
+                for start in edges
+                if start <= min(first_changes.values(), default=edges[-2])
+            ]
+        else:
+            late, allowed = [], [entsoe.day_span(day)]
+            if not self._market.is_open(day, "schedules"):
+                mending = (
+                    before is not None and taken.role == "A08" and self._market.is_open(day, "schedule_corrections")
+                )
+                differing = self.matching.differences(before) if before and mending else {}
+                late = [
+                    id for id in first_changes if (taken.series[id].buyer, taken.series[id].seller) not in differing
+                ]
+                taken.findings.message.extend([] if differing else ["A57"])
+        taken.findings.message.extend([] if matching_period in allowed else ["A81"])
+        for id in late:
+            taken.findings.series.setdefault(id, []).append("A57")
+
     def acknowledge(self, request: Request, day: date, process: str) -> list[Element]:
         """Without an identifier, that of the last schedule processed. Nothing means: not yet."""
         identifier = wire.text(request.content, "AsyncIdentificator")
         ready = [
             each
-            for each in (self.received if identifier else self.of(request.eic, day, process))
-            if each.eic == request.eic and identifier in ("", each.identifier) and each.ready_at <= wire.now()
+            for each in self.received
+            if each.eic == request.eic and each.ready_at <= wire.now()
+            if (
+                each.identifier == identifier
+                if identifier
+                else (each.day, each.process) == (day, process) and each.role != "A28"
+            )
         ]
         return [each.acknowledgement() for each in ready[-1:]]
-
-    def get_status(self, request: Request) -> list[Element]:
-        (root,) = wire.every(request.content, "RequestedStatus")
-        days = entsoe.days_of(wire.attribute(root, "RequestedTimeInterval"))
-        if request.refuse or len(days) != 1 or wire.attribute(root, "MessageType") != "A17":
-            id = wire.attribute(root, "MessageIdentification")
-            return [entsoe.acknowledgement(ACKNOWLEDGEMENT, request.eic, id, None, Findings(["A94"]))]
-        return self.acknowledge(request, days[0], wire.attribute(root, "ProcessType"))
 
     def state(self) -> list[dict[str, Any]]:
         return [
@@ -142,21 +163,21 @@ def _series(element: Element) -> Series:
 
 def _check_series(taken: Schedule, element: Element, day: date) -> None:
     id, series, edges = wire.attribute(element, "SendersTimeSeriesIdentification"), _series(element), market.edges(day)
-    parties = {series.buyer, series.seller}
+    parties, crosses_border = {series.buyer, series.seller}, taken.role == "A04"
     positions = [int(wire.attribute(each, "Pos")) for each in wire.every(element, "Period/Interval")]
     opposite = [each for each in taken.series.values() if (each.buyer, each.seller) == (series.seller, series.buyer)]
     checks = {
         "A04": wire.attribute(element, "Period/TimeInterval") != entsoe.day_span(day),
-        "A22": taken.eic not in parties or len(parties) != 2 or wire.OKTE in parties,
+        "A22": not (crosses_border or taken.subject in parties) or len(parties) != 2 or wire.OKTE in parties,
         "A23": {wire.attribute(element, "InArea"), wire.attribute(element, "OutArea")} != {entsoe.AREA},
         "A41": wire.attribute(element, "Period/Resolution") != "PT15M",
         "A49": positions != list(range(1, len(edges))),
         "A56": any(one and other for each in opposite for one, other in zip(series.values, each.values, strict=False)),
-        "A62": wire.attribute(element, "BusinessType") != "A02",
+        "A62": wire.attribute(element, "BusinessType") not in (("A03", "A06") if crosses_border else ("A02",)),
     }
     if codes := [code for code, broken in checks.items() if broken]:
         taken.findings.series.setdefault(id, []).extend(codes)
     for value, start, end in zip(series.values, edges, edges[1:], strict=False):
-        # The sandbox's credit limit, so that users can provoke a refusal of single intervals.
+        # A limit of the sandbox's own, so that users can provoke a refusal of single intervals.
         if code := "A46" if value < 0 else "A42" if value * 1000 % 1 else "A59" if value > 5000 else None:
             taken.findings.intervals.setdefault(id, []).append((entsoe.span(start, end), code))

@@ -1,0 +1,137 @@
+import codecs
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gateway.cli import client, common, output
+from gateway.cli import sheet_commands as shared
+from gateway.cli.sheet_commands import Day
+from gateway.config.models import Limits
+from gateway.iszo import documents, rules, sheet
+from gateway.iszo.models import ScheduleRequest
+from gateway.market import days, decimals, eic
+from gateway.market.errors import Unreadable, refuse
+from gateway.soap import xml
+
+app = client.command_group("Schedules from CSV, XLSX or ESS XML, with their mismatches, position and settlements.")
+
+Intraday = Annotated[bool, typer.Option("--intraday", help="The day's totals after intraday trades.")]
+
+
+def _read(day: date, file: Path, intraday: bool) -> tuple[ScheduleRequest, Any]:
+    """The schedule, and the body to send. An ESS file goes as it is, so that the gateway checks whose it is."""
+
+    def read(data: bytes) -> tuple[ScheduleRequest, Any]:
+        start = data[:200].replace(b"\0", b"").lstrip(codecs.BOM_UTF8 + codecs.BOM_UTF16 + b" \t\r\n")
+        if not start.startswith((b"<", b"\x1f\x8b")):
+            request = ScheduleRequest(
+                day=day, process="intraday" if intraday else "day-ahead", series=sheet.read(data, day)
+            )
+            return request, request
+        subject, request = documents.read_file(xml.parse_file(data))
+        if request.day != day or (intraday and request.process != "intraday"):
+            raise Unreadable(f"it is the {request.process} schedule of {request.day}")
+        refuse(rules.faults(day, request.series, subject, Limits()))
+        return request, data
+
+    return shared.read_file(file, read)
+
+
+def _show(request: ScheduleRequest) -> None:
+    grid, rows, net = days.periods(request.day, 15), [], Decimal(0)
+    for each in request.series:
+        energy, active = sum(each.values, Decimal(0)) / 4, [n for n, value in enumerate(each.values) if value]
+        net += energy if each.side == "buy" else -energy
+        span = output.span(days.Period(0, grid[active[0]].start, grid[active[-1]].end)) if active else ("", "")
+        periods = rules.ranges(n + 1 for n in active)
+        rows.append(
+            (each.side, each.counterparty, decimals.plain(energy), decimals.plain(max(each.values)), *span, periods)
+        )
+    output.table(("Side", "Counterparty", "MWh", "Peak MW", "Local", "UTC", "Periods"), rows)
+    balance = f"{'sells' if net < 0 else 'buys'} {decimals.plain(abs(net))} MWh net"
+    typer.echo(f"The {request.process} schedule of {request.day} {balance}.")
+
+
+@app.command()
+def template(
+    day: Day,
+    buy: Annotated[list[str] | None, typer.Option(help="The EIC of a party to buy from; may be repeated.")] = None,
+    sell: Annotated[list[str] | None, typer.Option(help="The EIC of a party to sell to; may be repeated.")] = None,
+    file: shared.Output = None,
+) -> None:
+    """Write an empty sheet for that day."""
+    try:
+        sides = [[eic.checked(code.upper()) for code in codes or []] for codes in (buy, sell)]
+    except ValueError as error:
+        common.fail(f"A counterparty {error}.", common.WRONG_USAGE)
+    if not any(sides):
+        common.fail("Name the counterparties with --buy EIC and --sell EIC.", common.WRONG_USAGE)
+    shared.write_template(sheet.template(day, *sides), file)
+
+
+@app.command()
+def preview(day: Day, file: Path, intraday: Intraday = False, as_json: common.AsJson = False) -> None:
+    """Check a filled sheet or an ESS file, and show its totals. Needs no gateway."""
+    (output.data if as_json else _show)(_read(day, file, intraday)[0])
+
+
+@app.command()
+def send(
+    context: typer.Context,
+    day: Day,
+    file: Path,
+    intraday: Intraday = False,
+    yes: shared.Yes = False,
+    wait: shared.Wait = 300,
+) -> None:
+    """Send the day's whole schedule as its next version, and wait for the verdict."""
+    request, body = _read(day, file, intraday)
+    _show(request)
+    shared.send(context.obj(), "PUT", f"/v1/schedules/{day}", body, question="Send it?", yes=yes, wait=wait)
+
+
+@app.command()
+def mismatches(context: typer.Context, day: Day, refresh: shared.Refresh = False) -> None:
+    """Show our values beside the counterparty's, where they differ."""
+    items = context.obj().call("GET", f"/v1/schedules/{day}/mismatches", refresh=refresh)["items"]
+    grid = days.periods(day, 15)
+    rows = [
+        (
+            each["side"],
+            each["counterparty"],
+            one["period"],
+            output.span(grid[one["period"] - 1])[0],
+            one["ours"] or "none",
+            one["theirs"] or "none",
+        )
+        for each in items
+        for one in each["periods"]
+    ]
+    if rows:
+        output.table(("Side", "Counterparty", "Period", "Local", "Ours", "Theirs"), rows)
+    typer.echo(f"{len(items)} series with a mismatch on {day}.")
+
+
+@app.command()
+def position(context: typer.Context, day: Day, file: shared.Output = None, refresh: shared.Refresh = False) -> None:
+    """The confirmed net position, as CSV or XLSX."""
+    shared.export(context.obj(), f"/v1/positions/{day}", file, refresh=refresh)
+
+
+@app.command()
+def settlements(
+    context: typer.Context,
+    first: Day,
+    last: Day,
+    kind: Annotated[str, typer.Option(help="imbalance, balancing or differences")] = "imbalance",
+    run: Annotated[str | None, typer.Option(help="A run's number, or all. Default: the newest.")] = None,
+    file: shared.Output = None,
+    refresh: shared.Refresh = False,
+) -> None:
+    """The settlement of a range of days, as CSV or XLSX."""
+    shared.export(
+        context.obj(), "/v1/settlements", file, **{"from": first, "to": last}, kind=kind, run=run, refresh=refresh
+    )

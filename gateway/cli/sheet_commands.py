@@ -1,0 +1,101 @@
+"""What `order` and `schedule` share: files in and out, and sending with a look before and a verdict after."""
+
+import sys
+from collections.abc import Callable, Sequence
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+from uuid import uuid4
+
+import typer
+
+from gateway.cli import common, output
+from gateway.cli.client import Client
+from gateway.market import tables
+from gateway.market.errors import Invalid, Unreadable
+from gateway.market.types import parse_day
+from gateway.store.states import OPEN
+
+T = TypeVar("T")
+_MOST_FAULTS_SHOWN = 20
+
+
+def _day(text: str) -> date:
+    try:
+        return parse_day(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+Day = Annotated[date, typer.Argument(parser=_day, metavar="DAY", help="The delivery day, as YYYY-MM-DD.")]
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="A .csv or .xlsx file to write.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before sending.")]
+Wait = Annotated[int, typer.Option(min=0, help="Seconds to wait for the verdict.")]
+Refresh = Annotated[bool, typer.Option("--refresh", help="Ask OKTE first.")]
+
+
+def _is_xlsx(file: Path | None) -> bool:
+    if file and file.suffix.lower() not in (".csv", ".xlsx"):
+        common.fail(f"{file} must end in .csv or .xlsx.", common.WRONG_USAGE)
+    return file is not None and file.suffix.lower() == ".xlsx"
+
+
+def _save(file: Path, content: bytes, mode: str) -> None:
+    try:
+        with file.open(mode) as out:
+            out.write(content)
+    except OSError as error:
+        common.fail(f"Cannot write {file}: {error.strerror}.")
+    typer.echo(f"Wrote {file}.", err=True)
+
+
+def write_template(rows: Sequence[Sequence[Any]], file: Path | None) -> None:
+    content = tables.to_xlsx(rows) if _is_xlsx(file) else tables.to_csv(rows).encode()
+    if file:
+        _save(file, content, "xb")  # never over one that somebody has filled in
+    else:
+        typer.echo(content, nl=False)
+
+
+def export(client: Client, path: str, file: Path | None, **query: Any) -> None:
+    content = client.call("GET", path, None, {"Accept": tables.XLSX if _is_xlsx(file) else "text/csv"}, **query)
+    if file:
+        _save(file, content, "wb")
+    else:
+        typer.echo(content, nl=False)
+
+
+def read_file(file: Path, read: Callable[[bytes], T]) -> T:
+    try:
+        return read(file.read_bytes())
+    except OSError as error:
+        common.fail(f"Cannot open {file}: {error.strerror}.", common.WRONG_USAGE)
+    except Unreadable as error:
+        common.fail(f"Cannot read {file}: {output.printable(error)}.")
+    except Invalid as error:
+        lines = [f"  {output.printable(each)}" for each in error.faults[:_MOST_FAULTS_SHOWN]]
+        more = len(error.faults) - len(lines)
+        common.fail("\n".join([f"{file} is refused:", *lines, *([f"  and {more} more"] if more else [])]))
+
+
+def send(client: Client, method: str, path: str, body: Any, *, question: str, yes: bool, wait: int) -> None:
+    """Exits with 0 only if OKTE has accepted it in full."""
+    if not yes and sys.stdin.isatty():
+        client.call(method, path, body, dry_run=True)  # so that nobody confirms what will be refused
+        typer.confirm(question, abort=True, err=True)
+    job = client.call(method, path, body, {"Idempotency-Key": uuid4().hex})
+    typer.echo(f"Sending as job {job['id']}.", err=True)
+    for left in range(wait, 0, -60):
+        if job["state"] in OPEN:
+            job = client.call("GET", f"/v1/jobs/{job['id']}", wait=min(left, 60))
+    named = ", ".join(
+        f"{name.replace('_', ' ')} {value}" for name, value in sorted((job["result"] or {}).items()) if value
+    )
+    typer.echo(output.printable(f"{job['state']}: {named}" if named else job["state"]))
+    for reason in job["reasons"] if job["state"] != "succeeded" else []:
+        about = " ".join(str(reason[name]) for name in ("side", "counterparty", "periods") if name in reason)
+        typer.echo(output.printable(f"  {reason['code']} {reason['text']} {about}").rstrip())
+    if job["state"] in OPEN:
+        common.fail(f"No verdict yet. The gateway goes on: okte-gateway jobs show {job['id']}")
+    if job["state"] != "succeeded":
+        raise typer.Exit(common.FAILED)

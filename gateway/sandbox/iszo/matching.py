@@ -1,0 +1,111 @@
+"""Matching schedules against their counterparties', and the anomaly and confirmation reports."""
+
+from collections.abc import Callable
+from datetime import date
+from decimal import Decimal
+from uuid import uuid4
+
+from lxml.builder import ElementMaker
+
+from gateway.sandbox import entsoe, market, wire
+from gateway.sandbox.iszo.schedule import TYPES, Schedule, Series
+from gateway.sandbox.wire import Element
+
+_ess = ElementMaker(namespace=f"{TYPES}/essv3r1/2008/11/01")
+
+Flow = tuple[str, str]  # buyer and seller
+Flows = dict[Flow, list[Decimal]]
+
+
+class Matching:
+    """A counterparty that has said nothing agrees, so that one participant can be tested alone."""
+
+    def __init__(
+        self,
+        the_market: market.Market,
+        latest: Callable[[str, date, str], Schedule | None],
+        traded: Callable[[str, date], Flows],
+    ) -> None:
+        self._market, self._latest, self._traded = the_market, latest, traded
+        self.declared: dict[tuple[str, date], Flows] = {}  # by counterparties that have no account here
+
+    def _view_of(self, party: str, day: date, process: str) -> Flows | None:
+        if (party, day) in self.declared:
+            return self.declared[party, day]
+        sent = self._latest(party, day, process) or self._latest(party, day, "A01")
+        return {(each.buyer, each.seller): each.values for each in sent.series.values()} if sent else None
+
+    def differences(self, ours: Schedule) -> dict[Flow, tuple[Series | None, list[Decimal] | None]]:
+        assert ours.day is not None
+        own = {(each.buyer, each.seller): each for each in ours.series.values()}
+        others = {party for flow in own for party in flow} | {party for party, day in self.declared if day == ours.day}
+        found = {}
+        for other in sorted(others - {ours.eic}):
+            if (theirs := self._view_of(other, ours.day, ours.process)) is None:
+                continue
+            for flow in ((ours.eic, other), (other, ours.eic)):
+                one, another = own[flow].values if flow in own else [], theirs.get(flow, [])
+                if one != another and (any(one) or any(another)):
+                    found[flow] = own.get(flow), theirs.get(flow)
+        return found
+
+    def anomalies(self, ours: Schedule, day: date) -> list[Element]:
+        if ours.process == "A01" and self._market.is_open(day, "schedules"):
+            return []
+        entries = []
+        for flow, (series, theirs) in self.differences(ours).items():
+            other, code = next(party for party in flow if party != ours.eic), "A29" if series and theirs else "A28"
+            for sender, amounts in ((ours.eic, series and series.values), (other, theirs)):
+                if amounts:
+                    head = entsoe.fields(
+                        _ess, MessageSenderIdentification=sender, SendersTimeSeriesIdentification="-".join(flow)
+                    )
+                    entries.append(
+                        _ess.TimeSeriesAnomaly(*head, *_flow(flow, day, amounts), *entsoe.reasons(_ess, [code]))
+                    )
+        return [_ess.AnomalyReport(*_head(ours, day), *entries)]
+
+    def confirmation(self, ours: Schedule, day: date) -> list[Element]:
+        """Where the two sides differ, the smaller value stands."""
+        if ours.process == "A01" and self._market.is_open(day, "schedule_corrections"):
+            return []
+        differing, entries = self.differences(ours), []
+        for id, series in ours.series.items():
+            flow, amounts, codes = (series.buyer, series.seller), series.values, list[str]()
+            if flow in differing:
+                theirs = differing[flow][1]
+                amounts, codes = (list(map(min, amounts, theirs)), ["A63"]) if theirs else (amounts, ["A20"])
+            head = entsoe.fields(_ess, SendersTimeSeriesIdentification=id, SendersTimeSeriesVersion=series.version)
+            entries.append(_ess.TimeSeriesConfirmation(*head, *_flow(flow, day, amounts), *entsoe.reasons(_ess, codes)))
+        for number, (flow, amounts) in enumerate(self._traded(ours.eic, day).items(), 1):
+            head = entsoe.fields(_ess, ImposedTimeSeriesIdentification=f"DAM{number}", ImposedTimeSeriesVersion=1)
+            entries.append(_ess.ImposedTimeSeries(*head, *_flow(flow, day, amounts), *entsoe.reasons(_ess, ["A30"])))
+        about = entsoe.fields(
+            _ess,
+            MessageType="A08" if ours.process == "A01" else "A07",
+            ConfirmedMessageIdentification=ours.identification,
+            ConfirmedMessageVersion=ours.version,
+        )
+        return [
+            _ess.ConfirmationReport(
+                *_head(ours, day), *about, *entsoe.reasons(_ess, ["A07" if differing else "A06"]), *entries
+            )
+        ]
+
+
+def _head(ours: Schedule, day: date) -> list[Element]:
+    parties = {"SenderIdentification": wire.OKTE, "ReceiverIdentification": ours.eic}
+    return entsoe.fields(_ess, MessageIdentification=uuid4().hex, **parties, ScheduleTimeInterval=entsoe.day_span(day))
+
+
+def _flow(flow: Flow, day: date, amounts: list[Decimal]) -> list[Element]:
+    head = entsoe.fields(
+        _ess,
+        BusinessType="A02",
+        InArea=entsoe.AREA,
+        OutArea=entsoe.AREA,
+        InParty=flow[0],
+        OutParty=flow[1],
+        MeasurementUnit="MAW",
+    )
+    return [*head, entsoe.period(_ess, day, (f"{each:.3f}" for each in amounts))]

@@ -1,0 +1,88 @@
+"""Seeded settlements. Like OKTE, the sandbox serves only the latest run, and always as version 1."""
+
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+from uuid import uuid4
+
+from lxml.builder import ElementMaker
+
+from gateway.sandbox import entsoe, market
+from gateway.sandbox.iszo.schedule import TYPES
+from gateway.sandbox.wire import Element
+
+_esp = ElementMaker(namespace=f"{TYPES}/espv1r1/2008/11/01")
+_REPORTS = {
+    "A12": "DeviationEnergyAccountReports",
+    "A10": "RegulationEnergyAccountReports",
+    "Z01": "DifferencesEnergyAccountReport",
+}
+_DAYS_UNTIL_FINAL = 62
+
+Row = tuple[Decimal, Decimal | None]  # a surplus in MWh, negative for a shortage; and an amount
+
+
+class Settlement:
+    def __init__(self, the_market: market.Market) -> None:
+        self._market = the_market
+        self.reruns: dict[date, int] = {}
+
+    def rows(self, eic: str, day: date) -> dict[tuple[str, str, bool], list[Row]]:
+        """By report, business type, and whether it is the participant's own."""
+        dice = self._market.dice("imbalance", eic, day, self.reruns.get(day, 0))
+        prices = self._market.prices(day, 15)
+        own, system = ([Decimal(f"{dice.gauss(0, size):.3f}") for _ in prices] for size in (0.4, 12))
+        sign = 1 if day.year >= 2019 else -1
+        return {
+            ("A12", "Z01", True): [
+                (each, round(each * price, 4) * sign) for each, price in zip(own, prices, strict=True)
+            ],
+            ("A12", "Z12", False): [(Decimal(0), price) for price in prices],
+            ("A10", "Z03", False): [
+                (-each, round(abs(each) * price, 4)) for each, price in zip(system, prices, strict=True)
+            ],
+        }
+
+    def reports(self, eic: str, kind: str, asked: list[date]) -> list[Element]:
+        days = [day for day in asked if day < market.today()]
+        if not days or (kind == "Z01" and days[-1].replace(day=1) == market.today().replace(day=1)):
+            return []
+        status = "A02" if (market.today() - days[-1]).days > _DAYS_UNTIL_FINAL else "A01"
+        span = entsoe.span(market.edges(days[0])[0], market.edges(days[-1])[-1])
+        by_scope: dict[bool, list[Element]] = {}
+        for code, own, resolution, rows in self._series(eic, kind, days):
+            head = entsoe.fields(
+                _esp,
+                BusinessType=code,
+                ObjectAggregation="A03" if own else "A01",
+                Party=eic if own else None,
+                MeasurementUnit="MWH",
+            )
+            intervals = [
+                _esp.AccountInterval(
+                    *entsoe.fields(
+                        _esp, Pos=n, InQty=f"{max(-net, 0):.3f}", OutQty=f"{max(net, 0):.3f}", SettlementAmount=amount
+                    )
+                )
+                for n, (net, amount) in enumerate(rows, 1)
+            ]
+            period = _esp.Period(*entsoe.fields(_esp, TimeInterval=span, Resolution=resolution), *intervals)
+            by_scope.setdefault(own, []).append(_esp.AccountTimeSeries(*head, period))
+        about = {"DocumentVersion": 1, "DocumentType": kind, "DocumentStatus": status, "AccountingPeriod": span}
+        return [
+            _esp(_REPORTS[kind], *entsoe.fields(_esp, DocumentIdentification=uuid4().hex, **about), *series)
+            for series in by_scope.values()
+        ]
+
+    def _series(self, eic: str, kind: str, days: list[date]) -> Iterator[tuple[str, bool, str, list[Row]]]:
+        if kind == "Z01":
+            dice = self._market.dice("differences", eic, days[0], self.reruns.get(days[0], 0))
+            shortage, price = Decimal(f"{dice.uniform(1, 9):.3f}"), Decimal(f"{dice.uniform(80, 120):.4f}")
+            owed = round(shortage * price, 4) * (-1 if days[0].year >= 2019 else 1)
+            yield "Z06", True, f"P{len(days)}D", [(-shortage, owed)]
+            yield "Z08", True, f"P{len(days)}D", [(Decimal(0), price)]
+            return
+        each_day = [self.rows(eic, day) for day in days]
+        for key in each_day[0]:
+            if key[0] == kind:
+                yield key[1], key[2], "PT15M", [row for rows in each_day for row in rows[key]]

@@ -1,0 +1,120 @@
+"""ISZO 2.6, section 4.1.1 and messages SR-01-05 and SR-01-06."""
+
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+
+from gateway.market import days
+from tests.world import DAY, MAIN, PARTNER, QUARTERS, order, series, until
+
+SCHEDULE, OTHER = f"/v1/schedules/{DAY}", "11XSEBRATISLAVA4"
+MISMATCHES, POSITION = f"{SCHEDULE}/mismatches", f"/v1/positions/{DAY}"
+
+
+def changed(one, **by_period):
+    return one | {"values": [by_period.get(f"p{n}", value) for n, value in enumerate(one["values"], 1)]}
+
+
+async def test_a_mismatch_is_shown_only_it_may_be_corrected_and_the_position_follows(world):
+    ours, other = series("5"), series("2", OTHER, "sell")
+    await world.control("/auction", day=DAY, prices=["10.00"])
+    await world.finish("PUT", f"/v1/orders/{DAY}/buy", order("7.0"))
+    await world.finish("PUT", SCHEDULE, {"series": [ours, other]})
+    theirs = changed(series("5", MAIN, "sell"), p3="4")
+    await world.finish("PUT", SCHEDULE, {"series": [theirs]}, token=world.folder.tokens["partner"])
+    assert [(await world.call("GET", path)).status for path in (MISMATCHES, POSITION)] == [404, 404]
+
+    await world.move_gates(orders=0, schedules=0)
+    (item,) = (await world.event("schedule.mismatch"))["data"]["items"]
+    (period,) = item["periods"]
+    assert (item["counterparty"], item["side"], item["reasons"][0]["code"]) == (PARTNER, "buy", "A29")
+    assert [period[name] for name in ("period", "ours", "theirs", "difference")] == [3, "5.000", "4.000", "1.000"]
+    assert (await world.get(MISMATCHES))["items"] == [{"process": "day-ahead", **item}]
+    assert (await world.get(f"/v1/days/{DAY}"))["schedules"]["day-ahead"]["mismatches"] == 1
+
+    mended = changed(ours, p3="4")
+    ((place, text),) = (await world.call("PUT", SCHEDULE, {"series": [mended, changed(other, p7="1", p8="1")]})).faults
+    assert place == "/series/1" and f"sell series with {OTHER} changes periods 7-8" in text
+    assert "left out" in (await world.call("PUT", SCHEDULE, {"series": [mended]})).faults[0][1]
+    job = await world.finish("PUT", SCHEDULE, {"series": [mended, other]})
+    assert (job["state"], job["deadline"]) == (
+        "succeeded",
+        (await world.get(f"/v1/days/{DAY}"))["gates"]["schedule_corrections"]["closes_at"],
+    )
+    await until(
+        lambda: world.sql(
+            "SELECT FROM iszo_reports WHERE participant = 'main' AND json_array_length(content->'items') = 0"
+        )
+    )
+    assert (await world.call("PUT", SCHEDULE, {"series": [ours, other]}))["code"] == "gate_closed"
+
+    await world.move_gates(schedule_corrections=0)
+    assert (await world.event("schedule.confirmed"))["data"]["version"] == 2
+    position = await world.get(POSITION)
+    nets = [[Decimal(each[name]) for name in ("scheduled", "imposed", "net")] for each in position["periods"]]
+    assert (nets[0], nets[2], nets[4], position["final"]) == ([3, 7, 10], [2, 7, 9], [3, 0, 3], True)
+
+    await world.finish("PUT", SCHEDULE, {"process": "intraday", "series": [changed(mended, p40="6"), other]})
+    parties = {
+        party
+        for each in world.okte.iszo.scheduling.state()[-1]["series"].values()
+        for party in (each["buyer"], each["seller"])
+    }
+    assert parties == {MAIN, PARTNER, OTHER}  # the imposed series is not copied
+
+
+async def test_a_series_that_only_the_counterparty_has_may_be_added(world):
+    await world.finish("PUT", SCHEDULE, {"series": [series()]})
+    await world.control("/counterparty", day=DAY, **series("3", OTHER, "sell"))
+    await world.move_gates(schedules=0)
+    (item,) = (await world.get(MISMATCHES, refresh="true"))["items"]
+    assert (item["side"], item["periods"][0]["ours"], item["periods"][0]["theirs"]) == ("sell", None, "3.000")
+    assert (await world.finish("PUT", SCHEDULE, {"series": [series(), series("3", OTHER, "sell")]}))[
+        "state"
+    ] == "succeeded"
+
+
+async def test_an_intraday_schedule_has_its_own_name_and_may_change_only_open_periods(idle):
+    await idle.start(gates__intraday_lead=3600)
+    day = days.day_of(datetime.now(UTC) + timedelta(hours=3))
+    path, grid = f"/v1/schedules/{day}", days.periods(day, 15)
+    await idle.move_gates(day, schedules=60)
+    kept, dropped = series("1", count=len(grid)), changed(series("0", OTHER, count=len(grid)), **{f"p{len(grid)}": "9"})
+    await idle.finish("PUT", path, {"series": [kept, dropped]})
+    job = await idle.finish(
+        "PUT", path, {"process": "intraday", "series": [changed(kept, **{f"p{len(grid) - 1}": "2"})]}
+    )
+    assert (job["state"], job["result"]) == ("succeeded", {"identification": f"SUB_{day:%Y%m%d}_02", "version": 1})
+    assert job["deadline"] == days.rfc3339(grid[-2].start - timedelta(hours=1))
+    sent = idle.last_sent("Schedule")
+    assert sent.find(".//{*}MatchingPeriod").get("v").startswith(f"{grid[-2].start:%Y-%m-%dT%H:%M}Z/")
+    ahead, intraday = (each["series"] for each in idle.okte.iszo.scheduling.state())
+    assert intraday.keys() == ahead.keys() and not any(intraday[f"BUY_{OTHER}"]["values"])
+    await until(lambda: idle.sql("SELECT FROM iszo_reports WHERE process = 'intraday' AND document = 'confirmation'"))
+    position = await idle.get(f"/v1/positions/{day}")
+    assert (position["process"], position["up_to_date"], position["periods"][-2]["net"]) == ("intraday", True, "2.000")
+
+
+async def test_closed_intraday_periods_are_refused_by_series_and_period(idle):
+    day = days.day_of(datetime.now(UTC)) + days.ONE_DAY
+    grid = days.periods(day, 15)
+    lead = min((grid[4].start - datetime.now(UTC)).total_seconds() + 60, 86400)
+    day, grid = (day, grid) if lead < 86400 else (day - days.ONE_DAY, days.periods(day - days.ONE_DAY, 15))
+    await idle.start(gates__intraday_lead=lead if lead < 86400 else 7200)
+    body = {"process": "intraday", "series": [changed(series("0", count=len(grid)), p1="1", p2="1", p90="1")]}
+    ((place, text),) = (await idle.call("PUT", f"/v1/schedules/{day}", body)).faults
+    assert place == "/series/0" and f"buy series with {PARTNER} changes periods 1-2." in text
+    answer = await idle.call("PUT", "/v1/schedules/2025-05-01", {"process": "intraday", "series": [series(count=96)]})
+    assert (answer.status, idle.received("Schedule")) == (409, [])
+
+
+async def test_an_ess_file_gets_our_ids_and_versions_and_must_be_our_own(world):
+    ours = (await world.call("PUT", SCHEDULE, {"series": [series("2.5", side="sell")]}, dry_run="true")).body
+    file = ours.replace(b"SUB_", b"THEIRS_").replace(b'MessageVersion v="1"', b'MessageVersion v="44"')
+    job = await world.finish("PUT", SCHEDULE, file)
+    assert (job["result"], QUARTERS * [Decimal("2.5")]) == (
+        {"identification": f"SUB_{DAY:%Y%m%d}_01", "version": 1},
+        world.okte.iszo.scheduling.state()[0]["series"][f"SELL_{PARTNER}"]["values"],
+    )
+    assert "schedule of" in (await world.call("PUT", SCHEDULE, file, token=world.folder.tokens["partner"])).faults[0][1]
+    assert "MW" in (await world.call("PUT", SCHEDULE, file.replace(b'"MAW"', b'"KWT"'))).faults[0][1]
+    assert (await world.call("PUT", f"/v1/schedules/{DAY + days.ONE_DAY}", file)).faults[0][0] == "/day"
