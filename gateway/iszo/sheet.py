@@ -42,14 +42,14 @@ def read(data: bytes, day: date) -> list[Series]:
     for header, counterparty, side in columns:
         cells = [row[header.column] for row in rows.values()]
         if empty := [cell for cell in cells if not cell.digits]:
-            table.fault(empty[0], f"is empty, like {len(empty) - 1} more in this column. Write 0 where nothing flows")
+            table.fault(empty[0], f"is empty ({len(empty)} in this column). Write 0 where nothing flows")
         amounts = [table.number(cell, 3) or Decimal(0) for cell in cells]  # a stand-in only beside a fault
         series.append(Series(counterparty=counterparty, side=side, values=amounts))
     for fault in rules.faults(day, series, None, Limits()):
         header = columns[int(fault.place[1])][0]
         table.fault(rows[int(fault.place[3]) + 1][header.column] if len(fault.place) > 3 else header, fault.message)
     refuse(table.faults)
-    return series
+    return sorted(series, key=lambda each: (each.side, each.counterparty))
 
 
 def _heading(table: Table, header: Cell) -> tuple[str, Side] | None:

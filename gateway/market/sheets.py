@@ -137,10 +137,18 @@ def read(data: bytes, anchors: Collection[str]) -> Table:
         is_remark = len(filled) == 1 and not filled[0].digits[0].isdigit() and filled[0].column <= _first(table.header)
         if not filled or is_remark or _SUMMARY.match(folded(filled[0].text)) or _texts(line) == _texts(table.header):
             continue
+        if not table.rows and not any(re.search(r"\d", cell.text) for cell in filled):  # a row of units
+            table.header = [_with_unit(header, line) for header in table.header]
+            continue
         if filled[-1].column >= width:
             table.fault(filled[-1], "lies beyond the last header. Is a decimal comma also the separator?")
         table.rows.append((line + [Cell(line[0].row, column, "") for column in range(len(line), width)])[:width])
     return table
+
+
+def _with_unit(header: Cell, units: list[Cell]) -> Cell:
+    unit = units[header.column].text if header.column < len(units) else ""
+    return Cell(header.row, header.column, f"{header.text} ({unit})") if header.text and unit else header
 
 
 def _texts(line: list[Cell]) -> list[str]:

@@ -53,11 +53,12 @@ SLOVAK = "Perióda;Množstvo 1 (MW);Cena 1;Množstvo 2;Cena 2\r\n9;0,3;-5,50;1 2
         + "Total,7.3,,1200,\nChecked by JK\n",
         CLEAN.replace("0.3", "0.30000000000000004").replace("1234.56", '"1,234.56"').replace("-5", "\u22125"),
         CLEAN.replace(",", "\t").encode("utf-16"),
+        CLEAN.replace("\n", "\n-,MW,EUR/MWh,MW,EUR/MWh\n", 1),
         "sep=;\n" + SLOVAK,
         SLOVAK.encode("cp1250"),
         workbook([["notes"]], [["Bids"], [], *ROWS]),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_files_as_people_save_them(saved):
     assert read(saved) == [[(9, Decimal("0.3"), Decimal("-5.5")), (10, 7, 60)], [(9, 1200, Decimal("1234.56"))]]
@@ -79,6 +80,7 @@ def test_files_as_people_save_them(saved):
         (CLEAN.replace("1234.56", "-6"), "row 2, column E", "sell prices rise"),
         (CLEAN.replace("Quantity 1", "Buy 1"), "row 1, column B", "other side"),
         (CLEAN.replace("Quantity 1", "Quantity 1 (kW)"), "row 1, column B", "in MW"),
+        (CLEAN.replace("\n", "\n,kW,EUR,kW,EUR\n", 1), "row 1, column B", "in MW"),
         (CLEAN.replace("Quantity 2", "Quantty 2"), "row 1, column D", "holds numbers"),
         ("Period,Start,MW,Price\n9,21.12.2026 8:00,1,1\n", "row 2, column B", "another day"),
         ("Period,Start,MW,Price\n9,09:00,1,1\n", "row 2, column B", "starts at 2026-12-22 08:00"),
@@ -87,7 +89,7 @@ def test_files_as_people_save_them(saved):
         (b"PK\x03\x04broken", "", "not a whole XLSX"),
         ("1,2\n", "", "no row is a header"),
     ],
-    ids=range(20),
+    ids=range(21),
 )
 def test_what_is_ambiguous_or_wrong_is_refused_with_its_place(saved, place, cause):
     with pytest.raises(Invalid) as raised:
