@@ -9,6 +9,7 @@ from lxml import etree
 from zeep.exceptions import Error as ZeepError
 
 from gateway.soap import xml
+from gateway.soap.shapes import Shape, plain
 
 
 class ContractError(Exception):
@@ -16,46 +17,117 @@ class ContractError(Exception):
 
 
 class _FilesOnly(zeep.Transport):
+    sources: list[bytes]
+
     def load(self, url: str) -> bytes:
         if urlsplit(url).scheme in ("http", "https"):
-            raise OSError(f"it imports {url}; save that beside it and point schemaLocation at the file")
-        return Path(url).read_bytes()
+            raise OSError(f"it imports {url}; `okte-gateway wsdl pull` saves a WSDL with its imports")
+        self.sources.append(Path(url).read_bytes())
+        return self.sources[-1]
 
 
 class Contract:
-    def __init__(self, file: Path) -> None:
-        self.file = file
+    """`ours` is the contract that this one replaces. It stands in for an operation that this one lacks."""
+
+    def __init__(self, file: Path, ours: "Contract | None" = None) -> None:
+        self.file, self._ours = file, ours
+        self.sources: list[bytes] = []  # the WSDL and its imports
         try:
-            self._client: Any = zeep.Client(str(file), transport=_FilesOnly())  # type: ignore[no-untyped-call]
+            transport = _FilesOnly()  # type: ignore[no-untyped-call]
+            transport.sources = self.sources
+            self._client: Any = zeep.Client(str(file), transport=transport)  # type: ignore[no-untyped-call]
             self._service = self._client.service
+            self._operations = {plain(name): each for name, each in self._service._binding.all().items()}
         except Exception as error:  # zeep reports a faulty WSDL with whatever error it runs into
             raise ContractError(f"{file} is not a usable WSDL: {error}") from None
+        self._shapes: dict[str, Shape] = {}
+
+    @property
+    def methods(self) -> list[str]:
+        return [each.name for each in self._operations.values()]
+
+    def has(self, method: str) -> bool:
+        return plain(method) in self._operations
+
+    def _owner(self, method: str) -> "Contract":
+        return self._ours if self._ours and not self.has(method) else self
 
     def _operation(self, method: str) -> Any:
         try:
-            return self._service._binding.get(method)
-        except ValueError:
+            return self._owner(method)._operations[plain(method)]
+        except KeyError:
             raise ContractError(f"{self.file} has no operation {method}") from None
 
     def action(self, method: str) -> str:
         operation = self._operation(method)
         return str(operation.abstract.wsa_action or operation.soapaction)
 
+    def shape(self, method: str) -> Shape:
+        """Of the request element."""
+        if method not in self._shapes:
+            body = self._operation(method).input.body
+            if body is None or body.qname is None or len(self._operation(method).input.abstract.parts) > 1:
+                raise ContractError(f"in {self.file.name}, the {method} request is not one element")
+            self._shapes[method] = Shape(body)
+        return self._shapes[method]
+
     def wrapper(self, method: str) -> etree.QName:
-        return etree.QName(self._operation(method).input.body.qname)
+        return self.shape(method).qname
+
+    def inner_wrappers(self, method: str) -> list[Shape]:
+        """The elements that a replacement puts between the request element and what ours has in it."""
+        if not self._ours:
+            return []
+        shape, ours = self.shape(method), self._ours.shape(method)
+        if ours.parts:
+            return shape.wrappers(set(ours.parts))
+        child = shape.only_child  # ours holds a whole document, or nothing
+        return [child] if child and (child.is_open or child.only_child) else []
 
     def parameters(self, method: str) -> list[str]:
-        return [name for name, _ in self._operation(method).input.body.type.elements]
+        return [each.name for each in [self.shape(method), *self.inner_wrappers(method)][-1].parts.values()]
 
-    def write(self, method: str, document: dict[str, Any]) -> xml.Element:
+    def write(self, method: str, document: dict[str, Any] | xml.Element) -> xml.Element:
         """The request element for plain data keyed by local names. zeep's own headers are left behind."""
+        if not isinstance(document, dict):
+            return document
+        for wrapper in reversed(self.inner_wrappers(method)):
+            document = {wrapper.key: document}
+        owner, name = self._owner(method), self._operation(method).name
         try:
-            element = xml.content(self._client.create_message(self._service, method, **document))
+            element = xml.content(
+                owner._client.create_message(owner._service, name, **self.shape(method).fit(document))
+            )
         except (ZeepError, TypeError, ValueError) as error:
             raise ContractError(f"{self.file.name} does not fit the {method} request: {str(error)[:300]}") from None
         prefixes = {f"n{n}": uri for n, uri in enumerate(dict.fromkeys(_namespaces(element)))}
         etree.cleanup_namespaces(element, top_nsmap=prefixes)  # zeep declares one on every element
         return element
+
+    def enclose(self, method: str, document: xml.Element) -> xml.Element:
+        """The request element around a whole document, whose content is not touched."""
+        shape = self.shape(method)
+        request = parent = etree.Element(shape.qname, nsmap={"n0": uri} if (uri := shape.qname.namespace) else None)
+        first = plain(xml.name(next(document.iterchildren("*"), document)))
+        for _ in range(4):
+            child = shape.parts.get(plain(xml.name(document))) or shape.only_child
+            if child and (child.qname == document.tag or first in child.parts):
+                document.tag = child.qname.text  # .NET can have the root under a name of the service's own
+            elif not shape.is_open:
+                if not child:
+                    break
+                shape, parent = child, etree.SubElement(parent, child.qname)
+                continue
+            parent.append(document)
+            return request
+        raise ContractError(f"{self.file.name} has no place for {xml.name(document)} in the {method} request")
+
+    def unwrapped(self, method: str, reply: xml.Element) -> xml.Element:
+        """A service that wraps its requests twice does the same to its replies."""
+        for _ in self.inner_wrappers(method):
+            if len(reply) == 1 and xml.name(reply[0]).lower().endswith(("response", "result")) and len(reply[0]):
+                reply = reply[0]
+        return reply
 
 
 def _namespaces(root: xml.Element) -> list[str]:

@@ -56,8 +56,9 @@ class Signer:
             ValueType=_X509,
         )
         security = _o.Security(timestamp, token, certificate, _MUST_UNDERSTAND)
-        body = _s.Body(content)
+        body = _s.Body()
         envelope = _s.Envelope(_s.Header(*addressing, security), body)
+        body.append(content)  # last, since each move walks all of it
 
         parts = [token, timestamp, body, *addressing]
         for number, part in enumerate([*parts, certificate]):
@@ -67,7 +68,10 @@ class Signer:
         token_digest = xml.child(signature, "SignedInfo/Reference/DigestValue")
         for secret in (password, token_digest, xml.child(signature, "SignatureValue")):
             secret.text = MASK
-        return Signed(wire, xml.serialize(envelope))
+        if len(wire) < xml.LARGE:
+            return Signed(wire, xml.serialize(envelope))
+        with xml.large(envelope):
+            return Signed(wire, xml.serialize(envelope))
 
     def _add_signature(self, security: xml.Element, parts: list[xml.Element], token: xml.Element) -> xml.Element:
         method, digest = ALGORITHMS[self.algorithm]

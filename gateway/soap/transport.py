@@ -1,5 +1,6 @@
 """The HTTP call, and whether a failed one can have arrived."""
 
+import io
 import ssl
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -7,10 +8,11 @@ from datetime import UTC, datetime
 import aiohttp
 
 from gateway.soap.failures import BadAnswer, Failure, NotSent, Unknown
-from gateway.soap.xml import MAX_BYTES
+from gateway.soap.xml import LARGE, MAX_BYTES
 
 _KEPT_HEADERS = ("Content-Type", "Date")
 _LONGEST_CONNECT = 10
+_SLOWEST_UPLOAD = 2**19  # bytes a second
 # With TLS 1.3 a server refuses our certificate only after we have begun to send.
 _CERTIFICATE_ALERTS = ("ALERT_CERTIFICATE", "ALERT_BAD_CERTIFICATE", "ALERT_UNKNOWN_CA", "ALERT_UNSUPPORTED_CERT")
 
@@ -30,10 +32,6 @@ class Transport:
         self._timeout = timeout
         self._session = aiohttp.ClientSession(
             connector=aiohttp.TCPConnector(ssl=tls, force_close=not keep_alive, limit=0),
-            # Connecting gives up first, so that its timeout is known to have sent nothing.
-            timeout=aiohttp.ClientTimeout(
-                total=timeout, connect=min(_LONGEST_CONNECT, timeout * 0.8), ceil_threshold=float("inf")
-            ),
             headers={"User-Agent": "okte-gateway"},
             cookie_jar=aiohttp.DummyCookieJar(),
             proxy=proxy,
@@ -47,8 +45,22 @@ class Transport:
         return await self._call("GET", url, None, {})
 
     async def _call(self, method: str, url: str, data: bytes | None, headers: dict[str, str]) -> Response:
+        # A large message gets time for its way, and is encrypted in pieces so that it does not stop the event loop.
+        large = data if data and len(data) > LARGE else b""
+        seconds = self._timeout + len(large) // _SLOWEST_UPLOAD
+        # Connecting gives up first, so that its timeout is known to have sent nothing.
+        timeout = aiohttp.ClientTimeout(
+            seconds, min(_LONGEST_CONNECT, self._timeout * 0.8), ceil_threshold=float("inf")
+        )
         try:
-            async with self._session.request(method, url, data=data, headers=headers, allow_redirects=False) as answer:
+            async with self._session.request(
+                method,
+                url,
+                data=io.BytesIO(large) if large else data,
+                headers=headers,
+                timeout=timeout,
+                allow_redirects=False,
+            ) as answer:
                 body = bytearray()
                 async for chunk in answer.content.iter_any():
                     body += chunk
@@ -57,9 +69,9 @@ class Transport:
                 kept = {name: ascii(answer.headers[name])[1:-1] for name in _KEPT_HEADERS if name in answer.headers}
                 return Response(answer.status, kept, bytes(body), datetime.now(UTC))
         except (aiohttp.ClientError, OSError) as error:
-            raise self._failure(error, url) from None
+            raise self._failure(error, url, seconds) from None
 
-    def _failure(self, error: Exception, url: str) -> Failure:
+    def _failure(self, error: Exception, url: str, seconds: float) -> Failure:
         # The error's own text is not passed on: it can hold the proxy's password.
         match error:
             case aiohttp.ClientConnectorCertificateError():
@@ -74,7 +86,7 @@ class Transport:
             case aiohttp.ConnectionTimeoutError() | aiohttp.InvalidURL():
                 return NotSent("unreachable", f"No connection to {url}. Check url, proxy and the network.")
             case TimeoutError():
-                return Unknown("timeout", f"No reply came within {self._timeout:g} seconds (request_timeout).")
+                return Unknown("timeout", f"No reply came within {seconds:g} seconds (request_timeout).")
         if any(alert in str(error) for alert in _CERTIFICATE_ALERTS):
             return NotSent("tls", f"{url} refused our TLS certificate. Check that it is valid and known to OKTE.")
         return Unknown("connection_lost", f"The connection broke before a whole reply came ({type(error).__name__}).")

@@ -3,6 +3,8 @@
 import gzip
 import io
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any, TypeAlias
 
@@ -13,15 +15,17 @@ from gateway.market.errors import Unreadable
 Element: TypeAlias = etree._Element
 
 MAX_BYTES = 64 * 2**20
+LARGE = 2**20  # from here on, a message is handled in pieces
 
 # Without comments, since one inside a number would cut its text short and leave the signature valid.
 _SAFE: dict[str, Any] = {"resolve_entities": False, "load_dtd": False, "no_network": True, "remove_comments": True}
 
 
-def parse(data: bytes, *, undeclared_prefixes: bool = False) -> Element:
+def parse(data: bytes, *, undeclared_prefixes: bool = False, comments: bool = False) -> Element:
     """A DOCTYPE's file is never loaded. Entity declarations, and any DOCTYPE on an envelope, are refused."""
     data = data.lstrip(b" \t\r\n")
-    parser = etree.XMLParser(**_SAFE)
+    options: dict[str, Any] = {**_SAFE, "remove_comments": not comments}
+    parser = etree.XMLParser(**options)
     try:
         root: Element = etree.fromstring(data, parser)
     except etree.XMLSyntaxError as error:
@@ -50,6 +54,24 @@ def parse_file(data: bytes) -> Element:
     return content(root) if name(root) == "Envelope" else root
 
 
+@contextmanager
+def large(root: Element) -> Iterator[Element]:
+    """Empties a tree in pieces afterwards. Freed at once, one of 50 MB would stop every thread for a while."""
+    try:
+        yield root
+    finally:
+        _empty(root, 6)
+
+
+def _empty(parent: Element, depth: int) -> None:
+    count = len(parent)
+    if count < 100 and depth:
+        for each in parent:
+            _empty(each, depth - 1)
+    for _ in range(count):
+        del parent[0]
+
+
 def content(envelope: Element) -> Element:
     """The element that an envelope's Body carries."""
     found = child(envelope, "Body").find("*")
@@ -60,6 +82,10 @@ def content(envelope: Element) -> Element:
 
 def name(element: Element) -> str:
     return str(element.tag).rpartition("}")[2]
+
+
+def namespace(element: Element) -> str | None:
+    return etree.QName(element).namespace
 
 
 def _path(path: str) -> str:

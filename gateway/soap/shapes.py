@@ -1,0 +1,97 @@
+"""A request's elements and attributes as a WSDL has them, and fitting our data to names that differ in spelling."""
+
+import re
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Any
+
+from lxml import etree
+from zeep import xsd
+
+
+@lru_cache(4096)
+def plain(name: str) -> str:
+    """The same for the spellings of a name that OKTE's documents mix."""
+    return re.sub(r"[-_]", "", name).lower().replace("identificator", "identifier")
+
+
+@dataclass(frozen=True)
+class Shape:
+    """An element or an attribute. Its parts are read when asked for, since a type can contain itself."""
+
+    declared: Any = field(repr=False)  # zeep's
+    key: str = ""  # by which zeep takes its value
+    in_choice: bool = False
+
+    @property
+    def qname(self) -> etree.QName:
+        return etree.QName(self.declared.qname)
+
+    @property
+    def name(self) -> str:
+        return self.qname.localname
+
+    @property
+    def is_attribute(self) -> bool:
+        return isinstance(self.declared, xsd.Attribute)
+
+    @property
+    def required(self) -> bool:
+        return bool(self.declared.required if self.is_attribute else self.declared.min_occurs and not self.in_choice)
+
+    @property
+    def repeats(self) -> bool:
+        return not self.is_attribute and bool(self.declared.accepts_multiple)
+
+    @property
+    def is_boolean(self) -> bool:
+        return isinstance(self.declared.type, xsd.Boolean)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it takes any element."""
+        kind = self.declared.type
+        return type(kind) is xsd.AnyType or any(isinstance(each, xsd.Any) for _, each in getattr(kind, "elements", ()))
+
+    @cached_property
+    def parts(self) -> dict[str, "Shape"]:
+        """By plain name: its elements in their order, then its attributes. zeep keys a second NAD as NAD__1."""
+        kind = self.declared.type
+        chosen = {id(each) for _, group in getattr(kind, "elements_nested", ()) for each in _chosen(group)}
+        return {
+            plain(key): Shape(each, key, id(each) in chosen)
+            for key, each in (*getattr(kind, "elements", ()), *getattr(kind, "attributes", ()))
+            if getattr(each, "qname", None) and not key.startswith("_value_")
+        }
+
+    @property
+    def only_child(self) -> "Shape | None":
+        """The one element that it holds, if that is a container too."""
+        children = [each for each in self.parts.values() if not each.is_attribute]
+        return children[0] if len(children) == 1 and (children[0].parts or children[0].is_open) else None
+
+    def wrappers(self, names: set[str]) -> list["Shape"]:
+        """The further elements inside this one that lie around those with these plain names."""
+        path: list[Shape] = []
+        while not names & (inner := path[-1] if path else self).parts.keys():
+            if not (child := inner.only_child) or len(path) > 3:
+                return []
+            path.append(child)
+        return path
+
+    def fit(self, value: Any) -> Any:
+        """The data, keyed as this WSDL spells things. What it does not know is left for zeep to refuse."""
+        if isinstance(value, list):
+            return [self.fit(each) for each in value]
+        if not isinstance(value, dict):
+            return value
+        found = [(self.parts.get(plain(key)), key, each) for key, each in value.items()]
+        return {part.key if part else key: part.fit(each) if part else each for part, key, each in found}
+
+
+def _chosen(group: Any, inside: bool = False) -> list[Any]:
+    """The elements that stand in a choice or an optional group, and so need not be there."""
+    if not isinstance(group, list):
+        return [group] if inside else []
+    inside = inside or isinstance(group, xsd.Choice) or getattr(group, "min_occurs", 1) == 0
+    return [each for member in group for each in _chosen(member, inside)]

@@ -1,0 +1,41 @@
+"""Saying who signed a reply that does not verify, so that a person can decide whether to trust them."""
+
+import base64
+from contextlib import suppress
+from datetime import datetime
+
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.serialization import Encoding
+
+from gateway.soap import keys, xml
+from gateway.soap.verifying import Untrusted, verify
+
+
+def describe(envelope: xml.Element, *, relates_to: str, now: datetime) -> list[str]:
+    """Lines for a person. Empty if the signer is not what is wrong with the reply."""
+    header = xml.find(envelope, "Header")
+    if header is None:
+        return []
+    embedded = list(header.iter("{*}BinarySecurityToken", "{*}X509Certificate"))
+    for token in embedded:
+        with suppress(ValueError, Untrusted):
+            certificate = x509.load_der_x509_certificate(base64.b64decode(token.text or ""))
+            verify(envelope, [keys.verifying_key(certificate)], relates_to=relates_to, now=now)
+            return _of_certificate(certificate)
+    names = header.iter("{*}KeyIdentifier", "{*}X509IssuerName", "{*}X509SerialNumber")
+    if embedded or not (named := [f"{xml.name(each)}: {(each.text or '').strip()[:300]}" for each in names]):
+        return []
+    return ["The reply only names its certificate:", *named, "Ask OKTE for it, and add it to signing_certificates."]
+
+
+def _of_certificate(certificate: x509.Certificate) -> list[str]:
+    return [
+        f"Subject: {certificate.subject.rfc4514_string()}",
+        f"Issuer: {certificate.issuer.rfc4514_string()}",
+        f"Valid until: {certificate.not_valid_after_utc:%F}",
+        f"SHA-256 fingerprint: {certificate.fingerprint(hashes.SHA256()).hex(':').upper()}",
+        "Have OKTE confirm that fingerprint by another way, such as by telephone. Only then save the lines below",
+        "as a file, and add the file to the system's signing_certificates.",
+        *certificate.public_bytes(Encoding.PEM).decode().splitlines(),
+    ]
