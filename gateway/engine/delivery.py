@@ -10,7 +10,7 @@ import structlog
 
 from gateway.engine import intake, outcomes
 from gateway.engine.core import Engine, LeaseLost
-from gateway.engine.operation import Draft, Operation
+from gateway.engine.operation import Bulky, Draft, Operation
 from gateway.market.errors import Unreadable
 from gateway.soap import failures, masking, replies, xml
 from gateway.soap.contract import ContractError
@@ -40,6 +40,10 @@ class Delivery:
             await self._recover(job.open_request)
         elif job.state == "in_doubt" and await self._apply_late_reply():
             pass
+        elif job.step == "send" and isinstance(operation, Bulky):
+            async with self._lane.database.session() as db:
+                request = await operation.load(self._engine.context(db, job), job)
+            await self._call(operation, request)
         elif job.step == "send":
             await self._call(operation, None if job.raw else operation.model.model_validate(job.payload))
         elif question := operation.question(job):
@@ -155,7 +159,8 @@ class Delivery:
         """The typed reply, or the Failure that the message stands for."""
         response = Response(reply.status or 0, reply.headers or {}, reply.content(), reply.at)
         try:
-            return operation.read(replies.open_reply(response, self._endpoint.trusted, reply.reply_to or reply.id))
+            element = replies.open_reply(response, self._endpoint.trusted, reply.reply_to or reply.id)
+            return operation.read(self._endpoint.contracts[operation.service].unwrapped(operation.method, element))
         except failures.Failure as failure:
             return failure
         except Unreadable as error:

@@ -102,8 +102,8 @@ class Operation(Generic[Request, Reply]):
         """Notes that depend on the store at the time of sending. They are kept only if the request leaves."""
         return {}
 
-    def write(self, request: Request, draft: Draft) -> dict[str, Any]:
-        """The request element's content, keyed by local names. Runs in a thread."""
+    def write(self, request: Request, draft: Draft) -> dict[str, Any] | Element:
+        """The request element's content, keyed by local names; or that element itself. Runs in a thread."""
         raise TypeError(f"{type(self).__name__} declares no writer")
 
     def read(self, reply: Element) -> Reply:
@@ -146,3 +146,24 @@ class Operation(Generic[Request, Reply]):
     async def outside_change(self, context: Context, key: str) -> str:
         """Changes whenever a key's state was changed past the gateway. Part of the key's ETag."""
         return ""
+
+
+class Bulky(Operation[Request, Reply]):
+    """A write too large for a job's row, which every claim reads, and too slow to check in a transaction."""
+
+    model: type[Any]  # what an app sends; `take` makes the request of it
+
+    def take(self, system: SystemSettings, data: Any) -> Request:
+        """From JSON. The job's row gets only the fields that the request dumps. Runs in a thread."""
+        raise TypeError(f"{type(self).__name__} takes no JSON")
+
+    def take_xml(self, element: Element, body: bytes) -> Request:
+        """From a request element that is to be sent as it is. Runs in a thread."""
+        raise TypeError(f"{type(self).__name__} takes no XML")
+
+    async def keep(self, context: Context, request: Request) -> None:
+        """Stores the rest, in the transaction that makes the job."""
+
+    async def load(self, context: Context, job: Job) -> Request:
+        """The whole request again, before an attempt."""
+        raise TypeError(f"{type(self).__name__} declares no loader")

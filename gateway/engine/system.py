@@ -86,8 +86,9 @@ class System:
     def contracts(self, replacements: Path | None = None) -> dict[str, Contract]:
         """By service. A WSDL among the replacements is used instead of ours."""
 
-        def file(service: str) -> Path:
+        def load(service: str) -> Contract:
+            ours = Contract(self.wsdl_folder / f"{service}.wsdl")
             theirs = replacements / f"{service}.wsdl" if replacements else None
-            return theirs if theirs and theirs.exists() else self.wsdl_folder / f"{service}.wsdl"
+            return Contract(theirs, ours) if theirs and theirs.exists() else ours
 
-        return {service: Contract(file(service)) for service in dict.fromkeys(each.service for each in self.operations)}
+        return {service: load(service) for service in dict.fromkeys(each.service for each in self.operations)}

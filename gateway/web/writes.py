@@ -11,7 +11,7 @@ from aiohttp import web
 from pydantic import BaseModel, Field
 
 from gateway.engine import intake
-from gateway.engine.operation import Context, Draft, Operation
+from gateway.engine.operation import Bulky, Context, Draft, Operation
 from gateway.market import jsontext
 from gateway.market.errors import Conflict, Fault, Invalid, refuse
 from gateway.market.types import Instant
@@ -46,6 +46,12 @@ def canonical(data: Any) -> bytes:
 async def submit_json(
     call: Call[WriteQuery], operation: Operation[Any, Any], data: Any, from_path: Mapping[str, Any] | None = None
 ) -> web.Response:
+    if isinstance(operation, Bulky):
+        check_offered(call, operation)
+        system = call.engine.links.endpoints[operation.system].settings
+        taken = await call.engine.lanes["bulk"].in_thread(operation.take, system, data)
+        return await submit(call, operation, lambda _: taken, canonical(taken))
+
     def parse(context: Context) -> BaseModel:
         if not isinstance(data, dict):
             raise Invalid.at("", "The body must be a JSON object.")
@@ -60,11 +66,22 @@ async def submit_json(
 async def submit_xml(call: Call[WriteQuery], operation: Operation[Any, Any]) -> web.Response:
     check_offered(call, operation)
     body = await call.request.read()
-    element = await call.engine.lanes["normal"].in_thread(xml.parse, body)
     wrapper = call.engine.links.endpoints[operation.system].contracts[operation.service].wrapper(operation.method)
-    if element.tag != wrapper.text:
-        raise Invalid.at("", f"The body must be the request element {wrapper}, and is {element.tag!s}.")
-    return await submit(call, operation, lambda _: element, body)
+
+    def read() -> BaseModel | xml.Element:
+        if (element := xml.parse(body)).tag != wrapper.text:
+            raise Invalid.at("", f"The body must be the request element {wrapper}, and is {element.tag!s}.")
+        if not isinstance(operation, Bulky):
+            return element
+        with xml.large(element):
+            taken: BaseModel = operation.take_xml(element, body)
+            return taken
+
+    # An order must not wait for a thread behind a large report.
+    request = await call.engine.lanes["urgent" if operation.effect == "replace" else "normal"].in_thread(read)
+    return await submit(
+        call, operation, lambda _: request, canonical(request) if isinstance(request, BaseModel) else body
+    )
 
 
 async def submit(
@@ -81,7 +98,10 @@ async def submit(
         return new
 
     async def create(context: Context, details: dict[str, Any]) -> Job | None:
-        return await intake.enqueue(context, await plan(context, details))
+        new = await plan(context, details)
+        if isinstance(operation, Bulky):
+            await operation.keep(context, new.payload)
+        return await intake.enqueue(context, new)
 
     if call.query.dry_run:
         async with call.transaction() as tx:
@@ -164,7 +184,7 @@ async def _check_if_match(call: Call[Query], context: Context, operation: Operat
         raise Problem(412, "changed", "It has changed since that ETag was read. Look at it again before replacing it.")
 
 
-async def refresh(call: Call[Query], operation: Operation[Any, Any], *requests: BaseModel) -> None:
+async def refresh(call: Call[Query], operation: Operation[Any, Any], *requests: BaseModel) -> list[Job]:
     """Asks OKTE before a GET is answered. What cannot be refreshed is an error, not stale data."""
     check_offered(call, operation)
     async with call.transaction() as tx:
@@ -183,3 +203,4 @@ async def refresh(call: Call[Query], operation: Operation[Any, Any], *requests: 
         if job.state != "succeeded" and not job.notes.get("no_data"):
             cause = job.reasons[0]["text"] if job.reasons else "It has not answered yet, or the account is paused."
             raise Problem(502 if job.ended else 504, "refresh_failed", f"Asking OKTE failed. {cause}", job=job.view())
+    return answered
