@@ -1,0 +1,112 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gateway.cli import client, common, output
+from gateway.cli.client import Client
+
+app = typer.Typer(help="File REMIT reports, and show them with ACER's receipts.", no_args_is_help=True)
+
+_REPORTS = "/v1/remit/reports"
+Refresh = Annotated[bool, typer.Option("--refresh", help="Ask OKTE first.")]
+
+
+@app.command()
+def send(
+    report: Annotated[Path, typer.Argument(help="An ACER document of any of the seven kinds.")],
+    wait: Annotated[float, typer.Option(min=0, max=120, help="Seconds to wait for the verdict.")] = 5,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check it, and print the request.")] = False,
+    as_json: common.AsJson = False,
+    file: common.ConfigFile = common.DEFAULT_CONFIG,
+    url: client.Url = None,
+    token: client.Token = None,
+    participant: client.Participant = None,
+) -> None:
+    """File a report. Status 1 if it is refused, wholly or in part, or is in doubt."""
+    try:
+        body = report.read_bytes()
+    except OSError as error:
+        common.fail(f"Cannot open {report}: {error.strerror}.", common.WRONG_USAGE)
+    job = Client.of(file, url, token, participant).call("POST", _REPORTS, body, wait=wait, dry_run=dry_run)
+    if dry_run:
+        typer.echo(job)
+        return
+    if as_json:
+        output.data(job)
+    else:
+        stored = f" OKTE holds it as report {job['result']['report_id']}." if job["result"] else ""
+        unfinished = job["state"] in ("queued", "running", "pending")
+        typer.echo(f"Job {job['id']} is {job['state']}.{stored}{' ACER has not confirmed it yet.' * unfinished}")
+        for each in job["reasons"]:
+            typer.echo(f"  {output.printable(each['text'])}")
+    if job["state"] not in ("queued", "running", "pending", "succeeded"):
+        raise typer.Exit(common.FAILED)
+
+
+@app.command("list")
+def list_reports(
+    first: Annotated[str | None, typer.Option("--from", help="The first day of filing, as YYYY-MM-DD.")] = None,
+    last: Annotated[str | None, typer.Option("--to", help="The last day of filing.")] = None,
+    refresh: Refresh = False,
+    as_json: common.AsJson = False,
+    file: common.ConfigFile = common.DEFAULT_CONFIG,
+    url: client.Url = None,
+    token: client.Token = None,
+    participant: client.Participant = None,
+) -> None:
+    """List reports. With --refresh, also those filed in OKTE's portal."""
+    gateway = Client.of(file, url, token, participant)
+    query: dict[str, Any] = {"from": first, "to": last, "limit": 1000}
+    items = (found := gateway.call("GET", _REPORTS, refresh=refresh, **query))["items"]
+    while found["next"]:
+        items += (found := gateway.call("GET", _REPORTS, cursor=found["next"], **query))["items"]
+    if as_json:
+        output.data(items)
+        return
+    rows = [
+        (
+            each["report_id"],
+            each["kind"] or each["service"],
+            output.local(each["filed_at"]) or "not by this gateway",
+            each["state"],
+            each["verdict"],
+        )
+        for each in items
+    ]
+    output.table(("Report", "Kind", "Filed", "State", "Verdict"), rows)
+
+
+@app.command()
+def show(
+    report_id: int,
+    refresh: Refresh = False,
+    as_json: common.AsJson = False,
+    file: common.ConfigFile = common.DEFAULT_CONFIG,
+    url: client.Url = None,
+    token: client.Token = None,
+    participant: client.Participant = None,
+) -> None:
+    """A report's state, and its receipt record by record."""
+    found = Client.of(file, url, token, participant).call("GET", f"{_REPORTS}/{report_id}", refresh=refresh)
+    if as_json:
+        output.data(found)
+        return
+    typer.echo(f"Report {report_id}. State: {found['state'] or 'not known'}. Verdict: {found['verdict'] or 'none'}.")
+    if receipt := found["receipt"]:
+        typer.echo(f"ACER accepted {receipt['accepted']} of {receipt['total']} records.")
+        rows = [(r["record"], r["type"], r["status"], " ".join(r["details"].values())) for r in receipt["records"]]
+        output.table(("Record", "Type", "Status", "Details"), rows)
+
+
+@app.command()
+def download(
+    report_id: int,
+    file: common.ConfigFile = common.DEFAULT_CONFIG,
+    url: client.Url = None,
+    token: client.Token = None,
+    participant: client.Participant = None,
+) -> None:
+    """Print OKTE's copy of a report."""
+    gateway = Client.of(file, url, token, participant)
+    typer.echo(gateway.call("GET", f"{_REPORTS}/{report_id}/document", refresh=True))

@@ -1,0 +1,16 @@
+"""RRM: REMIT reporting to ACER."""
+
+from pathlib import Path
+
+from gateway.engine.system import System
+from gateway.rrm import reads, uploads
+from gateway.rrm.routes import ROUTES
+
+SYSTEM = System(
+    "rrm",
+    Path(__file__).parent / "wsdl",
+    [*reads.LISTS.values(), *uploads.UPLOADS.values(), *reads.DOWNLOADS.values(), reads.STATUS],
+    readers=dict.fromkeys(("RemitReceipt", "REMITReceipt"), reads.reading),
+)
+
+__all__ = ["ROUTES", "SYSTEM"]

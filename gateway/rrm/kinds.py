@@ -1,0 +1,54 @@
+"""The seven kinds of ACER document, and the service that takes each (RRM 1.4, sections 3.1.3 to 3.1.8)."""
+
+from typing import NamedTuple
+
+from gateway.config.models import Role
+from gateway.market.errors import Fault, Invalid
+from gateway.soap import xml
+
+
+class Kind(NamedTuple):
+    name: str
+    root: str
+    namespace: str
+    service: str
+    suffix: str = ""  # of its methods' names
+
+    @property
+    def tag(self) -> str:
+        return f"{{{self.namespace}}}{self.root}"
+
+    @property
+    def roles(self) -> frozenset[Role] | None:
+        return frozenset({"transmission_operator"}) if self.service.startswith("TSOE") else None
+
+
+_ACER, _IEC = "http://www.acer.europa.eu/REMIT", "urn:iec62325.351:tc57wg16:451"
+_ALL = (
+    Kind("table1_v2", "REMITTable1", f"{_ACER}/REMITTable1_V2.xsd", "StandardContracts"),
+    Kind("table1_v3", "REMITTable1", f"{_ACER}/REMITTable1_V3.xsd", "StandardContracts", "V3"),
+    Kind("table2", "REMITTable2", f"{_ACER}/REMITTable2_V1.xsd", "NonStandardContracts"),
+    Kind("nominations", "Schedule_MarketDocument", f"{_IEC}-2:scheduledocument:5:0", "TSOENominations"),
+    Kind(
+        "allocations",
+        "TotalAllocationResult_MarketDocument",
+        f"{_IEC}-3:totalallocationresultdocument:7:0",
+        "TSOETransportationTotalAllocation",
+    ),
+    Kind("bids", "Bid_MarketDocument", f"{_IEC}-3:biddocument:7:0", "TSOETransportationBid"),
+    Kind("rights", "Rights_MarketDocument", f"{_IEC}-3:rightsdocument:7:0", "TSOETransportationRights"),
+)
+KINDS = {kind.name: kind for kind in _ALL}
+
+
+def of_service(service: str) -> list[Kind]:
+    return [kind for kind in _ALL if kind.service == service]
+
+
+def of_document(root: xml.Element) -> Kind:
+    if kind := next((each for each in _ALL if each.tag == root.tag), None):
+        return kind
+    known = any(each.root == xml.name(root) for each in _ALL)
+    what = "is in a version that OKTE does not take" if known else "is not a kind of report that OKTE takes"
+    taken = "; ".join(f"{each.root} in {each.namespace}" for each in _ALL)
+    raise Invalid([Fault((), f"{str(root.tag)[:200]} {what}. The kinds taken are: {taken}.")])

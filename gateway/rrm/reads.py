@@ -1,0 +1,101 @@
+"""Listing and downloading reports, and asking for a report's state."""
+
+from typing import Any
+
+from gateway.engine.operation import Context, Draft, Operation, Plan
+from gateway.engine.system import Reading
+from gateway.rrm import documents, records
+from gateway.rrm.kinds import KINDS, Kind
+from gateway.rrm.models import Downloaded, Listed, ListRequest, ReportRequest, Status
+from gateway.soap import xml
+from gateway.store.job import Job, Outcome, Reason, reason
+
+_MOST_RECORDS_IN_A_JOB = 1000
+
+
+def declare(operation: Operation[Any, Any], kind: Kind, name: str, method: str) -> None:
+    """One class serves all the services, so each instance carries what is otherwise a class's."""
+    vars(operation).update(kind=f"rrm.{name}", service=kind.service, method=method, roles=kind.roles)
+
+
+def said(errors: list[str]) -> list[Reason]:
+    return [reason("okte_error", text) for text in errors]
+
+
+def _asked_for(job: Job) -> int:
+    return int(job.payload["report_id"] if job.payload else job.notes["report_id"])
+
+
+class GetReportIds(Operation[ListRequest, Listed]):
+    system, scope, model = "rrm", "remit", ListRequest
+
+    def __init__(self, kind: Kind) -> None:
+        declare(self, kind, f"{kind.name.partition('_')[0]}_list", "GetReportIDs")
+
+    def write(self, request: ListRequest, draft: Draft) -> dict[str, Any]:
+        return {"DateFrom": documents.time_text(request.start), "DateTo": documents.time_text(request.end)}
+
+    def read(self, reply: xml.Element) -> Listed:
+        return documents.read_listed(reply)
+
+    async def apply(self, context: Context, job: Job, reply: Listed) -> Outcome:
+        if reply.report_ids is None:
+            return Outcome("rejected", said(reply.errors))
+        if job.payload:
+            asked = ListRequest.model_validate(job.payload)
+            await records.listed(context, self.service, reply.report_ids, asked.start, asked.end)
+        return Outcome("succeeded", [], {"report_ids": reply.report_ids})
+
+
+class _AboutOneReport(Operation[ReportRequest, Any]):
+    system, scope, model = "rrm", "remit", ReportRequest
+
+    async def plan_xml(self, context: Context, element: xml.Element) -> Plan:
+        return Plan(notes={"report_id": documents.read_report_id(element)})
+
+    def write(self, request: ReportRequest, draft: Draft) -> dict[str, Any]:
+        return {"ReportID": request.report_id}
+
+
+class Download(_AboutOneReport):
+    def __init__(self, kind: Kind) -> None:
+        declare(self, kind, f"{kind.name}_download", f"Download{kind.suffix}")
+        self._kind = kind
+
+    def read(self, reply: xml.Element) -> Downloaded:
+        return documents.read_downloaded(reply, self._kind)
+
+    async def apply(self, context: Context, job: Job, reply: Downloaded) -> Outcome:
+        if reply.report is None:
+            return Outcome("rejected", said(reply.errors), notes={"no_data": True})
+        await records.downloaded(context, report_id := _asked_for(job), reply.report)
+        found = {"report_id": report_id, "kind": reply.report.kind, "size": reply.report.size}
+        return Outcome("succeeded", [], found | {"document": f"/v1/remit/reports/{report_id}/document"})
+
+
+class GetStatus(_AboutOneReport):
+    kind, service, method = "rrm.status", "StatusRequest", "Get"
+
+    def read(self, reply: xml.Element) -> Status:
+        return documents.read_status(reply)
+
+    async def apply(self, context: Context, job: Job, reply: Status) -> Outcome:
+        if not (reply.state or reply.receipt):
+            return Outcome("rejected", said(reply.errors), notes={"no_data": True})
+        report_id, found = _asked_for(job), reply.receipt
+        await records.observed(context, report_id, reply, documents.verdict(reply), job.sent_at or job.now)
+        receipt = found and found.summary | {"records": found.records[:_MOST_RECORDS_IN_A_JOB]}
+        return Outcome(
+            "succeeded", said(reply.errors), {"report_id": report_id, "state": reply.state, "receipt": receipt}
+        )
+
+
+def reading(element: xml.Element) -> Reading:
+    receipt, columns = documents.read_receipt(element), ("record", "type", "status")
+    rows = [[*(each[name] for name in columns), "; ".join(each["details"].values())] for each in receipt.records]
+    return Reading(receipt.summary | {"records": receipt.records}, [[*columns, "details"], *rows])
+
+
+LISTS = {kind.service: GetReportIds(kind) for kind in KINDS.values()}
+DOWNLOADS = {name: Download(kind) for name, kind in KINDS.items()}
+STATUS = GetStatus()

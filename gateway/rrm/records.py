@@ -1,0 +1,126 @@
+"""The reports that OKTE holds, and their documents."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+from uuid import UUID
+
+from gateway.engine.operation import Context
+from gateway.rrm.kinds import KINDS
+from gateway.rrm.models import Report, Status, Verdict
+from gateway.store.job import Job
+
+_SHOWN = """report_id, kind, service, job_id, CASE WHEN job_id IS NOT NULL THEN filed_from END AS filed_at,
+            state, verdict, receipt, as_of"""
+_ONE = "participant = $1 AND report_id = $2"
+
+
+async def keep_document(context: Context, report: Report) -> None:
+    query = "INSERT INTO rrm_documents (participant, checksum, body) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING"
+    await context.db.run(query, context.participant_name, report.checksum, report.packed)
+
+
+async def document(context: Context, checksum: str) -> bytes:
+    query = "SELECT body FROM rrm_documents WHERE participant = $1 AND checksum = $2"
+    packed: bytes = await context.db.value(query, context.participant_name, checksum)
+    return packed
+
+
+async def document_of(context: Context, report_id: int) -> bytes | None:
+    """OKTE's copy if it was downloaded, and otherwise what the gateway was given."""
+    query = f"SELECT coalesce(downloaded, filed) FROM rrm_reports WHERE {_ONE}"
+    checksum = await context.db.value(query, context.participant_name, report_id)
+    return await document(context, checksum) if checksum else None
+
+
+async def _note(context: Context, report_id: int, **columns: Any) -> None:
+    places = ", ".join(f"${n + 3}" for n in range(len(columns)))
+    await context.db.run(
+        f"""INSERT INTO rrm_reports (participant, report_id, {", ".join(columns)}) VALUES ($1, $2, {places})
+            ON CONFLICT (participant, report_id) DO UPDATE SET ({", ".join(columns)}) = ROW({places})""",
+        *(context.participant_name, report_id, *columns.values()),
+    )
+
+
+async def filed(context: Context, report_id: int, job: Job, report: Report, at: datetime) -> None:
+    await _note(
+        context,
+        report_id,
+        service=KINDS[report.kind].service,
+        kind=report.kind,
+        job_id=job.id,
+        digest=report.digest,
+        filed=None if report.wrapped else report.checksum,
+        filed_from=at,
+        filed_until=at,
+    )
+
+
+async def downloaded(context: Context, report_id: int, report: Report) -> None:
+    await keep_document(context, report)
+    await _note(context, report_id, service=KINDS[report.kind].service, kind=report.kind, downloaded=report.checksum)
+
+
+async def listed(context: Context, service: str, ids: Sequence[int], start: datetime, end: datetime) -> None:
+    """Each list in which a report appears narrows down when it was filed."""
+    await context.db.run(
+        """INSERT INTO rrm_reports AS r (participant, report_id, service, filed_from, filed_until)
+           SELECT $1, unnest($2::bigint[]), $3, $4, least($5, clock_timestamp())
+           ON CONFLICT (participant, report_id) DO UPDATE
+           SET service = $3, filed_from = greatest(r.filed_from, $4),
+               filed_until = least(r.filed_until, excluded.filed_until)
+           WHERE r.job_id IS NULL""",
+        *(context.participant_name, ids, service, start, end),
+    )
+
+
+async def observed(context: Context, report_id: int, status: Status, verdict: Verdict | None, at: datetime) -> None:
+    """An older answer never replaces a newer, and the verdict on our own report is its job's to give."""
+    receipt = status.receipt
+    await context.db.run(
+        """INSERT INTO rrm_reports AS r (participant, report_id, state, receipt, records, verdict, as_of)
+           VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT (participant, report_id) DO UPDATE
+           SET state = coalesce($3, r.state), receipt = coalesce($4, r.receipt), records = coalesce($5, r.records),
+               verdict = CASE WHEN r.job_id IS NULL THEN coalesce($6, r.verdict) ELSE r.verdict END, as_of = $7
+           WHERE r.as_of IS NULL OR r.as_of <= $7""",
+        *(context.participant_name, report_id, status.state),
+        *(receipt and receipt.summary, receipt and receipt.packed, verdict, at),
+    )
+
+
+async def judge(context: Context, report_id: int, verdict: str) -> None:
+    await _note(context, report_id, verdict=verdict)
+
+
+async def get(context: Context, report_id: int) -> dict[str, Any] | None:
+    query = f"SELECT {_SHOWN}, records FROM rrm_reports WHERE {_ONE}"
+    return await context.db.row(query, context.participant_name, report_id)
+
+
+async def listing(
+    context: Context, start: datetime | None, end: datetime | None, before: int | None, limit: int
+) -> list[dict[str, Any]]:
+    """Newest first."""
+    return await context.db.rows(
+        f"""SELECT {_SHOWN} FROM rrm_reports
+            WHERE participant = $1 AND ($2::timestamptz IS NULL OR filed_until > $2 OR filed_from = $2)
+              AND ($3::timestamptz IS NULL OR filed_from < $3) AND ($4::bigint IS NULL OR report_id < $4)
+            ORDER BY report_id DESC LIMIT $5""",
+        *(context.participant_name, start, end, before, limit),
+    )
+
+
+async def of_jobs(context: Context, ids: Sequence[int]) -> set[int]:
+    """Those among these reports that belong to a job."""
+    query = "SELECT report_id FROM rrm_reports WHERE participant = $1 AND report_id = ANY($2) AND job_id IS NOT NULL"
+    return {row["report_id"] for row in await context.db.rows(query, context.participant_name, ids)}
+
+
+async def standing_job(context: Context, report: Report) -> UUID | None:
+    """The job that filed this content, unless it was refused."""
+    job_id: UUID | None = await context.db.value(
+        """SELECT job_id FROM rrm_reports WHERE participant = $1 AND digest = $2 AND kind = $3
+           AND verdict IS DISTINCT FROM 'rejected' ORDER BY report_id LIMIT 1""",
+        *(context.participant_name, report.digest, report.kind),
+    )
+    return job_id

@@ -1,0 +1,85 @@
+"""Taking in an ACER document, and telling whether two are the same. All of it runs in a thread."""
+
+import codecs
+import hashlib
+import re
+from itertools import islice
+from pathlib import Path
+
+import zstandard
+from lxml import etree
+
+from gateway.market.errors import Invalid
+from gateway.rrm import kinds, schemas
+from gateway.rrm.kinds import Kind
+from gateway.rrm.models import Report
+from gateway.soap import xml
+
+_DECLARATION = r"\s*<\?xml[^>]*encoding[^>]*\?>"
+_IDENTIFIERS = ("uniqueTransactionIdentifier", "uniqueOrderIdentifier", "contractId", "mRID")
+_MOST_IDENTIFIERS = 100
+
+# Local names and values, one to a line. In XSLT, which unlike a loop leaves the interpreter's lock to the orders.
+_OUTLINE = b"""<transform version="1.0" xmlns="http://www.w3.org/1999/XSL/Transform">
+  <output method="text" encoding="utf-8"/>
+  <template match="*">
+    <text>&#10;(</text><value-of select="local-name()"/>
+    <if test="@*">
+      <for-each select="@*[namespace-uri() != 'http://www.w3.org/2001/XMLSchema-instance']">
+        <sort select="local-name()"/><value-of select="concat('&#10;@', local-name(), '=', normalize-space())"/>
+      </for-each>
+    </if>
+    <choose>
+      <when test="*"><apply-templates select="*"/><text>&#10;)</text></when>
+      <otherwise><text>=</text><value-of select="normalize-space()"/></otherwise>
+    </choose>
+  </template>
+</transform>"""
+
+
+def from_text(text: str) -> bytes:
+    """Text has no encoding any more, whatever its declaration says."""
+    return re.sub(f"^{_DECLARATION}", "", text.removeprefix("\ufeff"), count=1).encode()
+
+
+def _in_charset(body: bytes, charset: str | None) -> bytes:
+    """The header's charset counts where the document does not name its own."""
+    marked = body.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in body[:4]
+    if not charset or charset.lower() == "utf-8" or marked or re.match(_DECLARATION.encode(), body[:500]):
+        return body
+    try:
+        return body.decode(charset).encode()
+    except (LookupError, ValueError):
+        raise Invalid.at("", f"The body is not {charset[:40]!r} text, as its Content-Type says.") from None
+
+
+def take(body: bytes, schema_dir: Path | None, charset: str | None = None) -> Report:
+    """Raises Invalid or Unreadable."""
+    body = _in_charset(body, charset)
+    with xml.large(xml.parse(body)) as root:
+        kind = kinds.of_document(root)
+        if (instruction := next(root.iter(etree.PI), None)) is not None:
+            raise Invalid.at("", f"Line {instruction.sourceline} has a processing instruction, which SOAP forbids.")
+        if schema_dir:
+            schemas.check(root, kind, schema_dir)
+        return describe(root, kind, body)
+
+
+def describe(root: xml.Element, kind: Kind, body: bytes, *, wrapped: bool = False) -> Report:
+    outline = etree.XSLT(etree.fromstring(_OUTLINE))(root)
+    named = islice(root.iter(*(f"{{*}}{name}" for name in _IDENTIFIERS)), _MOST_IDENTIFIERS)
+    return Report(
+        kind=kind.name,
+        size=len(body),
+        checksum=hashlib.sha256(body).hexdigest(),
+        digest=hashlib.sha256(memoryview(outline)).hexdigest(),  # type: ignore[arg-type]
+        likeness=hashlib.sha256(repr([(each.text or "").strip() for each in named]).encode()).hexdigest(),
+        records=sum(1 for _ in root.iter("{*}RecordSeqNumber")),
+        wrapped=wrapped,
+        packed=zstandard.compress(body),
+    )
+
+
+def element(report: Report) -> xml.Element:
+    """As it was given, with its comments."""
+    return xml.parse(zstandard.decompress(report.packed), comments=True)

@@ -1,0 +1,123 @@
+"""/v1/remit/reports"""
+
+import io
+import re
+from datetime import datetime
+from typing import Any
+
+import zstandard
+from aiohttp import web
+from pydantic import Field
+
+from gateway.market import days, jsontext
+from gateway.market.types import Day, validated
+from gateway.rrm import reads, records, reports, uploads
+from gateway.rrm.kinds import KINDS, Kind
+from gateway.rrm.models import MAX_BYTES, ListRequest, ReportRequest
+from gateway.web import writes
+from gateway.web.calls import Call, Paged, Position, Query, Refreshable, Route, not_found, page
+from gateway.web.problems import Problem
+
+_DAYS_LISTED = 30
+
+
+class ReportFilter(Paged, Refreshable):
+    cursor: Position | None = None
+    first: Day | None = Field(None, alias="from")
+    last: Day | None = Field(None, alias="to")
+
+
+def _report_id(call: Call[Query]) -> int:
+    if not re.fullmatch(r"[0-9]{1,18}", given := call.request.match_info["report_id"]):
+        raise not_found("such report: its id is a number")
+    return int(given)
+
+
+def _offered(call: Call[Query]) -> list[Kind]:
+    roles = call.engine.settings.participants[call.participant].roles
+    return [kind for kind in KINDS.values() if kind.roles is None or kind.roles.intersection(roles)]
+
+
+def _unknown(call: Call[Refreshable], what: str) -> Problem:
+    if call.query.refresh:
+        return not_found(f"{what} at OKTE that this account may see")
+    return not_found(f"{what} in the store. With ?refresh=true OKTE is asked")
+
+
+async def file_report(call: Call[writes.WriteQuery]) -> web.Response:
+    writes.check_offered(call, reads.STATUS)
+    body = await call.request.read()
+    if len(body) > MAX_BYTES:
+        raise Problem(413, "too_large", f"A report may have {MAX_BYTES >> 20} MiB. Split it into several.")
+    schema_dir = call.engine.links.endpoints["rrm"].settings.schema_dir
+    report = await call.engine.lanes["bulk"].in_thread(reports.take, body, schema_dir, call.request.charset)
+    return await writes.submit(call, uploads.UPLOADS[report.kind], lambda _: report, report.checksum.encode())
+
+
+async def list_reports(call: Call[ReportFilter]) -> Any:
+    asked = call.query
+    if asked.refresh or (asked.first and asked.last):
+        last = asked.last or days.day_of(datetime.now(days.ZONE))
+        span = validated(ListRequest, {"from": asked.first or last - _DAYS_LISTED * days.ONE_DAY, "to": last})
+        for service in dict.fromkeys(kind.service for kind in _offered(call) if asked.refresh):
+            await writes.refresh(call, reads.LISTS[service], span)
+    start, end = (
+        days.bounds(asked.first)[0] if asked.first else None,
+        days.bounds(asked.last)[1] if asked.last else None,
+    )
+    async with call.session() as db:
+        found = await records.listing(call.context(db, "rrm"), start, end, asked.cursor, asked.limit + 1)
+        return page(found, asked.limit, lambda row: row["report_id"], dict) | {"as_of": await db.now()}
+
+
+async def get_report(call: Call[Refreshable]) -> web.Response:
+    report_id = _report_id(call)
+    if call.query.refresh:
+        await writes.refresh(call, reads.STATUS, ReportRequest(report_id=report_id))
+    async with call.session() as db:
+        found = await records.get(call.context(db, "rrm"), report_id)
+    if found is None:
+        raise _unknown(call, f"report {report_id}")
+    return web.Response(body=await call.engine.lanes["bulk"].in_thread(_json, found), content_type="application/json")
+
+
+def _json(report: dict[str, Any]) -> bytes:
+    """The records are JSON already, and can be too many to read and write again while an order waits."""
+    packed, receipt = report.pop("records"), report.pop("receipt")
+    shown = b"null"
+    if receipt:
+        shown = b'%s, "records": %s}' % (jsontext.dumps(receipt).encode()[:-1], zstandard.decompress(packed))
+    return b'%s, "receipt": %s}' % (jsontext.dumps(report).encode()[:-1], shown)
+
+
+async def get_document(call: Call[Refreshable]) -> web.Response:
+    report_id = _report_id(call)
+    if call.query.refresh:
+        await _download(call, report_id)
+    async with call.session() as db:
+        packed = await records.document_of(call.context(db, "rrm"), report_id)
+    if packed is None:
+        raise _unknown(call, f"document of report {report_id}")
+    body = await call.engine.lanes["bulk"].in_thread(zstandard.decompress, packed)
+    headers = {"Content-Security-Policy": "sandbox; default-src 'none'", "X-Content-Type-Options": "nosniff"}
+    return web.Response(body=io.BytesIO(body), content_type="application/xml", headers=headers)
+
+
+async def _download(call: Call[Refreshable], report_id: int) -> None:
+    """An id does not tell its kind, so each that it can have is tried."""
+    async with call.session() as db:
+        known = await records.get(call.context(db, "rrm"), report_id) or {}
+    for kind in _offered(call):
+        if known.get("kind") in (None, kind.name) and known.get("service") in (None, kind.service):
+            (job,) = await writes.refresh(call, reads.DOWNLOADS[kind.name], ReportRequest(report_id=report_id))
+            if job.state == "succeeded":
+                return
+    raise _unknown(call, f"report {report_id}")
+
+
+ROUTES = [
+    Route("POST", "/v1/remit/reports", "remit", file_report, writes.WriteQuery),
+    Route("GET", "/v1/remit/reports", "read", list_reports, ReportFilter),
+    Route("GET", "/v1/remit/reports/{report_id}", "read", get_report, Refreshable),
+    Route("GET", "/v1/remit/reports/{report_id}/document", "read", get_document, Refreshable),
+]

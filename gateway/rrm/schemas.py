@@ -1,0 +1,42 @@
+"""Checking a report against ACER's schema, which the user has put into schema_dir."""
+
+import re
+from itertools import islice
+from pathlib import Path
+
+from lxml import etree
+
+from gateway.market.errors import Conflict, Fault, Invalid
+from gateway.rrm.kinds import Kind
+from gateway.soap import xml
+
+_MOST_FAULTS = 100
+
+
+def check(root: xml.Element, kind: Kind, folder: Path) -> None:
+    schema = _load(kind, folder)
+    if not schema.validate(root):
+        found = schema.error_log
+        faults = [Fault((), f"line {each.line}: {_short(each.message)}") for each in islice(found, _MOST_FAULTS)]
+        more = [Fault((), f"{len(found) - len(faults)} more faults are not shown")] if len(found) > len(faults) else []
+        raise Invalid(faults + more)
+
+
+def _short(message: str) -> str:
+    return re.sub(r"\{(?:http|urn):[^}]*\}", "", message)[:500]
+
+
+def _load(kind: Kind, folder: Path) -> etree.XMLSchema:
+    """By namespace, since ACER's file names vary. Loaded for each report, so a new file needs no restart."""
+    parser = etree.XMLParser(resolve_entities=False, no_network=True)
+    for file in sorted(folder.rglob("*.[xX][sS][dD]")):
+        try:
+            if kind.namespace.encode() not in file.read_bytes().replace(b"\0", b""):  # also in UTF-16
+                continue
+            if (tree := etree.parse(file, parser)).getroot().get("targetNamespace") == kind.namespace:
+                return etree.XMLSchema(tree)
+        except (OSError, etree.LxmlError) as error:
+            text = f"{file.name} in schema_dir cannot be used: {error}. Unpack all of ACER's archive there."
+            raise Conflict("schema_unusable", text) from None
+    text = f"schema_dir has no schema for {kind.namespace}, so the report cannot be checked. Add ACER's file to it."
+    raise Conflict("schema_missing", text)

@@ -1,0 +1,94 @@
+"""Filing a report, once."""
+
+from datetime import datetime
+from typing import Any
+
+from gateway.config import SystemSettings
+from gateway.engine.operation import Bulky, Context, Draft, Plan, Question
+from gateway.market.errors import Invalid
+from gateway.market.types import validated
+from gateway.rrm import documents, following, reads, records, reports, searching
+from gateway.rrm.kinds import KINDS, Kind
+from gateway.rrm.models import Report, ReportRequest, Status, Stored, UploadRequest
+from gateway.soap import xml
+from gateway.store import jobs, states
+from gateway.store.job import Job, Outcome, reason
+from gateway.web.problems import Problem
+
+
+class Upload(Bulky[Report, Stored]):
+    system, scope, effect, model = "rrm", "remit", "write", UploadRequest
+
+    def __init__(self, kind: Kind) -> None:
+        reads.declare(self, kind, f"{kind.name}_upload", f"Upload{kind.suffix}")
+        self._kind = kind
+
+    def take(self, system: SystemSettings, data: Any) -> Report:
+        report = reports.take(reports.from_text(validated(UploadRequest, data).document), system.schema_dir)
+        if report.kind != self._kind.name:
+            text = f"is a {report.kind} report, and this operation takes {self._kind.name}"
+            raise Invalid.at("document", f"{text}. POST /v1/remit/reports picks the operation itself")
+        return report
+
+    def take_xml(self, element: xml.Element, body: bytes) -> Report:
+        root = next(element.iter(f"{{*}}{self._kind.root}"), None)
+        if root is None:
+            raise Invalid.at("", f"The request holds no {self._kind.root}.")
+        return reports.describe(root, self._kind, body, wrapped=True)
+
+    async def plan(self, context: Context, request: Report) -> Plan:
+        key = f"rrm/{context.participant.eic}/{request.kind}/{request.digest}"
+        await jobs.lock_key(context.db, key)
+        void = {"rejected", *states.NOTHING_ARRIVED}
+        first = next((job for job in await jobs.on_key(context.db, key) if job.state not in void), None)
+        if job_id := first.id if first else await records.standing_job(context, request):
+            text = f"The same report was handed in as job {job_id}, and is not filed twice."
+            if first and first.state == "partial":
+                text += " Send only the records that were refused, corrected, as a new report."
+            raise Problem(
+                409,
+                "duplicate_report",
+                text,
+                headers={"Location": f"/v1/jobs/{job_id}"},
+                job=first.view() if first else {"id": job_id},
+            )
+        return Plan(key)
+
+    async def keep(self, context: Context, request: Report) -> None:
+        await records.keep_document(context, request)
+
+    async def load(self, context: Context, job: Job) -> Report:
+        return Report(**job.payload, packed=await records.document(context, job.payload["checksum"]))
+
+    async def prepare(self, context: Context, request: Report, notes: dict[str, Any]) -> dict[str, Any]:
+        return {"report_id": None, "looks": 0}  # a person's retry leaves the earlier report behind
+
+    def write(self, request: Report, draft: Draft) -> xml.Element:
+        root = reports.element(request)
+        return root if request.wrapped else draft.contract.enclose(self.method, root)
+
+    def read(self, reply: xml.Element) -> Stored:
+        return documents.read_stored(reply)
+
+    async def apply(self, context: Context, job: Job, reply: Stored) -> Outcome:
+        reasons = reads.said(reply.errors)
+        if reply.report_id is None:
+            return Outcome("rejected", reasons or [reason("okte_error", "OKTE refused the report, and gave no cause.")])
+        return await following.begin(context, job, reply.report_id, reply.at, reasons)
+
+    def question(self, job: Job) -> Question:
+        if job.notes.get("report_id") is not None:  # OKTE has it: from here on nothing leads to another upload
+            return Question(reads.STATUS, ReportRequest(report_id=job.notes["report_id"]))
+        return searching.question(job)
+
+    async def answered(self, context: Context, job: Job, answer: Any, asked_at: datetime) -> Outcome:
+        if isinstance(answer, Status):
+            return await following.advance(context, job, answer, asked_at)
+        return await searching.answered(context, job, answer, asked_at)
+
+    async def ended(self, context: Context, job: Job) -> None:
+        if job.state == "failed" and job.notes.get("report_id") is not None:  # a person found that ACER will not get it
+            await records.judge(context, job.notes["report_id"], "rejected")
+
+
+UPLOADS = {name: Upload(kind) for name, kind in KINDS.items()}
