@@ -46,9 +46,12 @@ class Trouble(Strict):
 
 
 class Behaviour(Strict):
-    verdict_delay: float = Field(1, ge=0)  # until a schedule's acknowledgement or an upload's callback
+    verdict_delay: float = Field(1, ge=0)  # until an acknowledgement, a callback or a receipt
     schedules: Literal["asynchronous", "synchronous"] = "asynchronous"
     uploads: Literal["asynchronous", "synchronous", "callback_first", "silent"] = "asynchronous"
+    reports: Literal["approved", "unapproved"] = "approved"  # unapproved ones wait for /reports/state
+    wsdl: Literal["ours", "variant"] = "ours"  # what it publishes, and holds requests to
+    date_offset: float = Field(0, ge=-86400, le=86400)  # seconds, in the Date header only
     time_format: Literal["203", "303"] = "203"
     daily_run_at: time | None = time(10, 30)
     callbacks_url: str | None = None

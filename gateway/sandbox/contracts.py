@@ -1,41 +1,68 @@
-"""The services' Actions and schemas, from the WSDLs."""
+"""The services' Actions, wrappers and schemas, from the WSDLs that the sandbox publishes."""
 
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from lxml import etree
 
-from gateway.sandbox import wire
+from gateway.sandbox import publishing, wire
 
 
-@dataclass(frozen=True)
 class Contract:
-    namespace: str
-    methods: dict[str, str]  # by Action
-    schema: etree.XMLSchema
+    def __init__(self, file: Path, variant: bool) -> None:
+        self._variant = variant
+        found = publishing.documents(file, variant=variant)
+        self._wsdl = found["wsdl"]
+        self._documents = {query: etree.tostring(each, encoding="utf-8") for query, each in found.items()}
+        self._methods = {
+            wire.attribute(each, "operation", "soapAction"): each.get("name", "")
+            for each in wire.every(self._wsdl, "binding/operation")
+        }
+        parser = etree.XMLParser()
+        parser.resolvers.add(_Published(self._documents))
+        self._schema = etree.XMLSchema(etree.fromstring(etree.tostring(self._wsdl.findall("{*}types/*")[0]), parser))
 
-    def method_for(self, action: str, content: wire.Element) -> str:
-        if (method := self.methods.get(action)) is None:
+    def document(self, query: str, address: str) -> bytes | None:
+        found = self._documents.get(query.lower())
+        return found and found.replace(publishing.ADDRESS.encode(), address.encode())
+
+    def _element(self, method: str, direction: str) -> etree.QName:
+        part = publishing.part(self._wsdl, method, direction)
+        prefix, _, name = part.get("element", "").rpartition(":")
+        return etree.QName(part.nsmap[prefix or None], name)
+
+    def open(self, action: str, content: wire.Element) -> tuple[str, wire.Element]:
+        """The method, and the element that holds its parameters."""
+        if (method := self._methods.get(action)) is None:
             raise wire.SoapFault(
                 "Sender", "ActionNotSupported", f"The message with Action '{action}' cannot be processed."
             )
-        if content.tag != f"{{{self.namespace}}}{method}Request":
-            raise wire.SoapFault("Sender", "DeserializationFailed", f"Expected {method}Request in {self.namespace}.")
+        if content.tag != (expected := self._element(method, "input")).text:
+            text = f"Expected {expected.localname} in {expected.namespace}."
+            raise wire.SoapFault("Sender", "DeserializationFailed", text)
         try:
-            self.schema.assertValid(content)
+            self._schema.assertValid(content)
         except etree.DocumentInvalid as error:
             raise wire.SoapFault("Sender", "DeserializationFailed", f"The request is not valid: {error}") from None
-        return method
+        return method, content[0] if self._variant else content
+
+    def reply(self, method: str, parts: list[wire.Element]) -> wire.Element:
+        name = self._element(method, "output")
+        reply = etree.Element(name, nsmap={"ns": name.namespace or ""})
+        holder = etree.SubElement(reply, etree.QName(name.namespace, f"{method}Result")) if self._variant else reply
+        holder.extend(parts)
+        return reply
+
+
+class _Published(etree.Resolver):
+    def __init__(self, documents: dict[str, bytes]) -> None:
+        self._documents = documents
+
+    def resolve(self, url: str, _: str, context: Any) -> Any:  # type: ignore[override]
+        return self.resolve_string(self._documents[url.partition("?")[2]], context, base_url=url)
 
 
 @cache
-def load(system: str, service: str) -> Contract:
-    file = Path(__file__).parent.parent / system / "wsdl" / f"{service}.wsdl"
-    root = etree.parse(file).getroot()
-    schema = etree.fromstring(etree.tostring(wire.every(root, "types/schema")[0]), base_url=str(file))
-    methods = {
-        wire.attribute(each, "operation", "soapAction"): each.get("name", "")
-        for each in wire.every(root, "binding/operation")
-    }
-    return Contract(root.get("targetNamespace", ""), methods, etree.XMLSchema(schema))
+def load(system: str, service: str, variant: bool = False) -> Contract:
+    return Contract(Path(__file__).parent.parent / system / "wsdl" / f"{service}.wsdl", variant)

@@ -7,7 +7,7 @@ from gateway.sandbox import pki
 
 PARTICIPANTS = {"main": "24X-ENTRADE-SK-9", "partner": "24XDSO---------Q"}
 POINTS = ["24ZSANDBOX00001P", "24ZSANDBOX00002N", "24ZSANDBOX00003L"]
-SYSTEMS = ("isot", "iszo", "isom")
+SYSTEMS = ("isot", "iszo", "isom", "rrm")
 
 _HEAD = """\
 # A gateway for the sandbox. Written anew at each start of the sandbox: copy it to change it.

@@ -6,6 +6,7 @@ from gateway.sandbox.folder import PARTICIPANTS, Folder
 from gateway.sandbox.isom import Isom
 from gateway.sandbox.isot import Isot
 from gateway.sandbox.iszo import Iszo
+from gateway.sandbox.rrm import Rrm
 from gateway.sandbox.standin import StandIn
 
 
@@ -20,7 +21,8 @@ class Okte:
         self.isot = Isot(self.market)
         self.iszo = Iszo(self.market, self.behaviour, self.isot.auction.traded)
         self.isom = Isom(self.market, self.behaviour, folder)
-        self.systems: dict[str, StandIn] = {"isot": self.isot, "iszo": self.iszo, "isom": self.isom}
+        self.rrm = Rrm(self.behaviour)
+        self.systems: dict[str, StandIn] = {"isot": self.isot, "iszo": self.iszo, "isom": self.isom, "rrm": self.rrm}
         self.services = {
             (name, service): methods
             for name, system in self.systems.items()

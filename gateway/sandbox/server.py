@@ -8,6 +8,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from email.utils import format_datetime
 from functools import partial
 from typing import Self
 
@@ -51,6 +52,8 @@ class Sandbox:
         self._tls.verify_mode = ssl.CERT_OPTIONAL  # the feed needs none
         app = web.Application(client_max_size=128 * 2**20)
         app.router.add_post("/{system}/interfaces/{service}/Service.svc", self._soap)
+        app.router.add_get("/{system}/interfaces/{service}/Service.{ending:svc|wsdl}", self._wsdl)
+        app.on_response_prepare.append(self._date)
         app.router.add_get("/isom/interfaces/ProcessResults/Feed.svc/", self._feed)
         self._runner, self._control = (
             web.AppRunner(each, access_log=None, shutdown_timeout=0.1) for each in (app, control.application(self))
@@ -106,6 +109,26 @@ class Sandbox:
         except ValueError:
             raise web.HTTPBadRequest(text="Tradeday must be YYYY-MM-DD.") from None
 
+    async def _date(self, _: web.Request, response: web.StreamResponse) -> None:
+        response.headers["Date"] = format_datetime(
+            wire.now() + timedelta(seconds=self.okte.behaviour.date_offset), True
+        )
+
+    def _contract(self, system: str, service: str) -> contracts.Contract:
+        return contracts.load(system, service, self.okte.behaviour.wsdl == "variant")
+
+    async def _wsdl(self, request: web.Request) -> web.Response:
+        """ISOT publishes at Service.wsdl, and the others at Service.svc?wsdl."""
+        system, service, query = request.match_info["system"], request.match_info["service"], request.query_string
+        as_file = request.match_info["ending"] == "wsdl"
+        if (system, service) not in self.okte.services or (as_file and system != "isot"):
+            raise web.HTTPNotFound
+        query = "wsdl" if as_file else "" if system == "isot" and query == "wsdl" else query
+        address = f"{request.url.origin()}/{system}/interfaces/{service}/Service.svc"
+        if body := self._contract(system, service).document(query, address):
+            return web.Response(body=body, content_type="text/xml", charset="utf-8")
+        return web.Response(text="<html><body><p>This is a service.</p></body></html>", content_type="text/html")
+
     async def _soap(self, request: web.Request) -> web.Response:
         system, service = request.match_info["system"], request.match_info["service"]
         if (system, service) not in self.okte.services:
@@ -156,16 +179,14 @@ class Sandbox:
         account = security.authenticate(envelope, self.okte.accounts)
         if wire.text(envelope, "Header/To") != url:
             raise SoapFault("Sender", "DestinationUnreachable", "The message's To is not this endpoint's address.")
-        contract, content = contracts.load(system, service), next(iter(wire.every(envelope, "Body/*")), envelope)
-        method = contract.method_for(wire.text(envelope, "Header/Action"), content)
+        contract, content = self._contract(system, service), next(iter(wire.every(envelope, "Body/*")), envelope)
+        method, content = contract.open(wire.text(envelope, "Header/Action"), content)
         try:
             answer = self.okte.services[system, service][method](wire.Request(account.eic, content, refuse))
             parts = await answer if inspect.isawaitable(answer) else answer
         except (ValueError, ArithmeticError, LookupError) as error:
             raise SoapFault("Sender", "DeserializationFailed", f"Sandbox: a value cannot be read ({error}).") from None
-        reply = etree.Element(f"{{{contract.namespace}}}{method}Response", nsmap={"ns": contract.namespace})
-        reply.extend(parts)
-        return reply
+        return contract.reply(method, parts)
 
 
 def _proxy_error(status: int) -> web.Response:
