@@ -2,13 +2,13 @@ import asyncio
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 from pydantic import ValidationError
 
 from gateway import app, config
-from gateway.cli import common
+from gateway.cli import common, online, wsdl
 from gateway.config import loading, models
 from gateway.engine import links
 from gateway.market.errors import Fault, Invalid
@@ -17,8 +17,15 @@ from gateway.store import schema
 from gateway.store.embedded import EmbeddedPostgres
 
 
-def check(file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
-    """Test a configuration, its files, the database and this machine. Calls nothing at OKTE."""
+def check(
+    file: common.ConfigFile = common.DEFAULT_CONFIG,
+    at_okte: Annotated[bool, typer.Option("--online", help="Then try each account with one harmless read.")] = False,
+    only: wsdl.OnlySystem = None,
+    again: Annotated[bool, typer.Option("--again", help="Try credentials that were refused once more.")] = False,
+) -> None:
+    """Test a configuration, its files, the database and this machine. Calls OKTE only with --online."""
+    if (only or again) and not at_okte:
+        common.fail("--system and --again go with --online.", common.WRONG_USAGE)
     with common.explained():
         data, folder = loading.read(file), file.absolute().parent
     faults: list[Fault] = []
@@ -26,7 +33,7 @@ def check(file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
     try:
         settings = config.load(file)
         notes = _notes(settings)
-        faults += links.out_of_date(links.load_links(settings, app.SYSTEMS))
+        faults += links.out_of_date(loaded := links.load_links(settings, app.SYSTEMS))
     except Invalid as error:
         faults += error.faults
     # These do not wait for the rest to be right, so that one run names everything.
@@ -36,7 +43,14 @@ def check(file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
         typer.echo(f"note: {note}", err=True)
     if faults:
         common.fail("\n".join([f"{file} is not ready:", *(f"  {fault}" for fault in faults)]), common.WRONG_USAGE)
-    typer.echo(f"{file} is ready. Nothing was tried against OKTE.")
+    if not at_okte:
+        typer.echo(f"{file} is ready. Nothing was tried against OKTE.")
+        return
+    with common.explained():
+        systems = wsdl.chosen(settings, only)
+    if failed := asyncio.run(online.check(settings, loaded, systems, again=again)):
+        common.fail(f"{failed} of the accounts failed.")
+    typer.echo(f"{file} is ready. Only reads were sent.")
 
 
 def _notes(settings: config.Settings) -> list[str]:
