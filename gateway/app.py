@@ -9,7 +9,7 @@ from functools import partial
 import structlog
 from aiohttp import web
 
-from gateway import isom, isot, iszo
+from gateway import isom, isot, iszo, rrm
 from gateway.config import Settings
 from gateway.config.fields import Address
 from gateway.engine import expectations, gatekeeper, gates, inbox, lanes, scheduler, worker
@@ -25,8 +25,8 @@ from gateway.web import api, callbacks
 
 log = structlog.get_logger()
 
-SYSTEMS = [isot.SYSTEM, iszo.SYSTEM, isom.SYSTEM]
-ROUTES = [*api.CORE_ROUTES, *isot.ROUTES, *iszo.ROUTES, *isom.ROUTES]
+SYSTEMS = [isot.SYSTEM, iszo.SYSTEM, isom.SYSTEM, rrm.SYSTEM]
+ROUTES = [*api.CORE_ROUTES, *isot.ROUTES, *iszo.ROUTES, *isom.ROUTES, *rrm.ROUTES]
 
 
 @dataclass(frozen=True)

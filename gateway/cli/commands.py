@@ -2,7 +2,22 @@
 
 import typer
 
-from gateway.cli import check, demo, init, jobs, migrate, operations, order, read, sandbox, schedule, serve, status
+from gateway.cli import (
+    check,
+    demo,
+    init,
+    jobs,
+    migrate,
+    operations,
+    order,
+    read,
+    remit,
+    sandbox,
+    schedule,
+    serve,
+    status,
+    wsdl,
+)
 
 # Typer's tracebacks can show local variables, and so secrets.
 app = typer.Typer(
@@ -26,3 +41,5 @@ for command in (
 app.add_typer(order.app, name="order")
 app.add_typer(schedule.app, name="schedule")
 app.add_typer(jobs.app, name="jobs")
+app.add_typer(remit.app, name="remit")
+app.add_typer(wsdl.app, name="wsdl")

@@ -159,11 +159,15 @@ class MeteringSystemSettings(SystemSettings):
     verdict_timeout: Seconds = 3600
 
 
+class ReportingSystemSettings(SystemSettings):
+    verdict_timeout: Seconds = 14 * 86400  # ACER takes days
+
+
 class Systems(Section):
     isot: SystemSettings | None = None
     iszo: SystemSettings | None = None
     isom: MeteringSystemSettings | None = None
-    rrm: SystemSettings | None = None
+    rrm: ReportingSystemSettings | None = None
 
     def configured(self) -> dict[str, SystemSettings]:
         return {name: section for name, section in self if section}
@@ -234,5 +238,4 @@ class Settings(Section):
     def without_effect(self) -> list[str]:
         """Keys that are checked but not acted on. Nobody should trust an alert that will never come."""
         sections = {"retention": self.retention, "webhooks": self.webhooks, "alerts": self.alerts}
-        sections_given = [name for name, section in sections.items() if section]
-        return [*sections_given, *(["systems.rrm"] if self.systems.rrm else [])]
+        return [name for name, section in sections.items() if section]

@@ -12,11 +12,11 @@ import typer
 from gateway import app, config
 from gateway.cli import common
 from gateway.cli.client import Client, Refused
-from gateway.cli.demo import metering, trading
+from gateway.cli.demo import metering, remit, trading
 from gateway.cli.demo.stage import Stage, StepFailed
 from gateway.sandbox import Folder, Sandbox
 
-_SCENES = [*trading.SCENES, *metering.SCENES]
+_SCENES = [*trading.SCENES, *metering.SCENES, *remit.SCENES]
 
 
 def demo(
