@@ -79,6 +79,8 @@ def http_failure(response: Response) -> failures.Failure:
     code, said = f"http_{status}", f"The server answered HTTP {status}."
     if status in (401, 403):
         return failures.SecurityRefused(code, f"{said} Check that OKTE knows the certificate and this IP address.")
+    if status == 413:
+        return failures.Refused(code, f"{said} The message is too large for it: split it, or ask OKTE for its limit.")
     if status == 429:
         return failures.NotSent(code, f"{said} If this lasts, lower rate_limit.")
     if 300 <= status < 500 and status not in (303, 408, 499):

@@ -19,6 +19,12 @@ async def paused(db: Session) -> dict[Account, dict[str, Any]]:
     return {Account(row.pop("system"), row.pop("participant")): row for row in rows}
 
 
+async def refused_credentials(db: Session) -> set[str]:
+    """Their fingerprints, among the other occasions on which a paused account was tried."""
+    rows = await db.rows("SELECT unnest(occasions) AS occasion FROM paused_accounts WHERE refusals > 0")
+    return {row["occasion"] for row in rows}
+
+
 async def pause(tx: Session, account: Account, person: str) -> None:
     changed = await tx.value(
         """INSERT INTO paused_accounts (system, participant, paused_by, reason) VALUES ($1, $2, $3, $4)
