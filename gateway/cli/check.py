@@ -48,7 +48,8 @@ def check(
         return
     with common.explained():
         systems = wsdl.chosen(settings, only)
-    if failed := asyncio.run(online.check(settings, loaded, systems, again=again)):
+        failed = asyncio.run(online.check(settings, loaded, systems, again=again))
+    if failed:
         common.fail(f"{failed} of the accounts failed.")
     typer.echo(f"{file} is ready. Only reads were sent.")
 

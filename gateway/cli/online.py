@@ -11,6 +11,7 @@ from uuid import UUID, uuid4
 import typer
 
 from gateway.cli import output, probes
+from gateway.cli.refusals import Refusals
 from gateway.config import Settings
 from gateway.engine.links import Links, reveal
 from gateway.engine.operation import Draft, Question
@@ -31,32 +32,9 @@ class Failed(Exception):
         self.step, self.details = step, details
 
 
-class Refusals:
-    """The credentials that OKTE has refused, by a fingerprint that confirms no guess. Each try can lock an account."""
-
-    def __init__(self, settings: Settings, *, again: bool) -> None:
-        self._file = settings.state_dir / "refused-credentials"
-        self._earlier = set(self._file.read_text().split()) if self._file.is_file() else set()
-        self._barred = set() if again else set(self._earlier)
-
-    def __contains__(self, fingerprint: str) -> bool:
-        return fingerprint in self._barred
-
-    def note(self, fingerprint: str, *, refused: bool) -> None:
-        if refused:
-            self._barred.add(fingerprint)
-        if refused != (fingerprint in self._earlier):
-            self._earlier ^= {fingerprint}
-            try:
-                self._file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-                self._file.write_text("\n".join(self._earlier))
-            except OSError as error:
-                typer.echo(f"note: cannot write {self._file} ({error.strerror}), so the next run tries anew", err=True)
-
-
 async def check(settings: Settings, links: Links, systems: Sequence[System], *, again: bool) -> int:
     """Returns how many accounts failed."""
-    refusals, failed = Refusals(settings, again=again), 0
+    refusals, failed = await Refusals.load(settings, again=again), 0
     for system in systems:
         for name, participant in settings.participants.items():
             typer.echo(f"{system.name}, {name}:")
@@ -132,7 +110,7 @@ class _Trial:
         _say("ok", "clock", f"Within {abs(seconds) + 1:.0f} seconds of OKTE's.")
 
     async def _ask(self, read: Question, message_id: UUID) -> Response:
-        if self._login.fingerprint in self._refusals:
+        if self._login.fingerprint in self._refusals.barred:
             raise Failed(
                 "credentials",
                 "Not tried: OKTE has refused the same ones, and more tries could lock the account. Correct them; "

@@ -81,7 +81,7 @@ def read_downloaded(reply: xml.Element, kind: Kind) -> Downloaded:
     with xml.large(root):
         if root.tag == f"{{{xml.namespace(reply)}}}{kind.root}":  # as in the examples, and not valid for ACER
             root.tag = kind.tag
-        return Downloaded(report=reports.describe(root, kind, xml.serialize(root)), errors=[])
+        return Downloaded(report=reports.describe(root, kind, xml.serialize_large(root)), errors=[])
 
 
 def read_status(reply: xml.Element) -> Status:
@@ -114,7 +114,7 @@ def read_receipt(root: xml.Element) -> Receipt:
     for part in xml.children(root, "*"):
         head = _leaves(part) | head
     head = {name.lower(): text for name, text in head.items()}
-    records = [_record(each) for each in root.iter("{*}globalReceiptItem")]
+    records = [_record(each) for each in xml.yielding(root.iter("{*}globalReceiptItem"))]
     others = [each for each in records if each["status"] != "accepted"]
     summary = {
         "type": head.get("receipttype", "").lower() or None,
@@ -128,7 +128,7 @@ def read_receipt(root: xml.Element) -> Receipt:
         "total": len(records),
     }
     # Record by record, so that no single call holds the interpreter's lock for long.
-    packed = zstandard.compress(f"[{','.join(map(jsontext.dumps, records))}]".encode())
+    packed = zstandard.compress(f"[{','.join(map(jsontext.dumps, xml.yielding(records)))}]".encode())
     return Receipt(summary, records, others[:_MOST_NAMED], packed)
 
 

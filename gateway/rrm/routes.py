@@ -46,11 +46,13 @@ def _unknown(call: Call[Refreshable], what: str) -> Problem:
 
 async def file_report(call: Call[writes.WriteQuery]) -> web.Response:
     writes.check_offered(call, reads.STATUS)
-    body = await call.request.read()
-    if len(body) > MAX_BYTES:
-        raise Problem(413, "too_large", f"A report may have {MAX_BYTES >> 20} MiB. Split it into several.")
+    body = io.BytesIO()  # unlike request.read(), it is not copied on the event loop
+    async for chunk in call.request.content.iter_any():
+        body.write(chunk)
+        if body.tell() > MAX_BYTES:
+            raise Problem(413, "too_large", f"A report may have {MAX_BYTES >> 20} MiB. Split it into several.")
     schema_dir = call.engine.links.endpoints["rrm"].settings.schema_dir
-    report = await call.engine.lanes["bulk"].in_thread(reports.take, body, schema_dir, call.request.charset)
+    report = await call.engine.lanes["bulk"].in_thread(reports.take, body.getvalue(), schema_dir, call.request.charset)
     return await writes.submit(call, uploads.UPLOADS[report.kind], lambda _: report, report.checksum.encode())
 
 

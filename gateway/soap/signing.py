@@ -64,14 +64,14 @@ class Signer:
         for number, part in enumerate([*parts, certificate]):
             part.set(WSU_ID, f"id-{message_id.hex[:8]}-{number}")
         signature = self._add_signature(security, parts, certificate)
-        wire = xml.serialize(envelope)
+        wire = xml.serialize_large(envelope)
         token_digest = xml.child(signature, "SignedInfo/Reference/DigestValue")
         for secret in (password, token_digest, xml.child(signature, "SignatureValue")):
             secret.text = MASK
         if len(wire) < xml.LARGE:
             return Signed(wire, xml.serialize(envelope))
         with xml.large(envelope):
-            return Signed(wire, xml.serialize(envelope))
+            return Signed(wire, xml.serialize_large(envelope))
 
     def _add_signature(self, security: xml.Element, parts: list[xml.Element], token: xml.Element) -> xml.Element:
         method, digest = ALGORITHMS[self.algorithm]

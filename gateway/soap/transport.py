@@ -61,13 +61,13 @@ class Transport:
                 timeout=timeout,
                 allow_redirects=False,
             ) as answer:
-                body = bytearray()
+                body = io.BytesIO()  # hands its bytes over without a copy
                 async for chunk in answer.content.iter_any():
-                    body += chunk
-                    if len(body) > MAX_BYTES:
+                    body.write(chunk)
+                    if body.tell() > MAX_BYTES:
                         raise BadAnswer("reply_too_large", f"The reply is over {MAX_BYTES >> 20} MiB. Ask for less.")
                 kept = {name: ascii(answer.headers[name])[1:-1] for name in _KEPT_HEADERS if name in answer.headers}
-                return Response(answer.status, kept, bytes(body), datetime.now(UTC))
+                return Response(answer.status, kept, body.getvalue(), datetime.now(UTC))
         except (aiohttp.ClientError, OSError) as error:
             raise self._failure(error, url, seconds) from None
 

@@ -2,17 +2,19 @@
 
 import gzip
 import io
+import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from lxml import etree
 
 from gateway.market.errors import Unreadable
 
 Element: TypeAlias = etree._Element
+T = TypeVar("T")
 
 MAX_BYTES = 64 * 2**20
 LARGE = 2**20  # from here on, a message is handled in pieces
@@ -54,6 +56,14 @@ def parse_file(data: bytes) -> Element:
     return content(root) if name(root) == "Envelope" else root
 
 
+def yielding(items: Iterable[T]) -> Iterator[T]:
+    """For a long loop in a thread. Otherwise the event loop waits 5 ms for the interpreter's lock at each step."""
+    for number, item in enumerate(items, 1):
+        if not number % 25:
+            time.sleep(0)
+        yield item
+
+
 @contextmanager
 def large(root: Element) -> Iterator[Element]:
     """Empties a tree in pieces afterwards. Freed at once, one of 50 MB would stop every thread for a while."""
@@ -68,7 +78,7 @@ def _empty(parent: Element, depth: int) -> None:
     if count < 100 and depth:
         for each in parent:
             _empty(each, depth - 1)
-    for _ in range(count):
+    for _ in yielding(range(count)):
         del parent[0]
 
 
@@ -145,3 +155,17 @@ def instant_text(moment: datetime) -> str:
 
 def serialize(element: Element, *, pretty: bool = False) -> bytes:
     return etree.tostring(element, encoding="utf-8", with_tail=False, pretty_print=pretty)
+
+
+class _Pieces(io.BytesIO):
+    def write(self, piece: Any) -> int:
+        if (self.tell() + len(piece)) >> 17 != self.tell() >> 17:
+            time.sleep(0)
+        return super().write(piece)
+
+
+def serialize_large(element: Element) -> bytes:
+    """In pieces: one copy of 50 MB would stop every other thread meanwhile. Drops the element's tail."""
+    element.tail = None
+    etree.ElementTree(element).write(pieces := _Pieces(), encoding="utf-8")
+    return pieces.getvalue()

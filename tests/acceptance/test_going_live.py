@@ -122,3 +122,11 @@ async def test_check_online_names_cause_and_remedy(idle, capsys):
     await idle.control("/password", password="not-the-password")
     assert "ok signer" in (await check(again=True, **wrong))[0]
     assert "FAILED" not in (await check(NAMES, **wrong))[0]
+
+    await idle.start(participants__main__password="refused-to-the-daemon")
+    await idle.submit("POST", REPORTS, table1("A").encode())
+    await idle.event("account.paused")
+    await idle.stop()
+    idle.sandbox.received.clear()
+    assert "Not tried" in (await check(participants__main__password="refused-to-the-daemon"))[0]
+    assert not idle.sandbox.received

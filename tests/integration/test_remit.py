@@ -204,6 +204,9 @@ async def test_a_large_report_stays_out_of_its_job(world):
     assert canonical(held(world)[0].document) == canonical(text)
     ((size,),) = await world.sql("SELECT length(jobs::text) FROM jobs WHERE id = $1", job["id"])
     assert size < 5000
+    world.trouble("http", "Upload", status=413)
+    job = await world.finish("POST", REPORTS, table1("A").encode())
+    assert (job["state"], job["attempts"]) == ("rejected", 1)
 
 
 async def test_the_remit_command(world, tmp_path):

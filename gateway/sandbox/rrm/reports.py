@@ -97,10 +97,8 @@ class Reports:
         if not (report := self._own(request)) or report.tag != tag:
             return [_errors(request, _NO_REPORT)]
         # As in the specification's examples, the root is in the service's namespace. Layout and comments are gone.
-        stored = etree.fromstring(report.document, etree.XMLParser(remove_blank_text=True, remove_comments=True))
-        name, service = etree.QName(tag), etree.QName(request.content).namespace
-        root = etree.Element(etree.QName(service, name.localname), nsmap={"rem": name.namespace or ""})
-        root.extend(stored)
+        root = etree.fromstring(report.document, etree.XMLParser(remove_blank_text=True, remove_comments=True))
+        root.tag = etree.QName(etree.QName(request.content).namespace, etree.QName(tag).localname).text
         return [root]
 
     def list_ids(self, service: str, request: Request) -> list[Element]:
