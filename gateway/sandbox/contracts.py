@@ -64,5 +64,11 @@ class _Published(etree.Resolver):
 
 
 @cache
+def files() -> dict[tuple[str, str], Path]:
+    """By system and service."""
+    return {(each.parts[-3], each.stem): each for each in Path(__file__).parent.parent.glob("*/wsdl/*.wsdl")}
+
+
+@cache
 def load(system: str, service: str, variant: bool = False) -> Contract:
-    return Contract(Path(__file__).parent.parent / system / "wsdl" / f"{service}.wsdl", variant)
+    return Contract(files()[system, service], variant)

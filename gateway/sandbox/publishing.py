@@ -73,7 +73,9 @@ def _vary(wsdl: Element, schemas: list[Element], service: str) -> None:
     for sequence in [each for schema in schemas for each in schema.iter(f"{{{XS}}}sequence")]:
         if len({each.get("name") or each.get("ref") for each in sequence}) == len(sequence):  # else order is meaning
             sequence[:] = reversed(sequence)
-    declared = {each.get("name"): each for each in wire.every(schemas[0], "element")}
+    declared = {
+        each.get("name"): (schema, each) for schema in reversed(schemas) for each in wire.every(schema, "element")
+    }
     for operation in wire.every(wsdl, "binding/operation"):
         method = operation.get("name", "")
         wire.every(operation, "operation")[0].set("soapAction", f"{wsdl.get('targetNamespace')}/I{service}/{method}")
@@ -84,9 +86,10 @@ def _vary(wsdl: Element, schemas: list[Element], service: str) -> None:
             named = part(wsdl, method, direction)
             prefix, _, name = named.get("element", "").rpartition(":")
             named.set("element", f"{prefix}:{outer}")
-            wrapper = etree.SubElement(schemas[0], f"{{{XS}}}element", name=outer)
+            schema, element = declared[name]
+            wrapper = etree.SubElement(schema, f"{{{XS}}}element", name=outer)
             holder = etree.SubElement(etree.SubElement(wrapper, f"{{{XS}}}complexType"), f"{{{XS}}}sequence")
-            holder.append(etree.fromstring(etree.tostring(declared[name])))
+            holder.append(etree.fromstring(etree.tostring(element)))
             holder[0].set("name", inner)
 
 

@@ -121,7 +121,7 @@ class Sandbox:
         """ISOT publishes at Service.wsdl, and the others at Service.svc?wsdl."""
         system, service, query = request.match_info["system"], request.match_info["service"], request.query_string
         as_file = request.match_info["ending"] == "wsdl"
-        if (system, service) not in self.okte.services or (as_file and system != "isot"):
+        if (system, service) not in contracts.files() or (as_file and system != "isot"):
             raise web.HTTPNotFound
         query = "wsdl" if as_file else "" if system == "isot" and query == "wsdl" else query
         address = f"{request.url.origin()}/{system}/interfaces/{service}/Service.svc"

@@ -3,7 +3,7 @@
 from tests.remit import REPORTS, table1, table2
 from tests.world import path_of, until
 
-SHORT = {"systems__rrm__message_lifetime": 1, "systems__rrm__request_timeout": 0.8, "systems__rrm__poll_interval": 0.05}
+SHORT = {"systems__rrm__message_lifetime": 3, "systems__rrm__request_timeout": 1, "systems__rrm__poll_interval": 0.05}
 
 
 def count(world):
@@ -38,7 +38,7 @@ async def test_it_is_sent_again_only_once_it_is_shown_not_to_have_arrived(idle):
     job = await idle.submit("POST", REPORTS, table1("A").encode())
     job = await idle.ended(job)
     first, second = idle.received("Upload")
-    assert (second.at - first.at).total_seconds() > 2  # the first one's Timestamp is over
+    assert (second.at - first.at).total_seconds() > 4  # the first one's Timestamp is over
     await idle.control("/release")
     assert (job["state"], job["attempts"], count(idle), len(idle.received("Download"))) == ("succeeded", 2, 2, 1)
 
