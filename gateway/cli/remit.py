@@ -4,31 +4,27 @@ from typing import Annotated, Any
 import typer
 
 from gateway.cli import client, common, output
-from gateway.cli.client import Client
+from gateway.cli.sheet_commands import Refresh
 
-app = typer.Typer(help="File REMIT reports, and show them with ACER's receipts.", no_args_is_help=True)
+app = client.command_group("File REMIT reports, and show them with ACER's receipts.")
 
 _REPORTS = "/v1/remit/reports"
-Refresh = Annotated[bool, typer.Option("--refresh", help="Ask OKTE first.")]
 
 
 @app.command()
 def send(
+    context: typer.Context,
     report: Annotated[Path, typer.Argument(help="An ACER document of any of the seven kinds.")],
     wait: Annotated[float, typer.Option(min=0, max=120, help="Seconds to wait for the verdict.")] = 5,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check it, and print the request.")] = False,
     as_json: common.AsJson = False,
-    file: common.ConfigFile = common.DEFAULT_CONFIG,
-    url: client.Url = None,
-    token: client.Token = None,
-    participant: client.Participant = None,
 ) -> None:
     """File a report. Status 1 if it is refused, wholly or in part, or is in doubt."""
     try:
         body = report.read_bytes()
     except OSError as error:
         common.fail(f"Cannot open {report}: {error.strerror}.", common.WRONG_USAGE)
-    job = Client.of(file, url, token, participant).call("POST", _REPORTS, body, wait=wait, dry_run=dry_run)
+    job = context.obj().call("POST", _REPORTS, body, wait=wait, dry_run=dry_run)
     if dry_run:
         typer.echo(job)
         return
@@ -46,17 +42,13 @@ def send(
 
 @app.command("list")
 def list_reports(
+    context: typer.Context,
     first: Annotated[str | None, typer.Option("--from", help="The first day of filing, as YYYY-MM-DD.")] = None,
     last: Annotated[str | None, typer.Option("--to", help="The last day of filing.")] = None,
-    refresh: Refresh = False,
-    as_json: common.AsJson = False,
-    file: common.ConfigFile = common.DEFAULT_CONFIG,
-    url: client.Url = None,
-    token: client.Token = None,
-    participant: client.Participant = None,
+    refresh:     as_json: common.AsJson = False,
 ) -> None:
     """List reports. With --refresh, also those filed in OKTE's portal."""
-    gateway = Client.of(file, url, token, participant)
+    gateway = context.obj()
     query: dict[str, Any] = {"from": first, "to": last, "limit": 1000}
     items = (found := gateway.call("GET", _REPORTS, refresh=refresh, **query))["items"]
     while found["next"]:
@@ -79,16 +71,12 @@ def list_reports(
 
 @app.command()
 def show(
+    context: typer.Context,
     report_id: int,
-    refresh: Refresh = False,
-    as_json: common.AsJson = False,
-    file: common.ConfigFile = common.DEFAULT_CONFIG,
-    url: client.Url = None,
-    token: client.Token = None,
-    participant: client.Participant = None,
+    refresh:     as_json: common.AsJson = False,
 ) -> None:
     """A report's state, and its receipt record by record."""
-    found = Client.of(file, url, token, participant).call("GET", f"{_REPORTS}/{report_id}", refresh=refresh)
+    found = context.obj().call("GET", f"{_REPORTS}/{report_id}", refresh=refresh)
     if as_json:
         output.data(found)
         return
@@ -100,13 +88,6 @@ def show(
 
 
 @app.command()
-def download(
-    report_id: int,
-    file: common.ConfigFile = common.DEFAULT_CONFIG,
-    url: client.Url = None,
-    token: client.Token = None,
-    participant: client.Participant = None,
-) -> None:
+def download(context: typer.Context, report_id: int) -> None:
     """Print OKTE's copy of a report."""
-    gateway = Client.of(file, url, token, participant)
-    typer.echo(gateway.call("GET", f"{_REPORTS}/{report_id}/document", refresh=True))
+    typer.echo(context.obj().call("GET", f"{_REPORTS}/{report_id}/document", refresh=True))

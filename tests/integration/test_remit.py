@@ -211,7 +211,7 @@ async def test_a_large_report_stays_out_of_its_job(world):
 
 async def test_the_remit_command(world, tmp_path):
     async def remit(*arguments):
-        return await run_command("remit", *arguments, "--url", world.url, "--token", world.token)
+        return await run_command("remit", "--url", world.url, "--token", world.token, *arguments)
 
     (file := tmp_path / "report.xml").write_text(text := table1("A", "REFUSE"))
     status, out, _ = await remit("send", file, "--wait", 30)
