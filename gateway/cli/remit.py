@@ -45,7 +45,8 @@ def list_reports(
     context: typer.Context,
     first: Annotated[str | None, typer.Option("--from", help="The first day of filing, as YYYY-MM-DD.")] = None,
     last: Annotated[str | None, typer.Option("--to", help="The last day of filing.")] = None,
-    refresh:     as_json: common.AsJson = False,
+    refresh: Refresh = False,
+    as_json: common.AsJson = False,
 ) -> None:
     """List reports. With --refresh, also those filed in OKTE's portal."""
     gateway = context.obj()
@@ -73,7 +74,8 @@ def list_reports(
 def show(
     context: typer.Context,
     report_id: int,
-    refresh:     as_json: common.AsJson = False,
+    refresh: Refresh = False,
+    as_json: common.AsJson = False,
 ) -> None:
     """A report's state, and its receipt record by record."""
     found = context.obj().call("GET", f"{_REPORTS}/{report_id}", refresh=refresh)

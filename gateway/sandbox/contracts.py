@@ -21,7 +21,7 @@ class Contract:
         }
         parser = etree.XMLParser()
         parser.resolvers.add(_Published(self._documents))
-        self._schema = etree.XMLSchema(etree.fromstring(etree.tostring(self._wsdl.findall("{*}types/*")[0]), parser))
+        self.schema = etree.XMLSchema(etree.fromstring(etree.tostring(self._wsdl.findall("{*}types/*")[0]), parser))
 
     def document(self, query: str, address: str) -> bytes | None:
         found = self._documents.get(query.lower())
@@ -42,7 +42,7 @@ class Contract:
             text = f"Expected {expected.localname} in {expected.namespace}."
             raise wire.SoapFault("Sender", "DeserializationFailed", text)
         try:
-            self._schema.assertValid(content)
+            self.schema.assertValid(content)
         except etree.DocumentInvalid as error:
             raise wire.SoapFault("Sender", "DeserializationFailed", f"The request is not valid: {error}") from None
         return method, content[0] if self._variant else content
