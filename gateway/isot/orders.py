@@ -216,8 +216,13 @@ async def follow_the_day(context: Context, day: date) -> None:
         return
     if not earlier[0] and await context.db.now() < await gates.closing(context, day, "orders"):
         await look(context, day, after_gate="orders")
-    if not earlier[1] and not await records.publication(context, day, "results"):
-        await publications.expect(context, day, "results")
+    known = await records.publication(context, day, "results")
+    for document in publications.EVALUATION_DOCUMENTS if known else ("results",):
+        asked = [
+            job for job in await jobs.on_key(context.db, book.key(context, day, document)) if job.state != "cancelled"
+        ]
+        if not asked and not await records.publication(context, day, document):
+            await publications.expect(context, day, document)
 
 
 def _day(job: Job) -> date:

@@ -1,10 +1,10 @@
 """The Evaluations and StatusRequest services: results, evaluations and MCC."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
-from gateway.engine import intake, patience
+from gateway.engine import gates, intake, patience
 from gateway.engine.operation import Context, Draft, Operation, Plan
 from gateway.entsoe import acknowledgement, status_request, values
 from gateway.isot import book, capacities, documents, records, results
@@ -18,6 +18,7 @@ from gateway.store.job import Job, Outcome, Reason, reason
 EVALUATION_DOCUMENTS: tuple[Publication, ...] = ("hourly_evaluation", "daily_evaluation")
 _REQUEST_CODES: dict[Publication, str] = {"results": "941", "hourly_evaluation": "951", "daily_evaluation": "961"}
 _EVALUATIONS_ARE_SLOWER = 5  # they follow the clearing, hours after the auction
+_TIME_TO_SCHEDULE = timedelta(minutes=15)
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,10 @@ class Evaluations(Operation[PublicationRequest, Published]):
             await expect(context, job.day, document, asked_for=True)
         slower = 1 if document == "results" else _EVALUATIONS_ARE_SLOWER
         what = f"the {document.replace('_', ' ')} of {job.day}"
-        return patience.not_published(context, job, what, reply.reasons, slower=slower)
+        needed_at = None
+        if job.day and document == "results":
+            needed_at = await gates.closing(context, job.day, "schedules") - _TIME_TO_SCHEDULE
+        return patience.not_published(context, job, what, reply.reasons, slower=slower, needed_at=needed_at)
 
 
 class Capacities(Operation[DayRequest, Published]):

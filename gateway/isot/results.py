@@ -51,7 +51,9 @@ class _Table:
     def _value(self, role: str, period: int, name: str, sign: int) -> Decimal | None:
         if (data := self._profiles.get(role, {}).get(period)) is None:
             return None
-        value, unit = documents.read_value(data) * sign, (data.get("unit") or "").strip().upper()
+        value, unit = documents.read_value(data), (data.get("unit") or "").strip().upper()
+        # The role says who pays. Section 4.3 gives OKTE's receivables a minus as well, and the examples do not.
+        value = sign * (abs(value) if role[:2] in ("SP", "ST") and name != "price" else value)
         if period and self.hours != 1 and unit == "MWH" and name in ("bought", "sold"):
             return value / self.hours
         if period and self.hours != 1 and unit in ("MW", "MAW") and name.endswith("_mwh"):

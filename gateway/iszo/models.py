@@ -1,11 +1,12 @@
 """Schedules, as a trader names them."""
 
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, StrictInt, model_validator
 
 from gateway.entsoe.acknowledgement import Acknowledgement
+from gateway.market import days
 from gateway.market.types import Day, Eic, Exact, Instant, Model
 
 Process = Literal["day-ahead", "intraday"]
@@ -28,6 +29,14 @@ class ScheduleRequest(Model):
     day: Day
     process: Process = "day-ahead"
     series: list[Series]
+    changes_from: StrictInt | None = None  # where OKTE holds other values than the gateway has sent
+
+    @model_validator(mode="after")
+    def _names_a_period(self) -> Self:
+        count = len(days.periods(self.day, 15))
+        if self.changes_from is not None and (self.process != "intraday" or not 1 <= self.changes_from <= count):
+            raise ValueError(f"changes_from is only for an intraday schedule, and is a period from 1 to {count}")
+        return self
 
 
 class PlatformRequest(Model):
@@ -62,6 +71,7 @@ class Frame(Model):
     subject: str  # the party whose side each series states
     identification: str
     business_type: str = "A02"
+    changes_from: int | None = None
 
     @property
     def book(self) -> str:

@@ -28,11 +28,20 @@ class Version:
         return self.verdict in ("succeeded", "partial")
 
     def standing(self) -> list[NamedSeries]:
-        """The series that OKTE holds, or may hold, from this version."""
+        """The series that OKTE holds, or may hold, from this version. What it keeps for a refused period is unknown."""
+        if self.verdict in ("rejected", "lost"):
+            return []
         about_series = [each for each in self.reasons if "series" in each]
         kept = {each["series"] for each in about_series if each["code"] == "A21"}
         refused = {each["series"] for each in about_series if "start" not in each} - kept
-        return [] if self.verdict in ("rejected", "lost") else [each for each in self.series if each.id not in refused]
+        unknown = {(each["series"], period) for each in about_series for period in each.get("periods", ())}
+        return [
+            each.model_copy(
+                update={"values": [None if (each.id, n) in unknown else mw for n, mw in enumerate(each.values, 1)]}
+            )
+            for each in self.series
+            if each.id not in refused
+        ]
 
 
 async def versions(context: Context, day: date, book: str = OWN_BOOK) -> list[Version]:

@@ -91,14 +91,21 @@ def mismatches(report: Data, own: str, sent: Mapping[tuple[str, str], NamedSerie
 def position(report: Data, own: str) -> Data:
     """Bought less sold, in MW. A period is None where any series that counts has no value."""
     grid, shown = days.periods(report["day"], _QUARTER_MINUTES), []
+    all_rejected = any(each["code"] == "A08" for each in report["reasons"])
     for flow in report["series"]:
         counterparty, side, amounts = _from_our_side(flow, own, grid)
-        counts = all(each["code"] != "A20" for each in flow["reasons"])
+        counts: bool | None = all(each["code"] != "A20" for each in flow["reasons"])
+        if counts and all_rejected and not flow["imposed"]:
+            counts = None  # the report does not say what is left of it
         about = {name: flow[name] for name in ("id", "imposed", "reasons")}
         shown.append(about | {"counterparty": counterparty, "side": side, "counts": counts, "values": amounts})
 
     def net(index: int, of: Iterable[Data]) -> Decimal | None:
-        signed = [(each["values"][index], 1 if each["side"] == "buy" else -1) for each in of if each["counts"]]
+        signed = [
+            (each["counts"] and each["values"][index], 1 if each["side"] == "buy" else -1)
+            for each in of
+            if each["counts"] is not False
+        ]
         return (
             None
             if any(value is None for value, _ in signed)

@@ -23,7 +23,7 @@ async def put_schedule(call: Call[writes.WriteQuery]) -> web.Response:
         subject, request = await call.engine.lanes["normal"].in_thread(documents.read_file, root)
         if subject != call.engine.settings.participants[call.participant].eic:
             raise Invalid.at("", f"The file is the schedule of {subject}, not of {call.participant}.")
-        body = request.model_dump(mode="json")
+        body = request.model_dump(mode="json", exclude_none=True)
     else:
         body = await call.json()
     return await writes.submit_json(call, schedules.OWN, body, {"day": call.day.isoformat()})
@@ -51,7 +51,7 @@ async def get_schedules(call: Call[Refreshable]) -> web.Response:
 
 
 def _in_force(sent: list[records.Version]) -> dict[str, Any] | None:
-    if not (accepted := [each for each in sent if each.accepted]):
+    if not (accepted := sorted((each for each in sent if each.accepted), key=lambda each: each.sent_at)):
         return None
     last, series = accepted[-1], list(versions.held(accepted).values())
     return {"process": last.process, "identification": last.identification, "version": last.version, "series": series}

@@ -48,7 +48,7 @@ class _Scheduling(Operation[Request, Receipt]):
         changes, its_key = versions.changes(frame, series, earlier), key(context, frame.day, frame.process, frame.book)
         if frame.process == "intraday":
             return Plan(its_key, frame.day, deadline=await windows.intraday_deadline(context, frame, series, changes))
-        return Plan(its_key, frame.day, await windows.day_ahead_gate(context, frame, series, changes))
+        return Plan(its_key, frame.day, await windows.day_ahead_gate(context, frame, series, changes.certain))
 
     async def plan_xml(self, context: Context, element: xml.Element) -> Plan:
         found = documents.read_schedule(xml.child(element, "*"), self.sender)
@@ -61,8 +61,7 @@ class _Scheduling(Operation[Request, Receipt]):
     async def prepare(self, context: Context, request: Request, notes: dict[str, Any]) -> dict[str, Any]:
         frame, series = self.contents(context, request)
         earlier = await records.versions(context, frame.day, frame.book)
-        # Without a change, the job's gate is that of the day's last period.
-        document = versions.next_document(frame, series, earlier, len(days.periods(frame.day, 15)))
+        document = versions.next_document(frame, series, earlier, await windows.first_open_period(context, frame))
         return {"document": document, "identifier": None, "looks": 0}
 
     def write(self, request: Request, draft: Draft) -> dict[str, Any]:
@@ -98,7 +97,7 @@ class _Scheduling(Operation[Request, Receipt]):
         await verdicts.close_versions(context, job)
         sent = verdicts.document_of(job)
         if sent.book == OWN_BOOK and job.state in ("succeeded", "partial"):
-            await status.expect_reports(context, sent.day, sent.process, sent.version)
+            await status.expect_reports(context, sent.day, sent.process, sent.version, job.deadline or job.now)
 
 
 class OwnSchedule(_Scheduling[ScheduleRequest]):
@@ -127,10 +126,8 @@ class OwnSchedule(_Scheduling[ScheduleRequest]):
 
     def contents(self, context: Context, request: ScheduleRequest) -> tuple[Frame, list[Series]]:
         name = f"SUB_{request.day:%Y%m%d}_{documents.PROCESS_CODES[request.process][1:]}"
-        own = context.participant.eic
-        return Frame(
-            day=request.day, process=request.process, sender=self.sender, subject=own, identification=name
-        ), request.series
+        about = request.model_dump(exclude={"series"})
+        return Frame(**about, sender=self.sender, subject=context.participant.eic, identification=name), request.series
 
 
 class PlatformSchedule(_Scheduling[PlatformRequest]):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 
 from gateway.config import Settings
@@ -115,35 +115,53 @@ async def _apply_report(context: Context, job: Job, asked: StatusRequest, reply:
         content = reports.mismatches(report, own, versions.held(sent))
     elif report:
         content = reports.position(report, own)
+    elif asked.document == "anomalies" and not refused and await records.report(context, day, process, "anomalies"):
+        content = {"items": []}  # with nothing left to report, OKTE may give no report at all
     if content and await records.keep_report(context, day, process, asked.document, content, job.sent_at or job.now):
         _announce(context, asked, content)
     said = reply.acknowledgement.reason_list() if refused and reply.acknowledgement else []
     if not job.notes.get("patient") and (content or refused):
         return Outcome("succeeded", [], None if job.quiet else content) if content else Outcome("rejected", said)
-    if job.notes.get("patient") and await _is_last_word(context, job, asked, content):
-        return Outcome("succeeded", [])
+    if job.notes.get("patient"):
+        if (gate := await _can_change_until(context, job, asked, content)) and job.now < gate:
+            return patience.watch(context, job, gate)
+        if asked.document == "anomalies" or _confirms(job, asked, content):
+            return Outcome("succeeded", [])
     waiting = said or [reason("no_data", "OKTE has no such report, or none that is final.")]
     return patience.not_published(context, job, f"the {process} {asked.document} of {day}", waiting)
 
 
-async def _is_last_word(context: Context, job: Job, asked: StatusRequest, content: reports.Data | None) -> bool:
-    if asked.document == "confirmation":
-        covers = content is not None and (content["version"] or job.notes["version"]) >= job.notes["version"]
-        return covers and (asked.process == "intraday" or bool(content and content["final"]))
-    # A counterparty can still change its side, and with nothing to report OKTE may give no report at all.
-    if patience.is_last_of_the_day(job):
-        return True
-    if asked.process == "intraday":
-        return content is not None and not content["items"]
-    return job.now >= await gates.closing(context, asked.day, "schedule_corrections")
+async def _can_change_until(
+    context: Context, job: Job, asked: StatusRequest, content: reports.Data | None
+) -> datetime | None:
+    """A counterparty can change its side until the gate; and in the day, mend a mismatch in a later period."""
+    if asked.process == "day-ahead":
+        return (
+            await gates.closing(context, asked.day, "schedule_corrections") if asked.document == "anomalies" else None
+        )
+    if job.now < (gate := datetime.fromisoformat(job.notes["gate"])):
+        return gate
+    agreed = not content or (not content["items"] if asked.document == "anomalies" else _in_full(content))
+    return None if agreed else days.bounds(asked.day)[1]
+
+
+def _confirms(job: Job, asked: StatusRequest, content: reports.Data | None) -> bool:
+    if not content or (content["version"] or job.notes["version"]) < job.notes["version"]:
+        return False
+    return asked.process == "intraday" or bool(content["final"])
+
+
+def _in_full(confirmation: reports.Data) -> bool:
+    return all(each["code"] == "A06" for each in confirmation["reasons"])
 
 
 def _announce(context: Context, asked: StatusRequest, content: reports.Data) -> None:
     about = {"day": asked.day, "process": asked.process}
     if asked.document == "confirmation":
-        in_full = all(each["code"] == "A06" for each in content["reasons"])
         data = about | {name: content[name] for name in ("version", "final", "reasons")}
-        context.db.emit("schedule.confirmed", context.participant_name, data, "info" if in_full else "warning")
+        context.db.emit(
+            "schedule.confirmed", context.participant_name, data, "info" if _in_full(content) else "warning"
+        )
     elif content["items"]:
         names = ", ".join(dict.fromkeys(each["counterparty"] for each in content["items"]))
         message = f"The schedule for {asked.day} does not match that of {names}. Agree on the values and send it again."
@@ -162,16 +180,15 @@ async def _keep_settlements(context: Context, job: Job, settlements: list[accoun
         )
 
 
-async def expect_reports(context: Context, day: date, process: Process, version: int) -> None:
+async def expect_reports(context: Context, day: date, process: Process, version: int, its_gate: datetime) -> None:
     """After each accepted version. Day-ahead reports are due after their gates, intraday ones at once."""
     due: dict[Any, Any] = {"anomalies": "schedules", "confirmation": "schedule_corrections"}
     for document, gate in due.items():
         asked = StatusRequest(document=document, day=day, process=process)
         key = f"iszo/{context.participant.eic}/{day}#{process} {document}"
         after_gate = gate if process == "day-ahead" else None
-        await intake.fetch(
-            context, GET_STATUS, asked, key, after_gate=after_gate, afresh=True, notes={"version": version}
-        )
+        notes = {"version": version, "gate": its_gate}
+        await intake.fetch(context, GET_STATUS, asked, key, after_gate=after_gate, afresh=True, notes=notes)
 
 
 def settlement_requests(kind: SettlementKind, first: date, last: date, today: date) -> Iterator[StatusRequest]:

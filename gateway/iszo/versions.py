@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
+from typing import NamedTuple
 
 from gateway.iszo.models import Frame, NamedSeries, ScheduleDocument, Series
 from gateway.iszo.records import Version
@@ -30,20 +31,34 @@ def _complete(frame: Frame, series: Sequence[Series], earlier: Sequence[Version]
     }
 
 
-def changes(frame: Frame, series: Sequence[Series], earlier: Sequence[Version]) -> dict[Pair, list[int]]:
+class Changes(NamedTuple):
+    """A version without a verdict may be in force or not, so a period can differ for certain, or only possibly."""
+
+    certain: dict[Pair, list[int]]
+    possible: set[int]
+
+    def first(self, first_open: int) -> int | None:
+        return min((period for period in self.possible if period >= first_open), default=None)
+
+
+def changes(frame: Frame, series: Sequence[Series], earlier: Sequence[Version]) -> Changes:
     """The periods in which each series would differ from what OKTE holds."""
-    known = held(_basis(frame, earlier))
-    found = {
-        pair: [n for n, value in enumerate(values, 1) if value != (known[pair].values[n - 1] if pair in known else 0)]
-        for pair, values in _complete(frame, series, earlier).items()
-    }
-    return {pair: periods for pair, periods in found.items() if periods}
+    basis, found = _basis(frame, earlier), Changes({}, {frame.changes_from} if frame.changes_from else set())
+    undecided = [None, *(each for each in basis if each.verdict is None)]
+    states = [held([each for each in basis if each.accepted or each is one]) for one in undecided]
+    for pair, values in _complete(frame, series, earlier).items():
+        for index in range((frame.changes_from or 1) - 1, len(values)):
+            before = {state[pair].values[index] if pair in state else 0 for state in states}
+            if before != {values[index]}:
+                found.possible.add(index + 1)
+            if not before & {values[index], None}:
+                found.certain.setdefault(pair, []).append(index + 1)
+    return found
 
 
 def next_document(
-    frame: Frame, series: Sequence[Series], earlier: Sequence[Version], open_from: int
+    frame: Frame, series: Sequence[Series], earlier: Sequence[Version], first_open: int
 ) -> ScheduleDocument:
-    """`open_from` is where matching starts if nothing changes."""
     same_process = [each for each in earlier if each.process == frame.process]
     version = max((each.version for each in same_process), default=0) + 1
     known, latest = held(_basis(frame, earlier)), held(same_process)
@@ -57,11 +72,13 @@ def next_document(
         named.append(
             NamedSeries.model_validate(numbered | {"counterparty": pair[0], "side": pair[1], "values": values})
         )
-    first_change = min((periods[0] for periods in changes(frame, series, earlier).values()), default=open_from)
+    grid = days.periods(frame.day, 15)
+    # Without a change, the job's gate is that of the day's last period.
+    first_change = changes(frame, series, earlier).first(first_open) or len(grid)
     taken = [each.identification for each in same_process if each.verdict != "rejected"]
     return ScheduleDocument(
         **dict(frame.model_copy(update={"identification": taken[-1]}) if taken else frame),
         version=version,
         series=named,
-        matching_from=days.periods(frame.day, 15)[first_change - 1].start if frame.process == "intraday" else None,
+        matching_from=grid[first_change - 1].start if frame.process == "intraday" else None,
     )

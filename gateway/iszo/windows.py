@@ -8,11 +8,13 @@ from gateway.engine import gates
 from gateway.engine.operation import Context
 from gateway.iszo import records, rules
 from gateway.iszo.models import OWN_BOOK, Frame, Series
-from gateway.iszo.versions import Pair
+from gateway.iszo.versions import Changes, Pair
 from gateway.market import days
 from gateway.market.errors import Conflict, Fault, refuse
 
-Changes = Mapping[Pair, list[int]]
+ByPair = Mapping[Pair, list[int]]
+
+_OTHER_BASIS = "If OKTE already holds those values, say which period changes first, in changes_from."
 
 
 def lead(context: Context) -> timedelta:
@@ -25,7 +27,7 @@ async def first_open_period(context: Context, frame: Frame) -> int:
     return next((each.period for each in grid if now < each.start - lead(context)), len(grid) + 1)
 
 
-def _faults(series: Sequence[Series], changes: Changes, why: str) -> Iterator[Fault]:
+def _faults(series: Sequence[Series], changes: ByPair, why: str) -> Iterator[Fault]:
     places = {(each.counterparty, str(each.side)): index for index, each in enumerate(series)}
     for pair, periods in changes.items():
         place = ("series", places[pair]) if pair in places else ("series",)
@@ -35,13 +37,16 @@ def _faults(series: Sequence[Series], changes: Changes, why: str) -> Iterator[Fa
 
 async def intraday_deadline(context: Context, frame: Frame, series: Sequence[Series], changes: Changes) -> datetime:
     grid, first_open = days.periods(frame.day, 15), await first_open_period(context, frame)
-    closed = {pair: late for pair, periods in changes.items() if (late := [n for n in periods if n < first_open])}
+    certain = changes.certain
+    closed = {pair: late for pair, periods in certain.items() if (late := [n for n in periods if n < first_open])}
     if first_open <= len(grid):
-        refuse(_faults(series, closed, f"Those have closed; the first that is open is {first_open}."))
-    return grid[min((periods[0] for periods in changes.values()), default=len(grid)) - 1].start - lead(context)
+        why = f"Those have closed; the first that is open is {first_open}."
+        refuse(_faults(series, closed, f"{why} {_OTHER_BASIS}" if frame.book == OWN_BOOK else why))
+    first = frame.changes_from or min((periods[0] for periods in certain.values()), default=changes.first(first_open))
+    return grid[(first or len(grid)) - 1].start - lead(context)
 
 
-async def day_ahead_gate(context: Context, frame: Frame, series: Sequence[Series], changes: Changes) -> GateName:
+async def day_ahead_gate(context: Context, frame: Frame, series: Sequence[Series], changes: ByPair) -> GateName:
     closed_at, now = await gates.closing(context, frame.day, "schedules"), await context.db.now()
     if frame.book != OWN_BOOK or not closed_at <= now < await gates.closing(context, frame.day, "schedule_corrections"):
         return "schedules"

@@ -3,6 +3,8 @@
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
+from lxml import etree
+
 from gateway.market import days
 from tests.world import DAY, MAIN, PARTNER, QUARTERS, order, series, until
 
@@ -105,6 +107,77 @@ async def test_closed_intraday_periods_are_refused_by_series_and_period(idle):
     assert place == "/series/0" and f"buy series with {PARTNER} changes periods 1-2." in text
     answer = await idle.call("PUT", "/v1/schedules/2025-05-01", {"process": "intraday", "series": [series(count=96)]})
     assert (answer.status, idle.received("Schedule")) == (409, [])
+
+
+def matching_starts(world):
+    bodies = [etree.fromstring(each.body) for each in world.received("Schedule")]
+    return [each.find(".//{*}MatchingPeriod").get("v").partition("/")[0] for each in bodies]
+
+
+def start_of(period, day=DAY):
+    return f"{days.periods(day, 15)[period - 1].start:%Y-%m-%dT%H:%M}Z"
+
+
+async def test_an_intraday_version_is_not_compared_only_with_one_that_may_not_be_in_force(world):
+    await world.finish("PUT", SCHEDULE, {"series": [series("1")]})
+    world.trouble("cut_before", "Schedule")
+    job = await world.finish("PUT", SCHEDULE, {"process": "intraday", "series": [changed(series("1"), p40="6")]})
+    assert (job["state"], job["attempts"], matching_starts(world)[-1]) == ("succeeded", 2, start_of(40))
+
+    world.okte.behaviour.verdict_delay = 1
+    faulty = {"process": "intraday", "series": [changed(series("1"), p30="2", p40="6", p41="6000")]}
+    await world.reaches(await world.submit("PUT", SCHEDULE, faulty), "pending")
+    mended = {"process": "intraday", "series": [changed(series("1"), p30="2", p40="6", p41="6")]}
+    assert ((await world.finish("PUT", SCHEDULE, mended))["state"], matching_starts(world)[-1]) == (
+        "succeeded",
+        start_of(30),
+    )
+
+
+async def test_after_a_schedule_from_the_portal_the_first_changed_period_can_be_named(idle):
+    day = days.day_of(datetime.now(UTC) + timedelta(hours=3))
+    path, grid = f"/v1/schedules/{day}", days.periods(day, 15)
+    await idle.start(gates__intraday_lead=max((grid[1].start - datetime.now(UTC)).total_seconds(), 900))
+    await idle.move_gates(day, schedules=60)
+    await idle.finish("PUT", path, {"series": [series("1", count=len(grid))]})
+    await idle.sql("DELETE FROM iszo_schedules")  # as if it had not come from this gateway
+    body = {"process": "intraday", "series": [changed(series("1", count=len(grid)), **{f"p{len(grid)}": "6"})]}
+    assert "changes_from" in (await idle.call("PUT", path, body)).faults[0][1]
+    assert "from 1 to" in (await idle.call("PUT", path, body | {"changes_from": 101})).faults[0][1]
+    job = await idle.finish("PUT", path, body | {"changes_from": len(grid)})
+    assert (job["state"], matching_starts(idle)[-1]) == ("succeeded", start_of(len(grid), day))
+
+
+async def test_intraday_reports_follow_a_counterparty_that_agrees_later(idle):
+    await idle.start(systems__iszo__poll_interval=0.01)
+    await idle.finish("PUT", SCHEDULE, {"series": [series("1")]})
+    await idle.control("/counterparty", day=DAY, **series("1"))
+    await idle.finish("PUT", SCHEDULE, {"process": "intraday", "series": [changed(series("1"), p40="6")]})
+    await idle.event("schedule.confirmed")
+    await idle.event("schedule.mismatch")
+    assert (await idle.get(POSITION))["periods"][39]["net"] == "1.000"
+    await idle.control("/counterparty", day=DAY, **changed(series("1"), p40="6"))
+
+    async def agreed():
+        return (await idle.get(POSITION))["periods"][39]["net"] == "6.000" and not (await idle.get(MISMATCHES))["items"]
+
+    await until(agreed)
+
+
+async def test_a_mismatch_is_gone_when_okte_no_longer_has_a_report(world, monkeypatch):
+    await world.finish("PUT", SCHEDULE, {"series": [series("1")]})
+    await world.control("/counterparty", day=DAY, **series("2"))
+    await world.move_gates(schedules=0)
+    await world.event("schedule.mismatch")
+    monkeypatch.setattr(world.okte.iszo.scheduling.matching, "anomalies", lambda *_: [])
+    assert (await world.get(MISMATCHES, refresh="true"))["items"] == []
+
+
+async def test_the_version_that_was_accepted_last_is_in_force(world):
+    for process, value in (("day-ahead", "1"), ("intraday", "2"), ("day-ahead", "3")):
+        await world.finish("PUT", SCHEDULE, {"process": process, "series": [series(value)]})
+    shown = (await world.get(SCHEDULE))["in_force"]
+    assert (shown["process"], Decimal(shown["series"][0]["values"][0])) == ("day-ahead", 3)
 
 
 async def test_an_ess_file_gets_our_ids_and_versions_and_must_be_our_own(world):

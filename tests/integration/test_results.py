@@ -89,6 +89,14 @@ async def test_a_late_document_is_asked_for_twelve_times_at_growing_intervals_an
     assert not await idle.sql("SELECT FROM jobs WHERE key LIKE '%results' AND ended_at IS NULL")
 
 
+async def test_a_portal_order_that_is_noticed_after_the_results_gets_its_evaluations(world):
+    await world.control("/portal/orders", day=DAY, side="sell", quantity="1.0")
+    await world.move_gates(orders=0)
+    await world.get(f"/v1/results/{DAY}", refresh="true")
+    await world.get(f"/v1/orders/{DAY}", refresh="true")
+    assert (await world.event("evaluation.published"))["data"]["day"] == str(DAY)
+
+
 async def test_period_9_of_a_winter_day_in_results(world):
     await world.move_gates(date(2026, 12, 22), orders=0)
     ninth = (await world.get("/v1/results/2026-12-22", refresh="true"))["periods"][8]
