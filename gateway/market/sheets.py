@@ -114,10 +114,10 @@ class Table:
         return places >= 3 and not any(each.isdigit() and int(each) for each in column)
 
 
-def read(data: bytes, anchors: Collection[str]) -> Table:
-    """The table whose header has a column named by one of these folded names. Raises Invalid."""
+def read(data: bytes, anchors: Collection[str], *, alone: bool = False) -> Table:
+    """The table whose header has a column named by one of these folded names. It may be the only one if `alone`."""
     try:
-        found = [(grid, row) for grid in grids.read(data) for row in list(_header_rows(grid, anchors))[:1]]
+        found = [(grid, row) for grid in grids.read(data) for row in list(_header_rows(grid, anchors, alone))[:1]]
         if not found:
             raise Unreadable(f"no row is a header: one column must be named {min(anchors, key=list(anchors).index)!r}")
         if len(found) > 1 and found[0][0].delimiter is None:
@@ -159,9 +159,9 @@ def _first(line: list[Cell]) -> int:
     return next(cell.column for cell in line if cell.text)
 
 
-def _header_rows(grid: grids.Grid, anchors: Collection[str]) -> Iterator[int]:
+def _header_rows(grid: grids.Grid, anchors: Collection[str], alone: bool) -> Iterator[int]:
     for index, row in enumerate(grid.rows[:100]):
         names = [folded(value) for value in row if str(value).strip()]
         # A line such as "Period: January" above the table is no header, and neither is a row of data.
-        if len(names) > 1 and any(bare(name) in anchors and not name.endswith(":") for name in names):
+        if (alone or len(names) > 1) and any(bare(name) in anchors and not name.endswith(":") for name in names):
             yield index

@@ -197,8 +197,7 @@ async def with_gate(db: Session) -> list[Job]:
 
 
 async def overdue_verdicts(db: Session) -> list[Job]:
-    condition = "ended_at IS NULL AND parent_id IS NULL AND state = 'pending' AND verdict_by <= clock_timestamp()"
-    return await select(db, condition)
+    return await select(db, "state = 'pending' AND verdict_by <= clock_timestamp()")
 
 
 async def children(db: Session, parent: Job, of_states: Sequence[str], limit: int | None = None) -> list[Job]:

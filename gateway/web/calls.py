@@ -122,8 +122,10 @@ class Call(Generic[Q]):
 
         return await self.engine.lanes["normal"].in_thread(write)
 
-    async def stream_csv(self, chunks: AsyncIterator[Sequence[Sequence[Any]]]) -> web.StreamResponse:
-        response = web.StreamResponse(headers={"Content-Type": "text/csv; charset=utf-8"})
+    async def stream_csv(
+        self, chunks: AsyncIterator[Sequence[Sequence[Any]]], headers: Mapping[str, str] | None = None
+    ) -> web.StreamResponse:
+        response = web.StreamResponse(headers={"Content-Type": "text/csv; charset=utf-8", **(headers or {})})
         async for rows in chunks:
             await response.prepare(self.request)  # only now, so that a first failure is still a problem+json
             await response.write(tables.to_csv(rows).encode())
