@@ -8,6 +8,8 @@ from gateway.sandbox import pki
 PARTICIPANTS = {"main": "24X-ENTRADE-SK-9", "partner": "24XDSO---------Q"}
 POINTS = ["24ZSANDBOX00001P", "24ZSANDBOX00002N", "24ZSANDBOX00003L"]
 SYSTEMS = ("isot", "iszo", "isom", "rrm")
+GROUPS = {"main": "24YSANDBOX-BG-13", "partner": "24YSANDBOX-BG-21"}
+GRIDS = {"main": "24YSANDBOX-DS-1J", "partner": "24YSANDBOX-DS-2H"}
 
 _HEAD = """\
 # A gateway for the sandbox. Written anew at each start of the sandbox: copy it to change it.
@@ -26,6 +28,13 @@ tls_certificate = "tls.pem"
 tls_key = "tls.key"
 username = "okte"
 password_file = "callbacks.password"
+
+# The sandbox's own ids and codes. OKTE's are not published.
+[metering.balance_group_changes]
+consent_id = "SANDBOX_CONSENT"
+approve_code = "1"
+status_id = "SANDBOX_STATUS"
+status_codes = {{ O = "open", A = "approved", R = "rejected" }}
 """
 _TOKEN = """
 [[api.tokens]]
@@ -37,12 +46,14 @@ participants = ["{name}"]
 _PARTICIPANT = """
 [participants.{name}]
 eic = "{eic}"
-roles = ["trader", "balance_responsible", "supplier", "grid_operator"]
+roles = ["trader", "balance_responsible", "supplier", "producer", "grid_operator"]
 username = "{name}"
 password_file = "{name}.password"
 certificate = "{name}.pem"
 key = "{name}.key"
 metering_points = {points}
+balance_group = "{group}"
+grid = "{grid}"
 """
 _SYSTEM = """
 [systems.{name}]
@@ -79,7 +90,8 @@ class Folder:
         tokens = "".join(_TOKEN.format(name=name) for name in PARTICIPANTS)
         parts = [_HEAD.format(api_port=api_port, callbacks_port=callbacks_port, tokens=tokens)]
         for name, eic in PARTICIPANTS.items():
-            parts.append(_PARTICIPANT.format(name=name, eic=eic, points=POINTS if name == "main" else []))
+            own = {"points": POINTS if name == "main" else [], "group": GROUPS[name], "grid": GRIDS[name]}
+            parts.append(_PARTICIPANT.format(name=name, eic=eic, **own))
         parts += [_SYSTEM.format(name=name, url=url, poll_interval=poll_interval) for name in SYSTEMS]
         (self.path / "gateway.toml").write_text("".join(parts))
         return self.path / "gateway.toml"
