@@ -181,9 +181,25 @@ class Gates(Section):
     warn_before: list[Seconds] = [1800, 600]
 
 
+class BalanceGroupChanges(Section):
+    """The specification leaves these ids and codes undefined, and a wrong guess could approve an unwanted change."""
+
+    consent_id: Text | None = None
+    approve_code: Literal["0", "1"] | None = None  # the other objects
+    status_id: Text | None = None
+    status_codes: dict[str, Literal["open", "approved", "rejected", "cancelled"]] = {}
+    warn_before: list[Seconds] = [86400, 7200]
+
+    @field_validator("approve_code", mode="before")
+    @classmethod
+    def _as_text(cls, code: Any) -> Any:
+        return str(code) if type(code) is int else code
+
+
 class Metering(Section):
     pull_at: Clock = time(10, 45)
     catch_up_days: Annotated[NonNegativeInt, Field(le=366)] = 7
+    balance_group_changes: BalanceGroupChanges = BalanceGroupChanges()
 
 
 class Settlements(Section):

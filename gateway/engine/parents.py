@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 from gateway.engine.core import Engine
@@ -10,6 +11,7 @@ from gateway.store.database import Session
 from gateway.store.job import Job, NewJob, Outcome, reason
 
 _MOST_NAMED = 100
+_PACE_OVER = 120  # seconds
 _FAILED = ["partial", "rejected", "failed", "cancelled"]
 
 
@@ -20,9 +22,9 @@ async def enqueue(tx: Session, parent: NewJob, children: Sequence[NewJob]) -> Jo
     if job is None:
         return None
     shared: dict[str, Any] = {"parent_id": job.id, "send_at": job.send_at, "submitted_by": job.submitted_by}
-    await jobs.insert_children(tx, (replace(child, quiet=True, lane="bulk", **shared) for child in children))
-    for system in {child.system for child in children}:
-        tx.wake(f"{system}/bulk")
+    await jobs.insert_children(tx, (replace(child, **shared) for child in children))
+    for topic in {child.topic for child in children}:
+        tx.wake(topic)
     held = ((job.run_at or job.now) - job.now).total_seconds()
     return await jobs.move(tx, job, Outcome("queued", result=_progress({"queued": len(children)}), after=max(held, 0)))
 
@@ -39,11 +41,26 @@ async def follow(engine: Engine, claimed: Job) -> None:
         ]
         if states.OPEN & counts.keys():
             age = (job.now - (job.send_at or job.created_at)).total_seconds()
-            outcome = Outcome("running", reasons, result, after=min(max(age / 20, 0.1), 10))
+            ended = result["done"] + result["failed"]
+            pace = _pace(job, ended, age)
+            left = (result["total"] - ended) / pace["rate"] if pace["rate"] else None
+            finish = job.now + timedelta(seconds=left) if left is not None and left < 10**8 else None
+            progress = result | {"estimated_finish": finish}
+            outcome = Outcome("running", reasons, progress, after=min(max(age / 20, 0.1), 10), notes={"pace": pace})
         else:
-            state: states.State = "succeeded" if not result["failed"] else "partial" if result["done"] else "failed"
+            some = result["done"] or "partial" in counts
+            state: states.State = "succeeded" if not result["failed"] else "partial" if some else "failed"
             outcome = Outcome(state, reasons, result)
         await engine.settle(tx, job, outcome)
+
+
+def _pace(job: Job, ended: int, age: float) -> dict[str, float]:
+    """Calls per second of late, so that an outage does not spoil the estimate for long."""
+    before = job.notes.get("pace", {"age": 0, "ended": 0, "rate": 0})
+    seconds = max(age - before["age"], 0.001)
+    weight = min(seconds / max(min(age, _PACE_OVER), 0.001), 1)
+    rate = weight * max(ended - before["ended"], 0) / seconds + (1 - weight) * before["rate"]
+    return {"age": age, "ended": ended, "rate": rate}
 
 
 def _progress(counts: dict[str, int]) -> dict[str, int]:

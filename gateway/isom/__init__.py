@@ -4,16 +4,44 @@ from pathlib import Path
 
 from gateway.engine import parents
 from gateway.engine.system import System
-from gateway.isom import callbacks, processes, values
+from gateway.isom import callbacks, echo, processes, reading
+from gateway.isom.changes import operations as changes
+from gateway.isom.changes import routes as change_routes
+from gateway.isom.changes import tracking
+from gateway.isom.invoices import operations as invoices
+from gateway.isom.invoices import routes as invoice_routes
+from gateway.isom.points import operations as points
+from gateway.isom.portfolio import routes as portfolio_routes
+from gateway.isom.portfolio.daily import daily_listing
+from gateway.isom.uploads import operations as uploads
+from gateway.isom.uploads import routes as upload_routes
+from gateway.isom.values import downloads, pull_routes, pulls
+from gateway.isom.values import routes as value_routes
 
 SYSTEM = System(
     "isom",
     Path(__file__).parent / "wsdl",
-    values.OPERATIONS,
-    tasks={values.PULL: parents.follow, processes.WATCH: processes.look},
-    dailies=lambda settings: [values.daily_pull(settings), processes.daily_watch(settings)],
+    [
+        echo.ECHO,
+        *points.OPERATIONS,
+        *changes.OPERATIONS,
+        *uploads.OPERATIONS,
+        *downloads.OPERATIONS,
+        *invoices.OPERATIONS,
+    ],
+    tasks={
+        pulls.PULL: parents.follow,
+        upload_routes.UPLOAD: parents.follow,
+        processes.WATCH: processes.look,
+        tracking.REMINDER: tracking.remind,
+    },
+    dailies=lambda settings: [pulls.daily_pull(settings), daily_listing(settings), processes.daily_watch(settings)],
     callbacks=callbacks.CALLBACKS,
-    readers={"MSCONS": values.reading},
+    readers=reading.READERS,
     status=processes.status,
 )
-ROUTES = [*values.ROUTES, *processes.ROUTES]
+ROUTES = [
+    route
+    for module in (value_routes, pull_routes, upload_routes, portfolio_routes, invoice_routes, change_routes, processes)
+    for route in module.ROUTES
+]

@@ -1,20 +1,46 @@
 """StatusResponse and EventNotification (ISOM 2.24, sections 3.1.4 and 3.1.5)."""
 
-from typing import Any
+from datetime import date
+from typing import Annotated
+
+from pydantic import Field
 
 from gateway.engine import inbox
 from gateway.engine.core import Engine
+from gateway.engine.operation import Context
 from gateway.engine.system import Callback
-from gateway.isom.edifact import aperak, segments, times
+from gateway.isom.changes import models as changes
+from gateway.isom.changes import tracking
+from gateway.isom.edifact import aperak, fields, segments, utilmd
+from gateway.isom.edifact.fields import At, Segment
+from gateway.isom.invoices import fetching
+from gateway.market import days
 from gateway.soap import xml
 from gateway.store.database import Session
 from gateway.store.job import Outcome
 from gateway.store.journal import Message
 
 
+class Notice(segments.Header):
+    """Tables 108, 112, 117 and 121."""
+
+    run: Annotated[str, At(Segment("UNH"), "ACCESSREF")] | None = None
+    flow: Annotated[str, utilmd.FLOW] | None = None
+    point: Annotated[str, utilmd.POINT] | None = None
+    first: Annotated[date, utilmd.START] | None = Field(None, alias="from")
+    last: Annotated[date, utilmd.END] | None = Field(None, alias="to")
+
+
 def _addressee(envelope: xml.Element) -> str | None:
     document = xml.find(envelope, "Body/*/*")
     return None if document is None else segments.receiver(document)
+
+
+async def _learn_changes(tx: Session, engine: Engine, message: Message, content: xml.Element) -> None:
+    for document in xml.children(content, "UTILMD"):
+        if message.participant and xml.text(document, "BGM/NAME") == "735":
+            for change in changes.read(document):
+                await tracking.learn(Context(tx, engine.settings, message.participant, "isom"), change)
 
 
 async def _apply_verdict(tx: Session, engine: Engine, message: Message, content: xml.Element) -> None:
@@ -24,23 +50,21 @@ async def _apply_verdict(tx: Session, engine: Engine, message: Message, content:
         text = f"ISOM sent a verdict on {found.reference}, which no job here has sent."
         data = {"service": message.service, "message_id": message.id, "message": text, **dict(found)}
         tx.emit("notification.received", message.participant, data, "warning")
+    await _learn_changes(tx, engine, message, content)
 
 
-async def _apply_notification(tx: Session, _: Engine, message: Message, content: xml.Element) -> None:
-    document = xml.child(content, "UTILMD")
-    data: dict[str, Any] = {
-        "service": message.service,
-        "message_id": message.id,
-        "message_type": xml.required_text(document, "BGM/NAME"),
-        "document_number": xml.text(document, "BGM/DOCUMENTNUMBER"),
-        "run": xml.text(document, "UNH/ACCESSREF"),
-        "flow": segments.qualified(document, "IDE/AGR", "AGREE_TYPE_ID", "OR", "AGREE_TYPE"),
-        "point": segments.qualified(document, "IDE/LOC", "PLACE_QUALIFIER", "172", "PLACE_ID"),
-    }
-    for name, qualifier in (("from", "194"), ("to", "206")):
-        stamp = segments.qualified(document, "IDE/DTM", "DATUMQUALIFIER", qualifier, "DATUM")
-        data[name] = times.day(stamp) if stamp else None
-    tx.emit("notification.received", message.participant, data)
+async def _apply_notification(tx: Session, engine: Engine, message: Message, content: xml.Element) -> None:
+    notice = fields.read(Notice, xml.child(content, "UTILMD"))
+    data = {"service": message.service, "message_id": message.id} | notice.model_dump()
+    if not message.participant:
+        data["message"] = f"ISOM sent a notification for {notice.receiver}, which is no participant here."
+    tx.emit("notification.received", message.participant, data, "info" if message.participant else "warning")
+    await _learn_changes(tx, engine, message, content)
+    if message.participant and notice.flow and "isom" in engine.links.endpoints:
+        sent_on = days.day_of(notice.issued_at or message.at)
+        await fetching.after_notice(
+            tx, engine.settings, message.participant, notice.flow, sent_on, notice.first, notice.last
+        )
 
 
 CALLBACKS = [

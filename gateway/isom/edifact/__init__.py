@@ -1,1 +1,1 @@
-"""What UTILMD, MSCONS and APERAK have in common."""
+"""What UTILMD, MSCONS, INVOIC and APERAK have in common."""

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from gateway.isom.edifact import errors
 from gateway.isom.edifact.segments import qualified
 from gateway.market.errors import Unreadable
 from gateway.market.types import Model
@@ -42,6 +43,8 @@ def read(document: xml.Element) -> Aperak:
         for note in xml.children(result, "FTX") or [result]:
             code = xml.text(note, "FREE_TEXT_VALUE_CODE")
             text = " ".join(filter(None, (xml.text(note, f"FREE_TEXT_{n}") for n in range(1, 6))))
-            reasons.append(reason(code.zfill(3) if code else outcome, text or outcome, point=point))
+            code = code.zfill(3) if code else outcome
+            english = errors.english(code, text) or text or outcome
+            reasons.append(reason(code, english, okte_text=text or None, point=point))
     reference = qualified(document, "RFF", "REFERENCEQUALIFIER", "ACW", "REFERENCENUMBER")
     return Aperak(verdict=verdict, reference=reference, reasons=reasons)

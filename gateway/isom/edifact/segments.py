@@ -1,15 +1,49 @@
 """The segments that open and close every message (ISOM 2.24, sections 4.1 and 4.2)."""
 
 import base64
-from typing import Any
+from typing import Annotated, Any
 from uuid import UUID
 
 from gateway.engine.operation import Draft
 from gateway.isom.edifact import times
+from gateway.isom.edifact.fields import At, Segment
 from gateway.market import eic
+from gateway.market.types import Instant, Model
 from gateway.soap import xml
 
 _RELEASES = {"UTILMD": "01C", "MSCONS": "96A"}
+
+BGM = Segment("BGM")
+_ISSUED = Segment("DTM", ("DATUMQUALIFIER", "137"))
+IssuedAt = Annotated[Instant, At(_ISSUED, "DATUM", read=lambda stamp: times.instants(stamp)[0])]
+
+
+def reference(qualifier: str, within: Segment | None = None, **how: Any) -> At:
+    return At(Segment("RFF", ("REFERENCEQUALIFIER", qualifier), within), "REFERENCENUMBER", **how)
+
+
+def day(qualifier: str, within: Segment | None = None, clock: str = "", format: str = "102") -> At:
+    segment = Segment("DTM", ("DATUMQUALIFIER", qualifier), within, FORMAT=format)
+    return At(segment, "DATUM", write=lambda value: f"{value:%Y%m%d}{clock}", read=times.day)
+
+
+def place(qualifier: str, within: Segment | None = None) -> At:
+    return At(Segment("LOC", ("PLACE_QUALIFIER", qualifier), within, CODE_LIST_RESPONSIBLE_AGENCY="305"), "PLACE_ID")
+
+
+def party(action: str, within: Segment | None = None) -> At:
+    return At(Segment("NAD", ("ACTION", action), within, CODELISTAGENCY="305"), "PARTNER")
+
+
+SENDER, RECEIVER = party("MS"), party("MR")
+
+
+class Header(Model):
+    message_type: Annotated[str, At(BGM, "NAME")]
+    document_number: Annotated[str, At(BGM, "DOCUMENTNUMBER")] | None = None
+    issued_at: IssuedAt | None = None
+    sender: Annotated[str, SENDER] | None = None
+    receiver: Annotated[str, RECEIVER] | None = None
 
 
 def reference_number(id: UUID) -> str:
@@ -19,18 +53,6 @@ def reference_number(id: UUID) -> str:
 
 def document_number(sender: str, reference: str) -> str:
     return f"{sender}.{reference}"
-
-
-def dtm(qualifier: str, stamp: str) -> dict[str, str]:
-    return {"DATUMQUALIFIER": qualifier, "DATUM": stamp, "FORMAT": "203" if len(stamp) == 12 else "102"}
-
-
-def nad(action: str, partner: str) -> dict[str, Any]:
-    return {"ACTION": action, "PARTNER": partner, "CODELISTAGENCY": "305"}
-
-
-def loc(qualifier: str, place: str) -> dict[str, Any]:
-    return {"PLACE_QUALIFIER": qualifier, "PLACE_ID": place, "CODE_LIST_RESPONSIBLE_AGENCY": "305"}
 
 
 def message(family: str, number: str, draft: Draft, content: dict[str, Any]) -> dict[str, Any]:
@@ -53,8 +75,8 @@ def message(family: str, number: str, draft: Draft, content: dict[str, Any]) -> 
             "DOCUMENTFUNC": "9",
             "RESPONSETYPE": "AB",
         },
-        "DTM": dtm("137", times.local_stamp(draft.now)),
-        "NAD": [nad("MS", draft.eic), nad("MR", eic.OKTE)],
+        "DTM": _ISSUED.plain(DATUM=times.local_stamp(draft.now), FORMAT="203"),
+        "NAD": [SENDER.segment.plain(PARTNER=draft.eic), RECEIVER.segment.plain(PARTNER=eic.OKTE)],
         **content,
     }
     return {family: segments | {"UNT": {"NUMSEG": _count(segments) + 1, "REFNUM": reference}}}

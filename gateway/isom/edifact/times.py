@@ -36,4 +36,6 @@ def _written(stamp: str) -> datetime:
 
 
 def day(stamp: str) -> date:
+    if stamp.startswith("9999"):  # no end
+        return date.max
     return days.day_of(instants(stamp)[0])

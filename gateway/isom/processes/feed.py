@@ -6,7 +6,7 @@ from datetime import date, datetime
 
 from pydantic import Field
 
-from gateway.isom.values.models import Settlement
+from gateway.isom.edifact.utilmd import Settlement
 from gateway.market.errors import Unreadable
 from gateway.market.types import Instant, Model, parse_day, parse_instant
 from gateway.soap import xml

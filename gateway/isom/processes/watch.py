@@ -8,6 +8,7 @@ from gateway.config import Settings
 from gateway.engine import retry
 from gateway.engine.core import Engine
 from gateway.engine.system import Daily
+from gateway.isom.invoices import fetching
 from gateway.isom.processes import feed, records
 from gateway.isom.values import pulls
 from gateway.market import days
@@ -61,14 +62,19 @@ async def look(engine: Engine, claimed: Job) -> None:
 
 async def _pull_announced(tx: Session, settings: Settings, entry: feed.Entry, today: date, *, first_look: bool) -> None:
     first, last, settlement = entry.first, entry.last or entry.first, feed.SETTLEMENTS.get(entry.process or "")
-    if not (entry.succeeded and settlement and first and last and (last - first).days <= _LONGEST_RUN):
+    if entry.succeeded and entry.name in ("billing", "billing_corrections"):
+        ran_on = days.day_of(entry.finished_at) if entry.finished_at else today
+        await fetching.after_run(tx, settings, ran_on, first, last, corrections=entry.name != "billing")
+    if not (entry.succeeded and settlement and first and last and 0 <= (last - first).days <= _LONGEST_RUN):
         return
+    if settlement == "daily" or not first_look:
+        await pulls.pull_aggregates(tx, settings, first, last, settlement)
     if settlement == "daily":
         oldest = today - days.ONE_DAY * (1 if first_look else max(settings.metering.catch_up_days, 1))
         for day in days.each_day(max(first, oldest), last):
             await pulls.pull_day(tx, settings, day, entry.id)
     elif not first_look:
-        await pulls.pull_again(tx, settings, first, last, entry.id)
+        await pulls.pull_again(tx, settings, first, last, settlement, entry.id)
 
 
 async def _failed(engine: Engine, claimed: Job, interval: float, error: Exception) -> None:

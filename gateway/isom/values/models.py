@@ -1,28 +1,39 @@
-"""Meter values, and the requests for them."""
+"""Series of values, as they are stored and shown."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from decimal import Decimal, localcontext
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, get_args
 
-from pydantic import Field, StrictInt, model_validator
-
-from gateway.isom.edifact.aperak import Aperak
+from gateway.isom.edifact.utilmd import Settlement
 from gateway.market import decimals
-from gateway.market.types import AnyEic, Day, Eic, Exact, Model
+from gateway.market.types import Exact, Model
 
-Settlement = Literal["daily", "ten_day", "preliminary", "monthly", "final"]
+Family = Literal["meter", "production", "aggregate", "losses", "profile"]
 
-CSV_HEADER = ("point", "product", "unit", "day", "version", "start", "end", "value", "quality")
+SETTLEMENTS: tuple[Settlement, ...] = get_args(Settlement)
+_VALUE = ("start", "end", "value", "quality")
+# What a family's series is about, and what else it shows.
+_SHOWN: dict[Family, tuple[str, ...]] = {
+    "meter": ("point",),
+    "production": ("point", "period", "planned", "fuel", "technology"),
+    "aggregate": ("balance_group", "grid", "profile_class", "settlement"),
+    "losses": ("grid", "settlement"),
+    "profile": ("grid", "profile_class", "profile_values"),
+}
 _KILO = {"kW": 1, "kWh": 1, "MW": 1000, "MWh": 1000}
+
+
+def csv_header(family: Family) -> tuple[str, ...]:
+    return (*_SHOWN[family], "product", "unit", "day", "version", *_VALUE)
 
 
 @dataclass(frozen=True)
 class DaySeries:
     """One product of one point on one day, in one version. A register reading is a series of one value."""
 
-    point: str
+    point: str  # or the balance group or grid
     product: str
     unit: str
     day: date
@@ -31,11 +42,15 @@ class DaySeries:
     minutes: int  # of one value
     amounts: list[Decimal | None]
     qualities: list[str | None]
+    family: Family = "meter"
+    variant: dict[str, Any] = field(default_factory=dict)  # what else tells it from others
+    settlement: int = 0  # of an aggregate, from 1
+    source: str | None = None
 
     @property
     def energy_kwh(self) -> Decimal | None:
-        """Power is never summed as energy."""
-        if self.unit not in _KILO:
+        """Power is never summed as energy, and a month's peak output has none."""
+        if self.unit not in _KILO or (self.minutes > 60 and not self.unit.endswith("h")):
             return None
         with localcontext(prec=60):
             total = sum(filter(None, self.amounts), Decimal(0)) * _KILO[self.unit]
@@ -48,60 +63,66 @@ class DaySeries:
                 start = self.starts_at + index * step
                 yield start, start + step, Decimal(decimals.plain(amount)), self.qualities[index]
 
+    @property
+    def rank(self) -> tuple[int, int]:
+        """The highest is the newest."""
+        return self.settlement, self.version
+
+    def about(self) -> dict[str, Any]:
+        subject, *more = _SHOWN[self.family]
+        known = self.variant | {"settlement": SETTLEMENTS[self.settlement - 1] if self.settlement else None}
+        head = {subject: self.point} | {name: known.get(name) for name in more}
+        return head | {"product": self.product, "unit": self.unit, "day": self.day, "version": self.version or None}
+
     def view(self) -> dict[str, Any]:
         energy = self.energy_kwh
-        return {
-            "point": self.point,
-            "product": self.product,
-            "unit": self.unit,
-            "day": self.day,
-            "version": self.version or None,
+        return self.about() | {
+            **({"source": self.source} if self.source else {}),
             "energy_kwh": None if energy is None else decimals.plain(energy),
-            "values": [dict(zip(CSV_HEADER[5:], value, strict=True)) for value in self.values()],
+            "values": [dict(zip(_VALUE, value, strict=True)) for value in self.values()],
         }
 
     def rows(self) -> list[tuple[Any, ...]]:
-        return [
-            (self.point, self.product, self.unit, self.day, self.version or None, *value) for value in self.values()
-        ]
+        head = tuple(self.about().values())
+        return [(*head, *value) for value in self.values()]
 
 
 @dataclass(frozen=True)
 class Values:
     series: list[DaySeries]
     warnings: list[str]
-    aperak: Aperak | None = None
 
 
-class DayRange(Model):
-    first: Day = Field(alias="from")
-    last: Day = Field(alias="to")
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.last < self.first:
-            raise ValueError("to is before from")
-        return self
+class Value(Model):
+    start: str
+    end: str
+    value: Exact
+    quality: str | None
 
 
-class DownloadRequest(DayRange):
-    point: AnyEic
+class Series(Model):
+    """`DaySeries.view`, for the API's description. It has the keys of its family."""
+
+    point: str | None = None
+    balance_group: str | None = None
+    grid: str | None = None
+    product: str
+    unit: str
+    day: date
+    version: int | None
     settlement: Settlement | None = None
+    profile_class: str | None = None
+    profile_values: str | None = None
+    period: str | None = None
+    planned: bool | None = None
+    fuel: str | None = None
+    technology: str | None = None
+    source: str | None = None
+    energy_kwh: Exact | None
+    values: list[Value]
 
 
-class PullRequest(DayRange):
-    points: Annotated[list[AnyEic], Field(min_length=1)] | None = None
-    settlement: Settlement | None = None
-    only_missing: bool = False
-
-
-class MeteredSeries(Model):
-    direction: Literal["consumption", "production"]
-    values: list[Exact]  # kW per quarter-hour
-    substituted: list[StrictInt] = []  # the periods whose value was not measured
-
-
-class UploadRequest(Model):
-    point: Eic
-    day: Day
-    series: Annotated[list[MeteredSeries], Field(min_length=1)]
+class Stored(Model):
+    series: int
+    new: int
+    items: list[Series] | None = None  # not for the calls of a pull

@@ -6,72 +6,87 @@ from dataclasses import replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from itertools import groupby
+from typing import Any
 
-from gateway.engine.system import Reading
-from gateway.isom.edifact import times
+from gateway.isom.edifact import fields, times
+from gateway.isom.edifact.lines import QUALITIES, UNITS, Marks
 from gateway.isom.edifact.segments import qualified
-from gateway.isom.values.models import CSV_HEADER, DaySeries, Values
+from gateway.isom.values.models import SETTLEMENTS, DaySeries, Family, Values
 from gateway.market import days, decimals
 from gateway.market.errors import Unreadable
 from gateway.soap import xml
 
-_UNITS = {"KWT": "kW", "KWH": "kWh", "MAW": "MW", "MWH": "MWh"}
-_QUALITIES = {"136": "measured", "94": "substituted", "99": "estimated", "67": "planned", "265": "coefficient"}
-_MINUTES = {"QHR": 15, "OHR": 60}
+_FAMILIES: dict[str | None, Family] = {"792": "profile", "793": "aggregate", "794": "losses"}
+_FAMILIES |= dict.fromkeys(("785", "786", "795", "796"), "production")
+_MINUTES = {"quarter_hour": 15, "hour": 60}
 _MINUTE = timedelta(minutes=1)
-_ROUNDING_PER_VALUE = Decimal("0.000001")
+_ROUNDING_PER_VALUE: dict[Family, Decimal] = {"aggregate": Decimal("0.001"), "losses": Decimal("0.001")}
 
 
 def read(document: xml.Element) -> Values:
-    found: dict[tuple[str, str, date, int], DaySeries] = {}
+    family = _FAMILIES.get(xml.text(document, "BGM/NAME"), "meter")
+    found: dict[tuple[Any, ...], DaySeries] = {}
     for place in document.iter("{*}LOC"):
         for line in xml.children(place, "LIN"):
             point, product = xml.required_text(place, "PLACE_ID"), xml.required_text(line, "ITEM_NUMBER")
+            grid = None
+            if family == "aggregate":  # its grid and its balance group stand side by side
+                group, grid = (
+                    qualified(document, "NAD/LOC", "PLACE_QUALIFIER", code, "PLACE_ID") for code in ("237", "231")
+                )
+                point = group or point
             try:
-                for series in _read_line(line, point, product):
-                    key = (point, product, series.day, series.version)
+                for series in _read_line(line, family, point, product, grid):
+                    key = (point, product, series.day, series.rank, *series.variant.items())
                     found[key] = _joined(found[key], series) if key in found else series
             except Unreadable as error:
                 raise Unreadable(f"{product} of {point}: {error}") from None
-    if sum(len(each.amounts) - each.amounts.count(None) for each in found.values()) != len(
-        document.findall(".//{*}QTY")
-    ):
+    count = sum(len(each.amounts) - each.amounts.count(None) for each in found.values())
+    if count != len(document.findall(".//{*}QTY")):
         raise Unreadable("it has values outside NAD/LOC/LIN, so their point or product is not known")
     series_list = sorted(found.values(), key=lambda each: (each.point, each.day))
-    return Values(series_list, list(_control_warnings(document, series_list)))
+    return Values(series_list, list(_control_warnings(document, family, series_list)))
 
 
-def reading(document: xml.Element) -> Reading:
-    values = read(document)
-    table = [CSV_HEADER, *(row for series in values.series for row in series.rows())]
-    return Reading({"items": [series.view() for series in values.series], "next": None}, table, values.warnings)
+def _variant(family: Family, marks: dict[str, str], grid: str | None, codes: list[str]) -> dict[str, Any]:
+    if family == "meter":
+        return {}
+    named: dict[str, Any] = {
+        name: marks.get(name) for name in ("profile_class", "profile_values", "fuel", "technology")
+    }
+    if family == "production":
+        named |= {"period": marks.get("period"), "planned": set(codes) == {"67"}}
+    return {name: value for name, value in (named | {"grid": grid}).items() if value is not None}
 
 
-def _characteristic(line: xml.Element, code: str) -> str | None:
-    return qualified(line, "CCI", "CHARACTERISTIC_ID", code, "MEA/MEASURMENT_VALUE")
-
-
-def _read_line(line: xml.Element, point: str, product: str) -> Iterator[DaySeries]:
+def _read_line(line: xml.Element, family: Family, point: str, product: str, grid: str | None) -> Iterator[DaySeries]:
     codes, quantities, starts, ends = _columns(line)
     if not quantities:
         return
-    unit = xml.required_text(line, "MEA/MEASURMENT_UNIT_QUALIFIER")
-    # Files that OKTE sends by e-mail have no O02; their Z11 is the version in the file's name.
-    version = xml.integer(_characteristic(line, "O02") or _characteristic(line, "Z11") or "0", "the version")
+    unit, marks = xml.required_text(line, "MEA/MEASURMENT_UNIT_QUALIFIER"), fields.values(Marks, line)
+    version = xml.integer(marks.get("version") or marks.get("file_version") or "0", "the version")
+    run = marks.get("settlement") if family in ("aggregate", "losses") else None
+    if run and run not in SETTLEMENTS:
+        raise Unreadable(f"its settlement run {run[:20]!r} is not known, so neither is whether it is the newest")
+    variant = _variant(family, marks, grid, codes)
     amounts = [decimals.parse(text) for text in quantities]
-    qualities = [_QUALITIES.get(code, code) for code in codes]
+    qualities = [QUALITIES.get(code, code) for code in codes]
 
     def series(starts_at: datetime, minutes: int, slots: Sequence[int | None]) -> DaySeries:
         return DaySeries(
-            *(point, product, _UNITS.get(unit, unit), days.day_of(starts_at), version, starts_at, minutes),
+            *(point, product, UNITS.get(unit, unit), days.day_of(starts_at), version, starts_at, minutes),
             amounts=[None if index is None else amounts[index] for index in slots],
             qualities=[None if index is None else qualities[index] for index in slots],
+            family=family,
+            variant=variant,
+            settlement=SETTLEMENTS.index(run) + 1 if run else 0,
+            source=marks.get("source"),
         )
 
     for stamp in (min(starts), max(starts)):
         if not 2000 <= times.instants(stamp)[0].year < 2100:
             raise Unreadable(f"a value starts at {stamp}, in a year outside this century")
-    minutes = _interval_minutes(line, starts[0], ends[0])
+    minutes = _interval_minutes(marks.get("period"), starts[0], ends[0])
     if minutes is None:
         for index, (start, end) in enumerate(zip(starts, ends, strict=True)):
             begins = times.instants(start)[0]
@@ -112,10 +127,10 @@ def _columns(line: xml.Element) -> tuple[list[str], list[str], list[str], list[s
     )
 
 
-def _interval_minutes(line: xml.Element, start: str, end: str) -> int | None:
+def _interval_minutes(period: str | None, start: str, end: str) -> int | None:
     """None for readings that each cover a time of their own."""
-    if (code := _characteristic(line, "Z03")) in (*_MINUTES, "OTH"):
-        return _MINUTES.get(code or "")
+    if period in (*_MINUTES, "reading"):
+        return _MINUTES.get(period or "")
     begins = times.instants(start)[0]
     return next((minutes for minutes in _MINUTES.values() if _ends_at(end, begins + minutes * _MINUTE)), None)
 
@@ -165,16 +180,17 @@ def _joined(first: DaySeries, second: DaySeries) -> DaySeries:
     )
 
 
-def _control_warnings(document: xml.Element, series: Sequence[DaySeries]) -> Iterator[str]:
+def _control_warnings(document: xml.Element, family: Family, series: Sequence[DaySeries]) -> Iterator[str]:
     by_unit: defaultdict[str, list[Decimal]] = defaultdict(list)
     for each in series:
         by_unit[each.unit] += [amount for amount in each.amounts if amount is not None]
+    rounding = _ROUNDING_PER_VALUE.get(family, Decimal("0.000001"))
     for control in xml.children(document, "CNT"):
         code, text = xml.text(control, "MEASURMENT_UNIT_QUALIFIER") or "", xml.text(control, "CONTROL_VALUE") or ""
-        amounts = by_unit[unit := _UNITS.get(code, code)]
+        amounts = by_unit[unit := UNITS.get(code, code)]
         try:
             # OKTE sums before it rounds, so its total can be off in the last digits.
-            agrees = abs(decimals.parse(text) - sum(amounts)) <= _ROUNDING_PER_VALUE * len(amounts)
+            agrees = abs(decimals.parse(text) - sum(amounts)) <= rounding * len(amounts)
         except Unreadable:
             agrees = False
         if not agrees:

@@ -1,15 +1,19 @@
 """Pulling values: one parent job, and a call for each point and calendar month."""
 
+from collections.abc import Collection
 from datetime import date
 from typing import Any
 
 from gateway.config import Settings
-from gateway.engine import parents
+from gateway.engine import intake, parents
 from gateway.engine.operation import Context
 from gateway.engine.system import Daily
-from gateway.isom.values import records
-from gateway.isom.values.models import PullRequest
-from gateway.isom.values.operations import DOWNLOAD
+from gateway.isom.calls import entitled
+from gateway.isom.edifact.utilmd import Settlement
+from gateway.isom.portfolio import records as portfolio
+from gateway.isom.values import coverage_records
+from gateway.isom.values.downloads import AGGREGATES, LOSSES, METER
+from gateway.isom.values.requests import PullRequest
 from gateway.market import days
 from gateway.market.errors import Invalid
 from gateway.store import jobs
@@ -20,32 +24,34 @@ PULL = "isom.meter_pull"
 MOST_CALLS = 500_000
 
 
-async def calls_for(context: Context, request: PullRequest, *, patient: bool = False) -> list[NewJob]:
-    points = list(dict.fromkeys(request.points or context.participant.metering_points))
-    months = list(days.by_month(request.first, request.last))
-    if not points:
-        raise Invalid.at("points", "is needed, as the participant has no metering_points")
-    if len(points) * len(months) > MOST_CALLS:
-        raise Invalid.at("", f"That takes {len(points) * len(months)} calls, and a pull may have {MOST_CALLS}.")
-    calls = []
-    for first, last in months:
-        stored = (
-            await records.complete_days(context.db, context.participant_name, first, last)
-            if request.only_missing
-            else {}
-        )
-        for point in points:
-            if stored.get(point, 0) <= (last - first).days:
-                subject = {"point": point, "from": first, "to": last}
-                calls.append(
-                    NewJob(
-                        kind=DOWNLOAD.kind,
-                        system=DOWNLOAD.system,
-                        participant=context.participant_name,
-                        payload=subject | {"settlement": request.settlement},
-                        notes={"subject": subject, "patient": patient},
-                    )
-                )
+async def calls_for(
+    context: Context, request: PullRequest, *, patient: bool = False, but: Collection[str] = ()
+) -> list[NewJob]:
+    """Named points for all the days; those of the portfolio for the days on which they were ours."""
+    if request.points:
+        spans = [(point, request.first, request.last) for point in dict.fromkeys(request.points)]
+    else:
+        spans = await portfolio.spans(context, request.first, request.last, by_interval=not request.readings)
+    calls: list[NewJob] = []
+    for start, end in (
+        [(request.first, request.last)] if request.readings else days.by_month(request.first, request.last)
+    ):
+        name = context.participant_name
+        whole = await coverage_records.whole_days(context.db, name, start, end) if request.only_missing else {}
+        for point, ours_from, ours_to in spans:
+            first, last = max(start, ours_from), min(end, ours_to)
+            if first > last or point in but:
+                continue
+            if request.only_missing and not ((2 << last.day) - (1 << first.day)) & ~whole.get(point, 0):
+                continue
+            subject = {"point": point, "from": first, "to": last}
+            payload = subject | {"settlement": request.settlement, "readings": request.readings}
+            about: dict[str, Any] = {"kind": METER.kind, "system": METER.system, "lane": "bulk", "quiet": True}
+            calls.append(
+                NewJob(**about, participant=name, payload=payload, notes={"subject": subject, "patient": patient})
+            )
+        if len(calls) > MOST_CALLS:
+            raise Invalid.at("", f"A pull may have {MOST_CALLS} calls, one per point and month. Ask for fewer days.")
     return calls
 
 
@@ -55,18 +61,9 @@ async def enqueue(context: Context, request: PullRequest, calls: list[NewJob], *
     return await parents.enqueue(context.db, parent, calls)
 
 
-def _pulling(tx: Session, settings: Settings) -> list[Context]:
-    """The participants whose points are pulled unasked."""
-    return [
-        Context(tx, settings, name, "isom")
-        for name, participant in settings.participants.items()
-        if participant.metering_points and set(participant.roles) & set(DOWNLOAD.roles or ())
-    ]
-
-
 async def pull_day(tx: Session, settings: Settings, day: date, announcement: str | None = None) -> None:
     """Once, whether the feed or the clock comes first. A late announcement fetches what is still missing."""
-    for context in _pulling(tx, settings):
+    for context in entitled(tx, settings, METER):
         key = f"pull {context.participant_name} {day}"
         earlier = await jobs.by_unique_key(tx, key)
         if earlier and not announcement:
@@ -79,12 +76,25 @@ async def pull_day(tx: Session, settings: Settings, day: date, announcement: str
             await enqueue(context, request, calls, unique_key=f"{key} {announcement}" if earlier else key)
 
 
-async def pull_again(tx: Session, settings: Settings, first: date, last: date, announcement: str) -> None:
-    """Values change until the final settlement, and no notice says which."""
-    for context in _pulling(tx, settings):
-        for request in (PullRequest(first=start, last=end) for start, end in days.by_month(first, last)):
-            key = f"pull {context.participant_name} {request.first} {announcement}"
-            await enqueue(context, request, await calls_for(context, request), unique_key=key)
+async def pull_again(
+    tx: Session, settings: Settings, first: date, last: date, run: Settlement, announcement: str
+) -> None:
+    """Values change until the final settlement, and no notice says which. Readings count from the monthly run on."""
+    for context in entitled(tx, settings, METER):
+        for start, end in days.by_month(first, last):
+            for readings in (False, True) if run in ("monthly", "final") else (False,):
+                request = PullRequest(first=start, last=end, readings=readings)
+                if calls := await calls_for(context, request):
+                    key = f"pull {context.participant_name} {start} {readings} {announcement}"
+                    await enqueue(context, request, calls, unique_key=key)
+
+
+async def pull_aggregates(tx: Session, settings: Settings, first: date, last: date, run: Settlement) -> None:
+    for operation in (AGGREGATES, LOSSES):
+        for context in entitled(tx, settings, operation):
+            for start, end in days.by_month(first, last) if getattr(context.participant, operation.subject) else ():
+                request = operation.parse(context, {"from": start, "to": end, "settlement": run})
+                await intake.submit(context, operation, request, quiet=True)
 
 
 def daily_pull(settings: Settings) -> Daily:

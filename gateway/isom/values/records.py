@@ -1,18 +1,34 @@
-"""Stored meter values. Every version is kept, and the newest is served whatever the order of arrival."""
+"""Stored series. Every version is kept, and the newest is served whatever the order of arrival."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
 from uuid import UUID
 
-from gateway.isom.values.models import DaySeries
+from gateway.isom.values.models import DaySeries, Family
 from gateway.market import decimals
 from gateway.market.errors import Unreadable
 from gateway.store.database import Session
 
-_COLUMNS = "point, product, unit, day, version, starts_at, minutes, scale, amounts, qualities"
+_PLAIN = (
+    "point",
+    "product",
+    "unit",
+    "day",
+    "version",
+    "starts_at",
+    "minutes",
+    "family",
+    "variant",
+    "settlement",
+    "source",
+)
+_COLUMNS = ", ".join((*_PLAIN, "scale", "amounts", "qualities"))
+_SERIES = "point, day, product, variant"
+NEWEST_FIRST = "settlement DESC, version DESC, revision DESC"
+_ARRIVALS = "isom values"
 
 
 class Place(NamedTuple):
@@ -21,6 +37,28 @@ class Place(NamedTuple):
     point: str
     day: date
     product: str
+    variant: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Selection:
+    participant: str
+    family: Family
+    point: str | None
+    first: date
+    last: date
+    version: int | None = None
+    settlement: int | None = None
+    variant: dict[str, Any] = field(default_factory=dict)  # None for a key that a series must not have
+
+    def condition(self) -> tuple[str, tuple[Any, ...]]:
+        """SQL with $1 to $9, and their values."""
+        condition = f"""participant = $1 AND family = $2 AND {"point = $3" if self.point else "$3::text IS NULL"}
+            AND day BETWEEN $4 AND $5 AND ($6::int IS NULL OR version = $6) AND ($7::int IS NULL OR settlement = $7)
+            AND variant @> $8 AND NOT variant ?| $9"""
+        wanted = {name: value for name, value in self.variant.items() if value is not None}
+        head = (self.participant, self.family, self.point, self.first, self.last, self.version, self.settlement)
+        return condition, (*head, wanted, list(self.variant.keys() - wanted.keys()))
 
 
 def _series(row: dict[str, Any]) -> DaySeries:
@@ -37,44 +75,49 @@ def _row(series: DaySeries) -> tuple[Any, ...]:
     if any(amount and abs(amount) >= 2**63 for amount in amounts):
         raise Unreadable(f"{series.product} of {series.point} on {series.day} has values of more than 18 digits")
     distinct = list(set(filter(None, series.qualities)))
-    head = (series.point, series.product, series.unit, series.day, series.version, series.starts_at, series.minutes)
-    return *head, scale, amounts, distinct if len(distinct) == 1 else series.qualities
+    return (
+        *(getattr(series, name) for name in _PLAIN),
+        scale,
+        amounts,
+        distinct if len(distinct) == 1 else series.qualities,
+    )
 
 
 async def store(tx: Session, participant: str, incoming: Sequence[DaySeries], message_id: UUID | None) -> int:
-    """Returns how many series were new. Announces those that change what is served."""
+    """Returns how many series were new. Announces the meter values that change what is served."""
+    await tx.lock(_ARRIVALS, shared=True)
+    by_point: dict[tuple[str, Family], list[DaySeries]] = {}
+    for series in sorted(incoming, key=lambda each: (each.point, each.rank)):
+        by_point.setdefault((series.point, series.family), []).append(series)
     rows = []
-    for point in sorted({series.point for series in incoming}):
+    for (point, family), own in by_point.items():
         await tx.lock(f"values {participant} {point}")
-        own = sorted((each for each in incoming if each.point == point), key=lambda each: each.version)
         stored: dict[tuple[date, str], list[DaySeries]] = {}
         for row in await tx.rows(
-            f"""SELECT {_COLUMNS} FROM isom_values WHERE participant = $1 AND point = $2 AND day = ANY($3)
-                ORDER BY version, revision""",
-            *(participant, point, [series.day for series in own]),
+            f"""SELECT {_COLUMNS} FROM isom_values WHERE participant = $1 AND family = $2 AND point = $3
+                AND day = ANY($4) ORDER BY settlement, version, revision""",
+            *(participant, family, point, [series.day for series in own]),
         ):
             stored.setdefault((row["day"], row["product"]), []).append(_series(row))
         for series in own:
-            earlier = stored.setdefault((series.day, series.product), [])
+            of_day = stored.setdefault((series.day, series.product), [])
+            earlier = [each for each in of_day if each.variant == series.variant]
             if series in earlier:
                 continue
-            rows.append(
-                (participant, message_id, sum(each.version == series.version for each in earlier), *_row(series))
-            )
-            newest = max(reversed(earlier), key=lambda each: each.version, default=None)
-            if newest and series.version >= newest.version:
+            rows.append((participant, message_id, sum(each.rank == series.rank for each in earlier), *_row(series)))
+            newest = max(reversed(earlier), key=lambda each: each.rank, default=None)
+            if family == "meter" and newest and series.rank >= newest.rank:
                 _announce_correction(tx, participant, newest, series)
-            earlier.append(series)
+            of_day.append(series)
+    places = ", ".join(f"${n + 1}" for n in range(len(_PLAIN) + 6))
     await tx.connection.executemany(
-        f"""INSERT INTO isom_values (participant, message_id, revision, {_COLUMNS})
-            VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)""",
-        rows,
+        f"INSERT INTO isom_values (participant, message_id, revision, {_COLUMNS}) VALUES ({places})", rows
     )
     return len(rows)
 
 
 def _announce_correction(tx: Session, participant: str, old: DaySeries, new: DaySeries) -> None:
-    if replace(old, version=new.version, qualities=new.qualities) == new:
+    if (old.unit, old.starts_at, old.minutes, old.amounts) == (new.unit, new.starts_at, new.minutes, new.amounts):
         return
     data: dict[str, Any] = {"point": new.point, "product": new.product, "day": new.day}
     data |= {"version": new.version, "previous_version": old.version}
@@ -85,37 +128,32 @@ def _announce_correction(tx: Session, participant: str, old: DaySeries, new: Day
     tx.emit("meter.corrected", participant, data)
 
 
-async def listing(
-    db: Session,
-    participant: str,
-    *,
-    point: str | None,
-    first: date,
-    last: date,
-    version: int | None,
-    after: Place | None,
-    limit: int,
-) -> list[DaySeries]:
+async def listing(db: Session, selection: Selection, after: Place | None, limit: int) -> list[DaySeries]:
+    condition, arguments = selection.condition()
     rows = await db.rows(
-        f"""SELECT DISTINCT ON (point, day, product) {_COLUMNS} FROM isom_values
-            WHERE participant = $1 AND {"point = $2" if point else "$2::text IS NULL"} AND day BETWEEN $3 AND $4
-              AND ($5::int IS NULL OR version = $5) AND (point, day, product) > ($6, $7, $8)
-            ORDER BY point, day, product, version DESC, revision DESC LIMIT $9""",
-        *(participant, point, first, last, version, *(after or Place("", first, "")), limit),
+        f"""SELECT DISTINCT ON ({_SERIES}) {_COLUMNS} FROM isom_values
+            WHERE {condition} AND ({_SERIES}) > ($10, $11, $12, $13) ORDER BY {_SERIES}, {NEWEST_FIRST} LIMIT $14""",
+        *(*arguments, *(after or Place("", selection.first, "", {})), limit),
     )
     return [_series(row) for row in rows]
 
 
-async def complete_days(db: Session, participant: str, first: date, last: date) -> dict[str, int]:
-    """By point, on how many of these days its newest interval values have no gap."""
+async def last_change(tx: Session) -> int:
+    """Waits for those who are storing, so that no lower number can appear later. They do not wait for each other."""
+    await tx.lock(_ARRIVALS)
+    return int(await tx.value("SELECT coalesce(max(number), 0) FROM isom_values"))
+
+
+async def changes(db: Session, selection: Selection, after: int, until: int, limit: int) -> list[tuple[int, DaySeries]]:
+    """What came in that span and is still the newest of its series, with its number."""
+    condition, arguments = selection.condition()
     rows = await db.rows(
-        """SELECT point, count(*) FROM (
-               SELECT point FROM (
-                   SELECT DISTINCT ON (point, day, product) point, day, array_position(amounts, NULL) IS NULL AS whole
-                   FROM isom_values WHERE participant = $1 AND day BETWEEN $2 AND $3 AND minutes <= 60
-                   ORDER BY point, day, product, version DESC, revision DESC) newest
-               GROUP BY point, day HAVING bool_and(whole)) whole_days
-           GROUP BY point""",
-        *(participant, first, last),
+        f"""SELECT number, {_COLUMNS} FROM isom_values this WHERE {condition} AND number > $10 AND number <= $11
+              AND NOT EXISTS (SELECT FROM isom_values
+                  WHERE (participant, family, {_SERIES})
+                        = (this.participant, this.family, this.point, this.day, this.product, this.variant)
+                    AND (settlement, version, revision) > (this.settlement, this.version, this.revision))
+            ORDER BY number LIMIT $12""",
+        *(*arguments, after, until, limit),
     )
-    return {row["point"]: row["count"] for row in rows}
+    return [(row.pop("number"), _series(row)) for row in rows]

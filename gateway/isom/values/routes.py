@@ -1,144 +1,174 @@
-"""/v1/meter-values, /v1/meter-pulls and /v1/meter-imports"""
+"""/v1/meter-values, /v1/production-values, /v1/aggregates, /v1/losses and /v1/load-profiles"""
 
 import base64
 from collections.abc import AsyncIterator, Sequence
-from dataclasses import replace
 from datetime import date
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from aiohttp import web
 from pydantic import Field
 
-from gateway.engine.operation import Context
-from gateway.isom.values import mscons, pulls, records
-from gateway.isom.values.models import CSV_HEADER, DaySeries, DownloadRequest, PullRequest, Values
-from gateway.isom.values.operations import DOWNLOAD
+from gateway.isom.edifact import utilmd
+from gateway.isom.edifact.lines import Period
+from gateway.isom.values import downloads, records
+from gateway.isom.values.models import SETTLEMENTS, DaySeries, Family, csv_header
 from gateway.market import days, jsontext
-from gateway.market.errors import Invalid, Unreadable
-from gateway.market.types import Day, validated
-from gateway.soap import xml
-from gateway.store.job import Job
+from gateway.market.errors import Invalid
+from gateway.market.types import AnyEic, Day
 from gateway.web import writes
-from gateway.web.calls import Call, Paged, Query, Refreshable, Route, page
+from gateway.web.calls import Call, Paged, Position, Refreshable, Route, page
 
 _MOST_REFRESHED_MONTHS = 3
+_SERIES_PER_CHUNK = 20
 
 
-class ValueFilter(Paged, Refreshable):
-    point: str | None = None
+class SeriesFilter(Paged, Refreshable):
+    family: ClassVar[Family]
+    download: ClassVar[downloads.SeriesDownload[Any]]
+    variants: ClassVar[tuple[str, ...]] = ()
+
     first: Day | None = Field(None, alias="from")
     last: Day | None = Field(None, alias="to")
     version: Annotated[int, Field(ge=0, lt=2**31)] | None = None
+    changed_after: Position | None = None
     cursor: str | None = None
 
 
-def _cursor(series: DaySeries) -> str:
-    return (
-        base64.urlsafe_b64encode(jsontext.dumps([series.point, series.day, series.product]).encode())
-        .decode()
-        .rstrip("=")
+class MeterFilter(SeriesFilter):
+    family, download = "meter", downloads.METER
+    point: AnyEic | None = None
+
+
+class ProductionFilter(SeriesFilter):
+    family, download, variants = "production", downloads.PRODUCTION, ("period", "fuel")
+    point: AnyEic | None = None
+    period: Period | None = None
+    fuel: utilmd.FuelCode | None = None
+
+
+class AggregateFilter(SeriesFilter):
+    family, download, variants = "aggregate", downloads.AGGREGATES, ("grid", "profile_class")
+    balance_group: AnyEic | None = None
+    grid: AnyEic | None = None
+    profile_class: utilmd.ProfileCode | None = None
+    settlement: utilmd.Settlement | None = None
+
+
+class LossesFilter(SeriesFilter):
+    family, download = "losses", downloads.LOSSES
+    grid: AnyEic | None = None
+    settlement: utilmd.Settlement | None = None
+
+
+class ProfileFilter(SeriesFilter):
+    family, download, variants = "profile", downloads.PROFILES, ("profile_class", "profile_values")
+    grid: AnyEic | None = None
+    profile_class: utilmd.ProfileCode | None = None
+    profile_values: utilmd.ProfileValues | None = None
+
+
+def _selection(call: Call[SeriesFilter]) -> records.Selection:
+    asked = call.query
+    given, run = dict(asked), getattr(asked, "settlement", None)
+    # A total and its parts must not be listed together, or they would be summed together.
+    variant = {name: given[name] for name in asked.variants if given[name] or asked.family == "aggregate"}
+    return records.Selection(
+        *(call.participant, asked.family, given[asked.download.subject]),
+        *(asked.first or date(2000, 1, 1), asked.last or date(2100, 1, 1)),
+        version=asked.version,
+        settlement=SETTLEMENTS.index(run) + 1 if run else None,
+        variant=variant,
     )
 
 
-def _place(cursor: str | None) -> records.Place | None:
-    if cursor is None:
-        return None
+def _cursor(series: DaySeries) -> str:
+    place = jsontext.dumps([series.point, series.day, series.product, series.variant])
+    return base64.urlsafe_b64encode(place.encode()).decode().rstrip("=")
+
+
+def _place(cursor: str) -> records.Place:
+    point, day, product, variant = jsontext.loads(base64.urlsafe_b64decode(cursor + "=="))
+    if "\\u0000" in jsontext.dumps([point, product, variant]):
+        raise ValueError
+    return records.Place(str(point), date.fromisoformat(day), str(product), dict(variant))
+
+
+async def _fetch(call: Call[SeriesFilter], cursor: str | None, until: int, limit: int) -> list[tuple[str, DaySeries]]:
+    """Each series with the cursor that goes on after it."""
+    selection, after = _selection(call), call.query.changed_after
     try:
-        point, day, product = jsontext.loads(base64.urlsafe_b64decode(cursor + "=="))
-        return records.Place(str(point), date.fromisoformat(day), str(product))
+        place = _place(cursor) if cursor and after is None else None
+        after = min(int(cursor), until) if cursor and after is not None else after
     except (ValueError, TypeError):
         raise Invalid.at("?cursor", "is not one that this route gave out") from None
-
-
-async def _fetch(call: Call[ValueFilter], cursor: str | None, limit: int) -> list[DaySeries]:
-    asked = call.query
     async with call.session() as db:
-        return await records.listing(
-            db,
-            call.participant,
-            point=asked.point,
-            first=asked.first or date(2000, 1, 1),
-            last=asked.last or date(2100, 1, 1),
-            version=asked.version,
-            after=_place(cursor),
-            limit=limit,
-        )
+        if after is None:
+            return [(_cursor(each), each) for each in await records.listing(db, selection, place, limit)]
+        return [
+            (str(number), each) for number, each in await records.changes(db, selection, max(after, 0), until, limit)
+        ]
 
 
-async def _csv_chunks(call: Call[ValueFilter]) -> AsyncIterator[Sequence[Sequence[Any]]]:
-    found = await _fetch(call, call.query.cursor, 20)
-    yield [CSV_HEADER]
+async def _csv_chunks(call: Call[SeriesFilter], until: int) -> AsyncIterator[Sequence[Sequence[Any]]]:
+    found = await _fetch(call, call.query.cursor, until, _SERIES_PER_CHUNK)
+    yield [csv_header(call.query.family)]
     while found:
-        yield [row for series in found for row in series.rows()]
-        found = await _fetch(call, _cursor(found[-1]), 20)
+        yield [row for _, series in found for row in series.rows()]
+        found = await _fetch(call, found[-1][0], until, _SERIES_PER_CHUNK)
 
 
-async def _refresh(call: Call[ValueFilter]) -> None:
-    asked = call.query
+async def _refresh(call: Call[SeriesFilter]) -> None:
+    asked, operation = call.query, call.query.download
     months = list(days.by_month(asked.first, asked.last)) if asked.first and asked.last else []
-    if not asked.point or not 0 < len(months) <= _MOST_REFRESHED_MONTHS:
+    if not 0 < len(months) <= _MOST_REFRESHED_MONTHS:
         most = f"at most {_MOST_REFRESHED_MONTHS} months"
-        raise Invalid.at("?refresh", f"needs point, from and to, over {most}. For more, use POST /v1/meter-pulls")
-    requests = [validated(DownloadRequest, {"point": asked.point, "from": first, "to": last}) for first, last in months]
-    await writes.refresh(call, DOWNLOAD, *requests)
+        raise Invalid.at("?refresh", f"needs from and to, over {most}. For more meter values, use POST /v1/meter-pulls")
+    own = {name: value for name, value in asked if value and name not in SeriesFilter.model_fields}
+    async with call.session() as db:
+        context = call.context(db, operation.system)
+        try:
+            requests = [operation.parse(context, own | {"from": first, "to": last}) for first, last in months]
+        except Invalid as error:
+            raise Invalid.at("?refresh", f"cannot ask OKTE: {error}") from None
+    await writes.refresh(call, operation, *requests)
 
 
-async def list_values(call: Call[ValueFilter]) -> Any:
-    asked = call.query
+async def _last_change(call: Call[SeriesFilter]) -> int:
+    if call.query.version is not None or getattr(call.query, "settlement", None):
+        raise Invalid.at("?changed_after", "gives the newest values, so it goes with neither version nor settlement")
+    async with call.transaction() as tx:
+        until = await records.last_change(tx)
+    if (call.query.changed_after or 0) > until:
+        raise Invalid.at("?changed_after", "is ahead of this database. Was it restored? Start again from 0")
+    return until
+
+
+async def list_series(call: Call[SeriesFilter]) -> Any:
+    asked, syncing = call.query, call.query.changed_after is not None
     if asked.first and asked.last and asked.last < asked.first:
         raise Invalid.at("?to", "is before from")
     if asked.refresh:
         await _refresh(call)
+    until = await _last_change(call) if syncing else 0
     if call.accepts("text/csv"):
-        return await call.stream_csv(_csv_chunks(call))
+        return await call.stream_csv(_csv_chunks(call, until), {"Changed-Until": str(until)} if syncing else {})
     async with call.session() as db:
         as_of = await db.now()
-    found = await _fetch(call, asked.cursor, asked.limit + 1)
+    found = await _fetch(call, asked.cursor, until, asked.limit + 1)
 
     def write() -> str:  # up to 100,000 values: not on the loop that orders share
-        return jsontext.dumps(page(found, asked.limit, _cursor, DaySeries.view) | {"as_of": as_of})
+        listed = page(found, asked.limit, lambda each: each[0], lambda each: each[1].view())
+        return jsontext.dumps(
+            listed | ({"changed_until": listed["next"] or str(until)} if syncing else {}) | {"as_of": as_of}
+        )
 
     return web.Response(text=await call.engine.lanes["normal"].in_thread(write), content_type="application/json")
 
 
-async def start_pull(call: Call[writes.WriteQuery]) -> web.Response:
-    writes.check_offered(call, DOWNLOAD)
-    body = await call.json()
-
-    async def create(context: Context, details: dict[str, Any]) -> Job | None:
-        request = validated(PullRequest, body)
-        return await pulls.enqueue(context, request, await pulls.calls_for(context, request), **details)
-
-    if not call.query.dry_run:
-        return await writes.accept(call, "isom", writes.canonical(body), create, "normal")
-    async with call.session() as db:
-        calls = await pulls.calls_for(call.context(db, "isom"), validated(PullRequest, body))
-    if not calls:
-        return web.Response(status=204)
-    first = replace(calls[0], payload=validated(DownloadRequest, calls[0].payload))
-    response = await writes.preview(call, DOWNLOAD, first)
-    response.headers["Total-Calls"] = str(len(calls))
-    return response
-
-
-def _read_file(data: bytes) -> list[Values]:
-    root = xml.parse_file(data)
-    if not (found := [mscons.read(document) for document in root.iter("{*}MSCONS")]):
-        raise Unreadable(f"it is a {xml.name(root)}, and holds no MSCONS")
-    return found
-
-
-async def import_file(call: Call[Query]) -> Any:
-    participant = call.participant
-    found = await call.engine.lanes["normal"].in_thread(_read_file, await call.request.read())
-    series = [each for part in found for each in part.series]
-    async with call.transaction() as tx:
-        new = await records.store(tx, participant, series, None)
-    return {"series": len(series), "new": new, "warnings": [text for part in found for text in part.warnings]}
-
-
 ROUTES = [
-    Route("GET", "/v1/meter-values", "read", list_values, ValueFilter),
-    Route("POST", "/v1/meter-pulls", "metering", start_pull, writes.WriteQuery),
-    Route("POST", "/v1/meter-imports", "metering", import_file),
+    Route("GET", "/v1/meter-values", "read", list_series, MeterFilter),
+    Route("GET", "/v1/production-values", "read", list_series, ProductionFilter),
+    Route("GET", "/v1/aggregates", "read", list_series, AggregateFilter),
+    Route("GET", "/v1/losses", "read", list_series, LossesFilter),
+    Route("GET", "/v1/load-profiles", "read", list_series, ProfileFilter),
 ]

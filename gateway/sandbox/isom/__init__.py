@@ -2,15 +2,22 @@
 
 from datetime import date
 from decimal import Decimal
-from typing import Any
+from functools import partial
+from typing import Any, Literal
 
-from gateway.sandbox import wire
+from lxml import etree
+from pydantic import Field
+
+from gateway.sandbox import market, wire
 from gateway.sandbox.behaviour import Behaviour, Strict
-from gateway.sandbox.folder import PARTICIPANTS, Folder
+from gateway.sandbox.folder import GROUPS, PARTICIPANTS, Folder
+from gateway.sandbox.isom import invoices, points
 from gateway.sandbox.isom.callbacks import Caller
+from gateway.sandbox.isom.changes import Changes
+from gateway.sandbox.isom.exchange import Habits, reading, writing
 from gateway.sandbox.isom.feed import Feed, Run
+from gateway.sandbox.isom.series import Aggregates, Production
 from gateway.sandbox.isom.values import MeasuredValues
-from gateway.sandbox.market import Market
 from gateway.sandbox.standin import Days, StandIn
 
 
@@ -30,27 +37,90 @@ class Notification(Days):
     flow: str = "E-07_01"
 
 
+class Registered(Strict):
+    point: str
+    owner: Literal["main", "partner"] = "main"
+    first: date = Field(date(2020, 1, 1), alias="from")
+    last: date | None = Field(None, alias="to")
+    metering: Literal["A", "B", "C"] = "A"
+
+
+class GroupChange(Strict):
+    point: str
+    first: date = Field(alias="from")
+    by: Literal["main", "partner"] = "partner"
+
+
+def _echo(request: wire.Request) -> list[wire.Element]:
+    text = etree.Element(request.content[0].tag)
+    text.text = request.content[0].text
+    return [text]
+
+
 class Isom(StandIn):
-    def __init__(self, market: Market, behaviour: Behaviour, folder: Folder) -> None:
-        self.caller, self.feed = Caller(folder, behaviour), Feed(behaviour)
-        self.values = MeasuredValues(market, behaviour, self.caller)
+    def __init__(self, the_market: market.Market, behaviour: Behaviour, folder: Folder) -> None:
+        self.caller, self.feed, self.habits = Caller(folder, behaviour), Feed(behaviour), Habits()
+        self.values, self.points = MeasuredValues(the_market, behaviour), points.Points(self.habits)
+        self.changes = Changes(self.points, self.caller)
+        self.invoices = invoices.Invoices(the_market, self.points, self.habits)
+        production, aggregates = Production(), Aggregates(the_market)
+        write = partial(writing, behaviour=behaviour, caller=self.caller)
         self.services = {
-            "MeasuredValuesOfSupplyAndDeliveryPoints": {"Upload": self.values.upload, "Download": self.values.download},
+            "Echo": {"Echo": _echo},
+            "SupplyAndDeliveryPoints": {
+                **{method: write(partial(self.points.write, method)) for method in points.WRITES},
+                **{method: write(partial(self.points.cancel, method)) for method in points.CANCELS},
+                "Get": reading(self.points.get),
+                "VerifyImbalanceResponsibility": reading(self.points.verify_responsibility),
+                "CreateBalanceGroupChange": write(self.changes.create),
+                "ApproveBalanceGroupChange": reading(self.changes.respond),  # always answered at once
+                "GetBalanceGroupChange": reading(self.changes.get),
+            },
+            "Consumer": {"VerifyConsumerConsumption": reading(self.points.verify_consumer, verdict_last=True)},
+            "MeasuredValuesOfSupplyAndDeliveryPoints": {
+                "Upload": write(self.values.upload),
+                "Download": reading(self.values.download),
+                "Cancel": write(self.values.cancel),
+            },
+            "MeasuredValuesOfProduction": {
+                "Upload": write(production.upload),
+                "Download": reading(production.download),
+            },
+            "Aggregates": {"Download": reading(aggregates.download), "DownloadLosses": reading(aggregates.losses)},
+            "StandardLoadProfiles": {"Download": reading(aggregates.profile)},
+            "Invoices": {
+                method: reading(partial(self.invoices.download, method), verdict_last=index > 2)
+                for index, method in enumerate(invoices.FLOWS)
+            },
         }
         self.controls = {
             "/corrections": (Correction, lambda body: self.values.correct(body.point, body.day, body.values)),
             "/processes": (Process, self._announce),
             "/notifications": (Notification, self._notify),
+            "/points": (Registered, lambda body: self.points.put(**dict(body))),
+            "/balance-group-changes": (GroupChange, self._ask_for_change),
+            "/metering": (Habits, self._set_habits),
         }
 
     def _announce(self, body: Process) -> None:
         self.feed.runs.append(Run(body.process, body.first, body.last, wire.now(), body.succeeded))
 
     async def _notify(self, body: Notification) -> Any:
+        if body.flow == "E-07_01":
+            self.invoices.announced[body.first.replace(day=1)] = market.today()
         return {"status": await self.caller.notify(body.eic, body.flow, body.first, body.last)}
 
+    def _ask_for_change(self, body: GroupChange) -> Any:
+        return {"id": self.changes.open(body.point, body.first, GROUPS[body.by], PARTICIPANTS[body.by]).id}
+
+    def _set_habits(self, body: Habits) -> None:
+        for name in body.model_fields_set:
+            setattr(self.habits, name, getattr(body, name))
+
     def state(self) -> dict[str, Any]:
-        return {"values": self.values.state(), "callbacks": self.caller.made}
+        changes = [vars(each) for each in self.changes.all.values()]
+        held = {"values": self.values.state(), "points": self.points.state(), "balance_group_changes": changes}
+        return held | {"callbacks": self.caller.made}
 
     def close(self) -> None:
         self.caller.close()

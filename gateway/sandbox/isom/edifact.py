@@ -1,7 +1,8 @@
 """Writing ISOM's messages, and checking what all that come in have in common."""
 
 import secrets
-from datetime import datetime
+from collections.abc import Sequence
+from datetime import date, datetime
 
 from lxml import etree
 from lxml.builder import E
@@ -18,12 +19,18 @@ _TEXTS = {
     "017": "Jednotka nie je platná.",
     "020": "Hodnoty sú mimo povoleného rozsahu.",
     "042": "Také meranie nie je evidované.",
+    "036": "Také OOM v systéme nie je.",
+    "040": "Takú správu systém nemá.",
+    "041": "Správu nemožno stornovať.",
+    "045": "Za toto obdobie agregáty nie sú.",
+    "095": "Práve prebieha publikovanie.",
+    "222": "OOM neexistuje alebo neplatí.",
     "998": "Prístup nie je povolený.",
     "999": "Iná chyba.",
 }
 
 
-def segment(name: str, *nested: Element, **fields: object) -> Element:
+def segment(name: str, /, *nested: Element, **fields: object) -> Element:
     return E(name, *(E(field, str(value)) for field, value in fields.items()), *nested)
 
 
@@ -36,16 +43,41 @@ def nad(action: str, partner: str, *nested: Element) -> Element:
     return segment("NAD", *nested, ACTION=action, PARTNER=partner, CODELISTAGENCY="305")
 
 
+def day(qualifier: str, on: date) -> Element:
+    return segment("DTM", DATUMQUALIFIER=qualifier, DATUM=f"{on:%Y%m%d}", FORMAT="102")
+
+
+def rff(qualifier: str, number: object) -> Element:
+    return segment("RFF", REFERENCEQUALIFIER=qualifier, REFERENCENUMBER=number)
+
+
+def loc(qualifier: str, place: str, *nested: Element, agency: str = "305") -> Element:
+    return segment("LOC", *nested, PLACE_QUALIFIER=qualifier, PLACE_ID=place, CODE_LIST_RESPONSIBLE_AGENCY=agency)
+
+
+def cci(id: str, coded: str = "", value: str = "") -> Element:
+    given = {"CHARACTERISTIC_VALUE_CODED": coded, "AGENCY": "SKE", "CHARACTERISTIC_VALUE": value}
+    choice = segment("CAV", **{name: text for name, text in given.items() if text})
+    return segment("CCI", choice, CHARACTERISTIC_ID=id, CODE_LIST_RESPONSIBLE_AGENCY="SKE")
+
+
 def count_segments(document: Element) -> int:
     return sum(1 for each in document.iterdescendants("*") if len(each))
 
 
 def message(
-    namespace: str, family: str, number: str, receiver: str, *body: Element, function: str = "9", answers: str = ""
+    namespace: str,
+    family: str,
+    number: str,
+    receiver: str,
+    *body: Element,
+    function: str = "9",
+    answers: str = "",
+    head: Sequence[Element] = (),
 ) -> Element:
     reference = secrets.token_hex(7).upper()
     document = etree.Element(f"{{{namespace}}}{family}", nsmap={"ns": namespace})
-    release = "01C" if family == "UTILMD" else "96A"
+    release = {"UTILMD": "01C", "INVOIC": "93A"}.get(family, "96A")
     document.extend(
         [
             segment(
@@ -67,7 +99,8 @@ def message(
                 RESPONSETYPE="NA",
             ),
             dtm("137", wire.now()),
-            *([segment("RFF", REFERENCEQUALIFIER="ACW", REFERENCENUMBER=answers)] if answers else []),
+            *([rff("ACW", answers)] if answers else []),
+            *head,
             nad("MS", wire.OKTE),
             nad("MR", receiver),
             *body,
@@ -88,7 +121,7 @@ def aperak(namespace: str, request: Request, code: str, point: str = "", detail:
         CODELISTAGENCY="SKE",
         FREE_TEXT_1=f"{_TEXTS.get(code, _TEXTS['999'])} {detail}".strip(),
     )
-    about = [segment("RFF", REFERENCEQUALIFIER="Z07", REFERENCENUMBER=point)] if point else []
+    about = [rff("Z07", point)] if point else []
     result = segment("ERC", note, *about, ERROR_ID="ERROR" if function == "27" else "OK", AGENCY="SKE")
     return message(
         namespace,

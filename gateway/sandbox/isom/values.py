@@ -1,21 +1,18 @@
 """ISOM's measured values."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
-from functools import partial
-from itertools import pairwise
 from typing import Any
 
-from lxml import etree
-
-from gateway.sandbox import market, wire
+from gateway.sandbox import market
 from gateway.sandbox.behaviour import Behaviour
-from gateway.sandbox.isom import edifact
-from gateway.sandbox.isom.callbacks import STATUS_RESPONSE, Caller
-from gateway.sandbox.isom.edifact import segment
-from gateway.sandbox.wire import Element, Request
+from gateway.sandbox.isom import mscons
+from gateway.sandbox.isom.exchange import Asked, require
+from gateway.sandbox.isom.mscons import Line
+from gateway.sandbox.wire import Element
+
+_UNITS = {"PS15": "KWT", "PM15": "KWT", "CINNY_ODBER_24": "KWH", "CINNA_DODAV_24": "KWH", "PRS": "KWH"}
 
 
 @dataclass(frozen=True)
@@ -28,9 +25,10 @@ class Measured:
 class MeasuredValues:
     """Every point whose EIC starts with 24Z exists, and has consumption for each day that is over."""
 
-    def __init__(self, the_market: market.Market, behaviour: Behaviour, caller: Caller) -> None:
-        self._market, self._behaviour, self._caller = the_market, behaviour, caller
+    def __init__(self, the_market: market.Market, behaviour: Behaviour) -> None:
+        self._market, self._behaviour = the_market, behaviour
         self._changed: dict[tuple[str, date, str], Measured] = {}
+        self._readings: dict[tuple[str, str, date], tuple[str, Line]] = {}  # each with its message's number
 
     def measured(self, point: str, day: date, product: str = "PS15") -> Measured | None:
         if (point, day, product) in self._changed or product != "PS15" or day >= market.today():
@@ -51,124 +49,58 @@ class MeasuredValues:
         values = values or self._market.load(point, day, version)
         self._changed[point, day, product] = Measured(version, values, qualifiers or ["136"] * len(values))
 
-    def download(self, request: Request) -> list[Element]:
-        namespace, (asked, *_) = etree.QName(request.content).namespace or "", wire.every(request.content, "UTILMD/IDE")
-        point = edifact.find(asked, "LOC", "PLACE_QUALIFIER", "172", "PLACE_ID")
-        start, end = (edifact.find(asked, "DTM", "DATUMQUALIFIER", code, "DATUM") for code in ("194", "206"))
-
-        def answer(code: str, detail: str = "") -> Element:
-            return edifact.aperak(namespace, request, code, point, detail)
-
-        if problem := edifact.formal_problem(request, "702"):
-            return [answer("999", problem)]
-        if request.refuse or not point.startswith("24Z"):
-            return [answer("998" if request.refuse else "006")]
-        if (start[8:], end[8:], start[:6], wire.text(asked, "AGR/AGREE_TYPE")) != ("0000", "2359", end[:6], "E-03_02"):
-            return [answer("999", "Sandbox: ask for E-03_02, from 00:00 to 23:59, within one calendar month.")]
-        days = [
-            date.fromordinal(n)
-            for n in range(date.fromisoformat(start[:8]).toordinal(), date.fromisoformat(end[:8]).toordinal() + 1)
-        ]
-        lines: dict[tuple[str, int], list[Element]] = {}
-        for product in ("PS15", "PM15"):
+    def download(self, asked: Asked) -> list[Element]:
+        asked.expect("702", flows=["E-03_02", "E-03_04"])
+        require(asked.point.startswith("24Z"), "006")
+        by_interval, lines = asked.flow == "E-03_02", []
+        days = asked.days(one_month=by_interval)
+        for product in ("PS15", "PM15") if by_interval else ():
             for day in days:
-                if found := self.measured(point, day, product):
-                    lines.setdefault((product, found.version), []).extend(self._quantities(day, found))
-        return [answer("001"), _mscons(namespace, request.eic, point, lines)] if lines else [answer("042")]
+                if found := self.measured(asked.point, day, product):
+                    quantities = mscons.intervals(day, found.values, found.qualifiers, 15, self._behaviour.time_format)
+                    lines.append(Line(product, "KWT", quantities, {"Z03": "QHR", "O02": str(found.version)}))
+        for (point, _, _), (_, line) in self._readings.items():
+            if point == asked.point and line.last in days and (line.marks["Z05"] == "5") == by_interval:
+                lines.append(line)
+        require(lines, "042")
+        return mscons.message(asked, "791", ("90", asked.point), lines)
 
-    def _quantities(self, day: date, found: Measured) -> list[Element]:
-        edges, format = market.edges(day), self._behaviour.time_format
-        return [
-            segment(
-                "QTY",
-                edifact.dtm("158", start, format),
-                edifact.dtm("159", end, format),
-                QUANTITY_QUALIFIER=qualifier,
-                QUANTITY=value,
-            )
-            for value, qualifier, start, end in zip(found.values, found.qualifiers, edges, edges[1:], strict=False)
+    def upload(self, asked: Asked) -> None:
+        asked.expect("789", "781", refusal="020")
+        lines = mscons.take(asked)
+        require(all(_UNITS.get(line.product) == line.unit for line in lines), "017")
+        by_day = [day for line in lines if line.unit == "KWT" for day in line.by_day()]
+        totals = [line for line in lines if line.unit == "KWH"]
+        require(bool(totals) == (asked.type == "781"), "999", "781, and only 781, has quantities in kWh.")
+        require(all(line.marks.get("Z05") for line in totals), "999", "a reading does not say who took it.")
+        readings = [line for line in totals if line.product != "PRS"]
+        require(all(line.first <= line.last < market.today() for line in by_day + readings), "004")
+        require(asked.point.startswith("24Z"), "006")
+        for line in readings:
+            others = [each for key, (_, each) in self._readings.items() if key[:2] == (asked.point, line.product)]
+            met = [(each.first, each.last) for each in others if each.first <= line.last and line.first <= each.last]
+            require(met in ([], [(line.first, line.last)]), "201")
+        for line in by_day:
+            values, qualifiers = [each[0] for each in line.quantities], [each[1] for each in line.quantities]
+            self.correct(asked.point, line.first, values, qualifiers, line.product)
+        for line in readings:
+            before = self._readings.get(key := (asked.point, line.product, line.first))
+            version = int(before[1].marks["O02"]) + 1 if before else 1
+            self._readings[key] = asked.number, replace(line, marks=line.marks | {"O02": str(version)})
+
+    def cancel(self, asked: Asked) -> None:
+        asked.expect("797")
+        meant = [
+            key
+            for key, (number, _) in self._readings.items()
+            if (key[0], number) == (asked.point, asked.reference("ACW"))
         ]
-
-    async def upload(self, request: Request) -> list[Element]:
-        namespace, mode = etree.QName(request.content).namespace or "", self._behaviour.uploads
-        point = wire.text(request.content, "MSCONS/NAD/LOC/PLACE_ID")
-        if problem := edifact.formal_problem(request, "789"):
-            return [edifact.aperak(namespace, request, "999", point, problem)]
-        code = "020" if request.refuse else self._take(point, request.content)
-        if mode == "synchronous":
-            return [edifact.aperak(namespace, request, code, point)]
-        verdict = edifact.aperak(STATUS_RESPONSE, request, code, point)
-        if mode == "callback_first":
-            await self._caller.call("StatusResponse", verdict)
-        elif mode == "asynchronous":
-            self._caller.call_later("StatusResponse", verdict)
-        return [edifact.aperak(namespace, request, "000", point)]
-
-    def _take(self, point: str, content: Element) -> str:
-        """Returns the code of the verdict."""
-        changes: list[Callable[[], None]] = []
-        total = Decimal(0)
-        for line in wire.every(content, "MSCONS/NAD/LOC/LIN"):
-            entries = wire.every(line, "QTY")
-            stamps = [
-                [edifact.find(each, "DTM", "DATUMQUALIFIER", code, "DATUM") for code in ("158", "159")]
-                for each in entries
-            ]
-            day = date.fromisoformat(stamps[0][0][:8])
-            edges = [each.astimezone(market.LOCAL).strftime("%Y%m%d%H%M") for each in market.edges(day)]
-            if stamps != [list(pair) for pair in pairwise(edges)]:
-                return "011"
-            if day >= market.today():
-                return "004"
-            if wire.text(line, "MEA/MEASURMENT_UNIT_QUALIFIER") != "KWT":
-                return "017"
-            values = [Decimal(wire.text(each, "QUANTITY")) for each in entries]
-            qualifiers = [wire.text(each, "QUANTITY_QUALIFIER") for each in entries]
-            total += sum(values)
-            changes.append(partial(self.correct, point, day, values, qualifiers, wire.text(line, "ITEM_NUMBER")))
-        if not point.startswith("24Z"):
-            return "006"
-        if total != Decimal(wire.text(content, "MSCONS/CNT/CONTROL_VALUE")):
-            return "999"
-        for change in changes:
-            change()
-        return "001"
+        require(meant, "040")
+        for key in meant:
+            del self._readings[key]
 
     def state(self) -> list[dict[str, Any]]:
         return [
             {"point": point, "day": day, "product": product, **vars(each)}
             for (point, day, product), each in self._changed.items()
         ]
-
-
-def _characteristic(id: str, value: object) -> Element:
-    measure = segment("MEA", MEASURMENT_APPLICATION="SV", MEASURMENT_UNIT_QUALIFIER="ZZ", MEASURMENT_VALUE=value)
-    return segment("CCI", measure, CHARACTERISTIC_ID=id)
-
-
-def _mscons(namespace: str, receiver: str, point: str, lines: dict[tuple[str, int], list[Element]]) -> Element:
-    total = sum(Decimal(wire.text(each, "QUANTITY")) for quantities in lines.values() for each in quantities)
-    products = [
-        segment(
-            "LIN",
-            segment("MEA", MEASURMENT_APPLICATION="AAZ", MEASURMENT_UNIT_QUALIFIER="KWT", MEASURMENT_VALUE=0),
-            *quantities,
-            _characteristic("Z03", "QHR"),
-            _characteristic("O02", version),
-            LINE_ITEM_NUMBER=number,
-            ITEM_NUMBER=product,
-            CODE_LIST_RESPONSIBLE_AGENCY="SKE",
-        )
-        for number, ((product, version), quantities) in enumerate(lines.items(), 1)
-    ]
-    place = segment("LOC", *products, PLACE_QUALIFIER="90", PLACE_ID=point, CODE_LIST_RESPONSIBLE_AGENCY="305")
-    control = segment("CNT", CONTROL_QUALIFIER=1, CONTROL_VALUE=total, MEASURMENT_UNIT_QUALIFIER="KWT")
-    return edifact.message(
-        namespace,
-        "MSCONS",
-        "791",
-        receiver,
-        segment("UNS", SECTION_ID="D"),
-        edifact.nad("GN", wire.OKTE, place),
-        control,
-    )

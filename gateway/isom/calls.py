@@ -1,0 +1,155 @@
+"""What ISOM's operations share, so that each is a short declaration."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, TypeVar
+from uuid import uuid4
+
+from pydantic import BaseModel
+
+from gateway.config import Settings
+from gateway.config.models import Role
+from gateway.engine import retry
+from gateway.engine.operation import Context, Draft, Operation, Plan, Reply, Request
+from gateway.isom.edifact import aperak, segments
+from gateway.isom.edifact.aperak import Aperak
+from gateway.isom.edifact.utilmd import Utilmd
+from gateway.market.errors import Unreadable
+from gateway.market.types import Model
+from gateway.soap import xml
+from gateway.store.database import Session
+from gateway.store.job import Job, Outcome, reason
+
+Item = TypeVar("Item")
+
+OPERATORS: frozenset[Role] = frozenset({"grid_operator", "transmission_operator"})
+SELLERS: frozenset[Role] = frozenset({"supplier", "balance_responsible"})
+POINTS_SERVICE = "SupplyAndDeliveryPoints"
+
+_MOST_TRIES = 6
+_MOST_TRIES_WHILE_PUBLISHING = 12
+_LONGEST_WAIT = 4 * 3600
+
+
+class Sent(Model):
+    document_number: str | None  # what a cancellation names
+
+
+@dataclass(frozen=True)
+class Answer(Generic[Item]):
+    aperak: Aperak | None
+    items: Sequence[Item]
+
+
+def entitled(db: Session, settings: Settings, operation: Operation[Any, Any]) -> list[Context]:
+    """The participants whose roles allow an operation."""
+    return [
+        Context(db, settings, name, operation.system)
+        for name, participant in settings.participants.items()
+        if operation.roles is None or operation.roles.intersection(participant.roles)
+    ]
+
+
+def point_key(context: Context, point: str) -> str:
+    return f"isom/{context.participant.eic}/{point}"
+
+
+class Call(Operation[Request, Reply]):
+    system, scope = "isom", "metering"
+    result: ClassVar[type[BaseModel]]
+    # A request's fields that the participant's configuration fills where they are left out.
+    configured: ClassVar[dict[str, str]] = {}
+
+    def parse(self, context: Context, data: Any) -> Request:
+        own = {name: value for name, key in self.configured.items() if (value := getattr(context.participant, key))}
+        return super().parse(context, own | data)
+
+    def write(self, request: Request, draft: Draft) -> dict[str, Any]:
+        assert isinstance(request, Utilmd)
+        return request.document(draft)
+
+
+class Read(Call[Request, Answer[Item]]):
+    """Declares `items` and `take`. Waits where OKTE says "later", and never calls an empty reply a success."""
+
+    def items(self, reply: xml.Element) -> Sequence[Item]:
+        raise TypeError(f"{type(self).__name__} declares no reader")
+
+    async def take(self, context: Context, job: Job, items: Sequence[Item]) -> Outcome:
+        return Outcome("succeeded", [], items[0])
+
+    def read(self, reply: xml.Element) -> Answer[Item]:
+        items = self.items(reply)
+        bare = items and xml.find(reply, "APERAK") is None
+        return Answer(None if bare else aperak.read(xml.child(reply, "APERAK")), items)
+
+    async def apply(self, context: Context, job: Job, reply: Answer[Item]) -> Outcome:
+        verdict = reply.aperak
+        if not reply.items or (verdict and (verdict.verdict == "rejected" or verdict.later)):
+            return self.without_data(context, job, verdict)
+        taken = await self.take(context, job, reply.items)
+        if not verdict or taken.state != "succeeded":
+            return taken
+        reasons = verdict.reasons + (taken.reasons or [])
+        return Outcome("partial" if verdict.verdict == "partial" else "succeeded", reasons, taken.result)
+
+    def without_data(self, context: Context, job: Job, verdict: Aperak | None) -> Outcome:
+        no_data = not verdict or verdict.no_data or verdict.verdict == "succeeded"
+        said = verdict.reasons if verdict and verdict.verdict != "succeeded" else []
+        reasons = said or [reason("no_data", "OKTE's reply holds no data.")]
+        later = verdict and (verdict.later or verdict.verdict == "pending")
+        # A scheduled pull can be ahead of OKTE. Somebody who asks by hand wants the answer now.
+        most = _MOST_TRIES_WHILE_PUBLISHING if later else _MOST_TRIES if no_data and job.notes.get("patient") else 1
+        if (tries := job.notes.get("tries", 0) + 1) < most:
+            after = retry.growing(context.system.poll_interval, tries - 1, job, _LONGEST_WAIT)
+            return Outcome("queued", reasons, after=after, step="send", notes={"tries": tries})
+        no_data = no_data and not later
+        unasked = job.quiet and not job.parent_id  # of those, only a failure is reported
+        return Outcome(
+            "failed" if unasked and not no_data else "rejected", reasons, notes={"no_data": no_data, "tries": 0}
+        )
+
+
+class Write(Call[Request, Aperak]):
+    """About one point, and followed to its verdict by reply or callback."""
+
+    effect = "write"
+    result: ClassVar[type[BaseModel]] = Sent
+    roles: ClassVar[frozenset[Role] | None] = OPERATORS
+
+    async def plan(self, context: Context, request: Request) -> Plan:
+        reference = segments.reference_number(uuid4())
+        number = segments.document_number(context.participant.eic, reference)
+        about = dict(request)
+        return Plan(
+            point_key(context, about["point"]), about.get("day"), reference=number, notes={"reference": reference}
+        )
+
+    async def plan_xml(self, context: Context, element: xml.Element) -> Plan:
+        point = xml.text(element, "*/NAD/LOC/PLACE_ID") or segments.qualified(
+            element, "*/IDE/LOC", "PLACE_QUALIFIER", "172", "PLACE_ID"
+        )
+        if not point:
+            raise Unreadable("it names no metering point")
+        return Plan(point_key(context, point[:35]), reference=xml.required_text(element, "*/BGM/DOCUMENTNUMBER")[:100])
+
+    def read(self, reply: xml.Element) -> Aperak:
+        return aperak.read(xml.child(reply, "APERAK"))
+
+    async def apply(self, context: Context, job: Job, reply: Aperak) -> Outcome:
+        if reply.reference not in (None, job.reference):
+            raise Unreadable(f"its APERAK answers {reply.reference}, and we sent {job.reference}")
+        if reply.verdict == "rejected" and reply.later and job.attempts < _MOST_TRIES:
+            after = retry.growing(context.system.poll_interval, job.attempts - 1, job)
+            return Outcome("queued", reply.reasons, after=after, step="send")
+        return Outcome(reply.verdict, reply.reasons, Sent(document_number=job.reference))
+
+    def first_question_after(self, context: Context, job: Job) -> float:
+        return context.system.verdict_timeout  # the callback comes first
+
+    def read_back(self, job: Job, *, held: bool) -> Outcome:
+        if held:
+            found = reason("reconciled", "No verdict came, and OKTE holds what was sent.")
+            return Outcome("succeeded", [found], Sent(document_number=job.reference), assumed=True)
+        advice = "No verdict came, and OKTE does not show what was sent. Look in its portal, then resolve the job."
+        return Outcome("in_doubt", [reason("no_verdict", advice)])

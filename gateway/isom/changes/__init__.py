@@ -1,0 +1,1 @@
+"""Requests to move a point to another balance group."""

@@ -1,0 +1,46 @@
+"""The changes of balance group that we know of."""
+
+from datetime import datetime
+from typing import Any
+
+from gateway.isom.changes.models import Change
+from gateway.store.database import Session
+
+_COLUMNS = "number, change, issued_at, respond_by, own, answer"
+
+
+async def get(db: Session, participant: str, id: str) -> dict[str, Any] | None:
+    return await db.row(
+        f"SELECT {_COLUMNS} FROM isom_group_changes WHERE participant = $1 AND id = $2", participant, id
+    )
+
+
+async def put(
+    tx: Session, participant: str, change: Change, issued_at: datetime, respond_by: datetime, *, own: bool
+) -> dict[str, Any]:
+    """The newest message says what it is, and the oldest by when to respond."""
+    (row,) = await tx.rows(
+        f"""INSERT INTO isom_group_changes AS kept (participant, id, change, issued_at, respond_by, own)
+            VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT (participant, id) DO UPDATE
+            SET change = CASE WHEN $4 >= kept.issued_at THEN excluded.change ELSE kept.change END,
+                issued_at = greatest($4, kept.issued_at), respond_by = least($5, kept.respond_by), own = kept.own OR $6
+            RETURNING {_COLUMNS}""",
+        *(participant, change.id, change, issued_at, respond_by, own),
+    )
+    return row
+
+
+async def note_answer(tx: Session, participant: str, id: str, answer: str | None) -> dict[str, Any] | None:
+    query = f"UPDATE isom_group_changes SET answer = $3 WHERE participant = $1 AND id = $2 RETURNING {_COLUMNS}"
+    return await tx.row(query, participant, id, answer)
+
+
+async def listing(
+    db: Session, participant: str, point: str | None, before: int | None, limit: int
+) -> list[dict[str, Any]]:
+    return await db.rows(
+        f"""SELECT {_COLUMNS} FROM isom_group_changes
+            WHERE participant = $1 AND ($2::text IS NULL OR change ->> 'point' = $2)
+              AND ($3::bigint IS NULL OR number < $3) ORDER BY number DESC LIMIT $4""",
+        *(participant, point, before, limit),
+    )

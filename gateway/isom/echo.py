@@ -1,0 +1,34 @@
+"""Echo (ISOM 2.24, section 3.1.6)."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from gateway.engine.operation import Draft
+from gateway.isom.calls import Call
+from gateway.isom.edifact.utilmd import Text
+from gateway.market.types import Model
+from gateway.soap import xml
+
+
+class EchoText(Model):
+    text: Annotated[Text, Field(max_length=1000)] = "okte-gateway"
+
+
+class Echoed(Model):
+    text: str
+
+
+class Echo(Call[EchoText, Echoed]):
+    """Test the connection and the account."""
+
+    kind, service, method, model, result = "isom.echo", "Echo", "Echo", EchoText, Echoed
+
+    def write(self, request: EchoText, draft: Draft) -> dict[str, Any]:
+        return {draft.contract.parameters(self.method)[0]: request.text}
+
+    def read(self, reply: xml.Element) -> Echoed:
+        return Echoed(text=xml.child(reply, "*").text or "")
+
+
+ECHO = Echo()

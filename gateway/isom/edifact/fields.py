@@ -1,0 +1,116 @@
+"""Field tables. A message is a model whose fields say where they stand, which serves writing, reading and OpenAPI."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
+from itertools import count
+from typing import Annotated, Any, get_args, get_origin, get_type_hints
+
+from pydantic import BaseModel
+
+from gateway.market.errors import Invalid, Unreadable
+from gateway.market.types import M, validated
+from gateway.soap import xml
+
+_ranks = count()
+_NEVER_REPEATED = {"BGM", "CAV", "MEA"}
+
+
+class Segment:
+    """`key` tells it from others of its name. Such siblings are written in the order in which they are defined."""
+
+    def __init__(
+        self, name: str, key: tuple[str, str] | None = None, within: "Segment | None" = None, **constants: str
+    ) -> None:
+        self.name, self.key, self.within, self.rank = name, key, within, next(_ranks)
+        self.constants = dict([key] if key else []) | constants
+
+    def plain(self, **fields: Any) -> dict[str, Any]:
+        return self.constants | fields
+
+
+@dataclass(frozen=True, eq=False)
+class At:
+    """A field's place. `codes` are OKTE's for the values of its Literal, in their order, or for true and false."""
+
+    segment: Segment
+    element: str
+    codes: tuple[str | None, ...] = ()
+    write: Callable[[Any], str | None] = str
+    read: Callable[[str], Any] = str
+    also: Mapping[Any, Mapping[str, str]] = field(default_factory=dict)  # what a value adds to its segment
+    many: bool = False
+
+
+def _place(hint: Any) -> At | None:
+    if get_origin(hint) is not Annotated:
+        return next(filter(None, map(_place, get_args(hint))), None)
+    at = next((each for each in hint.__metadata__ if isinstance(each, At)), None)
+    if at is None or not at.codes:
+        return at
+    codes = dict(zip(get_args(hint.__origin__) or (True, False), at.codes, strict=True))
+    names = {code: name for name, code in codes.items()}
+    return replace(at, write=codes.__getitem__, read=lambda code: names.get(code, code))  # an unknown code is kept
+
+
+@cache
+def _table(model: type[BaseModel]) -> dict[str, At]:
+    hints = get_type_hints(model, include_extras=True)
+    return {name: at for name in model.model_fields if (at := _place(hints[name]))}
+
+
+def write(message: BaseModel, fixed: Mapping[Segment, Mapping[str, str]] | None = None) -> dict[str, Any]:
+    """Plain data for zeep. A field that is None leaves no segment."""
+    filled: dict[Segment, dict[str, Any]] = {segment: dict(own) for segment, own in (fixed or {}).items()}
+    for name, at in _table(type(message)).items():
+        if (value := getattr(message, name)) is not None and (text := at.write(value)) is not None:
+            filled.setdefault(at.segment, {}).update({at.element: text}, **(at.also.get(value, {}) if at.also else {}))
+    for segment in list(filled):
+        outer = segment.within
+        while outer:
+            filled.setdefault(outer, {})
+            outer = outer.within
+    document: dict[str, Any] = {}
+    for segment in sorted(filled, key=lambda each: each.rank):
+        filled[segment] = segment.plain(**filled[segment])
+        group = filled[segment.within] if segment.within else document
+        if segment.name in _NEVER_REPEATED:
+            group[segment.name] = filled[segment]
+        else:
+            group.setdefault(segment.name, []).append(filled[segment])
+    return document
+
+
+def values(model: type[BaseModel], root: xml.Element, only: Mapping[Segment, xml.Element] | None = None) -> Any:
+    """The fields that an element holds, by their names in the API. `only` picks one of a repeated group."""
+    named: dict[tuple[Segment | None, str], list[xml.Element]] = {}
+
+    def find(segment: Segment | None) -> list[xml.Element]:
+        if segment is None or (only and segment in only):
+            return [only[segment] if only and segment else root]
+        if (place := (segment.within, segment.name)) not in named:
+            tag = f"{{*}}{segment.name}"
+            named[place] = [each for outer in find(segment.within) for each in outer.iterchildren(tag)]
+        key = segment.key
+        return [each for each in named[place] if not key or xml.text(each, key[0]) == key[1]]
+
+    found = {}
+    for name, at in _table(model).items():
+        texts = list(dict.fromkeys(filter(None, (xml.text(each, at.element) for each in find(at.segment)))))
+        if len(texts) > 1 and not at.many:
+            raise Unreadable(f"its {name} is given as both {texts[0][:40]!r} and {texts[1][:40]!r}")
+        if texts:
+            alias = model.model_fields[name].alias or name
+            found[alias] = [at.read(text) for text in texts] if at.many else at.read(texts[0])
+    return found
+
+
+def read(model: type[M], root: xml.Element, only: Mapping[Segment, xml.Element] | None = None, **more: Any) -> M:
+    try:
+        return validated(model, values(model, root, only) | more)
+    except Invalid as error:
+        raise Unreadable(f"in its {xml.name(root)}, {error}") from None
+
+
+def each(model: type[M], root: xml.Element, group: Segment) -> Iterator[M]:
+    return (read(model, root, {group: element}) for element in xml.children(root, group.name))

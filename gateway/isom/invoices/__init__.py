@@ -1,0 +1,1 @@
+"""Billing data from ISCF."""

@@ -1,0 +1,91 @@
+"""Invoices (ISOM 2.24, sections 4.28 to 4.34)."""
+
+from typing import Any
+
+from gateway.config import Participant
+from gateway.engine.operation import Context, Request
+from gateway.isom.calls import SELLERS
+from gateway.isom.invoices import invoic, records, requests
+from gateway.isom.paging.operation import Page, Paged
+from gateway.soap import xml
+from gateway.store.job import Job
+
+
+def own_group(participant: Participant) -> str | None:
+    return participant.balance_group if "balance_responsible" in participant.roles else None
+
+
+class InvoiceDownload(Paged[Request]):
+    service, result, roles, configured = "Invoices", invoic.Invoices, SELLERS, {"balance_group": "balance_group"}
+
+    def items(self, reply: xml.Element) -> list[Page]:
+        return [invoic.page(each) for each in xml.children(reply, "INVOICOKTE")]
+
+    async def finish(self, context: Context, job: Job) -> dict[str, Any]:
+        count, first = await records.publish(context.db, context.participant_name, job.id)
+        if count:
+            context.db.emit("invoice.published", job.participant, {"job": job.id, "count": count, "invoices": first})
+        return {"new": count}
+
+
+class PerPoint(InvoiceDownload[Request]):
+    configured = {}
+
+    def parse(self, context: Context, data: Any) -> Request:
+        """For the balance group where we answer for one, and otherwise as the supplier."""
+        if not (data.get("supplier") or data.get("balance_group")):
+            group = own_group(context.participant)
+            data = data | ({"balance_group": group} if group else {"supplier": context.participant.eic})
+        return super().parse(context, data)
+
+
+class Final(InvoiceDownload[Request]):
+    roles = frozenset({"balance_responsible"})
+
+
+class PreliminaryBilling(PerPoint[requests.PreliminaryBilling]):
+    """Fetch the billing data per point that was created on some days."""
+
+    kind, method, model = "isom.billing", "DownloadPreliminaryBilling", requests.PreliminaryBilling
+
+
+class PreliminaryFixes(PerPoint[requests.PreliminaryFixes]):
+    """Fetch the corrections per point that were created on some days."""
+
+    kind, method, model = "isom.billing_fixes", "DownloadPreliminaryFixes", requests.PreliminaryFixes
+
+
+class SummaryBilling(InvoiceDownload[requests.SummaryBilling]):
+    """Fetch a billing month's summary, with its parts."""
+
+    kind, method, model = "isom.summary", "DownloadSummaryBilling", requests.SummaryBilling
+
+
+class SummaryFixes(InvoiceDownload[requests.SummaryFixes]):
+    """Fetch the summaries of corrections that were created in a month."""
+
+    kind, method, model = "isom.summary_fixes", "DownloadSummaryFixes", requests.SummaryFixes
+
+
+class RegularInvoice(Final[requests.RegularInvoice]):
+    """Fetch the basis of a billing month's regular invoice."""
+
+    kind, method, model = "isom.regular_invoice", "DownloadSummaryBillingProper", requests.RegularInvoice
+
+
+class SettlementInvoice(Final[requests.SettlementInvoice]):
+    """Fetch the basis of the invoice that settles earlier estimates against a billing month's readings."""
+
+    kind, method, model = "isom.settlement_invoice", "DownloadSummaryBillingCorrection", requests.SettlementInvoice
+
+
+class CorrectionInvoice(Final[requests.CorrectionInvoice]):
+    """Fetch the basis of the one invoice for all corrections that were created in a month."""
+
+    kind, method, model = "isom.correction_invoice", "DownloadSummaryFixesSum", requests.CorrectionInvoice
+
+
+BILLING, FIXES = PreliminaryBilling(), PreliminaryFixes()
+OF_BILLING_MONTH: list[InvoiceDownload[Any]] = [SummaryBilling(), RegularInvoice(), SettlementInvoice()]
+OF_CORRECTIONS: list[InvoiceDownload[Any]] = [SummaryFixes(), CorrectionInvoice()]
+OPERATIONS: list[InvoiceDownload[Any]] = [BILLING, FIXES, *OF_BILLING_MONTH, *OF_CORRECTIONS]

@@ -1,0 +1,62 @@
+"""Stored invoices. A download's are published together, and each is kept once."""
+
+from datetime import date
+from typing import Any
+from uuid import UUID
+
+from gateway.isom.paging.records import ITEMS
+from gateway.store.database import Session
+
+_MOST_NAMED = 100
+# The same invoice comes again with a new date, and only inside a summary does it say where it is billed.
+_SUBSTANCE = "({0} - 'issued_at' - 'billed_in' - 'parts' - 'lines', jsonb_path_query_array({0}, '$.lines[*].amount'))"
+
+
+async def publish(tx: Session, participant: str, job_id: UUID) -> tuple[int, list[Any]]:
+    """How many are new or changed, and the first of those, summaries first."""
+    await tx.lock(f"invoices {participant}")
+    (row,) = await tx.rows(
+        f"""WITH incoming AS (
+                SELECT DISTINCT ON (kind, id) item ->> 'kind' AS kind, item ->> 'id' AS id, item, page, position
+                FROM {ITEMS} ORDER BY kind, id, page DESC, position DESC
+            ), news AS (
+                SELECT item, page, position FROM incoming LEFT JOIN isom_invoices kept
+                    ON (kept.participant, kept.kind, kept.id) = ($2, incoming.kind, incoming.id)
+                WHERE {_SUBSTANCE.format("item")} IS DISTINCT FROM {_SUBSTANCE.format("kept.invoice")}
+            ), stored AS (
+                INSERT INTO isom_invoices AS kept (participant, kind, id, first, last, point, invoice)
+                SELECT $2, kind, id, (item ->> 'from')::date, (item ->> 'to')::date,
+                       CASE WHEN kind LIKE 'point%' THEN item ->> 'subject' END, item
+                FROM incoming ORDER BY page, position
+                ON CONFLICT (participant, kind, id) DO UPDATE
+                SET first = excluded.first, last = excluded.last, point = excluded.point,
+                    invoice = excluded.invoice || jsonb_build_object(
+                        'billed_in', coalesce(excluded.invoice ->> 'billed_in', kept.invoice ->> 'billed_in'))
+                WHERE excluded.invoice - 'issued_at' <> kept.invoice - 'issued_at'
+            ), named AS (
+                SELECT item - 'lines' - 'parts' AS head FROM news
+                ORDER BY item ->> 'kind' LIKE 'point%', page, position LIMIT $3
+            )
+            SELECT (SELECT count(*) FROM news), (SELECT jsonb_agg(head) FROM named) AS named""",
+        *(job_id, participant, _MOST_NAMED),
+    )
+    return row["count"], row["named"] or []
+
+
+async def listing(
+    db: Session,
+    participant: str,
+    span: tuple[date, date],
+    *,
+    kind: str | None,
+    point: str | None,
+    after: int,
+    limit: int,
+) -> list[dict[str, Any]]:
+    """Those whose billing period touches the span, in the order in which they came."""
+    return await db.rows(
+        """SELECT number, invoice FROM isom_invoices
+           WHERE participant = $1 AND last >= $2 AND first <= $3 AND ($4::text IS NULL OR kind = $4)
+             AND ($5::text IS NULL OR point = $5) AND number > $6 ORDER BY number LIMIT $7""",
+        *(participant, *span, kind, point, after, limit),
+    )

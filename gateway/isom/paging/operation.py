@@ -1,0 +1,98 @@
+"""One job asks for page after page, each a step of its own, so that it goes on after a restart."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any
+
+from pydantic import BaseModel
+
+from gateway.engine.operation import Context, Draft, Request
+from gateway.isom.calls import Answer, Read
+from gateway.isom.edifact import fields, segments, utilmd
+from gateway.isom.paging import records
+from gateway.market.errors import Unreadable
+from gateway.market.types import Model
+from gateway.soap import xml
+from gateway.store.job import Job, Outcome, reason
+
+_MOST_STARTS = 3
+_MOST_SHOWN = 1000
+
+
+@dataclass(frozen=True)
+class Page:
+    items: Sequence[BaseModel]
+    number: int | None = None
+    of: int = 1
+    total: int | None = None  # items on all pages
+    warnings: Sequence[str] = field(default_factory=list)
+
+
+class _Position(Model):
+    number: Annotated[int, utilmd.PAGE] | None = None
+    of: Annotated[int, utilmd.PAGES] = 1
+
+
+def utilmd_pages(reply: xml.Element, items: Sequence[BaseModel]) -> list[Page]:
+    if (document := xml.find(reply, "UTILMD")) is None:
+        return []
+    position = fields.read(_Position, document)
+    return [Page(items, position.number, position.of)]
+
+
+class Paged(Read[Request, Page]):
+    async def finish(self, context: Context, job: Job) -> dict[str, Any]:
+        """Acts on all the pages, in one transaction. Returns what it adds to the result."""
+        return {}
+
+    def write(self, request: Request, draft: Draft) -> dict[str, Any]:
+        assert isinstance(request, utilmd.Utilmd)
+        asked = {utilmd.PAGE: str(draft.notes.get("page", 1)), utilmd.FIRST_REQUEST: draft.notes.get("first", "")}
+        later = draft.notes.get("page", 1) > 1
+        return request.document(draft, {at.segment: {at.element: text} for at, text in asked.items() if later})
+
+    async def apply(self, context: Context, job: Job, reply: Answer[Page]) -> Outcome:
+        verdict = reply.aperak
+        if verdict and verdict.verdict == "partial" and not verdict.later:  # some items may be missing
+            reply = Answer(verdict.model_copy(update={"verdict": "rejected"}), [])
+        outcome = await super().apply(context, job, reply)
+        if (
+            outcome.state in ("rejected", "failed") and job.notes.get("page", 1) > 1
+        ):  # OKTE may have forgotten the first request
+            return await self._start_again(context, job, f"OKTE refused page {job.notes['page']}.", outcome)
+        return outcome
+
+    async def take(self, context: Context, job: Job, items: Sequence[Page]) -> Outcome:
+        page, asked = items[0], job.notes.get("page", 1)
+        if job.raw:  # sent as it is: one page, shown and not stored
+            return Outcome("succeeded", [], {"count": len(page.items), "items": list(page.items)})
+        if page.number not in (None, asked) and page.of:
+            raise Unreadable(f"it is page {page.number}, and page {asked} was asked for")
+        pages, count = await records.count(context.db, job.id)
+        if pages != asked - 1 or (pages and job.notes["extent"] != [page.of, page.total]):
+            return await self._start_again(context, job, "The list changed between its pages.")
+        await records.add(context.db, job.id, asked, page.items)
+        count += len(page.items)
+        doubts = [*(job.notes["doubts"] if pages else []), *page.warnings][:100]
+        if asked < page.of:
+            own = segments.document_number(
+                context.participant.eic, segments.reference_number(job.last_attempt or job.id)
+            )
+            notes = {"page": asked + 1, "first": job.notes["first"] if pages else own, "extent": [page.of, page.total]}
+            return Outcome("queued", [], after=0, step="send", notes=notes | {"tries": 0, "doubts": doubts})
+        if page.total not in (None, count):
+            return await self._start_again(context, job, f"The pages hold {count} items, and say {page.total}.")
+        shown = None if job.quiet else await records.items(context.db, job.id, _MOST_SHOWN)
+        result = {"count": count, "items": shown} | await self.finish(context, job)
+        return Outcome("succeeded", [reason("control_total", text) for text in doubts], result)
+
+    async def _start_again(self, context: Context, job: Job, cause: str, end: Outcome | None = None) -> Outcome:
+        await records.drop(context.db, job.id)
+        starts, why = job.notes.get("starts", 1), [reason("incomplete", f"{cause} Nothing was stored.")]
+        if starts < _MOST_STARTS:
+            return Outcome("queued", why, after=0, step="send", notes={"page": 1, "starts": starts + 1})
+        end = end or Outcome("failed")
+        return replace(end, reasons=why + (end.reasons or []), notes={"page": 1, "starts": 1}, state="failed")
+
+    async def ended(self, context: Context, job: Job) -> None:
+        await records.drop(context.db, job.id)

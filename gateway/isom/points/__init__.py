@@ -1,0 +1,1 @@
+"""Metering points: registering, changing, looking up and verifying them."""

@@ -1,0 +1,187 @@
+"""SupplyAndDeliveryPoints and Consumer (ISOM 2.24, sections 4.6 to 4.14, 4.27, 4.35 and 4.39)."""
+
+from datetime import datetime
+from typing import Any, ClassVar
+
+from gateway.engine.operation import Context, Draft, Operation, Plan, Question, Request
+from gateway.isom.calls import OPERATORS, POINTS_SERVICE, SELLERS, Answer, Read, Write
+from gateway.isom.edifact import fields, utilmd
+from gateway.isom.paging.operation import Page, Paged, utilmd_pages
+from gateway.isom.points import models, rules
+from gateway.isom.portfolio import upkeep
+from gateway.market import days
+from gateway.market.errors import Invalid, refuse
+from gateway.soap import xml
+from gateway.store.job import Job, Outcome
+
+_SHOWN_BY_OKTE = set(models.PointRecord.model_fields)
+
+
+class Get(Paged[models.PointFilter]):
+    """Look up one point, or list those of a grid or balance group."""
+
+    kind, service, method = "isom.points_get", POINTS_SERVICE, "Get"
+    model, result, roles = models.PointFilter, models.Points, OPERATORS | SELLERS
+
+    async def plan(self, context: Context, request: models.PointFilter) -> Plan:
+        if not (request.point or request.grid or request.balance_group or upkeep.may_list(context.participant)):
+            advice = "OKTE lists points only for grid operators and balance parties. Use PUT /v1/metering-points"
+            raise Invalid.at("point", f"is needed: {advice}")
+        if request.changed_from and request.changed_to and request.changed_to < request.changed_from:
+            raise Invalid.at("changed_to", "is before changed_from")
+        return Plan()
+
+    def items(self, reply: xml.Element) -> list[Page]:
+        documents = xml.children(reply, "UTILMD")
+        return utilmd_pages(
+            reply, [one for each in documents for one in fields.each(models.PointRecord, each, utilmd.IDE)]
+        )
+
+    async def finish(self, context: Context, job: Job) -> dict[str, Any]:
+        if not any(job.payload.values()):  # all that is ours today
+            await upkeep.take_listing(context, job)
+        return {}
+
+
+class PointWrite(Write[Request]):
+    service = POINTS_SERVICE
+
+
+class ShownWrite(PointWrite[Request]):
+    """A change that Get shows, so that it can be read back if no verdict comes."""
+
+    sets: ClassVar[frozenset[str]] = frozenset()  # of the dates, those that become the point's own
+
+    def question(self, job: Job) -> Question | None:
+        if job.raw:
+            return None
+        day = job.payload.get("from") or job.payload["to"]
+        return Question(GET, models.PointFilter(point=job.payload["point"], on=day))
+
+    async def answered(self, context: Context, job: Job, answer: Answer[Page], asked_at: datetime) -> Outcome:
+        names = _SHOWN_BY_OKTE - ({"first", "last"} - self.sets)
+        sent = {
+            name: value for name, value in self.model.model_validate(job.payload) if name in names and value is not None
+        }
+        records = [dict(record) for page in answer.items for record in page.items]
+        return self.read_back(job, held=any(all(each[name] == sent[name] for name in sent) for each in records))
+
+
+class Create(ShownWrite[models.Registration]):
+    """Register a new point."""
+
+    kind, method, model, sets = "isom.point_create", "Create", models.Registration, frozenset({"first"})
+    configured = {"grid": "grid", "data_provider": "eic"}
+
+    async def plan(self, context: Context, request: models.Registration) -> Plan:
+        refuse(rules.of_registration(request))
+        return await super().plan(context, request)
+
+
+class Update(ShownWrite[models.PointUpdate]):
+    """Change a point's attributes from a day on."""
+
+    kind, method, model = "isom.point_update", "Update", models.PointUpdate
+
+    async def plan(self, context: Context, request: models.PointUpdate) -> Plan:
+        refuse(rules.of_update(request))
+        return await super().plan(context, request)
+
+
+class Terminate(ShownWrite[models.Termination]):
+    """End a point."""
+
+    kind, method, model, sets = "isom.point_terminate", "Terminate", models.Termination, frozenset({"last"})
+
+
+class ChangeSupplier(ShownWrite[models.SupplierChange]):
+    """Report a point's new supplier or balance group."""
+
+    kind, method, model = "isom.supplier_change", "ChangeSupplierOrBalanceGroup", models.SupplierChange
+
+
+class ChangeConsumerType(ShownWrite[models.ConsumerType]):
+    """Say whether a point's consumer is a household, or vulnerable."""
+
+    kind, method, model, roles = "isom.consumer_type", "ChangeConsumerType", models.ConsumerType, SELLERS
+
+
+class ConsumerTerminate(PointWrite[models.ConsumerTermination]):
+    """End a consumer's tie to a point."""
+
+    kind, method, model = "isom.consumer_terminate", "ConsumerTerminate", models.ConsumerTermination
+
+
+class ChangeDistribution(PointWrite[models.DistributionChange]):
+    """Report that distribution to a point is interrupted or resumed."""
+
+    kind, method, model = "isom.distribution_change", "ChangeDistribution", models.DistributionChange
+
+    async def plan(self, context: Context, request: models.DistributionChange) -> Plan:
+        if (request.action, request.initiated_by) == ("resume", "grid_operator"):
+            raise Invalid.at("initiated_by", "must be supplier: OKTE knows no other resumption")
+        return await super().plan(context, request)
+
+
+class Cancel(PointWrite[models.Cancellation]):
+    """Cancel the last message about a point."""
+
+    kind, method = "isom.point_cancel", "Cancel"
+    model: type[models.Cancellation] = models.Cancellation
+
+    def write(self, request: models.Cancellation, draft: Draft) -> dict[str, Any]:
+        return request.model_copy(update={"on": request.on or days.day_of(draft.now)}).document(draft)
+
+
+class CancelCreate(Cancel):
+    """Cancel a point's registration."""
+
+    kind, method = "isom.point_create_cancel", "CancelCreate"
+
+
+class CancelChangeSupplier(Cancel):
+    """Cancel a change of supplier or balance group."""
+
+    kind, method = "isom.supplier_change_cancel", "CancelChangeSupplierOrBalanceGroup"
+
+
+class CancelTerminate(Cancel):
+    """Cancel a point's end."""
+
+    kind, method = "isom.point_terminate_cancel", "CancelTerminate"
+
+
+class CancelChangeDistribution(Cancel):
+    """Cancel an interruption or resumption."""
+
+    kind, method = "isom.distribution_change_cancel", "CancelChangeDistribution"
+
+
+class VerifyResponsibility(Read[models.ResponsibilityCheck, models.Responsibility]):
+    """Ask whether somebody answers for a point's imbalance. If nobody does, the job is rejected."""
+
+    kind, service, method = "isom.responsibility_check", POINTS_SERVICE, "VerifyImbalanceResponsibility"
+    model, result, roles = models.ResponsibilityCheck, models.Responsibility, OPERATORS
+
+    def items(self, reply: xml.Element) -> list[models.Responsibility]:
+        results = [xml.text(each, "ERROR_ID") for each in xml.children(reply, "APERAK/ERC")]
+        accepted = xml.text(reply, "APERAK/BGM/DOCUMENTFUNC") == "29" and "ERROR" not in results
+        return [models.Responsibility(covered=True)] if accepted else []
+
+
+class VerifyConsumer(Read[models.ConsumerCheck, models.ConsumerTariffs]):
+    """Ask for a consumer's tariffs, and whether it used at most 30 MWh last year."""
+
+    kind, service, method = "isom.consumer_check", "Consumer", "VerifyConsumerConsumption"
+    model, result, roles = models.ConsumerCheck, models.ConsumerTariffs, OPERATORS | SELLERS
+
+    def items(self, reply: xml.Element) -> list[models.ConsumerTariffs]:
+        return [fields.read(models.ConsumerTariffs, each) for each in xml.children(reply, "UTILMD")]
+
+
+GET = Get()
+OPERATIONS: list[Operation[Any, Any]] = [
+    *(Create(), GET, Update(), Terminate(), ChangeDistribution(), ChangeSupplier(), ChangeConsumerType()),
+    *(ConsumerTerminate(), Cancel(), CancelCreate(), CancelChangeSupplier(), CancelTerminate()),
+    *(CancelChangeDistribution(), VerifyResponsibility(), VerifyConsumer()),
+]

@@ -1,0 +1,58 @@
+"""The matrix of a point's attributes (ISOM 2.24, annex 2), as far as a request shows them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gateway.isom.points.models import PointUpdate, Registration
+from gateway.market.errors import Fault
+
+
+class _Allowed(NamedTuple):
+    metering: tuple[str, ...]
+    directions: tuple[str, ...]
+    needs: str | None
+
+
+_ANY = ("consumption", "production", "both")
+_OWN = _Allowed(("A", "B", "C", "calculated", "estimated"), ("consumption",), "supplier")
+_MATRIX = {
+    # Both directions on a standard point are only for migrating old data (section 4.1).
+    "standard": _Allowed(("A", "B", "C", "unmetered"), ("consumption", "production"), "supplier"),
+    "grid_boundary": _Allowed(("A", "B", "C"), _ANY, None),
+    "transmission_boundary": _Allowed(("A", "B"), _ANY, "balance_group"),
+    "expected_losses": _Allowed(("estimated",), ("consumption", "both"), "balance_group"),
+    "losses": _Allowed(("calculated",), ("consumption", "both"), "balance_group"),
+    "own_consumption": _OWN,
+    "other_own_consumption": _OWN,
+    "island_boundary": _Allowed(("A", "B", "calculated"), ("both",), "balance_group"),
+}
+
+
+def of_registration(request: Registration) -> Iterator[Fault]:
+    allowed, purpose = _MATRIX[request.purpose], f"a point whose purpose is {request.purpose}"
+    for name, choices in (("metering", allowed.metering), ("direction", allowed.directions)):
+        if getattr(request, name) not in choices:
+            yield Fault((name,), f"must be {' or '.join(choices)} for {purpose}")
+    if request.metering == "unmetered" and request.direction == "production":
+        yield Fault(("metering",), "cannot be unmetered for production")
+    if allowed.needs and not getattr(request, allowed.needs):
+        yield Fault((allowed.needs,), f"is needed for {purpose}")
+    elif request.contract == "with_supplier" and not request.supplier:
+        yield Fault(("supplier",), "is needed where the contract is with the supplier")
+    yield from _profile(request.metering, request.profile_class, own=allowed is _OWN)
+
+
+def of_update(request: PointUpdate) -> Iterator[Fault]:
+    if not request.model_dump(exclude_none=True).keys() - {"point", "from"}:
+        yield Fault((), "Name at least one attribute that changes.")
+    if (request.link is None) != (request.linked_points is None):
+        yield Fault(("link",), "and linked_points go together")
+    if request.metering and request.profile_class:
+        yield from _profile(request.metering, request.profile_class, own=True)  # its purpose is not known here
+
+
+def _profile(metering: str, profile_class: str, *, own: bool) -> Iterator[Fault]:
+    if metering == "C" and profile_class == "00":
+        yield Fault(("profile_class",), "is needed for metering C")
+    if metering != "C" and profile_class != "00" and not (own and metering in ("calculated", "estimated")):
+        yield Fault(("profile_class",), f"is not used with metering {metering}")

@@ -1,0 +1,1 @@
+"""Which points are ours, and on which days."""

@@ -1,0 +1,115 @@
+"""/v1/metering-points"""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from itertools import pairwise
+from typing import Annotated, Any
+
+from pydantic import Field, StrictBool
+
+from gateway.isom import cells
+from gateway.isom.points.models import PointFilter
+from gateway.isom.points.operations import GET
+from gateway.isom.portfolio import records
+from gateway.market import sheets
+from gateway.market.errors import Fault, Invalid
+from gateway.market.types import AnyEic, Day, Model, parse_day, validated
+from gateway.web import writes
+from gateway.web.calls import Call, Paged, Query, Refreshable, Route, page
+
+_COLUMNS = {"from": ("from", "valid from", "od", "platnost od"), "to": ("to", "valid to", "do", "platnost do")}
+
+
+class Holding(Model):
+    point: AnyEic
+    first: Day | None = Field(None, alias="from")
+    last: Day | None = Field(None, alias="to")
+    interval: StrictBool = True  # false for a point that has only readings
+
+    def span(self) -> tuple[str, date, date, bool]:
+        return self.point, self.first or records.ALWAYS, self.last or records.FOR_EVER, self.interval
+
+
+class Portfolio(Model):
+    points: list[Holding]
+
+
+class PointsOn(Paged, Refreshable):
+    on: Day | None = None
+    cursor: Annotated[str, Field(pattern=r"^[0-9A-Z-]{16}\.\d{4}-\d\d-\d\d$")] | None = None
+
+
+def _from_file(data: bytes) -> list[Holding]:
+    table = sheets.read(data, cells.POINT, alone=True)
+    point, metering = table.column(cells.POINT) or 0, table.column(("metering", "typ merania"))
+    dated = {name: index for name, names in _COLUMNS.items() if (index := table.column(names)) is not None}
+    trial = sheets.Table(table.header, [], None)
+    for header in table.header if len(dated) < len(_COLUMNS) else ():  # such a day must not be taken for "always"
+        if header.column not in dated.values() and any(
+            cells.day(trial, row[header.column]) for row in table.rows[:100]
+        ):
+            table.fault(header, f"{header.text!r} holds days. Name it from or to, or delete it")
+    found = []
+    for row in table.rows:
+        given = {name: cells.day(table, row[index]) for name, index in dated.items() if row[index].digits}
+        interval = metering is None or row[metering].digits.upper() not in ("C", "N")
+        if code := cells.point(table, row[point]):
+            found.append(Holding.model_validate(given | {"point": code, "interval": interval}))
+    cells.refuse_some(table.faults)
+    if not found:
+        raise Invalid.at("", 'The file names no point. To empty the portfolio, send {"points": []}.')
+    return found
+
+
+def _faults(spans: Sequence[tuple[str, date, date, bool]]) -> Iterator[Fault]:
+    for point, first, last, _ in spans:
+        if last < first:
+            yield Fault(("points",), f"{point} ends on {last}, before it starts on {first}")
+    for one, other in pairwise(spans):
+        if one[0] == other[0] and other[1] <= one[2]:
+            yield Fault(("points",), f"{one[0]} is given twice for the same days")
+
+
+async def set_points(call: Call[Query]) -> Any:
+    participant, lane, body = call.participant, call.engine.lanes["normal"], await call.request.read()
+    if body.lstrip().startswith((b"{", b"[")):
+        holdings = (await lane.in_thread(validated, Portfolio, await call.json())).points
+    else:
+        holdings = await lane.in_thread(_from_file, body)
+    spans = sorted({each.span() for each in holdings})
+    cells.refuse_some(_faults(spans))
+    async with call.transaction() as tx:
+        await records.replace_own(tx, participant, spans)
+    return {"points": len({span[0] for span in spans})}
+
+
+def _view(row: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "point": row["point"],
+        "from": None if row["first"] == records.ALWAYS else row["first"],
+        "to": None if row["last"] == records.FOR_EVER else row["last"],
+        "interval": row["by_interval"],
+        "source": row["source"],
+        "details": row["details"],
+    }
+
+
+async def list_points(call: Call[PointsOn]) -> Any:
+    asked = call.query
+    point, _, first = (asked.cursor or f".{records.ALWAYS}").partition(".")
+    try:
+        after = point, parse_day(first)
+    except ValueError:
+        raise Invalid.at("?cursor", "is not one that this route gave out") from None
+    if asked.refresh:
+        await writes.refresh(call, GET, PointFilter())
+    async with call.session() as db:
+        found = await records.listing(call.context(db, "isom"), asked.on, after, asked.limit + 1)
+        times = {"listed_at": await records.listed_at(db, call.participant), "as_of": await db.now()}
+    return page(found, asked.limit, lambda row: f"{row['point']}.{row['first']}", _view) | times
+
+
+ROUTES = [
+    Route("GET", "/v1/metering-points", "read", list_points, PointsOn),
+    Route("PUT", "/v1/metering-points", "metering", set_points),
+]

@@ -1,0 +1,116 @@
+"""Every ISOM document as data, for `okte-gateway read`."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field
+
+from gateway.engine.system import Reading
+from gateway.isom.callbacks import Notice
+from gateway.isom.changes import models as changes
+from gateway.isom.edifact import aperak, fields, segments, utilmd
+from gateway.isom.edifact.fields import At
+from gateway.isom.invoices import invoic
+from gateway.isom.points import models as points
+from gateway.isom.values import mscons
+from gateway.isom.values.models import csv_header
+from gateway.market import jsontext, tables
+from gateway.market.types import Model
+from gateway.soap import xml
+
+
+class _Asked(Model):
+    """What a 702 can hold besides the fields of the other tables."""
+
+    flow: Annotated[str, utilmd.FLOW]
+    first: Annotated[date, utilmd.START] = Field(alias="from")
+    last: Annotated[date, utilmd.END] = Field(alias="to")
+    contract_from: Annotated[date, utilmd.CONTRACT_START]
+    contract_to: Annotated[date, utilmd.CONTRACT_END]
+    grid: Annotated[str, utilmd.GRID]
+    party: utilmd.Party
+    producer: Annotated[str, utilmd.PROVIDER]
+    values: utilmd.ProductionValues
+    settlement_or_period: Annotated[str, At(utilmd.RUN, utilmd.CODED)]
+    fuel: utilmd.Fuel
+    technology: utilmd.Technology
+    profile_class: utilmd.ProfileClass
+    profile_values: utilmd.ProfileKind
+    with_parts: Annotated[bool, utilmd.WITH_PARTS]
+    page: Annotated[str, utilmd.PAGE]
+
+
+# By message type. A 702 asks for anything, so it is read by all the tables that can stand in one.
+_UTILMD: dict[str, Sequence[type[BaseModel]]] = {
+    "702": (changes.ChangeRequest, changes.ChangeFilter, points.ConsumerCheck, _Asked),
+    "703": (points.PointRecord,),
+    "709": (Notice,),
+    "719": (points.ConsumerTermination,),
+    "720": (points.PointUpdate,),
+    "733": (points.Registration,),
+    "735": (changes.Change,),
+    "736": (changes.Response,),
+    "751": (points.ConsumerType,),
+    "753": (points.ConsumerTariffs,),
+    **dict.fromkeys(("713", "716"), (points.Termination,)),
+    **dict.fromkeys(("734", "773", "784"), (points.SupplierChange,)),
+    **dict.fromkeys(("742", "746"), (points.DistributionChange,)),
+    **dict.fromkeys(("797", "798"), (points.Cancellation,)),
+}
+
+
+def _flat(record: dict[str, Any]) -> dict[str, Any]:
+    return {name: jsontext.dumps(value) if isinstance(value, list | dict) else value for name, value in record.items()}
+
+
+def _utilmd(document: xml.Element) -> Reading:
+    """Without the checks that a request must pass, since it shows what a document says."""
+    head = fields.read(segments.Header, document)
+    models = _UTILMD.get(head.message_type)
+    warnings = [] if models else [f"UTILMD {head.message_type} is not known, and is read as data about points."]
+    items = []
+    for about in xml.children(document, "IDE"):
+        item: dict[str, Any] = {}
+        for model in models or (points.PointRecord,):
+            item |= fields.values(model, document, {utilmd.IDE: about})
+        items.append(item | ({"codes": changes.codes(about)} if head.message_type in ("735", "736") else {}))
+    return Reading(head.model_dump() | {"items": items}, tables.of_records([_flat(each) for each in items]), warnings)
+
+
+def _mscons(document: xml.Element) -> Reading:
+    values = mscons.read(document)
+    header = csv_header(values.series[0].family if values.series else "meter")
+    table = [header, *(row for series in values.series for row in series.rows())]
+    return Reading({"items": [series.view() for series in values.series], "next": None}, table, values.warnings)
+
+
+def _invoices(document: xml.Element) -> Reading:
+    page = invoic.page(document)
+    table = [
+        invoic.CSV_HEADER,
+        *(row for each in page.items if isinstance(each, invoic.Invoice) for row in invoic.rows(each)),
+    ]
+    part = [f"This is page {page.number} of {page.of}."] if page.of > 1 else []
+    return Reading({"items": list(page.items), "next": None}, table, [*part, *page.warnings])
+
+
+def _aperak(document: xml.Element) -> Reading:
+    found = aperak.read(document)
+    return Reading(
+        found, tables.of_records([{"verdict": found.verdict} | each for each in found.reasons]), is_verdict=True
+    )
+
+
+def _echo(wrapper: xml.Element) -> Reading:
+    text = xml.child(wrapper, "*").text or ""
+    return Reading({"text": text}, [["text"], [text]])
+
+
+READERS = {
+    "UTILMD": _utilmd,
+    "MSCONS": _mscons,
+    "APERAK": _aperak,
+    **dict.fromkeys(("INVOICOKTE", "INVOIC"), _invoices),
+    **dict.fromkeys(("EchoRequest", "EchoResponse"), _echo),
+}

@@ -1,0 +1,109 @@
+"""Sending values, and reading them back if no verdict comes."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
+from gateway.engine.operation import Context, Draft, Operation, Plan, Question
+from gateway.isom.calls import Answer, Write
+from gateway.isom.edifact import times
+from gateway.isom.points.operations import Cancel
+from gateway.isom.uploads import mscons, rules
+from gateway.isom.uploads.models import MeterValues, ProductionValues, ReadingCancellation
+from gateway.isom.values import downloads, requests
+from gateway.isom.values.models import Values
+from gateway.market.errors import refuse
+from gateway.store.job import Job, Outcome
+
+
+def _held(point: str, sent: Iterable[mscons.Line], answer: Answer[Values]) -> bool:
+    """Whether the newest version of each day has the values and qualities that were sent."""
+    found = sorted(
+        (each for part in answer.items for each in part.series if each.point == point), key=lambda each: each.rank
+    )
+    newest = {
+        (each.product, each.unit, each.variant.get("fuel"), each.variant.get("technology"), each.day): each
+        for each in found
+    }
+    for line in sent:
+        kind = (line.product, line.unit, line.marks.fuel, line.marks.technology)
+        series = [newest.get((*kind, day)) for day in dict.fromkeys(times.day(start) for start, _ in line.spans)]
+        theirs = [value for each in series if each for value in each.values()]
+        if [value[2:] for value in theirs] != list(zip(line.amounts, line.qualities, strict=True)):
+            return False
+        if abs((theirs[-1][1] - times.instants(line.spans[-1][1])[0]).total_seconds()) > 60:  # 23:59 is midnight
+            return False
+    return True
+
+
+class MeterUpload(Write[MeterValues]):
+    """Send a point's interval values, readings or expected annual consumption."""
+
+    kind, service, method, model = "isom.values_upload", downloads.METER_SERVICE, "Upload", MeterValues
+
+    async def plan(self, context: Context, request: MeterValues) -> Plan:
+        refuse(rules.of_meter_values(request))
+        return await super().plan(context, request)
+
+    def write(self, request: MeterValues, draft: Draft) -> dict[str, Any]:
+        number = "781" if request.readings or request.annual_estimate else "789"
+        return mscons.document(number, request.point, list(mscons.meter_lines(request)), draft)
+
+    def question(self, job: Job) -> Question | None:
+        if job.raw or (sent := self.model.model_validate(job.payload)).annual_estimate:  # no download shows an estimate
+            return None
+        edges = [day for each in sent.readings for day in (each.first, each.last)]
+        edges += filter(None, (sent.day, sent.last) if sent.series else ())
+        readings = any(each.source != "register" for each in sent.readings)
+        asked = requests.DownloadRequest(point=sent.point, first=min(edges), last=max(edges), readings=readings)
+        return Question(downloads.METER, asked)
+
+    async def answered(self, context: Context, job: Job, answer: Answer[Values], asked_at: datetime) -> Outcome:
+        sent = self.model.model_validate(job.payload)
+        return self.read_back(job, held=_held(sent.point, mscons.meter_lines(sent), answer))
+
+
+class ProductionUpload(Write[ProductionValues]):
+    """Send measured or planned values of a plant or generator."""
+
+    kind, service, method, model = "isom.production_upload", downloads.PRODUCTION_SERVICE, "Upload", ProductionValues
+    roles = frozenset({"producer"})
+
+    async def plan(self, context: Context, request: ProductionValues) -> Plan:
+        refuse(rules.of_production(request))
+        plan = await super().plan(context, request)
+        plan.notes["producer"] = context.participant.eic
+        return plan
+
+    def write(self, request: ProductionValues, draft: Draft) -> dict[str, Any]:
+        number = "786" if request.period == "quarter_hour" else "785"
+        return mscons.document(number, request.point, list(mscons.production_lines(request)), draft)
+
+    def question(self, job: Job) -> Question | None:
+        if job.raw:
+            return None
+        sent = self.model.model_validate(job.payload)
+        last = sent.last or sent.day if sent.period == "quarter_hour" else mscons.production_days(sent)[-1][1]
+        asked = requests.ProductionRequest.model_construct(  # five years can end after this century's last day
+            point=sent.point,
+            producer=job.notes["producer"],
+            first=sent.day,
+            last=last,
+            period="day" if sent.period == "month_by_days" else sent.period,
+            values="planned" if sent.planned else "measured",
+        )
+        return Question(downloads.PRODUCTION, asked)
+
+    async def answered(self, context: Context, job: Job, answer: Answer[Values], asked_at: datetime) -> Outcome:
+        sent = self.model.model_validate(job.payload)
+        return self.read_back(job, held=_held(sent.point, mscons.production_lines(sent), answer))
+
+
+class CancelReading(Cancel):
+    """Cancel a reading that was reported for the wrong days."""
+
+    kind, service, model = "isom.reading_cancel", downloads.METER_SERVICE, ReadingCancellation
+
+
+METER, PRODUCTION = MeterUpload(), ProductionUpload()
+OPERATIONS: list[Operation[Any, Any]] = [METER, CancelReading(), PRODUCTION]

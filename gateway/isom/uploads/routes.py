@@ -1,0 +1,117 @@
+"""/v1/meter-uploads and /v1/production-uploads: a file becomes one job, with a child for each message."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from aiohttp import web
+
+from gateway.engine import intake, parents
+from gateway.engine.operation import Context, Operation
+from gateway.isom import cells
+from gateway.isom.edifact import utilmd
+from gateway.isom.uploads import files
+from gateway.isom.uploads.operations import METER, PRODUCTION
+from gateway.market import days
+from gateway.market.errors import Fault, Invalid
+from gateway.market.types import AnyEic, Day
+from gateway.store.job import Job, NewJob
+from gateway.web import writes
+from gateway.web.calls import Call, Route
+
+UPLOAD = "isom.file_upload"
+
+
+class FileQuery(writes.WriteQuery):
+    point: AnyEic | None = None
+    day: Day | None = None
+
+
+class ProductionFileQuery(FileQuery):
+    fuel: utilmd.FuelCode | None = None
+    technology: utilmd.TechnologyCode | None = None
+
+
+def _by_day(found: list[files.PointDay]) -> Iterator[dict[str, Any]]:
+    for each in found:
+        series = [
+            {"direction": name, "values": values, "substituted": each.substituted}
+            for name, values in each.values.items()
+        ]
+        yield {"point": each.point, "day": each.day, "series": series}
+
+
+def _by_run_of_days(found: list[files.PointDay], marks: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Production is reported by the month, so days that follow each other share a message."""
+    runs: list[list[files.PointDay]] = []
+    for each in found:
+        if each.substituted:
+            raise Invalid.at("", f"{each.point} has substituted values on {each.day}, which production cannot have.")
+        last = runs[-1][-1] if runs and each.day.day > 1 else None
+        if last and (last.point, last.day + days.ONE_DAY, list(last.values)) == (
+            each.point,
+            each.day,
+            list(each.values),
+        ):
+            runs[-1].append(each)
+        else:
+            runs.append([each])
+    for run in runs:
+        series = [
+            {"direction": name, "values": [value for each in run for value in each.values[name]]}
+            | (marks if name == "production" else {})
+            for name in run[0].values
+        ]
+        yield {"point": run[0].point, "day": run[0].day, "to": run[-1].day, "series": series}
+
+
+async def _send(
+    call: Call[FileQuery],
+    operation: Operation[Any, Any],
+    unit: str,
+    messages: Callable[[list[files.PointDay]], Iterator[dict[str, Any]]],
+) -> web.Response:
+    writes.check_offered(call, operation)
+    body, asked = await call.request.read(), call.query
+    bodies = await call.engine.lanes["normal"].in_thread(
+        lambda: list(messages(files.read(body, unit, asked.point, asked.day)))
+    )
+    children, faults = list[NewJob](), list[Fault]()
+    for each in bodies:  # before the transaction, which a large file would hold open for too long
+        subject = {"point": each["point"], "day": each["day"]}
+        try:
+            async with call.session() as db:
+                context = call.context(db, operation.system)
+                children.append(
+                    await intake.plan(context, operation, operation.parse(context, each), notes={"subject": subject})
+                )
+        except Invalid as error:
+            faults += [Fault((), f"{each['point']} on {each['day']}: {fault}") for fault in error.faults]
+    cells.refuse_some(faults)
+    if asked.dry_run:
+        response = await writes.preview(call, operation, children[0])
+        response.headers["Total-Calls"] = str(len(children))
+        return response
+
+    async def create(context: Context, details: dict[str, Any]) -> Job | None:
+        parent = NewJob(kind=UPLOAD, participant=context.participant_name, **details)
+        one_day = {each.day for each in children} == {children[0].day}
+        return await parents.enqueue(context.db, replace(parent, day=children[0].day if one_day else None), children)
+
+    given = asked.model_dump(exclude=set(writes.WriteQuery.model_fields))
+    return await writes.accept(call, operation.system, writes.canonical(given) + body, create, "normal")
+
+
+async def send_meter_values(call: Call[FileQuery]) -> web.Response:
+    return await _send(call, METER, "kW", _by_day)
+
+
+async def send_production(call: Call[ProductionFileQuery]) -> web.Response:
+    marks = {"fuel": call.query.fuel, "technology": call.query.technology}
+    return await _send(call, PRODUCTION, "MW", lambda found: _by_run_of_days(found, marks))
+
+
+ROUTES = [
+    Route("POST", "/v1/meter-uploads", "metering", send_meter_values, FileQuery),
+    Route("POST", "/v1/production-uploads", "metering", send_production, ProductionFileQuery),
+]

@@ -1,0 +1,105 @@
+"""Reading values from OKTE (ISOM 2.24, sections 4.16, 4.18, 4.20, 4.22 and 4.24 to 4.26)."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, TypeVar
+
+from gateway.engine.operation import Context, Operation, Plan
+from gateway.isom.calls import OPERATORS, SELLERS, Read
+from gateway.isom.edifact.aperak import Aperak
+from gateway.isom.edifact.utilmd import Days
+from gateway.isom.values import coverage_records, mscons, records, requests
+from gateway.isom.values.models import Stored, Values
+from gateway.market import days
+from gateway.market.errors import Invalid, Unreadable
+from gateway.soap import xml
+from gateway.store.job import Job, Outcome, reason
+
+Asked = TypeVar("Asked", bound=Days)
+
+METER_SERVICE, PRODUCTION_SERVICE = "MeasuredValuesOfSupplyAndDeliveryPoints", "MeasuredValuesOfProduction"
+
+
+class SeriesDownload(Read[Asked, Values]):
+    method, result = "Download", Stored
+    subject: ClassVar[str] = "point"  # the field that every series of the reply must be about
+
+    def by_month(self, request: Asked) -> bool:
+        return True
+
+    async def plan(self, context: Context, request: Asked) -> Plan:
+        if self.by_month(request) and len(list(days.by_month(request.first, request.last))) > 1:
+            raise Invalid.at("to", "is in another month than from, and OKTE answers for one calendar month at a time")
+        return Plan()
+
+    def items(self, reply: xml.Element) -> list[Values]:
+        return [found for each in xml.children(reply, "MSCONS") if (found := mscons.read(each)).series]
+
+    async def take(self, context: Context, job: Job, items: Sequence[Values]) -> Outcome:
+        series = [each for part in items for each in part.series]
+        asked = (job.payload or {}).get(self.subject)
+        if asked and (strangers := {each.point for each in series} - {asked}):
+            raise Unreadable(f"it holds values of {min(strangers)}, which was not asked for")
+        new = await records.store(context.db, context.participant_name, series, job.messages[-1])
+        result: dict[str, Any] = {"series": len(series), "new": new}
+        if not job.quiet:  # otherwise nobody waits for them
+            result["items"] = [each.view() for each in series]
+        warnings = [text for part in items for text in part.warnings]
+        for text in warnings:
+            data = {"point": series[0].point, "message_id": job.messages[-1], "message": text}
+            context.db.emit("meter.doubtful", job.participant, data, "warning")
+        return Outcome("succeeded", [reason("control_total", text) for text in warnings], result)
+
+
+class MeterDownload(SeriesDownload[requests.DownloadRequest]):
+    """Fetch a point's interval values, or its readings."""
+
+    kind, service, model, roles = "isom.values_download", METER_SERVICE, requests.DownloadRequest, OPERATORS | SELLERS
+
+    def by_month(self, request: requests.DownloadRequest) -> bool:
+        return not request.readings
+
+    def without_data(self, context: Context, job: Job, verdict: Aperak | None) -> Outcome:
+        outcome = super().without_data(context, job, verdict)
+        if job.parent_id and job.payload["readings"] and outcome.notes.get("no_data"):
+            return Outcome("succeeded", outcome.reasons, {"series": 0, "new": 0})  # most months have no reading
+        return outcome
+
+    async def ended(self, context: Context, job: Job) -> None:
+        if job.state in ("failed", "rejected") and job.payload and not job.payload.get("readings"):
+            await coverage_records.note_failure(context.db, job, self.model.model_validate(job.payload))
+
+
+class ProductionDownload(SeriesDownload[requests.ProductionRequest]):
+    """Fetch what was reported for a plant or a generator."""
+
+    kind, service, model = "isom.production_download", PRODUCTION_SERVICE, requests.ProductionRequest
+    roles, configured = frozenset({"producer", "transmission_operator"}), {"producer": "eic"}
+
+    def by_month(self, request: requests.ProductionRequest) -> bool:
+        return False
+
+
+class AggregateDownload(SeriesDownload[requests.AggregateRequest]):
+    """Fetch a balance group's aggregates."""
+
+    kind, service, model, subject = "isom.aggregates_download", "Aggregates", requests.AggregateRequest, "balance_group"
+    roles, configured = frozenset({"balance_responsible"}), {"balance_group": "balance_group"}
+
+
+class LossesDownload(SeriesDownload[requests.LossesRequest]):
+    """Fetch the aggregates from which a grid's losses are calculated."""
+
+    kind, service, method, model = "isom.losses_download", "Aggregates", "DownloadLosses", requests.LossesRequest
+    roles, configured, subject = OPERATORS, {"grid": "grid"}, "grid"
+
+
+class ProfileDownload(SeriesDownload[requests.ProfileRequest]):
+    """Fetch a standard load profile."""
+
+    kind, service, model = "isom.profile_download", "StandardLoadProfiles", requests.ProfileRequest
+    roles, configured, subject = OPERATORS | SELLERS, {"grid": "grid"}, "grid"
+
+
+METER, PRODUCTION = MeterDownload(), ProductionDownload()
+AGGREGATES, LOSSES, PROFILES = AggregateDownload(), LossesDownload(), ProfileDownload()
+OPERATIONS: list[Operation[Any, Any]] = [METER, PRODUCTION, AGGREGATES, LOSSES, PROFILES]

@@ -1,0 +1,97 @@
+"""/v1/meter-pulls, /v1/meter-coverage and /v1/meter-imports"""
+
+from dataclasses import replace
+from typing import Any, Literal, get_args
+
+from aiohttp import web
+
+from gateway.engine.operation import Context
+from gateway.isom.portfolio import records as portfolio
+from gateway.isom.values import coverage_records, mscons, pulls, records
+from gateway.isom.values.downloads import METER
+from gateway.isom.values.models import Values
+from gateway.isom.values.requests import PullRequest
+from gateway.market import days
+from gateway.market.errors import Invalid, Unreadable
+from gateway.market.types import AnyEic, Day, validated
+from gateway.soap import xml
+from gateway.store.job import Job, NewJob
+from gateway.web import writes
+from gateway.web.calls import Call, Paged, Query, Route, page
+
+Coverage = Literal["complete", "substituted", "partial", "missing", "failed"]
+
+
+class CoverageFilter(Paged):
+    day: Day | None = None
+    state: Coverage | None = None
+    cursor: AnyEic | None = None
+
+
+async def _calls(context: Context, request: PullRequest) -> list[NewJob]:
+    calls = await pulls.calls_for(context, request)
+    if not (
+        calls
+        or request.points
+        or await portfolio.spans(context, request.first, request.last, by_interval=not request.readings)
+    ):
+        advice = "Name them, or set the portfolio with PUT /v1/metering-points"
+        raise Invalid.at("points", f"is needed, as the portfolio has no such points on these days. {advice}")
+    return calls
+
+
+async def start_pull(call: Call[writes.WriteQuery]) -> web.Response:
+    writes.check_offered(call, METER)
+    body = await call.json()
+
+    async def create(context: Context, details: dict[str, Any]) -> Job | None:
+        request = validated(PullRequest, body)
+        return await pulls.enqueue(context, request, await _calls(context, request), **details)
+
+    if not call.query.dry_run:
+        return await writes.accept(call, "isom", writes.canonical(body), create, "normal")
+    async with call.session() as db:
+        calls = await _calls(call.context(db, "isom"), validated(PullRequest, body))
+    if not calls:
+        return web.Response(status=204)
+    response = await writes.preview(call, METER, replace(calls[0], payload=validated(METER.model, calls[0].payload)))
+    response.headers["Total-Calls"] = str(len(calls))
+    return response
+
+
+async def coverage(call: Call[CoverageFilter]) -> Any:
+    asked, name = call.query, call.participant
+    configured = call.engine.settings.participants[name].metering_points
+    async with call.session() as db:
+        as_of = await db.now()
+        day = asked.day or days.day_of(as_of) - days.ONE_DAY
+        counts = dict.fromkeys(get_args(Coverage), 0) | await coverage_records.counts(db, name, configured, day)
+        found = await coverage_records.listing(
+            db, name, configured, day, state=asked.state, after=asked.cursor or "", limit=asked.limit + 1
+        )
+    total = sum(counts.values())
+    head = {"day": day, "complete": 0 < total == counts["complete"] + counts["substituted"], "points": total}
+    return head | {"counts": counts} | page(found, asked.limit, lambda row: row["point"], dict) | {"as_of": as_of}
+
+
+def _read_file(data: bytes) -> list[Values]:
+    root = xml.parse_file(data)
+    if not (found := [mscons.read(document) for document in root.iter("{*}MSCONS")]):
+        raise Unreadable(f"it is a {xml.name(root)}, and holds no MSCONS")
+    return found
+
+
+async def import_file(call: Call[Query]) -> Any:
+    participant = call.participant
+    found = await call.engine.lanes["normal"].in_thread(_read_file, await call.request.read())
+    series = [each for part in found for each in part.series]
+    async with call.transaction() as tx:
+        new = await records.store(tx, participant, series, None)
+    return {"series": len(series), "new": new, "warnings": [text for part in found for text in part.warnings]}
+
+
+ROUTES = [
+    Route("POST", "/v1/meter-pulls", "metering", start_pull, writes.WriteQuery),
+    Route("GET", "/v1/meter-coverage", "read", coverage, CoverageFilter),
+    Route("POST", "/v1/meter-imports", "metering", import_file),
+]

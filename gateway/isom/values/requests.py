@@ -1,0 +1,94 @@
+"""The requests for values. Each names its table in ISOM 2.24."""
+
+from dataclasses import replace
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from gateway.isom.edifact import utilmd as u
+from gateway.isom.edifact.fields import Segment
+from gateway.isom.edifact.utilmd import Days, Utilmd
+from gateway.market.types import AnyEic
+
+
+class DownloadRequest(Utilmd, Days):
+    """Table 89; with `readings`, table 92."""
+
+    point: u.AskedPoint
+    readings: Annotated[bool, replace(u.FLOW, codes=("E-03_04", "E-03_02"))] = False
+    settlement: u.Run | None = None
+
+    @model_validator(mode="after")
+    def _run_fits(self) -> Self:
+        if self.readings and self.settlement:
+            raise ValueError("settlement cannot be chosen for readings")
+        return self
+
+
+class PullRequest(Days):
+    points: Annotated[list[AnyEic], Field(min_length=1)] | None = None
+    settlement: u.Settlement | None = None
+    readings: bool = False
+    only_missing: bool = False
+
+    @model_validator(mode="after")
+    def _fits_readings(self) -> Self:
+        if self.readings and (self.settlement or self.only_missing):
+            raise ValueError("settlement and only_missing do not go with readings")
+        return self
+
+
+class ProductionRequest(Utilmd, Days):
+    """Table 98 for quarter-hours, and table 95 for the other periods."""
+
+    point: u.AskedPoint | None = None
+    plant: u.AskedGrid | None = None
+    producer: Annotated[AnyEic, u.PROVIDER]
+    period: u.ProductionPeriod = "quarter_hour"
+    values: u.ProductionValues = "measured"
+    fuel: u.Fuel | None = None
+    technology: u.Technology | None = None
+
+    def fixed(self) -> dict[Segment, dict[str, str]]:
+        return {u.FLOW.segment: {u.FLOW.element: "E-03_09" if self.period == "quarter_hour" else "E-03_06"}}
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not (self.point or self.plant):
+            raise ValueError("give point or plant")
+        if self.period == "quarter_hour" and (self.values == "planned" or self.technology):
+            raise ValueError("quarter-hours are only measured, and cannot be chosen by technology")
+        return self
+
+
+class AggregateRequest(Utilmd, Days):
+    """Table 101."""
+
+    flow = "E-04_01"
+    balance_group: u.AskedGroup
+    grid: u.AskedGrid | None = None
+    profile_class: u.ProfileClass | None = None
+    settlement: u.Run | None = None
+
+    @model_validator(mode="after")
+    def _class_has_grid(self) -> Self:
+        if self.profile_class and not self.grid:
+            raise ValueError("profile_class needs grid")
+        return self
+
+
+class LossesRequest(Utilmd, Days):
+    """Table 103."""
+
+    flow = "E-04_02"
+    grid: u.AskedGrid
+    settlement: u.Run | None = None
+
+
+class ProfileRequest(Utilmd, Days):
+    """Table 105."""
+
+    flow = "E-05_03"
+    grid: u.AskedGrid
+    profile_class: u.ProfileClass
+    profile_values: u.ProfileKind | None = None

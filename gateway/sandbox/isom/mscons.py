@@ -1,0 +1,129 @@
+"""MSCONS, as the sandbox writes it and takes it apart."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from decimal import Decimal
+from itertools import groupby, pairwise
+
+from gateway.sandbox import market, wire
+from gateway.sandbox.isom import edifact
+from gateway.sandbox.isom.edifact import segment
+from gateway.sandbox.isom.exchange import Asked, require
+from gateway.sandbox.wire import Element
+
+Quantity = tuple[Decimal, str, str, str]  # value, qualifier, start, end
+
+
+@dataclass(frozen=True)
+class Line:
+    product: str
+    unit: str
+    quantities: list[Quantity]
+    marks: dict[str, str]
+
+    @property
+    def first(self) -> date:
+        return date.fromisoformat(self.quantities[0][2][:8])
+
+    @property
+    def last(self) -> date:
+        return date.fromisoformat(self.quantities[-1][2 if self.marks["Z03"] == "QHR" else 3][:8])
+
+    def by_day(self) -> list["Line"]:
+        """Interval values must fill their days."""
+        days = [
+            replace(self, quantities=list(group)) for _, group in groupby(self.quantities, lambda each: each[2][:8])
+        ]
+        for line in days:
+            require([each[2:] for each in line.quantities] == stamps(line.first), "011")
+        require(all(one.first + timedelta(days=1) == other.first for one, other in pairwise(days)), "011")
+        return days
+
+
+def stamps(day: date, minutes: int = 15, format: str = "203") -> list[tuple[str, str]]:
+    pattern = "%Y%m%d%H%M%Z" if format == "303" else "%Y%m%d%H%M"
+    return list(pairwise(each.astimezone(market.LOCAL).strftime(pattern) for each in market.edges(day, minutes)))
+
+
+def intervals(
+    day: date, values: Iterable[Decimal], qualifiers: Iterable[str], minutes: int = 15, format: str = "203"
+) -> list[Quantity]:
+    spans = stamps(day, minutes, format)
+    return [(value, code, *span) for value, code, span in zip(values, qualifiers, spans, strict=False)]
+
+
+def _totals(lines: Sequence[Line]) -> dict[str, Decimal]:
+    totals: defaultdict[str, Decimal] = defaultdict(Decimal)
+    for line in lines:
+        totals[line.unit] += sum(each[0] for each in line.quantities)
+    return totals
+
+
+def take(asked: Asked) -> list[Line]:
+    def quantity(entry: Element) -> Quantity:
+        start, end = (edifact.find(entry, "DTM", "DATUMQUALIFIER", code, "DATUM") for code in ("158", "159"))
+        return Decimal(wire.text(entry, "QUANTITY")), wire.text(entry, "QUANTITY_QUALIFIER"), start, end
+
+    lines = [
+        Line(
+            wire.text(line, "ITEM_NUMBER"),
+            wire.text(line, "MEA/MEASURMENT_UNIT_QUALIFIER"),
+            [quantity(each) for each in wire.every(line, "QTY")],
+            {
+                wire.text(each, "CHARACTERISTIC_ID"): wire.text(each, "MEA/MEASURMENT_VALUE")
+                for each in wire.every(line, "CCI")
+            },
+        )
+        for line in wire.every(asked.document, "NAD/LOC/LIN")
+    ]
+    controls = wire.every(asked.document, "CNT")
+    said = {
+        wire.text(each, "MEASURMENT_UNIT_QUALIFIER"): Decimal(wire.text(each, "CONTROL_VALUE")) for each in controls
+    }
+    require(lines and said == _totals(lines), "999", "the control totals are wrong.")
+    require(all("Z03" in line.marks for line in lines), "999", "a line has no period.")
+    return lines
+
+
+def _measure(application: str, unit: str, value: object) -> Element:
+    return segment("MEA", MEASURMENT_APPLICATION=application, MEASURMENT_UNIT_QUALIFIER=unit, MEASURMENT_VALUE=value)
+
+
+def _line(number: int, line: Line) -> Element:
+    def stamp(qualifier: str, text: str) -> Element:
+        return segment("DTM", DATUMQUALIFIER=qualifier, DATUM=text, FORMAT="203" if text.isdigit() else "303")
+
+    return segment(
+        "LIN",
+        _measure("AAZ", line.unit, 0),
+        *(
+            segment("QTY", stamp("158", start), stamp("159", end), QUANTITY_QUALIFIER=code, QUANTITY=f"{value:f}")
+            for value, code, start, end in line.quantities
+        ),
+        *(
+            segment("CCI", _measure("SV", "ZZ", value), CHARACTERISTIC_ID=id)
+            for id, value in line.marks.items()
+            if value
+        ),
+        LINE_ITEM_NUMBER=number,
+        ITEM_NUMBER=line.product,
+        CODE_LIST_RESPONSIBLE_AGENCY="SKE",
+    )
+
+
+def message(asked: Asked, number: str, place: tuple[str, str], lines: Sequence[Line], grid: str = "") -> list[Element]:
+    """Lines that are alike but for their values become one."""
+    joined: dict[str, Line] = {}
+    for line in lines:
+        key = repr((line.product, line.marks, None if line.marks["Z03"] in ("QHR", "OHR") else line.first))
+        joined.setdefault(key, replace(line, quantities=[])).quantities.extend(line.quantities)
+    places = [edifact.loc("231", grid)] if grid else []
+    places.append(edifact.loc(*place, *(_line(index, line) for index, line in enumerate(joined.values(), 1))))
+    controls = [
+        segment("CNT", CONTROL_QUALIFIER=1, CONTROL_VALUE=f"{total:f}", MEASURMENT_UNIT_QUALIFIER=unit)
+        for unit, total in _totals(lines).items()
+    ]
+    body = segment("UNS", SECTION_ID="D"), edifact.nad("GN", wire.OKTE, *places), *controls
+    return [edifact.message(asked.namespace, "MSCONS", number, asked.eic, *body)]
