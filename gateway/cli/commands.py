@@ -7,6 +7,7 @@ from gateway.cli import (
     demo,
     init,
     jobs,
+    meter,
     migrate,
     operations,
     order,
@@ -43,3 +44,4 @@ app.add_typer(schedule.app, name="schedule")
 app.add_typer(jobs.app, name="jobs")
 app.add_typer(remit.app, name="remit")
 app.add_typer(wsdl.app, name="wsdl")
+app.add_typer(meter.app, name="meter")
