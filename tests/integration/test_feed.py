@@ -27,6 +27,10 @@ async def looks(world, count=2):
     await until(lambda: len(world.received("Feed")) > before + count)
 
 
+def meter_calls(world):
+    return [each for each in world.received("Download") if each.service.startswith("MeasuredValues")]
+
+
 async def pulled_days(world, count):
     async def look():
         found = await world.items("/v1/jobs", kind="isom.meter_pull", state="succeeded")
@@ -46,16 +50,17 @@ async def test_the_announced_daily_run_is_pulled_with_one_event_across_restarts(
     (event,) = await world.events("process.finished")
     assert (event["data"]["name"], event["data"]["from"]) == ("daily", str(day))
     assert await world.items("/v1/processes") == [event["data"]]
-    assert (len(world.received("Download")), len(await world.items("/v1/messages", kind="feed"))) == (len(POINTS), 1)
+    assert (len(meter_calls(world)), len(await world.items("/v1/messages", kind="feed"))) == (len(POINTS), 1)
 
 
 async def test_a_failed_run_and_a_billing_run_pull_no_values(world):
     await looks(world)
     await announce(world, "791", ago(1), succeeded=False)
-    await announce(world, "806", ago(1))
+    await announce(world, "806", ago(40))
     await looks(world)
     assert sorted(each["severity"] for each in await world.events("process.finished")) == ["info", "warning"]
-    assert not await world.items("/v1/jobs")
+    await until(lambda: world.items("/v1/invoices"))
+    assert not meter_calls(world)
 
 
 async def test_without_the_feed_yesterday_is_pulled_at_pull_at_and_a_first_start_pulls_no_more(idle):
@@ -98,7 +103,7 @@ async def test_a_later_version_is_fetched_unasked_and_both_are_kept(world):
 async def test_a_scheduled_pull_that_is_ahead_of_okte_tries_again(world):
     await looks(world)
     await announce(world, "791", day := today() + timedelta(days=2))
-    await until(lambda: len(world.received("Download")) >= len(POINTS))
+    await until(lambda: len(meter_calls(world)) >= len(POINTS))
     for point in POINTS:
         await world.control("/corrections", point=point, day=day)
     assert await pulled_days(world, 1) == [str(day)]

@@ -1,4 +1,6 @@
-"""The demo's meter values and callbacks."""
+"""The demo's portfolio, meter values, callbacks and invoices."""
+
+from decimal import Decimal
 
 from gateway.cli.demo.stage import Stage, path_of
 from gateway.market import days
@@ -7,6 +9,12 @@ from gateway.market import days
 async def values(stage: Stage) -> None:
     stage.title(f"Meter values of {stage.yesterday} (ISOM)")
     day = {"from": stage.yesterday, "to": stage.yesterday}
+    await stage.sandbox.send("POST", "/points", {"point": "24ZSANDBOX00004J"})
+    await stage.sandbox.send("POST", "/metering", {"page_size": 2})
+    points = (await stage.gateway.send("GET", "/v1/metering-points", refresh="true", on=stage.yesterday))["items"]
+    stage.tell(
+        all(each["details"] for each in points), f"OKTE lists the portfolio, page by page: {len(points)} points."
+    )
     await stage.sandbox.send("POST", "/processes", {"process": "791", **day})
     run = await stage.event("process.finished")
     pulls = await stage.until("/v1/jobs", lambda found: found["items"], kind="isom.meter_pull", state="succeeded")
@@ -18,6 +26,39 @@ async def values(stage: Stage) -> None:
         stage.tell(item["values"], f"  {item['point']}  {len(item['values'])} quarter-hours  {item['energy_kwh']} kWh")
 
 
+async def correction(stage: Stage) -> None:
+    coverage = await stage.gateway.send("GET", "/v1/meter-coverage", day=stage.yesterday)
+    stage.tell(coverage["complete"], f"The day is complete for all {coverage['points']} points.")
+    await stage.sandbox.send("POST", "/corrections", {"point": coverage["items"][1]["point"], "day": stage.yesterday})
+    await stage.sandbox.send("POST", "/processes", {"process": "799", "from": stage.yesterday, "to": stage.yesterday})
+    changed = await stage.event("meter.corrected")
+    stage.tell(
+        changed["version"] == 2,
+        f"A later run is pulled unasked, and meter.corrected says: {changed['point']} by {changed['change_kwh']} kWh.",
+    )
+
+
+async def invoice(stage: Stage) -> None:
+    last = stage.yesterday.replace(day=1) - days.ONE_DAY
+    stage.title(f"Billing for {last:%Y-%m} (ISCF)")
+    await stage.sandbox.send("POST", "/notifications", {"flow": "E-07_02", "from": last.replace(day=1), "to": last})
+    notice = await stage.event("notification.received")
+    stage.tell(notice["flow"], "OKTE announces the month's billing data, and the gateway fetches it:")
+    (bill,) = (await stage.until("/v1/invoices", lambda found: found["items"], kind="regular"))["items"]
+    for line in bill["lines"]:
+        stage.tell(
+            line["amount"], f"  {line['item']:<11} {line['quantity']} kWh at {line['price']}  {line['amount']:>8}"
+        )
+    stage.tell(
+        sum(Decimal(line["amount"]) for line in bill["lines"]) == Decimal(bill["total"]),
+        f"  Total {bill['total']} {bill['currency']}",
+    )
+    journal = await stage.gateway.send("GET", "/v1/messages", limit=1000)
+    stage.tell(
+        journal["items"], f"The journal holds all {len(journal['items'])} messages of the day, without their passwords."
+    )
+
+
 async def callbacks(stage: Stage) -> None:
     stage.title("Callbacks (ISOM)")
     point = (await stage.gateway.send("GET", "/v1/meter-values"))["items"][0]["point"]
@@ -27,15 +68,6 @@ async def callbacks(stage: Stage) -> None:
     stage.tell(
         job["state"] == "succeeded", f"New values go up as MSCONS 789, and OKTE calls back its verdict: {path_of(job)}."
     )
-    await stage.sandbox.send("POST", "/notifications", {"from": stage.yesterday, "to": stage.yesterday})
-    notice = await stage.event("notification.received")
-    stage.tell(
-        notice["flow"], f"OKTE announces billing data ({notice['flow']}), which apps see as notification.received."
-    )
-    journal = await stage.gateway.send("GET", "/v1/messages", limit=1000)
-    stage.tell(
-        journal["items"], f"The journal holds all {len(journal['items'])} messages of the day, without their passwords."
-    )
 
 
-SCENES = [values, callbacks]
+SCENES = [values, correction, callbacks, invoice]

@@ -47,7 +47,7 @@ def _place(hint: Any) -> At | None:
         return next(filter(None, map(_place, get_args(hint))), None)
     at = next((each for each in hint.__metadata__ if isinstance(each, At)), None)
     if at is None or not at.codes:
-        return at
+        return at or _place(hint.__origin__)
     codes = dict(zip(get_args(hint.__origin__) or (True, False), at.codes, strict=True))
     names = {code: name for name, code in codes.items()}
     return replace(at, write=codes.__getitem__, read=lambda code: names.get(code, code))  # an unknown code is kept

@@ -39,12 +39,15 @@ def _flag(qualifier: str, text: str) -> At:
     return At(Segment("FTX", ("TEXT_SUBJECT_QUALIFIER", qualifier), _LIN), "FREE_TEXT_1", read=text.__eq__)
 
 
-def _of_line(item: str, name: str, qualifier: str, *codes: str) -> At:
-    return At(Segment(name, ("PLACE_QUALIFIER", qualifier), Segment("LIN", ("ITEM_NUMBER", item))), "PLACE_ID", codes)
+def _of_line(item: str, name: str, qualifier: str) -> At:
+    return At(Segment(name, ("PLACE_QUALIFIER", qualifier), Segment("LIN", ("ITEM_NUMBER", item))), "PLACE_ID")
 
 
 _Role = Annotated[Literal["new", "original", "note"], At(_LIN, "ACTION_REQUEST_NOT_CODE", ("NEW", "ORG", "INS"))]
-_BilledIn = Annotated[Literal["regular", "settlement"], _of_line("FAKTURA", "LOC", "7", "Riadna", "Opravná")]
+_BILLING = Segment("LIN", ("ITEM_NUMBER", "FAKTURA"))
+_BilledIn = Annotated[
+    Literal["regular", "settlement"], At(Segment("LOC", None, _BILLING), "PLACE_ID", ("Riadna", "Opravná"))
+]
 
 
 class Line(Model):
@@ -111,7 +114,13 @@ def read(document: xml.Element) -> Invoice:
     lines = list(filter(_says_more, fields.each(Line, document, _LIN)))
     notes = [each for each in xml.children(document, "LIN/FTX") if xml.text(each, "TEXT_SUBJECT_QUALIFIER") == "ACI"]
     texts = [xml.text(note, f"FREE_TEXT_{n}") or "" for note in notes for n in range(1, 6)]
-    return fields.read(Invoice, document, lines=lines, parts=re.findall(r"[^;\s]+", ";".join(texts)))
+    billing = [  # a correction also says where its original was billed
+        each
+        for each in xml.children(document, "LIN")
+        if (xml.text(each, "ITEM_NUMBER"), xml.text(each, "ACTION_REQUEST_NOT_CODE")) == ("FAKTURA", "NEW")
+    ]
+    current = {_BILLING: billing[0]} if billing else None
+    return fields.read(Invoice, document, current, lines=lines, parts=re.findall(r"[^;\s]+", ";".join(texts)))
 
 
 def warnings(invoice: Invoice) -> Iterator[str]:

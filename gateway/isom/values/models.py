@@ -64,6 +64,10 @@ class DaySeries:
                 yield start, start + step, Decimal(decimals.plain(amount)), self.qualities[index]
 
     @property
+    def ends_at(self) -> datetime:
+        return self.starts_at + timedelta(minutes=self.minutes * len(self.amounts))
+
+    @property
     def rank(self) -> tuple[int, int]:
         """The highest is the newest."""
         return self.settlement, self.version

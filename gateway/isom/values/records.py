@@ -1,7 +1,7 @@
 """Stored series. Every version is kept, and the newest is served whatever the order of arrival."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -70,7 +70,7 @@ def _series(row: dict[str, Any]) -> DaySeries:
 
 
 def _row(series: DaySeries) -> tuple[Any, ...]:
-    scale = max(decimals.places(amount) for amount in series.amounts if amount is not None)
+    scale = max((decimals.places(amount) for amount in series.amounts if amount is not None), default=0)
     amounts = [None if amount is None else int(amount.scaleb(scale)) for amount in series.amounts]
     if any(amount and abs(amount) >= 2**63 for amount in amounts):
         raise Unreadable(f"{series.product} of {series.point} on {series.day} has values of more than 18 digits")
@@ -92,6 +92,8 @@ async def store(tx: Session, participant: str, incoming: Sequence[DaySeries], me
     rows = []
     for (point, family), own in by_point.items():
         await tx.lock(f"values {participant} {point}")
+        if message_id and family == "meter":  # only OKTE's reply says what it holds now
+            own += await _withdrawn(tx, participant, point, own)
         stored: dict[tuple[date, str], list[DaySeries]] = {}
         for row in await tx.rows(
             f"""SELECT {_COLUMNS} FROM isom_values WHERE participant = $1 AND family = $2 AND point = $3
@@ -114,6 +116,27 @@ async def store(tx: Session, participant: str, incoming: Sequence[DaySeries], me
         f"INSERT INTO isom_values (participant, message_id, revision, {_COLUMNS}) VALUES ({places})", rows
     )
     return len(rows)
+
+
+async def _withdrawn(tx: Session, participant: str, point: str, incoming: Sequence[DaySeries]) -> list[DaySeries]:
+    """OKTE holds no readings that overlap, so ours that these overlap were cancelled. Each gets an empty successor."""
+    if not (readings := [each for each in incoming if each.minutes > 60]):
+        return []
+    rows = await tx.rows(
+        f"""SELECT DISTINCT ON (day, product) {_COLUMNS} FROM isom_values
+            WHERE participant = $1 AND family = 'meter' AND point = $2 AND minutes > 60
+            ORDER BY day, product, {NEWEST_FIRST}""",
+        *(participant, point),
+    )
+    return [
+        replace(old, amounts=[None], qualities=[None])
+        for old in map(_series, rows)
+        if not any((each.day, each.product) == (old.day, old.product) for each in readings)
+        and any(
+            each.product == old.product and each.starts_at < old.ends_at and old.starts_at < each.ends_at
+            for each in readings
+        )
+    ]
 
 
 def _announce_correction(tx: Session, participant: str, old: DaySeries, new: DaySeries) -> None:
