@@ -87,7 +87,7 @@ def _value(field: dict[str, Any], root: dict[str, Any]) -> str:
     if names := first.get("enum") or ([first["const"]] if "const" in first else None):
         return ", ".join(f"`{name}`" for name in names)
     if "items" in first:
-        return f"List of: {_value(first['items'], root)}"
+        return f"List: {_value(first['items'], root)}"
     kind = "decimal" if others and first.get("type") == "number" else first.get("format") or first.get("type", "any")
     return {"string": "Text", "date": "Day", "date-time": "Instant"}.get(kind, kind.capitalize())
 

@@ -71,7 +71,13 @@ async def test_every_operation_is_refused_and_then_accepted(world):
         "covered": True
     }
     tariffs = await call("VerifyConsumerConsumption", {"consumer": THIRD_PARTY, "on": MAY}, "Consumer")
-    assert tariffs == {"consumer": THIRD_PARTY, "on": "2025-05-01", "system_operation_tariff": "band_1", "system_services_tariff": "vulnerable", "up_to_30_mwh": True}
+    assert tariffs == {
+        "consumer": THIRD_PARTY,
+        "on": "2025-05-01",
+        "system_operation_tariff": "band_1",
+        "system_services_tariff": "vulnerable",
+        "up_to_30_mwh": True,
+    }
 
     change = await call("CreateBalanceGroupChange", OURS | {"from": SOON, "balance_group": OTHER_GROUP})
     await call("ApproveBalanceGroupChange", OURS | {"id": change["id"], "answer": "approve"})

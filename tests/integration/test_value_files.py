@@ -42,6 +42,7 @@ def test_a_slovak_sheet_and_a_workbook_give_the_same_values():
         ([HEADER, *(row.replace("2025-05-01", "01/05/2025") for row in ROWS)], {}, "is not a day"),
         ([HEADER, *(row.replace("2025-05-01", "2025-10-26") for row in ROWS)], {}, "lacks 4 of its 100"),
         ([HEADER + ",reactive", *(f"{row},1" for row in ROWS)], {}, "Rename or delete"),
+        ([HEADER + ",type", *(f"{row},substituted" for row in ROWS)], {}, "Rename or delete"),
         ([HEADER + ",quality", *(f"{row},bad" for row in ROWS)], {}, "neither measured nor substituted"),
         ([HEADER, *ROWS], {"day": date(2025, 5, 2)}, "another day"),
         ([HEADER, *ROWS], {"point": NEW_POINT}, "is not the point"),

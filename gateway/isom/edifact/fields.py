@@ -81,22 +81,29 @@ def write(message: BaseModel, fixed: Mapping[Segment, Mapping[str, str]] | None 
     return document
 
 
+def _text(segment: xml.Element, name: str) -> str:
+    return next(((each.text or "").strip() for each in segment.iterchildren(f"{{*}}{name}")), "")
+
+
 def values(model: type[BaseModel], root: xml.Element, only: Mapping[Segment, xml.Element] | None = None) -> Any:
     """The fields that an element holds, by their names in the API. `only` picks one of a repeated group."""
-    named: dict[tuple[Segment | None, str], list[xml.Element]] = {}
+    # Each group's children are looked at once, since a listing has hundreds of thousands of them.
+    sorted_out: dict[tuple[Segment | None, str, str | None], dict[str | None, list[xml.Element]]] = {}
 
     def find(segment: Segment | None) -> list[xml.Element]:
         if segment is None or (only and segment in only):
             return [only[segment] if only and segment else root]
-        if (place := (segment.within, segment.name)) not in named:
-            tag = f"{{*}}{segment.name}"
-            named[place] = [each for outer in find(segment.within) for each in outer.iterchildren(tag)]
-        key = segment.key
-        return [each for each in named[place] if not key or xml.text(each, key[0]) == key[1]]
+        told_by, code = segment.key or (None, None)
+        if (place := (segment.within, segment.name, told_by)) not in sorted_out:
+            siblings = [each for outer in find(segment.within) for each in outer.iterchildren(f"{{*}}{segment.name}")]
+            by_code = sorted_out.setdefault(place, {})
+            for each in siblings:
+                by_code.setdefault(told_by and _text(each, told_by), []).append(each)
+        return sorted_out[place].get(code, [])
 
     found = {}
     for name, at in _table(model).items():
-        texts = list(dict.fromkeys(filter(None, (xml.text(each, at.element) for each in find(at.segment)))))
+        texts = list(dict.fromkeys(filter(None, (_text(each, at.element) for each in find(at.segment)))))
         if len(texts) > 1 and not at.many:
             raise Unreadable(f"its {name} is given as both {texts[0][:40]!r} and {texts[1][:40]!r}")
         if texts:

@@ -63,7 +63,8 @@ def _value_columns(table: Table, unit: str, others: set[int | None]) -> Iterator
         if header.column in others:
             continue
         if direction is None:
-            if sheets.bare(name) in _NOT_QUALITY or period_sheets.holds_numbers(table, header):
+            marks = any(_SUBSTITUTED.get(sheets.folded(row[header.column].text)) for row in table.rows[:1000])
+            if marks or sheets.bare(name) in _NOT_QUALITY or period_sheets.holds_numbers(table, header):
                 table.fault(header, f"{header.text!r} is not consumption, production or quality. Rename or delete it")
         elif direction in seen:
             table.fault(header, f"is a second column of {direction}")

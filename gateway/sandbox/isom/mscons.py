@@ -29,7 +29,8 @@ class Line:
 
     @property
     def last(self) -> date:
-        return date.fromisoformat(self.quantities[-1][2 if self.marks["Z03"] == "QHR" else 3][:8])
+        _, _, start, end = self.quantities[-1]
+        return date.fromisoformat((start if self.marks["Z03"] == "QHR" else end)[:8])
 
     def by_day(self) -> list["Line"]:
         """Interval values must fill their days."""
