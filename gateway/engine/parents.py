@@ -1,8 +1,9 @@
 """A job that stands for many calls. It counts them itself, so that no row is updated by every child."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import timedelta
+from itertools import islice
 from typing import Any
 
 from gateway.engine.core import Engine
@@ -10,23 +11,28 @@ from gateway.store import jobs, states
 from gateway.store.database import Session
 from gateway.store.job import Job, NewJob, Outcome, reason
 
+_BATCH = 250
 _MOST_NAMED = 100
 _PACE_OVER = 120  # seconds
 _FAILED = ["partial", "rejected", "failed", "cancelled"]
 
 
-async def enqueue(tx: Session, parent: NewJob, children: Sequence[NewJob]) -> Job | None:
-    """None if the parent's unique key is taken."""
-    notes = parent.notes | {"report_end": True, "child_kind": children[0].kind if children else None}
+async def enqueue(tx: Session, parent: NewJob, children: Iterable[NewJob]) -> Job | None:
+    """None if the parent's unique key is taken. Children come in batches, so that no order waits for them."""
+    children, count = iter(children), 0
+    batch = list(islice(children, _BATCH))
+    notes = parent.notes | {"report_end": True, "child_kind": batch[0].kind if batch else None}
     job = await jobs.insert(tx, replace(parent, quiet=True, step="check", notes=notes))
     if job is None:
         return None
     shared: dict[str, Any] = {"parent_id": job.id, "send_at": job.send_at, "submitted_by": job.submitted_by}
-    await jobs.insert_children(tx, (replace(child, **shared) for child in children))
-    for topic in {child.topic for child in children}:
-        tx.wake(topic)
+    while batch:
+        await jobs.insert_children(tx, [replace(child, **shared) for child in batch])
+        for topic in {child.topic for child in batch}:
+            tx.wake(topic)
+        count, batch = count + len(batch), list(islice(children, _BATCH))
     held = ((job.run_at or job.now) - job.now).total_seconds()
-    return await jobs.move(tx, job, Outcome("queued", result=_progress({"queued": len(children)}), after=max(held, 0)))
+    return await jobs.move(tx, job, Outcome("queued", result=_progress({"queued": count}), after=max(held, 0)))
 
 
 async def follow(engine: Engine, claimed: Job) -> None:

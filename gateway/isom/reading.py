@@ -12,6 +12,7 @@ from gateway.isom.changes import models as changes
 from gateway.isom.edifact import aperak, fields, segments, utilmd
 from gateway.isom.edifact.fields import At
 from gateway.isom.invoices import invoic
+from gateway.isom.paging.operation import Position
 from gateway.isom.points import models as points
 from gateway.isom.values import mscons
 from gateway.isom.values.models import csv_header
@@ -69,6 +70,8 @@ def _utilmd(document: xml.Element) -> Reading:
     head = fields.read(segments.Header, document)
     models = _UTILMD.get(head.message_type)
     warnings = [] if models else [f"UTILMD {head.message_type} is not known, and is read as data about points."]
+    position = fields.read(Position, document)
+    warnings += [f"This is page {position.number} of {position.of}."] if position.of > 1 else []
     items = []
     for about in xml.children(document, "IDE"):
         item: dict[str, Any] = {}

@@ -57,4 +57,7 @@ def faults_of(error: ValidationError) -> list[Fault]:
 
 def _message(error: Any) -> str:
     plain = {"missing": "is missing", "extra_forbidden": "is not known here", "model_type": "must be an object"}
-    return plain.get(error["type"]) or str(error["msg"]).removeprefix("Value error, ")
+    text = plain.get(error["type"]) or str(error["msg"]).removeprefix("Value error, ")
+    if error.get("ctx", {}).get("field_type") == "Value":  # a text that has passed a check of ours
+        text = text.replace(" items", " characters")
+    return text.replace(" after validation", "")

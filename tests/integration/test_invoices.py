@@ -48,6 +48,7 @@ async def test_a_notification_and_the_feed_bring_invoices_with_exact_lines(world
     rows = [row for row in csv.DictReader(table.body.decode().splitlines()) if row["id"] == fix["id"]]
     ((in_sql,),) = await world.sql("SELECT sum(amount) FROM invoice_lines WHERE id = $1", fix["id"])
     assert sum(Decimal(row["amount"]) for row in rows) == in_sql == Decimal(fix["total"]) < 0
+    assert (rows[0]["corrects"], rows[0]["supplier"]) == (fix["corrects"][0], fix["supplier"])
 
 
 async def test_a_supplier_asks_as_supplier_and_hears_of_a_refusal(idle):

@@ -93,14 +93,16 @@ async def test_every_operation_is_refused_and_then_accepted(world):
     await cancel("Cancel", read, METERS)
     series = [SOLAR | {"direction": direction, "values": [3]} for direction in ("production", "max_output")]
     series.append(series[0] | {"fuel": "F01050100", "values": [4]})
+    series.append(series[0] | {"percent": True, "values": [88]})
     await call("Upload", OURS | {"day": MAY, "period": "month", "series": series}, PRODUCTION)
     made = (await call("Download", OURS | ONE_DAY | {"period": "month"}, PRODUCTION))["items"]
     assert [(each["fuel"], each["energy_kwh"]) for each in made] == [
         ("F01040100", "3000"),
         ("F01040100", None),
         ("F01050100", "4000"),
+        ("F01040100", None),
     ]
-    assert len(await world.items("/v1/production-values")) == 3
+    assert len(await world.items("/v1/production-values")) == 4
     assert (await call("Download", ONE_DAY, "Aggregates"))["items"][0]["balance_group"] == GROUP
     assert (await call("DownloadLosses", ONE_DAY, "Aggregates"))["items"][0]["unit"] == "kW"
     (profile,) = (await call("Download", ONE_DAY | {"profile_class": "04"}, "StandardLoadProfiles"))["items"]

@@ -125,3 +125,9 @@ async def test_the_newest_version_is_served_whatever_the_order_of_arrival(world)
 async def test_a_bad_import_names_its_cause_and_stores_nothing(world, file):
     assert "cannot be read" in (await world.call("POST", IMPORTS, file)).faults[0][1]
     assert not await world.items(VALUES)
+
+
+async def test_a_pull_of_more_points_than_one_batch_has_them_all(world):
+    body = {"points": [f"24Z{n:013}" for n in range(601)], "from": "2025-04-30", "to": "2025-05-01"}
+    job = await world.submit("POST", "/v1/meter-pulls", body, send_at="2099-01-01T00:00:00Z")
+    assert job["result"]["total"] == len(await world.sql("SELECT FROM jobs WHERE parent_id IS NOT NULL")) == 1202

@@ -104,10 +104,10 @@ def values(model: type[BaseModel], root: xml.Element, only: Mapping[Segment, xml
     found = {}
     for name, at in _table(model).items():
         texts = list(dict.fromkeys(filter(None, (_text(each, at.element) for each in find(at.segment)))))
+        alias = model.model_fields[name].alias or name
         if len(texts) > 1 and not at.many:
-            raise Unreadable(f"its {name} is given as both {texts[0][:40]!r} and {texts[1][:40]!r}")
+            raise Unreadable(f"its {alias!r} is given as both {texts[0][:40]!r} and {texts[1][:40]!r}")
         if texts:
-            alias = model.model_fields[name].alias or name
             found[alias] = [at.read(text) for text in texts] if at.many else at.read(texts[0])
     return found
 

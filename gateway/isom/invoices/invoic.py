@@ -92,7 +92,20 @@ class Invoices(Model):
     items: list[Invoice] | None
 
 
-_HEAD = ("id", "kind", "subject", "balance_group", "billed_in", "from", "to", "currency", "total")
+_HEAD = (
+    "id",
+    "kind",
+    "subject",
+    "grid",
+    "supplier",
+    "balance_group",
+    "billed_in",
+    "corrects",
+    "from",
+    "to",
+    "currency",
+    "total",
+)
 _LINE = [field.alias or name for name, field in Line.model_fields.items()]
 CSV_HEADER = (*_HEAD, *(f"line_{name}" if name in ("from", "to") else name for name in _LINE))
 _IN_HEAD = {"DPOD", "GRID", "FAKTURA", "REF_INVOIC1"}
@@ -100,7 +113,7 @@ _IN_HEAD = {"DPOD", "GRID", "FAKTURA", "REF_INVOIC1"}
 
 def rows(invoice: Invoice) -> Iterator[list[Any]]:
     """A row for each line, or one without a line."""
-    head = invoice.model_dump()
+    head = invoice.model_dump() | {"corrects": " ".join(invoice.corrects)}
     for line in head["lines"] or [{}]:
         yield [*(head[name] for name in _HEAD), *(line.get(name) for name in _LINE)]
 
@@ -120,7 +133,14 @@ def read(document: xml.Element) -> Invoice:
         if (xml.text(each, "ITEM_NUMBER"), xml.text(each, "ACTION_REQUEST_NOT_CODE")) == ("FAKTURA", "NEW")
     ]
     current = {_BILLING: billing[0]} if billing else None
-    return fields.read(Invoice, document, current, lines=lines, parts=re.findall(r"[^;\s]+", ";".join(texts)))
+    # The table gives a line's NAD the fields of a LOC, which may be a misprint: every other NAD has these.
+    parties = {
+        name: party
+        for name, code in (("supplier", "DDQ"), ("balance_group", "DDK"))
+        if (party := segments.qualified(document, "LIN/NAD", "ACTION", code, "PARTNER"))
+    }
+    parts = re.findall(r"[^;\s]+", ";".join(texts))
+    return fields.read(Invoice, document, current, lines=lines, parts=parts, **parties)
 
 
 def warnings(invoice: Invoice) -> Iterator[str]:

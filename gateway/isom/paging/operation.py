@@ -28,7 +28,7 @@ class Page:
     warnings: Sequence[str] = field(default_factory=list)
 
 
-class _Position(Model):
+class Position(Model):
     number: Annotated[int, utilmd.PAGE] | None = None
     of: Annotated[int, utilmd.PAGES] = 1
 
@@ -36,7 +36,7 @@ class _Position(Model):
 def utilmd_pages(reply: xml.Element, items: Sequence[BaseModel]) -> list[Page]:
     if (document := xml.find(reply, "UTILMD")) is None:
         return []
-    position = fields.read(_Position, document)
+    position = fields.read(Position, document)
     return [Page(items, position.number, position.of)]
 
 

@@ -27,5 +27,5 @@ async def take_listing(context: Context, job: Job) -> None:
     await records.take_listing(context.db, context.participant_name, job.id, today, earliest)
     if due:
         request = PullRequest(first=first, last=yesterday, only_missing=True)
-        if calls := await pulls.calls_for(context, request, patient=True, but=known):
-            await pulls.enqueue(context, request, calls)
+        if calls := await pulls.calls_for(context, request, but=known):
+            await pulls.enqueue(context, request, calls, patient=True)

@@ -91,6 +91,8 @@ def of_production(request: ProductionValues) -> Iterator[Fault]:
             )
         if by_interval and (series.direction == "max_output" or series.percent):
             yield Fault(("series", index), "max_output and percent are not reported by the quarter-hour")
+        if series.percent and series.direction == "max_output":
+            yield Fault(("series", index, "percent"), "is for efficiencies, and max_output is in MW")
         yield from _values(index, series.values, count, needed)
         daily = request.period == "day" and series.direction != "max_output"
         if not daily and not (by_interval and series.direction == "consumption"):

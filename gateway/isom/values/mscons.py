@@ -48,7 +48,7 @@ def read(document: xml.Element) -> Values:
     return Values(series_list, list(_control_warnings(document, family, series_list)))
 
 
-def _variant(family: Family, marks: dict[str, str], grid: str | None, codes: list[str]) -> dict[str, Any]:
+def _variant(family: Family, marks: dict[str, str], grid: str | None, unit: str, codes: list[str]) -> dict[str, Any]:
     if family == "meter":
         return {}
     named: dict[str, Any] = {
@@ -56,6 +56,7 @@ def _variant(family: Family, marks: dict[str, str], grid: str | None, codes: lis
     }
     if family == "production":
         named |= {"period": marks.get("period"), "planned": set(codes) == {"67"}}
+        named["percent"] = unit == "PCT" or None  # an efficiency has the product of the energy beside it
     return {name: value for name, value in (named | {"grid": grid}).items() if value is not None}
 
 
@@ -68,7 +69,7 @@ def _read_line(line: xml.Element, family: Family, point: str, product: str, grid
     run = marks.get("settlement") if family in ("aggregate", "losses") else None
     if run and run not in SETTLEMENTS:
         raise Unreadable(f"its settlement run {run[:20]!r} is not known, so neither is whether it is the newest")
-    variant = _variant(family, marks, grid, codes)
+    variant = _variant(family, marks, grid, unit, codes)
     amounts = [decimals.parse(text) for text in quantities]
     qualities = [QUALITIES.get(code, code) for code in codes]
 

@@ -15,7 +15,7 @@ from gateway.market import days
 from gateway.market.errors import Invalid, Unreadable
 from gateway.market.types import AnyEic, Day, validated
 from gateway.soap import xml
-from gateway.store.job import Job, NewJob
+from gateway.store.job import Job
 from gateway.web import writes
 from gateway.web.calls import Call, Paged, Query, Route, page
 
@@ -28,7 +28,7 @@ class CoverageFilter(Paged):
     cursor: AnyEic | None = None
 
 
-async def _calls(context: Context, request: PullRequest) -> list[NewJob]:
+async def _calls(context: Context, request: PullRequest) -> list[pulls.Span]:
     calls = await pulls.calls_for(context, request)
     if not (
         calls
@@ -42,19 +42,20 @@ async def _calls(context: Context, request: PullRequest) -> list[NewJob]:
 
 async def start_pull(call: Call[writes.WriteQuery]) -> web.Response:
     writes.check_offered(call, METER)
-    body = await call.json()
+    body, lane = await call.json(), call.engine.lanes["normal"]
+    request = await lane.in_thread(validated, PullRequest, body)  # it may name hundreds of thousands of points
 
     async def create(context: Context, details: dict[str, Any]) -> Job | None:
-        request = validated(PullRequest, body)
         return await pulls.enqueue(context, request, await _calls(context, request), **details)
 
     if not call.query.dry_run:
         return await writes.accept(call, "isom", writes.canonical(body), create, "normal")
     async with call.session() as db:
-        calls = await _calls(call.context(db, "isom"), validated(PullRequest, body))
+        calls = await _calls(call.context(db, "isom"), request)
     if not calls:
         return web.Response(status=204)
-    response = await writes.preview(call, METER, replace(calls[0], payload=validated(METER.model, calls[0].payload)))
+    first = pulls.child(call.participant, request, calls[0])
+    response = await writes.preview(call, METER, replace(first, payload=validated(METER.model, first.payload)))
     response.headers["Total-Calls"] = str(len(calls))
     return response
 

@@ -23,16 +23,16 @@ from gateway.store.job import Job, NewJob
 PULL = "isom.meter_pull"
 MOST_CALLS = 500_000
 
+Span = tuple[str, date, date]  # a point and its days
 
-async def calls_for(
-    context: Context, request: PullRequest, *, patient: bool = False, but: Collection[str] = ()
-) -> list[NewJob]:
+
+async def calls_for(context: Context, request: PullRequest, *, but: Collection[str] = ()) -> list[Span]:
     """Named points for all the days; those of the portfolio for the days on which they were ours."""
     if request.points:
         spans = [(point, request.first, request.last) for point in dict.fromkeys(request.points)]
     else:
         spans = await portfolio.spans(context, request.first, request.last, by_interval=not request.readings)
-    calls: list[NewJob] = []
+    calls: list[Span] = []
     for start, end in (
         [(request.first, request.last)] if request.readings else days.by_month(request.first, request.last)
     ):
@@ -44,21 +44,32 @@ async def calls_for(
                 continue
             if request.only_missing and not ((2 << last.day) - (1 << first.day)) & ~whole.get(point, 0):
                 continue
-            subject = {"point": point, "from": first, "to": last}
-            payload = subject | {"settlement": request.settlement, "readings": request.readings}
-            about: dict[str, Any] = {"kind": METER.kind, "system": METER.system, "lane": "bulk", "quiet": True}
-            calls.append(
-                NewJob(**about, participant=name, payload=payload, notes={"subject": subject, "patient": patient})
-            )
+            calls.append((point, first, last))
         if len(calls) > MOST_CALLS:
             raise Invalid.at("", f"A pull may have {MOST_CALLS} calls, one per point and month. Ask for fewer days.")
     return calls
 
 
-async def enqueue(context: Context, request: PullRequest, calls: list[NewJob], **details: Any) -> Job | None:
+def child(participant: str, request: PullRequest, span: Span, *, patient: bool = False) -> NewJob:
+    subject = dict(zip(("point", "from", "to"), span, strict=True))
+    return NewJob(
+        kind=METER.kind,
+        system=METER.system,
+        participant=participant,
+        lane="bulk",
+        quiet=True,
+        payload=subject | {"settlement": request.settlement, "readings": request.readings},
+        notes={"subject": subject, "patient": patient},
+    )
+
+
+async def enqueue(
+    context: Context, request: PullRequest, calls: list[Span], *, patient: bool = False, **details: Any
+) -> Job | None:
     day = request.first if request.first == request.last else None
     parent = NewJob(kind=PULL, participant=context.participant_name, payload=request, day=day, **details)
-    return await parents.enqueue(context.db, parent, calls)
+    children = (child(context.participant_name, request, span, patient=patient) for span in calls)
+    return await parents.enqueue(context.db, parent, children)
 
 
 async def pull_day(tx: Session, settings: Settings, day: date, announcement: str | None = None) -> None:
@@ -72,8 +83,8 @@ async def pull_day(tx: Session, settings: Settings, day: date, announcement: str
             await jobs.hasten_children(tx, earlier)
             continue
         request = PullRequest(first=day, last=day, only_missing=earlier is not None)
-        if calls := await calls_for(context, request, patient=True):
-            await enqueue(context, request, calls, unique_key=f"{key} {announcement}" if earlier else key)
+        if calls := await calls_for(context, request):
+            await enqueue(context, request, calls, patient=True, unique_key=f"{key} {announcement}" if earlier else key)
 
 
 async def pull_again(

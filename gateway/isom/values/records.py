@@ -1,5 +1,6 @@
 """Stored series. Every version is kept, and the newest is served whatever the order of arrival."""
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -29,6 +30,7 @@ _COLUMNS = ", ".join((*_PLAIN, "scale", "amounts", "qualities"))
 _SERIES = "point, day, product, variant"
 NEWEST_FIRST = "settlement DESC, version DESC, revision DESC"
 _ARRIVALS = "isom values"
+_LOCKS = 256  # one for each point of a large file would overflow PostgreSQL's table of locks
 
 
 class Place(NamedTuple):
@@ -89,9 +91,10 @@ async def store(tx: Session, participant: str, incoming: Sequence[DaySeries], me
     by_point: dict[tuple[str, Family], list[DaySeries]] = {}
     for series in sorted(incoming, key=lambda each: (each.point, each.rank)):
         by_point.setdefault((series.point, series.family), []).append(series)
+    for share in sorted({zlib.crc32(point.encode()) % _LOCKS for point, _ in by_point}):
+        await tx.lock(f"values {participant} {share}")
     rows = []
     for (point, family), own in by_point.items():
-        await tx.lock(f"values {participant} {point}")
         if message_id and family == "meter":  # only OKTE's reply says what it holds now
             own += await _withdrawn(tx, participant, point, own)
         stored: dict[tuple[date, str], list[DaySeries]] = {}

@@ -32,7 +32,7 @@ class Production:
             require(line.quantities[0][1] == "67" or line.last < market.today(), "009")
             require(line.marks["Z03"] == "ODA" or line.product == "PS15" or "O01" in line.marks, "016")
         for line in [day for each in lines for day in each.by_day()] if by_interval else lines:
-            key = (asked.point, line.product, line.first, line.quantities[0][1], *line.marks.values())
+            key = (asked.point, line.product, line.unit, line.first, line.quantities[0][1], *line.marks.values())
             version = int(self._held[key].marks["O02"]) + 1 if key in self._held else 1
             self._held[key] = replace(line, marks=line.marks | {"O02": str(version)})
 
