@@ -139,8 +139,12 @@ def verdict(status: Status, records_sent: int = 0) -> Verdict | None:
     if status.receipt is None or status.state not in (None, "confirmed", "refused"):
         return None
     found = status.receipt.summary
+    validated = found["type"] == "validation"
+    if not (validated or found["total"] or found["error_count"]):
+        return None
     if not (status.state == "refused" or found["error_count"] or found["accepted"] < found["total"]):
-        return "succeeded" if found["type"] == "validation" or found["total"] else None
+        return "succeeded"
     # `rejected` lets the report be filed again, so it needs every record to be out.
-    some_may_stand = status.state == "confirmed" and found["refused"] < max(records_sent, 1)
+    taken_in = status.state == "confirmed" or (status.state is None and validated)
+    some_may_stand = taken_in and found["refused"] < max(records_sent, 1)
     return "partial" if found["refused"] < found["total"] or some_may_stand else "rejected"

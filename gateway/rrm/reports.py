@@ -74,7 +74,7 @@ def describe(root: xml.Element, kind: Kind, body: bytes, *, wrapped: bool = Fals
         checksum=hashlib.sha256(body).hexdigest(),
         digest=hashlib.sha256(memoryview(outline)).hexdigest(),  # type: ignore[arg-type]
         likeness=hashlib.sha256(repr([(each.text or "").strip() for each in named]).encode()).hexdigest(),
-        records=sum(1 for _ in root.iter("{*}RecordSeqNumber")),
+        records=sum(1 for _ in root.iter("{*}RecordSeqNumber", "{*}TimeSeries", "{*}Bid_TimeSeries")),
         wrapped=wrapped,
         packed=zstandard.compress(body),
     )

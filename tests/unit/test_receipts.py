@@ -6,7 +6,7 @@ from gateway.cli.read import read_document
 from gateway.market.errors import Unreadable
 from gateway.rrm import documents, reports
 from gateway.soap import xml
-from tests.remit import table1
+from tests.remit import KINDS, table1
 
 OK, NO = "Accepted", "Rejected_Content"
 
@@ -34,6 +34,9 @@ def receipt(*statuses, type="validation", errors=None):
         (None, receipt(OK, OK), "succeeded"),
         (None, receipt(type="technical"), None),
         (None, receipt(type="technical", errors=1), "rejected"),
+        (None, receipt(NO), "partial"),
+        (None, receipt(NO, NO), "rejected"),
+        (5, receipt(type="technical"), None),  # the receipt for its records is still to come
         (4, receipt(OK, NO) + receipt(type="technical"), "partial"),
         (4, receipt(NO), "partial"),  # the other record is not listed, and stands
         (4, receipt(NO, NO), "rejected"),
@@ -81,3 +84,8 @@ def test_a_report_is_known_by_its_content():
 
 def test_read_prints_a_receipt():
     assert read_document(receipt(OK, NO).encode()).table[2] == ["2", None, "rejected_content", "R1"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_records_of_each_kind_are_counted(kind):
+    assert reports.take(KINDS[kind][0]("A").encode(), None).records == 1
