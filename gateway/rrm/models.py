@@ -60,7 +60,7 @@ class Report(Model):
     size: int
     checksum: str  # of the bytes
     digest: str  # of the content, whatever its encoding, prefixes and indentation
-    likeness: str  # of its first identifiers, which survive a rewriting of dates and numbers
+    likeness: str  # of its identifiers in any order, which survive a rewriting of dates and numbers
     records: int
     wrapped: bool = False  # it is a whole request element, to be sent as it is
     packed: bytes = Field(b"", exclude=True, repr=False)

@@ -3,7 +3,6 @@
 import codecs
 import hashlib
 import re
-from itertools import islice
 from pathlib import Path
 
 import zstandard
@@ -17,7 +16,6 @@ from gateway.soap import xml
 
 _DECLARATION = r"\s*<\?xml[^>]*encoding[^>]*\?>"
 _IDENTIFIERS = ("uniqueTransactionIdentifier", "uniqueOrderIdentifier", "contractId", "mRID")
-_MOST_IDENTIFIERS = 100
 
 # Local names and values, one to a line. In XSLT, which unlike a loop leaves the interpreter's lock to the orders.
 _OUTLINE = b"""<transform version="1.0" xmlns="http://www.w3.org/1999/XSL/Transform">
@@ -67,13 +65,14 @@ def take(body: bytes, schema_dir: Path | None, charset: str | None = None) -> Re
 
 def describe(root: xml.Element, kind: Kind, body: bytes, *, wrapped: bool = False) -> Report:
     outline = etree.XSLT(etree.fromstring(_OUTLINE))(root)
-    named = islice(root.iter(*(f"{{*}}{name}" for name in _IDENTIFIERS)), _MOST_IDENTIFIERS)
+    named = xml.yielding(root.iter(*(f"{{*}}{name}" for name in _IDENTIFIERS)))
+    hashes = (hashlib.sha256((each.text or "").strip().encode()).digest() for each in named)
     return Report(
         kind=kind.name,
         size=len(body),
         checksum=hashlib.sha256(body).hexdigest(),
         digest=hashlib.sha256(memoryview(outline)).hexdigest(),  # type: ignore[arg-type]
-        likeness=hashlib.sha256(repr([(each.text or "").strip() for each in named]).encode()).hexdigest(),
+        likeness=f"{sum(map(int.from_bytes, hashes)):x}",
         records=sum(1 for _ in root.iter("{*}RecordSeqNumber", "{*}TimeSeries", "{*}Bid_TimeSeries")),
         wrapped=wrapped,
         packed=zstandard.compress(body),

@@ -89,3 +89,8 @@ def test_read_prints_a_receipt():
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_records_of_each_kind_are_counted(kind):
     assert reports.take(KINDS[kind][0]("A").encode(), None).records == 1
+
+
+def test_a_copy_with_its_records_in_another_order_is_not_taken_for_another_report():
+    ours, turned, other = (reports.take(table1(*ids).encode(), None).likeness for ids in ("AB", "BA", "AC"))
+    assert ours == turned != other
