@@ -4,6 +4,7 @@ import codecs
 import hashlib
 import re
 from pathlib import Path
+from typing import Any
 
 import zstandard
 from lxml import etree
@@ -15,6 +16,7 @@ from gateway.rrm.models import Report
 from gateway.soap import xml
 
 _DECLARATION = r"\s*<\?xml[^>]*encoding[^>]*\?>"
+_XSI = "http://www.w3.org/2001/XMLSchema-instance"
 _IDENTIFIERS = ("uniqueTransactionIdentifier", "uniqueOrderIdentifier", "contractId", "mRID")
 
 # Local names and values, one to a line. In XSLT, which unlike a loop leaves the interpreter's lock to the orders.
@@ -58,9 +60,20 @@ def take(body: bytes, schema_dir: Path | None, charset: str | None = None) -> Re
         kind = kinds.of_document(root)
         if (instruction := next(root.iter(etree.PI), None)) is not None:
             raise Invalid.at("", f"Line {instruction.sourceline} has a processing instruction, which SOAP forbids.")
+        _check_prefixes(root)
         if schema_dir:
             schemas.check(root, kind, schema_dir)
         return describe(root, kind, body)
+
+
+def _check_prefixes(root: xml.Element) -> None:
+    """Moving the report into its envelope drops a second prefix for a namespace, even if an xsi:type uses it."""
+    typed: Any = root.xpath("//*[@xsi:type]", namespaces={"xsi": _XSI})
+    for each in xml.yielding(typed):
+        prefix = each.get(f"{{{_XSI}}}type").strip().rpartition(":")[0] or None
+        if (uri := each.nsmap.get(prefix)) != root.nsmap.get(prefix) and uri in root.nsmap.values():
+            text = f"The xsi:type in line {each.sourceline} would lose its namespace on the way."
+            raise Invalid.at("", f"{text} Declare its prefix on the root element.")
 
 
 def describe(root: xml.Element, kind: Kind, body: bytes, *, wrapped: bool = False) -> Report:

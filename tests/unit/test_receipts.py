@@ -3,10 +3,10 @@
 import pytest
 
 from gateway.cli.read import read_document
-from gateway.market.errors import Unreadable
+from gateway.market.errors import Invalid, Unreadable
 from gateway.rrm import documents, reports
 from gateway.soap import xml
-from tests.remit import KINDS, table1
+from tests.remit import ACER, KINDS, table1
 
 OK, NO = "Accepted", "Rejected_Content"
 
@@ -94,3 +94,11 @@ def test_the_records_of_each_kind_are_counted(kind):
 def test_a_copy_with_its_records_in_another_order_is_not_taken_for_another_report():
     ours, turned, other = (reports.take(table1(*ids).encode(), None).likeness for ids in ("AB", "BA", "AC"))
     assert ours == turned != other
+
+
+def test_a_prefix_that_would_be_lost_in_the_envelope_is_refused():
+    declared = f'xmlns:q="{ACER}Table1_V2.xsd"'
+    text = table1("A").replace("<bil>", '<bil xmlns:i="http://www.w3.org/2001/XMLSchema-instance" i:type="q:bil">')
+    reports.take(text.replace("<REMITTable1", f"<REMITTable1 {declared}").encode(), None)
+    with pytest.raises(Invalid, match="Declare its prefix on the root"):
+        reports.take(text.replace("<bil", f"<bil {declared}").encode(), None)
