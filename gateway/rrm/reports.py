@@ -44,8 +44,11 @@ def from_text(text: str) -> bytes:
 
 def _in_charset(body: bytes, charset: str | None) -> bytes:
     """The header's charset counts where the document does not name its own."""
-    marked = body.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in body[:4]
-    if not charset or charset.lower() == "utf-8" or marked or re.match(_DECLARATION.encode(), body[:500]):
+    marked = body.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE))
+    declared = re.match(_DECLARATION.encode(), body[:500].replace(b"\0", b""))
+    if re.match(rb"\s*<\?xml[^>]*encoding\s*=\s*.utf-?(16|32)", body[:500], re.IGNORECASE):  # as .NET often writes
+        raise Invalid.at("", "The XML declaration says UTF-16 or UTF-32, and the file is neither. Correct it.")
+    if not charset or charset.lower() == "utf-8" or marked or declared:
         return body
     try:
         return body.decode(charset).encode()

@@ -55,6 +55,7 @@ async def test_content_leaves_unchanged_in_any_encoding(world):
         ("utf-32", "UTF-32", None),
         ("cp1250", "windows-1250", None),
         ("iso-8859-2", None, "iso-8859-2"),
+        ("utf-16-le", None, "utf-16le"),
     ]
     for number, (codec, declared, charset) in enumerate(forms):
         text = table1(f"T{number}", trader="Ľubica <!-- pozn. -->Šťastná &amp; &#13;<![CDATA[<x>]]>")
@@ -75,6 +76,7 @@ async def test_what_is_refused_at_the_door(world):
     assert "Bid_MarketDocument" in await refusal("<Invoice/>")
     assert "not well-formed" in await refusal(table1("A")[:-5])
     assert "not well-formed" in await refusal("")
+    assert "says UTF-16" in await refusal('<?xml version="1.0" encoding="utf-16"?>' + table1("A"))
     assert "entities" in await refusal('<!DOCTYPE x [<!ENTITY a "b">]>' + table1("&a;"))
     assert "processing instruction" in await refusal(table1("A<?go?>"))
     assert (await world.call("POST", REPORTS, b" " * (50 * 2**20 + 1))).status == 413
