@@ -64,6 +64,7 @@ def take(body: bytes, schema_dir: Path | None, charset: str | None = None) -> Re
         if (instruction := next(root.iter(etree.PI), None)) is not None:
             raise Invalid.at("", f"Line {instruction.sourceline} has a processing instruction, which SOAP forbids.")
         _check_prefixes(root)
+        _check_declarations(root, body)
         if schema_dir:
             schemas.check(root, kind, schema_dir)
         return describe(root, kind, body)
@@ -77,6 +78,16 @@ def _check_prefixes(root: xml.Element) -> None:
         if (uri := each.nsmap.get(prefix)) != root.nsmap.get(prefix) and uri in root.nsmap.values():
             text = f"The xsi:type in line {each.sourceline} would lose its namespace on the way."
             raise Invalid.at("", f"{text} Declare its prefix on the root element.")
+
+
+def _check_declarations(root: xml.Element, body: bytes) -> None:
+    plain = body.replace(b"\0", b"")  # ASCII in any encoding
+    if root.getroottree().docinfo.internalDTD is not None and b"<!ATTLIST" in plain:
+        raise Invalid.at("", "Its DOCTYPE declares attributes, whose defaults would be lost on the way. Remove it.")
+    # The search by XPath is slow, so it only confirms.
+    suspect = re.search(rb"""xmlns[^=\s<>]*\s*=\s*["'][^"':]+["']""", plain)
+    if suspect and (uri := root.xpath("string(//namespace::*[. != '' and not(contains(., ':'))])")):
+        raise Invalid.at("", f"The namespace {str(uri)[:60]!r} is not an absolute URI, so it cannot be signed.")
 
 
 def describe(root: xml.Element, kind: Kind, body: bytes, *, wrapped: bool = False) -> Report:

@@ -78,6 +78,8 @@ async def test_what_is_refused_at_the_door(world):
     assert "not well-formed" in await refusal("")
     assert "says UTF-16" in await refusal('<?xml version="1.0" encoding="utf-16"?>' + table1("A"))
     assert "entities" in await refusal('<!DOCTYPE x [<!ENTITY a "b">]>' + table1("&a;"))
+    assert "declares attributes" in await refusal('<!DOCTYPE x [<!ATTLIST x a CDATA "b">]>' + table1("A"))
+    assert "absolute URI" in await refusal(table1("A").replace("<TradeList", '<TradeList xmlns:x="foo"'))
     assert "processing instruction" in await refusal(table1("A<?go?>"))
     assert (await world.call("POST", REPORTS, b" " * (50 * 2**20 + 1))).status == 413
     assert (await world.call("POST", REPORTS, KINDS["bids"][0]("A").encode()))["code"] == "role_missing"

@@ -92,20 +92,8 @@ class Invoices(Model):
     items: list[Invoice] | None
 
 
-_HEAD = (
-    "id",
-    "kind",
-    "subject",
-    "grid",
-    "supplier",
-    "balance_group",
-    "billed_in",
-    "corrects",
-    "from",
-    "to",
-    "currency",
-    "total",
-)
+_ABOUT = ("id", "kind", "subject", "grid", "supplier", "balance_group")
+_HEAD = (*_ABOUT, "billed_in", "corrects", "from", "to", "currency", "total")
 _LINE = [field.alias or name for name, field in Line.model_fields.items()]
 CSV_HEADER = (*_HEAD, *(f"line_{name}" if name in ("from", "to") else name for name in _LINE))
 _IN_HEAD = {"DPOD", "GRID", "FAKTURA", "REF_INVOIC1"}
@@ -113,7 +101,8 @@ _IN_HEAD = {"DPOD", "GRID", "FAKTURA", "REF_INVOIC1"}
 
 def rows(invoice: Invoice) -> Iterator[list[Any]]:
     """A row for each line, or one without a line."""
-    head = invoice.model_dump() | {"corrects": " ".join(invoice.corrects)}
+    head = invoice.model_dump()
+    head["corrects"] = " ".join(invoice.corrects)
     for line in head["lines"] or [{}]:
         yield [*(head[name] for name in _HEAD), *(line.get(name) for name in _LINE)]
 

@@ -107,9 +107,10 @@ async def store(tx: Session, participant: str, incoming: Sequence[DaySeries], me
         for series in own:
             of_day = stored.setdefault((series.day, series.product), [])
             earlier = [each for each in of_day if each.variant == series.variant]
-            if series in earlier:
+            revisions = [each for each in earlier if each.rank == series.rank]
+            if series in (revisions[-1:] if message_id else revisions):  # OKTE can go back; an old file cannot
                 continue
-            rows.append((participant, message_id, sum(each.rank == series.rank for each in earlier), *_row(series)))
+            rows.append((participant, message_id, len(revisions), *_row(series)))
             newest = max(reversed(earlier), key=lambda each: each.rank, default=None)
             if family == "meter" and newest and series.rank >= newest.rank:
                 _announce_correction(tx, participant, newest, series)
