@@ -16,6 +16,8 @@ from gateway.market.errors import Unreadable
 _MAX_UNPACKED = 64 * 2**20
 _MAX_CELLS = 5_000_000
 _CELL = re.compile(rb"<(?:\w+:)?c\s([^>]*?)(?:/>|>(.*?)</(?:\w+:)?c>)", re.DOTALL)
+# A program that writes formulas without calculating them asks for that on opening, and stores 0 meanwhile.
+_UNCALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)|calcOnSave=["'](0|false)""")
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,8 @@ def _sheets(data: bytes) -> Iterator[Grid]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(each.file_size for each in archive.infolist()) > _MAX_UNPACKED:
                 raise Unreadable(f"it unpacks to more than {_MAX_UNPACKED >> 20} MiB")
-            problems = [_problem(archive.read(part)) for part in _sheet_parts(archive)]
+            uncalculated = bool(_UNCALCULATED.search(archive.read("xl/workbook.xml")))
+            problems = [_problem(archive.read(part), uncalculated) for part in _sheet_parts(archive)]
         book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         for index, (sheet, problem) in enumerate(zip(book.sheets_metadata, problems, strict=True)):
             if (
@@ -86,7 +89,7 @@ def _sheet_parts(archive: zipfile.ZipFile) -> Iterator[str]:
         yield target[1:] if target.startswith("/") else f"xl/{target}"
 
 
-def _problem(sheet: bytes) -> str | None:
+def _problem(sheet: bytes, uncalculated: bool) -> str | None:
     """calamine hands an error or an uncalculated formula over as an empty cell, which would drop a bid unseen."""
     problem, rows, columns = None, 0, 0
     for attributes, content in _CELL.findall(sheet):
@@ -95,8 +98,10 @@ def _problem(sheet: bytes) -> str | None:
         column = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(place[1])))
         rows, columns = max(rows, int(place[2])), max(columns, column)
         is_formula = re.search(rb"<(\w+:)?f[\s>/]", content) and b't="str"' not in attributes
-        if not problem and (b't="e"' in attributes or (is_formula and not re.search(rb"v>[^<]", content))):
+        is_stand_in = not re.search(rb"v>[^<]", content) or (uncalculated and re.search(rb"v>0(\.0*)?<", content))
+        if not problem and (b't="e"' in attributes or (is_formula and is_stand_in)):
             problem = f"row {place[2].decode()}, column {place[1].decode()} has a formula without a usable result"
+            problem += "" if b't="e"' in attributes else ". Recalculate and save the workbook, or write the value"
     if rows * columns > _MAX_CELLS:
         raise Unreadable(f"a sheet spans more than {_MAX_CELLS} cells")
     return problem

@@ -59,9 +59,12 @@ class Table:
     rows: list[list[Cell]]  # each as wide as the header; without empty rows and totals
     delimiter: str | None
     faults: list[Fault] = field(default_factory=list)
+    remarks: list[Cell] = field(default_factory=list)  # what is not in the table: titles, footers and totals
+    name: str = ""  # of a workbook's sheet
 
     def fault(self, cell: Cell, cause: str) -> None:
-        self.faults.append(Fault((cell.place,), cause))
+        if (fault := Fault((cell.place,), cause)) not in self.faults[-50:]:  # several columns may blame one title
+            self.faults.append(fault)
 
     def column(self, names: Collection[str]) -> int | None:
         """The column whose bare header is one of these folded names."""
@@ -92,6 +95,10 @@ class Table:
         """Those that some number in the file can only be using as one."""
         last_marks = (re.search(r"([.,])\d*$", each) for each in self._numbers if not _EITHER.fullmatch(each))
         return {mark[1] for mark in last_marks if mark and mark.string.count(mark[1]) == 1}
+
+    @property
+    def has_decimal_point(self) -> bool:
+        return "." in self._decimal_marks
 
     def _with_point(self, cell: Cell, places: int) -> str:
         text = cell.digits
@@ -130,20 +137,40 @@ def read(data: bytes, anchors: Collection[str], *, alone: bool = False) -> Table
     except Unreadable as error:
         raise Invalid.at("", f"The file cannot be read: {error}.") from None
     lines = [[Cell(n, column, value) for column, value in enumerate(row)] for n, row in enumerate(grid.rows, 1)]
-    table = Table(lines[header_row], [], grid.delimiter)
-    width = len(table.header)
-    for line in lines[header_row + 1 :]:
-        filled = [cell for cell in line if cell.digits]
-        is_remark = len(filled) == 1 and not filled[0].digits[0].isdigit() and filled[0].column <= _first(table.header)
-        if not filled or is_remark or _SUMMARY.match(folded(filled[0].text)) or _texts(line) == _texts(table.header):
-            continue
-        if not table.rows and not any(re.search(r"\d", cell.text) for cell in filled):  # a row of units
-            table.header = [_with_unit(header, line) for header in table.header]
-            continue
-        if filled[-1].column >= width:
-            table.fault(filled[-1], "lies beyond the last header. Is a decimal comma also the separator?")
-        table.rows.append((line + [Cell(line[0].row, column, "") for column in range(len(line), width)])[:width])
+    titles = [cell for line in lines[:header_row] for cell in line if cell.digits]
+    table = Table(lines[header_row], [], grid.delimiter, remarks=titles, name=grid.name)
+    _fill(table, lines[header_row + 1 :], anchors)
     return table
+
+
+def _fill(table: Table, lines: list[list[Cell]], anchors: Collection[str]) -> None:
+    width, heading, titles = len(table.header), _texts(table.header), set(_texts(table.remarks))
+    anchor = next(cell.column for cell in table.header if bare(folded(cell.text)) in anchors)
+    new_title = None
+    for line in lines:
+        if not (filled := [cell for cell in line if cell.digits]):
+            continue
+        row = (line + [Cell(line[0].row, column, "") for column in range(len(line), width)])[:width]
+        label, is_numbered = folded(filled[0].text), row[anchor].digits[:1].isdigit()
+        if _texts(line) == heading:  # as on each printed page
+            if new_title:
+                table.fault(new_title, f"{new_title.text[:40]!r} begins a second table; keep one in a file")
+        elif _SUMMARY.match(label) and not is_numbered:
+            table.remarks += filled
+        elif len(filled) == 1 and not label[:1].isdigit() and filled[0].column <= _first(table.header):
+            table.remarks += filled
+            new_title = new_title if filled[0].text in titles else filled[0]
+        elif not table.rows and not any(re.search(r"\d", cell.text) for cell in filled):  # a row of units
+            table.header = [_with_unit(header, line) for header in table.header]
+        else:
+            if _SUMMARY.fullmatch(bare(label)):
+                table.fault(
+                    filled[0], f"{filled[0].text[:40]!r} marks a total, and the row is numbered like the others"
+                )
+            if filled[-1].column >= width:
+                table.fault(filled[-1], "lies beyond the last header. Is a decimal comma also the separator?")
+            table.rows.append(row)
+            new_title = None
 
 
 def _with_unit(header: Cell, units: list[Cell]) -> Cell:

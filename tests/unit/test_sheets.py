@@ -57,8 +57,9 @@ SLOVAK = "Perióda;Množstvo 1 (MW);Cena 1;Množstvo 2;Cena 2\r\n9;0,3;-5,50;1 2
         "sep=;\n" + SLOVAK,
         SLOVAK.encode("cp1250"),
         workbook([["notes"]], [["Bids"], [], *ROWS]),
+        workbook(ROWS, formula=("C3", "=40+20", None, 60)),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_files_as_people_save_them(saved):
     assert read(saved) == [[(9, Decimal("0.3"), Decimal("-5.5")), (10, 7, 60)], [(9, 1200, Decimal("1234.56"))]]
@@ -85,11 +86,12 @@ def test_files_as_people_save_them(saved):
         ("Period,Start,MW,Price\n9,21.12.2026 8:00,1,1\n", "row 2, column B", "another day"),
         ("Period,Start,MW,Price\n9,09:00,1,1\n", "row 2, column B", "starts at 2026-12-22 08:00"),
         (workbook(ROWS, formula=("B3", "=NA()", None, "#N/A")), "", "row 3, column B has a formula"),
+        (workbook(ROWS, formula=("C3", "=40+20")), "", "row 3, column C has a formula"),
         (workbook(ROWS, ROWS), "", "each hold a table"),
         (b"PK\x03\x04broken", "", "not a whole XLSX"),
         ("1,2\n", "", "no row is a header"),
     ],
-    ids=range(21),
+    ids=range(22),
 )
 def test_what_is_ambiguous_or_wrong_is_refused_with_its_place(saved, place, cause):
     with pytest.raises(Invalid) as raised:
