@@ -9,7 +9,7 @@ from gateway.isot import book, capacities, records, results
 from gateway.isot.models import SIDES, DayRequest, PublicationRequest
 from gateway.isot.orders import DOWNLOAD, UPLOAD
 from gateway.isot.publications import CAPACITIES, EVALUATION_DOCUMENTS, EVALUATIONS
-from gateway.market import tables
+from gateway.market import days, tables
 from gateway.store import jobs
 from gateway.web import writes
 from gateway.web.calls import Call, Refreshable, Route, answer
@@ -81,7 +81,10 @@ async def get_evaluations(call: Call[Refreshable]) -> web.Response:
         "daily": daily and daily["daily"],
     }
     shown["as_of"] = max(each["as_of"] for each in (by_period, daily) if each)
-    return await call.data_or_table(lambda: (shown, _periods(by_period) or _exact([shown["daily"]])))
+    start, end = days.bounds(call.day)
+    # Some fees, such as the month's for access, stand in no period.
+    whole_day = [{"period": "day", "start": start, "end": end, **daily["daily"]}] if daily and daily["daily"] else []
+    return await call.data_or_table(lambda: (shown, _periods(by_period) + _exact(whole_day)))
 
 
 async def get_capacities(call: Call[Refreshable]) -> web.Response:
