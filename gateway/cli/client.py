@@ -1,6 +1,7 @@
 """The REST API, for commands that are its clients."""
 
 import asyncio
+import re
 import ssl
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,6 +25,10 @@ Participant = Annotated[str | None, typer.Option(help="Where the token reaches m
 
 class Refused(Exception):
     """The gateway cannot be reached, or answered with a problem."""
+
+    def __init__(self, message: str, code: str | None = None) -> None:
+        super().__init__(message)
+        self.code = code
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,12 @@ class Client:
         self, method: str, path: str, body: Any = None, headers: dict[str, str] | None = None, **query: Any
     ) -> Any:
         """JSON in and out, except that bytes go as XML and an answer that is not JSON comes as bytes."""
+        return (await self._exchange(method, path, body, headers, query))[0]
+
+    async def _exchange(
+        self, method: str, path: str, body: Any, headers: dict[str, str] | None, query: dict[str, Any]
+    ) -> tuple[Any, str | None]:
+        """The answer and its ETag."""
         query = {
             name: str(value) for name, value in (query | {"participant": self.participant}).items() if value is not None
         }
@@ -74,8 +85,8 @@ class Client:
             ) from None
         parsed = jsontext.loads(content) if answer.content_type.endswith("json") else content
         if answer.status >= 400:
-            raise Refused(_explanation(answer.status, parsed))
-        return parsed
+            raise Refused(_explanation(answer.status, parsed), parsed.get("code") if isinstance(parsed, dict) else None)
+        return parsed, answer.headers.get("ETag")
 
     def call(
         self, method: str, path: str, body: Any = None, headers: dict[str, str] | None = None, **query: Any
@@ -86,16 +97,32 @@ class Client:
         except Refused as error:
             common.fail(str(error))
 
+    def look(self, path: str) -> tuple[Any, str | None]:
+        """What a write would replace, and its ETag. Neither for a token that may write but not read."""
+        try:
+            return asyncio.run(self._exchange("GET", path, None, None, {}))
+        except Refused as error:
+            if error.code != "scope_missing":
+                common.fail(str(error))
+        typer.echo("The token lacks the scope 'read', so what this replaces is neither shown nor guarded.", err=True)
+        return None, None
+
 
 def _explanation(status: int, problem: Any) -> str:
     if not isinstance(problem, dict):
         return f"HTTP {status}, and not from the gateway."
+    if status == 412:
+        return (
+            "Nothing was sent: somebody else has changed it since it was shown above (412). "
+            "Run the command again to see what it would replace now."
+        )
     faults = [
         f"  {each.get('pointer') or each.get('parameter', '')} {each['detail']}" for each in problem.get("errors", [])
     ]
     detail = "" if status == 422 else f" {problem.get('detail')}"  # a 422's is its first fault
     lines = [f"{status} {problem.get('title')}:{detail}", *faults]
-    return "\n".join(map(output.printable, lines))
+    # The API advises its parameter, which here is an option.
+    return "\n".join(re.sub(r"(?<= )\?refresh=true", "--refresh", output.printable(line)) for line in lines)
 
 
 def command_group(help: str) -> typer.Typer:

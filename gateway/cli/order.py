@@ -2,7 +2,7 @@ from datetime import date
 from decimal import Decimal
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -47,10 +47,42 @@ def _show(day: date, side: str, order: Order) -> None:
         for bid, number in sorted(bids, key=lambda each: (each[0].period, each[1]))
     ]
     output.table(("Period", "Local", "UTC", "Block", "MW", "EUR/MWh", ""), rows)
-    worth = sum((bid.quantity * bid.price for bid, _ in bids), Decimal(0)) * days.MINUTES[order.resolution] / 60
-    prices = [decimals.fixed(bid.price, 2) for bid, _ in bids]
-    totals = f"{decimals.plain(order.energy_mwh)} MWh at {min(prices)} to {max(prices)} EUR/MWh"
-    typer.echo(f"{side.title()} on {day}: {totals}, {worth:.2f} EUR at the limit prices.")
+    typer.echo(f"{side.title()} on {day}: {_totals(order)}.")
+
+
+def _totals(order: Order) -> str:
+    bids = [bid for block in order.blocks for bid in block.periods]
+    worth = sum((bid.quantity * bid.price for bid in bids), Decimal(0)) * days.MINUTES[order.resolution] / 60
+    low, high = (decimals.fixed(pick(bid.price for bid in bids), 2) for pick in (min, max))
+    return f"{decimals.plain(order.energy_mwh)} MWh at {low} to {high} EUR/MWh, {worth:.2f} EUR at the limit prices"
+
+
+def _in_force(state: dict[str, Any]) -> Order | None:
+    if not (held := state["in_force"]):
+        return None
+    names = ("period", "quantity", "price", "divisible")
+    blocks = [
+        {"periods": [{name: bid[name] for name in names} for bid in block["periods"]]} for block in held["blocks"]
+    ]
+    return Order.model_validate({"resolution": held["resolution"], "blocks": blocks})
+
+
+def _show_doubts(side: Side, state: dict[str, Any]) -> None:
+    if state["foreign"]:
+        typer.echo(f"The {side} side was last changed outside this gateway, as in OKTE's portal.")
+    if state["uncertain"]:
+        typer.echo("A request without an answer may still change that.")
+
+
+def _show_replaced(api: client.Client, day: date, side: Side) -> str | None:
+    """Returns the ETag of what was shown."""
+    found, etag = api.look(f"/v1/orders/{day}")
+    if found:
+        held = _in_force(found[side])
+        typer.echo(f"In force now: {_totals(held)}." if held else f"No {side} order is in force for {day}.")
+        _show_doubts(side, found[side])
+        shared.note_open(found[side]["job"])
+    return etag
 
 
 @app.command()
@@ -91,14 +123,16 @@ def send(
     """Send a filled sheet, replacing that side's order, and wait for the verdict."""
     order = _read(day, side, file, quarter_hours).model_copy(update={"time_divisible": time_divisible})
     _show(day, side, order)
-    shared.send(context.obj(), "PUT", f"/v1/orders/{day}/{side}", order, question="Send it?", yes=yes, wait=wait)
+    etag = _show_replaced(api := context.obj(), day, side)
+    shared.send(api, "PUT", f"/v1/orders/{day}/{side}", order, etag=etag, question="Send it?", yes=yes, wait=wait)
 
 
 @app.command()
 def withdraw(context: typer.Context, day: Day, side: Side, yes: shared.Yes = False, wait: shared.Wait = 120) -> None:
     """Withdraw an order at OKTE."""
     question = f"Withdraw the {side} order for {day}?"
-    shared.send(context.obj(), "DELETE", f"/v1/orders/{day}/{side}", None, question=question, yes=yes, wait=wait)
+    etag = _show_replaced(api := context.obj(), day, side)
+    shared.send(api, "DELETE", f"/v1/orders/{day}/{side}", None, etag=etag, question=question, yes=yes, wait=wait)
 
 
 @app.command()
@@ -106,17 +140,11 @@ def show(context: typer.Context, day: Day, refresh: shared.Refresh = False) -> N
     """Show the orders in force."""
     found = context.obj().call("GET", f"/v1/orders/{day}", refresh=refresh)
     for side in Side:
-        if held := found[side]["in_force"]:
-            names = ("period", "quantity", "price", "divisible")
-            blocks = [
-                {"periods": [{name: bid[name] for name in names} for bid in block["periods"]]}
-                for block in held["blocks"]
-            ]
-            _show(day, side, Order.model_validate({"resolution": held["resolution"], "blocks": blocks}))
+        if held := _in_force(found[side]):
+            _show(day, side, held)
         else:
             typer.echo(f"No {side} order is in force for {day}.")
-        if found[side]["uncertain"]:
-            typer.echo("A request without an answer may still change that.")
+        _show_doubts(side, found[side])
 
 
 @app.command()

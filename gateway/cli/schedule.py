@@ -1,12 +1,12 @@
 import codecs
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from gateway.cli import client, common, output
+from gateway.cli import client, common, output, schedule_changes
 from gateway.cli import sheet_commands as shared
 from gateway.cli.sheet_commands import Day
 from gateway.config.models import Limits
@@ -90,7 +90,11 @@ def send(
     """Send the day's whole schedule as its next version, and wait for the verdict."""
     request, body = _read(day, file, intraday)
     _show(request)
-    shared.send(context.obj(), "PUT", f"/v1/schedules/{day}", body, question="Send it?", yes=yes, wait=wait)
+    found, etag = (api := context.obj()).look(path := f"/v1/schedules/{day}")
+    if found:
+        schedule_changes.show(request, found["in_force"])
+        shared.note_open(found["job"])
+    shared.send(api, "PUT", path, body, etag=etag, question="Send it?", yes=yes, wait=wait)
 
 
 @app.command()
@@ -118,7 +122,11 @@ def mismatches(context: typer.Context, day: Day, refresh: shared.Refresh = False
 @app.command()
 def position(context: typer.Context, day: Day, file: shared.Output = None, refresh: shared.Refresh = False) -> None:
     """The confirmed net position, as CSV or XLSX."""
-    shared.export(context.obj(), f"/v1/positions/{day}", file, refresh=refresh)
+    found = (api := context.obj()).call("GET", path := f"/v1/positions/{day}", refresh=refresh)
+    shared.export(api, path, file)
+    finality = "final" if found["final"] else "not final"
+    currency = "up to date" if found["up_to_date"] else "NOT up to date: a newer version is still unconfirmed"
+    typer.echo(f"The {found['process']} position of {day} is {finality}, and {currency}.", err=True)
 
 
 @app.command()
@@ -132,6 +140,15 @@ def settlements(
     refresh: shared.Refresh = False,
 ) -> None:
     """The settlement of a range of days, as CSV or XLSX."""
-    shared.export(
-        context.obj(), "/v1/settlements", file, **{"from": first, "to": last}, kind=kind, run=run, refresh=refresh
-    )
+    api, query = context.obj(), {"from": first, "to": last, "kind": kind, "run": run}
+    one_run = query | {"run": None if run == "all" else run}  # so that one page has every day
+    items = api.call("GET", "/v1/settlements", **one_run, refresh=refresh, limit=1000)["items"]
+    hint = "" if refresh else " To ask OKTE now, add --refresh."
+    if not items:
+        common.fail(f"No {kind} settlement is known for {first} to {last}.{hint}")
+    shared.export(api, "/v1/settlements", file, **query)
+    asked = (str(first + timedelta(days=n)) for n in range((last - first).days + 1))
+    if absent := [day for day in asked if not any(each["from"] <= day <= each["to"] for each in items)]:
+        typer.echo(
+            f"No settlement is known for {len(absent)} of the days, the first being {absent[0]}.{hint}", err=True
+        )

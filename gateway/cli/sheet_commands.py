@@ -78,12 +78,26 @@ def read_file(file: Path, read: Callable[[bytes], T]) -> T:
         common.fail("\n".join([f"{file} is refused:", *lines, *([f"  and {more} more"] if more else [])]))
 
 
-def send(client: Client, method: str, path: str, body: Any, *, question: str, yes: bool, wait: int) -> None:
-    """Exits with 0 only if OKTE has accepted it in full."""
-    if not yes and sys.stdin.isatty():
-        client.call(method, path, body, dry_run=True)  # so that nobody confirms what will be refused
+def _is_terminal() -> bool:
+    return sys.stdin.isatty()
+
+
+def note_open(job: dict[str, Any] | None) -> None:
+    if job and job["state"] in OPEN:
+        typer.echo(
+            output.printable(f"Job {job['id']} from {job['submitted_by']} is {job['state']}, and is replaced too.")
+        )
+
+
+def send(
+    client: Client, method: str, path: str, body: Any, *, etag: str | None, question: str, yes: bool, wait: int
+) -> None:
+    """Replaces only the state that `etag` stands for. Exits with 0 only if OKTE has accepted it in full."""
+    unchanged = {"If-Match": etag} if etag else {}
+    if not yes and _is_terminal():
+        client.call(method, path, body, unchanged, dry_run=True)  # so that nobody confirms what will be refused
         typer.confirm(question, abort=True, err=True)
-    job = client.call(method, path, body, {"Idempotency-Key": uuid4().hex})
+    job = client.call(method, path, body, unchanged | {"Idempotency-Key": uuid4().hex})
     typer.echo(f"Sending as job {job['id']}.", err=True)
     for left in range(wait, 0, -60):
         if job["state"] in OPEN:

@@ -1,14 +1,17 @@
 """A trader's day from the terminal."""
 
 import asyncio
+import csv
 
 import pytest
 import python_calamine
+import typer
 from typer.testing import CliRunner
 
+from gateway.cli import sheet_commands
 from gateway.cli.commands import app
 from gateway.market import tables
-from tests.world import DAY, PARTNER, QUARTERS, series
+from tests.world import DAY, PARTNER, QUARTERS, order, series
 
 
 @pytest.fixture
@@ -44,6 +47,9 @@ async def test_bids_from_a_workbook_to_their_results(world, run, tmp_path):
     assert "409" in (await run("order", "withdraw", DAY, "sell")).stderr
     await run("order", "results", DAY, "--refresh", "-o", "results.xlsx")
     assert rows_of(tmp_path / "results.xlsx")[1][5] == 1.5
+    *_, last = csv.DictReader((await run("order", "evaluation", DAY, "--refresh")).stdout.splitlines())
+    daily = (await world.get(f"/v1/evaluations/{DAY}"))["daily"]
+    assert (last["period"], {name: last[name] or None for name in daily}) == ("day", daily)
 
 
 async def test_a_schedule_from_csv_to_its_position(world, run, tmp_path):
@@ -58,9 +64,68 @@ async def test_a_schedule_from_csv_to_its_position(world, run, tmp_path):
     (tmp_path / "plan.xml").write_bytes(b"\xef\xbb\xbf" + ess.body)
     assert "version 2" in (await run("schedule", "send", DAY, "plan.xml")).stdout
     await world.move_gates(schedule_corrections=0)
-    assert (await run("schedule", "position", DAY, "--refresh")).stdout.splitlines()[1].endswith(",1.500,0,1.500")
+    position = await run("schedule", "position", DAY, "--refresh")
+    assert position.stdout.splitlines()[1].endswith(",1.500,0,1.500") and "final, and up to date" in position.stderr
+    unknown = await run("schedule", "settlements", "2025-05-01", "2025-05-02", "-o", "may.xlsx")
+    assert (unknown.exit_code, "add --refresh" in unknown.stderr, (tmp_path / "may.xlsx").exists()) == (1, True, False)
     await run("schedule", "settlements", "2025-05-01", "2025-05-02", "--refresh", "-o", "may.xlsx")
     assert len(rows_of(tmp_path / "may.xlsx")) == 1 + 2 * 2 * 96
+    assert "first being 2025-04-30" in (await run("schedule", "settlements", "2025-04-30", "2025-05-01")).stderr
+
+
+def write_plan(file, header):
+    file.write_text("\n".join([f"Period,{header}", *(f"{n + 1},2" for n in range(QUARTERS))]))
+
+
+async def test_a_series_that_the_sheet_leaves_out_is_shown_before_the_question(world, run, tmp_path, monkeypatch):
+    await world.finish("PUT", f"/v1/schedules/{DAY}", {"series": [series("3") | {"side": "sell"}]})
+    write_plan(tmp_path / "plan.csv", f"Buy {PARTNER}")
+    monkeypatch.setattr(sheet_commands, "_is_terminal", lambda: True)
+    declined = await run("schedule", "send", DAY, "plan.csv")
+    assert [" ".join(line.split()) for line in declined.stdout.splitlines() if PARTNER in line][1:] == [
+        f"buy {PARTNER} 0 {QUARTERS // 2} 1-{QUARTERS} new",
+        f"sell {PARTNER} {QUARTERS * 3 // 4} 0 1-{QUARTERS} NOT IN THE FILE: goes as zeros",
+    ]
+    assert (declined.exit_code, len(world.received("Schedule"))) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    ("words", "path", "body"),
+    [
+        (("order", "send", DAY, "buy", "bids.csv"), f"/v1/orders/{DAY}/buy", order()),
+        (("order", "withdraw", DAY, "buy"), f"/v1/orders/{DAY}/buy", order()),
+        (("schedule", "send", DAY, "plan.csv"), f"/v1/schedules/{DAY}", {"series": [series("1")]}),
+    ],
+)
+async def test_what_a_colleague_sends_during_the_question_stays(world, run, tmp_path, monkeypatch, words, path, body):
+    (tmp_path / "bids.csv").write_text("period,quantity,price\n9,10,95.5\n")
+    write_plan(tmp_path / "plan.csv", f"Buy {PARTNER}")
+    await world.finish("PUT", path, body)
+    loop = asyncio.get_running_loop()
+
+    def colleague_sends(*_, **__):
+        asyncio.run_coroutine_threadsafe(world.finish("PUT", path, body), loop).result()
+
+    monkeypatch.setattr(sheet_commands, "_is_terminal", lambda: True)
+    monkeypatch.setattr(typer, "confirm", colleague_sends)
+    late = await run(*words)
+    assert (late.exit_code, "Nothing was sent: somebody else" in late.stderr) == (1, True)
+    assert (await run(*words, "--yes")).exit_code == 0
+
+
+async def test_a_token_that_may_only_write_still_sends(idle, tmp_path):
+    token = "t" * 40
+    await idle.start(api__tokens=[{"name": "desk", "token": token, "scopes": ["orders"], "participants": ["main"]}])
+    (file := tmp_path / "bids.csv").write_text("period,quantity,price\n9,10,95.5\n")
+    words = ["order", "--url", idle.url, "--token", token, "send", str(DAY), "buy", str(file)]
+    sent = await asyncio.to_thread(CliRunner().invoke, app, words)
+    assert (sent.exit_code, "neither shown nor guarded" in sent.stderr) == (0, True), sent.stderr
+
+
+async def test_an_order_from_the_portal_is_shown_as_such(world, run):
+    await world.control("/portal/orders", day=DAY, side="sell", quantity="1.0")
+    assert "sell side was last changed outside" in (await run("order", "show", DAY, "--refresh")).stdout
+    assert "add --refresh." in (await run("order", "results", DAY)).stderr
 
 
 def test_period_9_of_a_winter_day_in_a_preview(tmp_path):
