@@ -84,11 +84,18 @@ def send(
     day: Day,
     file: Path,
     intraday: Intraday = False,
+    changes_from: Annotated[
+        int | None, typer.Option(help="The first changed period, where OKTE holds what this gateway did not send.")
+    ] = None,
     yes: shared.Yes = False,
     wait: shared.Wait = 300,
 ) -> None:
     """Send the day's whole schedule as its next version, and wait for the verdict."""
     request, body = _read(day, file, intraday)
+    if changes_from is not None:
+        if isinstance(body, bytes):
+            common.fail("--changes-from goes with CSV or XLSX, not with an ESS file.", common.WRONG_USAGE)
+        body = request.model_copy(update={"changes_from": changes_from})
     _show(request)
     found, etag = (api := context.obj()).look(path := f"/v1/schedules/{day}")
     if found:

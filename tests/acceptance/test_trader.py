@@ -14,13 +14,6 @@ from gateway.market import tables
 from tests.world import DAY, PARTNER, QUARTERS, order, series
 
 
-@pytest.fixture
-def run(world, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    there = {"OKTE_GATEWAY_URL": world.url, "OKTE_GATEWAY_TOKEN": world.token}
-    return lambda *words: asyncio.to_thread(CliRunner().invoke, app, [str(each) for each in words], env=there)
-
-
 def rows_of(file):
     return python_calamine.CalamineWorkbook.from_path(file).get_sheet_by_index(0).to_python()
 

@@ -8,6 +8,7 @@ import pytest
 
 from gateway.market import days
 from gateway.sandbox.folder import POINTS
+from gateway.sandbox.isom.values import Measured
 from tests.mscons import document, line, quantity, whole_day
 from tests.world import DAY, POINT, order, until
 
@@ -125,6 +126,14 @@ async def test_the_newest_version_is_served_whatever_the_order_of_arrival(world)
 async def test_a_bad_import_names_its_cause_and_stores_nothing(world, file):
     assert "cannot be read" in (await world.call("POST", IMPORTS, file)).faults[0][1]
     assert not await world.items(VALUES)
+
+
+async def test_values_that_okte_takes_back_under_one_version_are_served_again(world):
+    day, held = date(2025, 5, 1), world.okte.isom.values._changed
+    for value in (1, 2, 1):
+        held[POINT, day, "PS15"] = Measured(1, [Decimal(value)] * 96, ["136"] * 96)
+        (item,) = await world.items("/v1/meter-values", point=POINT, from_=day, to=day, refresh="true")
+        assert Decimal(item["energy_kwh"]) == 24 * value
 
 
 async def test_a_pull_of_more_points_than_one_batch_has_them_all(world):

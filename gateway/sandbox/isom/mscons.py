@@ -118,7 +118,8 @@ def message(asked: Asked, number: str, place: tuple[str, str], lines: Sequence[L
     """Lines that are alike but for their values become one."""
     joined: dict[str, Line] = {}
     for line in lines:
-        key = repr((line.product, line.marks, None if line.marks["Z03"] in ("QHR", "OHR") else line.first))
+        day = None if line.marks["Z03"] in ("QHR", "OHR") else line.first
+        key = repr((line.product, line.unit, line.marks, day))
         joined.setdefault(key, replace(line, quantities=[])).quantities.extend(line.quantities)
     places = [edifact.loc("231", grid)] if grid else []
     places.append(edifact.loc(*place, *(_line(index, line) for index, line in enumerate(joined.values(), 1))))
