@@ -11,6 +11,7 @@ from typing import Any
 import structlog
 
 from gateway.config import Settings
+from gateway.engine.call_metrics import CallMetrics
 from gateway.engine.door import Door
 from gateway.engine.lanes import Resources
 from gateway.engine.links import Links
@@ -37,6 +38,7 @@ class Engine:
     lanes: dict[Lane, Resources]
     signals: Signals
     stopped: asyncio.Event = field(default_factory=asyncio.Event)  # no job moves in this process any more
+    calls: CallMetrics = field(default_factory=CallMetrics)
     _doors: dict[Account, Door] = field(default_factory=dict)
 
     @cached_property

@@ -74,13 +74,17 @@ class Delivery:
         transport = self._lane.transport(*self._account)
         action = self._endpoint.contracts[operation.service].action(operation.method)
         try:
-            response = await transport.post(self._endpoint.address(operation.service), action, wire)
+            with self._engine.calls.seconds.labels(operation.system, operation.kind).time():
+                response = await transport.post(self._endpoint.address(operation.service), action, wire)
         except failures.Failure as failure:
-            await self._conclude(entry, failure)
-            return
-        reply = await self._lane.in_thread(self._reply_entry, entry, response)
-        await self._journal_reply(reply)
-        await self._conclude(entry, await self._lane.in_thread(self._read, operation, reply))
+            answer: Any = failure
+        else:
+            reply = await self._lane.in_thread(self._reply_entry, entry, response)
+            await self._journal_reply(reply)
+            answer = await self._lane.in_thread(self._read, operation, reply)
+        if isinstance(answer, failures.Failure):
+            self._engine.calls.errors.labels(operation.system, operation.kind, answer.code).inc()
+        await self._conclude(entry, answer)
 
     def _sign(
         self, operation: Operation[Any, Any], request: Any, notes: dict[str, Any], message_id: UUID

@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from typing import Literal, NamedTuple
 
 import xmlsec
+from cryptography import x509
 from pydantic import SecretStr
 
 from gateway.config import Settings, SystemSettings
@@ -41,11 +43,18 @@ class Login:
     fingerprint: str
 
 
+class InUse(NamedTuple):
+    use: Literal["participant", "okte", "listener"]
+    name: str  # of the participant, the system or the listener's section
+    certificate: x509.Certificate
+
+
 @dataclass
 class Links:
     endpoints: dict[str, Endpoint] = field(default_factory=dict)
     logins: dict[Account, Login] = field(default_factory=dict)
     listeners: dict[str, ssl.SSLContext] = field(default_factory=dict)  # by section; only those with TLS
+    certificates: set[InUse] = field(default_factory=set)
 
 
 def reveal(secret: SecretStr | None) -> str | None:
@@ -75,7 +84,9 @@ def load_links(settings: Settings, systems: Sequence[System]) -> Links:
                 contracts[operation.service].action(operation.method)
         for file in section.signing_certificates:
             with noting("systems", system.name, "signing_certificates"):
-                trusted += map(keys.verifying_key, keys.read_certificates(file))
+                for certificate in keys.read_certificates(file):
+                    trusted.append(keys.verifying_key(certificate))
+                    links.certificates.add(InUse("okte", system.name, certificate))
         with noting("systems", system.name, "ca_file"):
             links.endpoints[system.name] = Endpoint(section, contracts, trusted, keys.client_context(section.ca_file))
         for name, participant in settings.participants.items():
@@ -85,10 +96,12 @@ def load_links(settings: Settings, systems: Sequence[System]) -> Links:
                 if source not in identities:
                     identities[source] = load_identity(own)
                 links.logins[Account(system.name, name)] = _login(identities[source], own, section)
+                links.certificates.add(InUse("participant", name, identities[source].certificate))
     for name, listener in (("api", settings.api), ("callbacks", settings.callbacks)):
         if listener and listener.tls_certificate and listener.tls_key:
             with noting(name, "tls_certificate"):
                 links.listeners[name] = keys.server_context(listener.tls_certificate, listener.tls_key)
+                links.certificates.add(InUse("listener", name, keys.read_certificates(listener.tls_certificate)[0]))
     refuse(faults)
     return links
 

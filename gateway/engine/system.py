@@ -6,6 +6,8 @@ from datetime import date, time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from prometheus_client import Metric
+
 from gateway.config import Settings
 from gateway.config.models import GateName
 from gateway.engine.operation import Context, Operation
@@ -82,6 +84,7 @@ class System:
     readers: Mapping[str, Callable[[Element], Reading]] = field(default_factory=dict)  # by element name
     glance: Callable[[Context, date], Awaitable[Glance]] | None = None
     status: Callable[[Session], Awaitable[dict[str, Any]]] | None = None
+    metrics: Callable[[Session, Settings], Awaitable[list[Metric]]] | None = None
 
     def contracts(self, replacements: Path | None = None) -> dict[str, Contract]:
         """By service. A WSDL among the replacements is used instead of ours."""

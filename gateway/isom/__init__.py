@@ -4,7 +4,7 @@ from pathlib import Path
 
 from gateway.engine import parents
 from gateway.engine.system import System
-from gateway.isom import callbacks, echo, processes, reading
+from gateway.isom import callbacks, echo, metrics, processes, reading
 from gateway.isom.changes import operations as changes
 from gateway.isom.changes import routes as change_routes
 from gateway.isom.changes import tracking
@@ -39,6 +39,7 @@ SYSTEM = System(
     callbacks=callbacks.CALLBACKS,
     readers=reading.READERS,
     status=processes.status,
+    metrics=metrics.measure,
 )
 ROUTES = [
     route

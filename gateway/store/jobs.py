@@ -241,6 +241,32 @@ async def count_open(db: Session, participants: Sequence[str]) -> dict[str, int]
 _OF_INTEREST = "participant IS NOT NULL AND (NOT quiet OR system = 'gateway' OR state = 'failed')"
 
 
+async def count_by_state(db: Session, *, ended: bool) -> dict[tuple[str, ...], float]:
+    """Of the jobs that a listing shows, by participant and state: the open ones, or those that ended within a day."""
+    when = "ended_at > now() - interval '24 hours'" if ended else "ended_at IS NULL"
+    return await _grouped(db, "participant, state", "count(*)", f"{when} AND {_OF_INTEREST}")
+
+
+async def count_needing_person(db: Session) -> dict[tuple[str, ...], float]:
+    condition = "ended_at IS NULL AND state = 'in_doubt' AND run_at IS NULL"
+    return await _grouped(db, "participant", "count(*)", condition)
+
+
+async def nearest_deadlines(db: Session) -> dict[tuple[str, ...], float]:
+    """Seconds left, by participant, kind and state. One that waits for its send_at counts as `held`."""
+    state = "CASE WHEN state = 'queued' AND send_at > now() THEN 'held' ELSE state END"
+    left = "extract(epoch FROM min(deadline) - now())"
+    return await _grouped(db, f"participant, kind, {state}", left, "ended_at IS NULL AND deadline IS NOT NULL")
+
+
+async def _grouped(db: Session, labels: str, measure: str, condition: str) -> dict[tuple[str, ...], float]:
+    rows = await db.rows(
+        f"""SELECT ARRAY[{labels}] AS labels, {measure} AS value FROM jobs
+            WHERE parent_id IS NULL AND participant IS NOT NULL AND {condition} GROUP BY 1"""
+    )
+    return {tuple(row["labels"]): float(row["value"]) for row in rows}
+
+
 async def listing(
     db: Session,
     participants: Sequence[str],

@@ -12,6 +12,7 @@ from gateway.market.types import validated
 from gateway.soap.xml import MAX_BYTES
 from gateway.web import day_routes, job_routes, journal_routes, operation_routes, status_routes
 from gateway.web.calls import Call, Query, Route, answer
+from gateway.web.metrics import Metrics
 from gateway.web.problems import Problem, as_problems
 
 CORE_ROUTES = [
@@ -37,6 +38,7 @@ def application(engine: Engine, routes: Sequence[Route], stopping: Callable[[], 
     app = web.Application(middlewares=[as_problems], client_max_size=MAX_BYTES)
     app.router.add_get("/healthz", alive)
     app.router.add_get("/readyz", ready)
+    app.router.add_get("/metrics", Metrics(engine).serve)
     for route in routes:
         app.router.add_route(route.method, route.path, _handler(engine, route))
     return app

@@ -1,5 +1,6 @@
 """The entries that were seen, and when the feed last answered."""
 
+from datetime import datetime
 from typing import Any
 
 from gateway.isom.processes.feed import Entry
@@ -35,3 +36,14 @@ async def listing(db: Session, before: int | None, limit: int) -> list[dict[str,
 
 async def status(db: Session) -> dict[str, Any]:
     return {"feed_read_at": await db.value("SELECT looked_at FROM isom_feed")}
+
+
+async def silent_since(db: Session, watch: str) -> datetime | None:
+    """The last answer or, if there has been none, when the jobs of that kind began to ask."""
+    since: datetime | None = await db.value(
+        """SELECT coalesce((SELECT looked_at FROM isom_feed),
+                           (SELECT min(created_at) FROM jobs
+                            WHERE ended_at IS NULL AND parent_id IS NULL AND kind = $1))""",
+        watch,
+    )
+    return since

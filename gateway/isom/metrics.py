@@ -1,0 +1,38 @@
+"""The feed's age and yesterday's coverage, for /metrics."""
+
+from typing import get_args
+
+from prometheus_client.core import GaugeMetricFamily, Metric
+
+from gateway.config import Settings
+from gateway.isom.calls import entitled
+from gateway.isom.processes import records, watch
+from gateway.isom.values import coverage_records
+from gateway.isom.values.downloads import METER
+from gateway.isom.values.pull_routes import Coverage
+from gateway.market import days
+from gateway.store.database import Session
+
+
+async def measure(db: Session, settings: Settings) -> list[Metric]:
+    now = await db.now()
+    today = days.day_of(now)
+    feed = GaugeMetricFamily("okte_gateway_feed_age_seconds", "Since ISOM's feed was last read, or first tried.")
+    if since := await records.silent_since(db, watch.WATCH):
+        feed.add_metric([], (now - since).total_seconds())
+    pull = GaugeMetricFamily(
+        "okte_gateway_meter_pull_age_seconds",
+        "Since today's pull_at; negative before it.",
+        (now - days.local_instant(today, settings.metering.pull_at)).total_seconds(),
+    )
+    coverage = GaugeMetricFamily(
+        "okte_gateway_meter_coverage_points",
+        "Metering points by the state of yesterday's values.",
+        labels=["participant", "state"],
+    )
+    for context in entitled(db, settings, METER):
+        name = context.participant_name
+        counts = await coverage_records.counts(db, name, context.participant.metering_points, today - days.ONE_DAY)
+        for state in get_args(Coverage):
+            coverage.add_metric([name, state], counts.get(state, 0))
+    return [feed, pull, coverage]

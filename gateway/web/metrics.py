@@ -1,0 +1,128 @@
+"""/metrics. What comes from the database is the same on every gateway that shares it."""
+
+import asyncio
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import UTC, datetime
+from typing import Any, get_args
+
+from aiohttp import web
+from prometheus_client import ProcessCollector, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from gateway.engine.core import Engine
+from gateway.store import accounts, jobs, states
+from gateway.store.database import UNAVAILABLE, Session
+
+_CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_PATIENCE = 5  # a scrape gives up after 10 seconds, and should learn before then that the database is away
+_REST = 20  # costly counts are reused for this many times as long as they took
+
+
+class Metrics:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._database = engine.lanes["bulk"].database
+        self._process = ProcessCollector(registry=None)
+        self._one_connection = asyncio.Lock()  # the route needs no token
+        self._counting: asyncio.Task[list[Metric]] | None = None
+        self._counts: list[Metric] = []
+        self._counts_until = 0.0
+
+    async def serve(self, _: web.Request) -> web.Response:
+        try:
+            async with asyncio.timeout(_PATIENCE), self._one_connection, self._database.session() as db:
+                stored = await self._current(db)
+        except UNAVAILABLE:
+            stored = []
+        found = [
+            _gauge("database_up", "Whether the database answered.", [], {(): bool(stored)}),
+            *(stored and [*stored, *await self._latest_counts()]),
+            self._certificates(),
+            *self._engine.calls.registry.collect(),
+            *self._process.collect(),
+        ]
+        return web.Response(body=generate_latest(_Found(found)), headers={"Content-Type": _CONTENT_TYPE})
+
+    async def _current(self, db: Session) -> list[Metric]:
+        names, paused = list(self._engine.settings.participants), await accounts.paused(db)
+        return [
+            _gauge(
+                "jobs",
+                "Unfinished jobs.",
+                ["participant", "state"],
+                _with_zeros(await jobs.count_by_state(db, ended=False), names, states.OPEN),
+            ),
+            _gauge(
+                "jobs_needing_person",
+                "Jobs in doubt that the gateway cannot settle by itself.",
+                ["participant"],
+                {(name,): 0 for name in names} | await jobs.count_needing_person(db),
+            ),
+            _gauge(
+                "gate_seconds_left",
+                "Until the nearest gate of a job that OKTE has not confirmed; negative after it.",
+                ["participant", "kind", "state"],
+                await jobs.nearest_deadlines(db),
+            ),
+            _gauge(
+                "account_paused",
+                "Whether calls on this account are stopped.",
+                ["system", "participant"],
+                {account: account in paused for account in self._engine.links.logins},
+            ),
+        ]
+
+    async def _latest_counts(self) -> list[Metric]:
+        """With a large portfolio a count can outlast a scrape, which then shows the one before."""
+        if not self._counting and time.monotonic() >= self._counts_until:
+            self._counting = asyncio.create_task(self._count())
+        if counting := self._counting:
+            await asyncio.wait([counting], timeout=_PATIENCE / 2)
+            if counting.done():
+                self._counting = None
+                self._counts = counting.result()
+        return self._counts
+
+    async def _count(self) -> list[Metric]:
+        engine, started = self._engine, time.monotonic()
+        try:
+            async with self._database.session() as db:
+                final = [state for state in get_args(states.State) if state not in states.OPEN]
+                ended = _with_zeros(await jobs.count_by_state(db, ended=True), engine.settings.participants, final)
+                found = [_gauge("jobs_ended", "Jobs that ended in the last 24 hours.", ["participant", "state"], ended)]
+                for system in engine.systems:
+                    if system.metrics and system.name in engine.links.endpoints:
+                        found += await system.metrics(db, engine.settings)
+        except UNAVAILABLE:
+            return []
+        self._counts_until = started + (time.monotonic() - started) * _REST
+        return found
+
+    def _certificates(self) -> Metric:
+        now = datetime.now(UTC)
+        days_left = {
+            (use, name, f"{each.serial_number:x}"): (each.not_valid_after_utc - now).total_seconds() / 86400
+            for use, name, each in self._engine.links.certificates
+        }
+        return _gauge("certificate_days_left", "Until a certificate expires.", ["use", "name", "serial"], days_left)
+
+
+class _Found(Collector):
+    def __init__(self, metrics: list[Metric]) -> None:
+        self._metrics = metrics
+
+    def collect(self) -> Iterator[Metric]:
+        return iter(self._metrics)
+
+
+def _gauge(name: str, meaning: str, labels: list[str], values: Mapping[Any, float]) -> Metric:
+    gauge = GaugeMetricFamily(f"okte_gateway_{name}", meaning, labels=labels)
+    for key, value in sorted(values.items()):
+        gauge.add_metric(key, value)
+    return gauge
+
+
+def _with_zeros(counts: dict[Any, float], participants: Iterable[str], of_states: Iterable[str]) -> dict[Any, float]:
+    return {(name, state): 0.0 for name in participants for state in of_states} | counts
