@@ -1,6 +1,7 @@
 """The only place that wires things together."""
 
 import asyncio
+import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from gateway.config.fields import Address
 from gateway.engine import expectations, gatekeeper, gates, inbox, lanes, scheduler, worker
 from gateway.engine.core import Engine
 from gateway.engine.links import Links, load_links, out_of_date
+from gateway.engine.reloading import Reloader
 from gateway.market.errors import Invalid
 from gateway.soap import selftest
 from gateway.store import accounts, journal, schema
@@ -34,6 +36,7 @@ class Running:
     engine: Engine
     api_url: str
     callbacks_url: str | None
+    reloader: Reloader
 
 
 @asynccontextmanager
@@ -69,23 +72,23 @@ async def running(settings: Settings) -> AsyncIterator[Running]:
         engine = await _engine(stack, settings, links, url)
         stopping = asyncio.Event()
         api_url = await _listen(
-            stack, api.application(engine, ROUTES, stopping.is_set), settings.api.listen, links, "api"
+            stack, api.application(engine, ROUTES, stopping.is_set), settings.api.listen, engine, "api"
         )
         callbacks_url = None
         if section := settings.callbacks:
-            callbacks_url = await _listen(
-                stack, callbacks.application(engine, section), section.listen, links, "callbacks"
-            )
+            callbacks_url = await _listen(stack, callbacks.application(engine), section.listen, engine, "callbacks")
+        reloader = Reloader(engine)
+        _in_background(stack, _every(1, reloader.try_paused_accounts))
         _start_work(stack, engine)
         stack.callback(stopping.set)
         log.info("serving", api=api_url, callbacks=callbacks_url, environment=settings.environment)
-        yield Running(engine, api_url, callbacks_url)
+        yield Running(engine, api_url, callbacks_url, reloader)
 
 
 async def _engine(stack: AsyncExitStack, settings: Settings, links: Links, url: str) -> Engine:
     engine = Engine(settings, SYSTEMS, links, {}, Signals(url))
     for lane, size in lanes.POOL_SIZES.items():
-        engine.lanes[lane] = lanes.Resources(lane, await Database.open(url, size), links)
+        engine.lanes[lane] = lanes.Resources(lane, await Database.open(url, size))
         stack.push_async_callback(engine.lanes[lane].close)
     _in_background(stack, engine.signals.listen())
     async with engine.lanes["normal"].database.transaction() as tx:
@@ -125,11 +128,16 @@ def _start_work(stack: AsyncExitStack, engine: Engine) -> None:
     stack.push_async_callback(drain)
 
 
-async def _listen(stack: AsyncExitStack, app: web.Application, address: Address, links: Links, section: str) -> str:
+async def _listen(stack: AsyncExitStack, app: web.Application, address: Address, engine: Engine, section: str) -> str:
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=5)
     await runner.setup()
     stack.push_async_callback(runner.cleanup)
-    tls = links.listeners.get(section)
+
+    def present_newest(connection: ssl.SSLSocket | ssl.SSLObject, *_: object) -> None:
+        connection.context = engine.links.listeners[section]
+
+    if tls := engine.links.listeners.get(section):
+        tls.sni_callback = present_newest  # called for every handshake, also without a server name
     try:
         await web.TCPSite(runner, address.host, address.port, ssl_context=tls).start()
     except OSError as error:

@@ -39,6 +39,12 @@ def java():
     need(shutil.which("java"), "Java")
 
 
+@pytest.fixture
+def promtool():
+    need(found := shutil.which("promtool"), "promtool")
+    return found
+
+
 @pytest.fixture(scope="session")
 def postgres():
     with tempfile.TemporaryDirectory(prefix="okte-test-") as folder, EmbeddedPostgres(Path(folder)) as server:

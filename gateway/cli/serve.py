@@ -1,21 +1,39 @@
 import asyncio
+import signal
+from functools import partial
+from pathlib import Path
 
 import structlog
 
 from gateway import app, config
-from gateway.cli import common
+from gateway.cli import common, systemd
 
 
 def serve(file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
-    """Apply migrations, then serve. SIGTERM finishes the calls in flight."""
+    """Apply migrations, then serve. SIGHUP reloads credentials. SIGTERM finishes the calls in flight."""
 
     async def run(settings: config.Settings) -> None:
-        stop = common.stop_signal()
-        async with app.running(settings):
+        stop, hangup = common.stop_signal(), asyncio.Event()
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hangup.set)
+        watchdog = asyncio.create_task(systemd.feed_watchdog())
+        async with app.running(settings) as running:
+            systemd.notify("READY=1", "STATUS=Serving")
+            reloads = asyncio.create_task(_reload_on(hangup, running, file))
             await stop.wait()
+            reloads.cancel()
+            systemd.notify("STOPPING=1", "STATUS=Finishing the calls in flight")
             structlog.get_logger().info("stopping")
+        watchdog.cancel()
 
     with common.explained():
         settings = config.load(file)
         common.start_logging()
         asyncio.run(run(settings))
+
+
+async def _reload_on(hangup: asyncio.Event, running: app.Running, file: Path) -> None:
+    while await hangup.wait():
+        hangup.clear()
+        systemd.notify("RELOADING=1")
+        taken = await running.reloader.reload(partial(config.load, file))
+        systemd.notify("READY=1", "STATUS=Serving" if taken else "STATUS=Serving, but the last reload was refused")

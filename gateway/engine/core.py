@@ -73,7 +73,7 @@ class Engine:
             outcome = Outcome("superseded", outcome.reasons)
         moved = await jobs.move(tx, job, outcome)
         if moved.state != job.state and not moved.quiet:
-            log.info(f"job {moved.state}", job=str(job.id), kind=job.kind, participant=job.participant)
+            log.info(f"job {moved.state}", kind=job.kind, **job.log_context())
         operation = self.operations.get(job.kind)
         served = job.participant in self.settings.participants and job.system in self.links.endpoints
         if operation and served and moved.ended and moved.attempts:

@@ -71,7 +71,7 @@ class Delivery:
             return
         if not (entry := await self._journal_request(draft, notes)):
             return
-        transport = self._lane.transport(*self._account)
+        transport = self._lane.transport(self._endpoint, self._login)
         action = self._endpoint.contracts[operation.service].action(operation.method)
         try:
             with self._engine.calls.seconds.labels(operation.system, operation.kind).time():
@@ -173,6 +173,7 @@ class Delivery:
     async def _journalled(self, request_id: UUID) -> tuple[Message, Any]:
         """A request and what the journal holds of its answer: None if nothing."""
         job = self._claimed
+        structlog.contextvars.bind_contextvars(message=str(request_id))
         async with self._lane.database.session() as db:
             request = await journal.get(db, request_id)
             reply = await journal.reply_to(db, request_id, job.messages)
@@ -239,5 +240,9 @@ class Delivery:
         if isinstance(failure, failures.SecurityRefused):
             self._engine.door(self._account).refused()
             await accounts.refused(tx, self._account, str(failure), self._login.fingerprint)
+            current = self._engine.links.logins[self._account].fingerprint
+            if request and current != self._login.fingerprint:  # reloaded meanwhile: the new ones are untried
+                await accounts.allow_probe(tx, self._account, current)
+                await accounts.return_probe(tx, self._account, request.id)
         elif request:
             await accounts.return_probe(tx, self._account, request.id)

@@ -1,13 +1,13 @@
 """Connections and threads per lane, so that nothing slow can take what a job with a gate needs."""
 
 import asyncio
+import ssl
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from gateway.engine.links import Links, reveal
+from gateway.engine.links import Endpoint, Login, reveal
 from gateway.soap.transport import Transport
-from gateway.store.accounts import Account
 from gateway.store.database import Database
 from gateway.store.job import Lane
 
@@ -17,27 +17,32 @@ POOL_SIZES: dict[Lane, int] = {"urgent": 4, "normal": 6, "bulk": 4}
 
 
 class Resources:
-    def __init__(self, lane: Lane, database: Database, links: Links) -> None:
+    def __init__(self, lane: Lane, database: Database) -> None:
         self.database = database
-        self._lane, self._links = lane, links
+        self._lane = lane
         self._threads = ThreadPoolExecutor(2, lane)
-        self._transports: dict[tuple[str, str | None], Transport] = {}
+        self._transports: dict[ssl.SSLContext, Transport] = {}
 
     async def in_thread(self, function: Callable[..., T], *arguments: Any) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._threads, function, *arguments)
 
-    def transport(self, system: str, participant: str | None = None) -> Transport:
-        """Without a participant it presents no certificate."""
-        if (system, participant) not in self._transports:
-            endpoint = self._links.endpoints[system]
-            self._transports[system, participant] = Transport(
-                self._links.logins[Account(system, participant)].tls if participant else endpoint.tls,
+    def transport(self, endpoint: Endpoint, login: Login | None = None) -> Transport:
+        """For a call that starts at once. Without a login it presents no certificate."""
+        tls = (login or endpoint).tls
+        if tls not in self._transports:
+            self._transports[tls] = Transport(
+                tls,
                 timeout=endpoint.settings.request_timeout,
                 proxy=reveal(endpoint.settings.proxy),
                 # A kept connection that the server has closed would leave a write in doubt for nothing.
                 keep_alive=self._lane == "bulk",
             )
-        return self._transports[system, participant]
+        return self._transports[tls]
+
+    async def close_idle_transports(self) -> None:
+        """After a reload. One that is busy goes with the next."""
+        for transport in [self._transports.pop(tls) for tls, each in list(self._transports.items()) if not each.calls]:
+            await transport.close()
 
     async def close(self) -> None:
         for transport in self._transports.values():

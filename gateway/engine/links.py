@@ -1,4 +1,4 @@
-"""All that a call needs from files, loaded once: keys, trusted certificates and contracts."""
+"""All that a call needs from files, loaded at a start or reload: keys, trusted certificates and contracts."""
 
 import ssl
 from collections.abc import Iterator, Sequence
@@ -61,8 +61,8 @@ def reveal(secret: SecretStr | None) -> str | None:
     return secret.get_secret_value() if secret else None
 
 
-def load_links(settings: Settings, systems: Sequence[System]) -> Links:
-    """Raises Invalid with every fault."""
+def load_links(settings: Settings, systems: Sequence[System], before: Links | None = None) -> Links:
+    """Raises Invalid with every fault. A reload keeps the contracts from `before`."""
     links, faults = Links(), list[Fault]()
 
     @contextmanager
@@ -79,7 +79,7 @@ def load_links(settings: Settings, systems: Sequence[System]) -> Links:
             continue
         contracts, trusted = dict[str, Contract](), list[xmlsec.Key]()
         with noting("systems", system.name, "wsdl_dir"):
-            contracts = system.contracts(section.wsdl_dir)
+            contracts = before.endpoints[system.name].contracts if before else system.contracts(section.wsdl_dir)
             for operation in system.operations:
                 contracts[operation.service].action(operation.method)
         for file in section.signing_certificates:

@@ -79,7 +79,7 @@ class Worker:
         self._engine.signals.fire(self._topic)
 
     async def _work(self, job: Job) -> None:
-        structlog.contextvars.bind_contextvars(job=str(job.id), participant=job.participant)
+        structlog.contextvars.bind_contextvars(**job.log_context())
         try:
             if task := self._tasks.get(job.kind):
                 await task(self._engine, job)

@@ -30,6 +30,7 @@ class Transport:
 
     def __init__(self, tls: ssl.SSLContext, *, timeout: float, proxy: str | None, keep_alive: bool) -> None:
         self._timeout = timeout
+        self.calls = 0  # in flight
         self._session = aiohttp.ClientSession(
             connector=aiohttp.TCPConnector(ssl=tls, force_close=not keep_alive, limit=0),
             headers={"User-Agent": "okte-gateway"},
@@ -52,6 +53,7 @@ class Transport:
         timeout = aiohttp.ClientTimeout(
             seconds, min(_LONGEST_CONNECT, self._timeout * 0.8), ceil_threshold=float("inf")
         )
+        self.calls += 1
         try:
             async with self._session.request(
                 method,
@@ -70,6 +72,8 @@ class Transport:
                 return Response(answer.status, kept, body.getvalue(), datetime.now(UTC))
         except (aiohttp.ClientError, OSError) as error:
             raise self._failure(error, url, seconds) from None
+        finally:
+            self.calls -= 1
 
     def _failure(self, error: Exception, url: str, seconds: float) -> Failure:
         # The error's own text is not passed on: it can hold the proxy's password.

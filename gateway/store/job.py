@@ -95,6 +95,11 @@ class Job(NewJob):
     def view(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _SHOWN}
 
+    def log_context(self) -> dict[str, str | None]:
+        """For each log line about it. The message is the request under way, or else the last attempt."""
+        message = self.open_request or self.last_attempt
+        return {"job": str(self.id), "participant": self.participant, "message": str(message) if message else None}
+
     def summary(self) -> dict[str, Any]:
         return {"id": self.id, "state": self.state}
 

@@ -7,7 +7,6 @@ import structlog
 from aiohttp import web
 from lxml.builder import ElementMaker
 
-from gateway.config.models import Callbacks
 from gateway.engine import inbox
 from gateway.engine.core import Engine
 from gateway.engine.system import Callback
@@ -22,25 +21,23 @@ _MAX_BODY = 8 * 2**20
 _CONTENT_TYPE = "application/soap+xml"
 
 
-def application(engine: Engine, settings: Callbacks) -> web.Application:
+def application(engine: Engine) -> web.Application:
     app = web.Application(client_max_size=_MAX_BODY)
     for system in engine.systems:
         for callback in system.callbacks:
-            app.router.add_post(
-                f"/{callback.service}/Service.svc", partial(_take, engine, settings, system.name, callback)
-            )
+            app.router.add_post(f"/{callback.service}/Service.svc", partial(_take, engine, system.name, callback))
     return app
 
 
-async def _take(
-    engine: Engine, settings: Callbacks, system: str, callback: Callback, request: web.Request
-) -> web.Response:
+async def _take(engine: Engine, system: str, callback: Callback, request: web.Request) -> web.Response:
     body = await request.read()
     try:
         # The specification's own example uses the prefix wsu without declaring it.
         envelope = await engine.lanes["normal"].in_thread(partial(xml.parse, body, undeclared_prefixes=True))
     except Unreadable as error:
         return _fault(400, "Sender", f"The message cannot be read: {error}.")
+    settings = engine.settings.callbacks
+    assert settings is not None
     password = settings.password.get_secret_value()
     given = [xml.text(envelope, f"Header/Security/UsernameToken/{name}") or "" for name in ("Username", "Password")]
     if not hmac.compare_digest("\0".join(given).encode(), f"{settings.username.strip()}\0{password.strip()}".encode()):

@@ -36,9 +36,10 @@ def daily_watch(settings: Settings) -> Daily:
 
 async def look(engine: Engine, claimed: Job) -> None:
     assert claimed.day is not None
-    section, lane = engine.links.endpoints["isom"].settings, engine.lanes[claimed.lane]
+    endpoint, lane = engine.links.endpoints["isom"], engine.lanes[claimed.lane]
+    section = endpoint.settings
     try:
-        response = await lane.transport("isom").get(f"{section.url}/ProcessResults/Feed.svc/?Tradeday={claimed.day}")
+        response = await lane.transport(endpoint).get(f"{section.url}/ProcessResults/Feed.svc/?Tradeday={claimed.day}")
         if response.status != 200:
             raise replies.http_failure(response)
         entries = await lane.in_thread(lambda: feed.read(xml.parse(response.body)))

@@ -1,0 +1,65 @@
+"""What a running gateway takes from a changed configuration, and what waits for a restart."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
+
+from gateway.config.models import Credentials, Listener, Settings, Systems
+from gateway.market.errors import Fault, refuse
+
+M = TypeVar("M", bound=BaseModel)
+
+_OF_PARTICIPANT = (*Credentials.model_fields, *Systems.model_fields)
+_OF_SYSTEM = ("signing_certificates", "ca_file", "proxy")
+
+
+def reloaded(old: Settings, new: Settings) -> Settings:
+    """The old settings with the new credentials. Raises Invalid where these may be meant for someone else."""
+    refuse(
+        Fault((key,), "has changed, so the new credentials may not fit the running gateway. Restart it.")
+        for key in differences(old, new)
+        if key == "environment" or (key.startswith(("participants.", "systems.")) and key.endswith((".eic", ".url")))
+    )
+    participants = {
+        name: _with(each, new.participants.get(name), _OF_PARTICIPANT) for name, each in old.participants.items()
+    }
+    systems = {
+        name: _with(each, getattr(new.systems, name), _OF_SYSTEM) for name, each in old.systems.configured().items()
+    }
+    tokens = [
+        token.model_copy(update={"participants": [name for name in token.participants if name in participants]})
+        if token.participants
+        else token
+        for token in new.api.tokens
+    ]
+    callbacks = old.callbacks and _with(
+        old.callbacks, new.callbacks, ["username", "password", *_tls_keys(old.callbacks, new.callbacks)]
+    )
+    return _with(old, new, ["webhooks", "alerts"]).model_copy(
+        update={
+            "api": _with(old.api, new.api, _tls_keys(old.api, new.api)).model_copy(update={"tokens": tokens}),
+            "callbacks": callbacks,
+            "participants": participants,
+            "systems": old.systems.model_copy(update=systems),
+        }
+    )
+
+
+def differences(old: Any, new: Any, *place: str) -> Iterator[str]:
+    """The keys that differ, never their values."""
+    if isinstance(old, BaseModel | dict) and isinstance(new, BaseModel | dict):
+        old, new = dict(old), dict(new)
+        for key in old | new:
+            yield from differences(old.get(key), new.get(key), *place, key)
+    elif old != new:
+        yield ".".join(place)
+
+
+def _with(old: M, new: M | None, keys: Iterable[str]) -> M:
+    return old.model_copy(update={key: getattr(new, key) for key in keys}) if new else old
+
+
+def _tls_keys(old: Listener, new: Listener | None) -> list[str]:
+    """An open port can change its certificate, but cannot begin or cease to speak TLS."""
+    return ["tls_certificate", "tls_key"] if old.tls_key and new and new.tls_key else []

@@ -1,0 +1,67 @@
+"""New certificates, passwords and tokens for a running engine. Calls in flight end with the old ones."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+
+import structlog
+
+from gateway.config import Settings
+from gateway.config.reloading import differences, reloaded
+from gateway.engine.core import Engine
+from gateway.engine.links import load_links, out_of_date
+from gateway.market.errors import Invalid
+from gateway.store import accounts
+from gateway.store.database import UNAVAILABLE
+
+log = structlog.get_logger()
+
+_REFUSED = "reload refused: the old configuration stays in force"
+
+
+class Reloader:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._untried: set[accounts.Account] = set()
+
+    async def reload(self, load: Callable[[], Settings]) -> bool:
+        """All or nothing. Returns whether the new configuration was taken."""
+        engine, old = self._engine, self._engine.settings
+        try:
+            wanted = await asyncio.to_thread(load)
+            settings = reloaded(old, wanted)
+            links = await asyncio.to_thread(load_links, settings, engine.systems, engine.links)
+        except Invalid as error:
+            log.error(_REFUSED, faults=[str(fault) for fault in error.faults])
+            return False
+        except Exception:
+            log.exception(_REFUSED)
+            return False
+        renewed = [
+            account
+            for account, login in links.logins.items()
+            if login.fingerprint != engine.links.logins[account].fingerprint
+        ]
+        engine.settings, engine.links = settings, links
+        for account in renewed:
+            engine.door(account).refused()  # the new password may be wrong, and a burst could lock the account
+        self._untried.update(renewed)
+        with suppress(*UNAVAILABLE):
+            await self.try_paused_accounts()
+        for lane in engine.lanes.values():
+            await lane.close_idle_transports()
+        for fault in out_of_date(links):
+            log.warning(str(fault))
+        if waiting := list(differences(settings, wanted)):
+            log.warning("these changed keys need a restart, and keep their old values until then", keys=waiting)
+        log.info("reloaded", changed=list(differences(old, settings)), new_logins=["/".join(each) for each in renewed])
+        return True
+
+    async def try_paused_accounts(self) -> None:
+        """New credentials earn one probe. Also a chore, for a reload that found the database away."""
+        for account in list(self._untried):
+            fingerprint = self._engine.links.logins[account].fingerprint
+            async with self._engine.lanes["normal"].database.transaction() as tx:
+                await accounts.allow_probe(tx, account, fingerprint)
+            if fingerprint == self._engine.links.logins[account].fingerprint:
+                self._untried.discard(account)
