@@ -18,6 +18,7 @@ from gateway.engine.core import Engine
 from gateway.engine.links import Links, load_links, out_of_date
 from gateway.engine.reloading import Reloader
 from gateway.market.errors import Invalid
+from gateway.notify.service import notifying
 from gateway.soap import selftest
 from gateway.store import accounts, journal, schema
 from gateway.store.database import UNAVAILABLE, Database
@@ -70,6 +71,7 @@ async def running(settings: Settings) -> AsyncIterator[Running]:
         for name in await schema.migrate(url, settings.environment):
             log.info("migrated", migration=name)
         engine = await _engine(stack, settings, links, url)
+        await stack.enter_async_context(notifying(engine, url))
         stopping = asyncio.Event()
         api_url = await _listen(
             stack, api.application(engine, ROUTES, stopping.is_set), settings.api.listen, engine, "api"

@@ -30,6 +30,9 @@ def status(
     ]
     output.table(("Participant", "System", "Account", ""), accounts)
     typer.echo()
+    if subscribers := [*found.get("webhooks", []), *found.get("alerts", [])]:
+        output.table(("Webhook or alerts", "Events behind", ""), map(_delivery, subscribers))
+        typer.echo()
     gates = [
         (day["participant"], day["day"], name, output.local(gate["closes_at"]), _left(gate))
         for day in found["days"]
@@ -39,6 +42,11 @@ def status(
     typer.echo()
     held = [(day["participant"], day["day"], *line) for day in found["days"] for line in _in_force(day)]
     output.table(("Participant", "Day", "What", "In force", "Last job", ""), held)
+
+
+def _delivery(to: dict[str, Any]) -> tuple[str, int, str]:
+    state = f"FAILING since {output.local(to['failing_since'])}: {to['error']}" if to["failing"] else "ok"
+    return to["name"], to["behind"], state
 
 
 def _in_force(day: dict[str, Any]) -> Iterator[tuple[str, str, str, str]]:

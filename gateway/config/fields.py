@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import time
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
@@ -107,6 +108,14 @@ def _https(url: str) -> str:
     return url.rstrip("/")
 
 
+def _http(url: SecretStr) -> SecretStr:
+    with suppress(ValueError):  # its text would quote the address
+        parts = urlsplit(url.get_secret_value())
+        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
+            return url
+    raise ValueError("must be an http:// or https:// address")
+
+
 def parse_clock(value: Any) -> time:
     if isinstance(value, str) and re.fullmatch(r"([01]\d|2[0-3]):[0-5]\d(:[0-5]\d)?", value):
         return time.fromisoformat(value)
@@ -137,6 +146,7 @@ File = Annotated[Location, AfterValidator(_existing)]
 Folder = Annotated[Location, AfterValidator(_folder)]
 Text = Annotated[str, BeforeValidator(_filled)]
 Secret = Annotated[SecretStr, BeforeValidator(_filled)]
+SecretUrl = Annotated[Secret, AfterValidator(_http)]
 HttpsUrl = Annotated[Text, AfterValidator(_https)]
 Clock = Annotated[time, BeforeValidator(parse_clock)]
 Listen = Annotated[Address, BeforeValidator(parse_address)]

@@ -1,12 +1,15 @@
 """Every key of the configuration. docs/configuration.md explains them."""
 
+import base64
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import time
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeInt, PositiveInt, SecretStr, field_validator, model_validator
+from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, SecretStr, field_validator, model_validator
 
+from gateway.config.channels import open_channel
 from gateway.config.fields import (
     Clock,
     File,
@@ -16,6 +19,7 @@ from gateway.config.fields import (
     Location,
     Seconds,
     Secret,
+    SecretUrl,
     Section,
     Text,
     both_or_neither,
@@ -215,14 +219,43 @@ class Retention(Section):
 
 
 class Webhook(Section):
-    url: Secret
+    name: Annotated[str, Field(pattern=r"^[\w-]+$")] | None = None
+    url: SecretUrl
     secret: Secret
-    events: list[str] = ["*"]
+    events: list[Text] = Field(["*"], min_length=1)
+
+    @field_validator("secret")
+    @classmethod
+    def _decodes(cls, secret: SecretStr) -> SecretStr:
+        _signing_key(secret)
+        return secret
+
+    @property
+    def signing_key(self) -> bytes:
+        return _signing_key(self.secret)
+
+    @property
+    def identity(self) -> str:
+        """What its place in the events is kept under."""
+        return self.name or self.url.get_secret_value()
+
+
+def _signing_key(secret: SecretStr) -> bytes:
+    text = secret.get_secret_value().removeprefix("whsec_").rstrip("=")
+    with suppress(ValueError):
+        if key := base64.b64decode(text + "=" * (-len(text) % 4), validate=True):
+            return key
+    raise ValueError("must be whsec_ and a key in base64, such as from `openssl rand -base64 32`")
+
+
+def _sendable(url: SecretStr) -> SecretStr:
+    open_channel(url.get_secret_value())
+    return url
 
 
 class Alerts(Section):
-    urls: list[Secret] = []
-    heartbeat_url: Secret | None = None
+    urls: list[Annotated[Secret, AfterValidator(_sendable)]] = []
+    heartbeat_url: SecretUrl | None = None
 
 
 class Settings(Section):
@@ -240,6 +273,13 @@ class Settings(Section):
     webhooks: list[Webhook] = []
     alerts: Alerts | None = None
 
+    @field_validator("webhooks")
+    @classmethod
+    def _distinct_webhooks(cls, webhooks: list[Webhook]) -> list[Webhook]:
+        if len({each.identity for each in webhooks}) < len(webhooks):
+            raise ValueError("each webhook needs a name of its own, or without a name a url of its own")
+        return webhooks
+
     @model_validator(mode="after")
     def _participants_fit(self) -> Self:
         for token in self.api.tokens:
@@ -252,6 +292,5 @@ class Settings(Section):
         return self
 
     def without_effect(self) -> list[str]:
-        """Keys that are checked but not acted on. Nobody should trust an alert that will never come."""
-        sections = {"retention": self.retention, "webhooks": self.webhooks, "alerts": self.alerts}
-        return [name for name, section in sections.items() if section]
+        """Keys that are checked but not acted on."""
+        return ["retention"] if self.retention else []

@@ -7,12 +7,19 @@ from gateway.store.database import Session
 
 
 async def after(
-    db: Session, last_seen: int, participants: Sequence[str], *, type: str | None, limit: int
+    db: Session, last_seen: int, participants: Sequence[str] | None, *, type: str | None, limit: int
 ) -> list[dict[str, Any]]:
     """In commit order. Events of no participant are for all."""
     return await db.rows(
         """SELECT id, type, at AS timestamp, participant, severity, data FROM events
-           WHERE id > $1 AND (participant IS NULL OR participant = ANY($2)) AND ($3::text IS NULL OR type = $3)
+           WHERE id > $1 AND (participant IS NULL OR $2::text[] IS NULL OR participant = ANY($2))
+             AND ($3::text IS NULL OR type = $3)
            ORDER BY id LIMIT $4""",
         *(last_seen, participants, type, limit),
     )
+
+
+async def newest(db: Session) -> int:
+    """No event with this id or a lower one is still to come."""
+    last: int = await db.value("SELECT coalesce(max(id), 0) FROM events")
+    return last

@@ -3,6 +3,7 @@
 from typing import Any
 
 from gateway.market import days
+from gateway.notify import service
 from gateway.store import accounts, jobs
 from gateway.store.accounts import Account
 from gateway.store.database import Session
@@ -35,6 +36,7 @@ async def status(call: Call[Query]) -> Any:
                 for system in engine.systems
                 if system.name in engine.links.endpoints
             },
+            **await service.status(db, engine.settings),
             "as_of": now,
         }
 

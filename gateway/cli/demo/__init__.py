@@ -12,7 +12,7 @@ import typer
 from gateway import app, config
 from gateway.cli import common
 from gateway.cli.client import Client, Refused
-from gateway.cli.demo import metering, remit, trading
+from gateway.cli.demo import hooks, metering, remit, trading
 from gateway.cli.demo.stage import Stage, StepFailed
 from gateway.sandbox import Folder, Sandbox
 
@@ -38,16 +38,16 @@ def demo(
 async def _run(folder: Path, *, stay: bool) -> None:
     stop = common.stop_signal()
     typer.echo("Starting PostgreSQL, a sandbox in OKTE's place, and the gateway. Nothing leaves this machine.")
-    async with Sandbox(Folder(folder)) as sandbox:
+    async with Sandbox(Folder(folder)) as sandbox, hooks.listening() as other_app:
         behaviour = sandbox.okte.behaviour
         behaviour.verdict_delay, behaviour.daily_run_at = 0.4, None
         file = sandbox.folder.write_configuration(sandbox.url, api_port=0, callbacks_port=0, poll_interval=0.2)
         # So that the scenes start the pulls, at whatever hour this runs.
         by_hand = {"OKTE_GATEWAY__METERING__PULL_AT": "23:59:59", "OKTE_GATEWAY__SETTLEMENTS__PULL_AT": "[]"}
-        async with app.running(config.load(file, by_hand)) as gateway:
+        async with app.running(config.load(file, by_hand | other_app.settings)) as gateway:
             behaviour.callbacks_url = gateway.callbacks_url
             stage = Stage(Client(gateway.api_url, sandbox.folder.tokens["main"]), Client(sandbox.control_url, "none"))
-            for scene in _SCENES:
+            for scene in [*_SCENES, other_app.scene]:
                 if stop.is_set():
                     raise StepFailed("interrupted")
                 await scene(stage)

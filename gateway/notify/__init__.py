@@ -1,0 +1,1 @@
+"""Telling apps and people: webhooks, alerts, the heartbeat and warnings about certificates."""

@@ -1,0 +1,102 @@
+"""Keeps a task for each webhook and alert channel of the configuration, as that changes."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
+from contextlib import asynccontextmanager
+from functools import partial
+from typing import Any
+
+import structlog
+
+from gateway.config import Settings
+from gateway.engine.core import Engine
+from gateway.notify import alerts, calling, certificates, following, vitals, webhooks
+from gateway.notify.following import Means, Subscriber
+from gateway.store import subscribers
+from gateway.store.database import UNAVAILABLE, Database, Session
+
+log = structlog.get_logger()
+
+Round = Callable[[], Awaitable[None]]
+
+
+class _Crew:
+    def __init__(self, engine: Engine, means: Means) -> None:
+        self._engine, self._means = engine, means
+        self._served: object = None
+        self._tasks: list[asyncio.Task[None]] = []
+        self._outages = defaultdict[str, vitals.Outage](vitals.Outage)
+
+    async def match_settings(self) -> None:
+        settings, means = self._engine.settings, self._means
+        if (settings.webhooks, settings.alerts) == self._served:
+            return
+        channels = alerts.channels(settings)
+        everyone = [*webhooks.endpoints(settings), *channels]
+        for each in everyone:
+            async with means.database.session() as db:
+                await subscribers.enrol(db, each.key)
+        await self.stop()
+        rounds: list[Round] = [partial(following.serve, means, each) for each in everyone]
+        rounds += [partial(vitals.watch_database, means, each, self._outages[each.key]) for each in channels]
+        self._tasks, self._served = _start(rounds), (settings.webhooks, settings.alerts)
+
+    async def follow_reloads(self) -> None:
+        await asyncio.sleep(0.25)
+        await self.match_settings()
+
+    async def stop(self) -> None:
+        await _stop(self._tasks)
+
+
+@asynccontextmanager
+async def notifying(engine: Engine, database_url: str) -> AsyncIterator[None]:
+    """Enter it before any work starts, so that a new subscriber gets the first event."""
+    database = await Database.open(database_url, 2)
+    try:
+        async with calling.session() as http:
+            means = Means(database, http, engine.signals)
+            crew = _Crew(engine, means)
+            await crew.match_settings()
+            warn = partial(certificates.watch, engine, database, set())
+            tasks = _start([crew.follow_reloads, partial(vitals.beat, engine, means), warn])
+            try:
+                yield
+            finally:
+                await _stop(tasks)
+                await crew.stop()
+    finally:
+        database.close()
+
+
+async def status(db: Session, settings: Settings) -> dict[str, list[dict[str, Any]]]:
+    async def views(group: Sequence[Subscriber]) -> list[dict[str, Any]]:
+        rows = await subscribers.progress(db, [each.key for each in group])
+        return [
+            {"name": each.name, "failing": row["failures"] > 0} | row for each, row in zip(group, rows, strict=True)
+        ]
+
+    return {"webhooks": await views(webhooks.endpoints(settings)), "alerts": await views(alerts.channels(settings))}
+
+
+def _start(rounds: Iterable[Round]) -> list[asyncio.Task[None]]:
+    return [asyncio.create_task(_repeat(each)) for each in rounds]
+
+
+async def _repeat(round: Round) -> None:
+    task = asyncio.current_task()
+    while task and not task.cancelling():  # a connection that breaks while it is given back swallows the cancellation
+        try:
+            await round()
+        except UNAVAILABLE:
+            await asyncio.sleep(1)  # the workers log it
+        except Exception:
+            log.exception("notifying failed")
+            await asyncio.sleep(5)
+
+
+async def _stop(tasks: list[asyncio.Task[None]]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)

@@ -1,0 +1,82 @@
+"""What must get out when events cannot: the alert that the database is away, and the heartbeat that then stops."""
+
+import asyncio
+import time
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import structlog
+
+from gateway.engine.core import Engine
+from gateway.market import days
+from gateway.notify import calling, wording
+from gateway.notify.alerts import Channel
+from gateway.notify.following import Means, Undelivered, backoff
+from gateway.store.database import UNAVAILABLE
+
+log = structlog.get_logger()
+
+AWAY_AFTER = 10.0  # a restart of PostgreSQL wakes nobody
+HEARTBEAT = 60.0
+LOOK_EVERY = 1.0
+
+
+@dataclass
+class Outage:
+    """A channel's view of the database. It outlives a reload, so that one outage is one alert."""
+
+    since: datetime | None = None
+    told: bool = False
+    failures: int = 0
+
+
+async def _answers(means: Means) -> bool:
+    try:
+        async with asyncio.timeout(5), means.database.session() as db:
+            await db.now()
+    except UNAVAILABLE:
+        return False
+    return True
+
+
+async def watch_database(means: Means, channel: Channel, outage: Outage) -> None:
+    """One round. An outage that was due an alert gets one, even if it is over before that can be sent."""
+    await asyncio.sleep(backoff(outage.failures, channel.longest_wait) if outage.failures else LOOK_EVERY)
+    now = datetime.now(UTC)
+    if not await _answers(means):
+        outage.since = outage.since or now
+        if not outage.told and (now - outage.since).total_seconds() >= AWAY_AFTER:
+            message = f"PostgreSQL has not answered this gateway since {days.local_text(outage.since)}."
+            outage.told = await _tell(channel, outage, "database.away", "critical", message)
+        return
+    if outage.since and (outage.told or outage.failures):
+        message = f"PostgreSQL answers again. It was away from {days.local_text(outage.since)}."
+        if not await _tell(channel, outage, "database.back", "info", message):
+            outage.told = False  # if it goes again meanwhile, that is news
+            return
+    outage.since, outage.told = None, False
+
+
+async def _tell(channel: Channel, outage: Outage, type: str, severity: str, message: str) -> bool:
+    event = {"type": type, "severity": severity, "participant": None, "timestamp": datetime.now(UTC)}
+    try:
+        await channel.send(wording.alert(event | {"data": {"message": message}}, channel.environment))
+    except Undelivered as error:
+        log.warning("cannot send an alert", to=channel.name, alert=type, error=str(error))
+        outage.failures += 1
+        return False
+    outage.failures = 0
+    return True
+
+
+async def beat(engine: Engine, means: Means) -> None:
+    """One round."""
+    url, started = engine.settings.alerts and engine.settings.alerts.heartbeat_url, time.monotonic()
+    if not url or engine.stopped.is_set() or not await _answers(means):
+        await asyncio.sleep(LOOK_EVERY)
+        return
+    try:
+        await calling.call(means.http, "GET", url)
+    except Undelivered as error:
+        log.warning("cannot send the heartbeat", error=str(error))
+    await asyncio.sleep(started + HEARTBEAT - time.monotonic())

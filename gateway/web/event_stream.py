@@ -1,0 +1,70 @@
+"""Events as a server-sent stream."""
+
+import re
+import time
+from contextlib import suppress
+from typing import Any
+
+from aiohttp import web
+
+from gateway.market import jsontext
+from gateway.market.errors import Invalid
+from gateway.store import events, signals
+from gateway.store.database import EVENTS_TOPIC, UNAVAILABLE
+from gateway.web.calls import Call
+
+MEDIA_TYPE = "text/event-stream"
+
+_BATCH = 100
+_KEEP_ALIVE = 15  # proxies cut a silent connection
+
+
+async def stream(call: Call[Any], after: int, type: str | None) -> web.StreamResponse:
+    engine, reach = call.engine, call.reach
+
+    async def read(position: int) -> tuple[list[dict[str, Any]], int]:
+        """The next events, and where to go on: past those that are not for this reader."""
+        async with engine.lanes["bulk"].database.session() as db:  # orders come in through the normal lane
+            newest = await events.newest(db)
+            found = await events.after(db, position, reach, type=type, limit=_BATCH)
+        last = found[-1]["id"] if found else position
+        return found, last if len(found) == _BATCH else max(last, newest)
+
+    def goes_on() -> bool:
+        """A reload may have withdrawn the token, or changed what it reaches."""
+        allowed = call.token in engine.settings.api.tokens and call.reach == reach
+        return allowed and call.request.transport is not None and not engine.stopped.is_set()
+
+    signal = engine.signals.next(EVENTS_TOPIC)
+    found, position = await read(_last_event_id(call.request, after))  # a first failure is still a problem+json
+    headers = {"Content-Type": MEDIA_TYPE, "Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+    response = web.StreamResponse(headers=headers)
+    with suppress(ConnectionError):
+        await response.prepare(call.request)
+        await response.write(b"retry: 2000\n\n")
+        written = time.monotonic()
+        while True:
+            if found or time.monotonic() - written > _KEEP_ALIVE:
+                await response.write(b"".join(map(_frame, found)) or b": alive\n\n")
+                written = time.monotonic()
+            if len(found) < _BATCH:
+                await signals.wait(signal, 1)
+            if not goes_on():
+                break
+            signal, found = engine.signals.next(EVENTS_TOPIC), []
+            with suppress(*UNAVAILABLE):
+                found, position = await read(position)
+    return response
+
+
+def _last_event_id(request: web.Request, otherwise: int) -> int:
+    """It wins over the parameters, since a client that reconnects repeats its first address."""
+    if not (given := request.headers.get("Last-Event-ID", "").strip()):
+        return otherwise
+    if not re.fullmatch(r"[0-9]{1,18}", given):
+        raise Invalid.at("?Last-Event-ID", "must be the id of an event")
+    return int(given)
+
+
+def _frame(event: dict[str, Any]) -> bytes:
+    return f"id: {event['id']}\nevent: {event['type']}\ndata: {jsontext.dumps(event)}\n\n".encode(errors="replace")
