@@ -36,7 +36,7 @@ async def stream(call: Call[Any], after: int, type: str | None) -> web.StreamRes
         return allowed and call.request.transport is not None and not engine.stopped.is_set()
 
     signal = engine.signals.next(EVENTS_TOPIC)
-    found, position = await read(_last_event_id(call.request, after))  # a first failure is still a problem+json
+    found, position = await read(await _start(call, after))  # a first failure is still a problem+json
     headers = {"Content-Type": MEDIA_TYPE, "Cache-Control": "no-store", "X-Accel-Buffering": "no"}
     response = web.StreamResponse(headers=headers)
     with suppress(ConnectionError):
@@ -57,12 +57,15 @@ async def stream(call: Call[Any], after: int, type: str | None) -> web.StreamRes
     return response
 
 
-def _last_event_id(request: web.Request, otherwise: int) -> int:
-    """It wins over the parameters, since a client that reconnects repeats its first address."""
-    if not (given := request.headers.get("Last-Event-ID", "").strip()):
+async def _start(call: Call[Any], otherwise: int) -> int:
+    """Last-Event-ID wins over the parameters, since a client that reconnects repeats its first address."""
+    if not (given := call.request.headers.get("Last-Event-ID", "").strip()):
         return otherwise
-    if not re.fullmatch(r"[0-9]{1,18}", given):
-        raise Invalid.at("?Last-Event-ID", "must be the id of an event")
+    async with call.engine.lanes["bulk"].database.session() as db:
+        newest = await events.newest(db)
+    # An id from another database, or from before a restore, would silently skip events.
+    if not re.fullmatch(r"[0-9]{1,18}", given) or int(given) > newest:
+        raise Invalid.at("?Last-Event-ID", "is not the id of an event here")
     return int(given)
 
 

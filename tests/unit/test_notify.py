@@ -1,0 +1,55 @@
+import ast
+import re
+
+import pytest
+
+from gateway import config
+from gateway.market.errors import Invalid
+from gateway.notify.advice import ADVICE
+from tests.listeners import SECRET
+from tests.world import ROOT
+
+# Where the type is put together at run time.
+COMPOSED = {
+    "f'job.{job.state}'": ["job.in_doubt", "job.rejected", "job.failed", "job.missed", "job.partial"],
+    "f'report.{state}'": ["report.awaiting_approval", "report.not_sending"],
+}
+
+
+def alerting_types():
+    """Of every `emit` in the source that names a severity."""
+    for file in (ROOT / "gateway").rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text())):
+            is_emit = isinstance(node, ast.Call) and getattr(node.func, "attr", None) == "emit"
+            if is_emit and len(node.args) + len(node.keywords) > 3:
+                type = node.args[0]
+                yield from [type.value] if isinstance(type, ast.Constant) else COMPOSED[ast.unparse(type)]
+
+
+def test_every_warning_or_critical_event_has_advice():
+    assert set(ADVICE) == {*alerting_types(), "database.away", "database.back"}
+
+
+def test_the_runbook_has_one_entry_for_each_alert_and_each_prometheus_rule():
+    rules = set(re.findall(r"- alert: (\w+)", (ROOT / "deploy/alerts.yml").read_text()))
+    entries = re.findall(r"^### (\S+)\n\n\S", (ROOT / "docs/runbook.md").read_text(), re.MULTILINE)
+    assert sorted(entries) == sorted([*ADVICE, *rules])
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "place"),
+    [
+        ("WEBHOOKS", f'[{{"url": "ftp://hush", "secret": "{SECRET}"}}]', "url"),
+        ("WEBHOOKS", f'[{{"url": "http://127.0.0.1:hush/", "secret": "{SECRET}"}}]', "url"),
+        ("WEBHOOKS", '[{"url": "http://127.0.0.1:1/", "secret": "whsec_hush hush!"}]', "secret"),
+        ("WEBHOOKS", "[{0}, {0}]".format(f'{{"url": "http://127.0.0.1:1/hush", "secret": "{SECRET}"}}'), "webhooks"),
+        ("ALERTS__URLS", '["nowhere://hush"]', "urls"),
+        ("ALERTS__HEARTBEAT_URL", "hush", "heartbeat_url"),
+    ],
+)
+def test_an_address_or_secret_that_cannot_work_is_refused_without_being_quoted(folder, caplog, key, value, place):
+    file = folder.write_configuration("https://127.0.0.1:1", api_port=0, callbacks_port=0)
+    with pytest.raises(Invalid) as raised:
+        config.load(file, {f"OKTE_GATEWAY__{key}": value})
+    (fault,) = raised.value.faults
+    assert place in fault.place and "hush" not in f"{fault}{caplog.text}"
