@@ -1,3 +1,6 @@
+import io
+import zipfile
+from pathlib import Path
 from typing import Annotated, Any
 from uuid import UUID
 
@@ -5,8 +8,9 @@ import typer
 
 from gateway.cli import client, common, output
 from gateway.cli.client import Client
+from gateway.market import jsontext
 
-app = typer.Typer(help="List, show, cancel, retry and resolve jobs.", invoke_without_command=True)
+app = typer.Typer(help="List, show, cancel, retry, resolve and export jobs.", invoke_without_command=True)
 
 
 @app.callback()
@@ -74,3 +78,25 @@ def resolve(
 ) -> None:
     """Settle a job that is in doubt."""
     output.data(context.obj().call("POST", f"/v1/jobs/{id}/resolve", {"arrived": arrived, "note": note}))
+
+
+@app.command()
+def export(
+    context: typer.Context,
+    id: UUID,
+    to: Annotated[Path | None, typer.Option("--output", "-o", help="Default: job-ID.zip.")] = None,
+) -> None:
+    """Write a job's evidence for a dispute: its history, its messages, and the certificates that verify OKTE's."""
+    packed, to = context.obj().call("GET", f"/v1/jobs/{id}/evidence"), to or Path(f"job-{id}.zip")
+    try:
+        with to.open("xb") as file:  # earlier evidence may hold what has since left the journal
+            file.write(packed)
+    except OSError as error:
+        common.fail(f"{to} cannot be written: {error.strerror}.")
+    manifest = jsontext.loads(zipfile.ZipFile(io.BytesIO(packed)).read("manifest.json"))
+    messages, gone = manifest["messages"], manifest["no_longer_in_journal"]
+    replies = [each for each in messages if each["kind"] == "reply"]
+    verified = sum(each.get("trusted", False) for each in replies)
+    typer.echo(f"Wrote {to}. Messages: {len(messages)}. Replies that verify as OKTE's: {verified} of {len(replies)}.")
+    if gone:
+        typer.echo(f"Messages that are no longer in the journal: {len(gone)}.", err=True)

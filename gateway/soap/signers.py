@@ -1,6 +1,7 @@
 """Saying who signed a reply that does not verify, so that a person can decide whether to trust them."""
 
 import base64
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
 
@@ -12,19 +13,26 @@ from gateway.soap import keys, xml
 from gateway.soap.verifying import Untrusted, verify
 
 
+def embedded(envelope: xml.Element) -> Iterator[x509.Certificate]:
+    """The certificates that a message carries in its header. Nothing says that they are OKTE's."""
+    for header in xml.children(envelope, "Header"):
+        for token in header.iter("{*}BinarySecurityToken", "{*}X509Certificate"):
+            with suppress(ValueError):
+                yield x509.load_der_x509_certificate(base64.b64decode(token.text or ""))
+
+
 def describe(envelope: xml.Element, *, relates_to: str, now: datetime) -> list[str]:
     """Lines for a person. Empty if the signer is not what is wrong with the reply."""
     header = xml.find(envelope, "Header")
     if header is None:
         return []
-    embedded = list(header.iter("{*}BinarySecurityToken", "{*}X509Certificate"))
-    for token in embedded:
-        with suppress(ValueError, Untrusted):
-            certificate = x509.load_der_x509_certificate(base64.b64decode(token.text or ""))
+    carried = list(embedded(envelope))
+    for certificate in carried:
+        with suppress(Untrusted):
             verify(envelope, [keys.verifying_key(certificate)], relates_to=relates_to, now=now)
             return _of_certificate(certificate)
     names = header.iter("{*}KeyIdentifier", "{*}X509IssuerName", "{*}X509SerialNumber")
-    if embedded or not (named := [f"{xml.name(each)}: {(each.text or '').strip()[:300]}" for each in names]):
+    if carried or not (named := [f"{xml.name(each)}: {(each.text or '').strip()[:300]}" for each in names]):
         return []
     return ["The reply only names its certificate:", *named, "Ask OKTE for it, and add it to signing_certificates."]
 

@@ -3,16 +3,21 @@
 from typing import Annotated, Any
 from uuid import UUID
 
+from aiohttp import web
 from pydantic import Field, StrictBool
 
 from gateway.engine import commands
+from gateway.market.errors import Conflict
 from gateway.market.types import Model, validated
-from gateway.store import jobs
+from gateway.store import jobs, journal
 from gateway.store.database import Session
 from gateway.store.job import Job
 from gateway.store.states import State
 from gateway.web.calls import Call, Paged, Position, Query, Route, not_found, page
+from gateway.web.evidence import Evidence
 from gateway.web.writes import wait_for
+
+_MOST_EXPORTED_CALLS = 500
 
 
 class JobFilter(Paged):
@@ -72,6 +77,28 @@ async def get_job(call: Call[Waiting]) -> Any:
     return (await wait_for(call, job, call.query.wait)).view()
 
 
+async def export(call: Call[Query]) -> web.Response:
+    async with call.session() as db:
+        job = await visible_job(call, db, call.id)
+        calls = await jobs.listing(
+            db, call.reach, state=None, kind=None, parent=job.id, before=None, limit=_MOST_EXPORTED_CALLS + 1
+        )
+    if len(calls) > _MOST_EXPORTED_CALLS:
+        advice = f"Export those that matter one by one: GET /v1/jobs?parent={job.id} lists them"
+        raise Conflict("too_many_calls", f"The job has more than {_MOST_EXPORTED_CALLS} calls. {advice}.")
+    in_thread, missing = call.engine.lanes["bulk"].in_thread, []
+    evidence = await in_thread(Evidence, call.engine.settings, job, calls)
+    for id in dict.fromkeys(id for each in (job, *reversed(calls)) for id in each.messages):
+        async with call.session() as db:
+            message = await journal.get(db, id)
+        if message:
+            await in_thread(evidence.add, message)
+        else:
+            missing.append(id)
+    headers = {"Content-Disposition": f'attachment; filename="job-{job.id}.zip"'}
+    return web.Response(body=await in_thread(evidence.finish, missing), content_type="application/zip", headers=headers)
+
+
 async def cancel(call: Call[Query]) -> Any:
     async with call.transaction() as tx:
         return (await commands.cancel(call.engine, tx, await _own_job(call, tx), call.token.name)).view()
@@ -93,6 +120,7 @@ async def resolve(call: Call[Query]) -> Any:
 ROUTES = [
     Route("GET", "/v1/jobs", "read", list_jobs, JobFilter),
     Route("GET", "/v1/jobs/{id}", None, get_job, Waiting),
+    Route("GET", "/v1/jobs/{id}/evidence", "read", export),
     Route("POST", "/v1/jobs/{id}/cancel", None, cancel),
     Route("POST", "/v1/jobs/{id}/retry", None, retry),
     Route("POST", "/v1/jobs/{id}/resolve", "admin", resolve),
