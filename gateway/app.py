@@ -1,6 +1,7 @@
 """The only place that wires things together."""
 
 import asyncio
+import json
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -10,7 +11,7 @@ from functools import partial
 import structlog
 from aiohttp import web
 
-from gateway import isom, isot, iszo, rrm
+from gateway import isom, isot, iszo, openapi, rrm
 from gateway.config import Settings
 from gateway.config.fields import Address
 from gateway.engine import expectations, gatekeeper, gates, inbox, lanes, scheduler, worker
@@ -38,6 +39,10 @@ class Running:
     api_url: str
     callbacks_url: str | None
     reloader: Reloader
+
+
+def description() -> str:
+    return json.dumps(openapi.describe(ROUTES, SYSTEMS), indent=1, ensure_ascii=False) + "\n"
 
 
 @asynccontextmanager
@@ -73,9 +78,9 @@ async def running(settings: Settings) -> AsyncIterator[Running]:
         engine = await _engine(stack, settings, links, url)
         await stack.enter_async_context(notifying(engine, url))
         stopping = asyncio.Event()
-        api_url = await _listen(
-            stack, api.application(engine, ROUTES, stopping.is_set), settings.api.listen, engine, "api"
-        )
+        rest = api.application(engine, ROUTES, stopping.is_set)
+        rest.router.add_get(openapi.PATH, openapi.handler(description))
+        api_url = await _listen(stack, rest, settings.api.listen, engine, "api")
         callbacks_url = None
         if section := settings.callbacks:
             callbacks_url = await _listen(stack, callbacks.application(engine), section.listen, engine, "callbacks")

@@ -9,6 +9,7 @@ from gateway.cli import (
     jobs,
     meter,
     migrate,
+    openapi,
     operations,
     order,
     read,
@@ -36,6 +37,7 @@ for command in (
     demo.demo,
     read.read,
     operations.operations,
+    openapi.openapi,
     status.status,
 ):
     app.command()(command)

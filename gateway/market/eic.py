@@ -6,11 +6,12 @@ from stdnum.eu import eic
 
 OKTE = "24X-OT-SK------V"
 SLOVAK_AREA = "10YSK-SEPS-----K"
+SHAPE = "[0-9A-Z-]{16}"
 
 
 def shaped(code: str) -> str:
     """The form alone. Enough for what we read: anonymised files have wrong check characters."""
-    if not re.fullmatch(r"[0-9A-Z-]{16}", code):
+    if not re.fullmatch(SHAPE, code):
         raise ValueError("must be an EIC: 16 capital letters, digits or hyphens")
     return code
 

@@ -5,7 +5,15 @@ from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    ValidationError,
+    WithJsonSchema,
+)
 
 from gateway.market import days, decimals, eic
 from gateway.market.errors import Invalid, Unreadable, faults_of
@@ -59,5 +67,6 @@ def parse_instant(value: Any) -> datetime:
 Exact = Annotated[Decimal, BeforeValidator(_exact), PlainSerializer(lambda value: f"{value:f}", when_used="json")]
 Day = Annotated[date, BeforeValidator(parse_day)]
 Instant = Annotated[datetime, BeforeValidator(parse_instant), PlainSerializer(days.rfc3339, when_used="json")]
-Eic = Annotated[str, AfterValidator(eic.checked)]
-AnyEic = Annotated[str, AfterValidator(eic.shaped)]
+_EIC_SCHEMA = WithJsonSchema({"type": "string", "pattern": f"^{eic.SHAPE}$"})
+Eic = Annotated[str, AfterValidator(eic.checked), _EIC_SCHEMA]
+AnyEic = Annotated[str, AfterValidator(eic.shaped), _EIC_SCHEMA]

@@ -104,7 +104,7 @@ class Value(Model):
     quality: str | None
 
 
-class Series(Model):
+class ValueSeries(Model):
     """`DaySeries.view`, for the API's description. It has the keys of its family."""
 
     point: str | None = None
@@ -129,4 +129,4 @@ class Series(Model):
 class Stored(Model):
     series: int
     new: int
-    items: list[Series] | None = None  # not for the calls of a pull
+    items: list[ValueSeries] | None = None  # not for the calls of a pull

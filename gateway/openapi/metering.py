@@ -1,0 +1,132 @@
+"""Metering points, their values, invoices and changes of balance group."""
+
+from datetime import date, datetime
+from typing import Literal
+from uuid import UUID
+
+from pydantic import Field
+
+from gateway.isom.changes.models import Change
+from gateway.isom.invoices.invoic import Invoice
+from gateway.isom.points.models import PointRecord
+from gateway.isom.portfolio.routes import Portfolio
+from gateway.isom.processes.feed import Entry
+from gateway.isom.values import pull_routes
+from gateway.isom.values.models import ValueSeries
+from gateway.isom.values.requests import PullRequest
+from gateway.market.types import Model
+from gateway.openapi import examples
+from gateway.openapi.about import CSV, TABLES, XML, About, Dated, Page, Reason, without
+
+
+class MeteringPoint(Model):
+    point: str
+    first: date | None = Field(alias="from")
+    last: date | None = Field(alias="to")
+    interval: bool = Field(description="False for a point that has only readings")
+    source: Literal["okte", "api", "configuration"]
+    details: PointRecord | None
+
+
+class MeteringPoints(Page[MeteringPoint], Dated):
+    listed_at: datetime | None = Field(description="When OKTE last listed them")
+
+
+class PointCount(Model):
+    points: int
+
+
+class SeriesPage(Page[ValueSeries], Dated):
+    changed_until: str | None = Field(None, description="With `changed_after`: what to give as that next time")
+
+
+class PointCoverage(Model):
+    point: str
+    state: pull_routes.Coverage
+    job: UUID | None
+    reason: Reason | None
+
+
+class Coverage(Page[PointCoverage], Dated):
+    day: date
+    complete: bool
+    points: int
+    counts: dict[pull_routes.Coverage, int]
+
+
+class Imported(Model):
+    series: int
+    new: int
+    warnings: list[str]
+
+
+class InvoicePage(Page[Invoice], Dated):
+    pass
+
+
+class Processes(Page[Entry]):
+    as_of: datetime | None
+
+
+class GroupChange(without(Change, "ChangeFields", "issued_at")):  # type: ignore[misc]
+    state: str
+    respond_by: datetime
+    requested_by_us: bool
+    answer: Literal["approve", "object"] | None
+
+
+class GroupChanges(Page[GroupChange], Dated):
+    pass
+
+
+def _series(summary: str) -> About:
+    text = "One item for each product and day, in its newest version unless `version` is given."
+    return About(summary, SeriesPage, text, gives=[CSV], answer_headers=["Changed-Until"])
+
+
+def _upload(summary: str) -> About:
+    text = "A file becomes one job, with a child for each message."
+    return About(summary, text=text, takes=TABLES, answer_headers=["Total-Calls"])
+
+
+class Objection(Model):
+    reason: str = Field(min_length=1, max_length=35)
+
+
+ROUTES = {
+    "GET /v1/metering-points": About("List the portfolio", MeteringPoints),
+    "PUT /v1/metering-points": About(
+        "Set the portfolio",
+        PointCount,
+        "It replaces the points that were set this way, and leaves those that OKTE listed.",
+        body=Portfolio,
+        takes=TABLES,
+        example={"points": [{"point": examples.POINT, "from": "2027-01-01"}]},
+    ),
+    "GET /v1/meter-values": _series("List meter values"),
+    "GET /v1/production-values": _series("List production values"),
+    "GET /v1/aggregates": _series("List a balance group's aggregates"),
+    "GET /v1/losses": _series("List a grid's losses"),
+    "GET /v1/load-profiles": _series("List standard load profiles"),
+    "POST /v1/meter-pulls": About(
+        "Pull meter values from OKTE",
+        text="One job, with a child for each call. Without `points` it covers the portfolio.",
+        body=PullRequest,
+        example={"from": "2026-12-01", "to": "2026-12-31", "only_missing": True},
+        answer_headers=["Total-Calls"],
+        statuses=[204],
+    ),
+    "GET /v1/meter-coverage": About("See which points have a day's values", Coverage, "Yesterday's, without `day`."),
+    "POST /v1/meter-imports": About("Store the values of an MSCONS file", Imported, takes=[XML]),
+    "POST /v1/meter-uploads": _upload("Send a file of meter values"),
+    "POST /v1/production-uploads": _upload("Send a file of production values"),
+    "GET /v1/invoices": About("List invoices", InvoicePage, gives=[CSV]),
+    "GET /v1/processes": About("List the processes that ISOM has finished", Processes),
+    "GET /v1/balance-group-changes": About("List changes of balance group", GroupChanges),
+    "POST /v1/balance-group-changes/{change}/approve": About("Approve a change of balance group"),
+    "POST /v1/balance-group-changes/{change}/object": About(
+        "Object to a change of balance group",
+        body=Objection,
+        example={"reason": "The contract runs until June."},
+    ),
+}

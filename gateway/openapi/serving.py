@@ -1,0 +1,20 @@
+"""/openapi.json. It needs no token, as it holds nothing of the configuration."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+
+from aiohttp import web
+
+PATH = "/openapi.json"
+
+
+def handler(make: Callable[[], str]) -> Callable[[web.Request], Awaitable[web.Response]]:
+    text, making = "", asyncio.Lock()
+
+    async def serve(_: web.Request) -> web.Response:
+        nonlocal text
+        async with making:  # once, and off the loop that orders share
+            text = text or await asyncio.to_thread(make)
+        return web.Response(text=text, content_type="application/json")
+
+    return serve
