@@ -42,6 +42,9 @@ class Message:
     def content(self) -> bytes:
         return zstandard.decompress(self.body)
 
+    def beginning(self, most_bytes: int) -> bytes:
+        return zstandard.ZstdDecompressor().stream_reader(self.body).read(most_bytes)
+
 
 _COLUMNS = [each.name for each in fields(Message)]
 _SHOWN = "id, at, kind, system, service, method, participant, job_id, reply_to, status, size"

@@ -58,12 +58,17 @@ def _handler(engine: Engine, route: Route) -> Callable[[web.Request], Awaitable[
     return handle
 
 
+def token_with(engine: Engine, secret: str) -> Token | None:
+    for token in engine.settings.api.tokens:
+        if hmac.compare_digest(secret.strip().encode(errors="replace"), token.token.get_secret_value().encode()):
+            return token
+    return None
+
+
 def _token(engine: Engine, request: web.Request) -> Token:
     scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-    for token in engine.settings.api.tokens:
-        fits = hmac.compare_digest(given.strip().encode(errors="replace"), token.token.get_secret_value().encode())
-        if fits and scheme.lower() == "bearer":
-            return token
+    if scheme.lower() == "bearer" and (token := token_with(engine, given)):
+        return token
     detail = "Send one of the configured tokens as `Authorization: Bearer TOKEN`."
     raise Problem(401, "unauthorized", detail, headers={"WWW-Authenticate": "Bearer"})
 

@@ -6,6 +6,7 @@ from uuid import UUID
 from aiohttp import web
 from pydantic import Field, StrictBool
 
+from gateway.config.models import Scope
 from gateway.engine import commands
 from gateway.market.errors import Conflict
 from gateway.market.types import Model, validated
@@ -43,14 +44,19 @@ async def visible_job(call: Call[Query], db: Session, id: UUID) -> Job:
     return job
 
 
-async def _own_job(call: Call[Query], db: Session) -> Job:
+def scope_to_change(call: Call[Query], job: Job) -> Scope:
     """A job may be changed with the scope that could have made it, or by an admin."""
+    if "admin" in call.token.scopes:
+        return "admin"
+    operation = call.engine.operations.get(job.notes.get("child_kind", job.kind))
+    return "raw" if job.raw else operation.scope if operation else "admin"
+
+
+async def _own_job(call: Call[Query], db: Session) -> Job:
     job = await visible_job(call, db, call.id)
     if job.participant is None:
         raise not_found(f"job {job.id} of a participant")
-    if "admin" not in call.token.scopes:
-        operation = call.engine.operations.get(job.notes.get("child_kind", job.kind))
-        call.require("raw" if job.raw else operation.scope if operation else "admin")
+    call.require(scope_to_change(call, job))
     return job
 
 
@@ -110,7 +116,10 @@ async def retry(call: Call[Query]) -> Any:
 
 
 async def resolve(call: Call[Query]) -> Any:
-    found = validated(Resolution, await call.json())
+    return await resolve_as(call, validated(Resolution, await call.json()))
+
+
+async def resolve_as(call: Call[Query], found: Resolution) -> Any:
     async with call.transaction() as tx:
         job = await _own_job(call, tx)
         job = await commands.resolve(call.engine, tx, job, call.token.name, arrived=found.arrived, note=found.note)

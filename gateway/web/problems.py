@@ -38,7 +38,7 @@ def _error(fault: Fault) -> dict[str, str]:
     return {"pointer": pointer, "detail": fault.message}
 
 
-def _problem(error: Exception) -> Problem:
+def problem_of(error: Exception) -> Problem:
     match error:
         case Problem():
             return error
@@ -46,7 +46,7 @@ def _problem(error: Exception) -> Problem:
             more = f" (and {len(error.faults) - 1} more)" if len(error.faults) > 1 else ""
             return Problem(422, "invalid", f"{error.faults[0]}{more}", errors=[_error(each) for each in error.faults])
         case Unreadable():
-            return _problem(Invalid.at("", f"The document cannot be read: {error}"))
+            return problem_of(Invalid.at("", f"The document cannot be read: {error}"))
         case Conflict():
             return Problem(409, error.code, str(error), errors=[_error(each) for each in error.faults])
         case ContractError():
@@ -57,7 +57,7 @@ def _problem(error: Exception) -> Problem:
         case web.RequestPayloadError():
             return Problem(400, "bad_body", "The body did not arrive whole, or its Content-Encoding is wrong.")
         case asyncpg.CharacterNotInRepertoireError() | asyncpg.UntranslatableCharacterError() | UnicodeError():
-            return _problem(Invalid.at("", "The request holds a character that is not text."))
+            return problem_of(Invalid.at("", "The request holds a character that is not text."))
         case _ if isinstance(error, UNAVAILABLE):
             log.warning("the database is away", error=repr(error))
             detail = "The database is away. Repeat the request, with the same Idempotency-Key."
@@ -75,4 +75,4 @@ async def as_problems(
     except Exception as error:
         if request.writer.output_size:  # too late for another status: cutting the connection tells the client
             raise
-        return _problem(error).response()
+        return problem_of(error).response()

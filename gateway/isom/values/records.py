@@ -165,6 +165,13 @@ async def listing(db: Session, selection: Selection, after: Place | None, limit:
     return [_series(row) for row in rows]
 
 
+async def history(db: Session, selection: Selection) -> list[DaySeries]:
+    """Every version of each series, the newest first."""
+    condition, arguments = selection.condition()
+    query = f"SELECT {_COLUMNS} FROM isom_values WHERE {condition} ORDER BY {_SERIES}, {NEWEST_FIRST}"
+    return [_series(row) for row in await db.rows(query, *arguments)]
+
+
 async def last_change(tx: Session) -> int:
     """Waits for those who are storing, so that no lower number can appear later. They do not wait for each other."""
     await tx.lock(_ARRIVALS)
