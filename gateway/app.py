@@ -11,7 +11,7 @@ from functools import partial
 import structlog
 from aiohttp import web
 
-from gateway import isom, isot, iszo, openapi, rrm
+from gateway import console, isom, isot, iszo, openapi, rrm
 from gateway.config import Settings
 from gateway.config.fields import Address
 from gateway.engine import expectations, gatekeeper, gates, inbox, lanes, scheduler, worker
@@ -80,6 +80,7 @@ async def running(settings: Settings) -> AsyncIterator[Running]:
         stopping = asyncio.Event()
         rest = api.application(engine, ROUTES, stopping.is_set)
         rest.router.add_get(openapi.PATH, openapi.handler(description))
+        console.attach(rest, engine)
         api_url = await _listen(stack, rest, settings.api.listen, engine, "api")
         callbacks_url = None
         if section := settings.callbacks:

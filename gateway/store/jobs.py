@@ -268,7 +268,9 @@ async def _grouped(db: Session, labels: str, measure: str, condition: str) -> di
 
 
 async def waiting_for_a_person(db: Session, participants: Sequence[str], limit: int) -> list[Job]:
-    condition = "ended_at IS NULL AND parent_id IS NULL AND state = 'in_doubt' AND run_at IS NULL"
+    """In doubt for good, or still open after a warning about its gate."""
+    stuck = "state = 'in_doubt' AND run_at IS NULL OR warned IS NOT NULL"
+    condition = f"ended_at IS NULL AND parent_id IS NULL AND ({stuck})"
     return await select(db, f"{condition} AND participant = ANY($1) ORDER BY number DESC LIMIT $2", participants, limit)
 
 
@@ -282,8 +284,8 @@ async def lately_ended(db: Session, participants: Sequence[str], of_states: Sequ
         f"""number IN (SELECT number FROM jobs WHERE parent_id IS NULL ORDER BY number DESC LIMIT 5000)
             AND parent_id IS NULL AND participant = ANY($1) AND state = ANY($2) AND {_OF_INTEREST}
             AND (ended_at > now() - interval '24 hours' OR day >= (now() AT TIME ZONE 'Europe/Bratislava')::date)
-            AND NOT EXISTS (SELECT FROM jobs later
-                            WHERE later.key = jobs.key AND later.number > jobs.number AND later.state <> 'cancelled')
+            AND NOT EXISTS (SELECT FROM jobs later WHERE jobs.replaces
+                            AND later.key = jobs.key AND later.number > jobs.number AND later.state <> 'cancelled')
             ORDER BY number DESC LIMIT $3""",
         *(participants, of_states, limit),
     )

@@ -1,5 +1,6 @@
 """/v1/jobs"""
 
+from collections.abc import Callable
 from typing import Annotated, Any
 from uuid import UUID
 
@@ -61,6 +62,10 @@ async def _own_job(call: Call[Query], db: Session) -> Job:
 
 
 async def list_jobs(call: Call[JobFilter]) -> Any:
+    return await page_of_jobs(call, Job.view)
+
+
+async def page_of_jobs(call: Call[JobFilter], view: Callable[[Job], Any]) -> dict[str, Any]:
     asked = call.query
     async with call.session() as db:
         found = await jobs.listing(
@@ -72,7 +77,7 @@ async def list_jobs(call: Call[JobFilter]) -> Any:
             before=asked.cursor,
             limit=asked.limit + 1,
         )
-    return page(found, asked.limit, lambda job: job.number, Job.view)
+    return page(found, asked.limit, lambda job: job.number, view)
 
 
 async def get_job(call: Call[Waiting]) -> Any:

@@ -52,6 +52,7 @@ async def _run(folder: Path, *, stay: bool) -> None:
                     raise StepFailed("interrupted")
                 await scene(stage)
             typer.echo("\nEvery step held. None of it has been tried against OKTE itself.")
+            typer.echo(f"The console is at {gateway.api_url}/ and takes the token in {folder}/main.token")
             if stay:
                 typer.echo(_to_try(stage, folder))
                 await stop.wait()

@@ -1,0 +1,102 @@
+"""Where a chart's lines and labels go, in percent of its size. chart.html draws them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from typing import NamedTuple
+
+from gateway.market import days
+
+Amount = Decimal | str | None
+
+
+class Step(NamedTuple):
+    """A value that holds from one place on the horizontal axis to another."""
+
+    start: float
+    end: float
+    value: float
+
+
+class Line(NamedTuple):
+    name: str
+    style: str  # a class of the stylesheet
+    steps: Sequence[Step]
+    filled: bool = False
+
+
+class Tick(NamedTuple):
+    at: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Scale:
+    low: float
+    high: float
+    ticks: list[Tick]
+
+    @classmethod
+    def around(cls, values: Sequence[float]) -> "Scale":
+        """Round numbers that take in zero and all the values."""
+        low, high = min([0, *values]), max([0, *values])
+        rough = (high - low or 1) / 5
+        power = math.floor(math.log10(rough))
+        step = next(each * 10.0**power for each in (1, 2, 5, 10) if each * 10.0**power >= rough)
+        first = math.floor(low / step)
+        last = max(math.floor(high / step) + 1, first + 1)
+        ticks = [Tick(n * step, f"{n * step:.{max(-power, 0)}f}") for n in range(first, last + 1)]
+        return cls(first * step, last * step, ticks)
+
+    def percent(self, value: float) -> float:
+        return round(100 * (value - self.low) / (self.high - self.low), 2)
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    unit: str
+    across: str  # what the horizontal axis is
+    x: Scale
+    y: Scale
+    lines: Sequence[Line]
+
+    def path(self, line: Line) -> str:
+        """A missing value is a gap, never a zero."""
+        parts, reached, zero = [], None, 100 - self.y.percent(0)
+        for step in line.steps:
+            start, end, y = self.x.percent(step.start), self.x.percent(step.end), 100 - self.y.percent(step.value)
+            if line.filled:
+                parts.append(f"M{start} {zero:.2f}V{y:.2f}H{end}V{zero:.2f}Z")
+            else:
+                parts.append(f"V{y:.2f}H{end}" if start == reached else f"M{start} {y:.2f}H{end}")
+            reached = end
+        return "".join(parts)
+
+
+def chart(title: str, unit: str, across: str, x: Scale, lines: Sequence[Line]) -> Chart:
+    drawn = [line for line in lines if line.steps]
+    return Chart(title, unit, across, x, Scale.around([step.value for line in drawn for step in line.steps]), drawn)
+
+
+def step(start: datetime, end: datetime, value: Decimal | str) -> Step:
+    return Step(start.timestamp(), end.timestamp(), float(value))
+
+
+def steps(periods: Sequence[days.Period], values: Sequence[Amount]) -> list[Step]:
+    return [
+        step(each.start, each.end, value) for each, value in zip(periods, values, strict=False) if value is not None
+    ]
+
+
+def of_day(title: str, unit: str, day: date, lines: Sequence[Line]) -> Chart:
+    """The axis is elapsed time, labelled by the clock, so a day of 23 or 25 hours keeps every period."""
+    hours, (start, end) = days.periods(day, 60), days.bounds(day)
+    clocks = [each.start.astimezone(days.ZONE) for each in hours]
+    ticks = [Tick(each.timestamp(), f"{each:%H:%M}") for each in clocks if each.hour % 3 == 0]
+    zones = " then ".join(dict.fromkeys(f"{each:%Z}" for each in clocks))
+    across = f"Bratislava time ({zones})" + (f", a day of {len(hours)} hours" if len(hours) != 24 else "")
+    x = Scale(start.timestamp(), end.timestamp(), [*ticks, Tick(end.timestamp(), "24:00")])
+    return chart(title, unit, across, x, lines)

@@ -1,0 +1,71 @@
+"""Who is signed in, and whether a form is our own. Nothing is stored, so any gateway with the token knows a cookie."""
+
+import hmac
+import secrets
+import time
+from collections.abc import Sequence
+
+from aiohttp import web
+
+from gateway.config import Token
+from gateway.web.problems import Problem
+
+SESSION = "okte_session"
+VISITOR = "okte_visitor"  # a random value that ties the sign-in form to a browser
+LIFETIME = 12 * 3600
+
+
+def _mac(key: str, text: str) -> str:
+    return hmac.new(key.encode(errors="replace"), text.encode(errors="replace"), "sha256").hexdigest()
+
+
+def _same(one: str, other: str) -> bool:
+    return hmac.compare_digest(one.encode(errors="replace"), other.encode(errors="replace"))
+
+
+def _seal(token: Token, claim: str) -> str:
+    return _mac(token.token.get_secret_value(), f"console session {claim}")
+
+
+def issue(token: Token) -> str:
+    claim = f"{int(time.time()) + LIFETIME}.{secrets.token_hex(16)}"
+    return f"{claim}.{_seal(token, claim)}"
+
+
+def token_of(cookie: str, tokens: Sequence[Token]) -> Token | None:
+    """The token is the key of the seal, so removing or changing it ends its sessions."""
+    claim, _, seal = cookie.rpartition(".")
+    token = next((each for each in tokens if _same(seal, _seal(each, claim))), None)
+    ends = claim.partition(".")[0]
+    return token if token and ends.isdecimal() and int(ends) > time.time() else None
+
+
+def proof(cookie: str) -> str:
+    """For a hidden field. Another site cannot read the cookie, so it cannot work this out."""
+    return _mac(cookie, "console form")
+
+
+async def own_form(request: web.Request, cookie_name: str) -> dict[str, str]:
+    """The fields of a form that one of our pages gave to this browser."""
+    cookie = request.cookies.get(cookie_name, "")
+    small = (request.content_length or 2**16) < 2**16
+    if cookie and small and request.content_type == "application/x-www-form-urlencoded" and _from_here(request):
+        fields = {name: str(value) for name, value in (await request.post()).items()}
+        if _same(fields.get("proof", ""), proof(cookie)):
+            return fields
+    detail = "Nothing was done: the form is out of date, or did not come from this console. Load the page again."
+    raise Problem(403, "forged", detail)
+
+
+def _from_here(request: web.Request) -> bool:
+    """SameSite alone would trust a page on another port or a sibling host, which can also set our cookies."""
+    if site := request.headers.get("Sec-Fetch-Site"):
+        return site == "same-origin"
+    origin = request.headers.get("Origin")
+    return origin is None or origin in (f"http://{request.host}", f"https://{request.host}")
+
+
+def set_cookie(request: web.Request, response: web.StreamResponse, name: str, value: str) -> None:
+    """Lax, so that a link in an alert opens signed in. Behind a proxy, only the browser's Origin tells of TLS."""
+    secure = request.secure or request.headers.get("Origin", "").startswith("https:")
+    response.set_cookie(name, value, httponly=True, samesite="Lax", secure=secure or None)
