@@ -2,8 +2,10 @@
 
 import asyncio
 import json
+import os
 import signal
 import socket
+import sys
 import tempfile
 import time
 from contextlib import suppress
@@ -11,7 +13,7 @@ from contextlib import suppress
 import pytest
 
 from gateway.cli import systemd
-from tests.world import DAY, order, until
+from tests.world import DAY, ROOT, order, until
 
 
 @pytest.fixture
@@ -74,3 +76,18 @@ async def test_a_stuck_event_loop_stops_feeding_the_watchdog(heard, monkeypatch)
     assert len(heard()) == before
     await until(lambda: len(heard()) > before)
     feeding.cancel()
+
+
+@pytest.mark.parametrize("tls", [{}, {"api__tls_certificate": "tls.pem", "api__tls_key": "tls.key"}])
+async def test_the_containers_health_check_follows_readiness(idle, tls):
+    running = await idle.start(**tls)
+    environment = idle.environment(api__listen=running.api_url.partition("//")[2], **tls)
+    environment = os.environ | environment | {"OKTE_GATEWAY_CONFIG": str(idle.file)}
+
+    async def check():
+        script = ROOT / "deploy/healthcheck.py"
+        return await (await asyncio.create_subprocess_exec(sys.executable, script, env=environment)).wait()
+
+    assert await check() == 0
+    idle.engine.lanes["normal"].database.close()
+    assert await check() == 1
