@@ -85,6 +85,12 @@ async def _deliver(means: Means, subscriber: Subscriber, lease: UUID, position: 
             except Undelivered as error:
                 await _back_off(means, subscriber, lease, str(error), failures + 1)
                 return
+            except UNAVAILABLE:
+                raise
+            except Exception:  # a subscriber that is stuck must not look healthy
+                log.exception("notifying failed", to=subscriber.name, event_id=event["id"])
+                await _back_off(means, subscriber, lease, "an error of the gateway's own: see its log", failures + 1)
+                return
         elif event is not batch[-1]:
             continue
         failures = 0

@@ -105,6 +105,13 @@ async def test_an_alert_that_could_not_be_sent_is_tried_again_and_holds_up_no_ot
     assert "hush" not in f"{shown}{[each.getMessage() for each in caplog.records if each.name != 'mail.log']}"
 
 
+async def test_a_channel_stuck_on_an_error_of_the_gateways_own_shows_as_failing(idle, box):
+    await idle.start(alerts__urls=[box.url])
+    await emit(idle, ("job.failed", "main", {"id": "no job"}, "warning"))
+    await until(lambda: idle.sql("SELECT FROM subscribers WHERE failures > 0"))
+    assert "gateway's own" in (await idle.get("/v1/status"))["alerts"][0]["error"]
+
+
 async def test_while_the_database_is_away_one_alert_goes_out_and_the_heartbeat_stops(idle, box, admin, monkeypatch):
     for name, seconds in {"AWAY_AFTER": 0.5, "HEARTBEAT": 0.05, "LOOK_EVERY": 0.05}.items():
         monkeypatch.setattr(vitals, name, seconds)

@@ -9,7 +9,7 @@ import pytest
 from structlog.testing import capture_logs
 
 from gateway import config
-from gateway.notify import following
+from gateway.notify import calling, following
 from gateway.store import subscribers
 from tests.listeners import an_app, emit
 from tests.world import DAY, ROOT, order, run_command, until
@@ -29,6 +29,10 @@ def hurried(monkeypatch):
 
 def numbered(*numbers):
     return [("test.counted", "main", {"n": n}) for n in numbers]
+
+
+async def reload(running, world, **settings):
+    assert await running.reloader.reload(lambda: config.load(world.file, world.environment(**settings)))
 
 
 def test_the_backoff_starts_at_a_few_seconds_and_has_a_ceiling():
@@ -97,7 +101,10 @@ async def test_the_event_in_flight_when_a_gateway_is_killed_comes_again(idle, ap
     assert all(before["id"] < after["id"] for before, after in pairwise(app.taken))
 
 
-async def test_dead_endpoints_delay_nothing_and_show_in_the_status_without_their_secrets(idle, app, hurried):
+async def test_dead_endpoints_delay_nothing_and_show_in_the_status_without_their_secrets(
+    idle, app, hurried, monkeypatch
+):
+    monkeypatch.setattr(calling, "TIMEOUT", 600)  # so that the silent one hangs for the whole test
     async with an_app() as silent, an_app() as broken:
         silent.answering.clear()
         broken.status = 500
@@ -119,16 +126,24 @@ async def test_dead_endpoints_delay_nothing_and_show_in_the_status_without_their
         assert len(await idle.events("delivery.failing")) == 1
 
 
-async def test_new_settings_are_followed_and_a_named_endpoint_keeps_its_place(idle, app, hurried):
+async def test_an_endpoint_that_does_not_answer_in_time_is_failing(idle, app, monkeypatch):
+    monkeypatch.setattr(calling, "TIMEOUT", 0.2)
+    app.answering.clear()
+    await idle.start(webhooks=[app.hook()])
+    await emit(idle, *numbered(1))
+    (row,) = await until(lambda: idle.sql("SELECT error FROM subscribers WHERE failures > 0"))
+    assert row["error"] == "no answer within 0.2 seconds"
+
+
+async def test_reloads_are_followed_and_a_named_endpoint_keeps_its_place(idle, app, hurried):
     async with an_app() as old:
-        await idle.start()
+        running = await idle.start()
         await emit(idle, *numbered(0))  # before it was configured
-        idle.engine.settings = config.load(idle.file, idle.environment(webhooks=[old.hook(name="etrm")]))
+        await reload(running, idle, webhooks=[old.hook(name="etrm")])
         await until(lambda: idle.sql("SELECT FROM subscribers"))
     await emit(idle, *numbered(1))
     assert (await until(lambda: idle.sql("SELECT error FROM subscribers WHERE failures > 0")))[0][0] == "no connection"
-    moved = [app.hook(name="etrm", events=["test.*"])]
-    idle.engine.settings = config.load(idle.file, idle.environment(webhooks=moved))
+    await reload(running, idle, webhooks=[app.hook(name="etrm", events=["test.*"])])
     await until(lambda: app.taken)
     assert app.numbers == [1]
 
