@@ -1,13 +1,29 @@
-"""Keeps schemathesis from waiting. Its process loads this."""
+"""Keeps schemathesis from waiting, and helps it past the first checks. Its process loads this."""
 
+import os
+import re
 from contextlib import suppress
 
 import requests
 import schemathesis
 
 
+def plausible(value):
+    """Hardly a random day is in this century, and hardly a random EIC has the right check character."""
+    if isinstance(value, dict):
+        return {name: plausible(each) for name, each in value.items()}
+    if isinstance(value, list):
+        return [plausible(each) for each in value]
+    if isinstance(value, str) and re.fullmatch(r"(?!20)\d{3}[0-6]-\d\d-\d\d", value):
+        return os.environ["FUZZ_DAY"] if value[3] < "4" else f"20{value[2:]}"
+    if isinstance(value, str) and re.fullmatch(r"[0-9A-Z-]{16}", value) and value[-1] < "T":
+        return os.environ["FUZZ_POINT"]
+    return value
+
+
 @schemathesis.hook
 def before_call(_context, case, _options):
+    case.path_parameters, case.query, case.body = map(plausible, (case.path_parameters, case.query, case.body))
     if isinstance(case.query, dict):
         with suppress(KeyError, TypeError, ValueError, OverflowError):
             if 0.05 < float(case.query["wait"]) <= 120:

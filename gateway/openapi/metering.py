@@ -72,7 +72,7 @@ class GroupChange(without(Change, "ChangeFields", "issued_at")):  # type: ignore
     state: str
     respond_by: datetime
     requested_by_us: bool
-    answer: Literal["approve", "object"] | None
+    answer: Literal["approved", "objected"] | None
 
 
 class GroupChanges(Page[GroupChange], Dated):

@@ -52,6 +52,12 @@ class Jobs(Page[Job]):
     pass
 
 
+class RemovedJob(Model):
+    """A job that is no longer stored."""
+
+    id: UUID
+
+
 class Problem(Model):
     """RFC 9457."""
 
@@ -61,7 +67,9 @@ class Problem(Model):
     code: str = Field(description="A stable name for the cause")
     detail: str
     errors: list[FieldError]
-    job: Job | None = Field(None, description="With `refresh_failed`: the job that asked")
+    job: Job | RemovedJob | None = Field(
+        None, description="With `refresh_failed` the one that asked; with `duplicate_report` the first"
+    )
 
 
 class Message(Model):

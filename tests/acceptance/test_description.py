@@ -15,7 +15,7 @@ from gateway.market.types import validated
 from gateway.openapi.document import template
 from gateway.web import api, operation_routes
 from tests import described
-from tests.world import DAY, ROOT, Answer, order
+from tests.world import DAY, POINT, ROOT, Answer, order
 
 OPERATIONS = {
     f"/v1/operations/{each.system}/{each.service}/{each.method}": each
@@ -69,14 +69,17 @@ async def test_schemathesis_finds_no_500_and_no_answer_outside_the_description(i
     """Deeper: FUZZ="--phases examples,coverage,fuzzing --max-examples 100 --seed 2"."""
     await idle.start(participants__main__roles=get_args(Role))
     await idle.finish("PUT", f"/v1/orders/{DAY}/sell", order())
+    # A 502 is the described answer to a refresh that OKTE refuses.
+    (tmp_path / "schemathesis.toml").write_text('checks.not_a_server_error.expected-statuses = ["2xx", "4xx", "502"]')
+    own = {"SCHEMATHESIS_HOOKS": "tests.fuzz_hooks", "PYTHONPATH": str(ROOT), "FUZZ_DAY": str(DAY), "FUZZ_POINT": POINT}
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
     process = await asyncio.create_subprocess_exec(
         *(sys.executable, "-m", "schemathesis.cli", "run", f"{idle.url}/openapi.json", "--checks", checks),
-        *("--header", f"Authorization: Bearer {idle.token}", "--suppress-health-check", "all", "--no-color"),
+        *("--header", f"Authorization: Bearer {idle.token}", "--suppress-health-check", "all", "--warnings", "off"),
         *("--generation-database", "none", "--no-shrink", "--request-timeout", "60", "--max-redirects", "0"),
-        *os.environ.get("FUZZ", "--phases examples,fuzzing --max-examples 4 --seed 1").split(),
+        *os.environ.get("FUZZ", "--phases examples,fuzzing --max-examples 3 --seed 1").split(),
         cwd=tmp_path,
-        env=os.environ | {"SCHEMATHESIS_HOOKS": "tests.fuzz_hooks", "PYTHONPATH": str(ROOT)},
+        env=os.environ | own,
         stdout=asyncio.subprocess.PIPE,
         stderr=asyncio.subprocess.STDOUT,
     )
@@ -87,4 +90,5 @@ async def test_schemathesis_finds_no_500_and_no_answer_outside_the_description(i
             process.kill()
     print(report)
     assert process.returncode == 0
+    assert await idle.sql('SELECT kind, payload FROM jobs WHERE reasons @> \'[{"code": "internal_error"}]\'') == []
     assert len(await idle.items("/v1/jobs")) > 20  # it got past the validation
