@@ -18,6 +18,7 @@ from gateway import app, config
 from gateway.market import days, jsontext
 from gateway.sandbox.behaviour import Trouble
 from gateway.sandbox.folder import PARTICIPANTS, POINTS
+from tests import described
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -97,6 +98,7 @@ class World:
         self.token = self.folder.tokens["main"]
         self.log = self.folder.path / "gateway.log"
         self.answers = []
+        described.document()  # now, so that making it stalls no gateway
         self._gateways, self._processes = AsyncExitStack(), []
 
     async def __aenter__(self):
@@ -165,6 +167,7 @@ class World:
             method, (url or self.url) + path, data=data, headers=headers, params=query
         ) as response:
             self.answers.append(answer := Answer(response.status, response.headers, await response.read()))
+        described.check(method, path, answer)
         return answer
 
     async def get(self, path, **query):
