@@ -107,7 +107,9 @@ async def schedule(call: Call[OnDay]) -> dict[str, Any]:
         chart = charts.of_day(title, "MW", day, lines)
         series.append({"chart": chart, "mismatch": mismatch, "as_of": as_of, "ours": ours})
     shown = {"day": day, "participant": call.participant, "series": series, "sent": sent, "grid": grid}
-    return shown | {"matched_at": max((each["as_of"] for each in reports), default=None)}
+    reported = max((each["as_of"] for each in reports), default=None)
+    overtaken = reported and accepted and accepted[-1].sent_at > reported
+    return shown | {"matched_at": None if overtaken else reported}
 
 
 PAGES = [
