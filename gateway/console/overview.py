@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from gateway.console.pages import Page
 from gateway.console.rendering import job_name, link
+from gateway.market import days
 from gateway.store import jobs
 from gateway.store.job import Job
 from gateway.web import status_routes
@@ -43,7 +44,8 @@ def _of_day(glance: dict[str, Any]) -> Iterator[Concern]:
         page, gate = ("schedule", "schedules") if duty == "schedule" else ("orders", "orders")
         if glance["gates"][gate]["open"]:
             what = "schedule" if duty == "schedule" else f"{duty} order"
-            text = f"No {what} is in force for {day}. Send one before the gate."
+            closing = days.local_text(glance["gates"][gate]["closes_at"])
+            text = f"No {what} is in force for {day}, and the gate closes at {closing}."
             yield Concern(name, text, link(page, participant=name, day=day))
     for side, order in glance.get("orders", {}).items():
         if order["foreign"]:

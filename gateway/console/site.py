@@ -4,7 +4,6 @@ import re
 import secrets
 from collections.abc import Awaitable, Callable
 from functools import partial
-from http import HTTPStatus
 from importlib import resources
 from typing import Any
 
@@ -31,6 +30,7 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+_TITLES = {403: "Not allowed", 404: "Not found", 409: "Not done", 422: "Not understood"}
 _OWN_PAGE = re.compile(r"/(console/[\w/-]*)?(\?[\w=&%.+-]*)?", re.ASCII)
 
 
@@ -64,7 +64,8 @@ class _Site:
                 response = await handler(request)
             except Exception as error:
                 problem = problem_of(error)
-                values = {"title": HTTPStatus(problem.status).phrase, "detail": str(problem)}
+                title = _TITLES.get(problem.status, "Something went wrong")
+                values = {"title": title, "detail": str(problem)}
                 response = await self._html(request, "problem", values, problem.status)
             response.headers.update(_HEADERS)
             return response

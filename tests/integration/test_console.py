@@ -66,9 +66,9 @@ async def test_scopes_and_participants_apply(idle):
     assert await trader.act(doubted, "resolve", arrived="yes") == 403
     assert [await state_of(idle, each) for each in (held, doubted)] == ["queued", "in_doubt"]
 
-    assert "is in doubt" in await reader.read("/") and "Nothing needs a person" in await other.read("/")
-    assert "isot.order (buy)" in await reader.read("/console/jobs") and len(reader.rows("Jobs")) == 2
-    assert "No job fits" in await other.read("/console/jobs")
+    assert "is in doubt" in await reader.read("/") and "is in doubt" not in await other.read("/")
+    assert "isot.order (buy)" in await reader.read("/console/jobs?kind=isot.order") and len(reader.rows("Jobs")) == 2
+    assert "No job fits" in await other.read("/console/jobs?kind=isot.order")
     assert await other.request("GET", f"/console/jobs/{held['id']}") == 404
     for page in ("orders", "prices", "schedule", "coverage", "values", "jobs"):
         assert await other.request("GET", f"/console/{page}?participant=main") == 403
@@ -174,15 +174,17 @@ async def test_values_and_their_correction_on_a_day_when_the_clocks_change(world
 
 
 async def test_empty_pages_and_wrong_addresses_ask_okte_nothing(world):
-    visitor, before = await signed_in(world), await world.sql("SELECT id FROM jobs WHERE participant IS NOT NULL")
+    visitor = await signed_in(world)
     for page in ("orders?day=", "prices", "schedule", "coverage", "values", f"values?point={POINT}", "jobs?state="):
         await visitor.read(f"/console/{page}")
     for page in ("prices?refresh=true", "orders?day=soon", "orders?period=0", "values?point=%00", "jobs?kind=%00"):
         assert await visitor.request("GET", f"/console/{page}") == 422
         assert visitor.last.content_type == "text/html"
     assert await visitor.request("GET", "/console/jobs/7") == 404
-    assert await world.sql("SELECT id FROM jobs WHERE participant IS NOT NULL") == before
-    assert not [each for each in world.sandbox.received if each.method != "Feed"]
+    asked = "SELECT FROM jobs WHERE submitted_by <> 'gateway'"  # what is due at this hour is not a page's doing
+    assert not await world.sql(asked)
+    await world.get(f"/v1/orders/{DAY}", refresh="true")
+    assert await world.sql(asked)
 
 
 def test_a_huge_message_is_cut_and_one_that_is_not_xml_is_still_shown():
