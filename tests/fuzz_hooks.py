@@ -25,6 +25,8 @@ def plausible(value):
 def before_call(_context, case, _options):
     case.path_parameters, case.query, case.body = map(plausible, (case.path_parameters, case.query, case.body))
     if isinstance(case.query, dict):
+        if "participant" in case.query and len(str(case.query["participant"])) != 1:  # any other is a 403 at once
+            case.query["participant"] = "main"
         with suppress(KeyError, TypeError, ValueError, OverflowError):
             if 0.05 < float(case.query["wait"]) <= 120:
                 case.query["wait"] = 0.05
