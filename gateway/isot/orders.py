@@ -40,8 +40,10 @@ class Download(Operation[DayRequest, OrdersReply]):
             await book.observe(context, job.day, reply, job.sent_at)
             await follow_the_day(context, job.day)
         result = {"orders": [trade.view() for trade in reply.trades]}
-        after = await self._next_look(context, job)
-        return Outcome("succeeded" if after is None else "queued", reply.reasons(), result, after, "send")
+        if (after := await self._next_look(context, job)) is None:
+            return Outcome("succeeded", reply.reasons(), result)
+        why = reason("watching", "A request for this day had no answer, so its orders will be read again.")
+        return Outcome("queued", [why], result, after, "send")
 
     async def giving_up(self, context: Context, job: Job, outcome: Outcome) -> Outcome:
         """A watch that stopped early could leave an older order in force unnoticed."""

@@ -93,7 +93,7 @@ async def test_an_order_in_doubt_is_superseded_only_once_it_can_no_longer_land(i
 
 @pytest.mark.parametrize(("effect", "state"), [("cut_before", "missed"), ("cut_after", "succeeded")])
 async def test_the_gate_stops_sending_but_not_reconciling(idle, effect, state):
-    await idle.start(systems__isot__message_lifetime=2)
+    await idle.start(systems__isot__message_lifetime=2.5)
     idle.trouble(effect, "Upload")
     idle.trouble("http", "Download", times=999)
     job = await idle.reaches(await idle.submit("PUT", SELL, order()), "in_doubt")
@@ -104,7 +104,7 @@ async def test_the_gate_stops_sending_but_not_reconciling(idle, effect, state):
 
 
 async def test_an_order_from_the_portal_is_reported_and_left(idle):
-    await idle.start(systems__isot__message_lifetime=2)
+    await idle.start(systems__isot__message_lifetime=2.5)
     await idle.control("/portal/orders", day=DAY, side="sell", quantity="77.0", price="1.00")
     idle.trouble("cut_before", "Upload")
     job = await idle.finish("PUT", SELL, order())

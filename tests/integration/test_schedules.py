@@ -183,7 +183,7 @@ async def test_pending_has_a_time_limit_and_a_late_verdict_still_applies(idle):
 
 @pytest.mark.parametrize("lost", [False, True])
 async def test_a_schedule_that_never_arrives_ends_missed(idle, lost):
-    await idle.start(systems__iszo__message_lifetime=1, systems__iszo__verdict_timeout=0.1)
+    await idle.start(systems__iszo__message_lifetime=2.5, systems__iszo__verdict_timeout=0.1)
     idle.trouble("cut_before" if lost else "busy", "Schedule", times=999)
     job = await idle.job_when(await idle.submit("PUT", SCHEDULE, plan()), lambda now: now["reasons"])
     await idle.move_gates(schedules=0)
