@@ -52,9 +52,7 @@ class Download(Operation[DayRequest, OrdersReply]):
         left = (await gates.closing(context, job.day, "orders") - job.now).total_seconds()
         if left > -_WATCH_PAST_THE_GATE:
             after = retry.growing(context.system.poll_interval, job.attempts, job, 3600)
-            return Outcome(
-                "queued", outcome.reasons, after=min(after, max(left / 2, 2)) if left > 0 else after, step="send"
-            )
+            return Outcome("queued", outcome.reasons, after=_before_gate(after, left), step="send")
         message = (
             f"A lost request may have changed the orders for {job.day}, and they cannot be read. Check the portal."
         )
@@ -69,9 +67,7 @@ class Download(Operation[DayRequest, OrdersReply]):
         closes_at = await gates.closing(context, job.day, "orders")
         if job.sent_at <= until:
             seconds = min(context.system.poll_interval * 2.0**job.attempts, (until - job.now).total_seconds() + 0.1)
-            # The last look before the gate leaves time to send the newest again.
-            left = (closes_at - job.now).total_seconds()
-            return max(min(seconds, max(left / 2, 2)) if left > 0 else seconds, 0)
+            return max(_before_gate(seconds, (closes_at - job.now).total_seconds()), 0)
         return max((closes_at + _AFTER_THE_GATE - job.now).total_seconds(), 0) if job.sent_at < closes_at else None
 
 
@@ -209,22 +205,28 @@ async def look(context: Context, day: date, *, after_gate: GateName | None = Non
 
 async def follow_the_day(context: Context, day: date) -> None:
     """A day with an order gets its results and a last look at the orders. ISOT charges per call, so no other does."""
-    keys = book.key(context, day, "look after orders"), book.key(context, day, "results")
-    earlier = [[job for job in await jobs.on_key(context.db, key) if job.state != "cancelled"] for key in keys]
+
+    async def asked(about: str) -> list[Job]:
+        return [job for job in await jobs.on_key(context.db, book.key(context, day, about)) if job.state != "cancelled"]
+
+    looks = await asked("look after orders")
     if not [side for side in SIDES if (await records.held(context, day, side)).in_force]:
-        for job in (job for each in earlier for job in each if not job.attempts and not job.notes.get("asked_for")):
+        earlier = looks + await asked("results")
+        for job in (job for job in earlier if not job.attempts and not job.notes.get("asked_for")):
             if (job := await jobs.lock(context.db, job)).state == "queued":
                 await jobs.move(context.db, job, Outcome("cancelled", [reason("no_order", "No order is in force.")]))
         return
-    if not earlier[0] and await context.db.now() < await gates.closing(context, day, "orders"):
+    if not looks and await context.db.now() < await gates.closing(context, day, "orders"):
         await look(context, day, after_gate="orders")
     known = await records.publication(context, day, "results")
     for document in publications.EVALUATION_DOCUMENTS if known else ("results",):
-        asked = [
-            job for job in await jobs.on_key(context.db, book.key(context, day, document)) if job.state != "cancelled"
-        ]
-        if not asked and not await records.publication(context, day, document):
+        if not await asked(document) and not (known and await records.publication(context, day, document)):
             await publications.expect(context, day, document)
+
+
+def _before_gate(wait: float, left: float) -> float:
+    """The last look before the gate leaves time to send the newest again."""
+    return min(wait, max(left / 2, 2)) if left > 0 else wait
 
 
 def _day(job: Job) -> date:
