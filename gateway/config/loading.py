@@ -3,7 +3,6 @@
 import os
 import tomllib
 from collections.abc import Mapping
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -26,18 +25,21 @@ def load(file: Path, environment: Mapping[str, str] = os.environ) -> Settings:
 
 def read(file: Path, environment: Mapping[str, str] = os.environ) -> dict[str, Any]:
     try:
-        data = tomllib.loads(file.read_text("utf-8-sig"), parse_float=Decimal)
+        data = tomllib.loads(file.read_text("utf-8-sig"), parse_float=jsontext.number)
+        jsontext.check_depth(data)
     except OSError as error:
         raise Invalid.at("", f"cannot read {file}: {error.strerror}. `okte-gateway init` writes one.") from None
     except UnicodeError:
         raise Invalid.at("", f"{file} is not UTF-8 text") from None
-    except tomllib.TOMLDecodeError as error:
+    except RecursionError:
+        raise Invalid.at("", f"{file} is not valid TOML: {jsontext.TOO_DEEP}") from None
+    except ValueError as error:
         raise Invalid.at("", f"{file} is not valid TOML: {error}") from None
     for name, value in sorted(environment.items()):
         if name.startswith(PREFIX):
             try:
                 _override(data, name.removeprefix(PREFIX).lower().split("__"), value)
-            except (ValueError, LookupError, TypeError):
+            except (ValueError, LookupError, TypeError, AttributeError):
                 raise Invalid.at(name, "does not name a key of the configuration") from None
     return data
 

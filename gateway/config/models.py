@@ -27,6 +27,8 @@ from gateway.config.fields import (
 from gateway.market.errors import Fault, suggestion
 from gateway.market.types import AnyEic, Eic, Exact
 
+SHORTEST_TOKEN = 20
+
 SystemName = Literal["isot", "iszo", "isom", "rrm"]
 Scope = Literal["read", "orders", "schedules", "metering", "remit", "raw", "admin"]
 Role = Literal[
@@ -283,6 +285,9 @@ class Settings(Section):
     @model_validator(mode="after")
     def _participants_fit(self) -> Self:
         for token in self.api.tokens:
+            # Nothing else stops guessing, since no number of failures may lock the right token out.
+            if self.environment == "production" and len(token.token.get_secret_value()) < SHORTEST_TOKEN:
+                raise ValueError(f"in production, the token {token.name!r} needs {SHORTEST_TOKEN} characters or more")
             for name in token.participants or []:
                 if name not in self.participants:
                     hint = suggestion(name, self.participants)

@@ -4,15 +4,18 @@ import hmac
 import secrets
 import time
 from collections.abc import Sequence
+from urllib.parse import parse_qsl
 
 from aiohttp import web
 
 from gateway.config import Token
+from gateway.web import bodies
 from gateway.web.problems import Problem
 
 SESSION = "okte_session"
 VISITOR = "okte_visitor"  # a random value that ties the sign-in form to a browser
 LIFETIME = 12 * 3600
+_MAX_FORM = 2**16
 
 
 def _mac(key: str, text: str) -> str:
@@ -48,9 +51,9 @@ def proof(cookie: str) -> str:
 async def own_form(request: web.Request, cookie_name: str) -> dict[str, str]:
     """The fields of a form that one of our pages gave to this browser."""
     cookie = request.cookies.get(cookie_name, "")
-    small = (request.content_length or 2**16) < 2**16
+    small = (request.content_length or _MAX_FORM) < _MAX_FORM
     if cookie and small and request.content_type == "application/x-www-form-urlencoded" and _from_here(request):
-        fields = {name: str(value) for name, value in (await request.post()).items()}
+        fields = dict(parse_qsl((await bodies.Body(request, _MAX_FORM).whole()).decode(errors="replace"), True))
         if _same(fields.get("proof", ""), proof(cookie)):
             return fields
     detail = "Nothing was done: the form is out of date, or did not come from this console. Load the page again."

@@ -15,6 +15,7 @@ from gateway.console.pages import Page
 from gateway.console.rendering import link, render
 from gateway.engine.core import Engine
 from gateway.market.types import validated
+from gateway.web import crowding
 from gateway.web.api import token_with
 from gateway.web.calls import Call, Query
 from gateway.web.problems import Problem, problem_of
@@ -30,7 +31,7 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
-_TITLES = {403: "Not allowed", 404: "Not found", 409: "Not done", 422: "Not understood"}
+_TITLES = {403: "Not allowed", 404: "Not found", 409: "Not done", 422: "Not understood", 429: "Too many tries"}
 _OWN_PAGE = re.compile(r"/(console/[\w/-]*)?(\?[\w=&%.+-]*)?", re.ASCII)
 
 
@@ -91,6 +92,7 @@ class _Site:
         form = await sessions.own_form(request, sessions.VISITOR)
         then = form["then"] if _OWN_PAGE.fullmatch(form.get("then", "")) else "/"
         if not (token := token_with(self._engine, form.get("token", ""))):
+            request.app[crowding.SIGN_INS].failed(request)
             return await self._sign_in_form(request, then, "That is not one of this gateway's tokens.")
         try:
             self._call(request, token, Query())

@@ -7,6 +7,8 @@ from gateway.market import days
 from gateway.market.errors import Unreadable
 from gateway.soap import xml
 
+_CENTURY = days.bounds(date(2000, 1, 1))[0], days.bounds(date(2099, 12, 31))[1]
+
 
 def values(**plain: Any) -> dict[str, Any]:
     """Elements for zeep. Those that are None are left out."""
@@ -47,6 +49,6 @@ def interval(parent: xml.Element, *names: str) -> tuple[datetime, datetime]:
     text = required(parent, *names)
     start, _, end = text.partition("/")
     first, last = xml.instant(start), xml.instant(end)
-    if not (first < last and 2000 <= first.year <= last.year < 2100):
+    if not (_CENTURY[0] <= first < last <= _CENTURY[1]):
         raise Unreadable(f"{names[0]} {text[:60]!r} is not an interval of this century")
     return first, last

@@ -11,7 +11,7 @@ from gateway.iszo import documents
 from gateway.iszo.models import Receipt
 from gateway.market import days, decimals, eic
 from gateway.market.errors import Fault, refuse, suggestion
-from gateway.market.types import Day, Exact, Model
+from gateway.market.types import MOST_SERIES, Day, Exact, Model
 from gateway.soap import xml
 from gateway.store.job import Job, Outcome
 
@@ -69,7 +69,7 @@ class BalancingRequest(Model):
     day: Day
     part: Annotated[int, Field(ge=1, le=99)] = 1
     version: Annotated[int, Field(ge=1, le=999)]  # a correction needs a higher one
-    series: Annotated[list[BalancingSeries], Field(min_length=1)]
+    series: Annotated[list[BalancingSeries], Field(min_length=1, max_length=MOST_SERIES)]
 
 
 def _faults(request: BalancingRequest) -> Iterator[Fault]:

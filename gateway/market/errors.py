@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
+MOST_FAULTS = 1000  # in one answer
+_MOST_FAULTS_WORDED = 20_000  # each costs a kilobyte, and time on the event loop
+
 
 class Fault(NamedTuple):
     place: tuple[str | int, ...]
@@ -45,12 +48,14 @@ def refuse(faults: Iterable[Fault]) -> None:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    nearest = difflib.get_close_matches(name, list(known), n=1)
+    nearest = difflib.get_close_matches(name[:100], list(known), n=1)
     return f"; did you mean {nearest[0]!r}?" if nearest else ""
 
 
 def faults_of(error: ValidationError) -> list[Fault]:
     """pydantic's findings without the input, which may be a secret."""
+    if (count := error.error_count()) > _MOST_FAULTS_WORDED:
+        return [Fault((), f"It has {count} faults, too many to list. Send a small part of it to see what is wrong.")]
     found = error.errors(include_input=False, include_url=False)
     return [Fault(tuple(part for part in each["loc"] if part != "[key]"), _message(each)) for each in found]
 

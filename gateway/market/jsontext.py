@@ -1,6 +1,7 @@
 """JSON in which numbers stay exact and instants are RFC 3339."""
 
 import json
+from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
@@ -10,19 +11,50 @@ from pydantic import BaseModel
 
 from gateway.market import days
 
+MOST_VALUES = 500_000
+DEEPEST = 32
+LONGEST_NUMBER = 100  # digits, with the exponent written out
+TOO_DEEP = f"it is nested more than {DEEPEST} levels deep"
+
 
 def dumps(value: Any, *, indent: int | None = None, sort_keys: bool = False) -> str:
     return json.dumps(value, default=_plain, ensure_ascii=False, indent=indent, sort_keys=sort_keys)
 
 
-def loads(text: str | bytes) -> Any:
+def loads(text: str | bytes, most_values: int = MOST_VALUES) -> Any:
     """Raises ValueError, also for a repeated key, of which a parser would silently keep the last."""
+    data = text.encode(errors="replace") if isinstance(text, str) else text
+    if data.count(b",") + data.count(b"[") + data.count(b"{") > most_values:  # before they fill the memory
+        raise ValueError(f"it has more than {most_values} values")
     try:
-        return json.loads(text, parse_float=Decimal, parse_constant=_no_constant, object_pairs_hook=_object)
+        found = json.loads(
+            text, parse_float=number, parse_int=_whole, parse_constant=_no_constant, object_pairs_hook=_object
+        )
     except RecursionError:
-        raise ValueError("it is nested too deeply") from None
-    except ArithmeticError:
-        raise ValueError("a number is out of range") from None
+        raise ValueError(TOO_DEEP) from None
+    check_depth(found)
+    return found
+
+
+def check_depth(value: Any) -> None:
+    level = [value]
+    for _ in range(DEEPEST + 1):
+        if not (nested := [each for each in level if isinstance(each, (dict, list))]):
+            return
+        level = [each for parent in nested for each in (parent.values() if isinstance(parent, dict) else parent)]
+    raise ValueError(TOO_DEEP)
+
+
+def number(text: str) -> Decimal:
+    """Written out, 1e9999999999 would fill the memory."""
+    with suppress(ArithmeticError):
+        if len(text) <= LONGEST_NUMBER and abs((found := Decimal(text)).adjusted()) < LONGEST_NUMBER:
+            return found
+    raise ValueError(f"the number {text[:40]} has more than {LONGEST_NUMBER} digits")
+
+
+def _whole(text: str) -> int:
+    return int(number(text))
 
 
 def _plain(value: Any) -> Any:

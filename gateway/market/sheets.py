@@ -8,8 +8,10 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-from gateway.market import decimals, grids
+from gateway.market import decimals, grids, workbooks
 from gateway.market.errors import Fault, Invalid, Unreadable
+
+LONGEST_CELL = 2000  # characters
 
 _BLANKS = re.compile(r"[\s\u200b\ufeff]")
 _SUMMARY = re.compile(r"(total|sum|spolu|celkom|sucet|suma|average|priemer)\b")
@@ -28,7 +30,8 @@ def folded(text: object) -> str:
 
 def bare(name: str) -> str:
     """A folded header without its unit in brackets."""
-    return re.sub(r"\s*[(\[].*|[\s:*.]+$", "", name)
+    before, *unit = re.split(r"[(\[]", name, maxsplit=1)
+    return before.rstrip() if unit else name.rstrip(" :*.")
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Cell:
 
     @property
     def place(self) -> str:
-        return f"row {self.row}, column {grids.column_letters(self.column)}"
+        return f"row {self.row}, column {workbooks.column_letters(self.column)}"
 
     @property
     def digits(self) -> str:
@@ -61,6 +64,7 @@ class Table:
     faults: list[Fault] = field(default_factory=list)
     remarks: list[Cell] = field(default_factory=list)  # what is not in the table: titles, footers and totals
     name: str = ""  # of a workbook's sheet
+    hidden_columns: set[int] = field(default_factory=set)
 
     def fault(self, cell: Cell, cause: str) -> None:
         if (fault := Fault((cell.place,), cause)) not in self.faults[-50:]:  # several columns may blame one title
@@ -77,6 +81,8 @@ class Table:
         """None if the cell is empty or at fault. `places` is what the value should have; nothing is rounded to it."""
         if not cell.digits:
             return None
+        if cell.column in self.hidden_columns:
+            self.fault(self.header[cell.column], "is a hidden column that holds numbers. Show it, or delete it")
         try:
             value = decimals.parse(self._with_point(cell, places) if isinstance(cell.value, str) else f"{cell.value!r}")
         except Unreadable as error:
@@ -117,8 +123,11 @@ class Table:
         if self.delimiter == ",":
             return mark == "."
         # Beside whole numbers such as 750, or where three places are too many, 1.500 may well be 1500.
-        column = [row[cell.column].digits for row in self.rows]
-        return places >= 3 and not any(each.isdigit() and int(each) for each in column)
+        return places >= 3 and cell.column not in self._columns_with_whole_numbers
+
+    @cached_property
+    def _columns_with_whole_numbers(self) -> set[int]:
+        return {cell.column for row in self.rows for cell in row if cell.digits.isdecimal() and int(cell.digits)}
 
 
 def read(data: bytes, anchors: Collection[str], *, alone: bool = False) -> Table:
@@ -134,13 +143,24 @@ def read(data: bytes, anchors: Collection[str], *, alone: bool = False) -> Table
         grid, header_row = max(found, key=lambda each: len(each[0].rows[each[1]]))
         if grid.problem:
             raise Unreadable(grid.problem)
+        _check_size(grid)
     except Unreadable as error:
         raise Invalid.at("", f"The file cannot be read: {error}.") from None
     lines = [[Cell(n, column, value) for column, value in enumerate(row)] for n, row in enumerate(grid.rows, 1)]
     titles = [cell for line in lines[:header_row] for cell in line if cell.digits]
     table = Table(lines[header_row], [], grid.delimiter, remarks=titles, name=grid.name)
+    table.hidden_columns = {n for n in range(len(table.header)) if any(n in each for each in grid.hidden_columns)}
     _fill(table, lines[header_row + 1 :], anchors)
+    for row in (row for row in table.rows if row[0].row in grid.hidden_rows):  # left out on purpose, or not?
+        table.fault(row[0], "is in a hidden or filtered row. Show the row, or delete it")
     return table
+
+
+def _check_size(grid: grids.Grid) -> None:
+    workbooks.check_span(len(grid.rows), max(map(len, grid.rows)))
+    for number, row in enumerate(grid.rows, 1):
+        if any(isinstance(value, str) and len(value) > LONGEST_CELL for value in row):
+            raise Unreadable(f"row {number} has a cell of more than {LONGEST_CELL} characters")
 
 
 def _fill(table: Table, lines: list[list[Cell]], anchors: Collection[str]) -> None:
@@ -175,7 +195,7 @@ def _fill(table: Table, lines: list[list[Cell]], anchors: Collection[str]) -> No
 
 def _with_unit(header: Cell, units: list[Cell]) -> Cell:
     unit = units[header.column].text if header.column < len(units) else ""
-    return Cell(header.row, header.column, f"{header.text} ({unit})") if header.text and unit else header
+    return Cell(header.row, header.column, f"{header.text} ({unit})"[:LONGEST_CELL]) if header.text and unit else header
 
 
 def _texts(line: list[Cell]) -> list[str]:
@@ -188,7 +208,7 @@ def _first(line: list[Cell]) -> int:
 
 def _header_rows(grid: grids.Grid, anchors: Collection[str], alone: bool) -> Iterator[int]:
     for index, row in enumerate(grid.rows[:100]):
-        names = [folded(value) for value in row if str(value).strip()]
+        names = [folded(str(value)[:LONGEST_CELL]) for value in row if str(value).strip()]
         # A line such as "Period: January" above the table is no header, and neither is a row of data.
         if (alone or len(names) > 1) and any(bare(name) in anchors and not name.endswith(":") for name in names):
             yield index

@@ -187,14 +187,14 @@ def _answers(entry: _Entry, known: Schemas) -> dict[int, Json]:
     text += " With `dry_run`: the unsigned request element." if previews else ""
     return {
         200: answer(text, ended, [XML] if previews else [], ["Location", *about.answer_headers]),
-        202: answer("The job is committed.", job, [], ["Location"]),
+        202: answer("The job is committed.", job, [], ["Location", "Wait-Refused"]),
     } | ({204: {"description": "With `dry_run`: there is nothing to ask for."}} if 204 in about.statuses else {})
 
 
 def _problems(entry: _Entry) -> dict[int, Json]:
     about = entry.about
     causes = {
-        (401, 403, 422, 500, 503): entry.query,
+        (401, 403, 422, 429, 500, 503): entry.query,
         (404,): "{" in entry.path,
         (400, 413): about.body or about.takes,
         (409,): entry.makes_job,

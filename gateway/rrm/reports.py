@@ -15,7 +15,7 @@ from gateway.rrm.kinds import Kind
 from gateway.rrm.models import Report
 from gateway.soap import xml
 
-_DECLARATION = r"\s*<\?xml[^>]*encoding[^>]*\?>"
+_DECLARATION = r"\s*<\?xml[^>]{0,200}encoding[^>]{0,200}\?>"
 _XSI = "http://www.w3.org/2001/XMLSchema-instance"
 _IDENTIFIERS = ("uniqueTransactionIdentifier", "uniqueOrderIdentifier", "contractId", "mRID")
 
@@ -85,7 +85,7 @@ def _check_declarations(root: xml.Element, body: bytes) -> None:
     if root.getroottree().docinfo.internalDTD is not None and b"<!ATTLIST" in plain:
         raise Invalid.at("", "Its DOCTYPE declares attributes, whose defaults would be lost on the way. Remove it.")
     # The search by XPath is slow, so it only confirms.
-    suspect = re.search(rb"""xmlns[^=\s<>]*\s*=\s*["'][^"':]+["']""", plain)
+    suspect = re.search(rb"""xmlns[^=\s<>]{0,100}+\s*=\s*["'][^"':]+["']""", plain)
     if suspect and (uri := root.xpath("string(//namespace::*[. != '' and not(contains(., ':'))])")):
         raise Invalid.at("", f"The namespace {str(uri)[:60]!r} is not an absolute URI, so it cannot be signed.")
 

@@ -46,13 +46,9 @@ def _unknown(call: Call[Refreshable], what: str) -> Problem:
 
 async def file_report(call: Call[writes.WriteQuery]) -> web.Response:
     writes.check_offered(call, reads.STATUS)
-    body = io.BytesIO()  # unlike request.read(), it is not copied on the event loop
-    async for chunk in call.request.content.iter_any():
-        body.write(chunk)
-        if body.tell() > MAX_BYTES:
-            raise Problem(413, "too_large", f"A report may have {MAX_BYTES >> 20} MiB. Split it into several.")
+    body = await call.body(MAX_BYTES)
     schema_dir = call.engine.links.endpoints["rrm"].settings.schema_dir
-    report = await call.engine.lanes["bulk"].in_thread(reports.take, body.getvalue(), schema_dir, call.request.charset)
+    report = await call.engine.lanes["bulk"].in_thread(reports.take, body, schema_dir, call.request.charset)
     return await writes.submit(call, uploads.UPLOADS[report.kind], lambda _: report, report.checksum.encode())
 
 

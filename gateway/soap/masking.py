@@ -11,7 +11,7 @@ def _element(names: str) -> re.Pattern[bytes]:
     """Also matches the element where it is quoted in text, with &lt; for <."""
     name = rf"(?:[\w.-]{{1,60}}:)?(?:{names})"
     start = rf"(?:<|&lt;){name}(?:\s[^<>]{{0,500}}?)?(?<!/)(?:>|&gt;)"
-    return re.compile(rf"({start}).{{0,4000}}?((?:<|&lt;)/{name})".encode(), re.DOTALL)
+    return re.compile(rf"({start})(?:(?!{start}).){{0,4000}}?((?:<|&lt;)/{name})".encode(), re.DOTALL)
 
 
 _PASSWORD = _element("Password")

@@ -11,6 +11,7 @@ from gateway.soap.namespaces import DSIG, SOAP, WSSE, WSU, WSU_ID
 from gateway.soap.signing import ALGORITHMS
 
 CLOCK_TOLERANCE = timedelta(minutes=5)  # WCF's own
+MOST_SIGNED_PARTS = 20
 
 
 class Untrusted(Exception):
@@ -61,6 +62,8 @@ def _referenced(envelope: xml.Element, signature: xml.Element) -> list[xml.Eleme
     if signature.find("{*}Object") is not None:
         raise Untrusted("its signature carries an Object")
     parts = [by_id.get(reference.get("URI", "")) for reference in xml.children(signature, "SignedInfo/Reference")]
+    if len(parts) > MOST_SIGNED_PARTS:  # each is digested before the signer is known
+        raise Untrusted(f"its signature has more than {MOST_SIGNED_PARTS} references")
     if any(part is None or part.get(WSU_ID) is None for part in parts):
         raise Untrusted("its signature refers to something outside the message")
     return [part for part in parts if part is not None]

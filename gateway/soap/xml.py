@@ -5,7 +5,7 @@ import io
 import time
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from typing import Any, TypeAlias, TypeVar
 
@@ -17,15 +17,19 @@ Element: TypeAlias = etree._Element
 T = TypeVar("T")
 
 MAX_BYTES = 64 * 2**20
+MOST_NODES = 4_000_000  # elements and attributes, of which each takes 120 bytes or more
+DEEPEST = 256  # libxml2 holds this one
 LARGE = 2**20  # from here on, a message is handled in pieces
 
 # Without comments, since one inside a number would cut its text short and leave the signature valid.
 _SAFE: dict[str, Any] = {"resolve_entities": False, "load_dtd": False, "no_network": True, "remove_comments": True}
+_NO_ENTITIES = "it declares or uses XML entities, which are refused"
 
 
 def parse(data: bytes, *, undeclared_prefixes: bool = False, comments: bool = False) -> Element:
     """A DOCTYPE's file is never loaded. Entity declarations, and any DOCTYPE on an envelope, are refused."""
     data = data.lstrip(b" \t\r\n")
+    _check_nodes(data)
     options: dict[str, Any] = {**_SAFE, "remove_comments": not comments}
     parser = etree.XMLParser(**options)
     try:
@@ -33,14 +37,42 @@ def parse(data: bytes, *, undeclared_prefixes: bool = False, comments: bool = Fa
     except etree.XMLSyntaxError as error:
         causes = {entry.type_name for entry in parser.error_log.filter_from_errors()}
         if not (undeclared_prefixes and causes == {"NS_ERR_UNDEFINED_NAMESPACE"}):
-            raise Unreadable(f"it is not well-formed XML: {error.msg}") from None
+            raise Unreadable(_cause(error)) from None
         root = etree.fromstring(data, etree.XMLParser(recover=True, **_SAFE))
     if (doctype := root.getroottree().docinfo.internalDTD) is not None:
-        if doctype.entities() or next(root.iter(etree.Entity), None) is not None:
-            raise Unreadable("it declares or uses XML entities, which are refused")
+        # In an attribute, an entity of the DOCTYPE's file leaves only a warning, and a gap in the value.
+        undeclared = any(entry.type_name == "WAR_UNDECLARED_ENTITY" for entry in parser.error_log)
+        if doctype.entities() or undeclared or next(root.iter(etree.Entity), None) is not None:
+            raise Unreadable(_NO_ENTITIES)
         if name(root) == "Envelope":
             raise Unreadable("a SOAP message must not have a DOCTYPE")
     return root
+
+
+def _check_nodes(data: bytes) -> None:
+    count = 0
+    for start in range(0, len(data), LARGE):  # in pieces, between which other threads run
+        piece = data[start : start + LARGE]
+        count += piece.count(b"<") - piece.count(b"</") + piece.count(b"=")
+        if count > MOST_NODES:
+            raise Unreadable(f"it has more than {MOST_NODES} elements and attributes")
+
+
+def _cause(error: etree.XMLSyntaxError) -> str:
+    if "Excessive depth" in error.msg:
+        return f"it is nested more than {DEEPEST} levels deep"
+    if "amplification" in error.msg or "entity reference loop" in error.msg:
+        return _NO_ENTITIES
+    return f"it is not well-formed XML: {error.msg}"
+
+
+def parse_beginning(data: bytes) -> Element:
+    """As much of a tree as a message's first bytes hold."""
+    with suppress(etree.XMLSyntaxError):
+        root: Element | None = etree.fromstring(data.lstrip(b" \t\r\n"), etree.XMLParser(recover=True, **_SAFE))
+        if root is not None:
+            return root
+    raise Unreadable("it is not XML")
 
 
 def parse_file(data: bytes) -> Element:

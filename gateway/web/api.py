@@ -9,8 +9,7 @@ from gateway.config import Token
 from gateway.engine.core import Engine
 from gateway.market.errors import Fault, Invalid, refuse, suggestion
 from gateway.market.types import validated
-from gateway.soap.xml import MAX_BYTES
-from gateway.web import day_routes, job_routes, journal_routes, operation_routes, status_routes
+from gateway.web import bodies, crowding, day_routes, job_routes, journal_routes, operation_routes, status_routes
 from gateway.web.calls import Call, Query, Route, answer
 from gateway.web.metrics import Metrics
 from gateway.web.problems import Problem, as_problems
@@ -35,7 +34,8 @@ def application(engine: Engine, routes: Sequence[Route], stopping: Callable[[], 
             await db.now()
         return answer({"status": "ready"})
 
-    app = web.Application(middlewares=[as_problems], client_max_size=MAX_BYTES)
+    app = web.Application(middlewares=[as_problems], handler_args=bodies.HANDLER_ARGUMENTS)
+    app[crowding.PLACES], app[crowding.SIGN_INS] = crowding.Places(), crowding.SignIns()
     app.router.add_get("/healthz", alive)
     app.router.add_get("/readyz", ready)
     app.router.add_get("/metrics", Metrics(engine).serve)
@@ -52,7 +52,9 @@ def _handler(engine: Engine, route: Route) -> Callable[[web.Request], Awaitable[
             caller.require(route.scope)
         if not caller.reach:
             raise Problem(403, "participant_forbidden", "The token reaches no participant.")
-        result = await route.handler(Call(engine, request, token, _query(request, route.query)))
+        call = Call(engine, request, token, _query(request, route.query))
+        with call.held:
+            result = await route.handler(call)
         return result if isinstance(result, web.StreamResponse) else answer(result)
 
     return handle
@@ -69,6 +71,7 @@ def _token(engine: Engine, request: web.Request) -> Token:
     scheme, _, given = request.headers.get("Authorization", "").partition(" ")
     if scheme.lower() == "bearer" and (token := token_with(engine, given)):
         return token
+    request.app[crowding.SIGN_INS].failed(request)
     detail = "Send one of the configured tokens as `Authorization: Bearer TOKEN`."
     raise Problem(401, "unauthorized", detail, headers={"WWW-Authenticate": "Bearer"})
 

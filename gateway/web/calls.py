@@ -1,8 +1,9 @@
 """A REST call with its token, and the routes that take one."""
 
+import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
-from contextlib import AbstractAsyncContextManager
-from dataclasses import dataclass
+from contextlib import AbstractAsyncContextManager, AbstractContextManager, ExitStack
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Annotated, Any, Generic, TypeVar
 from uuid import UUID
@@ -17,10 +18,13 @@ from gateway.engine.operation import Context
 from gateway.market import jsontext, tables
 from gateway.market.errors import Invalid
 from gateway.market.types import Model, parse_day
+from gateway.soap import xml
 from gateway.store.database import Session
+from gateway.web import bodies, crowding
 from gateway.web.problems import Problem
 
-_MAX_JSON = 16 * 2**20
+MAX_JSON = 16 * 2**20
+_SLOW_TO_PARSE = 2**16  # bytes of JSON
 
 Position = Annotated[int, Field(ge=0, lt=2**63)]
 
@@ -48,6 +52,7 @@ class Call(Generic[Q]):
     request: web.Request
     token: Token
     query: Q
+    held: ExitStack = field(default_factory=ExitStack)  # until the call is answered
 
     def require(self, scope: Scope) -> None:
         if scope not in self.token.scopes:
@@ -97,12 +102,25 @@ class Call(Generic[Q]):
         except ValueError:
             raise not_found("such id") from None
 
+    def one_of(self, limit: crowding.Limit) -> AbstractContextManager[None]:
+        return self.request.app[crowding.PLACES].one_of(limit, self.token.name)
+
+    async def body(self, most: int = xml.MAX_BYTES) -> bytes:
+        """It can be read once."""
+        body = bodies.Body(self.request, most)
+        if len(await body.beginning(xml.LARGE + 1)) > xml.LARGE:
+            self.held.enter_context(self.one_of(crowding.LARGE_BODIES))
+        return await body.whole()
+
     async def json(self) -> Any:
-        body = await self.request.read()
-        if len(body) > _MAX_JSON:
-            raise Problem(413, "too_large", f"A JSON body may have {_MAX_JSON >> 20} MiB.")
+        return await self.parsed(await self.body(MAX_JSON))
+
+    async def parsed(self, body: bytes, most_values: int = jsontext.MOST_VALUES) -> Any:
         try:
-            return jsontext.loads(body)
+            if len(body) < _SLOW_TO_PARSE:
+                return jsontext.loads(body)
+            # In no lane's threads: it may be a schedule, which must not wait behind a report.
+            return await asyncio.to_thread(jsontext.loads, body, most_values)
         except ValueError as error:
             raise Invalid.at("", f"The body is not valid JSON: {error}") from None
 
@@ -126,10 +144,23 @@ class Call(Generic[Q]):
         self, chunks: AsyncIterator[Sequence[Sequence[Any]]], headers: Mapping[str, str] | None = None
     ) -> web.StreamResponse:
         response = web.StreamResponse(headers={"Content-Type": "text/csv; charset=utf-8", **(headers or {})})
-        async for rows in chunks:
-            await response.prepare(self.request)  # only now, so that a first failure is still a problem+json
-            await response.write(tables.to_csv(rows).encode())
+        with self.one_of(crowding.EXPORTS):
+            async for rows in chunks:
+                await response.prepare(self.request)  # only now, so that a first failure is still a problem+json
+                if not await self.delivered(response, tables.to_csv(rows).encode()):
+                    break
         return response
+
+    async def delivered(self, response: web.StreamResponse, piece: bytes) -> bool:
+        """A reader that has left or stopped reading is cut off, so that it holds no place and sees no clean end."""
+        try:
+            async with asyncio.timeout(bodies.LONGEST_SILENCE):
+                await response.write(piece)
+        except OSError:
+            if self.request.transport:
+                self.request.transport.abort()
+            return False
+        return True
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,8 @@ async def stream(call: Call[Any], after: int, type: str | None) -> web.StreamRes
         written = time.monotonic()
         while True:
             if found or time.monotonic() - written > _KEEP_ALIVE:
-                await response.write(b"".join(map(_frame, found)) or b": alive\n\n")
+                if not await call.delivered(response, b"".join(map(_frame, found)) or b": alive\n\n"):
+                    break
                 written = time.monotonic()
             if len(found) < _BATCH:
                 await signals.wait(signal, 1)

@@ -15,6 +15,7 @@ from gateway.store import jobs, journal
 from gateway.store.database import Session
 from gateway.store.job import Job
 from gateway.store.states import State
+from gateway.web import crowding
 from gateway.web.calls import Call, Paged, Position, Query, Route, not_found, page
 from gateway.web.evidence import Evidence
 from gateway.web.writes import wait_for
@@ -85,10 +86,14 @@ async def get_job(call: Call[Waiting]) -> Any:
         job = await visible_job(call, db, call.id)
     if job.submitted_by != call.token.name:  # an app may follow its own jobs without reading everything
         call.require("read")
-    return (await wait_for(call, job, call.query.wait)).view()
+    if call.query.wait and not job.ended:
+        with call.one_of(crowding.WAITS):
+            job = await wait_for(call, job, call.query.wait)
+    return job.view()
 
 
 async def export(call: Call[Query]) -> web.Response:
+    call.held.enter_context(call.one_of(crowding.EXPORTS))
     async with call.session() as db:
         job = await visible_job(call, db, call.id)
         calls = await jobs.listing(

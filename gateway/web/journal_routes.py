@@ -8,7 +8,7 @@ from aiohttp import web
 from gateway.engine import commands
 from gateway.store import events, journal
 from gateway.store.database import Session
-from gateway.web import event_stream
+from gateway.web import crowding, event_stream
 from gateway.web.calls import Call, Paged, Position, Query, Route, not_found, page
 from gateway.web.job_routes import Waiting, visible_job
 from gateway.web.writes import answer_with
@@ -71,7 +71,8 @@ async def reread(call: Call[Waiting]) -> web.Response:
 async def list_events(call: Call[EventFilter]) -> Any:
     asked = call.query
     if call.accepts(event_stream.MEDIA_TYPE):
-        return await event_stream.stream(call, asked.cursor or asked.after, asked.type)
+        with call.one_of(crowding.EVENT_STREAMS):
+            return await event_stream.stream(call, asked.cursor or asked.after, asked.type)
     async with call.session() as db:
         found = await events.after(db, asked.cursor or asked.after, call.reach, type=asked.type, limit=asked.limit + 1)
     return page(found, asked.limit, lambda event: event["id"], dict)

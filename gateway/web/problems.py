@@ -9,7 +9,7 @@ import structlog
 from aiohttp import web
 
 from gateway.market import jsontext
-from gateway.market.errors import Conflict, Fault, Invalid, Unreadable
+from gateway.market.errors import MOST_FAULTS, Conflict, Fault, Invalid, Unreadable
 from gateway.soap.contract import ContractError
 from gateway.store.database import UNAVAILABLE
 
@@ -44,7 +44,8 @@ def problem_of(error: Exception) -> Problem:
             return error
         case Invalid():
             more = f" (and {len(error.faults) - 1} more)" if len(error.faults) > 1 else ""
-            return Problem(422, "invalid", f"{error.faults[0]}{more}", errors=[_error(each) for each in error.faults])
+            listed = [_error(each) for each in error.faults[:MOST_FAULTS]]
+            return Problem(422, "invalid", f"{error.faults[0]}{more}", errors=listed)
         case Unreadable():
             return problem_of(Invalid.at("", f"The document cannot be read: {error}"))
         case Conflict():
@@ -54,8 +55,6 @@ def problem_of(error: Exception) -> Problem:
         case web.HTTPException():
             allowed = {"Allow": error.headers["Allow"]} if "Allow" in error.headers else None
             return Problem(error.status, error.reason.lower().replace(" ", "_"), error.text or "", headers=allowed)
-        case web.RequestPayloadError():
-            return Problem(400, "bad_body", "The body did not arrive whole, or its Content-Encoding is wrong.")
         case asyncpg.CharacterNotInRepertoireError() | asyncpg.UntranslatableCharacterError() | UnicodeError():
             return problem_of(Invalid.at("", "The request holds a character that is not text."))
         case _ if isinstance(error, UNAVAILABLE):

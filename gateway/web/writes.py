@@ -3,7 +3,8 @@
 import asyncio
 import hashlib
 import re
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from contextlib import nullcontext
 from typing import Annotated, Any
 from uuid import uuid4
 
@@ -19,6 +20,7 @@ from gateway.soap import xml
 from gateway.store import jobs, signals
 from gateway.store.database import EVENTS_TOPIC, UNAVAILABLE
 from gateway.store.job import Job, Lane, NewJob, Outcome
+from gateway.web import crowding
 from gateway.web.calls import Call, Query, answer
 from gateway.web.problems import Problem
 
@@ -65,7 +67,7 @@ async def submit_json(
 
 async def submit_xml(call: Call[WriteQuery], operation: Operation[Any, Any]) -> web.Response:
     check_offered(call, operation)
-    body = await call.request.read()
+    body = await call.body()
     wrapper = call.engine.links.endpoints[operation.system].contracts[operation.service].wrapper(operation.method)
 
     def read() -> BaseModel | xml.Element:
@@ -153,8 +155,13 @@ async def accept(
 
 
 async def answer_with(call: Call[Query], job: Job, wait: float) -> web.Response:
-    job = await wait_for(call, job, wait)
-    return answer(job.view(), 200 if wait and job.ended else 202, {"Location": f"/v1/jobs/{job.id}"})
+    headers = {"Location": f"/v1/jobs/{job.id}"}
+    try:
+        with call.one_of(crowding.WAITS) if wait else nullcontext():
+            job = await wait_for(call, job, wait)
+    except crowding.Crowded as refusal:  # only the waiting is refused: an order must get in
+        headers["Wait-Refused"] = str(refusal)
+    return answer(job.view(), 200 if wait and job.ended else 202, headers)
 
 
 async def wait_for(call: Call[Query], job: Job, seconds: float) -> Job:
@@ -186,6 +193,11 @@ async def _check_if_match(call: Call[Query], context: Context, operation: Operat
 
 async def refresh(call: Call[Query], operation: Operation[Any, Any], *requests: BaseModel) -> list[Job]:
     """Asks OKTE before a GET is answered. What cannot be refreshed is an error, not stale data."""
+    with call.one_of(crowding.WAITS):
+        return await _refreshed(call, operation, requests)
+
+
+async def _refreshed(call: Call[Query], operation: Operation[Any, Any], requests: Sequence[BaseModel]) -> list[Job]:
     check_offered(call, operation)
     async with call.transaction() as tx:
         context = call.context(tx, operation.system)

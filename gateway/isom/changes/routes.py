@@ -10,7 +10,7 @@ from gateway.isom.changes.models import ChangeFilter
 from gateway.isom.changes.operations import GET, RESPOND
 from gateway.market.types import AnyEic
 from gateway.web import writes
-from gateway.web.calls import Call, Paged, Position, Refreshable, Route, not_found, page
+from gateway.web.calls import MAX_JSON, Call, Paged, Position, Refreshable, Route, not_found, page
 
 
 class ChangeQuery(Paged, Refreshable):
@@ -33,7 +33,7 @@ async def _respond(call: Call[writes.WriteQuery], answer: str) -> web.Response:
         row = await records.get(db, call.participant, id) if id.isprintable() else None
     if row is None:
         raise not_found("such change of balance group. GET /v1/balance-group-changes?refresh=true asks OKTE for them")
-    body = await call.json() if await call.request.read() else {}
+    body = await call.parsed(await call.body(MAX_JSON) or b"{}")
     return await writes.submit_json(call, RESPOND, body, {"id": id, "point": row["change"]["point"], "answer": answer})
 
 

@@ -15,6 +15,7 @@ from gateway.market.types import Model
 from gateway.soap import xml
 from gateway.store.job import Job, Outcome, reason
 
+MOST_PAGES = 50_000
 _MOST_STARTS = 3
 _MOST_SHOWN = 1000
 
@@ -68,6 +69,8 @@ class Paged(Read[Request, Page]):
             return Outcome("succeeded", [], {"count": len(page.items), "items": list(page.items)})
         if page.number not in (None, asked) and page.of:
             raise Unreadable(f"it is page {page.number}, and page {asked} was asked for")
+        if page.of > MOST_PAGES:
+            raise Unreadable(f"it announces {page.of} pages, and a list may have {MOST_PAGES}")
         pages, count = await records.count(context.db, job.id)
         if pages != asked - 1 or (pages and job.notes["extent"] != [page.of, page.total]):
             return await self._start_again(context, job, "The list changed between its pages.")

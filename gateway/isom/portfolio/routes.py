@@ -11,6 +11,7 @@ from gateway.isom import cells
 from gateway.isom.points.models import PointFilter
 from gateway.isom.points.operations import GET
 from gateway.isom.portfolio import records
+from gateway.isom.values.requests import MOST_POINTS
 from gateway.market import sheets
 from gateway.market.errors import Fault, Invalid
 from gateway.market.types import AnyEic, Day, Model, parse_day, validated
@@ -31,7 +32,7 @@ class Holding(Model):
 
 
 class Portfolio(Model):
-    points: list[Holding]
+    points: Annotated[list[Holding], Field(max_length=MOST_POINTS, fail_fast=True)]
 
 
 class PointsOn(Paged, Refreshable):
@@ -41,6 +42,8 @@ class PointsOn(Paged, Refreshable):
 
 def _from_file(data: bytes) -> list[Holding]:
     table = sheets.read(data, cells.POINT, alone=True)
+    if len(table.rows) > MOST_POINTS:
+        raise Invalid.at("", f"A portfolio may have {MOST_POINTS} rows.")
     point, metering = table.column(cells.POINT) or 0, table.column(("metering", "typ merania"))
     dated = {name: index for name, names in _COLUMNS.items() if (index := table.column(names)) is not None}
     trial = sheets.Table(table.header, [], None)
@@ -70,14 +73,19 @@ def _faults(spans: Sequence[tuple[str, date, date, bool]]) -> Iterator[Fault]:
             yield Fault(("points",), f"{one[0]} is given twice for the same days")
 
 
-async def set_points(call: Call[Query]) -> Any:
-    participant, lane, body = call.participant, call.engine.lanes["normal"], await call.request.read()
-    if body.lstrip().startswith((b"{", b"[")):
-        holdings = (await lane.in_thread(validated, Portfolio, await call.json())).points
-    else:
-        holdings = await lane.in_thread(_from_file, body)
+def _checked_spans(holdings: list[Holding]) -> list[tuple[str, date, date, bool]]:
     spans = sorted({each.span() for each in holdings})
     cells.refuse_some(_faults(spans))
+    return spans
+
+
+async def set_points(call: Call[Query]) -> Any:
+    participant, lane, body = call.participant, call.engine.lanes["normal"], await call.body()
+    if body.lstrip().startswith((b"{", b"[")):
+        holdings = (await lane.in_thread(validated, Portfolio, await call.parsed(body, 5 * MOST_POINTS))).points
+    else:
+        holdings = await lane.in_thread(_from_file, body)
+    spans = await lane.in_thread(_checked_spans, holdings)
     async with call.transaction() as tx:
         await records.replace_own(tx, participant, spans)
     return {"points": len({span[0] for span in spans})}

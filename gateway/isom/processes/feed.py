@@ -11,6 +11,7 @@ from gateway.market.errors import Unreadable
 from gateway.market.types import Instant, Model, parse_day, parse_instant
 from gateway.soap import xml
 
+MOST_ENTRIES = 1000  # each may start a pull
 SETTLEMENTS: dict[str, Settlement] = {
     "791": "daily",
     "799": "ten_day",
@@ -36,7 +37,9 @@ def read(feed: xml.Element) -> list[Entry]:
     """Oldest first. An entry with a field that we cannot read is kept without it, and holds up no other."""
     if xml.name(feed) != "feed":
         raise Unreadable(f"it is a {xml.name(feed)}, not an Atom feed")
-    return sorted(map(_entry, xml.children(feed, "entry")), key=lambda each: str(each.finished_at))
+    if len(entries := xml.children(feed, "entry")) > MOST_ENTRIES:
+        raise Unreadable(f"it has more than {MOST_ENTRIES} entries for one day")
+    return sorted(map(_entry, entries), key=lambda each: str(each.finished_at))
 
 
 def _entry(element: xml.Element) -> Entry:

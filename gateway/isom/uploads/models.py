@@ -6,7 +6,7 @@ from pydantic import Field, StrictBool, StrictInt
 
 from gateway.isom.edifact import utilmd as u
 from gateway.isom.points.models import Cancellation
-from gateway.market.types import Day, Exact, Model
+from gateway.market.types import MOST_SERIES, Day, Exact, Model
 
 Direction = Literal["consumption", "production"]
 
@@ -34,8 +34,8 @@ class MeterValues(Model):
     point: u.PointEic
     day: Day | None = Field(None, description="The first day of the series")
     last: Day | None = Field(None, alias="to", description="Their last, if that is another")
-    series: list[MeteredSeries] = []
-    readings: list[Reading] = []
+    series: list[MeteredSeries] = Field([], max_length=MOST_SERIES)
+    readings: list[Reading] = Field([], max_length=MOST_SERIES)
     annual_estimate: AnnualEstimate | None = None
 
 
@@ -55,7 +55,7 @@ class ProductionValues(Model):
     day: Day = Field(description="The first day")
     last: Day | None = Field(None, alias="to", description="For quarter-hours: the last day, if that is another")
     planned: StrictBool = False
-    series: Annotated[list[ProducedSeries], Field(min_length=1)]
+    series: Annotated[list[ProducedSeries], Field(min_length=1, max_length=MOST_SERIES)]
 
 
 class ReadingCancellation(Cancellation):

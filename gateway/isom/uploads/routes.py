@@ -72,7 +72,7 @@ async def _send(
     messages: Callable[[list[files.PointDay]], Iterator[dict[str, Any]]],
 ) -> web.Response:
     writes.check_offered(call, operation)
-    body, asked = await call.request.read(), call.query
+    body, asked = await call.body(), call.query
     bodies = await call.engine.lanes["normal"].in_thread(
         lambda: list(messages(files.read(body, unit, asked.point, asked.day)))
     )

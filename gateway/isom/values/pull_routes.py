@@ -10,14 +10,14 @@ from gateway.isom.portfolio import records as portfolio
 from gateway.isom.values import coverage_records, mscons, pulls, records
 from gateway.isom.values.downloads import METER
 from gateway.isom.values.models import Values
-from gateway.isom.values.requests import PullRequest
+from gateway.isom.values.requests import MOST_POINTS, PullRequest
 from gateway.market import days
 from gateway.market.errors import Invalid, Unreadable
 from gateway.market.types import AnyEic, Day, validated
 from gateway.soap import xml
 from gateway.store.job import Job
 from gateway.web import writes
-from gateway.web.calls import Call, Paged, Query, Route, page
+from gateway.web.calls import MAX_JSON, Call, Paged, Query, Route, page
 
 Coverage = Literal["complete", "substituted", "partial", "missing", "failed"]
 
@@ -42,7 +42,7 @@ async def _calls(context: Context, request: PullRequest) -> list[pulls.Span]:
 
 async def start_pull(call: Call[writes.WriteQuery]) -> web.Response:
     writes.check_offered(call, METER)
-    body, lane = await call.json(), call.engine.lanes["normal"]
+    body, lane = await call.parsed(await call.body(MAX_JSON), 2 * MOST_POINTS), call.engine.lanes["normal"]
     request = await lane.in_thread(validated, PullRequest, body)  # it may name hundreds of thousands of points
 
     async def create(context: Context, details: dict[str, Any]) -> Job | None:
@@ -84,7 +84,7 @@ def _read_file(data: bytes) -> list[Values]:
 
 async def import_file(call: Call[Query]) -> Any:
     participant = call.participant
-    found = await call.engine.lanes["normal"].in_thread(_read_file, await call.request.read())
+    found = await call.engine.lanes["normal"].in_thread(_read_file, await call.body())
     series = [each for part in found for each in part.series]
     async with call.transaction() as tx:
         new = await records.store(tx, participant, series, None)

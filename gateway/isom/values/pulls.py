@@ -1,5 +1,6 @@
 """Pulling values: one parent job, and a call for each point and calendar month."""
 
+import asyncio
 from collections.abc import Collection
 from datetime import date
 from typing import Any
@@ -38,7 +39,9 @@ async def calls_for(context: Context, request: PullRequest, *, but: Collection[s
     ):
         name = context.participant_name
         whole = await coverage_records.whole_days(context.db, name, start, end) if request.only_missing else {}
-        for point, ours_from, ours_to in spans:
+        for number, (point, ours_from, ours_to) in enumerate(spans, 1):
+            if not number % 2000:
+                await asyncio.sleep(0)  # orders share this loop
             first, last = max(start, ours_from), min(end, ours_to)
             if first > last or point in but:
                 continue
