@@ -102,7 +102,7 @@ async def _engine(stack: AsyncExitStack, settings: Settings, links: Links, url: 
     async with engine.lanes["normal"].database.transaction() as tx:
         await gates.update_deadlines(tx, settings)
         for account, login in links.logins.items():
-            await accounts.allow_probe(tx, account, login.fingerprint)
+            await accounts.try_credentials(tx, account, login.fingerprint)
     return engine
 
 

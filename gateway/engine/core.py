@@ -39,6 +39,7 @@ class Engine:
     signals: Signals
     stopped: asyncio.Event = field(default_factory=asyncio.Event)  # no job moves in this process any more
     calls: CallMetrics = field(default_factory=CallMetrics)
+    ahead_of_okte: dict[str, float] = field(default_factory=dict)  # our clock, by each system's last reply
     _doors: dict[Account, Door] = field(default_factory=dict)
 
     @cached_property

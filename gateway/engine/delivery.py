@@ -8,7 +8,7 @@ from uuid import UUID, uuid4
 
 import structlog
 
-from gateway.engine import intake, outcomes
+from gateway.engine import clocks, intake, outcomes
 from gateway.engine.core import Engine, LeaseLost
 from gateway.engine.operation import Bulky, Draft, Operation
 from gateway.market.errors import Unreadable
@@ -53,7 +53,7 @@ class Delivery:
                 await self._engine.settle(tx, job, Outcome(job.state))
 
     async def _call(self, operation: Operation[Any, Any], request: Any) -> None:
-        async with self._engine.door(self._account).turn():
+        async with self._engine.door(self._account).turn(self._claimed.lane):
             await self._exchange(operation, request)
 
     async def _exchange(self, operation: Operation[Any, Any], request: Any) -> None:
@@ -73,12 +73,15 @@ class Delivery:
             return
         transport = self._lane.transport(self._endpoint, self._login)
         action = self._endpoint.contracts[operation.service].action(operation.method)
+        asked_at = datetime.now(UTC)
         try:
             with self._engine.calls.seconds.labels(operation.system, operation.kind).time():
                 response = await transport.post(self._endpoint.address(operation.service), action, wire)
         except failures.Failure as failure:
             answer: Any = failure
         else:
+            if (ahead := clocks.ahead_of_reply(asked_at, response)) is not None:
+                self._engine.ahead_of_okte[operation.system] = ahead
             reply = await self._lane.in_thread(self._reply_entry, entry, response)
             await self._journal_reply(reply)
             answer = await self._lane.in_thread(self._read, operation, reply)
@@ -242,7 +245,7 @@ class Delivery:
             await accounts.refused(tx, self._account, str(failure), self._login.fingerprint)
             current = self._engine.links.logins[self._account].fingerprint
             if request and current != self._login.fingerprint:  # reloaded meanwhile: the new ones are untried
-                await accounts.allow_probe(tx, self._account, current)
+                await accounts.try_credentials(tx, self._account, current)
                 await accounts.return_probe(tx, self._account, request.id)
         elif request:
             await accounts.return_probe(tx, self._account, request.id)

@@ -3,19 +3,25 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
+
+from gateway.store import signals
+from gateway.store.job import Lane
 
 _TRUSTED_FOR = 300
-_LONGEST_WAIT = 1.5  # a refusal comes quickly, and an order must not wait for a slow call
+# How long a trial that has no answer holds up the next one. An order must not wait for a slow call.
+_HEAD_START: dict[Lane, float] = {"urgent": 1.5, "normal": 10, "bulk": 10}
 
 
 class Door:
     def __init__(self) -> None:
         self._accepted_at: float | None = None
-        self._trial = asyncio.Lock()
+        self._trials: list[float] = []  # when each of those under way began
+        self._changed = asyncio.Event()
 
     def accepted(self) -> None:
         self._accepted_at = time.monotonic()
+        self._wake()
 
     def refused(self) -> None:
         self._accepted_at = None
@@ -23,18 +29,22 @@ class Door:
     def _is_open(self) -> bool:
         return self._accepted_at is not None and time.monotonic() - self._accepted_at < _TRUSTED_FOR
 
+    def _wake(self) -> None:
+        self._changed.set()
+        self._changed = asyncio.Event()
+
     @asynccontextmanager
-    async def turn(self) -> AsyncIterator[None]:
-        trying = False
-        if not self._is_open():
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_LONGEST_WAIT):
-                    trying = await self._trial.acquire()
-        if trying and self._is_open():
-            trying = False
-            self._trial.release()
+    async def turn(self, lane: Lane) -> AsyncIterator[None]:
+        while self._trials and not self._is_open():
+            if (left := self._trials[-1] + _HEAD_START[lane] - time.monotonic()) <= 0:
+                break
+            await signals.wait(self._changed, left)
+        if self._is_open():
+            yield
+            return
+        self._trials.append(began := time.monotonic())
         try:
             yield
         finally:
-            if trying:
-                self._trial.release()
+            self._trials.remove(began)
+            self._wake()

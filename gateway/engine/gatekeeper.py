@@ -21,6 +21,8 @@ async def sweep(engine: Engine) -> None:
     async with database.session() as db:
         gated, overdue = await jobs.with_deadline(db), await jobs.overdue_verdicts(db)
         paused = await accounts.paused(db)
+    for account in paused:  # another gateway may have had the refusal, and a resume must not start a burst here
+        engine.door(account).refused()
     warn_before = engine.settings.gates.warn_before
     for job in gated:
         account = Account(job.system, job.participant or "")

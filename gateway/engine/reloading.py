@@ -62,6 +62,6 @@ class Reloader:
         for account in list(self._untried):
             fingerprint = self._engine.links.logins[account].fingerprint
             async with self._engine.lanes["normal"].database.transaction() as tx:
-                await accounts.allow_probe(tx, account, fingerprint)
+                await accounts.try_credentials(tx, account, fingerprint)
             if fingerprint == self._engine.links.logins[account].fingerprint:
                 self._untried.discard(account)

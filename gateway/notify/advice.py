@@ -149,6 +149,12 @@ ADVICE = {
         "Get its successor, put it where the configuration names it, run `okte-gateway check` and reload the gateway.",
         ("fingerprint", "threshold_days"),
     ),
+    "clock.drift": Advice(
+        "A clock is off",
+        "Gates may be judged too early or too late, and at five minutes OKTE refuses every call.",
+        "Synchronise the clocks of the gateway's and the database's machines.",
+        ("machine", "against"),
+    ),
     "delivery.failing": Advice(
         "A webhook or an alert channel is failing",
         "Whoever listens there hears nothing meanwhile. The events are kept, and follow in order.",
@@ -158,7 +164,7 @@ ADVICE = {
     "database.away": Advice(
         "The database is away",
         "Nothing is taken from apps or sent to OKTE, and no gate is watched: there will be no other alert.",
-        "Bring PostgreSQL back; the gateway goes on by itself. If a gate is near, use OKTE's portal.",
+        "Bring PostgreSQL back or make room on its disk; the gateway then goes on. Near a gate, use OKTE's portal.",
     ),
     "database.back": Advice(
         "The database is back",

@@ -23,6 +23,7 @@ class Channel(Subscriber):
     def __init__(self, place: int, url: SecretStr, environment: str) -> None:
         super().__init__(f"alerts.urls.{place}", f"alerts {url.get_secret_value()}")
         self._url, self.environment = url, environment
+        self._last_sent: int | None = None  # a full disk may refuse the note that it was, at every try
 
     def wants(self, event: Event) -> bool:
         return bool(event["severity"] != "info")
@@ -37,7 +38,9 @@ class Channel(Subscriber):
             if last and at - last["seen_at"] < CALM and at - last["alerted_at"] < REMINDER:
                 await subscribers.note_cause(db, self.key, cause, alerted_at=last["alerted_at"], seen_at=at)
                 return
-        await self.send(wording.alert(event, self.environment, job_key))
+        if event["id"] != self._last_sent:
+            await self.send(wording.alert(event, self.environment, job_key))
+            self._last_sent = event["id"]
         async with means.database.session() as db:
             await subscribers.note_cause(db, self.key, cause, alerted_at=at, seen_at=at)
             await subscribers.forget_causes(db, self.key, at - CALM)

@@ -1,7 +1,6 @@
 """Keeps a task for each webhook and alert channel of the configuration, as that changes."""
 
 import asyncio
-from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from contextlib import asynccontextmanager
 from functools import partial
@@ -11,10 +10,10 @@ import structlog
 
 from gateway.config import Settings
 from gateway.engine.core import Engine
-from gateway.notify import alerts, calling, certificates, following, vitals, webhooks
+from gateway.notify import alerts, calling, certificates, drift, following, vitals, webhooks
 from gateway.notify.following import Means, Subscriber
 from gateway.store import subscribers
-from gateway.store.database import UNAVAILABLE, Database, Session
+from gateway.store.database import UNAVAILABLE, Database, Session, Turn
 
 log = structlog.get_logger()
 
@@ -22,11 +21,11 @@ Round = Callable[[], Awaitable[None]]
 
 
 class _Crew:
-    def __init__(self, engine: Engine, means: Means) -> None:
-        self._engine, self._means = engine, means
+    def __init__(self, engine: Engine, means: Means, database_url: str) -> None:
+        self._engine, self._means, self._database_url = engine, means, database_url
         self._served: object = None
         self._tasks: list[asyncio.Task[None]] = []
-        self._outages = defaultdict[str, vitals.Outage](vitals.Outage)
+        self._outages: dict[str, vitals.Outage] = {}
 
     async def match_settings(self) -> None:
         settings, means = self._engine.settings, self._means
@@ -37,7 +36,9 @@ class _Crew:
         for each in everyone:
             async with means.database.session() as db:
                 await subscribers.enrol(db, each.key)
-        await self.stop()
+        await _stop(self._tasks)
+        for each in channels:
+            self._outages.setdefault(each.key, vitals.Outage(Turn(self._database_url, f"outage {each.key}")))
         rounds: list[Round] = [partial(following.serve, means, each) for each in everyone]
         rounds += [partial(vitals.watch_database, means, each, self._outages[each.key]) for each in channels]
         self._tasks, self._served = _start(rounds), (settings.webhooks, settings.alerts)
@@ -48,6 +49,8 @@ class _Crew:
 
     async def stop(self) -> None:
         await _stop(self._tasks)
+        for outage in self._outages.values():
+            outage.turn.close()
 
 
 @asynccontextmanager
@@ -57,10 +60,11 @@ async def notifying(engine: Engine, database_url: str) -> AsyncIterator[None]:
     try:
         async with calling.session() as http:
             means = Means(database, http, engine.signals)
-            crew = _Crew(engine, means)
+            crew = _Crew(engine, means, database_url)
             await crew.match_settings()
             warn = partial(certificates.watch, engine, database, set())
-            tasks = _start([crew.follow_reloads, partial(vitals.beat, engine, means), warn])
+            compare_clocks = partial(drift.watch, engine, database)
+            tasks = _start([crew.follow_reloads, partial(vitals.beat, engine, means), warn, compare_clocks])
             try:
                 yield
             finally:

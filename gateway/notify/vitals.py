@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+import asyncpg
 import structlog
 
 from gateway.engine.core import Engine
@@ -12,7 +13,7 @@ from gateway.market import days
 from gateway.notify import calling, wording
 from gateway.notify.alerts import Channel
 from gateway.notify.following import Means, Undelivered, backoff
-from gateway.store.database import UNAVAILABLE
+from gateway.store.database import UNAVAILABLE, Turn
 
 log = structlog.get_logger()
 
@@ -25,36 +26,43 @@ LOOK_EVERY = 1.0
 class Outage:
     """A channel's view of the database. It outlives a reload, so that one outage is one alert."""
 
+    turn: Turn  # to tell of it. Gateways can agree on that only while the database answers
     since: datetime | None = None
     told: bool = False
     failures: int = 0
 
 
-async def _answers(means: Means) -> bool:
+async def _trouble(means: Means) -> str | None:
     try:
-        async with asyncio.timeout(5), means.database.session() as db:
-            await db.now()
+        await means.database.check_writable()
+    except asyncpg.DiskFullError:
+        return "has had a full disk"
+    except asyncpg.ReadOnlySQLTransactionError:
+        return "has been read-only"
     except UNAVAILABLE:
-        return False
-    return True
+        return "has not answered this gateway"
+    return None
 
 
 async def watch_database(means: Means, channel: Channel, outage: Outage) -> None:
     """One round. An outage that was due an alert gets one, even if it is over before that can be sent."""
     await asyncio.sleep(backoff(outage.failures, channel.longest_wait) if outage.failures else LOOK_EVERY)
     now = datetime.now(UTC)
-    if not await _answers(means):
+    if await _trouble(means):
         outage.since = outage.since or now
-        if not outage.told and (now - outage.since).total_seconds() >= AWAY_AFTER:
-            message = f"PostgreSQL has not answered this gateway since {days.local_text(outage.since)}."
+        due = not outage.told and (now - outage.since).total_seconds() >= AWAY_AFTER
+        # Looked at again, since the other gateway gives up its turn when the outage is over.
+        if due and not await outage.turn.is_anothers() and (trouble := await _trouble(means)):
+            message = f"PostgreSQL {trouble} since {days.local_text(outage.since)}."
             outage.told = await _tell(channel, outage, "database.away", "critical", message)
         return
     if outage.since and (outage.told or outage.failures):
-        message = f"PostgreSQL answers again. It was away from {days.local_text(outage.since)}."
+        message = f"PostgreSQL works again. It was away from {days.local_text(outage.since)}."
         if not await _tell(channel, outage, "database.back", "info", message):
             outage.told = False  # if it goes again meanwhile, that is news
             return
     outage.since, outage.told = None, False
+    outage.turn.close()
 
 
 async def _tell(channel: Channel, outage: Outage, type: str, severity: str, message: str) -> bool:
@@ -72,7 +80,7 @@ async def _tell(channel: Channel, outage: Outage, type: str, severity: str, mess
 async def beat(engine: Engine, means: Means) -> None:
     """One round."""
     url, started = engine.settings.alerts and engine.settings.alerts.heartbeat_url, time.monotonic()
-    if not url or engine.stopped.is_set() or not await _answers(means):
+    if not url or engine.stopped.is_set() or await _trouble(means):
         await asyncio.sleep(LOOK_EVERY)
         return
     try:

@@ -42,8 +42,9 @@ async def refused(tx: Session, account: Account, reason: str, credentials: str) 
         """INSERT INTO paused_accounts AS p (system, participant, reason, refusals, refused_at, occasions)
            VALUES ($1, $2, $3, 1, clock_timestamp(), ARRAY[$4])
            ON CONFLICT (system, participant) DO UPDATE
-           SET reason = $3, refusals = p.refusals + 1, refused_at = clock_timestamp() WHERE p.paused_by IS NULL
-           RETURNING refusals""",
+           SET reason = $3, refusals = p.refusals + 1, refused_at = clock_timestamp(),
+               occasions = array_remove(p.occasions, $4) || $4::text
+           WHERE p.paused_by IS NULL RETURNING refusals""",
         *(*account, reason, credentials),
     )
     if refusals == 1:
@@ -66,6 +67,13 @@ async def allow_probe(tx: Session, account: Account, occasion: str, *, most_refu
         *(*account, occasion, most_refusals),
     )
     if allowed:
+        _wake(tx, account)
+
+
+async def try_credentials(tx: Session, account: Account, credentials: str) -> None:
+    """Lets one call through, unless these were refused. Only a refusal counts: another gateway may take the probe."""
+    query = f"UPDATE paused_accounts SET may_probe = true WHERE {_BY_FAULT} AND $3 <> ALL(occasions) RETURNING true"
+    if await tx.value(query, *account, credentials):
         _wake(tx, account)
 
 

@@ -1,8 +1,9 @@
 """Connections, and transactions that write their events last."""
 
+import asyncio
 import json
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from datetime import datetime
 from typing import Any, Literal
 
@@ -15,12 +16,13 @@ Severity = Literal["info", "warning", "critical"]
 CHANNEL = "okte_gateway"
 EVENTS_TOPIC = "events"
 
-# What a caller sees while the database is unreachable, restarting, full or too slow.
+# What a caller sees while the database is unreachable, restarting, full, read-only or too slow.
 UNAVAILABLE = (
     OSError,
     asyncpg.PostgresConnectionError,
     asyncpg.OperatorInterventionError,
     asyncpg.InsufficientResourcesError,
+    asyncpg.PostgresIOError,
     asyncpg.InvalidTransactionStateError,
     asyncpg.TransactionRollbackError,
     asyncpg.LockNotAvailableError,
@@ -36,10 +38,15 @@ _SERVER_SETTINGS = {
     "application_name": "okte-gateway",
     "timezone": "UTC",
     "jit": "off",
-    # A frozen gateway must not hold its locks against the others.
+    # A frozen gateway must not hold its locks against the others, nor a dead machine its connections.
     "idle_in_transaction_session_timeout": "5s",
-    "lock_timeout": "8s",
+    "tcp_keepalives_idle": "4",
+    "tcp_keepalives_interval": "2",
+    "tcp_user_timeout": "10s",
 }
+# A row rewritten in place needs no room, so this also spills a little to a temporary file.
+_TRY_WRITING = """UPDATE installation SET environment = environment WHERE false;
+                  SET LOCAL work_mem = '64kB'; SELECT count(*) FROM generate_series(1, 5000)"""
 
 
 class Session:
@@ -104,7 +111,7 @@ class Database:
             max_size=size,
             timeout=_WAIT,
             command_timeout=60,
-            server_settings=_SERVER_SETTINGS,
+            server_settings=_SERVER_SETTINGS | {"lock_timeout": "8s"},
             init=_use_json,
             reset=_no_reset,
         )
@@ -114,13 +121,36 @@ class Database:
     async def session(self) -> AsyncIterator[Session]:
         """For reading, and for single statements."""
         async with self._pool.acquire(timeout=2 * _WAIT) as connection:
-            yield Session(connection)
+            try:
+                yield Session(connection)
+            except asyncpg.ReadOnlySQLTransactionError:
+                await self._pool.expire_connections()  # they would stay read-only, or stay with a former primary
+                raise
+            except (TimeoutError, asyncio.CancelledError):
+                with suppress(asyncpg.InterfaceError):
+                    connection.terminate()  # to end it in good order would wait for a server that may be gone
+                raise
 
     @asynccontextmanager
     async def transaction(self) -> AsyncIterator[Session]:
-        async with self.session() as session, session.connection.transaction():
-            yield session
-            await session._announce()
+        async with self.session() as session:
+            transaction = session.connection.transaction()
+            await transaction.start()
+            try:
+                yield session
+                await session._announce()
+            except (TimeoutError, asyncio.CancelledError):
+                raise  # the session closes the connection
+            except BaseException:
+                await transaction.rollback()
+                raise
+            await transaction.commit()
+
+    async def check_writable(self) -> None:
+        """Raises one of UNAVAILABLE if it is away, read-only or full."""
+        async with asyncio.timeout(_WAIT), self.session() as db:
+            with suppress(asyncpg.ConfigurationLimitExceededError):  # temp_file_limit says nothing about the disk
+                await db.run(_TRY_WRITING)
 
     def close(self) -> None:
         self._pool.terminate()
@@ -128,7 +158,30 @@ class Database:
 
 async def connect(url: str) -> Any:
     """A connection outside the pools."""
-    return await asyncpg.connect(url, timeout=_WAIT, server_settings={"application_name": "okte-gateway"})
+    return await asyncpg.connect(url, timeout=_WAIT, server_settings=_SERVER_SETTINGS)
+
+
+class Turn:
+    """Which gateway does something, decided without a write. It lasts until `close`, or until that gateway dies."""
+
+    def __init__(self, url: str, name: str) -> None:
+        self._url, self._name = url, name
+        self._connection: Any = None
+
+    async def is_anothers(self) -> bool:
+        """Takes it if it is free. False also where the database cannot say."""
+        try:
+            self._connection = self._connection or await connect(self._url)
+            query = "SELECT pg_try_advisory_lock(hashtextextended($1, 0))"
+            return not await self._connection.fetchval(query, self._name, timeout=_WAIT)
+        except UNAVAILABLE:
+            self.close()
+            return False
+
+    def close(self) -> None:
+        if self._connection:
+            self._connection.terminate()
+        self._connection = None
 
 
 async def _use_json(connection: Any) -> None:

@@ -2,10 +2,15 @@
 
 from datetime import timedelta
 
+from gateway import config
+from gateway.engine import door
+from gateway.engine.links import load_links
 from gateway.sandbox import pki
+from gateway.store import accounts
 from tests.world import DAY, order, series, soon, until
 
 SELL, BUY = f"/v1/orders/{DAY}/sell", f"/v1/orders/{DAY}/buy"
+ISOT = accounts.Account("isot", "main")
 
 
 async def refused(world, body=None, path=SELL):
@@ -118,3 +123,28 @@ async def test_sha256_and_a_wrong_address(idle):
     assert b"#rsa-sha256" in (await until(lambda: idle.received("Upload")))[0].body
     job = await refused(idle, {"series": [series()]}, f"/v1/schedules/{DAY}")
     assert "url" in job["reasons"][0]["text"]
+
+
+async def test_a_refusal_that_is_slow_to_come_lets_no_backlog_through(world, monkeypatch):
+    monkeypatch.setitem(door._HEAD_START, "urgent", 0.8)
+    await world.call("POST", "/v1/accounts/isot/pause")
+    for n in range(8):
+        await world.submit("PUT", f"/v1/orders/{DAY + timedelta(days=n)}/sell", order())
+    for account in world.okte.accounts.values():
+        account.password = "changed"
+    world.trouble("slow", "Upload", times=99, seconds=1)
+    await world.call("POST", "/v1/accounts/isot/resume")
+    await until(lambda: world.sql("SELECT FROM paused_accounts WHERE refusals > 0"))
+    assert len(world.received("Upload")) < 8
+
+
+async def test_new_credentials_keep_their_try_when_a_gateway_with_the_old_ones_takes_the_probe(idle):
+    await idle.start(participants__main__isot__password="the old one")
+    job = await refused(idle)
+    renewed = load_links(config.load(idle.file, idle.environment()), idle.engine.systems)
+    async with idle.engine.lanes["normal"].database.transaction() as tx:  # as another gateway's reload does
+        await accounts.try_credentials(tx, ISOT, renewed.logins[ISOT].fingerprint)
+    await idle.job_when(job, lambda now: now["state"] == "queued" and now["attempts"] == 2)
+    await idle.stop()
+    await idle.start()
+    assert ((await idle.ended(job))["state"], await paused(idle)) == ("succeeded", {})
