@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint setup pin
+.PHONY: demo test chaos lint setup pin
 
 demo: setup
 	$(BIN)/okte-gateway demo $(ARGS)
 
 test: setup
 	$(BIN)/pytest -n 3 $(ARGS)
+
+chaos: setup
+	$(BIN)/python -m tests.chaos $(ARGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

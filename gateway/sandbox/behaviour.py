@@ -19,6 +19,7 @@ Effect = Literal[
     "unsigned",  # acts; the reply has no signature
     "stranger",  # acts; someone else signs the reply
     "expired",  # acts; the reply's Timestamp is over
+    "replayed",  # acts; the reply is the one to an earlier request
     "garbled",  # acts; half of the reply arrives
     "unreadable",  # acts; the reply is signed, and its content is nonsense
 ]
@@ -33,7 +34,7 @@ class Trouble(Strict):
 
     effect: Effect
     system: str | None = None
-    method: str | None = None  # `Feed` for the feed
+    method: str | None = None  # `Feed` for the feed, `Callback` for the sandbox's own calls
     containing: str | None = None
     times: int = Field(1, ge=1)
     seconds: float = Field(5, ge=0, le=3600)

@@ -42,6 +42,8 @@ class Received:
 class Sandbox:
     def __init__(self, folder: Folder, *, port: int = 0, control_port: int = 0, seed: int = 1) -> None:
         self.folder, self.okte = folder, Okte(folder, seed)
+        self.okte.isom.caller.trouble = partial(self._trouble_naming, "Callback")
+        self._last_reply = b""
         self.troubles: list[Trouble] = []
         self.received: deque[Received] = deque(maxlen=10_000)
         self._held: list[Callable[[], Awaitable[object]]] = []
@@ -92,17 +94,22 @@ class Sandbox:
                 await land()
         return len(held)
 
-    def _trouble(self, system: str, method: str, body: bytes) -> Trouble | None:
-        found = next((each for each in self.troubles if each.matches(system, method, body)), None)
+    def _trouble(self, system: str, method: str, body: bytes, *, named: bool = False) -> Trouble | None:
+        waiting = (each for each in self.troubles if each.method or not named)
+        found = next((each for each in waiting if each.matches(system, method, body)), None)
         if found and found.times == 1:
             self.troubles.remove(found)
         elif found:
             found.times -= 1
         return found
 
+    def _trouble_naming(self, method: str) -> Trouble | None:
+        """The feed and callbacks are spared the trouble that names no method."""
+        return self._trouble("isom", method, b"", named=True)
+
     async def _feed(self, request: web.Request) -> web.Response:
         self.received.append(Received(wire.now(), "isom", "ProcessResults", "Feed", request.query_string.encode()))
-        if any(each.method == "Feed" for each in self.troubles) and (trouble := self._trouble("isom", "Feed", b"")):
+        if trouble := self._trouble_naming("Feed"):
             return _proxy_error(trouble.status)
         try:
             return web.Response(body=self.okte.isom.feed.page(request.query), content_type="application/atom+xml")
@@ -170,6 +177,7 @@ class Sandbox:
         signer = self.folder.pairs["tls" if effect == "stranger" else "okte"]
         at = wire.now() - timedelta(hours=effect == "expired")
         reply = security.signed_reply(content, f"{action}Response", wire.text(envelope, "Header/MessageID"), signer, at)
+        reply, self._last_reply = self._last_reply if effect == "replayed" else reply, reply
         reply = security.unsigned_reply(content) if effect == "unsigned" else reply
         return web.Response(
             body=reply[: len(reply) // 2] if effect == "garbled" else reply, content_type=_SOAP, charset="utf-8"

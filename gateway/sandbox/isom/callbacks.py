@@ -2,14 +2,15 @@
 
 import asyncio
 import ssl
+from collections.abc import Callable
 from datetime import date, datetime, time
 from typing import Any
 
 import aiohttp
 from lxml import etree
 
-from gateway.sandbox import market, security
-from gateway.sandbox.behaviour import Behaviour
+from gateway.sandbox import market, security, wire
+from gateway.sandbox.behaviour import Behaviour, Trouble
 from gateway.sandbox.folder import Folder
 from gateway.sandbox.isom import edifact
 from gateway.sandbox.wire import Element
@@ -24,12 +25,22 @@ class Caller:
         self._tls = ssl.create_default_context(cafile=folder.path / "ca.pem")
         self._waiting: set[asyncio.Task[None]] = set()
         self.made: list[dict[str, Any]] = []
+        self.trouble: Callable[[], Trouble | None] = lambda: None
 
     async def call(self, service: str, document: Element) -> int | None:
         """The HTTP status, or None if nobody answered."""
         wrapper = etree.Element(f"{{{etree.QName(document).namespace}}}UploadRequest")
         wrapper.append(document)
         body, status = security.callback(wrapper, "okte", self._folder.passwords["callbacks"]), None
+        trouble = self.trouble()
+        await asyncio.sleep(trouble.seconds if trouble and trouble.effect == "slow" else 0)
+        for _ in range({"cut_before": 0, "replayed": 2}.get(trouble.effect, 1) if trouble else 1):
+            status = await self._post(service, body)
+            number = wire.text(document, "BGM/DOCUMENTNUMBER")
+            self.made.append({"service": service, "document_number": number, "status": status})
+        return status
+
+    async def _post(self, service: str, body: bytes) -> int | None:
         if base := self._behaviour.callbacks_url:
             headers = {"Content-Type": "application/soap+xml; charset=utf-8"}
             try:
@@ -39,11 +50,10 @@ class Caller:
                         f"{base}/{service}/Service.svc", data=body, headers=headers, ssl=self._tls, expect100=True
                     ) as answer,
                 ):
-                    status = answer.status
+                    return answer.status
             except (aiohttp.ClientError, OSError):
                 pass  # recorded as unanswered
-        self.made.append({"service": service, "status": status})
-        return status
+        return None
 
     def call_later(self, service: str, document: Element) -> None:
         async def later() -> None:

@@ -1,0 +1,86 @@
+"""Two gateways on one database, under load and faults, and then the checker."""
+
+import asyncio
+import time
+from collections import Counter
+from contextlib import AsyncExitStack, suppress
+from dataclasses import dataclass
+from random import Random
+
+import aiohttp
+
+from gateway.store.embedded import EmbeddedPostgres
+from tests.chaos import checker
+from tests.chaos.faults import Faults
+from tests.chaos.load import Load
+from tests.chaos.rig import Rig
+from tests.chaos.witness import Witness
+from tests.listeners import an_app
+from tests.world import World
+
+# Minutes become seconds, in the order that they have by default.
+_HASTE = {"request_timeout": 2, "message_lifetime": 4, "verdict_timeout": 5, "poll_interval": 0.2}
+SETTINGS = {
+    f"systems__{system}__{key}": seconds
+    for system in ("isot", "iszo", "isom", "rrm")
+    for key, seconds in _HASTE.items()
+} | {"gates__warn_before": [3]}
+_LONGEST_SETTLING = 120
+
+# Anything that can still change what the checker looks at.
+_UNSETTLED = """SELECT FROM jobs WHERE ended_at IS NULL AND (state <> 'in_doubt' OR run_at IS NOT NULL)
+                AND (submitted_by <> 'gateway' OR kind IN ('isot.order', 'isot.order_download', 'gateway.callback'))"""
+
+
+@dataclass
+class Findings:
+    theirs: dict
+    ours: dict
+    apps: dict
+    faults: Counter
+    seconds: float
+    tracebacks: int
+
+    def violations(self):
+        return checker.violations(self.theirs, self.ours, self.apps)
+
+
+async def run(folder, *, seed, faults, lease=6, without=None):
+    async with AsyncExitStack() as stack:
+        server = stack.enter_context(EmbeddedPostgres(folder.path))
+        app, http = await stack.enter_async_context(an_app()), await stack.enter_async_context(aiohttp.ClientSession())
+        sandbox = await stack.enter_async_context(Witness(folder))
+        world = await stack.enter_async_context(World(sandbox, server.url()))
+        rigs = [Rig(world, lease=lease, without=without, webhooks=[app.hook()], **SETTINGS) for _ in range(2)]
+        await asyncio.gather(*map(stack.enter_async_context, rigs))
+
+        started, load = time.monotonic(), Load(world, rigs, http, Random(seed))
+        storm = Faults(world, rigs, server, load, seed, lease)
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(load.run())
+            tasks.create_task(storm.run())
+            while storm.struck.total() < faults or not storm.struck["database restart"]:  # noqa: ASYNC110
+                await asyncio.sleep(0.1)
+            load.stopping = True
+            storm.stopping.set()
+        with suppress(TimeoutError):  # the checker names what has not settled
+            await asyncio.wait_for(_settled(world), _LONGEST_SETTLING)
+
+        shown = {day: (await load.ask("GET", f"/v1/orders/{day}"))[1] for day in load.gates}
+        theirs, ours = sandbox.record(), await checker.read_tables(server.url())
+        with suppress(TimeoutError):
+            await asyncio.wait_for(_delivered(app, ours["events"][-1]["id"]), _LONGEST_SETTLING)
+        apps = {"accepted": load.accepted, "refusals": load.refusals, "gates": load.gates}
+        apps |= {"events": app.taken, "shown": shown}
+        tracebacks = world.log.read_text().count("Traceback")
+        return Findings(theirs, ours, apps, storm.struck, time.monotonic() - started, tracebacks)
+
+
+async def _settled(world):
+    while await world.sql(_UNSETTLED):  # noqa: ASYNC110
+        await asyncio.sleep(0.2)
+
+
+async def _delivered(app, last):
+    while not any(event["id"] >= last for event in app.taken):  # noqa: ASYNC110
+        await asyncio.sleep(0.2)

@@ -1,0 +1,126 @@
+"""`serve` with traps at named points, and with rules that can be switched off.
+
+The traps are put in from outside, by this program, which is not shipped: the gateway itself has none. It takes orders
+as lines of JSON on stdin, and says on stdout where it listens and which trap has sprung.
+"""
+
+import argparse
+import asyncio
+import json
+import os
+import signal
+import sys
+import threading
+from contextlib import asynccontextmanager
+from datetime import timedelta
+from pathlib import Path
+
+from gateway import app
+from gateway.cli.serve import serve
+from gateway.engine import inbox, outcomes
+from gateway.engine.core import Engine
+from gateway.engine.delivery import Delivery
+from gateway.notify import webhooks
+from gateway.store import claims, jobs, subscribers
+from gateway.store.job import Job, Outcome
+from gateway.web import writes
+
+trap = {}
+
+
+def say(**line):
+    print(json.dumps(line), flush=True)
+
+
+async def reach(point, system=None):
+    if trap.get("point") != point or trap.get("system") not in (None, system):
+        return
+    action = trap["action"]
+    say(reached=point)
+    if action == "park":  # so that many jobs gather here before one SIGKILL
+        await asyncio.Event().wait()
+    trap.clear()
+    os.kill(os.getpid(), signal.SIGKILL if action == "kill" else signal.SIGSTOP)
+
+
+def around(owner, name, before=None, after=None, applies=lambda *_: "any"):
+    """`applies` gives the system that a call is about, or nothing if the traps are not for it."""
+    original = getattr(owner, name)
+
+    async def wrapped(*arguments):
+        system = applies(*arguments)
+        if before and system:
+            await reach(before, system)
+        result = await original(*arguments)
+        if after and system:
+            await reach(after, system)
+        return result
+
+    setattr(owner, name, wrapped)
+
+
+def set_traps():
+    def a_write(delivery, *_):
+        job = delivery._claimed
+        return job.step == "send" and not job.open_request and delivery._operation.effect != "read" and job.system
+
+    around(writes, "answer_with", before="committed", applies=lambda _, job, __: job.system)
+    around(Delivery, "step", before="claimed", applies=a_write)
+    around(Delivery, "_journal_request", after="request_journalled", applies=a_write)
+    around(Delivery, "_journal_reply", before="sent", after="reply_journalled", applies=a_write)
+    around(Engine, "settle", after="verdict_uncommitted", applies=lambda _, __, job, ___: not job.quiet and job.system)
+    around(inbox, "receive", before="callback_received", after="callback_applied")
+    around(inbox, "_apply", before="callback_journalled")
+    around(webhooks.Endpoint, "take", before="webhook_claimed", after="webhook_posted")
+
+    claim = claims.claim
+
+    async def claim_unless_parked(*arguments):
+        """A job that is parked after its commit must not go on by a worker."""
+        return [] if (trap.get("point"), trap.get("action")) == ("committed", "park") else await claim(*arguments)
+
+    claims.claim = claim_unless_parked
+
+
+def switch_off(rule):
+    if rule == "fencing":
+        claims.fence = jobs.lock
+    elif rule == "reconciling":
+        outcomes._in_doubt = lambda *_: Outcome("queued", after=0, step="send")
+    elif rule == "gate":
+        Job.too_late = False
+
+
+def take_orders():
+    for line in sys.stdin:
+        trap.clear()
+        trap.update(json.loads(line))
+        say(armed=trap.get("point"))
+    os.kill(os.getpid(), signal.SIGKILL)  # whoever started it is gone
+
+
+def main():
+    parser = argparse.ArgumentParser()
+    parser.add_argument("config", type=Path)
+    parser.add_argument("--lease", type=float)
+    parser.add_argument("--without")
+    options = parser.parse_args()
+    if options.lease:
+        claims.LEASE_SECONDS, subscribers.LEASE = options.lease, timedelta(seconds=options.lease)
+    switch_off(options.without)
+    set_traps()
+    running = app.running
+
+    @asynccontextmanager
+    async def announced(settings):
+        async with running(settings) as gateway:
+            say(api=gateway.api_url, callbacks=gateway.callbacks_url)
+            yield gateway
+
+    app.running = announced
+    threading.Thread(target=take_orders, daemon=True).start()
+    serve(options.config)
+
+
+if __name__ == "__main__":
+    main()
