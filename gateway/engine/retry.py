@@ -13,11 +13,14 @@ _KEEP_TRYING = 24 * 3600
 
 
 def growing(first: float, times: int, job: Job, longest: float = _LONGEST) -> float:
-    """Doubles from `first`, but leaves room for several more tries before the job's gate."""
+    """Doubles from `first`, but leaves room for several more tries before the job's gate.
+
+    Those quick tries must not earn a long wait after it, so from the gate on it doubles afresh.
+    """
     seconds = min(first * 2.0 ** min(times, 30), max(first, longest))
-    if (left := job.seconds_left) is not None and left > 0:
-        seconds = min(seconds, max(left / 8, _SHORTEST_NEAR_GATE))
-    return seconds
+    if (left := job.seconds_left) is None:
+        return seconds
+    return min(seconds, max(left / 8, _SHORTEST_NEAR_GATE) if left > 0 else max(-left, first))
 
 
 def _jittered(seconds: float) -> float:

@@ -59,13 +59,13 @@ class Rig:
         await until(lambda: self._armed > armed or self.reached or self.process.returncode is not None)
 
     def freeze(self):
-        self.process.send_signal(signal.SIGSTOP)
+        os.kill(self.process.pid, signal.SIGSTOP)
 
     def thaw(self):
-        self.process.send_signal(signal.SIGCONT)
+        os.kill(self.process.pid, signal.SIGCONT)
 
     async def kill(self):
-        if self.process:
+        if self.process and self.process.returncode is None:
             with suppress(ProcessLookupError):
-                self.process.kill()
+                os.kill(self.process.pid, signal.SIGKILL)  # Process.kill would reap it behind asyncio's back
             await self.process.wait()

@@ -103,6 +103,40 @@ async def test_the_gate_stops_sending_but_not_reconciling(idle, effect, state):
     assert ((await idle.ended(job))["state"], len(idle.received("Upload"))) == (state, 1)
 
 
+async def test_an_order_that_times_out_and_lands_after_its_successor_is_undone(idle):
+    await idle.start(systems__isot__request_timeout=1.5)
+    idle.trouble("slow", "Upload", seconds=3)
+    idle.trouble("http", "Download", times=999)
+    late = await idle.reaches(await idle.submit("PUT", SELL, order("1.0")), "in_doubt")
+    await idle.submit("PUT", SELL, order("2.0"))
+    await until(lambda: idle.okte.isot.orders.state() and idle.okte.isot.orders.state()[0]["version"] == 2)
+    idle.sandbox.troubles.clear()
+    await until(lambda: idle.held_quantity() == "2.0")
+    assert late["reasons"][0]["code"] == "timeout"
+
+
+async def test_quick_looks_before_the_gate_earn_no_long_wait_after_it(idle):
+    await idle.start(systems__isot__message_lifetime=2.5)
+    await idle.move_gates(orders=4)
+    idle.trouble("cut_after", "Upload")
+    idle.trouble("http", "Download", times=999)
+    job = await idle.submit("PUT", SELL, order())
+    await until(lambda: idle.sql("SELECT FROM jobs WHERE notes->>'in_vain' > '0'"))
+    (row,) = await idle.sql("SELECT run_at - now() AS wait, checks FROM jobs WHERE id = $1", job["id"])
+    assert row["wait"].total_seconds() <= 6 < 0.1 * 2 ** row["checks"]
+
+
+async def test_a_request_that_expires_on_its_way_pauses_no_account(idle):
+    await idle.start(systems__isot__message_lifetime=2.5)
+    idle.trouble("slow", "Upload", seconds=3.6)
+    assert ((await idle.finish("PUT", SELL, order()))["attempts"], await idle.events("account.paused")) == (2, [])
+
+
+async def test_withdrawing_nothing_is_no_refusal(world):
+    job = await world.finish("DELETE", SELL)
+    assert (job["state"], job["reasons"][0]["code"]) == ("succeeded", "no_order")
+
+
 async def test_an_order_from_the_portal_is_reported_and_left(idle):
     await idle.start(systems__isot__message_lifetime=2.5)
     await idle.control("/portal/orders", day=DAY, side="sell", quantity="77.0", price="1.00")
