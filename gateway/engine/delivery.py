@@ -33,6 +33,7 @@ class Delivery:
         self._endpoint = engine.links.endpoints[claimed.system]
         self._account = accounts.Account(claimed.system, claimed.participant or "")
         self._login = engine.links.logins[self._account]
+        self._signed_at: datetime | None = None
 
     async def step(self) -> None:
         job, operation = self._claimed, self._operation
@@ -69,12 +70,14 @@ class Delivery:
             async with self._engine.holding(job) as (tx, job):
                 await self._fail(tx, job, failures.ContractRefused("contract", f"{error}. Correct the WSDL."))
             return
+        self._signed_at, checked_at = draft.at, datetime.now(UTC)
         if not (entry := await self._journal_request(draft, notes)):
             return
         transport = self._lane.transport(self._endpoint, self._login)
         action = self._endpoint.contracts[operation.service].action(operation.method)
         asked_at = datetime.now(UTC)
         try:
+            self._refuse_if_stale(entry, entry.at + (datetime.now(UTC) - checked_at))
             with self._engine.calls.seconds.labels(operation.system, operation.kind).time():
                 response = await transport.post(self._endpoint.address(operation.service), action, wire)
         except failures.Failure as failure:
@@ -137,6 +140,16 @@ class Delivery:
                 await intake.supersede_older(context, job)
                 await self._operation.sending(context, job)
             return entry
+
+    def _refuse_if_stale(self, request: Message, database_now: datetime) -> None:
+        """For a process that stood still after journalling."""
+        job = self._claimed
+        past_gate = job.step == "send" and job.deadline and database_now >= job.deadline
+        if past_gate or self._has_expired(request):
+            raise failures.NotSent("stalled", "The gateway stood still until the request was too old to be sent.")
+
+    def _has_expired(self, request: Message) -> bool:
+        return datetime.now(UTC) > self._login.signer.expiry(self._signed_at or request.at)
 
     def _reply_entry(self, request: Message, response: Response) -> Message:
         body = masking.mask_token(response.body)
@@ -226,6 +239,8 @@ class Delivery:
             raise
 
     async def _fail(self, tx: Session, job: Job, failure: failures.Failure, request: Message | None = None) -> None:
+        if isinstance(failure, failures.SecurityRefused) and request and self._has_expired(request):
+            failure = failures.Busy(failure.code, "The request may have expired on its way, and is signed afresh.")
         log.warning("call failed", code=failure.code, cause=str(failure))
         context = self._engine.context(tx, job)
         attempt = request.id == job.last_attempt if request else job.step == "send"

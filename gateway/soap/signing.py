@@ -38,12 +38,15 @@ class Signer:
     algorithm: str = "rsa-sha1"
     lifetime: float = 300
 
+    def expiry(self, signed_at: datetime) -> datetime:
+        """A Timestamp has whole seconds, so a lifetime with a fraction is rounded up."""
+        end = signed_at + timedelta(seconds=self.lifetime, microseconds=999_999 if self.lifetime % 1 else 0)
+        return end.replace(microsecond=0)
+
     def sign(self, content: xml.Element, *, action: str, to: str, message_id: UUID, now: datetime) -> Signed:
         password = _o.Password(self.password, Type=f"{WSS}-username-token-profile-1.0#PasswordText")
         token = _o.UsernameToken(_o.Username(self.username), password)
-        # Whole seconds, so the end is rounded up.
-        expires = now + timedelta(seconds=self.lifetime, microseconds=999_999 if self.lifetime % 1 else 0)
-        timestamp = _u.Timestamp(_u.Created(_stamp(now)), _u.Expires(_stamp(expires)))
+        timestamp = _u.Timestamp(_u.Created(_stamp(now)), _u.Expires(_stamp(self.expiry(now))))
         addressing = [
             _a.Action(action, _MUST_UNDERSTAND),
             _a.MessageID(message_id.urn),

@@ -107,7 +107,7 @@ class Database:
     async def open(cls, url: str, size: int) -> "Database":
         pool = await asyncpg.create_pool(
             url,
-            min_size=1,
+            min_size=0,  # or the pool logs a traceback for each try while the database is away
             max_size=size,
             timeout=_WAIT,
             command_timeout=60,

@@ -5,15 +5,16 @@ from collections import Counter
 
 import pytest
 
+from gateway.market import days
 from tests.chaos.campaign import SETTINGS
-from tests.chaos.rig import CALLBACK_POINTS, WEBHOOK_POINTS, Rig
+from tests.chaos.rig import Rig
 from tests.chaos.witness import Witness
 from tests.integration.test_callbacks import UPLOAD, values
 from tests.integration.test_operator_services import BALANCING, CROSS_BORDER, PLATFORM
 from tests.isom import REGISTRATION, route
 from tests.listeners import an_app
 from tests.remit import REPORTS, table1
-from tests.world import DAY, World, order, path_of, series, today, until
+from tests.world import DAY, PARTNER, World, order, path_of, series, until
 
 ROLES = ["trader", "grid_operator", "platform", "transmission_operator"]
 QUICK = SETTINGS | {
@@ -22,13 +23,14 @@ QUICK = SETTINGS | {
     "systems__rrm__message_lifetime": 2.5,
     "systems__rrm__request_timeout": 1.5,
 }
-LATER = DAY + (DAY - today())
+LATER = DAY + days.ONE_DAY
+IMPORT = {"party": PARTNER, "direction": "import", "values": [3] * len(days.periods(LATER, 15))}
 WRITES = {
     "order": ("PUT", f"/v1/orders/{DAY}/sell", order()),
     "withdrawal": ("DELETE", f"/v1/orders/{DAY}/buy", None),
     "order as XML": ("POST", "/v1/operations/isot/Orders/Upload", None),
     "schedule": ("PUT", f"/v1/schedules/{DAY}", {"series": [series()]}),
-    "cross-border schedule": ("POST", *CROSS_BORDER),
+    "cross-border schedule": ("POST", CROSS_BORDER[0], CROSS_BORDER[1] | {"day": LATER, "series": [IMPORT]}),
     "platform's schedule": ("POST", *PLATFORM),
     "balancing energy": ("POST", *BALANCING),
     "meter values": ("POST", UPLOAD, values()),
@@ -46,7 +48,8 @@ async def idle(folder, database):
 
 
 async def at_rest(world, key):
-    query = "SELECT id::text FROM jobs WHERE idempotency_key = $1 AND (ended_at IS NOT NULL OR state = 'in_doubt' AND run_at IS NULL)"
+    query = """SELECT id::text FROM jobs WHERE idempotency_key = $1
+               AND (ended_at IS NOT NULL OR state = 'in_doubt' AND run_at IS NULL)"""
     (row,) = await until(lambda: world.sql(query, key))
     return await world.get(f"/v1/jobs/{row['id']}")
 
@@ -93,7 +96,10 @@ async def test_each_write_reaches_okte_once_or_waits_for_a_person(idle, point, f
     assert (held, len(idle.okte.rrm.reports.held)) == ({"sell": 2 - ("order as XML" in never_arrive)}, 1)
 
 
-@pytest.mark.parametrize(("point", "kept", "code"), zip(CALLBACK_POINTS, (0, 1, 1), ("reconciled", "001", "001"), strict=True))
+@pytest.mark.parametrize(
+    ("point", "kept", "code"),
+    [("callback_received", 0, "reconciled"), ("callback_journalled", 1, "001"), ("callback_applied", 1, "001")],
+)
 async def test_a_callback_that_is_cut_off_gets_no_200_and_its_verdict_is_not_lost(idle, point, kept, code):
     settings = QUICK | {"systems__isom__verdict_timeout": 900}
     async with Rig(idle, lease=1, **settings) as rig:
@@ -111,7 +117,7 @@ async def test_a_callback_that_is_cut_off_gets_no_200_and_its_verdict_is_not_los
     assert (len(await idle.items("/v1/messages", kind="callback")), path_of(job).count("succeeded")) == (kept, 1)
 
 
-@pytest.mark.parametrize(("point", "times"), zip(WEBHOOK_POINTS, (1, 2), strict=True))
+@pytest.mark.parametrize(("point", "times"), [("webhook_claimed", 1), ("webhook_posted", 2)])
 async def test_an_event_whose_delivery_is_cut_off_arrives_and_a_repeat_has_the_same_id(idle, point, times):
     async with an_app() as app:
         hooks = [app.hook(events=["job.succeeded"])]

@@ -48,7 +48,11 @@ async def test_a_worker_frozen_with_its_locks_loses_them_and_the_next_order_goes
         rig.thaw()
         await until(lambda: "the database is away" in idle.log.read_text())
     assert [path_of(job) for job in (await idle.ended(first), second)] == [["queued", "running", "succeeded"]] * 2
-    assert (idle.held_quantity(), len(idle.received("Upload")), len(await idle.events("job.succeeded"))) == ("2.0", 2, 2)
+    assert (idle.held_quantity(), len(idle.received("Upload")), len(await idle.events("job.succeeded"))) == (
+        "2.0",
+        2,
+        2,
+    )
 
 
 @pytest.mark.parametrize("point", ["claimed", "request_journalled"])

@@ -12,7 +12,14 @@ from gateway.sandbox.behaviour import Trouble
 from tests.chaos.rig import CALLBACK_POINTS, WEBHOOK_POINTS, WRITE_POINTS
 
 _ON_THE_WIRE = {
-    "cut_before": 4, "cut_after": 6, "hold": 4, "slow": 2, "slow_reply": 2, "http": 4, "replayed": 2, "garbled": 2,
+    "cut_before": 4,
+    "cut_after": 6,
+    "hold": 4,
+    "slow": 2,
+    "slow_reply": 2,
+    "http": 4,
+    "replayed": 2,
+    "garbled": 2,
     **dict.fromkeys(("busy", "error", "refuse", "unsigned", "stranger", "expired", "unreadable"), 1),
 }
 _TARGETS = [
