@@ -3,6 +3,7 @@
 import typer
 
 from gateway.cli import (
+    backup,
     check,
     demo,
     init,
@@ -33,6 +34,10 @@ for command in (
     init.init,
     check.check,
     migrate.migrate,
+    backup.backup,
+    backup.restore,
+    backup.hold,
+    backup.resume,
     sandbox.sandbox,
     demo.demo,
     read.read,

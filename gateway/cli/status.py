@@ -24,10 +24,7 @@ def status(
         for name, value in facts.items():
             typer.echo(f"{system}: {name.replace('_', ' ')} {output.local(value) or 'no time yet'}")
     typer.echo()
-    accounts = [
-        (each["participant"], each["system"], "paused" if each["paused"] else "active", each["reason"])
-        for each in found["accounts"]
-    ]
+    accounts = [(each["participant"], each["system"], *_account(each)) for each in found["accounts"]]
     output.table(("Participant", "System", "Account", ""), accounts)
     typer.echo()
     if subscribers := [*found.get("webhooks", []), *found.get("alerts", [])]:
@@ -42,6 +39,13 @@ def status(
     typer.echo()
     held = [(day["participant"], day["day"], *line) for day in found["days"] for line in _in_force(day)]
     output.table(("Participant", "Day", "What", "In force", "Last job", ""), held)
+
+
+def _account(account: dict[str, Any]) -> tuple[str, str | None]:
+    state = ", ".join(name for name in ("paused", "held") if account[name]) or "active"
+    return state, account["reason"] or (
+        "Restored: no write leaves until `okte-gateway resume`." if account["held"] else None
+    )
 
 
 def _delivery(to: dict[str, Any]) -> tuple[str, int, str]:

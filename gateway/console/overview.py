@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from gateway.console.pages import Page
 from gateway.console.rendering import job_name, link
 from gateway.market import days
-from gateway.store import jobs
+from gateway.store import jobs, restores
 from gateway.store.job import Job
 from gateway.web import status_routes
 from gateway.web.calls import Call, Query
@@ -68,6 +68,8 @@ async def overview(call: Call[Query]) -> dict[str, Any]:
         for each in status["accounts"]
         if each["paused"]
     ]
+    held = dict.fromkeys(each["participant"] for each in status["accounts"] if each["held"])
+    concerns += [Concern(name, restores.REASON) for name in held]
     concerns += [concern for glance in status["days"] for concern in _of_day(glance)]
     concerns += map(_of_job, troubled[:_MOST_JOBS])
     concerns += [

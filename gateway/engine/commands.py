@@ -31,7 +31,7 @@ async def retry(engine: Engine, tx: Session, job: Job, person: str) -> Job:
     if job.too_late:
         raise Conflict("gate_closed", "Its gate has closed.")
     await jobs.move_children(tx, job, "failed", "queued")
-    fresh = {"unanswered": 0, "crashes": 0, "refused": False, "retried_at": int(job.now.timestamp())}
+    fresh = {"unanswered": 0, "crashes": 0, "refused": False, "restored": False, "retried_at": int(job.now.timestamp())}
     step: Step = "check" if job.system == GATEWAY else "send"
     return await engine.settle(tx, job, Outcome("queued", [], after=0, step=step, notes=fresh, remark=f"by {person}"))
 

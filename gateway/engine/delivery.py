@@ -8,7 +8,7 @@ from uuid import UUID, uuid4
 
 import structlog
 
-from gateway.engine import clocks, intake, outcomes
+from gateway.engine import clocks, intake, outcomes, restoring
 from gateway.engine.core import Engine, LeaseLost
 from gateway.engine.operation import Bulky, Draft, Operation
 from gateway.market.errors import Unreadable
@@ -127,6 +127,8 @@ class Delivery:
         """One transaction checks lease, successor, gate and account. Without its commit nothing leaves."""
         async with self._engine.holding(self._claimed) as (tx, job):
             stop = outcomes.of_stop(job, await jobs.has_successor(tx, job)) if job.step == "send" else None
+            if not stop and job.step == "send" and self._operation.effect != "read":
+                stop = await restoring.stop(self._engine.context(tx, job), self._operation, job, notes)
             if not stop and not await accounts.admit(tx, self._account, entry.id):
                 stop = Outcome(outcomes.waiting_state(job), after=0, step=job.step)
             if stop:

@@ -6,7 +6,7 @@ from typing import Any
 from gateway.engine import intake, outcomes
 from gateway.engine.core import Engine
 from gateway.market import days
-from gateway.store import accounts, jobs
+from gateway.store import accounts, jobs, restores
 from gateway.store.accounts import Account
 from gateway.store.database import Session
 from gateway.store.job import Job, Outcome, reason
@@ -20,13 +20,13 @@ async def sweep(engine: Engine) -> None:
     database = engine.lanes["urgent"].database
     async with database.session() as db:
         gated, overdue = await jobs.with_deadline(db), await jobs.overdue_verdicts(db)
-        paused = await accounts.paused(db)
+        paused, held = await accounts.paused(db), await restores.held(db)
     for account in paused:  # another gateway may have had the refusal, and a resume must not start a burst here
         engine.door(account).refused()
     warn_before = engine.settings.gates.warn_before
     for job in gated:
         account = Account(job.system, job.participant or "")
-        pause = paused.get(account)
+        pause = paused.get(account) or held.get(account)
         if job.too_late and job.state == "queued":
             async with database.transaction() as tx:
                 await _close(engine, tx, await jobs.lock(tx, job), pause)

@@ -112,6 +112,13 @@ class Operation(Generic[Request, Reply]):
 
     # The hooks from here on run in the transaction that changes the job, with its key locked.
 
+    async def looks_first(self, context: Context, job: Job, restored_at: datetime) -> bool:
+        """After a restore: whether to ask `question` before sending. `answered` then finds the `gap` in the notes.
+
+        The note `restored` marks a job that was unfinished in the backup.
+        """
+        return False
+
     async def sending(self, context: Context, job: Job) -> None:
         """An attempt is being journalled."""
 

@@ -83,6 +83,8 @@ class System:
     callbacks: Sequence[Callback] = ()
     readers: Mapping[str, Callable[[Element], Reading]] = field(default_factory=dict)  # by element name
     glance: Callable[[Context, date], Awaitable[Glance]] | None = None
+    # After a restore, with today's date: reads again what is in force.
+    catch_up: Callable[[Context, date], Awaitable[None]] | None = None
     status: Callable[[Session], Awaitable[dict[str, Any]]] | None = None
     metrics: Callable[[Session, Settings], Awaitable[list[Metric]]] | None = None
 

@@ -115,6 +115,7 @@ def workers(engine: Engine, own_tasks: dict[str, Task]) -> Iterator[Worker]:
         if system.name in engine.links.endpoints:
             tasks |= system.tasks
             kinds = [operation.kind for operation in system.operations]
+            writes = [operation.kind for operation in system.operations if operation.effect != "read"]
             for lane in engine.lanes:
-                yield Worker(engine, claims.Share(system.name, lane, kinds, participants), {})
+                yield Worker(engine, claims.Share(system.name, lane, kinds, participants, writes), {})
     yield Worker(engine, claims.Share(GATEWAY, "normal", list(tasks), participants), tasks)

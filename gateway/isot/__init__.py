@@ -12,6 +12,7 @@ SYSTEM = System(
     [orders.UPLOAD, orders.DOWNLOAD, publications.EVALUATIONS, publications.CAPACITIES],
     readers=readings.READERS,
     glance=glance.glance,
+    catch_up=orders.catch_up,
 )
 
 __all__ = ["ROUTES", "SYSTEM"]

@@ -9,6 +9,7 @@ from gateway.engine import gates, intake, retry
 from gateway.engine.operation import Context, Draft, Operation, Plan, Question
 from gateway.isot import book, documents, publications, records, rules
 from gateway.isot.models import SIDES, Bid, DayRequest, OrderRequest, OrdersReply, Trade
+from gateway.market import days
 from gateway.market.errors import Fault, Invalid, Unreadable, refuse
 from gateway.market.types import validated
 from gateway.soap import xml
@@ -95,7 +96,8 @@ class Upload(Operation[OrderRequest, OrdersReply]):
         """The same order may lie at OKTE already, refused for a guarantee that has since been raised."""
         trade = (await records.held(context, request.day, request.side)).trade
         refused_before = trade is not None and not trade.valid and book.same(trade, request)
-        return {"refused_version": (trade.version or 0) if trade and refused_before else None}
+        refused_version = (trade.version or 0) if trade and refused_before else None
+        return {"refused_version": refused_version, "version_before": trade and trade.version}
 
     def write(self, request: OrderRequest, draft: Draft) -> dict[str, Any]:
         return documents.write_order(request, draft)
@@ -136,12 +138,15 @@ class Upload(Operation[OrderRequest, OrdersReply]):
         state: State = "rejected" if invalid else "partial" if reserved else "succeeded"
         return Outcome(state, [*reasons, *([_INVALID] if invalid else [])], result)
 
+    async def looks_first(self, context: Context, job: Job, restored_at: datetime) -> bool:
+        return bool(job.notes.get("restored"))
+
     def question(self, job: Job) -> Question | None:
         return None if job.raw else Question(DOWNLOAD, DayRequest(day=_day(job)))
 
     async def answered(self, context: Context, job: Job, answer: OrdersReply, asked_at: datetime) -> Outcome:
         if answer.refused and not answer.no_data:
-            return Outcome("in_doubt", answer.reasons(), after=context.next_poll(job))
+            return Outcome(job.state, answer.reasons(), after=context.next_poll(job))
         day, side = _day(job), book.side_of(job)
         await book.observe(context, day, answer, asked_at)
         await follow_the_day(context, day)
@@ -159,14 +164,16 @@ class Upload(Operation[OrderRequest, OrdersReply]):
         # An order that we knew to be from the portal is one that this job was meant to replace.
         foreign_since = (await records.held(context, day, side)).foreign_since
         foreign = trade is not None and foreign_since is not None and foreign_since > job.created_at
+        foreign = foreign or await _changed_in_the_gap(context, job, trade, foreign_since)
         replaced = foreign or await jobs.has_successor(context.db, job)
         if not (replaced or job.too_late or job.notes.get("refused")):
-            return Outcome("in_doubt", after=0, step="send")
+            return Outcome(job.state, after=0, step="send")
         if job.lands_until and asked_at <= job.lands_until:
             left = (job.lands_until - job.now).total_seconds() + 0.1
             return Outcome("in_doubt", after=max(min(context.next_poll(job), left), 0))
         if replaced:
             by = "an order that did not come from this gateway" if foreign else "a later job"
+            by = "a change that the restored database does not know" if foreign and job.notes.get("restored") else by
             return Outcome("superseded", [reason("superseded", f"It is not in force, and was replaced by {by}.")])
         if job.notes.get("refused"):
             return Outcome("rejected")
@@ -197,6 +204,23 @@ class Upload(Operation[OrderRequest, OrdersReply]):
 
 
 _INVALID = reason("invalid", "OKTE holds it as an invalid order, so none is in force on this side.")
+
+
+async def _changed_in_the_gap(context: Context, job: Job, trade: Trade | None, foreign_since: datetime | None) -> bool:
+    """What came after the backup is newer than its jobs: also a withdrawal, or the order before them sent anew."""
+    if not job.notes.get("restored"):
+        return False
+    if foreign_since and foreign_since > job.created_at:
+        return True
+    before = job.notes.get("version_before")
+    restored = [each for each in await jobs.on_key(context.db, job.key or "") if each.notes.get("restored")]
+    ours = any(book.same(trade, book.asked_for(each)) for each in restored)
+    return bool(trade and trade.version and before and trade.version > before and not ours)
+
+
+async def catch_up(context: Context, today: date) -> None:
+    for day in {today + days.ONE_DAY, *await records.days_after(context, today)}:
+        await look(context, day)
 
 
 async def look(context: Context, day: date, *, after_gate: GateName | None = None) -> None:

@@ -42,6 +42,11 @@ async def hold(
     )
 
 
+async def days_after(context: Context, day: date) -> list[date]:
+    query = "SELECT DISTINCT day FROM isot_orders WHERE participant = $1 AND day > $2"
+    return [row["day"] for row in await context.db.rows(query, context.participant_name, day)]
+
+
 async def publication(context: Context, day: date, document: str) -> dict[str, Any] | None:
     query = "SELECT content, as_of FROM isot_publications WHERE participant = $1 AND day = $2 AND document = $3"
     row = await context.db.row(query, context.participant_name, day, document)

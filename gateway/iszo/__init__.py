@@ -13,6 +13,7 @@ SYSTEM = System(
     dailies=status.settlement_pulls,
     readers=readings.READERS,
     glance=glance.glance,
+    catch_up=status.catch_up,
 )
 
 __all__ = ["ROUTES", "SYSTEM"]

@@ -17,7 +17,7 @@ class Version:
     process: Process
     version: int
     identification: str
-    job_id: UUID
+    job_id: UUID | None  # None for one that a restore has lost
     series: list[NamedSeries]
     verdict: str | None
     reasons: list[Reason]
@@ -61,6 +61,23 @@ async def add(context: Context, job: Job, document: ScheduleDocument) -> None:
            VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING""",
         *(job.participant, job.day, job.id, document.version, document.process, document.identification),
         *(document.series, document.book),
+    )
+
+
+async def add_forgotten(
+    context: Context,
+    day: date,
+    book: str,
+    process: Process,
+    version: int,
+    identification: str,
+    series: list[NamedSeries],
+    verdict: str | None,
+) -> None:
+    await context.db.run(
+        """INSERT INTO iszo_schedules (participant, day, book, process, version, identification, series, verdict)
+           VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING""",
+        *(context.participant_name, day, book, process, version, identification, series, verdict),
     )
 
 

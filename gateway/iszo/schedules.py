@@ -62,7 +62,7 @@ class _Scheduling(Operation[Request, Receipt]):
         frame, series = self.contents(context, request)
         earlier = await records.versions(context, frame.day, frame.book)
         document = versions.next_document(frame, series, earlier, await windows.first_open_period(context, frame))
-        return {"document": document, "identifier": None, "looks": 0}
+        return {"document": document, "identifier": None, "taken": False, "looks": 0}
 
     def write(self, request: Request, draft: Draft) -> dict[str, Any]:
         return {"ScheduleDocument": documents.write_schedule(draft.notes["document"], draft)}
@@ -81,6 +81,10 @@ class _Scheduling(Operation[Request, Receipt]):
 
     async def apply(self, context: Context, job: Job, reply: Receipt) -> Outcome:
         return await verdicts.of_receipt(context, job, reply)
+
+    async def looks_first(self, context: Context, job: Job, restored_at: datetime) -> bool:
+        ours = [each for each in await verdicts.sent_like(context, verdicts.document_of(job)) if each.job_id]
+        return bool(job.notes.get("restored")) or not any(each.accepted and each.sent_at > restored_at for each in ours)
 
     def question(self, job: Job) -> Question | None:
         sent, identifier = verdicts.document_of(job), job.notes.get("identifier")

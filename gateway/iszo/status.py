@@ -11,8 +11,8 @@ from gateway.engine.operation import Context, Draft, Operation, Plan
 from gateway.engine.system import Daily
 from gateway.entsoe import acknowledgement, status_request, values
 from gateway.entsoe.acknowledgement import Acknowledgement
-from gateway.iszo import documents, records, reports, versions
-from gateway.iszo.models import SETTLEMENT_KINDS, Process, SettlementKind, StatusRequest
+from gateway.iszo import documents, forgotten, records, reports, versions
+from gateway.iszo.models import OWN_BOOK, PROCESSES, SETTLEMENT_KINDS, Process, SettlementKind, StatusRequest
 from gateway.iszo.settlements import documents as accounts
 from gateway.iszo.settlements import records as runs
 from gateway.market import days
@@ -88,6 +88,8 @@ class GetStatus(Operation[StatusRequest, Status]):
         )
         wants_report = asked is not None and asked.document != "acknowledgement"
         refused = found is not None and found.verdict == "rejected" and (about_question or wants_report)
+        if asked and found and not about_question and job.notes.get("catching_up"):
+            await forgotten.learn(context, asked.day, OWN_BOOK, asked.process, found)
         if reply.settlements:
             await _keep_settlements(context, job, reply.settlements)
             result["settlements"] = [] if job.quiet else [accounts.view(each) for each in reply.settlements]
@@ -189,6 +191,13 @@ async def expect_reports(context: Context, day: date, process: Process, version:
         after_gate = gate if process == "day-ahead" else None
         notes = {"version": version, "gate": its_gate}
         await intake.fetch(context, GET_STATUS, asked, key, after_gate=after_gate, afresh=True, notes=notes)
+
+
+async def catch_up(context: Context, today: date) -> None:
+    if {"trader", "balance_responsible"}.intersection(context.participant.roles):
+        for day, process in ((today, PROCESSES[1]), *((today + days.ONE_DAY, each) for each in PROCESSES)):
+            asked = StatusRequest(day=day, process=process)
+            await intake.submit(context, GET_STATUS, asked, quiet=True, notes={"catching_up": True})
 
 
 def settlement_requests(kind: SettlementKind, first: date, last: date, today: date) -> Iterator[StatusRequest]:

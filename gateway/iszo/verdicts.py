@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 from gateway.engine.operation import Context
 from gateway.entsoe.acknowledgement import Acknowledgement
-from gateway.iszo import records
+from gateway.iszo import forgotten, records
 from gateway.iszo.models import Receipt, ScheduleDocument
 from gateway.market import days
 from gateway.store import jobs
@@ -20,7 +20,7 @@ def document_of(job: Job) -> ScheduleDocument:
     return ScheduleDocument.model_validate(job.notes["document"])
 
 
-async def _sent(context: Context, document: ScheduleDocument) -> list[records.Version]:
+async def sent_like(context: Context, document: ScheduleDocument) -> list[records.Version]:
     return [
         each
         for each in await records.versions(context, document.day, document.book)
@@ -45,7 +45,10 @@ async def of_receipt(context: Context, job: Job, receipt: Receipt) -> Outcome:
 
 async def of_status(context: Context, job: Job, found: Acknowledgement | None, asked_at: datetime) -> Outcome:
     document = document_of(job)
-    sent = await _sent(context, document)
+    wary = (job.notes.get("restored") or job.notes.get("gap")) and not job.notes.get("taken")
+    if wary and (outcome := await _after_restore(context, job, found)):
+        return outcome
+    sent = await sent_like(context, document)
     if found and found.identification == document.identification:
         # Asked by identifier, it can only be about the last attempt. Otherwise the version must say so.
         by_identifier = job.notes.get("identifier") and found.version in (None, document.version)
@@ -60,6 +63,30 @@ async def of_status(context: Context, job: Job, found: Acknowledgement | None, a
     return await _not_found(context, job, sent, asked_at)
 
 
+async def _after_restore(context: Context, job: Job, found: Acknowledgement | None) -> Outcome | None:
+    """None where an attempt of this job's is awaited, and nothing came after it."""
+    document = document_of(job)
+    if found and found.identification == document.identification:
+        await forgotten.learn(context, document.day, document.book, document.process, found)
+    sent = await sent_like(context, document)
+    lost = [each.version for each in sent if not each.job_id and each.sent_at > job.created_at]
+    if lost and job.notes.get("restored"):
+        text = (
+            f"OKTE got version {lost[-1]} after the backup, which may be this schedule or a newer one. "
+            "It is not sent. Look in OKTE's portal, then resolve the job."
+        )
+        return Outcome("in_doubt", [reason("unknown", text)])
+    if _awaited(job, sent):
+        return None
+    if await jobs.has_successor(context.db, job):
+        return Outcome("superseded", [reason("superseded", "Replaced by a later job before it was sent.")])
+    if job.notes.get("refused"):
+        return Outcome("rejected")
+    if job.too_late:
+        return Outcome("missed", [reason("gate_closed", "The gate has closed, and OKTE never acknowledged it.")])
+    return Outcome(job.state, after=0, step="send")
+
+
 async def _verdict(context: Context, job: Job, version: int, found: Acknowledgement) -> Outcome:
     document = document_of(job)
     by_id, reasons = {each.id: each for each in document.series}, found.reason_list()
@@ -70,7 +97,7 @@ async def _verdict(context: Context, job: Job, version: int, found: Acknowledgem
             grid = days.periods(document.day, 15)
             shown["periods"] = [each.period for each in grid if each.start < given.end and each.end > given.start]
     await records.judge(context, job, version, found.verdict, reasons)
-    earlier = [each for each in _awaited(job, await _sent(context, document)) if each < version]
+    earlier = [each for each in _awaited(job, await sent_like(context, document)) if each < version]
     if earlier and found.verdict == "rejected" and _NOT_ABOUT_CONTENT & {each.code for each in found.reasons}:
         text = f"Version {version} was refused, and version {earlier[-1]}, whose reply was lost, may be in force."
         return Outcome(
@@ -108,6 +135,6 @@ async def close_versions(context: Context, job: Job) -> None:
     """Versions that will get no acknowledgement take the job's end."""
     if job.state in ("failed", "missed", "rejected") or job.assumed:
         verdict = job.state if job.state in ("succeeded", "rejected") else "lost"
-        for each in await _sent(context, document_of(job)):
+        for each in await sent_like(context, document_of(job)):
             if each.job_id == job.id and each.verdict is None:
                 await records.judge(context, job, each.version, verdict, job.reasons)

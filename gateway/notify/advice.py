@@ -166,6 +166,12 @@ ADVICE = {
         "Nothing is taken from apps or sent to OKTE, and no gate is watched: there will be no other alert.",
         "Bring PostgreSQL back or make room on its disk; the gateway then goes on. Near a gate, use OKTE's portal.",
     ),
+    "database.restored": Advice(
+        "The database was restored",
+        "No order, schedule, report or other write leaves until an admin resumes, so gates can be missed.",
+        "Go through `okte-gateway jobs --state in_doubt`, then run `okte-gateway resume`.",
+        ("to",),
+    ),
     "database.back": Advice(
         "The database is back",
         "A gate may have closed meanwhile, and apps may have given up.",

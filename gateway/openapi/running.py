@@ -178,6 +178,7 @@ class Account(Model):
     system: str
     participant: str
     paused: bool
+    held: bool = Field(description="After a restore: it reads, and sends no write until it is resumed")
     paused_by: str | None = Field(description="A token's name; null after a security fault")
     reason: str | None
     since: datetime | None
@@ -278,5 +279,9 @@ ROUTES = {
     "POST /v1/accounts/{system}/pause": About(
         "Pause a participant's calls to a system", Account, "Its jobs wait, and still warn and end `missed`."
     ),
-    "POST /v1/accounts/{system}/resume": About("Resume a participant's calls to a system", Account),
+    "POST /v1/accounts/{system}/resume": About(
+        "Resume a participant's calls to a system",
+        Account,
+        "Ends its pause; or, if it has none, its hold after a restore.",
+    ),
 }

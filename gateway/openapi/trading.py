@@ -123,7 +123,7 @@ class HeldSchedule(Model):
 
 
 class ScheduleVersion(HeldSchedule):
-    job_id: UUID
+    job_id: UUID | None = Field(description="Null for a version that a restore has lost, whose values are not known")
     verdict: str | None
     reasons: list[Reason]
     sent_at: datetime

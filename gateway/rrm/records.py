@@ -116,6 +116,16 @@ async def of_jobs(context: Context, ids: Sequence[int]) -> set[int]:
     return {row["report_id"] for row in await context.db.rows(query, context.participant_name, ids)}
 
 
+async def compared(context: Context, report_id: int, report: Report) -> None:
+    await _note(context, report_id, service=KINDS[report.kind].service, kind=report.kind, likeness=report.likeness)
+
+
+async def unlike(context: Context, ids: Sequence[int], report: Report) -> set[int]:
+    """Those among these reports that an earlier search has shown to have other identifiers."""
+    query = "SELECT report_id FROM rrm_reports WHERE participant = $1 AND report_id = ANY($2) AND likeness <> $3"
+    return {row["report_id"] for row in await context.db.rows(query, context.participant_name, ids, report.likeness)}
+
+
 async def standing_job(context: Context, report: Report) -> UUID | None:
     """The job that filed this content, unless it was refused."""
     job_id: UUID | None = await context.db.value(

@@ -1,4 +1,4 @@
-"""After a lost reply: looking for our report among those that OKTE took in at that time."""
+"""After a lost reply or a restore: looking for our report among those that OKTE took in at that time."""
 
 from dataclasses import asdict, dataclass, field
 from datetime import datetime, timedelta
@@ -27,8 +27,8 @@ class Search:
     def of(cls, job: Job) -> "Search":
         return cls(**job.notes.get("search", {}))
 
-    def goes_on(self, after: float) -> Outcome:
-        return Outcome("in_doubt", after=after, notes={"search": asdict(self)})
+    def goes_on(self, job: Job, after: float) -> Outcome:
+        return Outcome(job.state, after=after, notes={"search": asdict(self)})
 
 
 def _versions(job: Job) -> list[Kind]:
@@ -37,36 +37,47 @@ def _versions(job: Job) -> list[Kind]:
     return sorted(kinds.of_service(ours.service), key=lambda kind: kind != ours)
 
 
+def _gap(job: Job, edge: str) -> datetime | None:
+    return datetime.fromisoformat(job.notes["gap"][edge]) if "gap" in job.notes else None
+
+
 def question(job: Job) -> Question:
     search, versions = Search.of(job), _versions(job)
     if search.waiting:
         return Question(reads.DOWNLOADS[versions[search.version].name], ReportRequest(report_id=search.waiting[0]))
-    asked = ListRequest.model_validate({"from": job.created_at - _MARGIN, "to": job.now + _MARGIN})
+    since = min(job.created_at, _gap(job, "from") or job.created_at)
+    asked = ListRequest.model_validate({"from": since - _MARGIN, "to": job.now + _MARGIN})
     return Question(reads.LISTS[versions[0].service], asked)
 
 
 async def answered(context: Context, job: Job, answer: Listed | Downloaded, asked_at: datetime) -> Outcome:
     search, ours = Search.of(job), Report.model_validate(job.payload)
     # OKTE may still be storing a request that came at the last moment.
-    settled = (job.lands_until or job.now) + timedelta(seconds=context.system.request_timeout)
+    lands_until = job.lands_until or (_gap(job, "to") or job.now) + timedelta(seconds=context.system.message_lifetime)
+    settled = lands_until + timedelta(seconds=context.system.request_timeout)
     if isinstance(answer, Listed):
         if answer.report_ids is None:
-            return Outcome("in_doubt", reads.said(answer.errors), after=context.next_poll(job))
+            return Outcome(job.state, reads.said(answer.errors), after=context.next_poll(job))
         unknown = set(answer.report_ids) - set(search.others) - await records.of_jobs(context, answer.report_ids)
+        unknown -= await records.unlike(context, answer.report_ids, ours)
         search = Search(sorted(unknown, reverse=True), others=search.others, final=asked_at > settled)
     elif (theirs := answer.report) is None and search.version + 1 < len(_versions(job)):
         search.version += 1
     else:
         report_id, search.version = search.waiting.pop(0), 0
         if theirs and (theirs.kind, theirs.digest) == (ours.kind, ours.digest):
-            found = reason("found", "OKTE's reply was lost, and the report was found among those that it holds.")
+            found = reason(
+                "found", "No reply from OKTE is on record, and the report was found among those that it holds."
+            )
             return await following.begin(context, job, report_id, None, [found])
+        if theirs:
+            await records.compared(context, report_id, theirs)
         # OKTE may spell dates and numbers anew, so one with our identifiers is not shown to be another.
         (search.others if theirs and theirs.likeness != ours.likeness else search.unclear).append(report_id)
     if search.waiting:
-        return search.goes_on(0)
+        return search.goes_on(job, 0)
     if not search.final:
-        return search.goes_on(min(context.next_poll(job), max((settled - job.now).total_seconds(), 0) + 0.05))
+        return search.goes_on(job, min(context.next_poll(job), max((settled - job.now).total_seconds(), 0) + 0.05))
     return await _not_found(context, job, search)
 
 
@@ -81,4 +92,4 @@ async def _not_found(context: Context, job: Job, search: Search) -> Outcome:
     if job.notes.get("refused"):
         return Outcome("rejected")
     remark = "OKTE does not hold it, and the request can no longer land"
-    return Outcome("in_doubt", after=0, step="send", notes=afresh, remark=remark)
+    return Outcome(job.state, after=0, step="send", notes=afresh, remark=remark)

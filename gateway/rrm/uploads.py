@@ -76,6 +76,9 @@ class Upload(Bulky[Report, Stored]):
             return Outcome("rejected", reasons or [reason("okte_error", "OKTE refused the report, and gave no cause.")])
         return await following.begin(context, job, reply.report_id, reply.at, reasons)
 
+    async def looks_first(self, context: Context, job: Job, restored_at: datetime) -> bool:
+        return True  # the check for a repeat knows nothing of what was filed in the gap
+
     def question(self, job: Job) -> Question:
         if job.notes.get("report_id") is not None:  # OKTE has it: from here on nothing leads to another upload
             return Question(reads.STATUS, ReportRequest(report_id=job.notes["report_id"]))

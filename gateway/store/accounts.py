@@ -55,8 +55,12 @@ async def resume(tx: Session, account: Account, *, probe: UUID | None = None) ->
     """By a person, or because OKTE accepted this request, if it was the probe."""
     query = f"DELETE FROM paused_accounts WHERE {_ONE} AND ($3::uuid IS NULL OR probe = $3 AND paused_by IS NULL)"
     if await tx.value(f"{query} RETURNING true", *account, probe):
-        tx.emit("account.resumed", account.participant, {"system": account.system})
-        _wake(tx, account)
+        announce_resumed(tx, account)
+
+
+def announce_resumed(tx: Session, account: Account) -> None:
+    tx.emit("account.resumed", account.participant, {"system": account.system})
+    _wake(tx, account)
 
 
 async def allow_probe(tx: Session, account: Account, occasion: str, *, most_refusals: int | None = None) -> None:

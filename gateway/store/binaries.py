@@ -1,4 +1,4 @@
-"""Finding PostgreSQL's server programs on this machine."""
+"""Finding PostgreSQL's programs on this machine."""
 
 import os
 import re
@@ -25,11 +25,22 @@ def find(major: int | None = None) -> Path | None:
     """The folder with `initdb` and `pg_ctl`, of that major version or else of any that is new enough."""
     for folder in _candidates():
         if all(os.access(folder / name, os.X_OK) for name in ("initdb", "pg_ctl", "postgres")):
-            printed = subprocess.run([folder / "postgres", "--version"], capture_output=True, text=True).stdout
-            found = int(match[1]) if (match := re.search(r"\) (\d+)", printed)) else 0
+            found = _major(folder / "postgres")
             if found >= OLDEST_SERVER and major in (None, found):
                 return folder
     return None
+
+
+def client(name: str, server_major: int) -> Path | None:
+    """The oldest that will do, since a newer one writes what this server may not take back."""
+    programs = {folder / name for folder in (*_candidates(), *map(Path, os.get_exec_path()))}
+    found = [(_major(each), each) for each in programs if os.access(each, os.X_OK)]
+    return min((each for each in found if each[0] >= server_major), default=(0, None))[1]
+
+
+def _major(program: Path) -> int:
+    printed = subprocess.run([program, "--version"], capture_output=True, text=True).stdout
+    return int(match[1]) if (match := re.search(r"\) (\d+)", printed)) else 0
 
 
 def _candidates() -> Iterator[Path]:

@@ -15,6 +15,11 @@ _ACCOUNT_ALLOWS = """(lease IS NOT NULL OR open_request IS NOT NULL OR NOT EXIST
     SELECT FROM paused_accounts p WHERE (p.system, p.participant) = (jobs.system, jobs.participant) AND NOT may_probe
 ))"""
 
+# After a restore. A write past its gate is taken all the same, since that only ends it.
+_HOLD_ALLOWS = """(step = 'check' OR kind <> ALL($5) OR lease IS NOT NULL OR deadline <= statement_timestamp()
+    OR NOT EXISTS (SELECT FROM restored_accounts r
+                   WHERE (r.system, r.participant) = (jobs.system, jobs.participant) AND resumed_at IS NULL))"""
+
 # One sender per key. A job that does not replace also waits its turn behind earlier ones. One that does
 # gives a check on its key a second's head start: once it is sent, OKTE no longer shows what became of the other.
 _KEY_ALLOWS = """(key IS NULL OR step = 'check' OR state = 'running' OR NOT EXISTS (
@@ -28,7 +33,7 @@ _KEY_ALLOWS = """(key IS NULL OR step = 'check' OR state = 'running' OR NOT EXIS
            AND (other.state <> 'in_doubt' OR other.lands_until > statement_timestamp()))))"""
 
 _OURS = "system = $1 AND lane = $2 AND kind = ANY($3) AND (participant IS NULL OR participant = ANY($4))"
-_DUE = f"{_OURS} AND run_at <= statement_timestamp() AND {_ACCOUNT_ALLOWS} AND {_KEY_ALLOWS}"
+_DUE = f"{_OURS} AND run_at <= statement_timestamp() AND {_ACCOUNT_ALLOWS} AND {_HOLD_ALLOWS} AND {_KEY_ALLOWS}"
 _STARTS = "step = 'send' AND state IN ('queued', 'in_doubt')"
 
 
@@ -40,9 +45,10 @@ class Share:
     lane: Lane
     kinds: Sequence[str]
     participants: Sequence[str]
+    writes: Sequence[str] = ()  # among the kinds
 
     def arguments(self) -> tuple[object, ...]:
-        return self.system, self.lane, self.kinds, self.participants
+        return self.system, self.lane, self.kinds, self.participants, self.writes
 
 
 async def seconds_until_due(db: Session, share: Share) -> float | None:
@@ -59,7 +65,7 @@ async def seconds_until_due(db: Session, share: Share) -> float | None:
 async def claim(tx: Session, share: Share, limit: int) -> list[Job]:
     order = "step = 'check', deadline, run_at" if share.lane == "urgent" else "run_at"
     due = await tx.rows(
-        f"SELECT id, key FROM jobs WHERE {_DUE} ORDER BY {order} LIMIT $5 FOR UPDATE SKIP LOCKED",
+        f"SELECT id, key FROM jobs WHERE {_DUE} ORDER BY {order} LIMIT $6 FOR UPDATE SKIP LOCKED",
         *(*share.arguments(), limit),
     )
     claimed = await _take(tx, [row["id"] for row in due if not row["key"]])

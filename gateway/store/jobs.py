@@ -183,9 +183,9 @@ async def by_unique_key(db: Session, key: str) -> Job | None:
 
 
 async def by_reference(db: Session, reference: str) -> Job | None:
-    """The job that a callback means: of those that were sent, the oldest still waiting, or else the newest."""
+    """The job that a callback means: of those that may have left, the oldest still waiting, or else the newest."""
     order = "ORDER BY ended_at IS NOT NULL, CASE WHEN ended_at IS NULL THEN number ELSE -number END LIMIT 1"
-    return await _first(db, f"reference = $1 AND sent_at IS NOT NULL {order}", reference)
+    return await _first(db, f"reference = $1 AND coalesce(sent_at, lands_until) IS NOT NULL {order}", reference)
 
 
 async def with_deadline(db: Session) -> list[Job]:
@@ -194,6 +194,12 @@ async def with_deadline(db: Session) -> list[Job]:
 
 async def with_gate(db: Session) -> list[Job]:
     return await select(db, "ended_at IS NULL AND parent_id IS NULL AND gate IS NOT NULL ORDER BY key")
+
+
+async def unconfirmed(tx: Session, kinds: Sequence[str]) -> list[Job]:
+    """Those that OKTE is not known to have, locked."""
+    condition = "ended_at IS NULL AND state <> 'pending' AND kind = ANY($1)"
+    return await select(tx, f"{condition} ORDER BY number FOR UPDATE", kinds)
 
 
 async def overdue_verdicts(db: Session) -> list[Job]:

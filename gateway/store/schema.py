@@ -9,6 +9,7 @@ import asyncpg
 from gateway.store.database import UNAVAILABLE, Session, connect
 
 OLDEST_SERVER = 15
+UNFINISHED_RESTORE = "unfinished_restore"  # a table that is there until the restored writes are held
 
 
 class DatabaseProblem(Exception):
@@ -25,47 +26,53 @@ def migrations() -> list[Path]:
     return sorted(here.glob("migrations/*.sql")) or sorted(here.parent.parent.glob("migrations/*.sql"))
 
 
-async def migrate(url: str, environment: str) -> list[str]:
+async def migrate(url: str, environment: str, *, restoring: bool = False) -> list[str]:
     """Returns the names of the files applied. Several gateways may call this at once."""
-    async with _session(url) as session, session.connection.transaction():
-        await session.lock("migrations")
-        await session.run(
+    async with session(url) as db, db.connection.transaction():
+        await db.lock("migrations")
+        if not restoring and await db.value("SELECT to_regclass($1)", UNFINISHED_RESTORE):
+            raise DatabaseProblem(
+                "A restore into this database has not finished. Run `okte-gateway restore` again; "
+                "or `okte-gateway hold`, if that finds the data there."
+            )
+        await db.run(
             "CREATE TABLE IF NOT EXISTS migrations (name text PRIMARY KEY, at timestamptz NOT NULL DEFAULT now())"
         )
-        files = await _pending(session, environment)
+        files = await _pending(db, environment)
         for file in files:
-            await session.run(file.read_text("utf-8"))
-            await session.run("INSERT INTO migrations (name) VALUES ($1)", file.name)
-        await session.run("INSERT INTO installation (environment) VALUES ($1) ON CONFLICT DO NOTHING", environment)
-        await session.run("SELECT extend_journal()")
+            await db.run(file.read_text("utf-8"))
+            await db.run("INSERT INTO migrations (name) VALUES ($1)", file.name)
+        await db.run("INSERT INTO installation (environment) VALUES ($1) ON CONFLICT DO NOTHING", environment)
+        await db.run("SELECT extend_journal()")
         return [file.name for file in files]
 
 
 async def pending(url: str, environment: str) -> list[str]:
     """What `migrate` would apply. Changes nothing."""
-    async with _session(url) as session:
-        return [file.name for file in await _pending(session, environment)]
+    async with session(url) as db:
+        return [file.name for file in await _pending(db, environment)]
 
 
-async def _pending(session: Session, environment: str) -> list[Path]:
-    if (version := session.connection.get_server_version().major) < OLDEST_SERVER:
+async def _pending(db: Session, environment: str) -> list[Path]:
+    if (version := db.connection.get_server_version().major) < OLDEST_SERVER:
         raise DatabaseProblem(f"PostgreSQL {OLDEST_SERVER} or later is needed, and this is {version}.")
-    if not await session.value("SELECT to_regclass('installation')"):
+    if not await db.value("SELECT to_regclass('installation')"):
         return migrations()
-    stamped = await session.value("SELECT environment FROM installation")
+    stamped = await db.value("SELECT environment FROM installation")
     if stamped != environment:
         raise WrongDatabase(
             f"This database belongs to the {stamped} environment, and the configuration says {environment}. "
             "Give each environment a database of its own."
         )
-    applied = {row["name"] for row in await session.rows("SELECT name FROM migrations")}
+    applied = {row["name"] for row in await db.rows("SELECT name FROM migrations")}
     if unknown := applied - {file.name for file in migrations()}:
         raise WrongDatabase(f"This database is newer than the program (it has {max(unknown)}). Upgrade okte-gateway.")
     return [file for file in migrations() if file.name not in applied]
 
 
 @asynccontextmanager
-async def _session(url: str) -> AsyncIterator[Session]:
+async def session(url: str) -> AsyncIterator[Session]:
+    """A connection of its own, whose errors become a DatabaseProblem."""
     try:
         connection = await connect(url)
     except ValueError:  # its text can quote a part of the password

@@ -21,7 +21,9 @@ VERDICTS: frozenset[State] = frozenset({"succeeded", "partial", "rejected"})
 NOTHING_ARRIVED: frozenset[State] = frozenset({"failed", "missed", "cancelled"})
 
 TRANSITIONS: dict[State, frozenset[State]] = {
-    "queued": VERDICTS | NOTHING_ARRIVED | {"running", "superseded"},
+    "queued": VERDICTS
+    | NOTHING_ARRIVED
+    | {"running", "superseded", "pending", "in_doubt"},  # these two after a restore
     "running": VERDICTS | NOTHING_ARRIVED | {"queued", "pending", "in_doubt", "superseded"},
     "pending": VERDICTS | {"in_doubt"},
     "in_doubt": VERDICTS | {"running", "pending", "failed", "missed", "superseded"},

@@ -58,7 +58,7 @@ async def progress(db: Session, keys: Sequence[str]) -> list[dict[str, Any]]:
     return await db.rows(
         """SELECT coalesce(failures, 0) AS failures, failing_since, error,
                   CASE WHEN failures > 0 AND lease IS NULL THEN free_at END AS next_try_at,
-                  greatest((SELECT max(id) FROM events) - position, 0) AS behind
+                  (SELECT count(*) FROM events WHERE id > position) AS behind
            FROM unnest($1::text[]) WITH ORDINALITY AS asked (key, place) LEFT JOIN subscribers USING (key)
            ORDER BY place""",
         keys,

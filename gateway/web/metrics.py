@@ -12,7 +12,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from gateway.engine.core import Engine
-from gateway.store import accounts, jobs, states
+from gateway.store import accounts, jobs, restores, states
 from gateway.store.database import UNAVAILABLE, Session
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -47,6 +47,7 @@ class Metrics:
 
     async def _current(self, db: Session) -> list[Metric]:
         names, paused = list(self._engine.settings.participants), await accounts.paused(db)
+        paused |= await restores.held(db)
         return [
             _gauge(
                 "jobs",
@@ -68,7 +69,7 @@ class Metrics:
             ),
             _gauge(
                 "account_paused",
-                "Whether calls on this account are stopped.",
+                "Whether calls on this account are stopped, or its writes held after a restore.",
                 ["system", "participant"],
                 {account: account in paused for account in self._engine.links.logins},
             ),

@@ -4,7 +4,7 @@ from typing import Any
 
 from gateway.market import days
 from gateway.notify import service
-from gateway.store import accounts, jobs
+from gateway.store import accounts, jobs, restores
 from gateway.store.accounts import Account
 from gateway.store.database import Session
 from gateway.web.calls import Call, Query, Route, not_found
@@ -12,10 +12,10 @@ from gateway.web.day_routes import glance
 
 
 async def _views(db: Session, wanted: list[Account]) -> list[dict[str, Any]]:
-    paused = await accounts.paused(db)
+    paused, held = await accounts.paused(db), await restores.held(db)
     return [
         account._asdict()
-        | {"paused": account in paused}
+        | {"paused": account in paused, "held": account in held}
         | {key: paused.get(account, {}).get(key) for key in ("paused_by", "reason", "since")}
         for account in wanted
     ]
@@ -48,8 +48,10 @@ async def switch_account(call: Call[Query]) -> Any:
     async with call.transaction() as tx:
         if call.request.path.endswith("/pause"):
             await accounts.pause(tx, account, call.token.name)
-        else:
+        elif account in await accounts.paused(tx):  # whoever mends a password must not lift a hold unawares
             await accounts.resume(tx, account)
+        else:
+            await restores.resume(tx, account)
         return (await _views(tx, [account]))[0]
 
 

@@ -1,0 +1,91 @@
+import asyncio
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateway import app, config
+from gateway.cli import client, common
+from gateway.engine import restoring
+from gateway.store import backups, schema
+from gateway.store.database import Database
+
+Backup = Annotated[Path, typer.Argument(metavar="FILE")]
+
+
+def _on_database(file: Path, work: Callable[[config.Settings, str], Awaitable[str]]) -> None:
+    async def run(settings: config.Settings) -> str:
+        async with app.database_url(settings) as url:
+            return await work(settings, url)
+
+    with common.explained():
+        typer.echo(asyncio.run(run(config.load(file))))
+
+
+def backup(to: Backup, file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
+    """Write the whole database to a file, also while the gateway runs."""
+
+    async def write(_: config.Settings, url: str) -> str:
+        try:
+            await backups.write(url, to)
+        except OSError as error:
+            common.fail(f"{to} cannot be written: {error.strerror}.")
+        return f"Wrote {to}."
+
+    _on_database(file, write)
+
+
+def restore(source: Backup, file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
+    """Fill an empty database from a backup, and hold its writes until `resume`."""
+
+    async def load(settings: config.Settings, url: str) -> str:
+        try:
+            await backups.load(url, source)
+        except OSError as error:
+            common.fail(f"{source} cannot be read: {error.strerror}.")
+        return await hold_writes(settings, url)
+
+    _on_database(file, load)
+
+
+def hold(file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
+    """Hold writes as `restore` does, on a database that was restored by other means."""
+    _on_database(file, hold_writes)
+
+
+async def hold_writes(settings: config.Settings, url: str) -> str:
+    async with schema.session(url) as db:
+        await backups.refuse_empty(db)
+        await backups.refuse_running_gateway(db)
+    await schema.migrate(url, settings.environment, restoring=True)
+    database = await Database.open(url, 1)
+    try:
+        async with database.transaction() as tx:
+            said = await restoring.hold(tx, settings, app.SYSTEMS)
+            await backups.finish(tx)
+    finally:
+        database.close()
+    return (
+        f"{said}\nStart the gateway, go through `okte-gateway jobs --state in_doubt`, then run `okte-gateway resume`."
+    )
+
+
+def resume(
+    file: common.ConfigFile = common.DEFAULT_CONFIG,
+    url: client.Url = None,
+    token: client.Token = None,
+    participant: client.Participant = None,
+) -> None:
+    """Let the writes go that a restore has held."""
+    api = client.Client.of(file, url, token, participant)
+    held = [each for each in api.call("GET", "/v1/status")["accounts"] if each["held"]]
+    for each in (each for each in held if not each["paused"]):
+        client.Client(api.url, api.token, each["participant"], api.tls).call(
+            "POST", f"/v1/accounts/{each['system']}/resume"
+        )
+        typer.echo(f"Resumed {each['system']} for {each['participant']}.")
+    if paused := [f"{each['system']} for {each['participant']}" for each in held if each["paused"]]:
+        common.fail(f"Also paused, and so still held: {', '.join(paused)}. Mend that first.")
+    if not held:
+        typer.echo("Nothing is held.")

@@ -1,0 +1,105 @@
+"""pg_dump and pg_restore."""
+
+import asyncio
+import errno
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import IO
+from urllib.parse import unquote, urlsplit
+
+from gateway.store import binaries, schema
+from gateway.store.database import Session
+from gateway.store.schema import DatabaseProblem
+
+
+async def write(url: str, file: Path) -> None:
+    async with schema.session(url) as db:
+        await refuse_empty(db)
+        program = _program("pg_dump", db)
+    await asyncio.to_thread(_dump, program, url, file)
+
+
+def _dump(program: Path, url: str, file: Path) -> None:
+    """Under another name first, so that a file of this name is always whole. Only its owner can read it."""
+    if file.is_symlink() or (file.exists() and not file.is_file()):
+        raise OSError(errno.EINVAL, "it is not a plain file")
+    with tempfile.NamedTemporaryFile(dir=file.parent, prefix=f".{file.name}.", delete=False) as fresh:
+        try:
+            _run(program, url, "--format=custom", stdout=fresh)
+            os.fsync(fresh.fileno())
+            Path(fresh.name).replace(file)
+        finally:
+            Path(fresh.name).unlink(missing_ok=True)
+
+
+async def load(url: str, file: Path) -> None:
+    """Into an empty database, all or nothing. No gateway starts on it before `finish`."""
+    with file.open("rb") as backup:
+        async with schema.session(url) as db:
+            await refuse_running_gateway(db)
+            if await db.value("SELECT to_regclass('installation')"):
+                raise DatabaseProblem(
+                    "This database is not empty, and a restore never replaces data. Make a new one; "
+                    "for the embedded server, move the folder `postgres` out of state_dir."
+                )
+            program = _program("pg_restore", db)
+            await db.run(f"CREATE TABLE IF NOT EXISTS {schema.UNFINISHED_RESTORE} ()")
+        options = "--single-transaction", "--no-owner", "--no-privileges"
+        await asyncio.to_thread(_run, program, url, *options, stdin=backup)
+
+
+async def finish(tx: Session) -> None:
+    await tx.run(f"DROP TABLE IF EXISTS {schema.UNFINISHED_RESTORE}")
+
+
+async def refuse_empty(db: Session) -> None:
+    if not await db.value("SELECT to_regclass('installation')"):
+        raise DatabaseProblem("This database holds nothing of a gateway's.")
+
+
+async def refuse_running_gateway(db: Session) -> None:
+    """A gateway always has a connection that listens."""
+    if await db.value(
+        """SELECT true FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'okte-gateway'
+           AND (query LIKE 'LISTEN%' OR usename <> current_user)"""
+    ):
+        raise DatabaseProblem("A gateway is running on this database. Stop them all first.")
+
+
+def _program(name: str, db: Session) -> Path:
+    major = db.connection.get_server_version().major
+    if found := binaries.client(name, major):
+        return found
+    raise DatabaseProblem(f"{name} of PostgreSQL {major} or later is not installed.")
+
+
+def without_password(url: str) -> tuple[str, dict[str, str]]:
+    """The url, and the environment that carries its password: anyone can read a process's arguments."""
+    parts, kept = urlsplit(url), list[str]()
+    login, at, hosts = parts.netloc.rpartition("@")
+    user, _, password = login.partition(":")
+    for parameter in filter(None, parts.query.split("&")):
+        name, _, value = parameter.partition("=")
+        if unquote(name) == "password":
+            password = password or value.replace("+", " ")
+        elif unquote(name) != "sslpassword":
+            kept.append(parameter)
+    plain = f"{parts.scheme}://{user}{at}{hosts}{parts.path}" + (f"?{'&'.join(kept)}" if kept else "")
+    return plain, {"PGPASSWORD": unquote(password)} if password else {}
+
+
+def _run(
+    program: Path, url: str, *options: str, stdin: IO[bytes] | None = None, stdout: IO[bytes] | None = None
+) -> None:
+    plain, password = without_password(url)
+    done = subprocess.run(
+        [program, "--no-password", f"--dbname={plain}", *options],
+        stdin=stdin or subprocess.DEVNULL,
+        stdout=stdout or subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        env=os.environ | password,
+    )
+    if done.returncode:
+        raise DatabaseProblem(f"{program.name} failed: {done.stderr.decode(errors='replace').strip()[:2000]}")
