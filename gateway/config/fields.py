@@ -1,5 +1,6 @@
 """How a section treats secrets, paths and unknown keys, and the value types of the configuration."""
 
+import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -76,7 +77,9 @@ def both_or_neither(given: dict[str, Any], first: str, second: str) -> Iterator[
 
 def _resolved(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path.cwd())
-    return folder / path.expanduser()
+    if "\0" in str(path):
+        raise ValueError("holds a NUL character")
+    return folder / os.path.expanduser(path)  # noqa: PTH111 - pathlib's raises for an unknown user
 
 
 def _existing(path: Path) -> Path:
@@ -88,7 +91,7 @@ def _existing(path: Path) -> Path:
 
 
 def _folder(path: Path) -> Path:
-    if not path.is_dir():
+    if not os.path.isdir(path):  # noqa: PTH112 - pathlib's raises for a name that is too long
         raise ValueError(f"{path} is not a folder")
     return path
 

@@ -121,3 +121,24 @@ def test_every_key_is_documented(page):
     sections = [each for each in vars(models).values() if isinstance(each, type) and issubclass(each, Section)]
     names = {name for section in sections for name in section.model_fields} | set(get_args(models.Role))
     assert not [name for name in names if name not in (ROOT / page).read_text()]
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("a = " + "[" * 5000, "32 levels"),
+        ("a." * 40 + "a = 1", "32 levels"),
+        ("a = 1e9999999999", "100 digits"),
+        ("a = " + "9" * 5000, "not valid TOML"),
+    ],
+    ids=range(4),
+)
+def test_a_file_past_the_limits_is_refused(file, line, cause):
+    file.write_text(f"{line}\n{file.read_text()}")
+    assert cause in faults(file)[0]
+
+
+def test_production_refuses_a_token_that_can_be_guessed(file):
+    short = {"OKTE_GATEWAY__API__TOKENS__0__TOKEN": "secret"}
+    assert config.load(file, short)
+    assert "20 characters" in faults(file, short | {"OKTE_GATEWAY__ENVIRONMENT": "production"})[0]

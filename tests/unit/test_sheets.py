@@ -12,6 +12,7 @@ from gateway.isot import sheet as order_sheet
 from gateway.iszo import sheet as schedule_sheet
 from gateway.market import tables
 from gateway.market.errors import Invalid
+from tests import bad_files
 from tests.world import PARTNER
 
 DAY = date(2026, 12, 22)
@@ -140,3 +141,24 @@ def test_templates_have_the_days_periods_and_local_times():
 def test_text_never_becomes_a_formula_in_xlsx():
     book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(tables.to_xlsx([["=1+1", Decimal("-0.5")]])))
     assert book.get_sheet_by_index(0).to_python() == [["=1+1", -0.5]]
+
+
+@pytest.mark.parametrize(
+    ("hide", "place"),
+    [
+        (lambda sheet: sheet.set_row(2, None, None, {"hidden": True}), "row 3, column A"),
+        (lambda sheet: sheet.set_column("D:E", None, None, {"hidden": True}), "row 1, column D"),
+    ],
+)
+def test_a_bid_that_the_sheet_hides_is_neither_sent_nor_dropped(hide, place):
+    with pytest.raises(Invalid, match=f"{place}: .*hidden"):
+        read(bad_files.workbook(ROWS, hide))
+
+
+def test_hidden_rows_and_columns_without_bids_do_not_matter():
+    def hide(sheet):
+        sheet.set_default_row(hide_unused_rows=True)
+        sheet.set_row(5, None, None, {"hidden": True})
+        sheet.set_column("F:XFD", None, None, {"hidden": True})
+
+    assert read(bad_files.workbook(ROWS, hide)) == read(CLEAN)
