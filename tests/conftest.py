@@ -8,6 +8,7 @@ from pathlib import Path
 
 import asyncpg
 import pytest
+import structlog
 from hypothesis import HealthCheck, settings
 
 from gateway.sandbox import Folder, Sandbox
@@ -19,6 +20,10 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=50, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+# By default a traceback is drawn with all its locals, which stops the event loop for seconds.
+structlog.get_config()["processors"][-1] = structlog.dev.ConsoleRenderer(
+    exception_formatter=structlog.dev.plain_traceback
+)
 
 
 def need(present, what):

@@ -1,0 +1,220 @@
+"""docs/limits.md: past each limit comes a refusal that names it, from a process with little memory and time."""
+
+import asyncio
+import json
+import re
+import resource
+from contextlib import AsyncExitStack, suppress
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import aiohttp
+import asyncpg
+import pytest
+from aiohttp import web
+
+from gateway.sandbox.isom.feed import Run
+from gateway.web import crowding
+from tests.bad_files import SHEET, STRINGS, callback_head, packed_blanks, post_callback, with_parts, with_rows, workbook
+from tests.console import Visitor
+from tests.isom import MAY, route
+from tests.world import DAY, POINT, order, soon, today, until
+
+SELL, BUY, PORTFOLIO = f"/v1/orders/{DAY}/sell", f"/v1/orders/{DAY}/buy", "/v1/metering-points"
+GZIP = {"Content-Encoding": "gzip"}
+MORE_MEMORY, CPU_SECONDS = 2**30, 90
+
+
+def cap(process):
+    pages = int(Path(f"/proc/{process.pid}/statm").read_text().split()[0])
+    resource.prlimit(process.pid, resource.RLIMIT_AS, (pages * resource.getpagesize() + MORE_MEMORY,) * 2)
+    resource.prlimit(process.pid, resource.RLIMIT_CPU, (CPU_SECONDS, CPU_SECONDS))
+
+
+def too_much():
+    """The route, the body, and words of the refusal."""
+    imports, pulls, reports = "POST /v1/meter-imports", "POST /v1/meter-pulls", "POST /v1/remit/reports"
+    sell, sheet, bomb = f"PUT {SELL}", f"PUT {PORTFOLIO}", packed_blanks(65)
+    long_text = with_parts(workbook(), {STRINGS: lambda old: old.replace(POINT.encode(), b"x" * 10**6)})
+    yield from [
+        (sell, " " * (17 << 20), "16 MiB"),
+        (sell, "[" * 100_000, "32 levels"),
+        (sell, '{"blocks": ' + "[" * 900 + "]" * 900 + "}", "32 levels"),
+        (sell, '{"blocks": 1e9999999999}', "100 digits"),
+        (sell, '{"blocks": [' + "{}," * 5_000_000 + "{}]}", "500000 values"),
+        (sell, '{"blocks": [' + "{}," * 30_000 + "{}]}", "too many to list"),
+        (imports, bomb, "64 MiB"),
+        (imports, b"<a>" * 257, "256 levels"),
+        (imports, b"<a>" + b"<a/>" * 12_000_000 + b"</a>", "4000000 elements"),
+        (reports, b" " * (51 << 20), "50 MiB"),
+        (pulls, {"from": "2000-01-01", "to": "2099-12-31", "points": [POINT]}, "3660 days"),
+        (pulls, json.dumps({"from": "2025-05-01", "to": "2025-05-01", "points": [POINT] * 500_001}), "500000 items"),
+        (pulls, {"from": "2016-01-01", "to": "2025-12-31", "points": [f"24Z{n:012}A" for n in range(4200)]}, "500000 calls"),
+        (f"POST {route('Upload', 'MeasuredValuesOfProduction')}", {"point": POINT, "day": MAY, "series": [{}] * 1001}, "1000 items"),
+        ("GET /v1/settlements?from=2020-01-01&to=2025-01-01&refresh=true", None, "93 days"),
+        ("GET /v1/meter-values?from=2020-01-01&to=2025-01-01&refresh=true", None, "3 months"),
+        (sheet, b"Point\n" + b"\n" * 20_000_000, "1048576 rows"),
+        (sheet, b"Point" + b"," * 10_000 + b"\n1" * 100_000, "5000000 cells"),
+        (sheet, b"Point\n" + b"." * 100_000 + b"x", "2000 characters"),
+        (sheet, with_parts(workbook(), {SHEET: lambda old: old + b" " * (129 << 20)}), "128 MiB"),
+        (sheet, with_rows(b"<row><c r='XFD1048576'><v>1</v></c></row>"), "5000000 cells"),
+        (sheet, with_rows(b'<row r="1048576">' + b"<c/>" * 9000 + b"<c><v>1</v></c></row>"), "5000000 cells"),
+        (sheet, with_rows(b'<row><c t="s"><v>1</v></c></row>' * 10_000, long_text), "128 MiB"),
+        (sheet, with_parts(workbook(), {STRINGS: lambda old: old.replace(b'Count="2', b'Count="2000000000')}), "cells"),
+        (sheet, with_rows(b"<c >" * 500_000), "64 levels"),
+    ]  # fmt: skip
+
+
+async def bodies(world):
+    for request, body, words in await asyncio.to_thread(list, too_much()):
+        answer = await world.call(*request.split(), body)
+        assert answer.status in (413, 422) and words in answer["detail"], (request, words, answer.body[:300])
+    bomb = packed_blanks(65, callback_head(world))
+    for path in ("/v1/meter-imports", "/v1/remit/reports", route("Echo", "Echo")):
+        assert (await world.call("POST", path, bomb, headers=GZIP))["code"] == "too_large"
+    assert (await world.call("POST", "/v1/meter-imports", bomb[:999], headers=GZIP))["code"] == "bad_body"
+    status, text = await post_callback(world, bomb, GZIP)
+    assert status == 413 and "8 MiB" in text
+    assert (await post_callback(world, packed_blanks(9, callback_head(world, "wrong")), GZIP))[0] == 401
+    assert "256 levels" in (await post_callback(world, callback_head(world) + b"<a>" * 300))[1]
+
+    large = {"from": MAY, "to": MAY, "points": [f"24Z{n:012}A" for n in range(250_000)]}
+    assert (await world.call("POST", "/v1/meter-pulls", large, dry_run="true")).headers["Total-Calls"] == "250000"
+
+
+async def streams(world):
+    held = await world.submit("PUT", BUY, order(), send_at=soon(3600))
+    job, partner = f"/v1/jobs/{held['id']}", world.folder.tokens["partner"]
+    token, connector = {"Authorization": f"Bearer {world.token}"}, aiohttp.TCPConnector(limit=0)
+    async with aiohttp.ClientSession(world.url, headers=token, connector=connector) as http:
+
+        async def status_of_stream(**headers):
+            async with http.get("/v1/events", headers={"Accept": "text/event-stream"} | headers) as answer:
+                return answer.status
+
+        async with AsyncExitStack() as opened:
+            for _ in range(crowding.EVENT_STREAMS.most):
+                answer = await opened.enter_async_context(
+                    http.get("/v1/events", headers={"Accept": "text/event-stream"})
+                )
+                assert answer.status == 200
+            refused = await world.call("GET", "/v1/events", headers={"Accept": "text/event-stream"})
+            assert refused.status == 429 and "50 event streams" in refused["detail"]
+            assert await status_of_stream(Authorization=f"Bearer {partner}") == 200
+
+        async def is_free():
+            return await status_of_stream() == 200
+
+        await until(is_free)
+
+        async def one_too_many(limit, start):
+            """They stay open until the test lets them go, so the first to be answered is the one refused."""
+            tasks = [asyncio.ensure_future(start()) for _ in range(limit.most + 1)]
+            first = await next(asyncio.as_completed(tasks))
+            assert first.status == 429 and f"{limit.most} {limit.what}" in (await first.json())["detail"]
+            return tasks
+
+        waits = await one_too_many(crowding.WAITS, lambda: http.get(job, params={"wait": 120}))
+        taken = await world.call("PUT", f"/v1/orders/{DAY + timedelta(days=1)}/buy", order(), wait=120)
+        assert taken.status == 202 and "200 waiting requests" in taken.headers["Wait-Refused"]
+        await world.call("POST", f"{job}/cancel")
+        await asyncio.gather(*waits)
+
+        async with AsyncExitStack() as locked:
+            locked.push_async_callback((database := await asyncpg.connect(world.database)).close)
+            await database.execute("BEGIN; LOCK isom_values")
+            exports = await one_too_many(
+                crowding.EXPORTS, lambda: http.get("/v1/meter-values", headers={"Accept": "text/csv"})
+            )
+        await asyncio.gather(*exports)
+
+        go_on = asyncio.Event()
+
+        async def stalling():
+            yield b" " * (2**20 + 1)
+            await go_on.wait()
+
+        uploads = await one_too_many(crowding.LARGE_BODIES, lambda: http.post("/v1/meter-imports", data=stalling()))
+        go_on.set()
+        await asyncio.gather(*uploads)
+
+
+async def sign_ins(world):
+    """All from the one address that the orders come from."""
+    most, visitor, right = crowding.MOST_FAILED_SIGN_INS, Visitor(world), callback_head(world) + b"</Body></Envelope>"
+
+    async def bearer():
+        return (await world.call("GET", "/v1/jobs", token="guess")).status
+
+    async def callback():
+        return (await post_callback(world, callback_head(world, "guess")))[0]
+
+    for fail in (bearer, callback):
+        for _ in range(2 * most + 1):  # the minute may turn once
+            if (status := await fail()) != 401:
+                break
+        assert status == 429
+    assert await visitor.sign_in("guess") == 429 and "100 from this address" in visitor.text
+    assert await visitor.sign_in() == 303
+    assert (await post_callback(world, right))[0] == 200
+
+
+async def replies(world, monkeypatch):
+    async def endless(request):
+        await (response := web.StreamResponse()).prepare(request)
+        with suppress(ConnectionError):
+            while True:
+                await response.write(b" " * 2**20)
+        return response
+
+    hostile = {
+        "gzip": (web.Response(body=packed_blanks(65), headers=GZIP), "64 MiB"),
+        "endless": (None, "64 MiB"),
+        "deep": (web.Response(body=b"<a>" * 300), "256 levels"),
+        "many": (web.Response(body=b"<a>" + b"<a/>" * 4_000_001), "4000000 elements"),
+    }
+    real = world.sandbox._answer
+
+    async def answer(request, system, service, body):
+        if (name := re.search(rb"hostile (\w+)", body)) and (found := hostile.pop(name[1].decode(), None)):
+            return await endless(request) if found[0] is None else found[0]
+        return await real(request, system, service, body)
+
+    async def cause(path, body):
+        job = await world.job_when(await world.submit("POST", path, body), lambda job: job["reasons"])
+        return job["reasons"][0]["text"]
+
+    monkeypatch.setattr(world.sandbox, "_answer", answer)
+    for name, (_, words) in list(hostile.items()):
+        assert words in await cause(route("Echo", "Echo"), {"text": f"hostile {name}"})
+
+    pages = world.okte.isom.invoices.pages
+    monkeypatch.setattr(pages, "of", lambda asked, make: (make()[:1], 1, 999_999, 999_999))
+    assert "may have 50000" in await cause(route("DownloadSummaryBilling", "Invoices"), {"billing_month": "2025-04"})
+
+    world.okte.isom.feed.runs += [Run("791", today(), today(), datetime.now(UTC))] * 1001
+    await until(lambda: "more than 1000 entries" in world.log.read_text())
+    world.okte.isom.feed.runs.clear()
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="only Linux can cap another process")
+async def test_each_limit_holds_while_orders_go_through(idle, monkeypatch):
+    monkeypatch.setenv("MALLOC_ARENA_MAX", "2")  # each reserves addresses that it does not use
+    cap(process := await idle.spawn())
+    states, done = [], asyncio.Event()
+
+    async def trade():
+        while not done.is_set():
+            job = await idle.submit("PUT", SELL, order(f"{len(states) + 1}.0"))
+            states.append((await idle.ended(job))["state"])
+            await asyncio.sleep(0.5)
+
+    async with asyncio.timeout(180), asyncio.TaskGroup() as group:
+        group.create_task(trade())
+        await bodies(idle)
+        await streams(idle)
+        await sign_ins(idle)
+        await replies(idle, monkeypatch)
+        done.set()
+    assert set(states) == {"succeeded"} and process.returncode is None
+    assert "Traceback" not in idle.log.read_text()
