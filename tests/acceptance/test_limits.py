@@ -17,7 +17,7 @@ from gateway.sandbox.isom.feed import Run
 from gateway.web import crowding
 from tests.bad_files import SHEET, STRINGS, callback_head, packed_blanks, post_callback, with_parts, with_rows, workbook
 from tests.console import Visitor
-from tests.isom import MAY, route
+from tests.isom import MAY, PRODUCTION, route
 from tests.world import DAY, POINT, order, soon, today, until
 
 SELL, BUY, PORTFOLIO = f"/v1/orders/{DAY}/sell", f"/v1/orders/{DAY}/buy", "/v1/metering-points"
@@ -31,10 +31,15 @@ def cap(process):
     resource.prlimit(process.pid, resource.RLIMIT_CPU, (CPU_SECONDS, CPU_SECONDS))
 
 
+def points(count):
+    return [f"24Z{n:012}A" for n in range(count)]
+
+
 def too_much():
     """The route, the body, and words of the refusal."""
     imports, pulls, reports = "POST /v1/meter-imports", "POST /v1/meter-pulls", "POST /v1/remit/reports"
     sell, sheet, bomb = f"PUT {SELL}", f"PUT {PORTFOLIO}", packed_blanks(65)
+    upload = f"POST {route('Upload', PRODUCTION)}"
     long_text = with_parts(workbook(), {STRINGS: lambda old: old.replace(POINT.encode(), b"x" * 10**6)})
     yield from [
         (sell, " " * (17 << 20), "16 MiB"),
@@ -49,8 +54,8 @@ def too_much():
         (reports, b" " * (51 << 20), "50 MiB"),
         (pulls, {"from": "2000-01-01", "to": "2099-12-31", "points": [POINT]}, "3660 days"),
         (pulls, json.dumps({"from": "2025-05-01", "to": "2025-05-01", "points": [POINT] * 500_001}), "500000 items"),
-        (pulls, {"from": "2016-01-01", "to": "2025-12-31", "points": [f"24Z{n:012}A" for n in range(4200)]}, "500000 calls"),
-        (f"POST {route('Upload', 'MeasuredValuesOfProduction')}", {"point": POINT, "day": MAY, "series": [{}] * 1001}, "1000 items"),
+        (pulls, {"from": "2016-01-01", "to": "2025-12-31", "points": points(4200)}, "500000 calls"),
+        (upload, {"point": POINT, "day": MAY, "series": [{}] * 1001}, "1000 items"),
         ("GET /v1/settlements?from=2020-01-01&to=2025-01-01&refresh=true", None, "93 days"),
         ("GET /v1/meter-values?from=2020-01-01&to=2025-01-01&refresh=true", None, "3 months"),
         (sheet, b"Point\n" + b"\n" * 20_000_000, "1048576 rows"),
@@ -78,7 +83,7 @@ async def bodies(world):
     assert (await post_callback(world, packed_blanks(9, callback_head(world, "wrong")), GZIP))[0] == 401
     assert "256 levels" in (await post_callback(world, callback_head(world) + b"<a>" * 300))[1]
 
-    large = {"from": MAY, "to": MAY, "points": [f"24Z{n:012}A" for n in range(250_000)]}
+    large = {"from": MAY, "to": MAY, "points": points(250_000)}
     assert (await world.call("POST", "/v1/meter-pulls", large, dry_run="true")).headers["Total-Calls"] == "250000"
 
 

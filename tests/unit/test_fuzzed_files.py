@@ -47,7 +47,15 @@ def with_changed_part(book, plan):
 def test_spreadsheets(rows, read):
     found, book = Findings(), workbook(rows)
     assert read(book) == read(tables.to_csv(rows).encode())
-    typed = True, 1e308, -1e-300, datetime(9999, 12, 31), date(1900, 1, 1), time(23, 59), timedelta(days=10**6)
+    typed = (
+        True,
+        1e308,
+        -1e-300,
+        datetime.combine(date.max, time()),
+        date(1900, 1, 1),
+        time(23, 59),
+        timedelta(days=10**6),
+    )
     for plan in plans(10, *typed, "XFD1048576", "Total"):
         changed = [row if isinstance(row, list) else [row] for row in changed_data(rows, plan)]
         changed = [[str(each) if isinstance(each, list) else each for each in row] for row in changed]
