@@ -1,6 +1,7 @@
 """One part fails, and the rest goes on or says so."""
 
 import asyncio
+import os
 import signal
 import sys
 from datetime import datetime, timedelta
@@ -10,12 +11,15 @@ import pytest
 from gateway.engine import gatekeeper
 from gateway.market import days
 from gateway.notify import drift, following, vitals
+from gateway.sandbox import Sandbox
+from gateway.store.embedded import EmbeddedPostgres
 from tests.listeners import a_mailbox, an_app, emit
 from tests.remit import REPORTS, table1
-from tests.world import DAY, POINT, order, series, today, until
+from tests.world import DAY, POINT, World, order, path_of, series, today, until
 
 SELL, SCHEDULE = f"/v1/orders/{DAY}/sell", f"/v1/schedules/{DAY}"
 PULL = {"points": [POINT], "from": today() - timedelta(days=700), "to": today() - timedelta(days=2)}
+AWAY_AND_BACK = ["CRITICAL: The database is away", "INFO: The database is back"]
 
 # Stops in a transaction that holds an order's key and the lock on events, which every write needs.
 FREEZES = """
@@ -95,10 +99,7 @@ async def test_a_read_only_database_refuses_work_and_two_gateways_send_one_alert
 
         await until(recovered)
         await until(lambda: idle.held_quantity() and len(box.mails) > 1)
-    assert [each.partition("] ")[2] for each in box.subjects] == [
-        "CRITICAL: The database is away",
-        "INFO: The database is back",
-    ]
+    assert [each.partition("] ")[2] for each in box.subjects] == AWAY_AND_BACK
     assert "read-only" in box.text(0)
 
 
@@ -205,3 +206,31 @@ async def test_a_password_that_goes_bad_in_a_pull_is_tried_only_by_the_calls_in_
     account.password = right
     await idle.call("POST", "/v1/accounts/isom/resume")
     assert (await idle.ended(job))["state"] == "succeeded"
+
+
+async def test_while_the_server_is_stopped_nothing_is_taken_and_afterwards_all_goes_on(folder, tmp_path, monkeypatch):
+    for name, seconds in {"AWAY_AFTER": 0.3, "LOOK_EVERY": 0.05}.items():
+        monkeypatch.setattr(vitals, name, seconds)
+    with EmbeddedPostgres(tmp_path / "state") as server:
+        async with Sandbox(folder) as sandbox, World(sandbox, server.url()) as world, a_mailbox() as box:
+            await world.start(alerts__urls=[box.url])
+            world.trouble("slow_reply", "Upload", seconds=1)  # the reply comes when it cannot be journalled
+            in_flight = await world.submit("PUT", SELL, order("1.0"))
+            await until(world.held_quantity)
+            pid_file = tmp_path / "state/postgres/postmaster.pid"
+            os.kill(int(pid_file.read_text().split()[0]), signal.SIGQUIT)
+            await until(lambda: box.mails and not pid_file.exists())
+
+            once = {"Idempotency-Key": "once"}
+            refused = await world.call("PUT", SCHEDULE, {"series": [series()]}, headers=once)
+            assert (refused.status, refused["code"]) == (503, "database_away")
+            assert (await world.call("GET", "/readyz")).status == 503
+            assert await world.control("/notifications", **{"from": DAY, "to": DAY}) == {"status": 503}
+
+            await asyncio.to_thread(server.ensure_running)
+            await until(lambda: len(box.mails) > 1)
+            assert (await world.finish("PUT", SCHEDULE, {"series": [series()]}, headers=once))["state"] == "succeeded"
+            assert await world.control("/notifications", **{"from": DAY, "to": DAY}) == {"status": 200}
+            assert path_of(await world.ended(in_flight)) == ["queued", "running", "succeeded"]
+            assert (len(world.received("Upload")), len(world.received("Schedule"))) == (1, 1)
+    assert [each.partition("] ")[2] for each in box.subjects] == AWAY_AND_BACK
