@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from gateway.engine.operation import Context
 from gateway.entsoe.acknowledgement import Acknowledgement
 from gateway.iszo import forgotten, records
-from gateway.iszo.models import Receipt, ScheduleDocument
+from gateway.iszo.models import OWN_BOOK, Receipt, ScheduleDocument
 from gateway.market import days
 from gateway.store import jobs
 from gateway.store.job import Job, Outcome, reason
@@ -64,9 +64,15 @@ async def of_status(context: Context, job: Job, found: Acknowledgement | None, a
 
 
 async def _after_restore(context: Context, job: Job, found: Acknowledgement | None) -> Outcome | None:
-    """None where an attempt of this job's is awaited, and nothing came after it."""
+    """None where an attempt of this job's is awaited, and nothing is known to have come after it."""
     document = document_of(job)
-    if found and found.identification == document.identification:
+    if found and job.open_request and found.identification == job.open_request.hex:  # the question was refused
+        if (looks := job.notes.get("looks", 0) + 1) <= _LOOKS_BEFORE_SENDING_AGAIN:
+            return Outcome(job.state, after=context.next_poll(job, _LONGEST_POLL), notes={"looks": looks})
+        if job.notes.get("restored"):  # a new one goes: at worst OKTE refuses its version
+            text = "OKTE does not say what it got after the backup. Look in its portal, then resolve the job."
+            return Outcome("in_doubt", [reason("unknown", text), *found.reason_list()])
+    elif found and (found.identification == document.identification or document.book == OWN_BOOK):
         await forgotten.learn(context, document.day, document.book, document.process, found)
     sent = await sent_like(context, document)
     lost = [each.version for each in sent if not each.job_id and each.sent_at > job.created_at]

@@ -10,6 +10,7 @@ from gateway.store.database import Session
 REASON = "The database was restored, so writes are held until an admin resumes the account."
 
 _ONE = "system = $1 AND participant = $2"
+_NUMBERED = ["messages", "isom_values", "isom_processes", "isom_invoices", "isom_group_changes"]
 
 
 class Gap(NamedTuple):
@@ -64,6 +65,7 @@ async def skip_lost_numbers(tx: Session) -> None:
     """Apps remember event ids and cursors from the gap. The clock, in microseconds, is past them all."""
     await tx.run(
         """SELECT setval(oid, greatest(pg_sequence_last_value(oid), (extract(epoch FROM now()) * 1e6)::bigint))
-           FROM unnest(ARRAY['job_numbers', pg_get_serial_sequence('events', 'id'),
-                             pg_get_serial_sequence('isom_values', 'number')]::regclass[]) AS oid"""
+           FROM (SELECT pg_get_serial_sequence('events', 'id')::regclass UNION SELECT 'job_numbers' UNION
+                 SELECT pg_get_serial_sequence(unnest($1::text[]), 'number')::regclass) AS sequences (oid)""",
+        _NUMBERED,
     )

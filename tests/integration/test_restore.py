@@ -20,6 +20,8 @@ from tests.world import DAY, POINT, order, run_command, series, soon, today, unt
 SYSTEMS = ("isot", "iszo", "isom", "rrm")
 SHORT = {f"systems__{name}__message_lifetime": 3 for name in ("isot", "rrm")} | {"systems__rrm__request_timeout": 2}
 ROLES = {"participants__main__roles": ["trader", "balance_responsible", "supplier", "grid_operator"]}
+RAW = "/v1/operations/iszo/SubjectOfSettlementScheduling/Schedule"
+NUMBERS = "SELECT sequencename, coalesce(last_value, 0) FROM pg_sequences"
 
 
 def sell(n):
@@ -172,12 +174,15 @@ async def test_nothing_is_sent_twice_or_over_something_newer(idle, empty_databas
         world.finish(*pull(4)),
     )
     ((last_event, last_change),) = await world.sql("SELECT max(id), (SELECT max(number) FROM isom_values) FROM events")
+    given = dict(await world.sql(NUMBERS))
     world.sandbox.received.clear()
 
     await come_back(world, file, empty_database, **ROLES, **SHORT)
     assert [each["held"] for each in await switch(world, "resume")] == [True] * 4  # that only ended the pauses
     (restored, *_) = await world.items("/v1/events", after=last_event, type="database.restored")
     assert restored["severity"] == "critical"
+    assert [name for name, number in await world.sql(NUMBERS) if not given[name] < number < 2**53] == []
+    assert await world.items("/v1/meter-values", changed_after=last_change) == []
     await world.finish(*pull(5))
     assert await world.items("/v1/meter-values", changed_after=last_change)
     await world.sql("UPDATE jobs SET send_at = now(), run_at = now() WHERE id = $1", job["order for later"]["id"])
@@ -216,3 +221,28 @@ async def test_nothing_is_sent_twice_or_over_something_newer(idle, empty_databas
     assert (again["result"]["report_id"], len(world.okte.rrm.reports.held)) == (report["result"]["report_id"], 4)
     versions = (await world.get(schedule(2)))["versions"]
     assert [(each["version"], bool(each["job_id"])) for each in versions] == [(1, True), (2, False), (3, True)]
+
+
+async def test_a_schedule_is_not_sent_on_a_guess_after_a_restore_by_other_means(world):
+    raw = (await world.call("PUT", schedule(0), flat(0, "3"), dry_run="true")).body
+    await world.finish("POST", RAW, raw.replace(b"SUB_", b"OWN_"))
+    await world.call("POST", "/v1/accounts/iszo/pause")
+    renamed = await world.submit("PUT", schedule(0), flat(0, "2"))
+    unanswered = await world.submit("PUT", schedule(1), flat(1, "2"), send_at=soon(3600))
+    await world.stop()
+    await world.sql("TRUNCATE iszo_schedules, paused_accounts")  # as in a snapshot that lacks the first
+    status, out, err = await run_command("hold", "--config", world.file, env=os.environ | world.environment())
+    assert status == 0 and "2 that were unfinished" in out, err
+
+    await world.start()
+    assert "held" in (await run_command("status", "--url", world.url, "--token", world.token))[1]
+    assert 'account_paused{participant="main",system="iszo"} 1' in (await world.call("GET", "/metrics")).body.decode()
+    await world.call("POST", "/v1/accounts/iszo/resume")
+    await world.job_when(renamed, lambda now: "OKTE got version 1" in str(now["reasons"]))
+    world.trouble("refuse", "GetStatus", times=999)
+    await world.sql("UPDATE jobs SET send_at = now(), run_at = now() WHERE id = $1", unanswered["id"])
+    assert (await world.reaches(unanswered, "in_doubt"))["reasons"][0]["code"] == "unknown"
+    assert len(writes(world)) == 1
+    # A new one must not miss its gate over that.
+    await world.submit("PUT", schedule(2), flat(2, "2"))
+    await until(lambda: len(writes(world)) == 2)

@@ -178,6 +178,11 @@ async def last_change(tx: Session) -> int:
     return int(await tx.value("SELECT coalesce(max(number), 0) FROM isom_values"))
 
 
+async def last_number(db: Session) -> int:
+    """After a restore it is past those that were lost."""
+    return int(await db.value("SELECT pg_sequence_last_value(pg_get_serial_sequence('isom_values', 'number'))") or 0)
+
+
 async def changes(db: Session, selection: Selection, after: int, until: int, limit: int) -> list[tuple[int, DaySeries]]:
     """What came in that span and is still the newest of its series, with its number."""
     condition, arguments = selection.condition()

@@ -137,8 +137,8 @@ async def _last_change(call: Call[SeriesFilter]) -> int:
     if call.query.version is not None or getattr(call.query, "settlement", None):
         raise Invalid.at("?changed_after", "gives the newest values, so it goes with neither version nor settlement")
     async with call.transaction() as tx:
-        until = await records.last_change(tx)
-    if (call.query.changed_after or 0) > until:
+        until, highest = await records.last_change(tx), await records.last_number(tx)
+    if (call.query.changed_after or 0) > highest:
         raise Invalid.at("?changed_after", "is ahead of this database. Was it restored? Start again from 0")
     return until
 
