@@ -1,12 +1,15 @@
 """Quantities and money: exact from the parser on."""
 
+import math
 import re
-from decimal import Decimal
+from collections.abc import Sequence
+from decimal import MAX_PREC, Decimal, localcontext
 
 from gateway.market.errors import Unreadable
 
 # Bounded, so that sums and products stay exact within Decimal's 28 digits.
 _NUMBER = re.compile(r"[+-]?([0-9]{1,15}(\.[0-9]{0,20})?|\.[0-9]{1,20})([eE][+-]?[0-9]{1,2})?")
+_PLAIN_COLUMN = re.compile(r"(?:-?[0-9]{1,15}(?:\.[0-9]{1,20})?\0)*+")
 _TOO_LARGE = Decimal(10) ** 15
 
 
@@ -15,6 +18,22 @@ def parse(text: str) -> Decimal:
     if not _NUMBER.fullmatch(text.strip()) or abs(value := Decimal(text)) >= _TOO_LARGE:
         raise Unreadable(f"{text[:40]!r} is not a decimal number such as 12.5")
     return value
+
+
+def parse_all(texts: Sequence[str]) -> list[Decimal]:
+    """Plain numbers are checked all at once. XML cannot hold the zero byte that parts them."""
+    return list(map(Decimal if _PLAIN_COLUMN.fullmatch("\0".join(texts) + "\0") else parse, texts))
+
+
+def scaled(values: Sequence[Decimal | None]) -> tuple[int, list[int | None]]:
+    """The fewest decimal places that hold them all, and each as a whole number of that place."""
+    with localcontext(prec=MAX_PREC):
+        scale = max(-int(sum(filter(None, values), Decimal(0)).as_tuple().exponent), 0)
+        factor = Decimal(10**scale)
+        wholes = [None if value is None else int(value * factor) for value in values]
+    common = math.gcd(*filter(None, wholes))
+    spare = next(zeros for zeros in range(scale, -1, -1) if not common % 10**zeros)
+    return scale - spare, [whole and whole // 10**spare for whole in wholes] if spare else wholes
 
 
 def places(value: Decimal) -> int:

@@ -1,9 +1,13 @@
 """A reply counts only if a configured certificate signed its real Body, it is current, and it answers our request."""
 
+import base64
+import hashlib
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 import xmlsec
+from lxml import etree
 
 from gateway.market.errors import Unreadable
 from gateway.soap import xml
@@ -12,6 +16,9 @@ from gateway.soap.signing import ALGORITHMS
 
 CLOCK_TOLERANCE = timedelta(minutes=5)  # WCF's own
 MOST_SIGNED_PARTS = 20
+
+_METHODS = {method.href: method for method, _ in ALGORITHMS.values()}
+_DIGESTS = {digest.href: digest.name for _, digest in ALGORITHMS.values()}
 
 
 class Untrusted(Exception):
@@ -28,11 +35,14 @@ def verify(envelope: xml.Element, keys: Sequence[xmlsec.Key], *, relates_to: str
     relation = _only(envelope, f"{{{SOAP}}}Header/{{*}}RelatesTo")  # either WS-Addressing version
     body = _only(envelope, "{*}Body")
 
-    signed = _referenced(envelope, signature)
+    info = _only(signature, "{*}SignedInfo")
+    references = xml.children(info, "Reference")
+    signed = _referenced(envelope, signature, references)
     for part in (body, timestamp, relation):
         if part not in signed:
             raise Untrusted(f"its signature does not cover its {xml.name(part)}")
-    if not any(_verifies(signature, signed, key) for key in keys):
+    plainly = _plainly_signed(signature, info, keys) and all(map(_plainly_digested, signed, references))
+    if not plainly and not any(_verifies(signature, signed, key) for key in keys):
         raise Untrusted(
             "it was changed on the way, or its signer is not in signing_certificates. "
             "If OKTE has replaced its certificate, add the new one there"
@@ -53,20 +63,49 @@ def _only(envelope: xml.Element, path: str) -> xml.Element:
     return found[0]
 
 
-def _referenced(envelope: xml.Element, signature: xml.Element) -> list[xml.Element]:
+def _referenced(envelope: xml.Element, signature: xml.Element, references: list[xml.Element]) -> list[xml.Element]:
     """What the signature claims to cover. Only whole elements of this message, named without ambiguity."""
-    named = envelope.xpath("//@u:Id | //@xml:id", namespaces={"u": WSU})
+    named = envelope.xpath("descendant-or-self::*/@u:Id | descendant-or-self::*/@xml:id", namespaces={"u": WSU})
     by_id = {f"#{each}": each.getparent() for each in named}
     if len(by_id) < len(named):
         raise Untrusted("two of its elements have the same Id")
     if signature.find("{*}Object") is not None:
         raise Untrusted("its signature carries an Object")
-    parts = [by_id.get(reference.get("URI", "")) for reference in xml.children(signature, "SignedInfo/Reference")]
+    parts = [by_id.get(reference.get("URI", "")) for reference in references]
     if len(parts) > MOST_SIGNED_PARTS:  # each is digested before the signer is known
         raise Untrusted(f"its signature has more than {MOST_SIGNED_PARTS} references")
     if any(part is None or part.get(WSU_ID) is None for part in parts):
         raise Untrusted("its signature refers to something outside the message")
     return [part for part in parts if part is not None]
+
+
+def _canonical(element: xml.Element) -> bytes:
+    return etree.tostring(element, method="c14n", exclusive=True, with_comments=False)
+
+
+def _plainly_signed(signature: xml.Element, info: xml.Element, keys: Sequence[xmlsec.Key]) -> bool:
+    """With `_plainly_digested`, this takes a fifth of the time of `_verifies`, which walks up from every node.
+
+    The two can only accept, and only the very bytes that were signed. Any other form is left to `_verifies`.
+    """
+    method, canonical = _METHODS.get(_algorithm(info, "SignatureMethod")), _canonical(info)
+    for key in keys if method else ():
+        context = xmlsec.SignatureContext()
+        context.key = key
+        with suppress(xmlsec.Error, ValueError):
+            context.verify_binary(canonical, method, base64.b64decode(xml.text(signature, "SignatureValue") or ""))
+            return True
+    return False
+
+
+def _plainly_digested(part: xml.Element, reference: xml.Element) -> bool:
+    if not (name := _DIGESTS.get(_algorithm(reference, "DigestMethod"))):
+        return False
+    return base64.b64encode(hashlib.new(name, _canonical(part)).digest()).decode() == xml.text(reference, "DigestValue")
+
+
+def _algorithm(parent: xml.Element, name: str) -> str:
+    return "" if (found := xml.find(parent, name)) is None else found.get("Algorithm", "")
 
 
 def _verifies(signature: xml.Element, parts: list[xml.Element], key: xmlsec.Key) -> bool:

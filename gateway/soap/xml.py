@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any, TypeAlias, TypeVar
 
 from lxml import etree
@@ -50,6 +51,8 @@ def parse(data: bytes, *, undeclared_prefixes: bool = False, comments: bool = Fa
 
 
 def _check_nodes(data: bytes) -> None:
+    if len(data) <= MOST_NODES:
+        return
     count = 0
     for start in range(0, len(data), LARGE):  # in pieces, between which other threads run
         piece = data[start : start + LARGE]
@@ -130,11 +133,14 @@ def namespace(element: Element) -> str | None:
     return etree.QName(element).namespace
 
 
+@cache
 def _path(path: str) -> str:
     return "/".join(f"{{*}}{step}" for step in path.split("/"))
 
 
 def find(parent: Element, path: str) -> Element | None:
+    if "/" not in path:  # three times as quick
+        return next(parent.iterchildren(_path(path)), None)
     return parent.find(_path(path))
 
 
@@ -150,7 +156,7 @@ def child(parent: Element, path: str) -> Element:
 
 
 def text(parent: Element, path: str) -> str | None:
-    return (parent.findtext(_path(path)) or "").strip() or None
+    return None if (found := find(parent, path)) is None else (found.text or "").strip() or None
 
 
 def required_text(parent: Element, path: str) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from itertools import groupby
 from typing import Any
 
@@ -16,6 +17,9 @@ from gateway.market import days, decimals
 from gateway.market.errors import Unreadable
 from gateway.soap import xml
 
+Column = tuple[str, ...]
+
+_MOST_IN_A_MONTH = 31 * 96 + 4
 _FAMILIES: dict[str | None, Family] = {"792": "profile", "793": "aggregate", "794": "losses"}
 _FAMILIES |= dict.fromkeys(("785", "786", "795", "796"), "production")
 _MINUTES = {"quarter_hour": 15, "hour": 60}
@@ -41,14 +45,14 @@ def read(document: xml.Element) -> Values:
                     found[key] = _joined(found[key], series) if key in found else series
             except Unreadable as error:
                 raise Unreadable(f"{product} of {point}: {error}") from None
-    count = sum(len(each.amounts) - each.amounts.count(None) for each in found.values())
-    if count != len(document.findall(".//{*}QTY")):
+    count = sum(len(each.qualities) - each.qualities.count(None) for each in found.values())
+    if count != len(list(document.iter("{*}QTY"))):
         raise Unreadable("it has values outside NAD/LOC/LIN, so their point or product is not known")
     series_list = sorted(found.values(), key=lambda each: (each.point, each.day))
     return Values(series_list, list(_control_warnings(document, family, series_list)))
 
 
-def _variant(family: Family, marks: dict[str, str], grid: str | None, unit: str, codes: list[str]) -> dict[str, Any]:
+def _variant(family: Family, marks: dict[str, str], grid: str | None, unit: str, codes: Column) -> dict[str, Any]:
     if family == "meter":
         return {}
     named: dict[str, Any] = {
@@ -70,7 +74,7 @@ def _read_line(line: xml.Element, family: Family, point: str, product: str, grid
     if run and run not in SETTLEMENTS:
         raise Unreadable(f"its settlement run {run[:20]!r} is not known, so neither is whether it is the newest")
     variant = _variant(family, marks, grid, unit, codes)
-    amounts = [decimals.parse(text) for text in quantities]
+    amounts = decimals.parse_all(quantities)
     qualities = [QUALITIES.get(code, code) for code in codes]
 
     def series(starts_at: datetime, minutes: int, slots: Sequence[int | None]) -> DaySeries:
@@ -93,6 +97,12 @@ def _read_line(line: xml.Element, family: Family, point: str, product: str, grid
             begins = times.instants(start)[0]
             yield series(begins, _reading_minutes(begins, end), [index])
         return
+    place = _known_places if len(starts) <= _MOST_IN_A_MONTH else _places
+    yield from (series(days.bounds(day)[0], minutes, slots) for day, slots in place(starts, ends, minutes).items())
+
+
+def _places(starts: Column, ends: Column, minutes: int) -> dict[date, list[int | None]]:
+    """For each period of each day, which value belongs there."""
     step, by_day = timedelta(minutes=minutes), dict[date, list[int | None]]()
     for index, begins in enumerate(_resolve(starts)):
         midnight, next_midnight = days.bounds(day := days.day_of(begins))
@@ -102,17 +112,20 @@ def _read_line(line: xml.Element, family: Family, point: str, product: str, grid
         if slots[(begins - midnight) // step] is not None:
             raise Unreadable(f"the period from {starts[index]} has two values")
         slots[(begins - midnight) // step] = index
-    yield from (series(days.bounds(day)[0], minutes, slots) for day, slots in by_day.items())
+    return by_day
 
 
-def _columns(line: xml.Element) -> tuple[list[str], list[str], list[str], list[str]]:
+_known_places = lru_cache(16)(_places)  # the replies of a pull all have the same stamps
+
+
+def _columns(line: xml.Element) -> tuple[Column, Column, Column, Column]:
     """Qualifiers, quantities, starts and ends. Whole columns are far quicker to take than a look-up per value."""
     count = len(entries := xml.children(line, "QTY"))
     codes, quantities, kinds, stamps = (
-        [(each.text or "").strip() for each in line.iter(f"{{*}}{name}")]
+        tuple([(each.text or "").strip() for each in line.iter(f"{{*}}{name}")])
         for name in ("QUANTITY_QUALIFIER", "QUANTITY", "DATUMQUALIFIER", "DATUM")
     )
-    if len(codes) == len(quantities) == count and len(stamps) == 2 * count and kinds == ["158", "159"] * count:
+    if len(codes) == len(quantities) == count and len(stamps) == 2 * count and kinds == ("158", "159") * count:
         return codes, quantities, stamps[::2], stamps[1::2]
 
     def stamp(entry: xml.Element, qualifier: str) -> str:
@@ -121,10 +134,10 @@ def _columns(line: xml.Element) -> tuple[list[str], list[str], list[str], list[s
         raise Unreadable(f"a value has no DTM {qualifier}, so its period is not known")
 
     return (
-        [xml.required_text(each, "QUANTITY_QUALIFIER") for each in entries],
-        [xml.required_text(each, "QUANTITY") for each in entries],
-        [stamp(each, "158") for each in entries],
-        [stamp(each, "159") for each in entries],
+        tuple(xml.required_text(each, "QUANTITY_QUALIFIER") for each in entries),
+        tuple(xml.required_text(each, "QUANTITY") for each in entries),
+        tuple(stamp(each, "158") for each in entries),
+        tuple(stamp(each, "159") for each in entries),
     )
 
 

@@ -72,9 +72,8 @@ def _series(row: dict[str, Any]) -> DaySeries:
 
 
 def _row(series: DaySeries) -> tuple[Any, ...]:
-    scale = max((decimals.places(amount) for amount in series.amounts if amount is not None), default=0)
-    amounts = [None if amount is None else int(amount.scaleb(scale)) for amount in series.amounts]
-    if any(amount and abs(amount) >= 2**63 for amount in amounts):
+    scale, amounts = decimals.scaled(series.amounts)
+    if max(map(abs, filter(None, amounts)), default=0) >= 2**63:
         raise Unreadable(f"{series.product} of {series.point} on {series.day} has values of more than 18 digits")
     distinct = list(set(filter(None, series.qualities)))
     return (
