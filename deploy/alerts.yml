@@ -16,7 +16,7 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: The gateway cannot reach its database.
+          summary: The gateway cannot write to its database.
           description: It takes and sends nothing. Check PostgreSQL and its disk. Near a gate, use OKTE's portal.
 
       - alert: OkteGateAtRisk

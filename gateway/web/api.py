@@ -30,8 +30,7 @@ def application(engine: Engine, routes: Sequence[Route], stopping: Callable[[], 
     async def ready(_: web.Request) -> web.Response:
         if stopping():
             raise Problem(503, "stopping", "The gateway is shutting down.")
-        async with engine.lanes["normal"].database.session() as db:
-            await db.now()
+        await engine.lanes["normal"].database.check_writable()
         return answer({"status": "ready"})
 
     app = web.Application(middlewares=[as_problems], handler_args=bodies.HANDLER_ARGUMENTS)

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any, get_args
 
@@ -31,13 +32,15 @@ class Metrics:
         self._counts_until = 0.0
 
     async def serve(self, _: web.Request) -> web.Response:
-        try:
-            async with asyncio.timeout(_PATIENCE), self._one_connection, self._database.session() as db:
-                stored = await self._current(db)
-        except UNAVAILABLE:
-            stored = []
+        stored, writable = list[Metric](), False
+        with suppress(*UNAVAILABLE):
+            async with asyncio.timeout(_PATIENCE), self._one_connection:
+                async with self._database.session() as db:
+                    stored = await self._current(db)
+                await self._database.check_writable()
+                writable = True
         found = [
-            _gauge("database_up", "Whether the database answered.", [], {(): bool(stored)}),
+            _gauge("database_up", "Whether the database answered and can be written.", [], {(): writable}),
             *(stored and [*stored, *await self._latest_counts()]),
             self._certificates(),
             *self._engine.calls.registry.collect(),

@@ -36,6 +36,16 @@ async def main():
 asyncio.run(main())
 """
 
+# With this schema on the search path, what needs room fails: a job, a message and a temporary file.
+FULL_DISK = """DO $do$ BEGIN
+    CREATE SCHEMA full_disk;
+    CREATE FUNCTION full_disk.generate_series(int, int) RETURNS int LANGUAGE plpgsql AS 'BEGIN RAISE disk_full; END';
+    CREATE FUNCTION full_disk.grow() RETURNS trigger LANGUAGE plpgsql
+        AS 'BEGIN PERFORM generate_series(1, 1); RETURN NULL; END';
+    CREATE TRIGGER grow BEFORE INSERT ON jobs EXECUTE FUNCTION full_disk.grow();
+    CREATE TRIGGER grow BEFORE INSERT ON messages EXECUTE FUNCTION full_disk.grow();
+END $do$"""
+
 
 async def test_all_that_a_silent_gateway_held_is_free_within_15_seconds_and_is_taken_over(idle):
     async with an_app() as app:
@@ -69,7 +79,13 @@ async def test_all_that_a_silent_gateway_held_is_free_within_15_seconds_and_is_t
         assert (job["state"], job["attempts"], len(idle.received("Upload"))) == ("succeeded", 1, 2)
 
 
-async def test_a_read_only_database_refuses_work_and_two_gateways_send_one_alert(idle, admin, monkeypatch):
+@pytest.mark.parametrize(
+    ("trouble", "setting"),
+    [("read-only", "default_transaction_read_only = on"), ("full disk", "search_path = full_disk, pg_catalog, public")],
+)
+async def test_a_database_that_cannot_be_written_refuses_work_and_two_gateways_send_one_alert(
+    idle, admin, monkeypatch, trouble, setting
+):
     for name, seconds in {"AWAY_AFTER": 0.3, "LOOK_EVERY": 0.05}.items():
         monkeypatch.setattr(vitals, name, seconds)
     ((name,),) = await idle.sql("SELECT current_database()")
@@ -79,7 +95,8 @@ async def test_a_read_only_database_refuses_work_and_two_gateways_send_one_alert
 
     async with a_mailbox() as box:
         gateways = [await idle.start(alerts__urls=[box.url]) for _ in range(2)]
-        await admin.execute(f"ALTER DATABASE {name} SET default_transaction_read_only = on")
+        await idle.sql(FULL_DISK)
+        await admin.execute(f"ALTER DATABASE {name} SET {setting}")
         await admin.execute("SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE datname = $1", name)
         await until(lambda: box.mails)
         turns = "SELECT FROM pg_stat_activity WHERE datname = $1 AND query LIKE 'SELECT pg_try_advisory_lock%'"
@@ -88,11 +105,13 @@ async def test_a_read_only_database_refuses_work_and_two_gateways_send_one_alert
             return len(await admin.fetch(turns, name)) == 2
 
         await until(both_would_tell)
-        assert await statuses("PUT", SELL, order()) == {503}
+        assert await statuses("PUT", SELL, order()) == await statuses("GET", "/readyz") == {503}
+        assert b"database_up 0" in (await idle.call("GET", "/metrics")).body
         assert await statuses("GET", "/v1/jobs") == {200}
         assert await idle.control("/notifications", **{"from": DAY, "to": DAY}) == {"status": 503}
 
-        await admin.execute(f"ALTER DATABASE {name} RESET default_transaction_read_only")  # for new connections only
+        await admin.execute(f"ALTER DATABASE {name} RESET ALL")  # for new connections only
+        await idle.sql("DROP SCHEMA full_disk CASCADE")
 
         async def recovered():
             return await statuses("GET", "/readyz") == {200} and await statuses("PUT", SELL, order()) == {202}
@@ -100,7 +119,7 @@ async def test_a_read_only_database_refuses_work_and_two_gateways_send_one_alert
         await until(recovered)
         await until(lambda: idle.held_quantity() and len(box.mails) > 1)
     assert [each.partition("] ")[2] for each in box.subjects] == AWAY_AND_BACK
-    assert "read-only" in box.text(0)
+    assert trouble in box.text(0)
 
 
 async def test_a_disk_too_full_to_note_an_alert_does_not_repeat_it(idle, monkeypatch):
