@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, repeat
 
 import structlog
 from aiohttp import web
@@ -14,12 +15,12 @@ from aiohttp import web
 from gateway import console, isom, isot, iszo, openapi, rrm
 from gateway.config import Settings
 from gateway.config.fields import Address
-from gateway.engine import expectations, gatekeeper, gates, inbox, lanes, scheduler, worker
+from gateway.engine import expectations, gatekeeper, gates, inbox, lanes, retention, scheduler, worker
 from gateway.engine.core import Engine
 from gateway.engine.links import Links, load_links, out_of_date
 from gateway.engine.reloading import Reloader
 from gateway.market.errors import Invalid
-from gateway.notify.service import notifying
+from gateway.notify.service import notifying, subscriber_keys
 from gateway.soap import selftest
 from gateway.store import accounts, journal, schema
 from gateway.store.database import UNAVAILABLE, Database
@@ -68,8 +69,6 @@ async def running(settings: Settings) -> AsyncIterator[Running]:
             raise Invalid.at("", problem)
     for fault in out_of_date(links):
         log.warning(str(fault))
-    for key in settings.without_effect():
-        log.warning(f"{key} is configured, and this version does not act on it")
 
     async with AsyncExitStack() as stack:
         url = await stack.enter_async_context(database_url(settings))
@@ -88,9 +87,14 @@ async def running(settings: Settings) -> AsyncIterator[Running]:
         reloader = Reloader(engine)
         _in_background(stack, _every(1, reloader.try_paused_accounts))
         _start_work(stack, engine)
+        _in_background(stack, _every(retention.EVERY, partial(prune, engine, url), retention.FIRST_AFTER))
         stack.callback(stopping.set)
         log.info("serving", api=api_url, callbacks=callbacks_url, environment=settings.environment)
         yield Running(engine, api_url, callbacks_url, reloader)
+
+
+async def prune(engine: Engine, url: str) -> None:
+    await retention.prune(url, engine.settings, SYSTEMS, subscriber_keys(engine.settings))
 
 
 async def _engine(stack: AsyncExitStack, settings: Settings, links: Links, url: str) -> Engine:
@@ -153,9 +157,9 @@ async def _listen(stack: AsyncExitStack, app: web.Application, address: Address,
     return Address(address.host, runner.addresses[0][1]).url(tls=tls is not None)
 
 
-async def _every(seconds: float, chore: Callable[[], Awaitable[None]]) -> None:
-    while True:
-        await asyncio.sleep(seconds)
+async def _every(seconds: float, chore: Callable[[], Awaitable[None]], first_after: float | None = None) -> None:
+    for wait in chain([first_after or seconds], repeat(seconds)):
+        await asyncio.sleep(wait)
         try:
             await chore()
         except UNAVAILABLE:

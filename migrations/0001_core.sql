@@ -124,6 +124,14 @@ CREATE TABLE events (
     data        json NOT NULL
 );
 
+-- How far retention has come, so that a reader is told only if it has missed an event that was for it.
+CREATE TABLE removed_events (
+    type        text NOT NULL,
+    participant text,
+    last_id     bigint NOT NULL,
+    UNIQUE NULLS NOT DISTINCT (type, participant)
+);
+
 -- An account without a row is active.
 CREATE TABLE paused_accounts (
     system      text,

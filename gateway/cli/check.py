@@ -55,7 +55,7 @@ def check(
 
 
 def _notes(settings: config.Settings) -> list[str]:
-    notes = [f"{key} is configured, and this version does not act on it" for key in settings.without_effect()]
+    notes = []
     if not settings.systems.configured():
         notes.append("no system is configured, so nothing can be sent")
     if settings.systems.isom and not settings.callbacks:

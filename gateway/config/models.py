@@ -212,12 +212,15 @@ class Settlements(Section):
     pull_at: list[Clock] = [time(11, 0), time(18, 0)]
 
 
+Days = Annotated[PositiveInt, Field(le=36500)]
+
+
 class Retention(Section):
-    bulk_messages: PositiveInt | None = None
-    messages: PositiveInt | None = None
-    jobs: PositiveInt | None = None
-    bulk_jobs: PositiveInt | None = None
-    events: PositiveInt | None = None
+    bulk_messages: Days | None = None
+    messages: Days | None = None
+    jobs: Days | None = None
+    bulk_jobs: Days | None = None
+    events: Days | None = None
 
 
 class Webhook(Section):
@@ -295,7 +298,3 @@ class Settings(Section):
         if len({each.eic for each in self.participants.values()}) < len(self.participants):
             raise ValueError("two participants have the same eic, so they would overwrite each other's orders")
         return self
-
-    def without_effect(self) -> list[str]:
-        """Keys that are checked but not acted on."""
-        return ["retention"] if self.retention else []

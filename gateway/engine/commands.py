@@ -3,7 +3,7 @@
 from gateway.engine import inbox
 from gateway.engine.core import Engine
 from gateway.market.errors import Conflict
-from gateway.store import jobs, states
+from gateway.store import jobs, journal, states
 from gateway.store.database import Session
 from gateway.store.job import GATEWAY, Job, Outcome, Step, reason
 from gateway.store.journal import Message
@@ -28,10 +28,15 @@ async def retry(engine: Engine, tx: Session, job: Job, person: str) -> Job:
     later = [each for each in await jobs.on_key(tx, job.key) if each.number > job.number] if job.key else []
     if successor := next((each for each in later if each.state != "cancelled"), None):
         raise Conflict("has_successor", f"Job {successor.id} came after it, and sending it now would undo that.")
+    if job.notes.get("calls_removed"):
+        raise Conflict("removed", "Retention has removed its calls. Submit it anew.")
     if job.too_late:
         raise Conflict("gate_closed", "Its gate has closed.")
     await jobs.move_children(tx, job, "failed", "queued")
-    fresh = {"unanswered": 0, "crashes": 0, "refused": False, "restored": False, "retried_at": int(job.now.timestamp())}
+    fresh: dict[str, object] = {"unanswered": 0, "crashes": 0, "refused": False, "restored": False}
+    fresh["retried_at"] = int(job.now.timestamp())
+    if job.last_attempt and not await journal.get(tx, job.last_attempt):  # so no late reply to it is looked for
+        fresh["answered"] = job.last_attempt
     step: Step = "check" if job.system == GATEWAY else "send"
     return await engine.settle(tx, job, Outcome("queued", [], after=0, step=step, notes=fresh, remark=f"by {person}"))
 
@@ -49,6 +54,8 @@ async def reread(engine: Engine, tx: Session, message: Message) -> Job | None:
     if message.kind == "callback":
         return await inbox.enqueue(tx, message.id)
     job = await jobs.get(tx, message.job_id) if message.job_id else None
+    if message.job_id and message.reply_to and not (job and await journal.get(tx, message.reply_to)):
+        raise Conflict("removed", "Retention has removed the job or the request that this answers.")
     if job and message.reply_to:
         job = await jobs.lock(tx, job)
         waits = job.state == "in_doubt" or (job.state == "failed" and engine.operations[job.kind].effect == "read")

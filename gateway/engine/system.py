@@ -2,7 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, time
+from datetime import date, datetime, time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -87,6 +87,8 @@ class System:
     catch_up: Callable[[Context, date], Awaitable[None]] | None = None
     status: Callable[[Session], Awaitable[dict[str, Any]]] | None = None
     metrics: Callable[[Session, Settings], Awaitable[list[Metric]]] | None = None
+    keeps_jobs: str | None = None  # SQL on a row of jobs: an ended one that retention must leave
+    remove_documents: Callable[[Session, datetime], Awaitable[int]] | None = None  # they go with the journal
 
     def contracts(self, replacements: Path | None = None) -> dict[str, Contract]:
         """By service. A WSDL among the replacements is used instead of ours."""

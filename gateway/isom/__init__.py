@@ -8,6 +8,7 @@ from gateway.isom import callbacks, echo, metrics, processes, reading
 from gateway.isom.changes import operations as changes
 from gateway.isom.changes import routes as change_routes
 from gateway.isom.changes import tracking
+from gateway.isom.changes.records import STILL_ASKED
 from gateway.isom.invoices import operations as invoices
 from gateway.isom.invoices import routes as invoice_routes
 from gateway.isom.points import operations as points
@@ -40,6 +41,7 @@ SYSTEM = System(
     readers=reading.READERS,
     status=processes.status,
     metrics=metrics.measure,
+    keeps_jobs=STILL_ASKED,
 )
 ROUTES = [
     route

@@ -74,6 +74,10 @@ async def notifying(engine: Engine, database_url: str) -> AsyncIterator[None]:
         database.close()
 
 
+def subscriber_keys(settings: Settings) -> list[str]:
+    return [each.key for each in (*webhooks.endpoints(settings), *alerts.channels(settings))]
+
+
 async def status(db: Session, settings: Settings) -> dict[str, list[dict[str, Any]]]:
     async def views(group: Sequence[Subscriber]) -> list[dict[str, Any]]:
         rows = await subscribers.progress(db, [each.key for each in group])

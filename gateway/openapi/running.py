@@ -70,6 +70,7 @@ class Problem(Model):
     job: Job | RemovedJob | None = Field(
         None, description="With `refresh_failed` the one that asked; with `duplicate_report` the first"
     )
+    resume_after: int | None = Field(None, description="With `events_removed`: the last event that was missed")
 
 
 class Message(Model):
@@ -266,6 +267,7 @@ ROUTES = {
         "is an endless stream of server-sent events, each with an event's `id` and, as its `data`, the event.",
         gives=["text/event-stream"],
         headers=["Last-Event-ID"],
+        statuses=[410],
     ),
     "GET /v1/days/{day}": About("Get a day at a glance", DayAtAGlance),
     "PUT /v1/days/{day}/gates": About(

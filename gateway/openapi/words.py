@@ -62,6 +62,7 @@ PROBLEMS = {
     403: "`scope_missing`, `participant_forbidden` or `role_missing`.",
     404: "`not_found`, or `not_published` for what OKTE has not given yet.",
     409: "The present state forbids it. `code` says why, such as `gate_closed`, `wrong_state` or `system_off`.",
+    410: "`events_removed`: retention has removed events that the reader has not seen.",
     412: "`changed`: since that ETag was read.",
     413: "The body is too large.",
     422: "`invalid`: `errors` lists up to 1000 faults, each with its place.",

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from gateway.engine.system import System
-from gateway.rrm import reads, uploads
+from gateway.rrm import reads, records, uploads
 from gateway.rrm.routes import ROUTES
 
 SYSTEM = System(
@@ -11,6 +11,8 @@ SYSTEM = System(
     Path(__file__).parent / "wsdl",
     [*reads.LISTS.values(), *uploads.UPLOADS.values(), *reads.DOWNLOADS.values(), reads.STATUS],
     readers=dict.fromkeys(("RemitReceipt", "REMITReceipt"), reads.reading),
+    keeps_jobs=records.ONLY_PROOF,
+    remove_documents=records.remove_documents,
 )
 
 __all__ = ["ROUTES", "SYSTEM"]

@@ -8,15 +8,20 @@ from uuid import UUID
 from gateway.engine.operation import Context
 from gateway.rrm.kinds import KINDS
 from gateway.rrm.models import Report, Status, Verdict
+from gateway.store.database import Session
 from gateway.store.job import Job
 
 _SHOWN = """report_id, kind, service, job_id, CASE WHEN job_id IS NOT NULL THEN filed_from END AS filed_at,
             state, verdict, receipt, as_of"""
 _ONE = "participant = $1 AND report_id = $2"
 
+# A person found that it arrived. No report is known for it, so only the job stops a repeat.
+ONLY_PROOF = "system = 'rrm' AND key IS NOT NULL AND state = 'succeeded' AND notes ->> 'report_id' IS NULL"
+
 
 async def keep_document(context: Context, report: Report) -> None:
-    query = "INSERT INTO rrm_documents (participant, checksum, body) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING"
+    query = """INSERT INTO rrm_documents (participant, checksum, body) VALUES ($1, $2, $3)
+               ON CONFLICT (participant, checksum) DO UPDATE SET stored_at = clock_timestamp()"""
     await context.db.run(query, context.participant_name, report.checksum, report.packed)
 
 
@@ -28,9 +33,19 @@ async def document(context: Context, checksum: str) -> bytes:
 
 async def document_of(context: Context, report_id: int) -> bytes | None:
     """OKTE's copy if it was downloaded, and otherwise what the gateway was given."""
-    query = f"SELECT coalesce(downloaded, filed) FROM rrm_reports WHERE {_ONE}"
-    checksum = await context.db.value(query, context.participant_name, report_id)
-    return await document(context, checksum) if checksum else None
+    query = f"""SELECT body FROM rrm_reports JOIN rrm_documents USING (participant)
+                WHERE {_ONE} AND checksum IN (downloaded, filed) ORDER BY checksum = downloaded DESC LIMIT 1"""
+    packed: bytes | None = await context.db.value(query, context.participant_name, report_id)
+    return packed
+
+
+async def remove_documents(db: Session, cutoff: datetime) -> int:
+    """One at a time, as they can be large. A job that is unfinished or can be retried keeps its own."""
+    expired = """SELECT participant, checksum FROM rrm_documents WHERE stored_at < $1
+                 EXCEPT SELECT participant, payload ->> 'checksum' FROM jobs
+                 WHERE parent_id IS NULL AND system = 'rrm' AND (ended_at IS NULL OR state = 'failed')"""
+    remove = "DELETE FROM rrm_documents WHERE participant = $1 AND checksum = $2 AND stored_at < $3 RETURNING 1"
+    return sum([await db.value(remove, *row.values(), cutoff) or 0 for row in await db.rows(expired, cutoff)])
 
 
 async def _note(context: Context, report_id: int, **columns: Any) -> None:

@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Any
 from uuid import UUID
 
+from gateway.market.errors import Conflict
 from gateway.store import states
 from gateway.store.database import Session, Severity
 from gateway.store.job import COLUMNS, GATEWAY, NEW_COLUMNS, Job, NewJob, Outcome
@@ -72,7 +73,8 @@ async def lock_key(tx: Session, key: str | None) -> None:
 async def lock(tx: Session, job: Job) -> Job:
     """The job as it is now, with its key and row locked."""
     await lock_key(tx, job.key)
-    (current,) = await select(tx, "id = $1 FOR UPDATE", job.id)
+    if not (current := await _first(tx, "id = $1 FOR UPDATE", job.id)):
+        raise Conflict("removed", f"Retention has just removed job {job.id}.")
     return current
 
 

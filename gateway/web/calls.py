@@ -180,6 +180,10 @@ def not_found(what: str) -> Problem:
     return Problem(404, "not_found", f"There is no {what}.")
 
 
+def not_kept(call: Call[Query], what: str) -> Problem:
+    return not_found(f"{what}, or retention has removed it" if call.engine.settings.retention else what)
+
+
 T = TypeVar("T")
 
 

@@ -10,13 +10,23 @@ from aiohttp import web
 from gateway.market import jsontext
 from gateway.market.errors import Invalid
 from gateway.store import events, signals
-from gateway.store.database import EVENTS_TOPIC, UNAVAILABLE
+from gateway.store.database import EVENTS_TOPIC, UNAVAILABLE, Session
 from gateway.web.calls import Call
+from gateway.web.problems import Problem
 
 MEDIA_TYPE = "text/event-stream"
 
 _BATCH = 100
 _KEEP_ALIVE = 15  # proxies cut a silent connection
+
+
+async def unseen(db: Session, after: int, reach: list[str], *, type: str | None, limit: int) -> list[dict[str, Any]]:
+    """Refuses to skip what retention has removed, unless the reader starts from nothing."""
+    found = await events.after(db, after, reach, type=type, limit=limit)
+    if after and (last := await events.last_removed(db, after, reach, type=type)):  # second, as they can go meanwhile
+        detail = f"Retention has removed events after {after}. Read the present state anew, and go on after {last}."
+        raise Problem(410, "events_removed", detail, resume_after=last)
+    return found
 
 
 async def stream(call: Call[Any], after: int, type: str | None) -> web.StreamResponse:
@@ -26,7 +36,7 @@ async def stream(call: Call[Any], after: int, type: str | None) -> web.StreamRes
         """The next events, and where to go on: past those that are not for this reader."""
         async with engine.lanes["bulk"].database.session() as db:  # orders come in through the normal lane
             newest = await events.newest(db)
-            found = await events.after(db, position, reach, type=type, limit=_BATCH)
+            found = await unseen(db, position, reach, type=type, limit=_BATCH)
         last = found[-1]["id"] if found else position
         return found, last if len(found) == _BATCH else max(last, newest)
 
@@ -53,8 +63,12 @@ async def stream(call: Call[Any], after: int, type: str | None) -> web.StreamRes
             if not goes_on():
                 break
             signal, found = engine.signals.next(EVENTS_TOPIC), []
-            with suppress(*UNAVAILABLE):
+            try:
                 found, position = await read(position)
+            except UNAVAILABLE:
+                pass
+            except Problem:  # it is told when it comes back
+                break
     return response
 
 

@@ -16,7 +16,7 @@ from gateway.store.database import Session
 from gateway.store.job import Job
 from gateway.store.states import State
 from gateway.web import crowding
-from gateway.web.calls import Call, Paged, Position, Query, Route, not_found, page
+from gateway.web.calls import Call, Paged, Position, Query, Route, not_found, not_kept, page
 from gateway.web.evidence import Evidence
 from gateway.web.writes import wait_for
 
@@ -42,7 +42,7 @@ class Resolution(Model):
 async def visible_job(call: Call[Query], db: Session, id: UUID) -> Job:
     job = await jobs.get(db, id)
     if job is None or job.participant not in (*call.reach, None):
-        raise not_found(f"job {id}")
+        raise not_kept(call, f"job {id}")
     return job
 
 

@@ -6,10 +6,10 @@ from uuid import UUID
 from aiohttp import web
 
 from gateway.engine import commands
-from gateway.store import events, journal
+from gateway.store import journal
 from gateway.store.database import Session
 from gateway.web import crowding, event_stream
-from gateway.web.calls import Call, Paged, Position, Query, Route, not_found, page
+from gateway.web.calls import Call, Paged, Position, Query, Route, not_kept, page
 from gateway.web.job_routes import Waiting, visible_job
 from gateway.web.writes import answer_with
 
@@ -50,7 +50,7 @@ async def _message(call: Call[Query], db: Session) -> journal.Message:
         or (message.participant is None and (message.kind == "feed" or call.reaches_all))
     ):
         return message
-    raise not_found(f"message {call.id}")
+    raise not_kept(call, f"message {call.id}")
 
 
 async def raw_message(call: Call[Query]) -> web.Response:
@@ -74,7 +74,8 @@ async def list_events(call: Call[EventFilter]) -> Any:
         with call.one_of(crowding.EVENT_STREAMS):
             return await event_stream.stream(call, asked.cursor or asked.after, asked.type)
     async with call.session() as db:
-        found = await events.after(db, asked.cursor or asked.after, call.reach, type=asked.type, limit=asked.limit + 1)
+        after = asked.cursor or asked.after
+        found = await event_stream.unseen(db, after, call.reach, type=asked.type, limit=asked.limit + 1)
     return page(found, asked.limit, lambda event: event["id"], dict)
 
 
