@@ -246,3 +246,19 @@ async def test_a_schedule_is_not_sent_on_a_guess_after_a_restore_by_other_means(
     # A new one must not miss its gate over that.
     await world.submit("PUT", schedule(2), flat(2, "2"))
     await until(lambda: len(writes(world)) == 2)
+
+
+async def test_a_gate_that_closes_during_the_hold_warns_and_ends_its_jobs_missed(idle):
+    await idle.start(**SHORT)
+    await idle.call("POST", "/v1/accounts/isot/pause")
+    from_the_backup = await idle.submit("PUT", sell(0), order())
+    await idle.stop()
+    await hold_writes(idle.settings, idle.database)
+    await idle.start(**SHORT)
+    await idle.call("POST", "/v1/accounts/isot/resume")
+    new = await idle.submit("PUT", f"/v1/orders/{DAY}/buy", order())
+    await idle.move_gates(orders=300)
+    assert "writes are held" in (await idle.event("gate.at_risk"))["data"]["message"]
+    await idle.move_gates(orders=0)
+    assert [(await idle.ended(each))["state"] for each in (from_the_backup, new)] == ["missed"] * 2
+    assert writes(idle) == []
