@@ -9,7 +9,7 @@ CREATE SEQUENCE job_numbers;
 
 CREATE TABLE jobs (
     id              uuid PRIMARY KEY,
-    number          bigint NOT NULL UNIQUE DEFAULT nextval('job_numbers'),
+    number          bigint NOT NULL DEFAULT nextval('job_numbers'),
     kind            text NOT NULL,
     system          text NOT NULL,
     lane            text NOT NULL,
@@ -62,8 +62,8 @@ CREATE UNIQUE INDEX jobs_unique ON jobs (unique_key) WHERE unique_key IS NOT NUL
 CREATE INDEX jobs_due ON jobs (system, lane, run_at) WHERE run_at IS NOT NULL;
 CREATE INDEX jobs_by_key ON jobs (key, rank, number) WHERE key IS NOT NULL;
 CREATE INDEX jobs_by_reference ON jobs (reference) WHERE reference IS NOT NULL;
-CREATE INDEX jobs_by_parent ON jobs (parent_id, state) WHERE parent_id IS NOT NULL;
-CREATE INDEX jobs_listed ON jobs (number) WHERE parent_id IS NULL;
+CREATE INDEX jobs_by_parent ON jobs (parent_id, state, number) WHERE parent_id IS NOT NULL;
+CREATE UNIQUE INDEX jobs_listed ON jobs (number) WHERE parent_id IS NULL;
 CREATE INDEX jobs_open ON jobs (deadline) WHERE ended_at IS NULL AND parent_id IS NULL;
 
 CREATE TABLE messages (

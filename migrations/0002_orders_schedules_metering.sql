@@ -44,7 +44,6 @@ CREATE TABLE isom_values (
     stored_at   timestamptz NOT NULL DEFAULT clock_timestamp(),
     PRIMARY KEY (participant, point, day, product, version, revision)
 );
-CREATE INDEX isom_values_by_day ON isom_values (participant, day);
 
 CREATE TABLE isom_processes (
     number bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,

@@ -7,6 +7,7 @@ ALTER TABLE isom_values
     ADD number     bigint GENERATED ALWAYS AS IDENTITY,  -- the order of changed_after
     DROP CONSTRAINT isom_values_pkey,
     ADD PRIMARY KEY (participant, family, point, day, product, variant, settlement, version, revision);
+CREATE INDEX isom_values_by_day ON isom_values (participant, family, day);
 CREATE INDEX isom_values_by_number ON isom_values (number);
 
 -- One row per point and span of days in which it is ours.

@@ -32,7 +32,8 @@ async def measure(db: Session, settings: Settings) -> list[Metric]:
     )
     for context in entitled(db, settings, METER):
         name = context.participant_name
-        counts = await coverage_records.counts(db, name, context.participant.metering_points, today - days.ONE_DAY)
+        configured = context.participant.metering_points
+        counts, _ = await coverage_records.of_day(db, name, configured, today - days.ONE_DAY)
         for state in get_args(Coverage):
             coverage.add_metric([name, state], counts.get(state, 0))
     return [feed, pull, coverage]

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, get_args
 from uuid import UUID
 
 from gateway.market.errors import Conflict
-from gateway.store import states
+from gateway.store import plans, states
 from gateway.store.database import Session, Severity
 from gateway.store.job import COLUMNS, GATEWAY, NEW_COLUMNS, Job, NewJob, Outcome
 
@@ -289,7 +289,8 @@ async def lately_ended(db: Session, participants: Sequence[str], of_states: Sequ
     """
     return await select(
         db,
-        f"""number IN (SELECT number FROM jobs WHERE parent_id IS NULL ORDER BY number DESC LIMIT 5000)
+        f"""number >= (SELECT min(number) FROM (
+                SELECT number FROM jobs WHERE parent_id IS NULL ORDER BY number DESC LIMIT 5000) AS newest)
             AND parent_id IS NULL AND participant = ANY($1) AND state = ANY($2) AND {_OF_INTEREST}
             AND (ended_at > now() - interval '24 hours' OR day >= (now() AT TIME ZONE 'Europe/Bratislava')::date)
             AND NOT EXISTS (SELECT FROM jobs later WHERE jobs.replaces
@@ -300,7 +301,7 @@ async def lately_ended(db: Session, participants: Sequence[str], of_states: Sequ
 
 
 async def listing(
-    db: Session,
+    tx: Session,
     participants: Sequence[str],
     *,
     state: str | None,
@@ -310,14 +311,22 @@ async def listing(
     limit: int,
 ) -> list[Job]:
     """Newest first. A pull's calls and what the gateway fetches by itself appear only when asked for."""
-    if parent:
-        selection = "parent_id = $6"
-    else:
-        selection = "$6::uuid IS NULL" + ("" if kind else f" AND parent_id IS NULL AND {_OF_INTEREST}")
+    ours = "parent_id IS NULL AND (participant IS NULL OR participant = ANY($1))"
+    newest = "ORDER BY number DESC LIMIT $5"
+    # Calls have no index on their number alone, so the newest are taken from each parent and state.
+    calls = f"""SELECT call.id, call.number
+                FROM (SELECT id FROM jobs WHERE {ours} AND ($6::uuid IS NULL OR id = $6)
+                      AND ($3::text IS NULL OR notes ->> 'child_kind' = $3)) AS parent,
+                     unnest($2::text[]) AS asked (state),
+                     LATERAL (SELECT id, number FROM jobs WHERE parent_id = parent.id AND state = asked.state
+                              AND number < $4 {newest}) AS call"""
+    own = f"""SELECT id, number FROM jobs WHERE {ours} AND state = ANY($2) AND number < $4
+              AND (kind = $3 OR $3::text IS NULL AND {_OF_INTEREST}) AND $6::uuid IS NULL {newest}"""
+    found = calls if parent else f"({own}) UNION ALL {calls}" if kind else own
+    await plans.by_index(tx)
     return await select(
-        db,
-        f"""{selection} AND (participant IS NULL OR participant = ANY($1)) AND ($2::text IS NULL OR state = $2)
-            AND ($3::text IS NULL OR kind = $3) AND ($4::bigint IS NULL OR number < $4)
-            ORDER BY number DESC LIMIT $5""",
-        *(participants, state, kind, before, limit, parent),
+        tx,
+        f"id = ANY(ARRAY(SELECT id FROM ({found}) AS found {newest})) ORDER BY number DESC",
+        *(participants, [state] if state else get_args(states.State), kind, 2**63 - 1 if before is None else before),
+        *(limit, parent),
     )

@@ -8,6 +8,7 @@ from uuid import UUID, uuid4
 
 import zstandard
 
+from gateway.store import plans
 from gateway.store.database import Session
 
 Kind = Literal["request", "reply", "callback", "feed"]
@@ -69,7 +70,7 @@ async def reply_to(db: Session, request_id: UUID, among: Sequence[UUID]) -> Mess
 
 
 async def listing(
-    db: Session,
+    tx: Session,
     participants: Sequence[str],
     *,
     shared: bool,
@@ -80,10 +81,13 @@ async def listing(
     limit: int,
 ) -> list[dict[str, Any]]:
     """Newest first. `shared` includes callbacks that name none of our participants."""
-    return await db.rows(
+    if among is None:
+        await plans.by_index(tx)
+    return await tx.rows(
         f"""SELECT number, {_SHOWN} FROM messages
             WHERE (participant = ANY($1) OR participant IS NULL AND ($2 OR kind = 'feed'))
               AND {"$3::uuid[] IS NULL" if among is None else "id = ANY($3)"}
+              AND {"NOT bulk" if kind in ("callback", "feed") else "true"}
               AND ($4::text IS NULL OR kind = $4) AND ($5::text IS NULL OR system = $5)
               AND ($6::bigint IS NULL OR number < $6)
             ORDER BY number DESC LIMIT $7""",

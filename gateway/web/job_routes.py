@@ -68,7 +68,7 @@ async def list_jobs(call: Call[JobFilter]) -> Any:
 
 async def page_of_jobs(call: Call[JobFilter], view: Callable[[Job], Any]) -> dict[str, Any]:
     asked = call.query
-    async with call.session() as db:
+    async with call.transaction() as db:
         found = await jobs.listing(
             db,
             call.reach,
@@ -94,7 +94,7 @@ async def get_job(call: Call[Waiting]) -> Any:
 
 async def export(call: Call[Query]) -> web.Response:
     call.held.enter_context(call.one_of(crowding.EXPORTS))
-    async with call.session() as db:
+    async with call.transaction() as db:
         job = await visible_job(call, db, call.id)
         calls = await jobs.listing(
             db, call.reach, state=None, kind=None, parent=job.id, before=None, limit=_MOST_EXPORTED_CALLS + 1

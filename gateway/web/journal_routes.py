@@ -29,7 +29,7 @@ class EventFilter(Paged):
 
 async def list_messages(call: Call[MessageFilter]) -> Any:
     asked = call.query
-    async with call.session() as db:
+    async with call.transaction() as db:
         found = await journal.listing(
             db,
             call.reach,

@@ -13,11 +13,12 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from gateway.engine.core import Engine
-from gateway.store import accounts, jobs, restores, states
+from gateway.store import accounts, jobs, plans, restores, states
 from gateway.store.database import UNAVAILABLE, Session
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _PATIENCE = 5  # a scrape gives up after 10 seconds, and should learn before then that the database is away
+_BRIEFLY = 0.2  # for newer counts, where there are older ones to show
 _REST = 20  # costly counts are reused for this many times as long as they took
 
 
@@ -83,7 +84,7 @@ class Metrics:
         if not self._counting and time.monotonic() >= self._counts_until:
             self._counting = asyncio.create_task(self._count())
         if counting := self._counting:
-            await asyncio.wait([counting], timeout=_PATIENCE / 2)
+            await asyncio.wait([counting], timeout=_BRIEFLY if self._counts else _PATIENCE / 2)
             if counting.done():
                 self._counting = None
                 self._counts = counting.result()
@@ -92,7 +93,8 @@ class Metrics:
     async def _count(self) -> list[Metric]:
         engine, started = self._engine, time.monotonic()
         try:
-            async with self._database.session() as db:
+            async with self._database.transaction() as db:
+                await plans.by_index(db)
                 final = [state for state in get_args(states.State) if state not in states.OPEN]
                 ended = _with_zeros(await jobs.count_by_state(db, ended=True), engine.settings.participants, final)
                 found = [_gauge("jobs_ended", "Jobs that ended in the last 24 hours.", ["participant", "state"], ended)]

@@ -6,27 +6,44 @@ from typing import Any
 from gateway.isom.portfolio import records as portfolio
 from gateway.isom.values.records import NEWEST_FIRST
 from gateway.isom.values.requests import DownloadRequest
+from gateway.store import plans
 from gateway.store.database import Session
 from gateway.store.job import Job
 
-# For participant $1, by point and day from $3 to $4: whether the newest interval values have no gap.
-_DAYS = f"""(
-    SELECT point, day, bool_and(array_position(amounts, NULL) IS NULL) AS whole,
-           bool_or(qualities && '{{substituted,estimated}}') AS substituted
-    FROM (SELECT DISTINCT ON (point, day, product) point, day, amounts, qualities FROM isom_values
-          WHERE participant = $1 AND family = 'meter' AND day BETWEEN $3 AND $4 AND minutes <= 60
-          ORDER BY point, day, product, {NEWEST_FIRST}) AS newest
-    GROUP BY point, day) AS stored"""
+_INTERVALS = "participant = $1 AND family = 'meter' AND day BETWEEN $3 AND $4 AND minutes <= 60"
+_WHOLE = "array_position(amounts, NULL) IS NULL"
 
-_COVERAGE = f"""(
-    SELECT point, job_id, reason,
-           CASE WHEN NOT whole THEN 'partial' WHEN substituted THEN 'substituted' WHEN whole THEN 'complete'
-                WHEN reason IS NOT NULL THEN 'failed' ELSE 'missing' END AS state
-    FROM (SELECT DISTINCT point FROM {portfolio.SPANS} WHERE by_interval) AS ours
-    LEFT JOIN {_DAYS} USING (point)
-    LEFT JOIN (SELECT DISTINCT ON (point) point, job_id, reason FROM isom_failed_pulls
-               WHERE participant = $1 AND last BETWEEN $3 AND $3 + 30 AND first <= $3
-               ORDER BY point, at DESC) AS failures USING (point)) AS coverage"""
+# What is known of a point, as bits. Each point of the portfolio starts as missing.
+_MISSING, _FAILED, _COMPLETE, _SUBSTITUTED, _PARTIAL = 1, 2, 4, 8, 16
+_STATES = {
+    _MISSING: "missing",
+    _FAILED: "failed",
+    _COMPLETE: "complete",
+    _SUBSTITUTED: "substituted",
+    _PARTIAL: "partial",
+}
+_QUALITY = f"""CASE WHEN NOT {_WHOLE} THEN {_PARTIAL} WHEN qualities && '{{substituted,estimated}}' THEN {_SUBSTITUTED}
+                    ELSE {_COMPLETE} END"""
+_FAILURES = "isom_failed_pulls WHERE participant = $1 AND last BETWEEN $3 AND $3 + 30 AND first <= $3"
+_OF_NEWEST = f"""
+    SELECT max(quality) FROM (
+        SELECT DISTINCT ON (product, variant) {_QUALITY} AS quality FROM isom_values
+        WHERE participant = $1 AND family = 'meter' AND point = points.point AND day = $3 AND minutes <= 60
+        ORDER BY product DESC, variant DESC, {NEWEST_FIRST}) AS newest"""
+
+# Of participant $1 with the configured points $2, on the day $3 = $4. One grouping and no join, so that no estimate
+# can spoil it. Which version is the newest is looked up only where a point's series differ in quality.
+_COVERAGE = f"""
+    SELECT point, CASE WHEN known = {_MISSING} THEN {_MISSING} WHEN known < {_COMPLETE} THEN {_FAILED}
+                       WHEN known & -{_COMPLETE} IN ({_COMPLETE}, {_SUBSTITUTED}, {_PARTIAL}) THEN known & -{_COMPLETE}
+                       ELSE ({_OF_NEWEST}) END AS state
+    FROM (SELECT point, bit_or(fact) AS known FROM (
+            SELECT point, {_MISSING} AS fact FROM {portfolio.SPANS} WHERE by_interval
+            UNION ALL SELECT point, {_QUALITY} FROM isom_values WHERE {_INTERVALS}
+            UNION ALL SELECT point, {_FAILED} FROM {_FAILURES} GROUP BY point
+                      HAVING max(at) = max(at) FILTER (WHERE reason IS NOT NULL)) AS facts
+          GROUP BY point) AS points
+    WHERE known & {_MISSING} > 0"""
 
 
 async def note_failure(tx: Session, job: Job, asked: DownloadRequest) -> None:
@@ -42,24 +59,42 @@ async def note_failure(tx: Session, job: Job, asked: DownloadRequest) -> None:
 async def whole_days(db: Session, participant: str, first: date, last: date) -> dict[str, int]:
     """Within one month: by point, a bit for each day of the month that has no gap."""
     rows = await db.rows(
-        f"""SELECT point, bit_or(1::bigint << extract(day FROM day)::int) AS days FROM {_DAYS}
-            WHERE whole AND $2::text IS NULL GROUP BY point""",
+        f"""SELECT point, bit_or(day) & ~bit_or(CASE WHEN whole THEN 0 ELSE day END) AS days
+            FROM (SELECT point, 1::bigint << extract(day FROM day)::int AS day, whole FROM (
+                    SELECT DISTINCT ON (point, day, product) point, day, {_WHOLE} AS whole FROM isom_values
+                    WHERE {_INTERVALS} AND $2::text IS NULL
+                    ORDER BY point, day, product, {NEWEST_FIRST}) AS newest) AS series
+            GROUP BY point""",
         *(participant, None, first, last),
     )
     return {row["point"]: row["days"] for row in rows}
 
 
-async def counts(db: Session, participant: str, configured: list[str], day: date) -> dict[str, int]:
-    rows = await db.rows(f"SELECT state, count(*) FROM {_COVERAGE} GROUP BY state", participant, configured, day, day)
-    return {row["state"]: row["count"] for row in rows}
-
-
-async def listing(
-    db: Session, participant: str, configured: list[str], day: date, *, state: str | None, after: str, limit: int
-) -> list[dict[str, Any]]:
-    return await db.rows(
-        f"""SELECT point, state, CASE WHEN state = 'failed' THEN job_id END AS job,
-                   CASE WHEN state = 'failed' THEN reason END AS reason
-            FROM {_COVERAGE} WHERE ($5::text IS NULL OR state = $5) AND point > $6 ORDER BY point LIMIT $7""",
-        *(participant, configured, day, day, state, after, limit),
+async def of_day(
+    tx: Session,
+    participant: str,
+    configured: list[str],
+    day: date,
+    *,
+    state: str | None = None,
+    after: str = "",
+    limit: int = 0,
+) -> tuple[dict[str, int], list[dict[str, Any]]]:
+    """The number of points in each state, and a page of them."""
+    await plans.by_index(tx)
+    (row,) = await tx.rows(
+        f"""WITH coverage AS MATERIALIZED ({_COVERAGE})
+            SELECT (SELECT json_object_agg(state, count)
+                    FROM (SELECT state, count(*) FROM coverage GROUP BY state) AS counts) AS counts,
+                   (SELECT json_agg(page) FROM (
+                        SELECT point, state FROM coverage WHERE state = ANY($5) AND point > $6
+                        ORDER BY point LIMIT $7) AS page) AS page""",
+        *(participant, configured, day, day),
+        *([bit for bit, name in _STATES.items() if state in (None, name)], after, limit),
     )
+    counts = {_STATES[int(bit)]: count for bit, count in (row["counts"] or {}).items()}
+    page = [each | {"state": _STATES[each["state"]]} for each in row["page"] or []]
+    failed = [each["point"] for each in page if each["state"] == "failed"]
+    last = f"SELECT point, job_id AS job, reason FROM {_FAILURES} AND point = ANY($2) ORDER BY at"
+    why = {each["point"]: each for each in await tx.rows(last, participant, failed, day)} if failed else {}
+    return counts, [each | why.get(each["point"], {"job": None, "reason": None}) for each in page]

@@ -63,13 +63,13 @@ async def start_pull(call: Call[writes.WriteQuery]) -> web.Response:
 async def coverage(call: Call[CoverageFilter]) -> Any:
     asked, name = call.query, call.participant
     configured = call.engine.settings.participants[name].metering_points
-    async with call.session() as db:
-        as_of = await db.now()
+    async with call.transaction() as tx:
+        as_of = await tx.now()
         day = asked.day or days.day_of(as_of) - days.ONE_DAY
-        counts = dict.fromkeys(get_args(Coverage), 0) | await coverage_records.counts(db, name, configured, day)
-        found = await coverage_records.listing(
-            db, name, configured, day, state=asked.state, after=asked.cursor or "", limit=asked.limit + 1
+        counts, found = await coverage_records.of_day(
+            tx, name, configured, day, state=asked.state, after=asked.cursor or "", limit=asked.limit + 1
         )
+    counts = dict.fromkeys(get_args(Coverage), 0) | counts
     total = sum(counts.values())
     head = {"day": day, "complete": 0 < total == counts["complete"] + counts["substituted"], "points": total}
     return head | {"counts": counts} | page(found, asked.limit, lambda row: row["point"], dict) | {"as_of": as_of}

@@ -11,6 +11,7 @@ from uuid import UUID
 from gateway.isom.values.models import DaySeries, Family
 from gateway.market import decimals
 from gateway.market.errors import Unreadable
+from gateway.store import plans
 from gateway.store.database import Session
 
 _PLAIN = (
@@ -154,11 +155,20 @@ def _announce_correction(tx: Session, participant: str, old: DaySeries, new: Day
     tx.emit("meter.corrected", participant, data)
 
 
-async def listing(db: Session, selection: Selection, after: Place | None, limit: int) -> list[DaySeries]:
+async def listing(tx: Session, selection: Selection, after: Place | None, limit: int) -> list[DaySeries]:
+    """Along the primary key, or each page would sort the whole day. Days without a value are known at once."""
     condition, arguments = selection.condition()
-    rows = await db.rows(
-        f"""SELECT DISTINCT ON ({_SERIES}) {_COLUMNS} FROM isom_values
-            WHERE {condition} AND ({_SERIES}) > ($10, $11, $12, $13) ORDER BY {_SERIES}, {NEWEST_FIRST} LIMIT $14""",
+    await plans.by_index(tx)
+    rows = await tx.rows(
+        f"""SELECT newest.* FROM (
+                SELECT DISTINCT {_SERIES} FROM isom_values WHERE {condition} AND ({_SERIES}) > ($10, $11, $12, $13)
+                  AND (SELECT day FROM isom_values WHERE participant = $1 AND family = $2 AND day >= $4
+                       ORDER BY day LIMIT 1) <= $5
+                ORDER BY {_SERIES} LIMIT $14) AS page,
+            LATERAL (SELECT {_COLUMNS} FROM isom_values
+                     WHERE {condition} AND ({_SERIES}) = (page.point, page.day, page.product, page.variant)
+                     ORDER BY {NEWEST_FIRST} LIMIT 1) AS newest
+            ORDER BY page.point, page.day, page.product, page.variant""",
         *(*arguments, *(after or Place("", selection.first, "", {})), limit),
     )
     return [_series(row) for row in rows]

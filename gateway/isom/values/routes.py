@@ -101,7 +101,7 @@ async def _fetch(call: Call[SeriesFilter], cursor: str | None, until: int, limit
         after = min(int(cursor), until) if cursor and after is not None else after
     except (ValueError, TypeError):
         raise Invalid.at("?cursor", "is not one that this route gave out") from None
-    async with call.session() as db:
+    async with call.transaction() as db:
         if after is None:
             return [(_cursor(each), each) for each in await records.listing(db, selection, place, limit)]
         return [
