@@ -63,20 +63,27 @@ class Engine:
     async def holding(self, claimed: Job) -> AsyncIterator[tuple[Session, Job]]:
         """A transaction in which the job is locked and still ours."""
         async with self.lanes[claimed.lane].database.transaction() as tx:
-            job = await claims.fence(tx, claimed)
-            if job is None:
+            if not (held := await claims.fence(tx, [claimed])):
                 raise LeaseLost
-            yield tx, job
+            yield tx, held[0]
 
     async def settle(self, tx: Session, job: Job, outcome: Outcome) -> Job:
-        """Applies an outcome to a locked job, and lets its operation react to the end."""
-        if outcome.state == "queued" and await jobs.has_successor(tx, job):
-            outcome = Outcome("superseded", outcome.reasons)
-        moved = await jobs.move(tx, job, outcome)
-        if moved.state != job.state and not moved.quiet:
-            log.info(f"job {moved.state}", kind=job.kind, **job.log_context())
-        operation = self.operations.get(job.kind)
-        served = job.participant in self.settings.participants and job.system in self.links.endpoints
-        if operation and served and moved.ended and moved.attempts:
-            await operation.ended(self.context(tx, moved), moved)
-        return moved
+        return (await self.settle_all(tx, [(job, outcome)]))[0]
+
+    async def settle_all(self, tx: Session, moves: Sequence[tuple[Job, Outcome]]) -> list[Job]:
+        """Applies outcomes to locked jobs, and lets their operations react to an end."""
+        moves = [
+            (job, Outcome("superseded", outcome.reasons))
+            if outcome.state == "queued" and await jobs.has_successor(tx, job)
+            else (job, outcome)
+            for job, outcome in moves
+        ]
+        all_moved = await jobs.move_all(tx, moves)
+        for (job, _), moved in zip(moves, all_moved, strict=True):
+            if moved.state != job.state and not moved.quiet:
+                log.info(f"job {moved.state}", kind=job.kind, **job.log_context())
+            operation = self.operations.get(job.kind)
+            served = job.participant in self.settings.participants and job.system in self.links.endpoints
+            if operation and served and moved.ended and moved.attempts:
+                await operation.ended(self.context(tx, moved), moved)
+        return all_moved

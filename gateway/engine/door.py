@@ -16,6 +16,7 @@ _HEAD_START: dict[Lane, float] = {"urgent": 1.5, "normal": 10, "bulk": 10}
 class Door:
     def __init__(self) -> None:
         self._accepted_at: float | None = None
+        self.refusals = 0
         self._trials: list[float] = []  # when each of those under way began
         self._changed = asyncio.Event()
 
@@ -24,9 +25,9 @@ class Door:
         self._wake()
 
     def refused(self) -> None:
-        self._accepted_at = None
+        self._accepted_at, self.refusals = None, self.refusals + 1
 
-    def _is_open(self) -> bool:
+    def is_open(self) -> bool:
         return self._accepted_at is not None and time.monotonic() - self._accepted_at < _TRUSTED_FOR
 
     def _wake(self) -> None:
@@ -35,11 +36,11 @@ class Door:
 
     @asynccontextmanager
     async def turn(self, lane: Lane) -> AsyncIterator[None]:
-        while self._trials and not self._is_open():
+        while self._trials and not self.is_open():
             if (left := self._trials[-1] + _HEAD_START[lane] - time.monotonic()) <= 0:
                 break
             await signals.wait(self._changed, left)
-        if self._is_open():
+        if self.is_open():
             yield
             return
         self._trials.append(began := time.monotonic())

@@ -2,7 +2,7 @@
 
 import asyncio
 import ssl
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -25,6 +25,13 @@ class Resources:
 
     async def in_thread(self, function: Callable[..., T], *arguments: Any) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._threads, function, *arguments)
+
+    async def each_in_thread(self, function: Callable[[T], None], items: Sequence[T]) -> None:
+        def run() -> None:
+            for item in items:
+                function(item)
+
+        await self.in_thread(run)
 
     def transport(self, endpoint: Endpoint, login: Login | None = None) -> Transport:
         """For a call that starts at once. Without a login it presents no certificate."""

@@ -1,5 +1,6 @@
 """What a system declares for each of OKTE's operations. All of them share one call path."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any, ClassVar, Generic, Literal, TypeVar
@@ -135,6 +136,10 @@ class Operation(Generic[Request, Reply]):
     async def apply(self, context: Context, job: Job, reply: Reply) -> Outcome:
         """Stores what the reply to an attempt brings, and says what it means for the job."""
         return Outcome("succeeded", [], reply)
+
+    async def apply_all(self, context: Context, replies: Sequence[tuple[Job, Reply]]) -> list[Outcome]:
+        """For a bulk read that can store a batch in fewer statements."""
+        return [await self.apply(context, job, reply) for job, reply in replies]
 
     def question(self, job: Job) -> Question | None:
         """What to ask while the job is pending or in doubt. None leaves it to a callback or a person."""

@@ -1,11 +1,11 @@
 """Claiming jobs and running their steps, with a worker for each system and lane."""
 
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import structlog
 
-from gateway.engine import outcomes
+from gateway.engine import batching, outcomes
 from gateway.engine.core import Engine, LeaseLost
 from gateway.engine.delivery import Delivery
 from gateway.engine.system import Task
@@ -28,7 +28,8 @@ class Worker:
         if share.lane == "bulk":
             settings = engine.links.endpoints[share.system].settings
             self._slots, self._rate = settings.concurrency, settings.rate_limit
-        self._running: dict[asyncio.Task[None], Job] = {}
+        self._connections, self._pace = asyncio.Semaphore(self._slots), batching.Pace()
+        self._running: dict[asyncio.Task[None], Sequence[Job]] = {}
         self._stopping = False
 
     async def run(self) -> None:
@@ -56,35 +57,46 @@ class Worker:
 
     async def _claim(self) -> float:
         """Returns how long to wait before looking again."""
-        free = self._slots - len(self._running)
-        if not free:
+        size = self._pace.batch_size()
+        free = self._slots + size * batching.UNDER_WAY - len(self._held())
+        if free < max(size, 1):
             return _LONGEST_NAP
         async with self._database.session() as db:
             seconds = await claims.seconds_until_due(db, self._share)
         if seconds != 0:
             return min(seconds or _LONGEST_NAP, _LONGEST_NAP)
         started = asyncio.get_running_loop().time()
+        most = min(free, max(size, self._slots), int(self._rate / 20) + 1 if self._rate else free)
         async with self._database.transaction() as tx:
-            claimed = await claims.claim(tx, self._share, min(free, int(self._rate / 20) + 1) if self._rate else free)
-        for job in claimed:
-            task = asyncio.create_task(self._work(job))
-            self._running[task] = job
+            claimed = await claims.claim(tx, self._share, most)
+        for batch in batching.batches(self._engine, claimed):
+            task = asyncio.create_task(self._work(batch))
+            self._running[task] = batch
             task.add_done_callback(self._done)
         if self._rate:
             await asyncio.sleep(len(claimed) / self._rate - (asyncio.get_running_loop().time() - started))
         return 0 if claimed else 0.02  # another gateway has it or its key just now
 
+    def _held(self) -> list[Job]:
+        return [job for batch in self._running.values() for job in batch]
+
     def _done(self, task: asyncio.Task[None]) -> None:
-        del self._running[task]
+        for job in self._running.pop(task):
+            if batching.is_plain_read(self._engine, job):
+                self._pace.note()
         self._engine.signals.fire(self._topic)
 
-    async def _work(self, job: Job) -> None:
-        structlog.contextvars.bind_contextvars(**job.log_context())
+    async def _step(self, batch: Sequence[Job]) -> None:
+        if task := self._tasks.get(batch[0].kind):
+            await task(self._engine, batch[0])
+        else:
+            await Delivery(self._engine, batch, self._connections).step()
+
+    async def _work(self, batch: Sequence[Job]) -> None:
+        about = batch[0].log_context() if len(batch) == 1 else {"participant": batch[0].participant}
+        structlog.contextvars.bind_contextvars(**about)
         try:
-            if task := self._tasks.get(job.kind):
-                await task(self._engine, job)
-            else:
-                await Delivery(self._engine, job).step()
+            await self._step(batch)
         except LeaseLost:
             log.info("the job was taken over")
         except UNAVAILABLE as error:
@@ -92,9 +104,10 @@ class Worker:
         except Exception as error:
             log.exception("a step failed")
             try:
-                async with self._engine.holding(job) as (tx, current):
-                    context, operation = self._engine.context(tx, current), self._engine.operations.get(job.kind)
-                    await self._engine.settle(tx, current, outcomes.of_crash(context, operation, current, error))
+                async with self._database.transaction() as tx:
+                    for job in await claims.fence(tx, batch):
+                        context, operation = self._engine.context(tx, job), self._engine.operations.get(job.kind)
+                        await self._engine.settle(tx, job, outcomes.of_crash(context, operation, job, error))
             except Exception:
                 log.exception("the failure could not be recorded")
 
@@ -104,7 +117,7 @@ class Worker:
             try:
                 if self._running:
                     async with self._database.session() as db:
-                        await claims.renew(db, self._running.values())
+                        await claims.renew(db, self._held())
             except UNAVAILABLE as error:
                 log.warning("cannot renew leases", error=repr(error))
 

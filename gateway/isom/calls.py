@@ -40,6 +40,10 @@ class Answer(Generic[Item]):
     aperak: Aperak | None
     items: Sequence[Item]
 
+    @property
+    def usable(self) -> bool:
+        return bool(self.items) and not (self.aperak and (self.aperak.verdict == "rejected" or self.aperak.later))
+
 
 def entitled(db: Session, settings: Settings, operation: Operation[Any, Any]) -> list[Context]:
     """The participants whose roles allow an operation."""
@@ -84,10 +88,12 @@ class Read(Call[Request, Answer[Item]]):
         return Answer(None if bare else aperak.read(xml.child(reply, "APERAK")), items)
 
     async def apply(self, context: Context, job: Job, reply: Answer[Item]) -> Outcome:
-        verdict = reply.aperak
-        if not reply.items or (verdict and (verdict.verdict == "rejected" or verdict.later)):
+        taken = await self.take(context, job, reply.items) if reply.usable else None
+        return self.judge(context, job, reply.aperak, taken)
+
+    def judge(self, context: Context, job: Job, verdict: Aperak | None, taken: Outcome | None) -> Outcome:
+        if not taken:
             return self.without_data(context, job, verdict)
-        taken = await self.take(context, job, reply.items)
         if not verdict or taken.state != "succeeded":
             return taken
         reasons = verdict.reasons + (taken.reasons or [])

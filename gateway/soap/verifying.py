@@ -89,7 +89,9 @@ def _plainly_signed(signature: xml.Element, info: xml.Element, keys: Sequence[xm
     The two can only accept, and only the very bytes that were signed. Any other form is left to `_verifies`.
     """
     method, canonical = _METHODS.get(_algorithm(info, "SignatureMethod")), _canonical(info)
-    for key in keys if method else ():
+    if method is None:
+        return False
+    for key in keys:
         context = xmlsec.SignatureContext()
         context.key = key
         with suppress(xmlsec.Error, ValueError):

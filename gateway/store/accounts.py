@@ -1,5 +1,6 @@
 """Pausing a participant's calls to one system, and probing whether OKTE accepts it again."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 from uuid import UUID
 
@@ -81,12 +82,12 @@ async def try_credentials(tx: Session, account: Account, credentials: str) -> No
         _wake(tx, account)
 
 
-async def admit(tx: Session, account: Account, request_id: UUID) -> bool:
-    """Whether this request may leave. On a paused account it uses up the probe."""
-    if not await tx.value(f"SELECT true FROM paused_accounts WHERE {_ONE}", *account):
-        return True
+async def admit(tx: Session, account: Account, request_ids: Sequence[UUID]) -> int:
+    """How many of these requests may leave. On a paused account the first uses up the probe."""
+    if not request_ids or not await tx.value(f"SELECT true FROM paused_accounts WHERE {_ONE}", *account):
+        return len(request_ids)
     query = f"UPDATE paused_accounts SET may_probe = false, probe = $3 WHERE {_ONE} AND may_probe RETURNING true"
-    return bool(await tx.value(query, *account, request_id))
+    return 1 if await tx.value(query, *account, request_ids[0]) else 0
 
 
 async def return_probe(tx: Session, account: Account, request_id: UUID) -> None:

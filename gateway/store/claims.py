@@ -97,12 +97,12 @@ async def _take(tx: Session, ids: list[UUID]) -> list[Job]:
 async def renew(db: Session, held: Collection[Job]) -> None:
     await db.run(
         """UPDATE jobs SET run_at = clock_timestamp() + make_interval(secs => $3)
-           WHERE id IN (SELECT id FROM jobs WHERE id = ANY($1) AND lease = ANY($2) FOR UPDATE SKIP LOCKED)""",
+           WHERE id = ANY(ARRAY(SELECT id FROM jobs WHERE id = ANY($1) AND lease = ANY($2) FOR UPDATE SKIP LOCKED))""",
         *([job.id for job in held], [job.lease for job in held], LEASE_SECONDS),
     )
 
 
-async def fence(tx: Session, claimed: Job) -> Job | None:
-    """The job, locked, if this claim still holds it."""
-    current = await jobs.lock(tx, claimed)
-    return current if current.lease == claimed.lease else None
+async def fence(tx: Session, claimed: Sequence[Job]) -> list[Job]:
+    """Those jobs, locked, that these claims still hold."""
+    leases = {job.id: job.lease for job in claimed}
+    return [job for job in await jobs.lock_all(tx, claimed) if job.lease == leases[job.id]]

@@ -2,7 +2,7 @@
 
 import asyncio
 import json
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 from datetime import datetime
 from typing import Any, Literal
@@ -38,6 +38,8 @@ _SERVER_SETTINGS = {
     "application_name": "okte-gateway",
     "timezone": "UTC",
     "jit": "off",
+    # A plan is kept, and one made for a table that was almost empty would read all of it after a large enqueue.
+    "enable_seqscan": "off",
     # A frozen gateway must not hold its locks against the others, nor a dead machine its connections.
     "idle_in_transaction_session_timeout": "5s",
     "tcp_keepalives_idle": "4",
@@ -60,6 +62,10 @@ class Session:
     async def rows(self, query: str, *arguments: Any) -> list[dict[str, Any]]:
         return [dict(row) for row in await self.connection.fetch(query, *arguments)]
 
+    async def rows_for_each(self, query: str, arguments: Sequence[Sequence[Any]]) -> list[Any]:
+        """One statement with many sets of arguments, in one round trip."""
+        return await self.connection.fetchmany(query, arguments) if arguments else []
+
     async def row(self, query: str, *arguments: Any) -> dict[str, Any] | None:
         row = await self.connection.fetchrow(query, *arguments)
         return None if row is None else dict(row)
@@ -75,9 +81,10 @@ class Session:
         moment: datetime = await self.value("SELECT clock_timestamp()")
         return moment
 
-    async def lock(self, name: str, *, shared: bool = False) -> None:
+    async def lock(self, *names: str, shared: bool = False) -> None:
+        """In this order."""
         function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
-        await self.run(f"SELECT {function}(hashtextextended($1, 0))", name)
+        await self.run(f"SELECT {function}(hashtextextended(name, 0)) FROM unnest($1::text[]) AS name", names)
 
     def emit(self, type: str, participant: str | None, data: Any, severity: Severity = "info") -> None:
         self._events.append((type, participant, severity, data))

@@ -9,6 +9,7 @@ from gateway.market.errors import Conflict
 from gateway.store import plans, states
 from gateway.store.database import Session, Severity
 from gateway.store.job import COLUMNS, GATEWAY, NEW_COLUMNS, Job, NewJob, Outcome
+from gateway.store.journal import Message
 
 _NOW_TEXT = """to_char(clock_timestamp(), 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"')"""
 
@@ -25,6 +26,14 @@ _INSERT = f"""
             greatest(${NEW_COLUMNS.index("send_at") + 1}, clock_timestamp()), {history_entry("'queued'")})
     ON CONFLICT (unique_key) WHERE unique_key IS NOT NULL DO NOTHING
 """
+_MOVE = f"""
+    state = $2, step = $3, run_at = clock_timestamp() + make_interval(secs => $4),
+    lease = NULL, open_request = NULL, ended_at = CASE WHEN NOT $5 THEN clock_timestamp() END,
+    reasons = coalesce($6, reasons), result = coalesce($7, result), notes = notes || $8,
+    lands_until = greatest(lands_until, $9), verdict_by = coalesce($10, verdict_by), assumed = $11,
+    history = CASE WHEN state = $2 AND $12::text IS NULL THEN history
+                   ELSE history || {history_entry("$2::text", "$12::text")} END
+"""
 
 
 async def select(db: Session, condition: str, *arguments: Any) -> list[Job]:
@@ -36,8 +45,14 @@ async def _first(db: Session, condition: str, *arguments: Any) -> Job | None:
 
 
 async def _update(tx: Session, job: Job, changes: str, *arguments: Any) -> Job:
-    (row,) = await tx.rows(f"UPDATE jobs SET {changes} WHERE id = $1 RETURNING {COLUMNS}", job.id, *arguments)
-    return Job(**row)
+    (updated,) = await _update_all(tx, changes, [(job.id, *arguments)])
+    return updated
+
+
+async def _update_all(tx: Session, changes: str, arguments: Sequence[Sequence[Any]]) -> list[Job]:
+    """Each job's id is its $1."""
+    query = f"UPDATE jobs SET {changes} WHERE id = $1 RETURNING {COLUMNS}"
+    return [Job(**row) for row in await tx.rows_for_each(query, arguments)]
 
 
 async def insert(tx: Session, new: NewJob) -> Job | None:
@@ -72,35 +87,41 @@ async def lock_key(tx: Session, key: str | None) -> None:
 
 async def lock(tx: Session, job: Job) -> Job:
     """The job as it is now, with its key and row locked."""
-    await lock_key(tx, job.key)
-    if not (current := await _first(tx, "id = $1 FOR UPDATE", job.id)):
+    if not (current := await lock_all(tx, [job])):
         raise Conflict("removed", f"Retention has just removed job {job.id}.")
-    return current
+    return current[0]
+
+
+async def lock_all(tx: Session, some: Sequence[Job]) -> list[Job]:
+    if keys := sorted({lock_name(job.key) for job in some if job.key}):
+        await tx.lock(*keys)
+    return await select(tx, "id = ANY($1) ORDER BY id FOR UPDATE", [job.id for job in some])
 
 
 async def move(tx: Session, job: Job, outcome: Outcome) -> Job:
+    return (await move_all(tx, [(job, outcome)]))[0]
+
+
+async def move_all(tx: Session, moves: Sequence[tuple[Job, Outcome]]) -> list[Job]:
     """The only way in which a locked job leaves a state. Ends any lease, and so fences out its holder."""
+    all_moved = await _update_all(tx, _MOVE, [_move_arguments(job, outcome) for job, outcome in moves])
+    for (job, _), moved in zip(moves, all_moved, strict=True):
+        if moved.run_at and moved.run_at <= moved.now and moved.lane != "bulk":
+            tx.wake(moved.topic)
+        if _worth_an_event(job, moved):
+            announce(tx, moved)
+    return all_moved
+
+
+def _move_arguments(job: Job, outcome: Outcome) -> tuple[Any, ...]:
     if not states.allowed(job.state, outcome.state, assumed=job.assumed):
         raise RuntimeError(f"a job cannot go from {job.state} to {outcome.state}")
     is_open = outcome.state in states.OPEN
-    moved = await _update(
-        tx,
-        job,
-        f"""state = $2, step = $3, run_at = clock_timestamp() + make_interval(secs => $4),
-            lease = NULL, open_request = NULL, ended_at = CASE WHEN NOT $5 THEN clock_timestamp() END,
-            reasons = coalesce($6, reasons), result = coalesce($7, result), notes = notes || $8,
-            lands_until = greatest(lands_until, $9), verdict_by = coalesce($10, verdict_by), assumed = $11,
-            history = CASE WHEN state = $2 AND $12::text IS NULL THEN history
-                           ELSE history || {history_entry("$2::text", "$12::text")} END""",
-        *(outcome.state, outcome.step, outcome.after if is_open else None, is_open),
+    return (
+        *(job.id, outcome.state, outcome.step, outcome.after if is_open else None, is_open),
         *(outcome.reasons, outcome.result, outcome.notes, outcome.lands_until, outcome.verdict_by, outcome.assumed),
         outcome.remark,
     )
-    if moved.run_at and moved.run_at <= moved.now and moved.lane != "bulk":
-        tx.wake(moved.topic)
-    if _worth_an_event(job, moved):
-        announce(tx, moved)
-    return moved
 
 
 def _worth_an_event(old: Job, new: Job) -> bool:
@@ -124,11 +145,25 @@ def _severity(job: Job) -> Severity:
     return "warning" if job.state == "partial" else "info"
 
 
-async def open_request(tx: Session, job: Job, request_id: UUID, notes: dict[str, Any]) -> Job:
-    """Notes a request that is about to leave: an attempt, or a question about one."""
-    attempt = ", attempts = attempts + 1, checks = 0, last_attempt = $2, sent_at = clock_timestamp()"
+async def open_requests(tx: Session, requests: Sequence[tuple[Job, UUID, dict[str, Any]]]) -> list[Job]:
+    """Notes requests that are about to leave: all attempts, or all questions about one."""
     changes = "open_request = $2, messages = messages || $2::uuid, notes = notes || $3"
-    return await _update(tx, job, changes + (attempt if job.step == "send" else ""), request_id, notes)
+    if any(job.step == "send" for job, _, _ in requests):
+        changes += ", attempts = attempts + 1, checks = 0, last_attempt = $2, sent_at = clock_timestamp()"
+    return await _update_all(tx, changes, [(job.id, request_id, notes) for job, request_id, notes in requests])
+
+
+async def add_replies(tx: Session, replies: Sequence[Message]) -> bool:
+    """Whether one came so late that its job was in doubt. That job falls due, to have the reply read."""
+    late = "state = 'in_doubt' AND lease IS NULL AND last_attempt = $3"
+    rows = await tx.rows_for_each(
+        f"""UPDATE jobs SET messages = messages || $2::uuid,
+                open_request = CASE WHEN {late} THEN $3 ELSE open_request END,
+                run_at = CASE WHEN {late} THEN clock_timestamp() ELSE run_at END
+            WHERE id = $1 RETURNING {late} AS late""",
+        [(reply.job_id, reply.id, reply.reply_to) for reply in replies],
+    )
+    return any(row["late"] for row in rows)
 
 
 async def reopen_request(tx: Session, job: Job, request_id: UUID) -> Job:

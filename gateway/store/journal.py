@@ -54,8 +54,8 @@ _INSERT = (
 )
 
 
-async def append(tx: Session, message: Message) -> None:
-    await tx.run(_INSERT, *(getattr(message, name) for name in _COLUMNS))
+async def append(tx: Session, *messages: Message) -> None:
+    await tx.rows_for_each(_INSERT, [[getattr(message, name) for name in _COLUMNS] for message in messages])
 
 
 async def get(db: Session, id: UUID) -> Message | None:

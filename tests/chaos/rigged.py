@@ -61,14 +61,17 @@ def around(owner, name, before=None, after=None, applies=lambda *_: "any"):
 
 def set_traps():
     def a_write(delivery, *_):
-        job = delivery._claimed
+        job = delivery._claimed[0]
         return job.step == "send" and not job.open_request and delivery._operation.effect != "read" and job.system
+
+    def an_apps_job(_, __, moves):
+        return next((job.system for job, _ in moves if not job.quiet), None)
 
     around(writes, "answer_with", before="committed", applies=lambda _, job, __: job.system)
     around(Delivery, "step", before="claimed", applies=a_write)
-    around(Delivery, "_journal_request", after="request_journalled", applies=a_write)
-    around(Delivery, "_journal_reply", before="sent", after="reply_journalled", applies=a_write)
-    around(Engine, "settle", after="verdict_uncommitted", applies=lambda _, __, job, ___: not job.quiet and job.system)
+    around(Delivery, "_journal_requests", after="request_journalled", applies=a_write)
+    around(Delivery, "_journal_replies", before="sent", after="reply_journalled", applies=a_write)
+    around(Engine, "settle_all", after="verdict_uncommitted", applies=an_apps_job)
     around(inbox, "receive", before="callback_received", after="callback_applied")
     around(inbox, "_apply", before="callback_journalled")
     around(webhooks.Endpoint, "take", before="webhook_claimed", after="webhook_posted")
@@ -84,7 +87,7 @@ def set_traps():
 
 def switch_off(rule):
     if rule == "fencing":
-        claims.fence = jobs.lock
+        claims.fence = jobs.lock_all
     elif rule == "reconciling":
         outcomes._in_doubt = lambda *_: Outcome("queued", after=0, step="send")
     elif rule == "gate":

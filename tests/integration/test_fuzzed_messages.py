@@ -50,14 +50,15 @@ def record_replies(monkeypatch):
         by_answer[id(answer)] = answer, entry
         return answer
 
-    async def apply(real, context, job, answer):
-        if id(answer) in by_answer and not (entry := by_answer[id(answer)][1])[2]:
-            entry[2] = job
-        return await real(context, job, answer)
+    async def apply(real, context, replies):
+        for job, answer in replies:
+            if id(answer) in by_answer and not (entry := by_answer[id(answer)][1])[2]:
+                entry[2] = job
+        return await real(context, replies)
 
     for operation in OPERATIONS.values():
         monkeypatch.setitem(vars(operation), "read", partial(read, operation, operation.read))
-        monkeypatch.setitem(vars(operation), "apply", partial(apply, operation.apply))
+        monkeypatch.setitem(vars(operation), "apply_all", partial(apply, operation.apply_all))
     return by_shape
 
 
@@ -121,7 +122,7 @@ async def test_replies_callbacks_and_the_feed(idle, monkeypatch):
         answer = operation.read(xml.parse(data))
         if job:
             async with undone(idle) as tx:
-                outcome = await operation.apply(engine.context(tx, job), job, answer)
+                outcome = await operation.apply_all(engine.context(tx, job), [(job, answer)])
                 await tx.value("SELECT $1::jsonb", [outcome.reasons, outcome.result, outcome.notes])
 
     async def callback(service, message, data):

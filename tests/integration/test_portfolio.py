@@ -107,7 +107,7 @@ async def test_changed_after_misses_nothing_that_commits_late_and_gives_only_wha
         return document(line(whole_day(date(2025, 5, day)), O02=version), point=POINTS[day])
 
     async with world.engine.lanes["bulk"].database.transaction() as tx:
-        await records.store(tx, "main", mscons.read(xml.parse(file(1, 2))).series, None)
+        await records.store(tx, "main", {None: mscons.read(xml.parse(file(1, 2))).series})
         await world.call("POST", IMPORTS, file(2, 1))
         syncing = asyncio.create_task(world.get(VALUES, changed_after=0, limit=1))
         await until(

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, TypeVar
 
 from gateway.engine.operation import Context, Operation, Plan
-from gateway.isom.calls import OPERATORS, SELLERS, Read
+from gateway.isom.calls import OPERATORS, SELLERS, Answer, Read
 from gateway.isom.edifact.aperak import Aperak
 from gateway.isom.edifact.utilmd import Days
 from gateway.isom.values import coverage_records, mscons, records, requests
-from gateway.isom.values.models import Stored, Values
+from gateway.isom.values.models import DaySeries, Stored, Values
 from gateway.market import days
 from gateway.market.errors import Invalid, Unreadable
 from gateway.soap import xml
@@ -34,16 +34,31 @@ class SeriesDownload(Read[Asked, Values]):
     def items(self, reply: xml.Element) -> list[Values]:
         return [found for each in xml.children(reply, "MSCONS") if (found := mscons.read(each)).series]
 
-    async def take(self, context: Context, job: Job, items: Sequence[Values]) -> Outcome:
+    async def apply_all(self, context: Context, replies: Sequence[tuple[Job, Answer[Values]]]) -> list[Outcome]:
+        arrivals: dict[Any, list[DaySeries]] = {
+            job.messages[-1]: self._series(job, reply.items) for job, reply in replies if reply.usable
+        }
+        new = await records.store(context.db, context.participant_name, arrivals)
+        return [
+            self.judge(context, job, reply.aperak, self._taken(context, job, reply, new[job.messages[-1]]))
+            for job, reply in replies
+        ]
+
+    def _series(self, job: Job, items: Sequence[Values]) -> list[DaySeries]:
         series = [each for part in items for each in part.series]
         asked = (job.payload or {}).get(self.subject)
         if asked and (strangers := {each.point for each in series} - {asked}):
             raise Unreadable(f"it holds values of {min(strangers)}, which was not asked for")
-        new = await records.store(context.db, context.participant_name, series, job.messages[-1])
+        return series
+
+    def _taken(self, context: Context, job: Job, reply: Answer[Values], new: int) -> Outcome | None:
+        if not reply.usable:
+            return None
+        series = self._series(job, reply.items)
         result: dict[str, Any] = {"series": len(series), "new": new}
         if not job.quiet:  # otherwise nobody waits for them
             result["items"] = [each.view() for each in series]
-        warnings = [text for part in items for text in part.warnings]
+        warnings = [text for part in reply.items for text in part.warnings]
         for text in warnings:
             data = {"point": series[0].point, "message_id": job.messages[-1], "message": text}
             context.db.emit("meter.doubtful", job.participant, data, "warning")

@@ -190,7 +190,7 @@ def _joined(first: DaySeries, second: DaySeries) -> DaySeries:
     return replace(
         first,
         amounts=[other if one is None else one for one, other in pairs],
-        qualities=[one or other for one, other in zip(first.qualities, second.qualities, strict=True)],
+        qualities=[other if one is None else one for one, other in zip(first.qualities, second.qualities, strict=True)],
     )
 
 

@@ -87,7 +87,7 @@ async def import_file(call: Call[Query]) -> Any:
     found = await call.engine.lanes["normal"].in_thread(_read_file, await call.body())
     series = [each for part in found for each in part.series]
     async with call.transaction() as tx:
-        new = await records.store(tx, participant, series, None)
+        new = (await records.store(tx, participant, {None: series})).total()
     return {"series": len(series), "new": new, "warnings": [text for part in found for text in part.warnings]}
 
 

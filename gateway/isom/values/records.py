@@ -1,7 +1,8 @@
 """Stored series. Every version is kept, and the newest is served whatever the order of arrival."""
 
 import zlib
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
@@ -30,6 +31,12 @@ _PLAIN = (
 _COLUMNS = ", ".join((*_PLAIN, "scale", "amounts", "qualities"))
 _SERIES = "point, day, product, variant"
 NEWEST_FIRST = "settlement DESC, version DESC, revision DESC"
+STORED = f"""
+    SELECT found.* FROM unnest($2::text[], $3::text[], $4::date[], $5::text[]) AS asked (family, point, day, product),
+        LATERAL (SELECT {_COLUMNS} FROM isom_values WHERE participant = $1
+                 AND (family, point, day, product) = (asked.family, asked.point, asked.day, asked.product)
+                 ORDER BY variant, settlement, version, revision) AS found
+"""
 _ARRIVALS = "isom values"
 _LOCKS = 256  # one for each point of a large file would overflow PostgreSQL's table of locks
 
@@ -85,59 +92,65 @@ def _row(series: DaySeries) -> tuple[Any, ...]:
     )
 
 
-async def store(tx: Session, participant: str, incoming: Sequence[DaySeries], message_id: UUID | None) -> int:
-    """Returns how many series were new. Announces the meter values that change what is served."""
+async def store(tx: Session, participant: str, arrivals: Mapping[UUID | None, Sequence[DaySeries]]) -> Counter[Any]:
+    """Takes series by their message, and counts the new ones likewise. Announces meter values that were corrected."""
     await tx.lock(_ARRIVALS, shared=True)
-    by_point: dict[tuple[str, Family], list[DaySeries]] = {}
-    for series in sorted(incoming, key=lambda each: (each.point, each.rank)):
-        by_point.setdefault((series.point, series.family), []).append(series)
-    for share in sorted({zlib.crc32(point.encode()) % _LOCKS for point, _ in by_point}):
-        await tx.lock(f"values {participant} {share}")
-    rows = []
-    for (point, family), own in by_point.items():
-        if message_id and family == "meter":  # only OKTE's reply says what it holds now
-            own += await _withdrawn(tx, participant, point, own)
-        stored: dict[tuple[date, str], list[DaySeries]] = {}
-        for row in await tx.rows(
-            f"""SELECT {_COLUMNS} FROM isom_values WHERE participant = $1 AND family = $2 AND point = $3
-                AND day = ANY($4) ORDER BY settlement, version, revision""",
-            *(participant, family, point, [series.day for series in own]),
-        ):
-            stored.setdefault((row["day"], row["product"]), []).append(_series(row))
-        for series in own:
-            of_day = stored.setdefault((series.day, series.product), [])
-            earlier = [each for each in of_day if each.variant == series.variant]
-            revisions = [each for each in earlier if each.rank == series.rank]
-            if series in (revisions[-1:] if message_id else revisions):  # OKTE can go back; an old file cannot
-                continue
-            rows.append((participant, message_id, len(revisions), *_row(series)))
-            newest = max(reversed(earlier), key=lambda each: each.rank, default=None)
-            if family == "meter" and newest and series.rank >= newest.rank:
-                _announce_correction(tx, participant, newest, series)
-            of_day.append(series)
+    incoming = [(message_id, each) for message_id, series in arrivals.items() for each in series]
+    shares = sorted({zlib.crc32(each.point.encode()) % _LOCKS for _, each in incoming})
+    await tx.lock(*(f"values {participant} {share}" for share in shares))
+    for message_id, series in arrivals.items():
+        if message_id:  # only OKTE's reply says what it holds now
+            incoming += [(message_id, each) for each in await _withdrawn(tx, participant, series)]
+    stored, rows = await _stored(tx, participant, [each for _, each in incoming]), []
+    for message_id, each in sorted(incoming, key=lambda pair: (pair[1].point, pair[1].rank)):
+        of_day = stored.setdefault(_day_key(each), [])
+        earlier = [other for other in of_day if other.variant == each.variant]
+        revisions = [other for other in earlier if other.rank == each.rank]
+        if each in (revisions[-1:] if message_id else revisions):  # OKTE can go back; an old file cannot
+            continue
+        rows.append((participant, message_id, len(revisions), *_row(each)))
+        newest = max(reversed(earlier), key=lambda other: other.rank, default=None)
+        if each.family == "meter" and newest and each.rank >= newest.rank:
+            _announce_correction(tx, participant, newest, each)
+        of_day.append(each)
     places = ", ".join(f"${n + 1}" for n in range(len(_PLAIN) + 6))
-    await tx.connection.executemany(
+    await tx.rows_for_each(
         f"INSERT INTO isom_values (participant, message_id, revision, {_COLUMNS}) VALUES ({places})", rows
     )
-    return len(rows)
+    return Counter(row[1] for row in rows)
 
 
-async def _withdrawn(tx: Session, participant: str, point: str, incoming: Sequence[DaySeries]) -> list[DaySeries]:
+def _day_key(series: DaySeries) -> tuple[Any, ...]:
+    return series.family, series.point, series.day, series.product
+
+
+async def _stored(tx: Session, participant: str, like: Sequence[DaySeries]) -> dict[tuple[Any, ...], list[DaySeries]]:
+    """Every version of those days and products, oldest first."""
+    found: dict[tuple[Any, ...], list[DaySeries]] = {}
+    keys = list(zip(*set(map(_day_key, like)), strict=True))
+    for series in map(_series, await tx.rows(STORED, participant, *keys) if keys else []):
+        found.setdefault(_day_key(series), []).append(series)
+    return found
+
+
+async def _withdrawn(tx: Session, participant: str, incoming: Sequence[DaySeries]) -> list[DaySeries]:
     """OKTE holds no readings that overlap, so ours that these overlap were cancelled. Each gets an empty successor."""
-    if not (readings := [each for each in incoming if each.minutes > 60]):
+    if not (readings := [each for each in incoming if each.family == "meter" and each.minutes > 60]):
         return []
     rows = await tx.rows(
-        f"""SELECT DISTINCT ON (day, product) {_COLUMNS} FROM isom_values
-            WHERE participant = $1 AND family = 'meter' AND point = $2 AND minutes > 60
-            ORDER BY day, product, {NEWEST_FIRST}""",
-        *(participant, point),
+        f"""SELECT DISTINCT ON (point, day, product) {_COLUMNS} FROM isom_values
+            WHERE participant = $1 AND family = 'meter' AND point = ANY($2) AND minutes > 60
+            ORDER BY point, day, product, {NEWEST_FIRST}""",
+        *(participant, list({each.point for each in readings})),
     )
     return [
         replace(old, amounts=[None], qualities=[None])
         for old in map(_series, rows)
-        if not any((each.day, each.product) == (old.day, old.product) for each in readings)
+        if _day_key(old) not in map(_day_key, readings)
         and any(
-            each.product == old.product and each.starts_at < old.ends_at and old.starts_at < each.ends_at
+            (each.point, each.product) == (old.point, old.product)
+            and each.starts_at < old.ends_at
+            and old.starts_at < each.ends_at
             for each in readings
         )
     ]
