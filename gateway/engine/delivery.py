@@ -225,7 +225,8 @@ class Delivery:
         moves = [(job, outcomes.of_reply(context, job, outcome)) for (job, _), outcome in applied]
         for call, job in held.items():
             if call.id != job.last_attempt and call.request:
-                moves.append((job, await self._operation.answered(context, job, call.answer, call.request.at)))
+                outcome = await self._operation.answered(context, job, call.answer, call.request.at)
+                moves.append((job, outcomes.of_answer(outcome)))
         await self._engine.settle_all(context.db, moves)
 
     async def _fail(self, context: Context, job: Job, call: Call) -> None:

@@ -83,8 +83,13 @@ def of_failed_question(context: Context, _: Operation[Any, Any], job: Job, failu
     if isinstance(failure, failures.SecurityRefused):
         return Outcome(job.state, after=0)  # the pause holds it
     in_vain = job.notes.get("in_vain", 0) + (job.too_late and job.state == "in_doubt")
-    after = context.next_poll(job) if in_vain < _MOST_QUESTIONS_IN_VAIN else None
-    return Outcome(job.state, after=after, notes={"in_vain": in_vain})
+    in_a_row = job.notes.get("failed_questions", 0)  # those that were answered must not lengthen this wait
+    after = retry.growing(context.system.poll_interval, in_a_row, job) if in_vain < _MOST_QUESTIONS_IN_VAIN else None
+    return Outcome(job.state, after=after, notes={"in_vain": in_vain, "failed_questions": in_a_row + 1})
+
+
+def of_answer(outcome: Outcome) -> Outcome:
+    return replace(outcome, notes=outcome.notes | {"failed_questions": 0})
 
 
 def of_crash(context: Context, operation: Operation[Any, Any] | None, job: Job, error: Exception) -> Outcome:

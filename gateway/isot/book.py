@@ -43,14 +43,17 @@ def by_side(reply: OrdersReply, day: date) -> dict[Side, Trade | None]:
     return dict.fromkeys(SIDES) | {trade.side: trade for trade in trades if trade.side}
 
 
-async def observe(context: Context, day: date, reply: OrdersReply, asked_at: datetime) -> None:
+async def observe(context: Context, day: date, reply: OrdersReply, asked_at: datetime) -> bool:
+    """False if it should have shown what became of a lost request, and had to be passed over."""
     await jobs.lock_key(context.db, key(context, day, ""))
+    conclusive = True
     for side, trade in by_side(reply, day).items():
         on_key = await jobs.on_key(context.db, key(context, day, side))
         before = await records.held(context, day, side)
-        overtaken = any(job.state == "running" or (job.sent_at and job.sent_at >= asked_at) for job in on_key)
-        if overtaken or (before.as_of and before.as_of > asked_at):
-            continue  # this reply may show the time before an upload
+        if any(_overtakes(job, asked_at) for job in on_key) or (before.as_of and before.as_of > asked_at):
+            lost = [job.lands_until for job in on_key if job.lands_until and job.lands_until < asked_at]
+            conclusive &= not lost or (before.as_of is not None and before.as_of > max(lost))
+            continue
         changed = not same(trade, before.trade)
         foreign_since = before.foreign_since
         if changed:
@@ -63,6 +66,15 @@ async def observe(context: Context, day: date, reply: OrdersReply, asked_at: dat
             await _restore_newest(context, day, side, trade, on_key)
         if before.in_force and (not trade.valid if trade else not foreign_since and _was_refused(on_key)):
             report_none_in_force(context, day, side, "An invalid order has destroyed the valid one.")
+    return conclusive
+
+
+def _overtakes(job: Job, asked_at: datetime) -> bool:
+    """Whether a download may show the time before this upload."""
+    if job.state == "running" and job.open_request:
+        return True
+    known_at = job.ended_at if job.ended_at and job.notes.get("answered") else job.sent_at
+    return known_at is not None and known_at >= asked_at
 
 
 def _explained(trade: Trade | None, on_key: Sequence[Job], before: records.Held) -> bool:

@@ -38,8 +38,7 @@ class Download(Operation[DayRequest, OrdersReply]):
         if reply.refused and not reply.no_data:
             return await self.giving_up(context, job, Outcome("rejected", reply.reasons()))
         if job.day and job.sent_at:
-            await book.observe(context, job.day, reply, job.sent_at)
-            await follow_the_day(context, job.day)
+            await _take_in(context, job.day, reply, job.sent_at)
         result = {"orders": [trade.view() for trade in reply.trades]}
         if (after := await self._next_look(context, job)) is None:
             return Outcome("succeeded", reply.reasons(), result)
@@ -128,7 +127,8 @@ class Upload(Operation[OrderRequest, OrdersReply]):
             for each in await jobs.on_key(context.db, job.key or "")
         ):
             # The reply to a withdrawal shows the removed order as if it were valid.
-            await records.hold(context, day, side, None if withdrawal else trade, job.now)
+            # It counts from the sending: a lost request can have landed between that and now.
+            await records.hold(context, day, side, None if withdrawal else trade, job.sent_at or job.now)
             await follow_the_day(context, day)
             if invalid:
                 book.report_none_in_force(context, day, side, " ".join(each["text"] for each in reasons))
@@ -148,8 +148,7 @@ class Upload(Operation[OrderRequest, OrdersReply]):
         if answer.refused and not answer.no_data:
             return Outcome(job.state, answer.reasons(), after=context.next_poll(job))
         day, side = _day(job), book.side_of(job)
-        await book.observe(context, day, answer, asked_at)
-        await follow_the_day(context, day)
+        await _take_in(context, day, answer, asked_at)
         trade = book.by_side(answer, day)[side]
         refused_version = job.notes.get("refused_version")
         stale = trade and not trade.valid and refused_version is not None and (trade.version or 0) <= refused_version
@@ -191,12 +190,7 @@ class Upload(Operation[OrderRequest, OrdersReply]):
             if job.too_late:
                 return
             first_look = await gates.closing(context, _day(job), "orders") + _AFTER_THE_GATE
-        watch = {
-            "notes": {"watch_until": job.lands_until},
-            "send_at": first_look,
-            "unique_key": f"watch {job.last_attempt}",
-        }
-        await intake.submit(context, DOWNLOAD, DayRequest(day=_day(job)), lane="urgent", **watch)
+        await _watch(context, _day(job), first_look, job.lands_until, f"watch {job.last_attempt}")
 
     async def outside_change(self, context: Context, key: str) -> str:
         day, _, side = key.rpartition("/")[2].partition("#")
@@ -204,6 +198,18 @@ class Upload(Operation[OrderRequest, OrdersReply]):
 
 
 _INVALID = reason("invalid", "OKTE holds it as an invalid order, so none is in force on this side.")
+
+
+async def _take_in(context: Context, day: date, reply: OrdersReply, asked_at: datetime) -> None:
+    if not await book.observe(context, day, reply, asked_at):
+        first_look = await context.db.now() + timedelta(seconds=context.system.poll_interval)
+        await _watch(context, day, first_look, asked_at, f"watch {book.key(context, day, str(asked_at))}")
+    await follow_the_day(context, day)
+
+
+async def _watch(context: Context, day: date, first_look: datetime, until: datetime, unique_key: str) -> None:
+    details = {"notes": {"watch_until": until}, "send_at": first_look, "unique_key": unique_key}
+    await intake.submit(context, DOWNLOAD, DayRequest(day=day), lane="urgent", **details)
 
 
 async def _changed_in_the_gap(context: Context, job: Job, trade: Trade | None, foreign_since: datetime | None) -> bool:

@@ -149,7 +149,8 @@ class Database:
             except (TimeoutError, asyncio.CancelledError):
                 raise  # the session closes the connection
             except BaseException:
-                await transaction.rollback()
+                with suppress(asyncpg.InterfaceError):  # a connection that is gone must not hide the cause
+                    await transaction.rollback()
                 raise
             await transaction.commit()
 

@@ -72,3 +72,22 @@ async def test_a_request_that_has_expired_while_its_gateway_stood_still_is_signe
         await until(lambda: datetime.now(UTC) > expired)
         rig.thaw()
         assert ((await idle.ended(job))["state"], len(idle.received("Upload"))) == ("succeeded", 1)
+
+
+async def test_an_order_that_lands_after_a_successor_whose_worker_hangs_is_reported(idle):
+    async with Rig(idle, lease=1, systems__isot__message_lifetime=3) as rig:
+        idle.trouble("hold", "Upload")
+        idle.trouble("http", "Download", times=999)
+        old = await idle.reaches(await idle.submit("PUT", SELL, order("1.0")), "in_doubt")
+        await rig.trap("reply_journalled")
+        await idle.submit("PUT", SELL, order("2.0"))
+        await until(lambda: rig.reached)
+        await idle.sandbox.release()
+        await idle.move_gates(orders=0)
+        await until(lambda: idle.sql("SELECT FROM jobs WHERE lands_until < now()"))
+        idle.sandbox.troubles.clear()
+        await idle.ended(old)
+    await idle.start()
+    assert (await idle.event("order.overtaken"))["severity"] == "critical"
+    shown = (await idle.get(f"/v1/orders/{DAY}"))["sell"]["in_force"]
+    assert shown["blocks"][0]["periods"][0]["quantity"] == idle.held_quantity() == "1.0"

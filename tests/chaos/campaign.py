@@ -30,6 +30,10 @@ _LONGEST_SETTLING = 120
 # Anything that can still change what the checker looks at.
 _UNSETTLED = """SELECT FROM jobs WHERE ended_at IS NULL AND (state <> 'in_doubt' OR run_at IS NOT NULL)
                 AND (submitted_by <> 'gateway' OR kind IN ('isot.order', 'isot.order_download', 'gateway.callback'))"""
+# A job that met many faults in a row waits for minutes before it asks again.
+_SKIP_LONG_WAITS = """UPDATE jobs SET run_at = now() WHERE id IN (SELECT id FROM jobs WHERE lease IS NULL
+                      AND run_at > now() + interval '20 seconds' AND system <> 'gateway'
+                      AND (step = 'check' OR attempts > 0) FOR UPDATE SKIP LOCKED)"""
 
 
 @dataclass
@@ -77,7 +81,8 @@ async def run(folder, *, seed, faults, lease=6, without=None):
 
 
 async def _settled(world):
-    while await world.sql(_UNSETTLED):  # noqa: ASYNC110
+    while await world.sql(_UNSETTLED):
+        await world.sql(_SKIP_LONG_WAITS)
         await asyncio.sleep(0.2)
 
 

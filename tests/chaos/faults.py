@@ -103,9 +103,11 @@ class Faults:
             point = random.choice((None, None, "claimed", *WRITE_POINTS * 2, *CALLBACK_POINTS, *WEBHOOK_POINTS))
             system = random.choice((None, "isot", "iszo", "isom", "rrm")) if point in WRITE_POINTS else None
             frozen_for = self._lease * random.choice((0.4, 1.3, 1.6))
+            if turn % 6 == 2:  # by chance alone, a short run may never have two senders for one write
+                point, system, frozen_for = "claimed", random.choice(("isom", "rrm")), self._lease * 1.6
             if point:
                 await rig.trap(point, action, system)
-                for _ in range(60):
+                for _ in range(100):
                     await asyncio.sleep(0 if rig.reached else 0.05)
                 if not rig.reached:
                     await rig.trap()

@@ -15,6 +15,8 @@ from contextlib import asynccontextmanager
 from datetime import timedelta
 from pathlib import Path
 
+import typer
+
 from gateway import app
 from gateway.cli.serve import serve
 from gateway.engine import inbox, outcomes
@@ -122,7 +124,10 @@ def main():
 
     app.running = announced
     threading.Thread(target=take_orders, daemon=True).start()
-    serve(options.config)
+    try:
+        serve(options.config)
+    except typer.Exit as end:
+        sys.exit(end.exit_code)
 
 
 if __name__ == "__main__":

@@ -76,3 +76,12 @@ async def test_a_gateway_killed_during_the_upload_does_not_file_twice(idle):
     await idle.start()
     job = await idle.ended(job)
     assert (job["state"], job["attempts"], count(idle)) == ("succeeded", 1, 1)
+
+
+async def test_questions_that_were_answered_do_not_lengthen_the_wait_after_one_that_fails(world):
+    world.okte.behaviour.reports = "unapproved"
+    job = await world.reaches(await world.submit("POST", REPORTS, table1("WAITS").encode()), "pending")
+    world.trouble("http", "Get")
+    await world.sql("UPDATE jobs SET checks = 20, run_at = now() WHERE id = $1", job["id"])
+    await until(lambda: world.sql("SELECT FROM jobs WHERE checks > 20 AND notes->>'failed_questions' = '0'"))
+    assert not world.sandbox.troubles
