@@ -11,8 +11,6 @@ from gateway.market import days, decimals
 from gateway.market.errors import Unreadable
 from gateway.soap import xml
 
-MOST_DAYS = 31  # of a document whose every quarter-hour is laid out
-
 
 class Point(NamedTuple):
     start: datetime
@@ -70,8 +68,6 @@ def amounts(series: xml.Element, within: tuple[datetime, datetime]) -> list[dict
 def quarter_hours(series: xml.Element, within: tuple[datetime, datetime]) -> list[Decimal | None]:
     """Power for each quarter-hour of an interval. A longer period's value holds for each of its quarters."""
     quarter = timedelta(minutes=15)
-    if (within[1] - within[0]).days > MOST_DAYS:
-        raise Unreadable(f"it covers more than {MOST_DAYS} days")
     found: list[Decimal | None] = [None] * ((within[1] - within[0]) // quarter)
     for point in points(series, within):
         if (point.start - within[0]) % quarter or (point.end - point.start) % quarter:

@@ -1,5 +1,6 @@
 """The schedule message (ISZO 2.6, section 4.1.3) and the answer to it, to and from models."""
 
+from collections import Counter
 from datetime import date, datetime
 from typing import Any
 
@@ -8,6 +9,7 @@ from gateway.entsoe import acknowledgement, series, values
 from gateway.iszo.models import Frame, NamedSeries, Process, Receipt, ScheduleDocument, ScheduleRequest, Sender
 from gateway.market import days, decimals, eic
 from gateway.market.errors import Unreadable
+from gateway.market.types import MOST_SERIES
 from gateway.soap import xml
 
 PROCESS_CODES: dict[Process, str] = {"day-ahead": "A01", "intraday": "A02"}
@@ -80,10 +82,12 @@ def read_schedule(document: xml.Element, sender: Sender = "balance_responsible")
     process = next((name for name, known in PROCESS_CODES.items() if known == code), None)
     if process is None:
         raise Unreadable(f"its ProcessType {code[:20]!r} is neither A01 (day-ahead) nor A02 (intraday)")
+    if len(elements := xml.children(document, "ScheduleTimeSeries")) > MOST_SERIES:
+        raise Unreadable(f"it has more than {MOST_SERIES} series")
     own = values.required(document, "SubjectParty", "SenderIdentification")
     if sender == "transmission_operator":  # every series has the same notional party abroad
-        named = [each.get("v", "").strip() for each in document.iter("{*}OutParty", "{*}InParty")]
-        own = max(named, key=named.count, default=own)
+        named = Counter(each.get("v", "").strip() for each in document.iter("{*}OutParty", "{*}InParty"))
+        own = max(named, key=named.__getitem__, default=own)
     has_matching = xml.find(document, "MatchingPeriod") is not None
     return ScheduleDocument(
         day=day,
@@ -92,7 +96,7 @@ def read_schedule(document: xml.Element, sender: Sender = "balance_responsible")
         subject=own,
         identification=values.required(document, "MessageIdentification"),
         version=xml.integer(values.required(document, "MessageVersion"), "MessageVersion"),
-        series=[_read_series(each, own, days.bounds(day)) for each in xml.children(document, "ScheduleTimeSeries")],
+        series=[_read_series(each, own, days.bounds(day)) for each in elements],
         matching_from=values.interval(document, "MatchingPeriod")[0] if has_matching else None,
     )
 

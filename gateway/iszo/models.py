@@ -7,7 +7,7 @@ from pydantic import Field, StrictInt, model_validator
 
 from gateway.entsoe.acknowledgement import Acknowledgement
 from gateway.market import days
-from gateway.market.types import Day, Eic, Exact, Instant, Model
+from gateway.market.types import MOST_SERIES, Day, Eic, Exact, Instant, Model
 
 Process = Literal["day-ahead", "intraday"]
 PROCESSES: tuple[Process, ...] = ("day-ahead", "intraday")
@@ -28,7 +28,7 @@ class Series(Model):
 class ScheduleRequest(Model):
     day: Day
     process: Process = "day-ahead"
-    series: list[Series]
+    series: list[Series] = Field(max_length=MOST_SERIES)
     changes_from: StrictInt | None = None  # where OKTE holds other values than the gateway has sent
 
     @model_validator(mode="after")
@@ -45,7 +45,7 @@ class PlatformRequest(Model):
     day: Day
     contract: Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,19}$")]
     subject: Eic
-    series: list[Series]
+    series: list[Series] = Field(max_length=MOST_SERIES)
 
 
 class Exchange(Model):
@@ -59,7 +59,7 @@ class CrossBorderRequest(Model):
     process: Process = "day-ahead"
     abroad: Eic  # of the notional party "SEPS zahraničie", which the specification does not give
     explicit_capacity: bool = True
-    series: list[Exchange]
+    series: list[Exchange] = Field(max_length=MOST_SERIES)
 
 
 class Frame(Model):

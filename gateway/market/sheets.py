@@ -6,12 +6,13 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from gateway.market import decimals, grids, workbooks
 from gateway.market.errors import Fault, Invalid, Unreadable
 
 LONGEST_CELL = 2000  # characters
+MOST_FAULTS = 10_000
 
 _BLANKS = re.compile(r"[\s\u200b\ufeff]")
 _SUMMARY = re.compile(r"(total|sum|spolu|celkom|sucet|suma|average|priemer)\b")
@@ -34,8 +35,7 @@ def bare(name: str) -> str:
     return before.rstrip() if unit else name.rstrip(" :*.")
 
 
-@dataclass(frozen=True)
-class Cell:
+class Cell(NamedTuple):
     row: int  # from 1
     column: int  # from 0
     value: Any
@@ -50,7 +50,9 @@ class Cell:
 
     @property
     def digits(self) -> str:
-        text = _BLANKS.sub("", self.text).replace("\u2212", "-").replace("\u2013", "-")
+        if (text := self.text).isalnum() or not text:  # as most cells of a large file are
+            return text
+        text = _BLANKS.sub("", text).replace("\u2212", "-").replace("\u2013", "-")
         return re.sub(r"['\u2019]", "", text) if isinstance(self.value, str) else text
 
 
@@ -69,6 +71,8 @@ class Table:
     def fault(self, cell: Cell, cause: str) -> None:
         if (fault := Fault((cell.place,), cause)) not in self.faults[-50:]:  # several columns may blame one title
             self.faults.append(fault)
+        if len(self.faults) > MOST_FAULTS:
+            raise Invalid([*self.faults[:50], Fault((), f"Reading stopped after {MOST_FAULTS} faults.")])
 
     def column(self, names: Collection[str]) -> int | None:
         """The column whose bare header is one of these folded names."""
@@ -130,7 +134,7 @@ class Table:
         return {cell.column for row in self.rows for cell in row if cell.digits.isdecimal() and int(cell.digits)}
 
 
-def read(data: bytes, anchors: Collection[str], *, alone: bool = False) -> Table:
+def read(data: bytes, anchors: Collection[str], *, alone: bool = False, most_rows: int = workbooks.MOST_ROWS) -> Table:
     """The table whose header has a column named by one of these folded names. It may be the only one if `alone`."""
     try:
         found = [(grid, row) for grid in grids.read(data) for row in list(_header_rows(grid, anchors, alone))[:1]]
@@ -143,6 +147,8 @@ def read(data: bytes, anchors: Collection[str], *, alone: bool = False) -> Table
         grid, header_row = max(found, key=lambda each: len(each[0].rows[each[1]]))
         if grid.problem:
             raise Unreadable(grid.problem)
+        if len(grid.rows) - header_row - 1 > most_rows:
+            raise Unreadable(f"it has more than {most_rows} rows under its header")
         _check_size(grid)
     except Unreadable as error:
         raise Invalid.at("", f"The file cannot be read: {error}.") from None

@@ -18,7 +18,7 @@ from pydantic import (
 from gateway.market import days, decimals, eic
 from gateway.market.errors import Invalid, Unreadable, faults_of
 
-MOST_SERIES = 1000  # or readings, in one upload: each is compared with each other
+MOST_SERIES = 1000  # or readings, in one schedule or upload: they are checked on the event loop
 
 _YEARS = range(2000, 2100)
 

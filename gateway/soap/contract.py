@@ -23,6 +23,7 @@ class _FilesOnly(zeep.Transport):
         if urlsplit(url).scheme in ("http", "https"):
             raise OSError(f"it imports {url}; `okte-gateway wsdl pull` saves a WSDL with its imports")
         self.sources.append(Path(url).read_bytes())
+        xml.parse(self.sources[-1])  # zeep would pass over an entity that it cannot see
         return self.sources[-1]
 
 

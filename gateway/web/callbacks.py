@@ -40,9 +40,7 @@ async def _take(engine: Engine, system: str, callback: Callback, request: web.Re
             request.app[crowding.SIGN_INS].failed(request)
             log.warning("a callback was refused", service=callback.service, peer=request.remote)
             return _fault(401, "Sender", f"The UsernameToken is wrong, or not in the first {MAX_HEADER >> 10} KiB.")
-        body = await coming.whole()
-        # The specification's own example uses the prefix wsu without declaring it.
-        envelope = await engine.lanes["normal"].in_thread(partial(xml.parse, body, undeclared_prefixes=True))
+        body, envelope = await _read(engine, callback, coming)
     except Unreadable as error:
         return _fault(400, "Sender", f"The message cannot be read: {error}.")
     except Problem as problem:
@@ -54,6 +52,17 @@ async def _take(engine: Engine, system: str, callback: Callback, request: web.Re
         log.error("a callback could not be applied", service=callback.service, error=repr(error), exc_info=not away)
         return _fault(503 if away else 500, "Receiver", "The message could not be stored. Send it again.")
     return web.Response(content_type=_CONTENT_TYPE, charset="utf-8")
+
+
+async def _read(engine: Engine, callback: Callback, coming: bodies.Body) -> tuple[bytes, xml.Element]:
+    try:
+        body = await coming.whole()
+        # The specification's own example uses the prefix wsu without declaring it.
+        return body, await engine.lanes["normal"].in_thread(partial(xml.parse, body, undeclared_prefixes=True))
+    except (Unreadable, Problem) as error:  # it does not reach the journal, so this is its only trace
+        cause = str(error).partition(":")[0]  # the parser's own words can quote the password
+        log.error("a callback from OKTE was refused", service=callback.service, cause=cause)
+        raise
 
 
 def _is_from_okte(engine: Engine, beginning: bytes) -> bool:

@@ -41,13 +41,11 @@ class PointsOn(Paged, Refreshable):
 
 
 def _from_file(data: bytes) -> list[Holding]:
-    table = sheets.read(data, cells.POINT, alone=True)
-    if len(table.rows) > MOST_POINTS:
-        raise Invalid.at("", f"A portfolio may have {MOST_POINTS} rows.")
+    table = sheets.read(data, cells.POINT, alone=True, most_rows=MOST_POINTS)
     point, metering = table.column(cells.POINT) or 0, table.column(("metering", "typ merania"))
     dated = {name: index for name, names in _COLUMNS.items() if (index := table.column(names)) is not None}
-    trial = sheets.Table(table.header, [], None)
     for header in table.header if len(dated) < len(_COLUMNS) else ():  # such a day must not be taken for "always"
+        trial = sheets.Table(table.header, [], None)
         if header.column not in dated.values() and any(
             cells.day(trial, row[header.column]) for row in table.rows[:100]
         ):
