@@ -35,6 +35,13 @@ def with_parts(book, changes):
     return out.getvalue()
 
 
+def with_more_parts(book, count):
+    with zipfile.ZipFile(out := io.BytesIO(book), "a") as archive:
+        for number in range(count):
+            archive.writestr(f"{number}.xml", "<a/>")
+    return out.getvalue()
+
+
 def with_rows(rows, book=None):
     return with_parts(book or workbook(), {SHEET: lambda old: old.replace(b"</sheetData>", rows + b"</sheetData>")})
 

@@ -22,7 +22,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 # By default a traceback is drawn with all its locals, which stops the event loop for seconds.
 structlog.get_config()["processors"][-1] = structlog.dev.ConsoleRenderer(
-    exception_formatter=structlog.dev.plain_traceback
+    colors=False, exception_formatter=structlog.dev.plain_traceback
 )
 
 

@@ -12,17 +12,30 @@ import aiohttp
 import asyncpg
 import pytest
 from aiohttp import web
+from stdnum.eu import eic
 
 from gateway.sandbox.isom.feed import Run
 from gateway.web import crowding
-from tests.bad_files import SHEET, STRINGS, callback_head, packed_blanks, post_callback, with_parts, with_rows, workbook
+from tests.bad_files import (
+    SHEET,
+    STRINGS,
+    callback_head,
+    packed_blanks,
+    post_callback,
+    with_more_parts,
+    with_parts,
+    with_rows,
+    workbook,
+)
 from tests.console import Visitor
 from tests.isom import MAY, PRODUCTION, route
-from tests.world import DAY, POINT, order, soon, today, until
+from tests.world import DAY, POINT, QUARTERS, ROOT, order, series, soon, today, until
 
 SELL, BUY, PORTFOLIO = f"/v1/orders/{DAY}/sell", f"/v1/orders/{DAY}/buy", "/v1/metering-points"
+SCHEDULE = f"/v1/schedules/{DAY}"
 GZIP = {"Content-Encoding": "gzip"}
-MORE_MEMORY, CPU_SECONDS = 2**30, 90
+MORE_MEMORY, CPU_SECONDS = 2**30, 60
+DOCUMENTED = (ROOT / "docs/limits.md").read_text().replace(",", "")
 
 
 def cap(process):
@@ -39,7 +52,7 @@ def too_much():
     """The route, the body, and words of the refusal."""
     imports, pulls, reports = "POST /v1/meter-imports", "POST /v1/meter-pulls", "POST /v1/remit/reports"
     sell, sheet, bomb = f"PUT {SELL}", f"PUT {PORTFOLIO}", packed_blanks(65)
-    upload = f"POST {route('Upload', PRODUCTION)}"
+    upload, schedule = f"POST {route('Upload', PRODUCTION)}", f"PUT {SCHEDULE}"
     long_text = with_parts(workbook(), {STRINGS: lambda old: old.replace(POINT.encode(), b"x" * 10**6)})
     yield from [
         (sell, " " * (17 << 20), "16 MiB"),
@@ -48,6 +61,7 @@ def too_much():
         (sell, '{"blocks": 1e9999999999}', "100 digits"),
         (sell, '{"blocks": [' + "{}," * 5_000_000 + "{}]}", "500000 values"),
         (sell, '{"blocks": [' + "{}," * 30_000 + "{}]}", "too many to list"),
+        (schedule, {"series": [series()] * 1001}, "1000 items"),
         (imports, bomb, "64 MiB"),
         (imports, b"<a>" * 257, "256 levels"),
         (imports, b"<a>" + b"<a/>" * 12_000_000 + b"</a>", "4000000 elements"),
@@ -59,6 +73,8 @@ def too_much():
         ("GET /v1/settlements?from=2020-01-01&to=2025-01-01&refresh=true", None, "93 days"),
         ("GET /v1/meter-values?from=2020-01-01&to=2025-01-01&refresh=true", None, "3 months"),
         (sheet, b"Point\n" + b"\n" * 20_000_000, "1048576 rows"),
+        (sheet, b"Point\n" + b"1\n" * 500_001, "500000 rows"),
+        (sheet, b"Point\n" + b"1\n" * 10_001, "10000 faults"),
         (sheet, b"Point" + b"," * 10_000 + b"\n1" * 100_000, "5000000 cells"),
         (sheet, b"Point\n" + b"." * 100_000 + b"x", "2000 characters"),
         (sheet, with_parts(workbook(), {SHEET: lambda old: old + b" " * (129 << 20)}), "128 MiB"),
@@ -67,13 +83,19 @@ def too_much():
         (sheet, with_rows(b'<row><c t="s"><v>1</v></c></row>' * 10_000, long_text), "128 MiB"),
         (sheet, with_parts(workbook(), {STRINGS: lambda old: old.replace(b'Count="2', b'Count="2000000000')}), "cells"),
         (sheet, with_rows(b"<c >" * 500_000), "64 levels"),
+        (sheet, with_rows(b"<row a='" + b"x" * (3 << 20) + b"'/>"), "1 MiB"),
+        (sheet, with_more_parts(workbook(), 2000), "2000 parts"),
     ]  # fmt: skip
 
 
 async def bodies(world):
     for request, body, words in await asyncio.to_thread(list, too_much()):
         answer = await world.call(*request.split(), body)
-        assert answer.status in (413, 422) and words in answer["detail"], (request, words, answer.body[:300])
+        assert answer.status in (413, 422) and words in answer.body.decode(), (request, words, answer.body[:300])
+        assert words.replace("items", "").strip() in DOCUMENTED or words == "too many to list", words
+    preview = (await world.call("PUT", SCHEDULE, {"series": [series()]}, dry_run="true")).body
+    crowded = re.sub(rb"</(\w+:|)ScheduleTimeSeries>", rb"\g<0>" + rb"<\1ScheduleTimeSeries/>" * 1000, preview)
+    assert "1000 series" in (await world.call("PUT", SCHEDULE, crowded))["detail"]
     bomb = packed_blanks(65, callback_head(world))
     for path in ("/v1/meter-imports", "/v1/remit/reports", route("Echo", "Echo")):
         assert (await world.call("POST", path, bomb, headers=GZIP))["code"] == "too_large"
@@ -82,9 +104,27 @@ async def bodies(world):
     assert status == 413 and "8 MiB" in text
     assert (await post_callback(world, packed_blanks(9, callback_head(world, "wrong")), GZIP))[0] == 401
     assert "256 levels" in (await post_callback(world, callback_head(world) + b"<a>" * 300))[1]
+    assert world.log.read_text().count("a callback from OKTE was refused") == 2
+    padded = callback_head(world).replace(b"<Header>", b"<Header>" + b" " * 2**16) + b"</Body></Envelope>"
+    assert "first 64 KiB" in (await post_callback(world, padded))[1]
 
+
+async def what_users_bring(world):
+    """The largest order that OKTE takes, more counterparties than the market has, and a large supplier's points."""
+    blocks = [[{"period": n + 1, "quantity": "1.0", "price": price} for n in range(QUARTERS)] for price in range(25)]
+    largest = {"resolution": "PT15M", "blocks": [{"periods": each} for each in blocks]}
+    assert (await world.call("PUT", SELL, largest, dry_run="true")).status == 200
+    parties = [code + eic.calc_check_digit(code) for code in (f"24X{n:012}" for n in range(210))]
+    many = {"series": [series(counterparty=each) for each in parties if eic.is_valid(each)]}
+    assert (await world.call("PUT", SCHEDULE, many, dry_run="true")).status == 200
     large = {"from": MAY, "to": MAY, "points": points(250_000)}
     assert (await world.call("POST", "/v1/meter-pulls", large, dry_run="true")).headers["Total-Calls"] == "250000"
+
+
+async def evidence(world):
+    asked = {"from": MAY, "to": MAY, "points": points(501)}
+    pull = await world.submit("POST", "/v1/meter-pulls", asked, send_at=soon(3600))
+    assert (await world.call("GET", f"/v1/jobs/{pull['id']}/evidence"))["code"] == "too_many_calls"
 
 
 async def streams(world):
@@ -170,6 +210,7 @@ async def replies(world, monkeypatch):
         with suppress(ConnectionError):
             while True:
                 await response.write(b" " * 2**20)
+                await asyncio.sleep(0)  # once the peer has left, a write neither waits nor fails until the loop runs
         return response
 
     hostile = {
@@ -205,7 +246,7 @@ async def replies(world, monkeypatch):
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="only Linux can cap another process")
 async def test_each_limit_holds_while_orders_go_through(idle, monkeypatch):
     monkeypatch.setenv("MALLOC_ARENA_MAX", "2")  # each reserves addresses that it does not use
-    cap(process := await idle.spawn())
+    cap(process := await idle.spawn(systems__isot__quarter_hours=True))
     states, done = [], asyncio.Event()
 
     async def trade():
@@ -217,6 +258,8 @@ async def test_each_limit_holds_while_orders_go_through(idle, monkeypatch):
     async with asyncio.timeout(180), asyncio.TaskGroup() as group:
         group.create_task(trade())
         await bodies(idle)
+        await what_users_bring(idle)
+        await evidence(idle)
         await streams(idle)
         await sign_ins(idle)
         await replies(idle, monkeypatch)

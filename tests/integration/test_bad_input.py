@@ -1,9 +1,11 @@
 """What is refused, and that one bad job or message holds up no other."""
 
+import asyncio
 import copy
 import re
 from typing import get_args
 
+import aiohttp
 import pytest
 from aiohttp import web
 from aiohttp.test_utils import RawTestServer
@@ -16,7 +18,9 @@ from gateway.console.site import PAGES
 from gateway.market.errors import Unreadable
 from gateway.sandbox import security
 from gateway.soap import pulling
+from gateway.soap.contract import Contract, ContractError
 from gateway.soap.namespaces import WSU_ID
+from gateway.web import bodies
 from tests import remit
 from tests.bad_files import SHEET, STRINGS, callback_head, post_callback, with_parts, workbook
 from tests.console import Visitor, signed_in
@@ -72,6 +76,9 @@ async def test_entities_are_refused_wherever_xml_comes_in(idle, tmp_path, monkey
                 read_document(document)
             with pytest.raises(pulling.PullFailed) as pulled:
                 await pulling.fetch(Publisher(), idle.sandbox.url, "Echo", tmp_path)
+            (tmp_path / "Echo.wsdl").write_bytes(document)
+            with pytest.raises(ContractError, match="XML entities"):
+                Contract(tmp_path / "Echo.wsdl")
             said += [text, job["reasons"][0]["text"], str(read.value), str(pulled.value)]
             assert status == 400
         monkeypatch.setattr(idle.okte.isom.feed, "page", lambda _: document)
@@ -79,6 +86,17 @@ async def test_entities_are_refused_wherever_xml_comes_in(idle, tmp_path, monkey
         said.append((await until(lambda: idle.sql(watch)))[0][0])
     assert [each for each in said if "XML entities" not in each or "private-words" in each] == []
     assert not fetched
+
+
+async def test_a_body_that_stops_coming_is_refused(world, monkeypatch):
+    async def stalling():
+        yield b"<a>"
+        await asyncio.Event().wait()
+
+    monkeypatch.setattr(bodies, "LONGEST_SILENCE", 0.1)
+    token = {"Authorization": f"Bearer {world.token}"}
+    async with aiohttp.request("POST", f"{world.url}/v1/meter-imports", data=stalling(), headers=token) as answer:
+        assert answer.status == 400 and "stopped coming" in await answer.text()
 
 
 def wrapped(reply, _):
