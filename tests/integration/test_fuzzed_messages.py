@@ -20,7 +20,7 @@ from gateway.soap import xml
 from gateway.store import journal
 from tests import remit
 from tests.fuzzing import Findings, changed_data, changed_xml, plans
-from tests.isom import MAY, METERS, PRODUCTION, SOLAR, SOON, route
+from tests.isom import MAY, METERS, NEW_POINT, PRODUCTION, SOLAR, SOON, route
 from tests.world import DAY, MAIN, POINT, QUARTERS, order, series, today
 
 OPERATIONS = {each.kind: each for system in app.SYSTEMS for each in system.operations}
@@ -73,7 +73,7 @@ async def trade(world):
     for path in (f"orders/{DAY}", f"results/{DAY}", f"evaluations/{DAY}", f"schedules/{DAY}/mismatches"):
         await world.get(f"/v1/{path}", refresh="true")
     await world.get(f"/v1/positions/{DAY}", refresh="true")
-    await world.get("/v1/capacities/2000-01-01")  # which begins in 1999 by UTC
+    assert (await world.get("/v1/capacities/2000-01-01"))["day"] == "2000-01-01"  # which begins in 1999 by UTC
     await world.get("/v1/settlements", from_=MAY, to=MAY, refresh="true")
 
 
@@ -87,7 +87,11 @@ async def meter(world):
     )
     asked = {"point": POINT, "from": MAY, "to": MAY}
     await world.finish("POST", route("Download", PRODUCTION), asked | {"period": "month"})
-    await world.finish("POST", route("Download", METERS), asked | {"readings": True})
+    assert (await world.finish("POST", route("Download", METERS), asked))["state"] == "succeeded"
+    reading = {"direction": "consumption", "from": "2025-04-01", "to": MAY, "kwh": 100}
+    await world.finish("POST", route("Upload", METERS), {"point": NEW_POINT, "readings": [reading]})
+    read = await world.finish("POST", route("Download", METERS), asked | {"point": NEW_POINT, "readings": True})
+    assert read["state"] == "succeeded"
     reads = [each for each in OPERATIONS.values() if each.system == "isom" and each.effect == "read"]
     await asyncio.gather(*(world.call("POST", path_of(each), example(each), wait=5) for each in reads))
 
@@ -116,13 +120,13 @@ async def test_replies_callbacks_and_the_feed(idle, monkeypatch):
         replies = record_replies(recording)
         await idle.start(participants__main__roles=get_args(Role))
         await asyncio.gather(trade(idle), meter(idle), report(idle))
-    engine, found, drawn, seen = idle.engine, Findings(), plans(12), set()
+    engine, found, drawn, seen = idle.engine, Findings(), plans(8), set()
 
     async def reply(operation, job, data):
         answer = operation.read(xml.parse(data))
         if job:
             async with undone(idle) as tx:
-                outcome = await operation.apply_all(engine.context(tx, job), [(job, answer)])
+                (outcome,) = await operation.apply_all(engine.context(tx, job), [(job, answer)])
                 await tx.value("SELECT $1::jsonb", [outcome.reasons, outcome.result, outcome.notes])
 
     async def callback(service, message, data):

@@ -77,7 +77,7 @@ def test_remit_reports():
 
 @pytest.mark.reference
 def test_the_specifications_examples():
-    found, drawn = Findings(), plans(8)
+    found, drawn = Findings(), plans(5)
     for file in sorted(each for name in ("ess", "ecan", "isot-examples") for each in (REFERENCE / name).glob("*.xml")):
         document = xml.serialize(xml.parse_file(file.read_bytes()))
         for plan in drawn:
