@@ -19,8 +19,9 @@ from gateway.web.problems import Problem
 
 async def put_schedule(call: Call[writes.WriteQuery]) -> web.Response:
     if call.request.content_type.endswith("xml"):
-        root = await call.engine.lanes["normal"].in_thread(xml.parse_file, await call.body())
-        subject, request = await call.engine.lanes["normal"].in_thread(documents.read_file, root)
+        lane = call.engine.lanes["urgent"]  # it has a gate, and must not wait for a thread behind a large table
+        root = await lane.in_thread(xml.parse_file, await call.body())
+        subject, request = await lane.in_thread(documents.read_file, root)
         if subject != call.engine.settings.participants[call.participant].eic:
             raise Invalid.at("", f"The file is the schedule of {subject}, not of {call.participant}.")
         body = request.model_dump(mode="json", exclude_none=True)

@@ -3,6 +3,7 @@
 import asyncio
 import copy
 import re
+import threading
 from typing import get_args
 
 import aiohttp
@@ -25,7 +26,7 @@ from tests import remit
 from tests.bad_files import SHEET, STRINGS, callback_head, post_callback, with_parts, workbook
 from tests.console import Visitor, signed_in
 from tests.isom import SOON, route
-from tests.world import DAY, MAIN, POINT, order, soon, until
+from tests.world import DAY, MAIN, PATIENCE, POINT, order, series, soon, until
 
 SELL, ECHO = f"/v1/orders/{DAY}/sell", route("Echo", "Echo")
 CAPACITIES = "/v1/operations/isot/StatusRequest/DownloadMCC"
@@ -97,6 +98,15 @@ async def test_a_body_that_stops_coming_is_refused(world, monkeypatch):
     token = {"Authorization": f"Bearer {world.token}"}
     async with aiohttp.request("POST", f"{world.url}/v1/meter-imports", data=stalling(), headers=token) as answer:
         assert answer.status == 400 and "stopped coming" in await answer.text()
+
+
+async def test_a_schedule_file_does_not_wait_behind_large_files(world):
+    path, done = f"/v1/schedules/{DAY}", threading.Event()
+    file = (await world.call("PUT", path, {"series": [series()]}, dry_run="true")).body
+    busy = asyncio.gather(*(world.engine.lanes[lane].in_thread(done.wait, PATIENCE) for lane in ["normal", "bulk"] * 2))
+    assert (await world.finish("PUT", path, file))["state"] == "succeeded"
+    done.set()
+    assert all(await busy)  # none gave up first
 
 
 def wrapped(reply, _):
