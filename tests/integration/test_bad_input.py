@@ -4,6 +4,7 @@ import asyncio
 import copy
 import re
 import threading
+from functools import partial
 from typing import get_args
 
 import aiohttp
@@ -21,7 +22,7 @@ from gateway.sandbox import security
 from gateway.soap import pulling
 from gateway.soap.contract import Contract, ContractError
 from gateway.soap.namespaces import WSU_ID
-from gateway.web import bodies
+from gateway.web import bodies, crowding
 from tests import remit
 from tests.bad_files import SHEET, STRINGS, callback_head, post_callback, with_parts, workbook
 from tests.console import Visitor, signed_in
@@ -98,6 +99,24 @@ async def test_a_body_that_stops_coming_is_refused(world, monkeypatch):
     token = {"Authorization": f"Bearer {world.token}"}
     async with aiohttp.request("POST", f"{world.url}/v1/meter-imports", data=stalling(), headers=token) as answer:
         assert answer.status == 400 and "stopped coming" in await answer.text()
+
+
+async def test_a_stream_that_is_not_read_gives_up_its_place(world, monkeypatch):
+    monkeypatch.setattr(bodies, "LONGEST_SILENCE", 0.1)
+    monkeypatch.setattr(crowding, "EVENT_STREAMS", crowding.Limit(1, "event streams"))
+    headers = {"Authorization": f"Bearer {world.token}", "Accept": "text/event-stream"}
+    stream = partial(aiohttp.request, "GET", f"{world.url}/v1/events", headers=headers)
+
+    async def is_free():
+        async with stream() as answer:
+            return answer.status == 200
+
+    async with stream():
+        assert not await is_free()
+        async with world.engine.lanes["bulk"].database.transaction() as tx:
+            for _ in range(16):  # more than the sockets hold
+                tx.emit("padding", "main", {"text": "x" * 2**20})
+        await until(is_free)
 
 
 async def test_a_schedule_file_does_not_wait_behind_large_files(world):
