@@ -7,7 +7,9 @@ ALTER TABLE isom_values
     ADD number     bigint GENERATED ALWAYS AS IDENTITY,  -- the order of changed_after
     DROP CONSTRAINT isom_values_pkey,
     ADD PRIMARY KEY (participant, family, point, day, product, variant, settlement, version, revision);
-CREATE INDEX isom_values_by_day ON isom_values (participant, family, day);
+-- The condition always holds, and only a query that states it can use the index. Otherwise stale statistics
+-- make it look as good as the primary key, and the look-up of one point reads the whole day.
+CREATE INDEX isom_values_by_day ON isom_values (participant, family, day) WHERE revision >= 0;
 CREATE INDEX isom_values_by_number ON isom_values (number);
 
 -- One row per point and span of days in which it is ours.
@@ -90,7 +92,7 @@ SELECT participant, family, point, day, product, variant, version, unit, source,
        stored_at
 FROM (SELECT *, row_number() OVER (PARTITION BY participant, family, point, day, product, variant
                                    ORDER BY settlement DESC, version DESC, revision DESC) = 1 AS newest
-      FROM isom_values) AS series,
+      FROM isom_values WHERE revision >= 0) AS series,
      unnest(amounts) WITH ORDINALITY AS each (amount, period),
      CAST(amount || 'e-' || scale AS numeric) AS value
 WHERE amount IS NOT NULL;

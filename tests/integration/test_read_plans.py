@@ -50,11 +50,23 @@ def reads(pull):
     def coverage(tx):
         return coverage_records.of_day(tx, "main", [], LAST, limit=PAGE)
 
+    def stored(tx):
+        return tx.rows(records.STORED, "main", ["meter"], [POINT], [LAST], ["consumption"])
+
+    def history(tx):
+        return records.history(tx, records.Selection("main", "meter", POINT, LAST, LAST))
+
+    def changes(tx):
+        return records.changes(tx, records.Selection("main", "meter", None, long_ago, LAST), POINTS, 10**9, PAGE)
+
     late, long_ago = records.Place(POINT, LAST, "", {}), LAST - timedelta(days=99)
     return {
         "coverage": (coverage, "isom_values", POINTS, "isom_values_by_day"),
         "a page of a day's values": (values(None, LAST, late), "isom_values", 4 * PAGE, "isom_values_pkey"),
         "a point's values": (values(POINT, long_ago), "isom_values", 4 * PAGE, "isom_values_pkey"),
+        "what a reply is compared with": (stored, "isom_values", 1, "isom_values_pkey"),
+        "a point's corrections": (history, "isom_values", 1, "isom_values_pkey"),
+        "what has changed": (changes, "isom_values", 4 * PAGE, "isom_values_by_number"),
         "jobs": (listed(), "jobs", 2 * TOP_LEVEL, "jobs_listed"),
         "jobs of a rare kind": (listed(kind="iszo.schedule"), "jobs", 3 * TOP_LEVEL, "jobs_listed"),
         "the calls of all pulls": (listed(kind="isom.values_download"), "jobs", 3 * TOP_LEVEL, "jobs_by_parent"),

@@ -4,13 +4,13 @@ from datetime import date
 from typing import Any
 
 from gateway.isom.portfolio import records as portfolio
-from gateway.isom.values.records import NEWEST_FIRST
+from gateway.isom.values.records import BY_DAY, NEWEST_FIRST
 from gateway.isom.values.requests import DownloadRequest
 from gateway.store import plans
 from gateway.store.database import Session
 from gateway.store.job import Job
 
-_INTERVALS = "participant = $1 AND family = 'meter' AND day BETWEEN $3 AND $4 AND minutes <= 60"
+_INTERVALS = f"participant = $1 AND family = 'meter' AND day BETWEEN $3 AND $4 AND minutes <= 60 AND {BY_DAY}"
 _WHOLE = "array_position(amounts, NULL) IS NULL"
 
 # What is known of a point, as bits. Each point of the portfolio starts as missing.

@@ -31,6 +31,7 @@ _PLAIN = (
 _COLUMNS = ", ".join((*_PLAIN, "scale", "amounts", "qualities"))
 _SERIES = "point, day, product, variant"
 NEWEST_FIRST = "settlement DESC, version DESC, revision DESC"
+BY_DAY = "revision >= 0"  # always true: it admits the index on the day, for reading all points
 STORED = f"""
     SELECT found.* FROM unnest($2::text[], $3::text[], $4::date[], $5::text[]) AS asked (family, point, day, product),
         LATERAL (SELECT {_COLUMNS} FROM isom_values WHERE participant = $1
@@ -175,7 +176,7 @@ async def listing(tx: Session, selection: Selection, after: Place | None, limit:
     rows = await tx.rows(
         f"""SELECT newest.* FROM (
                 SELECT DISTINCT {_SERIES} FROM isom_values WHERE {condition} AND ({_SERIES}) > ($10, $11, $12, $13)
-                  AND (SELECT day FROM isom_values WHERE participant = $1 AND family = $2 AND day >= $4
+                  AND (SELECT day FROM isom_values WHERE participant = $1 AND family = $2 AND day >= $4 AND {BY_DAY}
                        ORDER BY day LIMIT 1) <= $5
                 ORDER BY {_SERIES} LIMIT $14) AS page,
             LATERAL (SELECT {_COLUMNS} FROM isom_values
@@ -205,15 +206,17 @@ async def last_number(db: Session) -> int:
     return int(await db.value("SELECT pg_sequence_last_value(pg_get_serial_sequence('isom_values', 'number'))") or 0)
 
 
-async def changes(db: Session, selection: Selection, after: int, until: int, limit: int) -> list[tuple[int, DaySeries]]:
+async def changes(tx: Session, selection: Selection, after: int, until: int, limit: int) -> list[tuple[int, DaySeries]]:
     """What came in that span and is still the newest of its series, with its number."""
     condition, arguments = selection.condition()
-    rows = await db.rows(
+    if not selection.point and (selection.last - selection.first).days > 31:  # fewer are found sooner by their day
+        await plans.by_index(tx)
+    rows = await tx.rows(
         f"""SELECT number, {_COLUMNS} FROM isom_values this WHERE {condition} AND number > $10 AND number <= $11
-              AND NOT EXISTS (SELECT FROM isom_values
+              AND {"true" if selection.point else BY_DAY} AND number = (SELECT number FROM isom_values
                   WHERE (participant, family, {_SERIES})
                         = (this.participant, this.family, this.point, this.day, this.product, this.variant)
-                    AND (settlement, version, revision) > (this.settlement, this.version, this.revision))
+                  ORDER BY {NEWEST_FIRST} LIMIT 1)
             ORDER BY number LIMIT $12""",
         *(*arguments, after, until, limit),
     )
