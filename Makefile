@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test chaos lint setup pin
+.PHONY: demo test chaos bench lint setup pin
 
 demo: setup
 	$(BIN)/okte-gateway demo $(ARGS)
@@ -11,6 +11,10 @@ test: setup
 
 chaos: setup
 	$(BIN)/python -m tests.chaos $(ARGS)
+
+bench: setup
+	$(BIN)/python -m pip install --quiet --requirement requirements-bench.txt
+	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -30,3 +34,4 @@ setup: .venv/installed
 pin:
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml -o requirements.txt
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra dev -c requirements.txt -o requirements-dev.txt
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra bench -c requirements-dev.txt -o requirements-bench.txt

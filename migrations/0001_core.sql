@@ -59,7 +59,9 @@ CREATE TABLE jobs (
 CREATE UNIQUE INDEX jobs_one_sender ON jobs (key) WHERE state = 'running' AND key IS NOT NULL;
 CREATE UNIQUE INDEX jobs_idempotency ON jobs (submitted_by, idempotency_key) WHERE idempotency_key IS NOT NULL;
 CREATE UNIQUE INDEX jobs_unique ON jobs (unique_key) WHERE unique_key IS NOT NULL;
-CREATE INDEX jobs_due ON jobs (system, lane, run_at) WHERE run_at IS NOT NULL;
+CREATE INDEX jobs_due ON jobs (  -- a line for each account's unsent jobs, and one for all else
+    system, lane, coalesce(CASE WHEN state = 'queued' AND lease IS NULL THEN participant END, ''), run_at
+) WHERE run_at IS NOT NULL;
 CREATE INDEX jobs_by_key ON jobs (key, rank, number) WHERE key IS NOT NULL;
 CREATE INDEX jobs_by_reference ON jobs (reference) WHERE reference IS NOT NULL;
 CREATE INDEX jobs_by_parent ON jobs (parent_id, state, number) WHERE parent_id IS NOT NULL;

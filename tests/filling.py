@@ -2,6 +2,10 @@
 
 from datetime import timedelta
 
+from gateway.store.claims import Share
+
+PULLS = Share("isom", "bulk", ["isom.values_download"], ["main", "partner"])
+
 _NO_AUTOVACUUM = """SELECT format('ALTER TABLE %s SET (autovacuum_enabled = false)', oid::regclass) FROM pg_class
                   WHERE relkind = 'r' AND relnamespace = 'public'::regnamespace"""
 
@@ -93,3 +97,16 @@ async def add_day(db, day, *, waiting=False):
     await db.execute(_CALLS, day, waiting, await db.fetchval(_PARENT, day, waiting))
     if not waiting:
         await db.execute(_VALUES, day)
+
+
+async def add_waiting(db, count, participant="main"):
+    """Calls of a pull that are due."""
+    await db.execute(
+        f"""INSERT INTO jobs ({_COLUMNS})
+            SELECT gen_random_uuid(), 'isom.values_download', 'isom', 'bulk', $2, parent, true, subject, false, NULL,
+                   'queued', 'send', clock_timestamp(), jsonb_build_object('subject', subject), NULL, '[]', '{{}}',
+                   'gateway', now(), NULL
+            FROM gen_random_uuid() AS parent, generate_series(1, $1) AS n,
+                 jsonb_build_object('point', '24ZBENCH' || n, 'from', '2026-05-01', 'to', '2026-05-01') AS subject""",
+        *(count, participant),
+    )

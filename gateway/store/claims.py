@@ -32,7 +32,11 @@ _KEY_ALLOWS = """(key IS NULL OR step = 'check' OR state = 'running' OR NOT EXIS
            AND coalesce(other.send_at, other.created_at) <= statement_timestamp()
            AND (other.state <> 'in_doubt' OR other.lands_until > statement_timestamp()))))"""
 
-_OURS = "system = $1 AND lane = $2 AND kind = ANY($3) AND (participant IS NULL OR participant = ANY($4))"
+# The lines of the index jobs_due. Those of paused accounts are left out, so that nobody reads through their backlog.
+_LINES = """(SELECT unnest($4::text[] || ''::text) EXCEPT
+             SELECT participant FROM paused_accounts WHERE system = $1 AND NOT may_probe) AS lines (line)"""
+_OURS = """system = $1 AND lane = $2 AND kind = ANY($3) AND (participant IS NULL OR participant = ANY($4))
+           AND coalesce(CASE WHEN state = 'queued' AND lease IS NULL THEN participant END, '') = line"""
 _DUE = f"{_OURS} AND run_at <= statement_timestamp() AND {_ACCOUNT_ALLOWS} AND {_HOLD_ALLOWS} AND {_KEY_ALLOWS}"
 _STARTS = "step = 'send' AND state IN ('queued', 'in_doubt')"
 
@@ -54,9 +58,10 @@ class Share:
 async def seconds_until_due(db: Session, share: Share) -> float | None:
     """Zero if a job can be claimed now."""
     seconds: float | None = await db.value(
-        f"""SELECT CASE WHEN EXISTS (SELECT FROM jobs WHERE {_DUE} ORDER BY run_at) THEN 0 ELSE (
-                SELECT extract(epoch FROM run_at - statement_timestamp())::float FROM jobs
-                WHERE {_OURS} AND run_at > statement_timestamp() ORDER BY run_at LIMIT 1) END""",
+        f"""SELECT extract(epoch FROM min(coalesce(
+                (SELECT statement_timestamp() FROM jobs WHERE {_DUE} ORDER BY run_at LIMIT 1),
+                (SELECT run_at FROM jobs WHERE {_OURS} AND run_at > statement_timestamp() ORDER BY run_at LIMIT 1)
+            )) - statement_timestamp())::float FROM {_LINES}""",
         *share.arguments(),
     )
     return seconds
@@ -65,7 +70,10 @@ async def seconds_until_due(db: Session, share: Share) -> float | None:
 async def claim(tx: Session, share: Share, limit: int) -> list[Job]:
     order = "step = 'check', deadline, run_at" if share.lane == "urgent" else "run_at"
     due = await tx.rows(
-        f"SELECT id, key FROM jobs WHERE {_DUE} ORDER BY {order} LIMIT $6 FOR UPDATE SKIP LOCKED",
+        f"""SELECT id, key FROM {_LINES}, LATERAL (
+                SELECT id, key, step, deadline, run_at FROM jobs WHERE {_DUE}
+                ORDER BY {order} LIMIT $6 FOR UPDATE SKIP LOCKED) AS due
+            ORDER BY {order} LIMIT $6""",
         *(*share.arguments(), limit),
     )
     claimed = await _take(tx, [row["id"] for row in due if not row["key"]])

@@ -1,9 +1,5 @@
-"""The main reads on a large database, and the memory of a CSV export: python -m tests.benchmarks.reads"""
+"""The main reads on a large database, and the memory of a CSV export."""
 
-import asyncio
-import re
-import statistics
-import sys
 import tempfile
 import time
 from contextlib import asynccontextmanager
@@ -17,6 +13,8 @@ from gateway.sandbox import Folder, Sandbox
 from gateway.store import schema
 from gateway.store.embedded import EmbeddedPostgres
 from tests import filling
+from tests.benchmarks.figures import compare, show
+from tests.benchmarks.stage import peak_megabytes
 from tests.console import signed_in
 from tests.world import World, today
 
@@ -97,7 +95,7 @@ async def measure(sizes=SIZES, runs=RUNS):
 
 
 async def export_memory(points=1000):
-    """The peak bytes of a new gateway process (Linux), by the lines that it has exported: one day, and ten."""
+    """The peak megabytes of a new gateway process (Linux), by the lines that it has exported: one day, and ten."""
     peaks = {}
     async with filled(points, 10, False) as world:
         for days in (1, 10):
@@ -109,17 +107,15 @@ async def export_memory(points=1000):
             ):
                 lines = sum([piece.count(b"\n") async for piece in response.content.iter_any()]) - 1
                 assert lines == (points - points // 1000) * days * 96
-                status = await asyncio.to_thread(Path(f"/proc/{process.pid}/status").read_text)
-                peaks[lines] = int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024
+                peaks[lines] = peak_megabytes(process)
     return peaks
 
 
-async def main(chosen):
-    for name, seconds in (await measure([each for each in chosen if each != "export"])).items():
-        print(f"{statistics.median(seconds):7.3f} s ({min(seconds):.3f} to {max(seconds):.3f})  {name}")
-    for lines, peak in (await export_memory() if "export" in chosen else {}).items():
-        print(f"{peak / 1e6:7.1f} MB at the peak of a CSV export of {lines:,} lines")
+async def run(*_):
+    for name, seconds in (await measure()).items():
+        show(name, [each * 1000 for each in seconds], "ms")
 
 
-if __name__ == "__main__":
-    asyncio.run(main(sys.argv[1:] or [*SIZES, "export"]))
+async def export(*_):
+    (few, small), (many, large) = (await export_memory()).items()
+    compare(f"Peak memory of a CSV export of {many:,} lines", [large], f"{few:,} lines", [small], "MB", at_most=1.05)

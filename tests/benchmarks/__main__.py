@@ -1,0 +1,31 @@
+"""`make bench`: each figure beside its reference. Needs Linux, and a machine that does nothing else."""
+
+import argparse
+import asyncio
+import tempfile
+from pathlib import Path
+
+from gateway.sandbox import Folder
+from gateway.store.embedded import EmbeddedPostgres
+from tests.benchmarks import pulls, queues, reads, replies
+
+PARTS = {
+    "replies": replies.run,
+    "pull": pulls.rate,
+    "orders": pulls.orders,
+    "jobs": queues.empty_jobs,
+    "claims": queues.claiming,
+    "scale": pulls.scale,
+    "shared": pulls.shared,
+    "export": reads.export,
+}
+ON_REQUEST = {"reads": reads.run, "national": pulls.national}
+
+parser = argparse.ArgumentParser(prog="make bench ARGS=", description=__doc__)
+parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; only on request: {', '.join(ON_REQUEST)}")
+chosen = parser.parse_args().parts or PARTS
+if unknown := set(chosen) - (PARTS | ON_REQUEST).keys():
+    parser.error(f"there is no part {min(unknown)}")
+with tempfile.TemporaryDirectory(prefix="okte-bench-") as name, EmbeddedPostgres(Path(name)) as server:
+    for part in chosen:
+        asyncio.run((PARTS | ON_REQUEST)[part](Folder(Path(name) / "sandbox"), server))
