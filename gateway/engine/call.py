@@ -60,7 +60,8 @@ class Call:
             else:
                 eic = self.engine.settings.participants[job.participant or ""].eic
                 draft = Draft(eic, self.id, now, job.notes | self.notes, contract)
-                element = contract.write(operation.method, operation.write(self.asked, draft))
+                write = contract.write_often if job.lane == "bulk" and operation.effect == "read" else contract.write
+                element = write(operation.method, operation.write(self.asked, draft))
         except ContractError as error:
             self.answer = failures.ContractRefused("contract", f"{error}. Correct the WSDL.")
             return

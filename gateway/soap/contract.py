@@ -1,5 +1,8 @@
 """A service's WSDL: the only place that knows its Action, namespaces, wrappers and element order."""
 
+from collections.abc import Hashable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -8,7 +11,7 @@ import zeep
 from lxml import etree
 from zeep.exceptions import Error as ZeepError
 
-from gateway.soap import xml
+from gateway.soap import stencils, xml
 from gateway.soap.shapes import Shape, plain
 
 
@@ -42,6 +45,7 @@ class Contract:
         except Exception as error:  # zeep reports a faulty WSDL with whatever error it runs into
             raise ContractError(f"{file} is not a usable WSDL: {error}") from None
         self._shapes: dict[str, Shape] = {}
+        self._stencils: dict[Hashable, stencils.Stencil | None] = {}
 
     @property
     def methods(self) -> list[str]:
@@ -104,6 +108,17 @@ class Contract:
         prefixes = {f"n{n}": uri for n, uri in enumerate(dict.fromkeys(_namespaces(element)))}
         etree.cleanup_namespaces(element, top_nsmap=prefixes)  # zeep declares one on every element
         return element
+
+    def write_often(self, method: str, document: dict[str, Any] | xml.Element) -> xml.Element:
+        """The same as `write`, for documents that come in few forms."""
+        texts: list[str] = []
+        if isinstance(document, dict):
+            with suppress(ContractError, ValueError):  # `write` says what is wrong
+                if (form := (method, stencils.outline(document, texts))) not in self._stencils:
+                    self._stencils[form] = stencils.Stencil.of(document, partial(self.write, method))
+                if stencil := self._stencils[form]:
+                    return stencil.filled(texts)
+        return self.write(method, document)
 
     def enclose(self, method: str, document: xml.Element) -> xml.Element:
         """The request element around a whole document, whose content is not touched."""
