@@ -18,6 +18,7 @@ from gateway.config.fields import Address
 from gateway.engine import expectations, gatekeeper, gates, inbox, lanes, retention, scheduler, worker
 from gateway.engine.core import Engine
 from gateway.engine.links import Links, load_links, out_of_date
+from gateway.engine.precedence import Precedence
 from gateway.engine.reloading import Reloader
 from gateway.market.errors import Invalid
 from gateway.notify.service import notifying, subscriber_keys
@@ -99,8 +100,9 @@ async def prune(engine: Engine, url: str) -> None:
 
 async def _engine(stack: AsyncExitStack, settings: Settings, links: Links, url: str) -> Engine:
     engine = Engine(settings, SYSTEMS, links, {}, Signals(url))
+    precedence = Precedence()
     for lane, size in lanes.POOL_SIZES.items():
-        engine.lanes[lane] = lanes.Resources(lane, await Database.open(url, size))
+        engine.lanes[lane] = lanes.Resources(lane, await Database.open(url, size), precedence)
         stack.push_async_callback(engine.lanes[lane].close)
     _in_background(stack, engine.signals.listen())
     async with engine.lanes["normal"].database.transaction() as tx:

@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import signal
 from functools import partial
 from pathlib import Path
@@ -17,6 +18,7 @@ def serve(file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hangup.set)
         watchdog = asyncio.create_task(systemd.feed_watchdog())
         async with app.running(settings) as running:
+            gc.freeze()  # or each full collection walks all models and WSDLs, and every order waits meanwhile
             systemd.notify("READY=1", "STATUS=Serving")
             reloads = asyncio.create_task(_reload_on(hangup, running, file))
             await stop.wait()

@@ -133,6 +133,7 @@ class Delivery:
     async def _send_batch(self, calls: list[Call], began: float, refusals: int) -> None:
         async def send(call: Call) -> list[Call]:
             async with self._connections:
+                await self._lane.begin_step()
                 if self._door.refusals != refusals or time.time() - began > _LONGEST_QUEUEING:
                     call.answer = failures.NotSent("held_back", "The calls before it were refused or slow.")
                     return [call]

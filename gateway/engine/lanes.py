@@ -2,11 +2,13 @@
 
 import asyncio
 import ssl
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from gateway.engine.links import Endpoint, Login, reveal
+from gateway.engine.precedence import Precedence
 from gateway.soap.transport import Transport
 from gateway.store.database import Database
 from gateway.store.job import Lane
@@ -17,8 +19,8 @@ POOL_SIZES: dict[Lane, int] = {"urgent": 4, "normal": 6, "bulk": 4}
 
 
 class Resources:
-    def __init__(self, lane: Lane, database: Database) -> None:
-        self.database = database
+    def __init__(self, lane: Lane, database: Database, precedence: Precedence) -> None:
+        self.database, self._precedence = database, precedence
         self._lane = lane
         self._threads = ThreadPoolExecutor(2, lane)
         self._transports: dict[ssl.SSLContext, Transport] = {}
@@ -29,9 +31,19 @@ class Resources:
     async def each_in_thread(self, function: Callable[[T], None], items: Sequence[T]) -> None:
         def run() -> None:
             for item in items:
+                while self._lane == "bulk" and (seconds := self._precedence.seconds_left()):
+                    time.sleep(seconds)
                 function(item)
 
+        await self.begin_step()
         await self.in_thread(run)
+        await self.begin_step()
+
+    async def begin_step(self) -> None:
+        if self._lane == "urgent":
+            self._precedence.take()
+        while self._lane == "bulk" and (seconds := self._precedence.seconds_left()):  # noqa: ASYNC110
+            await asyncio.sleep(seconds)
 
     def transport(self, endpoint: Endpoint, login: Login | None = None) -> Transport:
         """For a call that starts at once. Without a login it presents no certificate."""

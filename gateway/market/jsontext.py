@@ -4,6 +4,7 @@ import json
 from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
+from functools import cache
 from typing import Any
 from uuid import UUID
 
@@ -18,7 +19,12 @@ TOO_DEEP = f"it is nested more than {DEEPEST} levels deep"
 
 
 def dumps(value: Any, *, indent: int | None = None, sort_keys: bool = False) -> str:
-    return json.dumps(value, default=_plain, ensure_ascii=False, indent=indent, sort_keys=sort_keys)
+    return _encoder(indent, sort_keys).encode(value)
+
+
+@cache
+def _encoder(indent: int | None, sort_keys: bool) -> json.JSONEncoder:
+    return json.JSONEncoder(default=_plain, ensure_ascii=False, indent=indent, sort_keys=sort_keys)
 
 
 def loads(text: str | bytes, most_values: int = MOST_VALUES) -> Any:

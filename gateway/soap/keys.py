@@ -62,7 +62,9 @@ def read_certificates(file: Path) -> list[x509.Certificate]:
 
 
 def verifying_key(certificate: x509.Certificate) -> xmlsec.Key:
-    return xmlsec.Key.from_memory(certificate.public_bytes(Encoding.PEM), xmlsec.constants.KeyDataFormatCertPem)
+    """Without the certificate, which xmlsec would copy for each reply."""
+    public = certificate.public_key().public_bytes(Encoding.PEM, serialization.PublicFormat.SubjectPublicKeyInfo)
+    return xmlsec.Key.from_memory(public, xmlsec.constants.KeyDataFormatPem)
 
 
 def from_pem(certificate: Path, key: Path, password: str | None = None) -> Identity:

@@ -3,10 +3,11 @@
 import base64
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from uuid import UUID
+from uuid import UUID, uuid4
 
 import xmlsec
 from cryptography.hazmat.primitives.serialization import Encoding
+from lxml import etree
 from lxml.builder import ElementMaker
 
 from gateway.soap import xml
@@ -37,6 +38,7 @@ class Signer:
     password: str = field(repr=False)
     algorithm: str = "rsa-sha1"
     lifetime: float = 300
+    _blanks: dict[tuple[str, str], bytes] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def expiry(self, signed_at: datetime) -> datetime:
         """A Timestamp has whole seconds, so a lifetime with a fraction is rounded up."""
@@ -44,12 +46,36 @@ class Signer:
         return end.replace(microsecond=0)
 
     def sign(self, content: xml.Element, *, action: str, to: str, message_id: UUID, now: datetime) -> Signed:
+        if (action, to) not in self._blanks:
+            self._blanks[action, to] = self._blank(action, to)
+        header, body = envelope = etree.fromstring(self._blanks[action, to])
+        *addressing, (timestamp, token, _, signature) = header
+        addressing[1].text = message_id.urn
+        timestamp[0].text, timestamp[1].text = _stamp(now), _stamp(self.expiry(now))
+        body.append(content)
+
+        context = xmlsec.SignatureContext()
+        context.key = self.identity.signing_key
+        for part in (token, timestamp, body, *addressing):
+            context.register_id(part, "Id", WSU)
+        context.sign(signature)
+        wire = xml.serialize_large(envelope)
+        token_digest = next(signature.iter(f"{{{DSIG}}}DigestValue"))
+        for secret in (xml.child(token, "Password"), token_digest, xml.child(signature, "SignatureValue")):
+            secret.text = MASK
+        if len(wire) < xml.LARGE:
+            return Signed(wire, xml.serialize(envelope))
+        with xml.large(envelope):
+            return Signed(wire, xml.serialize_large(envelope))
+
+    def _blank(self, action: str, to: str) -> bytes:
+        """All that one request has in common with the next."""
         password = _o.Password(self.password, Type=f"{WSS}-username-token-profile-1.0#PasswordText")
         token = _o.UsernameToken(_o.Username(self.username), password)
-        timestamp = _u.Timestamp(_u.Created(_stamp(now)), _u.Expires(_stamp(self.expiry(now))))
+        timestamp, body = _u.Timestamp(_u.Created(), _u.Expires()), _s.Body()
         addressing = [
             _a.Action(action, _MUST_UNDERSTAND),
-            _a.MessageID(message_id.urn),
+            _a.MessageID(),
             _a.ReplyTo(_a.Address(f"{WSA}/role/anonymous")),
             _a.To(to, _MUST_UNDERSTAND),
         ]
@@ -59,37 +85,19 @@ class Signer:
             ValueType=_X509,
         )
         security = _o.Security(timestamp, token, certificate, _MUST_UNDERSTAND)
-        body = _s.Body()
         envelope = _s.Envelope(_s.Header(*addressing, security), body)
-        body.append(content)  # last, since each move walks all of it
 
-        parts = [token, timestamp, body, *addressing]
+        parts, unique = [token, timestamp, body, *addressing], uuid4().hex[:8]  # no content has such an Id
         for number, part in enumerate([*parts, certificate]):
-            part.set(WSU_ID, f"id-{message_id.hex[:8]}-{number}")
-        signature = self._add_signature(security, parts, certificate)
-        wire = xml.serialize_large(envelope)
-        token_digest = xml.child(signature, "SignedInfo/Reference/DigestValue")
-        for secret in (password, token_digest, xml.child(signature, "SignatureValue")):
-            secret.text = MASK
-        if len(wire) < xml.LARGE:
-            return Signed(wire, xml.serialize(envelope))
-        with xml.large(envelope):
-            return Signed(wire, xml.serialize_large(envelope))
-
-    def _add_signature(self, security: xml.Element, parts: list[xml.Element], token: xml.Element) -> xml.Element:
+            part.set(WSU_ID, f"id-{unique}-{number}")
         method, digest = ALGORITHMS[self.algorithm]
-        signature = xmlsec.template.create(security, xmlsec.constants.TransformExclC14N, method)
-        security.append(signature)
-        context = xmlsec.SignatureContext()
-        context.key = self.identity.signing_key
+        security.append(signature := xmlsec.template.create(security, xmlsec.constants.TransformExclC14N, method))
         for part in parts:
-            context.register_id(part, "Id", WSU)
             reference = xmlsec.template.add_reference(signature, digest, uri=f"#{part.get(WSU_ID)}")
             xmlsec.template.add_transform(reference, xmlsec.constants.TransformExclC14N)
-        context.sign(signature)
-        pointer = _o.SecurityTokenReference(_o.Reference(URI=f"#{token.get(WSU_ID)}", ValueType=_X509))
+        pointer = _o.SecurityTokenReference(_o.Reference(URI=f"#{certificate.get(WSU_ID)}", ValueType=_X509))
         signature.append(ElementMaker(namespace=DSIG).KeyInfo(pointer))
-        return signature
+        return xml.serialize(envelope)
 
 
 def _stamp(moment: datetime) -> str:

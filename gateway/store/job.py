@@ -18,7 +18,7 @@ def reason(code: str, text: str, **details: Any) -> Reason:
     return {"code": code, "text": text} | {name: value for name, value in details.items() if value is not None}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class NewJob:
     """The first migration says what each field is for."""
 
@@ -51,7 +51,7 @@ class NewJob:
         return f"{self.system}/{self.lane}"
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class Job(NewJob):
     number: int
     rank: int

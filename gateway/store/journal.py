@@ -1,5 +1,6 @@
 """Every message to and from OKTE, append-only."""
 
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
@@ -12,6 +13,16 @@ from gateway.store import plans
 from gateway.store.database import Session
 
 Kind = Literal["request", "reply", "callback", "feed"]
+
+
+class _Codec(threading.local):
+    """Kept for each thread, since setting one up takes as long as a small message."""
+
+    def __init__(self) -> None:
+        self.packer, self.unpacker = zstandard.ZstdCompressor(), zstandard.ZstdDecompressor()
+
+
+_codec = _Codec()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,14 +45,14 @@ class Message:
     @classmethod
     def of(cls, content: bytes, **details: Any) -> "Message":
         """The content must be masked already."""
-        return cls(size=len(content), body=zstandard.compress(content), **details)
+        return cls(size=len(content), body=_codec.packer.compress(content), **details)
 
     def answered_by(self, content: bytes, **details: Any) -> "Message":
-        packed = zstandard.compress(content)
+        packed = _codec.packer.compress(content)
         return replace(self, id=uuid4(), kind="reply", reply_to=self.id, size=len(content), body=packed, **details)
 
     def content(self) -> bytes:
-        return zstandard.decompress(self.body)
+        return _codec.unpacker.decompress(self.body)
 
     def beginning(self, most_bytes: int) -> bytes:
         return zstandard.ZstdDecompressor().stream_reader(self.body).read(most_bytes)

@@ -139,6 +139,7 @@ async def accept(
     """Creates a job once per Idempotency-Key, and answers with it."""
     key, job = call.request.headers.get("Idempotency-Key"), None
     details: dict[str, Any] = {"submitted_by": call.token.name, "send_at": call.query.send_at}
+    await call.engine.lanes[lane].begin_step()
     async with call.engine.lanes[lane].database.transaction() as tx:
         if key is not None:
             if not re.fullmatch(r"[ -~]{1,255}", key):

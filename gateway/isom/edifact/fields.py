@@ -85,23 +85,28 @@ def _text(segment: xml.Element, name: str) -> str:
     return next(((each.text or "").strip() for each in segment.iterchildren(f"{{*}}{name}")), "")
 
 
+class _Groups:
+    """Each group's children are looked at once, since a listing has hundreds of thousands of them."""
+
+    def __init__(self, root: xml.Element, only: Mapping[Segment, xml.Element]) -> None:
+        self._root, self._only = root, only
+        self._sorted_out: dict[tuple[Segment | None, str, str | None], dict[str | None, list[xml.Element]]] = {}
+
+    def find(self, segment: Segment | None) -> list[xml.Element]:
+        if segment is None or segment in self._only:
+            return [self._only[segment] if segment else self._root]
+        told_by, code = segment.key or (None, None)
+        if (place := (segment.within, segment.name, told_by)) not in self._sorted_out:
+            by_code = self._sorted_out.setdefault(place, {})
+            for outer in self.find(segment.within):
+                for each in outer.iterchildren(f"{{*}}{segment.name}"):
+                    by_code.setdefault(told_by and _text(each, told_by), []).append(each)
+        return self._sorted_out[place].get(code, [])
+
+
 def values(model: type[BaseModel], root: xml.Element, only: Mapping[Segment, xml.Element] | None = None) -> Any:
     """The fields that an element holds, by their names in the API. `only` picks one of a repeated group."""
-    # Each group's children are looked at once, since a listing has hundreds of thousands of them.
-    sorted_out: dict[tuple[Segment | None, str, str | None], dict[str | None, list[xml.Element]]] = {}
-
-    def find(segment: Segment | None) -> list[xml.Element]:
-        if segment is None or (only and segment in only):
-            return [only[segment] if only and segment else root]
-        told_by, code = segment.key or (None, None)
-        if (place := (segment.within, segment.name, told_by)) not in sorted_out:
-            siblings = [each for outer in find(segment.within) for each in outer.iterchildren(f"{{*}}{segment.name}")]
-            by_code = sorted_out.setdefault(place, {})
-            for each in siblings:
-                by_code.setdefault(told_by and _text(each, told_by), []).append(each)
-        return sorted_out[place].get(code, [])
-
-    found = {}
+    found, find = {}, _Groups(root, only or {}).find
     for name, at in _table(model).items():
         texts = list(dict.fromkeys(filter(None, (_text(each, at.element) for each in find(at.segment)))))
         alias = model.model_fields[name].alias or name
