@@ -106,10 +106,11 @@ class Delivery:
             for call, job in held.items():
                 call.request = call.request and replace(call.request, at=job.now)
             await journal.append(tx, *(call.request for call in held if call.request))
-            for job in await jobs.open_requests(tx, [(job, call.id, call.notes) for call, job in held.items()]):
+            await jobs.open_requests(tx, [(job, call.id, call.notes) for call, job in held.items()])
+            for job in held.values() if self._operation.effect != "read" else ():
                 if job.step == "send":
                     await intake.supersede_older(context, job)
-                    await self._operation.sending(context, job)
+                    await self._operation.sending(context, await jobs.lock(tx, job))
             return list(held)
 
     async def _held(self, tx: Session, calls: list[Call]) -> dict[Call, Job]:

@@ -121,7 +121,7 @@ class Operation(Generic[Request, Reply]):
         return False
 
     async def sending(self, context: Context, job: Job) -> None:
-        """An attempt is being journalled."""
+        """An attempt of a write is being journalled."""
 
     async def not_sent(self, context: Context, job: Job) -> None:
         """That attempt is known not to have left."""

@@ -145,12 +145,13 @@ def _severity(job: Job) -> Severity:
     return "warning" if job.state == "partial" else "info"
 
 
-async def open_requests(tx: Session, requests: Sequence[tuple[Job, UUID, dict[str, Any]]]) -> list[Job]:
+async def open_requests(tx: Session, requests: Sequence[tuple[Job, UUID, dict[str, Any]]]) -> None:
     """Notes requests that are about to leave: all attempts, or all questions about one."""
     changes = "open_request = $2, messages = messages || $2::uuid, notes = notes || $3"
     if any(job.step == "send" for job, _, _ in requests):
         changes += ", attempts = attempts + 1, checks = 0, last_attempt = $2, sent_at = clock_timestamp()"
-    return await _update_all(tx, changes, [(job.id, request_id, notes) for job, request_id, notes in requests])
+    arguments = [(job.id, request_id, notes) for job, request_id, notes in requests]
+    await tx.rows_for_each(f"UPDATE jobs SET {changes} WHERE id = $1", arguments)
 
 
 async def add_replies(tx: Session, replies: Sequence[Message]) -> bool:

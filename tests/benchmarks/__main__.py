@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import gc
 import tempfile
 from pathlib import Path
 
@@ -26,6 +27,7 @@ parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; only on re
 chosen = parser.parse_args().parts or PARTS
 if unknown := set(chosen) - (PARTS | ON_REQUEST).keys():
     parser.error(f"there is no part {min(unknown)}")
+gc.freeze()  # or the baseline would pay for collecting all that this process has imported
 with tempfile.TemporaryDirectory(prefix="okte-bench-") as name, EmbeddedPostgres(Path(name)) as server:
     for part in chosen:
         asyncio.run((PARTS | ON_REQUEST)[part](Folder(Path(name) / "sandbox"), server))

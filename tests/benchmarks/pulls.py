@@ -25,8 +25,8 @@ async def rate(folder, server):
             points, before = await stage.set_portfolio(POINTS), cpu_seconds(process)
             ours.append(POINTS / await stage.pull(POINTS))
             cpu.append((cpu_seconds(process) - before) / POINTS * 1000)
-            allowed.append(2.5 * replies.milliseconds(lambda: script.sign(request), 300))
-            allowed[-1] += replies.milliseconds(floor, 300)
+            signing = replies.milliseconds(lambda: script.sign(request), 500)
+            allowed.append(2.5 * signing + replies.milliseconds(floor, 500))
             # The script waits for ISOM's stand-in, so that time is taken off. The gateway's share of it is not.
             before, started = cpu_seconds(stage.isom), time.perf_counter()
             assert all(len(script.download(each, canned.DAY)) == 96 for each in points)
@@ -52,9 +52,9 @@ async def orders(folder, server):
         await stage.gateway()
         idle, busy = [], []
         for _ in range(RUNS):
-            await stage.set_portfolio(2 * POINTS)
-            idle.append([await place(stage) for _ in range(25)])
-            pull, during = asyncio.create_task(stage.pull(2 * POINTS)), []
+            await stage.set_portfolio(POINTS)
+            idle.append([await place(stage) for _ in range(20)])
+            pull, during = asyncio.create_task(stage.pull(POINTS)), []
             while not pull.done():
                 during.append(await place(stage))
             busy.append(during[:-1])

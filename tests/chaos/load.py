@@ -73,7 +73,7 @@ class Load:
 
     async def _write(self, kind, number, day):
         side = self._random.choice(("buy", "sell"))
-        points = [point(number * 10 + each) for each in range(5)]
+        points = [point(number * 10 + each) for each in range(10)]
         values = [{"direction": "consumption", "values": [number] * 96}]
         quarters = series(f"{number / 1000:.3f}", count=len(days.periods(day, 15)))
         request, about = {

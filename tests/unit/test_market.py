@@ -78,3 +78,20 @@ def test_a_verdict_is_never_undone_and_nothing_that_may_have_arrived_is_cancelle
     everything = states.State.__args__
     assert not [new for old in states.VERDICTS for new in everything if states.allowed(old, new, assumed=False)]
     assert not any(states.allowed(old, "cancelled", assumed=False) for old in ("pending", "in_doubt"))
+
+
+@given(st.lists(st.none() | st.from_regex(r"-?[0-9]{1,14}(\.[0-9]{0,20})?(E-?0)?", fullmatch=True), max_size=6))
+@example(["1.500", "0.00000", None, "-20"])
+def test_a_column_is_read_like_its_numbers_and_scaled_without_loss(texts):
+    read = iter(decimals.parse_all([text for text in texts if text]))
+    values = [text and next(read) for text in texts]
+    assert values == [text and decimals.parse(text) for text in texts]
+    scale, wholes = decimals.scaled(values)
+    assert scale == max((decimals.places(value) for value in values if value), default=0)
+    assert [None if whole is None else Decimal(f"{whole}E-{scale}") for whole in wholes] == values
+
+
+@pytest.mark.parametrize("text", ["NaN", "1_0", "1 2", "", "1e99", "\u0661", "1" * 16])
+def test_one_wrong_number_spoils_its_column(text):
+    with pytest.raises(Unreadable, match="not a decimal"):
+        decimals.parse_all(["1.5", text, "2"])

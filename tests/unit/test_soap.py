@@ -6,15 +6,16 @@ from datetime import UTC, datetime, timedelta
 from uuid import uuid4
 
 import pytest
+import xmlsec
 from cryptography import x509
 from lxml import etree
 
 from gateway.market.errors import Unreadable
 from gateway.sandbox import security
 from gateway.sandbox.wire import SoapFault
-from gateway.soap import failures, masking, replies, xml
+from gateway.soap import failures, masking, replies, verifying, xml
 from gateway.soap.keys import Identity, verifying_key
-from gateway.soap.namespaces import WSU_ID
+from gateway.soap.namespaces import WSU, WSU_ID
 from gateway.soap.signing import Signer
 from gateway.soap.transport import Response
 from gateway.soap.verifying import Untrusted, verify
@@ -64,6 +65,33 @@ def test_a_signed_body_that_was_moved_aside_does_not_count(keys, reply, keep_id)
     etree.SubElement(envelope.find("{*}Header"), "Aside").append(real)
     envelope.append(forged)
     with pytest.raises(Untrusted, match="same Id" if keep_id else "does not cover its Body"):
+        check(keys, etree.tostring(envelope))
+
+
+def test_a_signature_in_a_form_that_only_xmlsec_knows_counts_too(keys, reply):
+    envelope = etree.fromstring(reply)
+    xmlsec.template.transform_add_c14n_inclusive_namespaces(envelope.find(".//{*}Transform"), ["a", "o"])
+    context, pair = xmlsec.SignatureContext(), keys.pairs["okte"]
+    context.key = Identity(pair.certificate, pair.key).signing_key
+    for part in envelope.xpath("//*[@u:Id]", namespaces={"u": WSU}):
+        context.register_id(part, "Id", WSU)
+    context.sign(envelope.find(".//{*}Signature"))
+    assert envelope.findtext(".//{*}DigestValue").encode() not in reply
+    signed = etree.tostring(envelope)
+    assert xml.text(check(keys, signed), "V") == "100"
+    with pytest.raises(Untrusted, match="changed on the way"):
+        check(keys, signed.replace(b">100<", b">101<"))
+
+
+@pytest.mark.parametrize("where", ["in place", "in a second SignedInfo"])
+def test_a_changed_body_with_its_new_digest_does_not_count(keys, reply, where):
+    envelope = etree.fromstring(reply.replace(b">100<", b">1<"))
+    info = envelope.find(".//{*}SignedInfo")
+    if where != "in place":
+        info.addnext(info := copy.deepcopy(info))
+    body = etree.tostring(envelope.find("{*}Body"), method="c14n", exclusive=True)
+    info.find(".//{*}DigestValue").text = base64.b64encode(hashlib.sha1(body).digest())
+    with pytest.raises(Untrusted, match=r"changed on the way|more than one SignedInfo"):
         check(keys, etree.tostring(envelope))
 
 
@@ -147,7 +175,9 @@ def test_a_password_is_masked_however_it_is_written(message):
 
 
 @pytest.mark.reference
-def test_a_reply_signed_by_wcf_verifies_and_fails_with_one_byte_changed():
+@pytest.mark.parametrize("switched_off", ["_verifies", "_plainly_signed"])
+def test_a_reply_signed_by_wcf_verifies_either_way_and_fails_with_one_byte_changed(monkeypatch, switched_off):
+    monkeypatch.setattr(verifying, switched_off, lambda *_: False)
     data = (REFERENCE / "wcf/signed-reply.xml").read_bytes()
     der = base64.b64decode(xml.text(xml.parse(data), "Header/Security/BinarySecurityToken"))
     known = [verifying_key(x509.load_der_x509_certificate(der))]
