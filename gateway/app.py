@@ -105,10 +105,13 @@ async def _engine(stack: AsyncExitStack, settings: Settings, links: Links, url: 
         engine.lanes[lane] = lanes.Resources(lane, await Database.open(url, size), precedence)
         stack.push_async_callback(engine.lanes[lane].close)
     _in_background(stack, engine.signals.listen())
-    async with engine.lanes["normal"].database.transaction() as tx:
-        await gates.update_deadlines(tx, settings)
-        for account, login in links.logins.items():
-            await accounts.try_credentials(tx, account, login.fingerprint)
+    try:
+        async with engine.lanes["normal"].database.transaction() as tx:
+            await gates.update_deadlines(tx, settings)
+            for account, login in links.logins.items():
+                await accounts.try_credentials(tx, account, login.fingerprint)
+    except UNAVAILABLE as error:
+        raise schema.DatabaseProblem(f"The database became unavailable during the start: {error}") from None
     return engine
 
 

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, NoReturn, TextIO
 
-import asyncpg
 import structlog
 import typer
 
@@ -39,8 +38,6 @@ def explained() -> Iterator[None]:
         fail("\n".join(map(str, error.faults)), WRONG_USAGE)
     except DatabaseProblem as error:
         fail(str(error), WRONG_USAGE if isinstance(error, WrongDatabase) else FAILED)
-    except (asyncpg.PostgresConnectionError, asyncpg.OperatorInterventionError, asyncpg.InterfaceError) as error:
-        fail(f"The connection to the database was lost: {error}")
 
 
 def start_logging(stream: TextIO | None = None) -> None:

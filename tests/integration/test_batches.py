@@ -41,7 +41,9 @@ async def test_a_bad_reply_a_strangers_values_and_a_fault_of_ours_each_spoil_one
     items = METER.items
 
     def spoilt(reply):
-        (series,) = (found := items(reply))[0].series
+        if not (found := items(reply)):
+            return found
+        (series,) = found[0].series
         if series.point == poison:
             raise ZeroDivisionError
         return [Values([replace(series, point=POINTS[0])], [])] if series.point == mixed_up else found
