@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from datetime import timedelta
@@ -27,6 +27,7 @@ log = structlog.get_logger()
 # Within a batch, in seconds: how long replies wait for a slow one, and requests for a connection.
 _LONGEST_GATHERING = 1
 _LONGEST_QUEUEING = 5
+_HELD_BACK = failures.NotSent("held_back", "It was not sent, because the calls before it were refused or slow.")
 
 
 class Delivery:
@@ -35,8 +36,15 @@ class Delivery:
     The process may die between any two lines: the journal says how far it came.
     """
 
-    def __init__(self, engine: Engine, claimed: Sequence[Job], connections: asyncio.Semaphore) -> None:
-        self._engine, self._claimed, self._connections = engine, claimed, connections
+    def __init__(
+        self,
+        engine: Engine,
+        claimed: Sequence[Job],
+        connections: asyncio.Semaphore,
+        release: Callable[[Sequence[Job]], None],
+    ) -> None:
+        """`release` is told of the jobs that are done with, while others of the batch may still wait."""
+        self._engine, self._claimed, self._connections, self._release = engine, claimed, connections, release
         first = claimed[0]
         self._operation, self._lane = engine.operations[first.kind], engine.lanes[first.lane]
         self._account = accounts.Account(first.system, first.participant or "")
@@ -47,6 +55,7 @@ class Delivery:
         job = self._claimed[0]
         if job.open_request:
             call = await self._journalled(job, job.open_request)
+            await self._lane.in_thread(call.read)
             call.answer = call.answer if call.reply else outcomes.INTERRUPTED
             await self._conclude([call])
         elif job.state == "in_doubt" and (late := await self._late_reply(job)):
@@ -132,34 +141,45 @@ class Delivery:
         await call.post(call.request.at + timedelta(seconds=time.time() - began))
 
     async def _send_batch(self, calls: list[Call], began: float, refusals: int) -> None:
+        errors: list[Exception] = []
+
+        async def receive(some: list[Call]) -> None:
+            try:
+                await self._receive(some)
+                self._release([call.job for call in some])
+            except Exception as error:  # raised at the end, so that the replies under way are still journalled
+                errors.append(error)
+
         async def send(call: Call) -> list[Call]:
             async with self._connections:
                 await self._lane.begin_step()
-                if self._door.refusals != refusals or time.time() - began > _LONGEST_QUEUEING:
-                    call.answer = failures.NotSent("held_back", "The calls before it were refused or slow.")
+                refused = self._door.refusals != refusals or not self._door.is_open()
+                if refused or time.time() - began > _LONGEST_QUEUEING:
+                    call.answer = _HELD_BACK
                     return [call]
                 await self._post(call, began)
                 if call.looks_signed:
                     return [call]
-                await self._receive([call])  # before the next one goes, since the password may have been refused
+                await receive([call])  # before the next one goes, since the password may have been refused
                 return []
 
         waiting = tasks = {asyncio.create_task(send(call)) for call in calls}
         try:
             while waiting:
                 done, waiting = await asyncio.wait(waiting, timeout=_LONGEST_GATHERING)
-                await self._receive([call for task in done for call in task.result()])
+                await receive([call for task in done for call in task.result()])
         finally:
             for task in tasks:
                 task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+        if errors:
+            raise errors[0]
 
     async def _receive(self, calls: list[Call]) -> None:
         if answered := [call for call in calls if call.response]:
             await self._lane.each_in_thread(Call.pack_reply, answered)
             await self._journal_replies([call.reply for call in answered if call.reply])
             await self._lane.each_in_thread(Call.read, answered)
-        for call in (call for call in calls if call.failed):
+        for call in (call for call in calls if call.failed and call.answer is not _HELD_BACK):
             self._engine.calls.errors.labels(call.operation.system, call.operation.kind, call.answer.code).inc()
         await self._conclude(calls)
 
@@ -190,7 +210,6 @@ class Delivery:
             call.reply = await journal.reply_to(db, request_id, job.messages)
         if call.request is None:
             raise LookupError(f"request {request_id} is no longer in the journal")
-        await self._lane.in_thread(call.read)
         return call
 
     async def _late_reply(self, job: Job) -> Call | None:
@@ -198,6 +217,11 @@ class Delivery:
         if not job.last_attempt or job.notes.get("answered") == str(job.last_attempt):
             return None
         call = await self._journalled(job, job.last_attempt)
+        try:
+            await self._lane.in_thread(call.read)
+        except Exception:  # a reader's fault must not stand in the way of asking OKTE
+            log.exception("the reply cannot be read")
+            return None
         return call if call.reply and not call.failed else None
 
     async def _conclude(self, calls: list[Call]) -> None:
@@ -222,7 +246,7 @@ class Delivery:
                 await self._conclude([call])
 
     async def _apply(self, context: Context, held: dict[Call, Job]) -> None:
-        replies = [(job, call.answer) for call, job in held.items() if call.id == job.last_attempt]
+        replies = [(_up_to_reply(job, call), call.answer) for call, job in held.items() if call.id == job.last_attempt]
         applied = zip(replies, await self._operation.apply_all(context, replies) if replies else [], strict=True)
         moves = [(job, outcomes.of_reply(context, job, outcome)) for (job, _), outcome in applied]
         for call, job in held.items():
@@ -235,7 +259,8 @@ class Delivery:
         tx, failure = context.db, call.answer
         if isinstance(failure, failures.SecurityRefused) and call.has_expired:
             failure = failures.Busy(failure.code, "The request may have expired on its way, and is signed afresh.")
-        log.warning("call failed", code=failure.code, cause=str(failure), job=str(job.id), message=str(call.id))
+        if failure is not _HELD_BACK:
+            log.warning("call failed", code=failure.code, cause=str(failure), job=str(job.id), message=str(call.id))
         attempt = call.id == job.last_attempt if call.request else job.step == "send"
         if attempt and isinstance(failure, failures.NotSent):
             await self._operation.not_sent(context, job)
@@ -256,3 +281,10 @@ class Delivery:
                 return
             await accounts.try_credentials(tx, self._account, current)  # reloaded meanwhile: the new ones are untried
         await accounts.return_probe(tx, self._account, call.id)
+
+
+def _up_to_reply(job: Job, call: Call) -> Job:
+    """Operations take the last message for the reply, and a worker that woke late may have added an older one."""
+    if call.reply is None or job.messages[-1] == call.reply.id:
+        return job
+    return replace(job, messages=job.messages[: job.messages.index(call.reply.id) + 1])

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Iterator, Sequence
+from uuid import UUID
 
 import structlog
 
@@ -30,6 +31,7 @@ class Worker:
             self._slots, self._rate = settings.concurrency, settings.rate_limit
         self._connections, self._pace = asyncio.Semaphore(self._slots), batching.Pace()
         self._running: dict[asyncio.Task[None], Sequence[Job]] = {}
+        self._held: dict[UUID | None, Job] = {}  # by lease
         self._stopping = False
 
     async def run(self) -> None:
@@ -58,7 +60,7 @@ class Worker:
     async def _claim(self) -> float:
         """Returns how long to wait before looking again."""
         size = self._pace.batch_size()
-        free = self._slots + size * batching.UNDER_WAY - len(self._held())
+        free = self._slots + size * batching.UNDER_WAY - len(self._held)
         if free < max(size, 1):
             return _LONGEST_NAP
         async with self._database.session() as db:
@@ -69,6 +71,7 @@ class Worker:
         most = min(free, max(size, self._slots), int(self._rate / 20) + 1 if self._rate else free)
         async with self._database.transaction() as tx:
             claimed = await claims.claim(tx, self._share, most)
+        self._held |= {job.lease: job for job in claimed}
         for batch in batching.batches(self._engine, claimed):
             task = asyncio.create_task(self._work(batch))
             self._running[task] = batch
@@ -77,12 +80,12 @@ class Worker:
             await asyncio.sleep(len(claimed) / self._rate - (asyncio.get_running_loop().time() - started))
         return 0 if claimed else 0.02  # another gateway has it or its key just now
 
-    def _held(self) -> list[Job]:
-        return [job for batch in self._running.values() for job in batch]
-
     def _done(self, task: asyncio.Task[None]) -> None:
-        for job in self._running.pop(task):
-            if batching.is_plain_read(self._engine, job):
+        self._release(self._running.pop(task))
+
+    def _release(self, done: Sequence[Job]) -> None:
+        for job in done:
+            if self._held.pop(job.lease, None) and batching.is_plain_read(self._engine, job):
                 self._pace.note()
         self._engine.signals.fire(self._topic)
 
@@ -90,7 +93,7 @@ class Worker:
         if task := self._tasks.get(batch[0].kind):
             await task(self._engine, batch[0])
         else:
-            await Delivery(self._engine, batch, self._connections).step()
+            await Delivery(self._engine, batch, self._connections, self._release).step()
 
     async def _work(self, batch: Sequence[Job]) -> None:
         about = batch[0].log_context() if len(batch) == 1 else {"participant": batch[0].participant}
@@ -117,7 +120,7 @@ class Worker:
             try:
                 if self._running:
                     async with self._database.session() as db:
-                        await claims.renew(db, self._held())
+                        await claims.renew(db, list(self._held.values()))
             except UNAVAILABLE as error:
                 log.warning("cannot renew leases", error=repr(error))
 

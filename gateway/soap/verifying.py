@@ -41,7 +41,10 @@ def verify(envelope: xml.Element, keys: Sequence[xmlsec.Key], *, relates_to: str
     for part in (body, timestamp, relation):
         if part not in signed:
             raise Untrusted(f"its signature does not cover its {xml.name(part)}")
-    plainly = _plainly_signed(signature, info, keys) and all(map(_plainly_digested, signed, references))
+    try:
+        plainly = _plainly_signed(signature, info, keys) and all(map(_plainly_digested, signed, references))
+    except etree.C14NError:
+        plainly = False
     if not plainly and not any(_verifies(signature, signed, key) for key in keys):
         raise Untrusted(
             "it was changed on the way, or its signer is not in signing_certificates. "

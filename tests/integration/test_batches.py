@@ -2,11 +2,16 @@
 
 import asyncio
 from dataclasses import replace
+from uuid import uuid4
 
+from gateway.isom.values import mscons, records
 from gateway.isom.values.downloads import METER
 from gateway.isom.values.models import Values
+from gateway.soap import xml
+from gateway.store.database import Database
 from tests.chaos.load import point
 from tests.isom import MAY
+from tests.mscons import document, line, quantity
 from tests.world import until
 
 POINTS = [point(number) for number in range(60)]
@@ -60,13 +65,27 @@ async def test_a_bad_reply_a_strangers_values_and_a_fault_of_ours_each_spoil_one
     assert await stored(world) == set(POINTS) - {unreadable, mixed_up, poison}
 
 
-async def test_a_call_that_hangs_holds_up_no_other(idle):
+async def test_calls_that_hang_hold_up_no_other(idle):
     await idle.start(systems__isom__request_timeout=3600)
-    idle.trouble("slow", containing=POINTS[30], seconds=3600)
+    for each in (hanging := POINTS[10:40:10]):
+        idle.trouble("slow", containing=each, seconds=3600)
     await idle.submit(*PULL)
 
     async def the_others():
-        return await stored(idle) == set(POINTS) - {POINTS[30]}
+        return await stored(idle) == set(POINTS) - set(hanging)
 
     await until(the_others)
-    await idle.sandbox._runner.cleanup()  # or the gateway would wait for that call before it stops
+    await idle.sandbox._runner.cleanup()  # or the gateway would wait for those calls before it stops
+
+
+async def test_a_reading_that_okte_has_split_is_whole_when_both_parts_come_in_one_batch(database):
+    def reading(value, first, last):
+        register = line([quantity(value, f"2026{first}0000", f"2026{last}2359")], "CINNY_ODBER_24", "KWH", Z03="OTH")
+        return mscons.read(xml.parse(document(register))).series
+
+    pool = await Database.open(database, 1)
+    async with pool.transaction() as tx:
+        await records.store(tx, "main", {uuid4(): reading(30, "0101", "0228")})
+        await records.store(tx, "main", {uuid4(): reading(10, "0101", "0131"), uuid4(): reading(20, "0201", "0228")})
+        assert await tx.value("SELECT array_agg(value ORDER BY day) FROM meter_values") == [10, 20]
+    pool.close()

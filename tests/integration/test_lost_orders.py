@@ -2,6 +2,7 @@
 
 import pytest
 
+from gateway.isot import orders
 from tests.world import DAY, order, path_of, soon, until
 
 SELL, ORDERS = f"/v1/orders/{DAY}/sell", f"/v1/orders/{DAY}"
@@ -211,3 +212,9 @@ async def test_xml_in_doubt_waits_for_a_person(world):
     assert "not in the portal" in resolved["history"][-1]["note"]
     await world.call("POST", f"/v1/jobs/{job['id']}/retry")
     assert ((await world.ended(job))["state"], world.held_quantity()) == ("succeeded", "10.0")
+
+
+async def test_a_reply_that_breaks_our_reader_does_not_stop_the_order_from_being_read_back(world, monkeypatch):
+    monkeypatch.setitem(vars(orders.UPLOAD), "read", lambda _: 1 / 0)
+    job = await world.finish("PUT", SELL, order())
+    assert (job["state"], job["reasons"][0]["code"], len(world.received("Upload"))) == ("succeeded", "reconciled", 1)

@@ -95,6 +95,11 @@ def test_a_changed_body_with_its_new_digest_does_not_count(keys, reply, where):
         check(keys, etree.tostring(envelope))
 
 
+def test_a_reply_that_has_no_canonical_form_does_not_count(keys, reply):
+    with pytest.raises(Untrusted, match="changed on the way"):
+        check(keys, reply.replace(b"<R>", b'<R xmlns:x="relative">'))
+
+
 def test_a_comment_cannot_cut_a_signed_number_short(keys, reply):
     assert xml.text(check(keys, reply.replace(b">100<", b">1<!-- -->00<")), "V") == "100"
 

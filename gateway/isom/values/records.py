@@ -99,6 +99,9 @@ async def store(tx: Session, participant: str, arrivals: Mapping[UUID | None, Se
     incoming = [(message_id, each) for message_id, series in arrivals.items() for each in series]
     shares = sorted({zlib.crc32(each.point.encode()) % _LOCKS for _, each in incoming})
     await tx.lock(*(f"values {participant} {share}" for share in shares))
+    if len(arrivals) > 1 and any(each.minutes > 60 for _, each in incoming):
+        # A reading can withdraw others, so each reply must find what the one before it has left.
+        return sum([await store(tx, participant, dict([each])) for each in arrivals.items()], Counter())
     for message_id, series in arrivals.items():
         if message_id:  # only OKTE's reply says what it holds now
             incoming += [(message_id, each) for each in await _withdrawn(tx, participant, series)]
