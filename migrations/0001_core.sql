@@ -83,7 +83,7 @@ CREATE TABLE messages (
     status      smallint,
     headers     jsonb,
     size        integer NOT NULL,
-    body        bytea NOT NULL                   -- zstd
+    body        bytea NOT NULL                   -- zstd; if bulk, with gateway/store/bulk.dictionary
 ) PARTITION BY LIST (bulk);
 ALTER TABLE messages ALTER body SET STORAGE EXTERNAL;
 

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from datetime import timedelta
 from itertools import islice
-from typing import Any
 
 from gateway.engine.core import Engine
 from gateway.store import jobs, states
@@ -25,9 +24,8 @@ async def enqueue(tx: Session, parent: NewJob, children: Iterable[NewJob]) -> Jo
     job = await jobs.insert(tx, replace(parent, quiet=True, step="check", notes=notes))
     if job is None:
         return None
-    shared: dict[str, Any] = {"parent_id": job.id, "send_at": job.send_at, "submitted_by": job.submitted_by}
     while batch:
-        await jobs.insert_children(tx, [replace(child, **shared) for child in batch])
+        await jobs.insert_children(tx, job, batch)
         for topic in {child.topic for child in batch}:
             tx.wake(topic)
         count, batch = count + len(batch), list(islice(children, _BATCH))
@@ -52,7 +50,8 @@ async def follow(engine: Engine, claimed: Job) -> None:
             left = (result["total"] - ended) / pace["rate"] if pace["rate"] else None
             finish = job.now + timedelta(seconds=left) if left is not None and left < 10**8 else None
             progress = result | {"estimated_finish": finish}
-            outcome = Outcome("running", reasons, progress, after=min(max(age / 20, 0.1), 10), notes={"pace": pace})
+            after = max(min(age / 20, 10, left or 10), 0.1)
+            outcome = Outcome("running", reasons, progress, after=after, notes={"pace": pace})
         else:
             some = result["done"] or "partial" in counts
             state: states.State = "succeeded" if not result["failed"] else "partial" if some else "failed"

@@ -1,13 +1,13 @@
 """Connections, and transactions that write their events last."""
 
 import asyncio
-import json
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 from datetime import datetime
 from typing import Any, Literal
 
 import asyncpg
+from pydantic_core import from_json
 
 from gateway.market import jsontext
 
@@ -194,7 +194,7 @@ class Turn:
 
 async def _use_json(connection: Any) -> None:
     for name in ("json", "jsonb"):
-        await connection.set_type_codec(name, schema="pg_catalog", encoder=jsontext.dumps, decoder=json.loads)
+        await connection.set_type_codec(name, schema="pg_catalog", encoder=jsontext.dumps, decoder=from_json)
 
 
 async def _no_reset(connection: Any) -> None:

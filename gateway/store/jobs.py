@@ -67,8 +67,10 @@ async def insert(tx: Session, new: NewJob) -> Job | None:
     return job
 
 
-async def insert_children(tx: Session, children: Iterable[NewJob]) -> None:
-    await tx.connection.executemany(_INSERT, ([getattr(new, name) for name in NEW_COLUMNS] for new in children))
+async def insert_children(tx: Session, parent: Job, children: Iterable[NewJob]) -> None:
+    shared = {"parent_id": parent.id, "send_at": parent.send_at, "submitted_by": parent.submitted_by}
+    rows = [[shared[name] if name in shared else getattr(new, name) for name in NEW_COLUMNS] for new in children]
+    await tx.rows_for_each(_INSERT, rows)
 
 
 async def get(db: Session, id: UUID) -> Job | None:

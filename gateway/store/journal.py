@@ -4,6 +4,7 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
+from pathlib import Path
 from typing import Any, Literal
 from uuid import UUID, uuid4
 
@@ -15,14 +16,20 @@ from gateway.store.database import Session
 Kind = Literal["request", "reply", "callback", "feed"]
 
 
+# The fixed text of a pull's request and reply. Stored bulk messages cannot be read without it: never change it.
+BULK_DICTIONARY = Path(__file__).with_name("bulk.dictionary").read_bytes()
+
+
 class _Codec(threading.local):
     """Kept for each thread, since setting one up takes as long as a small message."""
 
-    def __init__(self) -> None:
-        self.packer, self.unpacker = zstandard.ZstdCompressor(), zstandard.ZstdDecompressor()
+    def __init__(self, dictionary: bytes | None) -> None:
+        known = zstandard.ZstdCompressionDict(dictionary, zstandard.DICT_TYPE_RAWCONTENT) if dictionary else None
+        self.packer = zstandard.ZstdCompressor(dict_data=known)
+        self.unpacker = zstandard.ZstdDecompressor(dict_data=known)
 
 
-_codec = _Codec()
+_CODECS = {True: _Codec(BULK_DICTIONARY), False: _Codec(None)}  # by `bulk`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,19 +50,19 @@ class Message:
     body: bytes = field(repr=False)  # compressed
 
     @classmethod
-    def of(cls, content: bytes, **details: Any) -> "Message":
+    def of(cls, content: bytes, *, bulk: bool = False, **details: Any) -> "Message":
         """The content must be masked already."""
-        return cls(size=len(content), body=_codec.packer.compress(content), **details)
+        return cls(size=len(content), body=_CODECS[bulk].packer.compress(content), bulk=bulk, **details)
 
     def answered_by(self, content: bytes, **details: Any) -> "Message":
-        packed = _codec.packer.compress(content)
+        packed = _CODECS[self.bulk].packer.compress(content)
         return replace(self, id=uuid4(), kind="reply", reply_to=self.id, size=len(content), body=packed, **details)
 
     def content(self) -> bytes:
-        return _codec.unpacker.decompress(self.body)
+        return _CODECS[self.bulk].unpacker.decompress(self.body)
 
     def beginning(self, most_bytes: int) -> bytes:
-        return zstandard.ZstdDecompressor().stream_reader(self.body).read(most_bytes)
+        return _CODECS[self.bulk].unpacker.stream_reader(self.body).read(most_bytes)
 
 
 _COLUMNS = [each.name for each in fields(Message)]

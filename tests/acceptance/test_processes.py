@@ -3,8 +3,7 @@
 import asyncio
 import signal
 
-import zstandard
-
+from tests.chaos.checker import unpack
 from tests.world import DAY, PATIENCE, POINT, order, path_of, series, until
 
 SELL, SCHEDULE = f"/v1/orders/{DAY}/sell", f"/v1/schedules/{DAY}"
@@ -109,7 +108,7 @@ async def test_no_secret_reaches_the_log_the_database_or_an_error(idle):
     process.terminate()
     await process.wait()
 
-    journal = [zstandard.decompress(row["body"]).decode() for row in await idle.sql("SELECT body FROM messages")]
+    journal = [unpack(row["body"]).decode() for row in await idle.sql("SELECT body FROM messages")]
     tables = await idle.sql("SELECT tablename FROM pg_tables WHERE schemaname = 'public'")
     rows = [row[0] for table in tables for row in await idle.sql(f"SELECT t::text FROM {table[0]} t")]
     everything = "\n".join([idle.log.read_text(), *journal, *rows, *(each.body.decode() for each in idle.answers)])

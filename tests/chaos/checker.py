@@ -8,12 +8,19 @@ import json
 import re
 from collections import Counter, defaultdict
 from decimal import Decimal
+from pathlib import Path
 
 import asyncpg
 import zstandard
 
 _WRITES = {("Orders", "Upload"), ("SubjectOfSettlementScheduling", "Schedule")}
 _SECRETS = re.compile(rb"(<[\w:]*(?:Password|DigestValue|SignatureValue)\b[^>]*>)[^<]*")
+
+
+def unpack(body):
+    known = (Path(__file__).parents[2] / "gateway/store/bulk.dictionary").read_bytes()
+    dictionary = zstandard.ZstdCompressionDict(known, zstandard.DICT_TYPE_RAWCONTENT)
+    return zstandard.ZstdDecompressor(dictionary).decompress(body)
 
 
 async def read_tables(url):
@@ -33,7 +40,7 @@ async def read_tables(url):
     finally:
         await connection.close()
     for message in ours["messages"]:
-        message["body"] = zstandard.decompress(message["body"])
+        message["body"] = unpack(message["body"])
     return ours
 
 

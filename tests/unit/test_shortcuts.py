@@ -3,6 +3,7 @@
 import time
 from dataclasses import replace
 from datetime import UTC, datetime
+from hashlib import sha256
 from uuid import uuid4
 
 import pytest
@@ -15,6 +16,7 @@ from gateway.market import jsontext
 from gateway.openapi import examples
 from gateway.soap import xml
 from gateway.soap.contract import ContractError
+from gateway.store.journal import BULK_DICTIONARY
 from tests.world import MAIN
 
 CONTRACTS = isom.SYSTEM.contracts(None)
@@ -44,3 +46,7 @@ def test_a_stream_of_orders_stops_bulk_work_for_half_the_time_at_most(monkeypatc
     assert 25_000 < stopped < 32_000
     now += 0.05
     assert not precedence.seconds_left()
+
+
+def test_the_dictionary_that_stored_bulk_messages_need_has_not_changed():
+    assert sha256(BULK_DICTIONARY).hexdigest() == "85e1d72c2eb12ab09b91eab6ed6f6f78e00a4c9b200229424626d305db1a4193"

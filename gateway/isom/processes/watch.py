@@ -1,6 +1,7 @@
 """One job per day watches that day's page of the feed, until it has read it after the day's end."""
 
 from datetime import date, time
+from typing import Any
 
 import structlog
 
@@ -49,7 +50,13 @@ async def look(engine: Engine, claimed: Job) -> None:
     async with engine.holding(claimed) as (tx, job):
         first_look = await records.note_look(tx)
         if news := await records.unseen(tx, entries):
-            about = {"kind": "feed", "system": "isom", "service": "ProcessResults", "method": "GET", "status": 200}
+            about: dict[str, Any] = {
+                "kind": "feed",
+                "system": "isom",
+                "service": "ProcessResults",
+                "method": "GET",
+                "status": 200,
+            }
             await journal.append(tx, journal.Message.of(response.body, at=response.at, job_id=job.id, **about))
         for entry in news:
             await records.add(tx, entry)
