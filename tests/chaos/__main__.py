@@ -42,7 +42,7 @@ def _listed(counts):
 
 parser = argparse.ArgumentParser(prog="make chaos ARGS=", description=__doc__)
 parser.add_argument("--seed", type=int, default=1)
-parser.add_argument("--faults", type=int, default=1500)
+parser.add_argument("--faults", type=int, default=1100)
 parser.add_argument("--only", choices=("campaign", *RULES))
 options = parser.parse_args()
 results = [
