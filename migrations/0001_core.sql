@@ -67,6 +67,7 @@ CREATE INDEX jobs_by_reference ON jobs (reference) WHERE reference IS NOT NULL;
 CREATE INDEX jobs_by_parent ON jobs (parent_id, state, number) WHERE parent_id IS NOT NULL;
 CREATE UNIQUE INDEX jobs_listed ON jobs (number) WHERE parent_id IS NULL;
 CREATE INDEX jobs_open ON jobs (deadline) WHERE ended_at IS NULL AND parent_id IS NULL;
+CREATE INDEX jobs_pending ON jobs (verdict_by) WHERE state = 'pending';  -- also children, which jobs_open leaves out
 
 CREATE TABLE messages (
     id          uuid NOT NULL,                   -- a request's is its WS-Addressing MessageID

@@ -36,6 +36,5 @@ CREATE TABLE iszo_settlements (
 
 -- Warnings about something that no job stands for, so that each is raised once.
 CREATE TABLE raised_warnings (
-    name text PRIMARY KEY,
-    at   timestamptz NOT NULL DEFAULT clock_timestamp()
+    name text PRIMARY KEY
 );

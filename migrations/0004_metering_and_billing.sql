@@ -1,17 +1,3 @@
--- Production, aggregates, losses and load profiles are series like meter values, and share their table.
-ALTER TABLE isom_values
-    ADD family     text COLLATE "C" NOT NULL DEFAULT 'meter',
-    ADD variant    jsonb NOT NULL DEFAULT '{}',  -- what else tells series apart: grid, class, fuel and the like
-    ADD settlement smallint NOT NULL DEFAULT 0,  -- of an aggregate: 1 daily to 5 final. Outranks the version
-    ADD source     text,                         -- of a reading: who took it
-    ADD number     bigint GENERATED ALWAYS AS IDENTITY,  -- the order of changed_after
-    DROP CONSTRAINT isom_values_pkey,
-    ADD PRIMARY KEY (participant, family, point, day, product, variant, settlement, version, revision);
--- The condition always holds, and only a query that states it can use the index. Otherwise stale statistics
--- make it look as good as the primary key, and the look-up of one point reads the whole day.
-CREATE INDEX isom_values_by_day ON isom_values (participant, family, day) WHERE revision >= 0;
-CREATE INDEX isom_values_by_number ON isom_values (number);
-
 -- One row per point and span of days in which it is ours.
 CREATE TABLE isom_points (
     participant text,
@@ -57,7 +43,6 @@ CREATE TABLE isom_invoices (
     last        date NOT NULL,
     point       text,
     invoice     jsonb NOT NULL,                  -- with its lines; decimals are strings
-    stored_at   timestamptz NOT NULL DEFAULT clock_timestamp(),
     PRIMARY KEY (participant, kind, id)
 );
 CREATE INDEX isom_invoices_by_period ON isom_invoices (participant, last, first);
@@ -74,9 +59,6 @@ CREATE TABLE isom_group_changes (
     answer      text,
     PRIMARY KEY (participant, id)
 );
-
--- The uploads of a file are children, which jobs_open leaves out.
-CREATE INDEX jobs_pending ON jobs (verdict_by) WHERE state = 'pending';
 
 -- Views for BI tools. docs/metering.md describes them.
 CREATE VIEW series_values AS

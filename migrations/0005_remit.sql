@@ -17,6 +17,7 @@ CREATE TABLE rrm_reports (
     kind         text,
     job_id       uuid,                           -- null unless the gateway filed it
     digest       text,                           -- of its content; outlives the job, and still stops a repeat
+    likeness     text,                           -- of its identifiers, once a search has downloaded it
     filed_from   timestamptz,                    -- OKTE's list gives no times, only that it lies in the range asked
     filed_until  timestamptz,
     filed        text,                           -- checksum of the document that we were given

@@ -8,6 +8,3 @@ CREATE TABLE restored_accounts (
     resumed_at  timestamptz,                     -- until then its writes are held
     PRIMARY KEY (system, participant)
 );
-
-ALTER TABLE iszo_schedules ALTER job_id DROP NOT NULL;  -- null: a version from the gap, whose values are not known
-ALTER TABLE rrm_reports ADD likeness text;              -- of its identifiers, once a search has downloaded it
