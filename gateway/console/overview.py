@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from gateway.console.pages import Page
 from gateway.console.rendering import job_name, link
 from gateway.market import days
-from gateway.store import jobs, restores
+from gateway.store import job_lists, restores
 from gateway.store.job import Job
 from gateway.web import status_routes
 from gateway.web.calls import Call, Query
@@ -60,8 +60,8 @@ def _of_day(glance: dict[str, Any]) -> Iterator[Concern]:
 async def overview(call: Call[Query]) -> dict[str, Any]:
     status = await status_routes.status(call)
     async with call.session() as db:
-        stuck = await jobs.waiting_for_a_person(db, call.reach, _MOST_JOBS + 1)
-        recent = await jobs.lately_ended(db, call.reach, list(_GONE_WRONG), _MOST_JOBS + 1)
+        stuck = await job_lists.waiting_for_a_person(db, call.reach, _MOST_JOBS + 1)
+        recent = await job_lists.lately_ended(db, call.reach, list(_GONE_WRONG), _MOST_JOBS + 1)
     troubled = stuck + recent
     concerns = [
         Concern(each["participant"], f"Calls to {each['system'].upper()} are paused. {each['reason']}")

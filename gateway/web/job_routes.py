@@ -11,7 +11,7 @@ from gateway.config.models import Scope
 from gateway.engine import commands
 from gateway.market.errors import Conflict
 from gateway.market.types import Model, validated
-from gateway.store import jobs, journal
+from gateway.store import job_lists, jobs, journal
 from gateway.store.database import Session
 from gateway.store.job import Job
 from gateway.store.states import State
@@ -69,7 +69,7 @@ async def list_jobs(call: Call[JobFilter]) -> Any:
 async def page_of_jobs(call: Call[JobFilter], view: Callable[[Job], Any]) -> dict[str, Any]:
     asked = call.query
     async with call.transaction() as db:
-        found = await jobs.listing(
+        found = await job_lists.listing(
             db,
             call.reach,
             state=asked.state,
@@ -96,7 +96,7 @@ async def export(call: Call[Query]) -> web.Response:
     call.held.enter_context(call.one_of(crowding.EXPORTS))
     async with call.transaction() as db:
         job = await visible_job(call, db, call.id)
-        calls = await jobs.listing(
+        calls = await job_lists.listing(
             db, call.reach, state=None, kind=None, parent=job.id, before=None, limit=_MOST_EXPORTED_CALLS + 1
         )
     if len(calls) > _MOST_EXPORTED_CALLS:

@@ -13,7 +13,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from gateway.engine.core import Engine
-from gateway.store import accounts, jobs, plans, restores, states
+from gateway.store import accounts, job_lists, plans, restores, states
 from gateway.store.database import UNAVAILABLE, Session
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -57,19 +57,19 @@ class Metrics:
                 "jobs",
                 "Unfinished jobs.",
                 ["participant", "state"],
-                _with_zeros(await jobs.count_by_state(db, ended=False), names, states.OPEN),
+                _with_zeros(await job_lists.count_by_state(db, ended=False), names, states.OPEN),
             ),
             _gauge(
                 "jobs_needing_person",
                 "Jobs in doubt that the gateway cannot settle by itself.",
                 ["participant"],
-                {(name,): 0 for name in names} | await jobs.count_needing_person(db),
+                {(name,): 0 for name in names} | await job_lists.count_needing_person(db),
             ),
             _gauge(
                 "gate_seconds_left",
                 "Until the nearest gate of a job that OKTE has not confirmed; negative after it.",
                 ["participant", "kind", "state"],
-                await jobs.nearest_deadlines(db),
+                await job_lists.nearest_deadlines(db),
             ),
             _gauge(
                 "account_paused",
@@ -96,7 +96,7 @@ class Metrics:
             async with self._database.transaction() as db:
                 await plans.by_index(db)
                 final = [state for state in get_args(states.State) if state not in states.OPEN]
-                ended = _with_zeros(await jobs.count_by_state(db, ended=True), engine.settings.participants, final)
+                ended = _with_zeros(await job_lists.count_by_state(db, ended=True), engine.settings.participants, final)
                 found = [_gauge("jobs_ended", "Jobs that ended in the last 24 hours.", ["participant", "state"], ended)]
                 for system in engine.systems:
                     if system.metrics and system.name in engine.links.endpoints:

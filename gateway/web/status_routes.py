@@ -4,7 +4,7 @@ from typing import Any
 
 from gateway.market import days
 from gateway.notify import service
-from gateway.store import accounts, jobs, restores
+from gateway.store import accounts, job_lists, restores
 from gateway.store.accounts import Account
 from gateway.store.database import Session
 from gateway.web.calls import Call, Query, Route, not_found
@@ -29,7 +29,7 @@ async def status(call: Call[Query]) -> Any:
         return {
             "environment": engine.settings.environment,
             "accounts": await _views(db, [each for each in engine.links.logins if each.participant in call.reach]),
-            "jobs": await jobs.count_open(db, call.reach),
+            "jobs": await job_lists.count_open(db, call.reach),
             "days": [await glance(call, db, name, day) for name in call.reach for day in both_days],
             "systems": {
                 system.name: await system.status(db) if system.status else {}

@@ -8,7 +8,7 @@ from functools import partial
 import pytest
 
 from gateway.isom.values import coverage_records, records
-from gateway.store import jobs, journal
+from gateway.store import job_lists, jobs, journal
 from gateway.store.database import Database, Session
 from tests import filling
 from tests.world import today
@@ -42,7 +42,7 @@ def reads(pull):
 
     def listed(**asked):
         unset = dict.fromkeys(("state", "kind", "parent", "before"))
-        return lambda tx: jobs.listing(tx, MAIN, **unset | asked, limit=PAGE)
+        return lambda tx: job_lists.listing(tx, MAIN, **unset | asked, limit=PAGE)
 
     def values(point, first, after=None):
         return lambda tx: records.listing(tx, records.Selection("main", "meter", point, first, LAST), after, PAGE)
@@ -71,11 +71,11 @@ def reads(pull):
         "jobs of a rare kind": (listed(kind="iszo.schedule"), "jobs", 3 * TOP_LEVEL, "jobs_listed"),
         "the calls of all pulls": (listed(kind="isom.values_download"), "jobs", 3 * TOP_LEVEL, "jobs_by_parent"),
         "the calls of the oldest pull": (listed(parent=pull), "jobs", TOP_LEVEL + 4 * PAGE, "jobs_by_parent"),
-        "the status": (lambda tx: jobs.count_open(tx, MAIN), "jobs", PAGE, "jobs_open"),
-        "the metrics": (jobs.nearest_deadlines, "jobs", PAGE, "jobs_open"),
+        "the status": (lambda tx: job_lists.count_open(tx, MAIN), "jobs", PAGE, "jobs_open"),
+        "the metrics": (job_lists.nearest_deadlines, "jobs", PAGE, "jobs_open"),
         "a day at a glance": (lambda tx: jobs.on_key(tx, f"order {LAST}7"), "jobs", PAGE, "jobs_by_key"),
         "the overview": (
-            lambda tx: jobs.lately_ended(tx, MAIN, ["failed"], PAGE),
+            lambda tx: job_lists.lately_ended(tx, MAIN, ["failed"], PAGE),
             "jobs",
             3 * TOP_LEVEL,
             "jobs_listed",

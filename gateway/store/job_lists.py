@@ -1,0 +1,101 @@
+"""Listing and counting jobs, for the API, the console and the metrics."""
+
+from collections.abc import Sequence
+from typing import get_args
+from uuid import UUID
+
+from gateway.store import plans, states
+from gateway.store.database import Session
+from gateway.store.job import Job
+from gateway.store.jobs import select
+
+_OF_INTEREST = "participant IS NOT NULL AND (NOT quiet OR system = 'gateway' OR state = 'failed')"
+
+
+async def count_open(db: Session, participants: Sequence[str]) -> dict[str, int]:
+    query = """SELECT state, count(*) FROM jobs WHERE ended_at IS NULL AND parent_id IS NULL AND participant = ANY($1)
+               AND (NOT quiet OR system = 'gateway') GROUP BY state"""
+    return {row["state"]: row["count"] for row in await db.rows(query, participants)}
+
+
+async def count_by_state(db: Session, *, ended: bool) -> dict[tuple[str, ...], float]:
+    """Of the jobs that a listing shows, by participant and state: the open ones, or those that ended within a day."""
+    when = "ended_at > now() - interval '24 hours'" if ended else "ended_at IS NULL"
+    return await _grouped(db, "participant, state", "count(*)", f"{when} AND {_OF_INTEREST}")
+
+
+async def count_needing_person(db: Session) -> dict[tuple[str, ...], float]:
+    condition = "ended_at IS NULL AND state = 'in_doubt' AND run_at IS NULL"
+    return await _grouped(db, "participant", "count(*)", condition)
+
+
+async def nearest_deadlines(db: Session) -> dict[tuple[str, ...], float]:
+    """Seconds left, by participant, kind and state. One that waits for its send_at counts as `held`."""
+    state = "CASE WHEN state = 'queued' AND send_at > now() THEN 'held' ELSE state END"
+    left = "extract(epoch FROM min(deadline) - now())"
+    return await _grouped(db, f"participant, kind, {state}", left, "ended_at IS NULL AND deadline IS NOT NULL")
+
+
+async def _grouped(db: Session, labels: str, measure: str, condition: str) -> dict[tuple[str, ...], float]:
+    rows = await db.rows(
+        f"""SELECT ARRAY[{labels}] AS labels, {measure} AS value FROM jobs
+            WHERE parent_id IS NULL AND participant IS NOT NULL AND {condition} GROUP BY 1"""
+    )
+    return {tuple(row["labels"]): float(row["value"]) for row in rows}
+
+
+async def waiting_for_a_person(db: Session, participants: Sequence[str], limit: int) -> list[Job]:
+    """In doubt for good, or still open after a warning about its gate."""
+    stuck = "state = 'in_doubt' AND run_at IS NULL OR warned IS NOT NULL"
+    condition = f"ended_at IS NULL AND parent_id IS NULL AND ({stuck})"
+    return await select(db, f"{condition} AND participant = ANY($1) ORDER BY number DESC LIMIT $2", participants, limit)
+
+
+async def lately_ended(db: Session, participants: Sequence[str], of_states: Sequence[str], limit: int) -> list[Job]:
+    """In the last 24 hours or about a day that is not over, unless a later job took its place.
+
+    Only among the newest jobs, since no index has their ends.
+    """
+    return await select(
+        db,
+        f"""number >= (SELECT min(number) FROM (
+                SELECT number FROM jobs WHERE parent_id IS NULL ORDER BY number DESC LIMIT 5000) AS newest)
+            AND parent_id IS NULL AND participant = ANY($1) AND state = ANY($2) AND {_OF_INTEREST}
+            AND (ended_at > now() - interval '24 hours' OR day >= (now() AT TIME ZONE 'Europe/Bratislava')::date)
+            AND NOT EXISTS (SELECT FROM jobs later WHERE jobs.replaces
+                            AND later.key = jobs.key AND later.number > jobs.number AND later.state <> 'cancelled')
+            ORDER BY number DESC LIMIT $3""",
+        *(participants, of_states, limit),
+    )
+
+
+async def listing(
+    tx: Session,
+    participants: Sequence[str],
+    *,
+    state: str | None,
+    kind: str | None,
+    parent: UUID | None,
+    before: int | None,
+    limit: int,
+) -> list[Job]:
+    """Newest first. A pull's calls and what the gateway fetches by itself appear only when asked for."""
+    ours = "parent_id IS NULL AND (participant IS NULL OR participant = ANY($1))"
+    newest = "ORDER BY number DESC LIMIT $5"
+    # Calls have no index on their number alone, so the newest are taken from each parent and state.
+    calls = f"""SELECT call.id, call.number
+                FROM (SELECT id FROM jobs WHERE {ours} AND ($6::uuid IS NULL OR id = $6)
+                      AND ($3::text IS NULL OR notes ->> 'child_kind' = $3)) AS parent,
+                     unnest($2::text[]) AS asked (state),
+                     LATERAL (SELECT id, number FROM jobs WHERE parent_id = parent.id AND state = asked.state
+                              AND number < $4 {newest}) AS call"""
+    own = f"""SELECT id, number FROM jobs WHERE {ours} AND state = ANY($2) AND number < $4
+              AND (kind = $3 OR $3::text IS NULL AND {_OF_INTEREST}) AND $6::uuid IS NULL {newest}"""
+    found = calls if parent else f"({own}) UNION ALL {calls}" if kind else own
+    await plans.by_index(tx)
+    return await select(
+        tx,
+        f"id = ANY(ARRAY(SELECT id FROM ({found}) AS found {newest})) ORDER BY number DESC",
+        *(participants, [state] if state else get_args(states.State), kind, 2**63 - 1 if before is None else before),
+        *(limit, parent),
+    )
