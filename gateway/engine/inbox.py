@@ -59,7 +59,7 @@ async def apply_later(engine: Engine, claimed: Job) -> None:
 async def _apply(engine: Engine, tx: Session, job: Job, message: Message) -> None:
     callback = next(each for system in engine.systems for each in system.callbacks if each.service == message.service)
     try:
-        async with tx.connection.transaction():
+        async with tx.savepoint():
             content = xml.content(xml.parse(message.content(), undeclared_prefixes=True))
             if await journal.first_of_its_content(tx, _digest(content), message.id):
                 await callback.apply(tx, engine, message, content)

@@ -93,6 +93,17 @@ class Session:
     def wake(self, topic: str) -> None:
         self._topics.add(topic)
 
+    @asynccontextmanager
+    async def savepoint(self) -> AsyncIterator[None]:
+        """A part of a transaction that can be undone, together with the events that report it."""
+        before = len(self._events)
+        try:
+            async with self.connection.transaction():
+                yield
+        except BaseException:
+            del self._events[before:]
+            raise
+
     async def _announce(self) -> None:
         if self._events:
             # Held until the commit, so that no event becomes visible before one with a lower number.

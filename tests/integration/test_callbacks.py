@@ -70,6 +70,15 @@ async def test_789_is_written_by_table_88_and_gets_its_verdict_by_callback(world
     }
 
 
+async def test_a_verdict_that_is_undone_with_its_unreadable_callback_raises_no_event(world):
+    job, reference = await pending_upload(world)
+    change_without_a_point = "<ns:UTILMD><BGM><NAME>735</NAME></BGM><IDE/></ns:UTILMD>"
+    assert await call_back(world, aperak(reference) + change_without_a_point) == 200
+    await world.event("message.unreadable")
+    assert (await world.get(f"/v1/jobs/{job['id']}"))["state"] == "pending"
+    assert await world.events("job.succeeded") == []
+
+
 async def test_789_goes_as_xml_too(world):
     preview = await world.call("POST", UPLOAD, values("4"), dry_run="true")
     assert (await world.finish("POST", UPLOAD, preview.body))["state"] == "succeeded"
