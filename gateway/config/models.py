@@ -1,7 +1,7 @@
 """Every key of the configuration. docs/configuration.md explains them."""
 
 import base64
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from datetime import time
 from pathlib import Path
@@ -29,7 +29,6 @@ from gateway.market.types import AnyEic, Eic, Exact
 
 SHORTEST_TOKEN = 20
 
-SystemName = Literal["isot", "iszo", "isom", "rrm"]
 Scope = Literal["read", "orders", "schedules", "metering", "remit", "raw", "admin"]
 Role = Literal[
     "trader", "balance_responsible", "supplier", "producer", "grid_operator", "transmission_operator", "platform"
@@ -126,6 +125,10 @@ class Participant(Credentials):
             for key in ("certificate", "key"):
                 if key not in given:
                     yield Fault((key,), "is missing: give certificate and key, or pkcs12")
+
+    def has_one_of(self, roles: Collection[Role] | None) -> bool:
+        """None stands for every role."""
+        return roles is None or any(role in roles for role in self.roles)
 
     def credentials(self, system: str) -> Credentials:
         """The participant's own, with what its section for that system overrides."""

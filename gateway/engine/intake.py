@@ -99,7 +99,7 @@ async def fetch(
     await jobs.lock_key(context.db, key)
     waiting = [job for job in await jobs.on_key(context.db, key) if job.state == "queued"]
     for job in waiting if afresh else []:
-        await jobs.move(context.db, await jobs.lock(context.db, job), Outcome("superseded"))
+        await end_if_queued(context.db, job, Outcome("superseded"))
     if afresh or not waiting:
         due = await gates.closing(context, new.day, after_gate) if after_gate and new.day else None
         await enqueue(context, replace(new, key=key, gate=after_gate, send_at=due))
@@ -119,6 +119,12 @@ async def supersede_older(context: Context, job: Job) -> None:
         for older in await jobs.unsent_before(context.db, job):
             why = reason("superseded", f"Replaced by job {job.id} before it was sent.")
             await jobs.move(context.db, older, Outcome("superseded", [why]))
+
+
+async def end_if_queued(tx: Session, job: Job, outcome: Outcome) -> None:
+    """For a read that is no longer wanted. One that a worker has taken runs its course."""
+    if (job := await jobs.lock(tx, job)).state == "queued":
+        await jobs.move(tx, job, outcome)
 
 
 async def etag(context: Context, operation: Operation[Any, Any], key: str) -> str:

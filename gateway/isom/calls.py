@@ -50,7 +50,7 @@ def entitled(db: Session, settings: Settings, operation: Operation[Any, Any]) ->
     return [
         Context(db, settings, name, operation.system)
         for name, participant in settings.participants.items()
-        if operation.roles is None or operation.roles.intersection(participant.roles)
+        if participant.has_one_of(operation.roles)
     ]
 
 

@@ -245,8 +245,9 @@ async def follow_the_day(context: Context, day: date) -> None:
     if not [side for side in SIDES if (await records.held(context, day, side)).in_force]:
         earlier = looks + await asked("results")
         for job in (job for job in earlier if not job.attempts and not job.notes.get("asked_for")):
-            if (job := await jobs.lock(context.db, job)).state == "queued":
-                await jobs.move(context.db, job, Outcome("cancelled", [reason("no_order", "No order is in force.")]))
+            await intake.end_if_queued(
+                context.db, job, Outcome("cancelled", [reason("no_order", "No order is in force.")])
+            )
         return
     if not looks and await context.db.now() < await gates.closing(context, day, "orders"):
         await look(context, day, after_gate="orders")

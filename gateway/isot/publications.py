@@ -19,6 +19,7 @@ EVALUATION_DOCUMENTS: tuple[Publication, ...] = ("hourly_evaluation", "daily_eva
 _REQUEST_CODES: dict[Publication, str] = {"results": "941", "hourly_evaluation": "951", "daily_evaluation": "961"}
 _EVALUATIONS_ARE_SLOWER = 5  # they follow the clearing, hours after the auction
 _TIME_TO_SCHEDULE = timedelta(minutes=15)
+_FETCHED_BY_HAND = Outcome("superseded", [reason("superseded", "Fetched by hand.")])
 
 
 @dataclass(frozen=True)
@@ -84,8 +85,8 @@ class Evaluations(Operation[PublicationRequest, Published]):
                 for document in EVALUATION_DOCUMENTS:
                     await expect(context, day, document)
         for waiting in await jobs.on_key(context.db, book.key(context, day, reply.document)):
-            if waiting.id != job.id and (waiting := await jobs.lock(context.db, waiting)).state == "queued":
-                await jobs.move(context.db, waiting, Outcome("superseded", [reason("superseded", "Fetched by hand.")]))
+            if waiting.id != job.id:
+                await intake.end_if_queued(context.db, waiting, _FETCHED_BY_HAND)
         return Outcome("succeeded", reply.reasons, None if job.quiet else reply.content)
 
     async def _without_values(self, context: Context, job: Job, reply: Published) -> Outcome:

@@ -14,6 +14,7 @@ from gateway.store import jobs
 from gateway.web import writes
 from gateway.web.calls import Call, Refreshable, Route, answer
 from gateway.web.problems import Problem
+from gateway.web.refreshing import refresh
 
 
 def _target(call: Call[writes.WriteQuery], *, withdraw: bool) -> dict[str, Any]:
@@ -30,7 +31,7 @@ async def withdraw_order(call: Call[writes.WriteQuery]) -> web.Response:
 
 async def get_orders(call: Call[Refreshable]) -> web.Response:
     if call.query.refresh:
-        await writes.refresh(call, DOWNLOAD, DayRequest(day=call.day))
+        await refresh(call, DOWNLOAD, DayRequest(day=call.day))
     sides: dict[str, dict[str, Any]] = {}
     async with call.transaction() as tx:
         context = call.context(tx, "isot")
@@ -63,7 +64,7 @@ async def _published(call: Call[Refreshable], *documents: str) -> list[dict[str,
 
 async def get_results(call: Call[Refreshable]) -> web.Response:
     if call.query.refresh:
-        await writes.refresh(call, EVALUATIONS, PublicationRequest(day=call.day, document="results"))
+        await refresh(call, EVALUATIONS, PublicationRequest(day=call.day, document="results"))
     (found,) = await _published(call, "results")
     return await call.data_or_table(lambda: (found, _periods(found)))
 
@@ -71,7 +72,7 @@ async def get_results(call: Call[Refreshable]) -> web.Response:
 async def get_evaluations(call: Call[Refreshable]) -> web.Response:
     if call.query.refresh:
         asked = [PublicationRequest(day=call.day, document=each) for each in EVALUATION_DOCUMENTS]
-        await writes.refresh(call, EVALUATIONS, *asked)
+        await refresh(call, EVALUATIONS, *asked)
     by_period, daily = await _published(call, *EVALUATION_DOCUMENTS)
     shown = {
         "day": call.day,
@@ -91,7 +92,7 @@ async def get_capacities(call: Call[Refreshable]) -> web.Response:
     async with call.session() as db:
         stored = await records.publication(call.context(db, "isot"), call.day, "capacities")
     if call.query.refresh or not stored:  # nothing else fetches them
-        await writes.refresh(call, CAPACITIES, DayRequest(day=call.day))
+        await refresh(call, CAPACITIES, DayRequest(day=call.day))
     (found,) = await _published(call, "capacities")
     return await call.data_or_table(lambda: (found, _exact(capacities.records(found or {}))))
 

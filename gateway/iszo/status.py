@@ -194,7 +194,7 @@ async def expect_reports(context: Context, day: date, process: Process, version:
 
 
 async def catch_up(context: Context, today: date) -> None:
-    if {"trader", "balance_responsible"}.intersection(context.participant.roles):
+    if context.participant.has_one_of(("trader", "balance_responsible")):
         for day, process in ((today, PROCESSES[1]), *((today + days.ONE_DAY, each) for each in PROCESSES)):
             asked = StatusRequest(day=day, process=process)
             await intake.submit(context, GET_STATUS, asked, quiet=True, notes={"catching_up": True})

@@ -15,8 +15,9 @@ from gateway.rrm import reads, records, reports, uploads
 from gateway.rrm.kinds import KINDS, Kind
 from gateway.rrm.models import MAX_BYTES, ListRequest, ReportRequest
 from gateway.web import writes
-from gateway.web.calls import Call, Paged, Position, Query, Refreshable, Route, not_found, page
+from gateway.web.calls import Call, Paged, Position, Query, Refreshable, Route, foreign_xml, not_found, page
 from gateway.web.problems import Problem
+from gateway.web.refreshing import refresh
 
 _DAYS_LISTED = 30
 
@@ -34,8 +35,8 @@ def _report_id(call: Call[Query]) -> int:
 
 
 def _offered(call: Call[Query]) -> list[Kind]:
-    roles = call.engine.settings.participants[call.participant].roles
-    return [kind for kind in KINDS.values() if kind.roles is None or kind.roles.intersection(roles)]
+    participant = call.engine.settings.participants[call.participant]
+    return [kind for kind in KINDS.values() if participant.has_one_of(kind.roles)]
 
 
 def _unknown(call: Call[Refreshable], what: str) -> Problem:
@@ -45,7 +46,7 @@ def _unknown(call: Call[Refreshable], what: str) -> Problem:
 
 
 async def file_report(call: Call[writes.WriteQuery]) -> web.Response:
-    writes.check_offered(call, reads.STATUS)
+    call.check_offered(reads.STATUS)
     body = await call.body(MAX_BYTES)
     schema_dir = call.engine.links.endpoints["rrm"].settings.schema_dir
     report = await call.engine.lanes["bulk"].in_thread(reports.take, body, schema_dir, call.request.charset)
@@ -58,7 +59,7 @@ async def list_reports(call: Call[ReportFilter]) -> Any:
         last = asked.last or days.day_of(datetime.now(days.ZONE))
         span = validated(ListRequest, {"from": asked.first or last - _DAYS_LISTED * days.ONE_DAY, "to": last})
         for service in dict.fromkeys(kind.service for kind in _offered(call) if asked.refresh):
-            await writes.refresh(call, reads.LISTS[service], span)
+            await refresh(call, reads.LISTS[service], span)
     start, end = (
         days.bounds(asked.first)[0] if asked.first else None,
         days.bounds(asked.last)[1] if asked.last else None,
@@ -71,7 +72,7 @@ async def list_reports(call: Call[ReportFilter]) -> Any:
 async def get_report(call: Call[Refreshable]) -> web.Response:
     report_id = _report_id(call)
     if call.query.refresh:
-        await writes.refresh(call, reads.STATUS, ReportRequest(report_id=report_id))
+        await refresh(call, reads.STATUS, ReportRequest(report_id=report_id))
     async with call.session() as db:
         found = await records.get(call.context(db, "rrm"), report_id)
     if found is None:
@@ -97,8 +98,7 @@ async def get_document(call: Call[Refreshable]) -> web.Response:
     if packed is None:
         raise _unknown(call, f"document of report {report_id}")
     body = await call.engine.lanes["bulk"].in_thread(zstandard.decompress, packed)
-    headers = {"Content-Security-Policy": "sandbox; default-src 'none'", "X-Content-Type-Options": "nosniff"}
-    return web.Response(body=io.BytesIO(body), content_type="application/xml", headers=headers)
+    return foreign_xml(io.BytesIO(body))
 
 
 async def _download(call: Call[Refreshable], report_id: int) -> None:
@@ -107,7 +107,7 @@ async def _download(call: Call[Refreshable], report_id: int) -> None:
         known = await records.get(call.context(db, "rrm"), report_id) or {}
     for kind in _offered(call):
         if known.get("kind") in (None, kind.name) and known.get("service") in (None, kind.service):
-            (job,) = await writes.refresh(call, reads.DOWNLOADS[kind.name], ReportRequest(report_id=report_id))
+            (job,) = await refresh(call, reads.DOWNLOADS[kind.name], ReportRequest(report_id=report_id))
             if job.state == "succeeded":
                 return
     raise _unknown(call, f"report {report_id}")

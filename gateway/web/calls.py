@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequenc
 from contextlib import AbstractAsyncContextManager, AbstractContextManager, ExitStack
 from dataclasses import dataclass, field
 from datetime import date
+from io import BytesIO
 from typing import Annotated, Any, Generic, TypeVar
 from uuid import UUID
 
@@ -14,9 +15,9 @@ from pydantic import Field
 from gateway.config import Token
 from gateway.config.models import Scope
 from gateway.engine.core import Engine
-from gateway.engine.operation import Context
+from gateway.engine.operation import Context, Operation
 from gateway.market import jsontext, tables
-from gateway.market.errors import Invalid
+from gateway.market.errors import Conflict, Invalid
 from gateway.market.types import Model, parse_day
 from gateway.soap import xml
 from gateway.store.database import Session
@@ -57,6 +58,14 @@ class Call(Generic[Q]):
     def require(self, scope: Scope) -> None:
         if scope not in self.token.scopes:
             raise Problem(403, "scope_missing", f"This needs the scope {scope!r}, which the token does not have.")
+
+    def check_offered(self, operation: Operation[Any, Any]) -> None:
+        if not self.engine.settings.participants[self.participant].has_one_of(operation.roles):
+            roles = " or ".join(sorted(operation.roles or ()))
+            detail = f"{operation.kind} needs the role {roles}, which {self.participant} lacks."
+            raise Problem(403, "role_missing", detail)
+        if operation.system not in self.engine.links.endpoints:
+            raise Conflict("system_off", f"The configuration has no [systems.{operation.system}].")
 
     @property
     def reach(self) -> list[str]:
@@ -174,6 +183,16 @@ class Route:
 
 def answer(data: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> web.Response:
     return web.Response(text=jsontext.dumps(data), status=status, content_type="application/json", headers=headers)
+
+
+def foreign_xml(body: bytes | BytesIO) -> web.Response:
+    """Whoever wrote it, no browser may run it."""
+    headers = {"Content-Security-Policy": "sandbox; default-src 'none'", "X-Content-Type-Options": "nosniff"}
+    return web.Response(body=body, content_type="application/xml", headers=headers)
+
+
+def unknown_cursor() -> Invalid:
+    return Invalid.at("?cursor", "is not one that this route gave out")
 
 
 def not_found(what: str) -> Problem:

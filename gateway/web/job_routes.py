@@ -18,7 +18,7 @@ from gateway.store.states import State
 from gateway.web import crowding
 from gateway.web.calls import Call, Paged, Position, Query, Route, not_found, not_kept, page
 from gateway.web.evidence import Evidence
-from gateway.web.writes import wait_for
+from gateway.web.waiting import Waiting, wait_for
 
 _MOST_EXPORTED_CALLS = 500
 
@@ -28,10 +28,6 @@ class JobFilter(Paged):
     state: State | None = None
     kind: str | None = None
     parent: UUID | None = None
-
-
-class Waiting(Query):
-    wait: Annotated[float, Field(ge=0, le=120)] = 0
 
 
 class Resolution(Model):

@@ -9,9 +9,9 @@ from gateway.engine import commands
 from gateway.store import journal
 from gateway.store.database import Session
 from gateway.web import crowding, event_stream
-from gateway.web.calls import Call, Paged, Position, Query, Route, not_kept, page
-from gateway.web.job_routes import Waiting, visible_job
-from gateway.web.writes import answer_with
+from gateway.web.calls import Call, Paged, Position, Query, Route, foreign_xml, not_kept, page
+from gateway.web.job_routes import visible_job
+from gateway.web.waiting import Waiting, answer_with
 
 
 class MessageFilter(Paged):
@@ -56,9 +56,7 @@ async def _message(call: Call[Query], db: Session) -> journal.Message:
 async def raw_message(call: Call[Query]) -> web.Response:
     async with call.session() as db:
         message = await _message(call, db)
-    # Whatever a proxy answered, no browser may run it.
-    headers = {"Content-Security-Policy": "sandbox; default-src 'none'", "X-Content-Type-Options": "nosniff"}
-    return web.Response(body=message.content(), content_type="application/xml", headers=headers)
+    return foreign_xml(message.content())
 
 
 async def reread(call: Call[Waiting]) -> web.Response:

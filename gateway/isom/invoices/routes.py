@@ -10,8 +10,8 @@ from gateway.isom.invoices.requests import Month, days_of
 from gateway.market import days
 from gateway.market.errors import Invalid
 from gateway.market.types import AnyEic
-from gateway.web import writes
 from gateway.web.calls import Call, Paged, Position, Refreshable, Route, page
+from gateway.web.refreshing import refresh
 
 _INVOICES_PER_CHUNK = 100
 
@@ -45,14 +45,14 @@ async def _csv_chunks(call: Call[InvoiceFilter]) -> AsyncIterator[Sequence[Seque
 
 
 async def _refresh(call: Call[InvoiceFilter]) -> None:
-    writes.check_offered(call, BILLING)
+    call.check_offered(BILLING)
     if not call.query.month:
         raise Invalid.at("?refresh", "needs month")
     async with call.session() as db:
         asks = fetching.of_month(days_of(call.query.month)[0], days.day_of(await db.now()))
         requests = list(fetching.possible(call.context(db, "isom"), asks))
     for operation, request in requests:
-        await writes.refresh(call, operation, request)
+        await refresh(call, operation, request)
 
 
 async def list_invoices(call: Call[InvoiceFilter]) -> Any:

@@ -15,8 +15,8 @@ from gateway.isom.values.requests import MOST_POINTS
 from gateway.market import sheets
 from gateway.market.errors import Fault, Invalid
 from gateway.market.types import AnyEic, Day, Model, parse_day, validated
-from gateway.web import writes
-from gateway.web.calls import Call, Paged, Query, Refreshable, Route, page
+from gateway.web.calls import Call, Paged, Query, Refreshable, Route, page, unknown_cursor
+from gateway.web.refreshing import refresh
 
 _COLUMNS = {"from": ("from", "valid from", "od", "platnost od"), "to": ("to", "valid to", "do", "platnost do")}
 
@@ -106,9 +106,9 @@ async def list_points(call: Call[PointsOn]) -> Any:
     try:
         after = point, parse_day(first)
     except ValueError:
-        raise Invalid.at("?cursor", "is not one that this route gave out") from None
+        raise unknown_cursor() from None
     if asked.refresh:
-        await writes.refresh(call, GET, PointFilter())
+        await refresh(call, GET, PointFilter())
     async with call.session() as db:
         found = await records.listing(call.context(db, "isom"), asked.on, after, asked.limit + 1)
         times = {"listed_at": await records.listed_at(db, call.participant), "as_of": await db.now()}

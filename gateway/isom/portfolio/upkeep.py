@@ -12,7 +12,7 @@ from gateway.store.job import Job
 
 def may_list(participant: Participant) -> bool:
     """Section 4.7.3 defines the full listing for these alone."""
-    return any(role in OPERATORS or role == "balance_responsible" for role in participant.roles)
+    return participant.has_one_of((*OPERATORS, "balance_responsible"))
 
 
 async def take_listing(context: Context, job: Job) -> None:

@@ -71,7 +71,7 @@ async def _send(
     unit: str,
     messages: Callable[[list[files.PointDay]], Iterator[dict[str, Any]]],
 ) -> web.Response:
-    writes.check_offered(call, operation)
+    call.check_offered(operation)
     body, asked = await call.body(), call.query
     bodies = await call.engine.lanes["normal"].in_thread(
         lambda: list(messages(files.read(body, unit, asked.point, asked.day)))

@@ -41,7 +41,7 @@ async def _calls(context: Context, request: PullRequest) -> list[pulls.Span]:
 
 
 async def start_pull(call: Call[writes.WriteQuery]) -> web.Response:
-    writes.check_offered(call, METER)
+    call.check_offered(METER)
     body, lane = await call.parsed(await call.body(MAX_JSON), 2 * MOST_POINTS), call.engine.lanes["normal"]
     request = await lane.in_thread(validated, PullRequest, body)  # it may name hundreds of thousands of points
 

@@ -15,8 +15,8 @@ from gateway.isom.values.models import SETTLEMENTS, DaySeries, Family, csv_heade
 from gateway.market import days, jsontext
 from gateway.market.errors import Invalid
 from gateway.market.types import AnyEic, Day
-from gateway.web import writes
-from gateway.web.calls import Call, Paged, Position, Refreshable, Route, page
+from gateway.web.calls import Call, Paged, Position, Refreshable, Route, page, unknown_cursor
+from gateway.web.refreshing import refresh
 
 _MOST_REFRESHED_MONTHS = 3
 _SERIES_PER_CHUNK = 20
@@ -100,7 +100,7 @@ async def _fetch(call: Call[SeriesFilter], cursor: str | None, until: int, limit
         place = _place(cursor) if cursor and after is None else None
         after = min(int(cursor), until) if cursor and after is not None else after
     except (ValueError, TypeError):
-        raise Invalid.at("?cursor", "is not one that this route gave out") from None
+        raise unknown_cursor() from None
     async with call.transaction() as db:
         if after is None:
             return [(_cursor(each), each) for each in await records.listing(db, selection, place, limit)]
@@ -130,7 +130,7 @@ async def _refresh(call: Call[SeriesFilter]) -> None:
             requests = [operation.parse(context, own | {"from": first, "to": last}) for first, last in months]
         except Invalid as error:
             raise Invalid.at("?refresh", f"cannot ask OKTE: {error}") from None
-    await writes.refresh(call, operation, *requests)
+    await refresh(call, operation, *requests)
 
 
 async def _last_change(call: Call[SeriesFilter]) -> int:

@@ -13,8 +13,8 @@ from gateway.iszo.settlements import documents, records
 from gateway.market import days, tables
 from gateway.market.errors import Invalid
 from gateway.market.types import Day, parse_day
-from gateway.web import writes
-from gateway.web.calls import Call, Refreshable, Route, page
+from gateway.web.calls import Call, Refreshable, Route, page, unknown_cursor
+from gateway.web.refreshing import refresh
 
 _MOST_DAYS = 93
 
@@ -33,7 +33,7 @@ def _after(cursor: str | None) -> tuple[date, int]:
     try:
         return parse_day(day), int(run)
     except ValueError:
-        raise Invalid.at("?cursor", "is not one that this route gave out") from None
+        raise unknown_cursor() from None
 
 
 async def list_settlements(call: Call[SettlementFilter]) -> web.Response:
@@ -45,9 +45,7 @@ async def list_settlements(call: Call[SettlementFilter]) -> web.Response:
     async with call.session() as db:
         today = days.day_of(await db.now())
     if asked.refresh:
-        await writes.refresh(
-            call, status.GET_STATUS, *status.settlement_requests(asked.kind, asked.first, asked.last, today)
-        )
+        await refresh(call, status.GET_STATUS, *status.settlement_requests(asked.kind, asked.first, asked.last, today))
     limit = 10**6 if as_table else min(asked.limit, _MOST_DAYS)
     async with call.session() as db:
         rows = await records.listing(

@@ -1,0 +1,41 @@
+"""?refresh=true"""
+
+import asyncio
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic import BaseModel
+
+from gateway.engine import intake
+from gateway.engine.operation import Operation
+from gateway.store.job import Job, Outcome
+from gateway.web import crowding
+from gateway.web.calls import Call, Query
+from gateway.web.problems import Problem
+from gateway.web.waiting import wait_for
+
+
+async def refresh(call: Call[Query], operation: Operation[Any, Any], *requests: BaseModel) -> list[Job]:
+    """Asks OKTE before a GET is answered. What cannot be refreshed is an error, not stale data."""
+    with call.one_of(crowding.WAITS):
+        return await _refreshed(call, operation, requests)
+
+
+async def _refreshed(call: Call[Query], operation: Operation[Any, Any], requests: Sequence[BaseModel]) -> list[Job]:
+    call.check_offered(operation)
+    async with call.transaction() as tx:
+        context = call.context(tx, operation.system)
+        asked = [
+            await intake.submit(context, operation, each, submitted_by=call.token.name, quiet=True) for each in requests
+        ]
+    loop = asyncio.get_running_loop()
+    until = loop.time() + context.system.request_timeout + 5
+    answered = [await wait_for(call, job, max(until - loop.time(), 0.01)) for job in filter(None, asked)]
+    for job in (job for job in answered if not job.ended):
+        async with call.transaction() as tx:  # nobody waits for it any more, and a call may cost a fee
+            await intake.end_if_queued(tx, job, Outcome("cancelled"))
+    for job in answered:
+        if job.state != "succeeded" and not job.notes.get("no_data"):
+            cause = job.reasons[0]["text"] if job.reasons else "It has not answered yet, or the account is paused."
+            raise Problem(502 if job.ended else 504, "refresh_failed", f"Asking OKTE failed. {cause}", job=job.view())
+    return answered
