@@ -4,7 +4,7 @@ from pathlib import Path
 
 from gateway.engine import parents
 from gateway.engine.system import System
-from gateway.isom import callbacks, echo, metrics, processes, reading
+from gateway.isom import callbacks, echo, metrics, processes, readings
 from gateway.isom.changes import operations as changes
 from gateway.isom.changes import routes as change_routes
 from gateway.isom.changes import tracking
@@ -38,7 +38,7 @@ SYSTEM = System(
     },
     dailies=lambda settings: [pulls.daily_pull(settings), daily_listing(settings), processes.daily_watch(settings)],
     callbacks=callbacks.CALLBACKS,
-    readers=reading.READERS,
+    readers=readings.READERS,
     status=processes.status,
     metrics=metrics.measure,
     keeps_jobs=STILL_ASKED,

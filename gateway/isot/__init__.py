@@ -3,16 +3,16 @@
 from pathlib import Path
 
 from gateway.engine.system import System
-from gateway.isot import glance, orders, publications, readings
+from gateway.isot import glance, looks, orders, publications, readings
 from gateway.isot.routes import ROUTES
 
 SYSTEM = System(
     "isot",
     Path(__file__).parent / "wsdl",
-    [orders.UPLOAD, orders.DOWNLOAD, publications.EVALUATIONS, publications.CAPACITIES],
+    [orders.UPLOAD, looks.DOWNLOAD, publications.EVALUATIONS, publications.CAPACITIES],
     readers=readings.READERS,
     glance=glance.glance,
-    catch_up=orders.catch_up,
+    catch_up=looks.catch_up,
 )
 
 __all__ = ["ROUTES", "SYSTEM"]

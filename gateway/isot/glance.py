@@ -5,7 +5,7 @@ from functools import partial
 
 from gateway.engine.operation import Context
 from gateway.engine.system import Duty, Glance
-from gateway.isot import book, orders, records
+from gateway.isot import book, looks, records
 from gateway.isot.models import SIDES
 from gateway.store import jobs
 
@@ -23,5 +23,5 @@ async def glance(context: Context, day: date) -> Glance:
             "job": on_key[-1].summary() if on_key else None,
         }
         coming = any(not job.ended and book.asked_for(job).terms() for job in on_key)
-        duties.append(Duty(side, "orders", order is not None, coming, partial(orders.look, context, day)))
+        duties.append(Duty(side, "orders", order is not None, coming, partial(looks.look, context, day)))
     return Glance({"orders": sides, "results": bool(await records.publication(context, day, "results"))}, duties)

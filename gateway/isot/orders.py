@@ -1,74 +1,19 @@
-"""The Orders service: placing, withdrawing and reading back, and what to do when a reply is lost."""
+"""Placing and withdrawing an order, and what to do when a reply is lost."""
 
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from typing import Any
 
-from gateway.config.models import GateName
-from gateway.engine import gates, intake, retry
+from gateway.engine import gates, intake
 from gateway.engine.operation import Context, Draft, Operation, Plan, Question
-from gateway.isot import book, documents, publications, records, rules
-from gateway.isot.models import SIDES, Bid, DayRequest, OrderRequest, OrdersReply, Trade
-from gateway.market import days
+from gateway.isot import book, documents, looks, records, rules
+from gateway.isot.models import Bid, DayRequest, OrderRequest, OrdersReply, Trade
 from gateway.market.errors import Fault, Invalid, Unreadable, refuse
 from gateway.market.types import validated
 from gateway.soap import xml
 from gateway.store import jobs
 from gateway.store.job import Job, Outcome, reason
 from gateway.store.states import State
-
-_AFTER_THE_GATE = timedelta(seconds=2)
-_WATCH_PAST_THE_GATE = 600
-
-
-class Download(Operation[DayRequest, OrdersReply]):
-    kind, system, service, method = "isot.order_download", "isot", "Orders", "Download"
-    scope, model = "orders", DayRequest
-
-    async def plan(self, context: Context, request: DayRequest) -> Plan:
-        return Plan(day=request.day)
-
-    def write(self, request: DayRequest, draft: Draft) -> dict[str, Any]:
-        return documents.write_request("831", request.day, draft)
-
-    def read(self, reply: xml.Element) -> OrdersReply:
-        return documents.read_orders_reply(reply)
-
-    async def apply(self, context: Context, job: Job, reply: OrdersReply) -> Outcome:
-        if reply.refused and not reply.no_data:
-            return await self.giving_up(context, job, Outcome("rejected", reply.reasons()))
-        if job.day and job.sent_at:
-            await _take_in(context, job.day, reply, job.sent_at)
-        result = {"orders": [trade.view() for trade in reply.trades]}
-        if (after := await self._next_look(context, job)) is None:
-            return Outcome("succeeded", reply.reasons(), result)
-        why = reason("watching", "A request for this day had no answer, so its orders will be read again.")
-        return Outcome("queued", [why], result, after, "send")
-
-    async def giving_up(self, context: Context, job: Job, outcome: Outcome) -> Outcome:
-        """A watch that stopped early could leave an older order in force unnoticed."""
-        if "watch_until" not in job.notes or not job.day:
-            return outcome
-        left = (await gates.closing(context, job.day, "orders") - job.now).total_seconds()
-        if left > -_WATCH_PAST_THE_GATE:
-            after = retry.growing(context.system.poll_interval, job.attempts, job, 3600)
-            return Outcome("queued", outcome.reasons, after=_before_gate(after, left), step="send")
-        message = (
-            f"A lost request may have changed the orders for {job.day}, and they cannot be read. Check the portal."
-        )
-        context.db.emit("order.unverified", job.participant, {"day": job.day, "message": message}, "critical")
-        return outcome
-
-    async def _next_look(self, context: Context, job: Job) -> float | None:
-        """A watch reads back while a lost request can land, at intervals that double, and once after the gate."""
-        if "watch_until" not in job.notes or not job.day or not job.sent_at:
-            return None
-        until = datetime.fromisoformat(job.notes["watch_until"])
-        closes_at = await gates.closing(context, job.day, "orders")
-        if job.sent_at <= until:
-            seconds = min(context.system.poll_interval * 2.0**job.attempts, (until - job.now).total_seconds() + 0.1)
-            return max(_before_gate(seconds, (closes_at - job.now).total_seconds()), 0)
-        return max((closes_at + _AFTER_THE_GATE - job.now).total_seconds(), 0) if job.sent_at < closes_at else None
 
 
 class Upload(Operation[OrderRequest, OrdersReply]):
@@ -116,7 +61,7 @@ class Upload(Operation[OrderRequest, OrdersReply]):
             if job.lands_until:  # an earlier attempt may have arrived all the same
                 return Outcome("in_doubt", reasons, after=0, notes={"refused": True})
             # The reply does not show whether the order before this one has survived.
-            await intake.submit(context, DOWNLOAD, DayRequest(day=day), lane="urgent")
+            await intake.submit(context, looks.DOWNLOAD, DayRequest(day=day), lane="urgent")
             return Outcome("rejected", reasons, result, notes={"effect_unknown": True})
         if not withdrawal and trade is None:
             if reply.no_data:
@@ -129,7 +74,7 @@ class Upload(Operation[OrderRequest, OrdersReply]):
             # The reply to a withdrawal shows the removed order as if it were valid.
             # It counts from the sending: a lost request can have landed between that and now.
             await records.hold(context, day, side, None if withdrawal else trade, job.sent_at or job.now)
-            await follow_the_day(context, day)
+            await looks.follow_the_day(context, day)
             if invalid:
                 book.report_none_in_force(context, day, side, " ".join(each["text"] for each in reasons))
         if withdrawal and reply.no_data:
@@ -142,13 +87,13 @@ class Upload(Operation[OrderRequest, OrdersReply]):
         return bool(job.notes.get("restored"))
 
     def question(self, job: Job) -> Question | None:
-        return None if job.raw else Question(DOWNLOAD, DayRequest(day=_day(job)))
+        return None if job.raw else Question(looks.DOWNLOAD, DayRequest(day=_day(job)))
 
     async def answered(self, context: Context, job: Job, answer: OrdersReply, asked_at: datetime) -> Outcome:
         if answer.refused and not answer.no_data:
             return Outcome(job.state, answer.reasons(), after=context.next_poll(job))
         day, side = _day(job), book.side_of(job)
-        await _take_in(context, day, answer, asked_at)
+        await looks.take_in(context, day, answer, asked_at)
         trade = book.by_side(answer, day)[side]
         refused_version = job.notes.get("refused_version")
         stale = trade and not trade.valid and refused_version is not None and (trade.version or 0) <= refused_version
@@ -189,8 +134,8 @@ class Upload(Operation[OrderRequest, OrdersReply]):
         elif not job.assumed:
             if job.too_late:
                 return
-            first_look = await gates.closing(context, _day(job), "orders") + _AFTER_THE_GATE
-        await _watch(context, _day(job), first_look, job.lands_until, f"watch {job.last_attempt}")
+            first_look = await gates.closing(context, _day(job), "orders") + looks.AFTER_THE_GATE
+        await looks.watch(context, _day(job), first_look, job.lands_until, f"watch {job.last_attempt}")
 
     async def outside_change(self, context: Context, key: str) -> str:
         day, _, side = key.rpartition("/")[2].partition("#")
@@ -198,18 +143,6 @@ class Upload(Operation[OrderRequest, OrdersReply]):
 
 
 _INVALID = reason("invalid", "OKTE holds it as an invalid order, so none is in force on this side.")
-
-
-async def _take_in(context: Context, day: date, reply: OrdersReply, asked_at: datetime) -> None:
-    if not await book.observe(context, day, reply, asked_at):
-        first_look = await context.db.now() + timedelta(seconds=context.system.poll_interval)
-        await _watch(context, day, first_look, asked_at, f"watch {book.key(context, day, str(asked_at))}")
-    await follow_the_day(context, day)
-
-
-async def _watch(context: Context, day: date, first_look: datetime, until: datetime, unique_key: str) -> None:
-    details = {"notes": {"watch_until": until}, "send_at": first_look, "unique_key": unique_key}
-    await intake.submit(context, DOWNLOAD, DayRequest(day=day), lane="urgent", **details)
 
 
 async def _changed_in_the_gap(context: Context, job: Job, trade: Trade | None, foreign_since: datetime | None) -> bool:
@@ -222,44 +155,6 @@ async def _changed_in_the_gap(context: Context, job: Job, trade: Trade | None, f
     restored = [each for each in await jobs.on_key(context.db, job.key or "") if each.notes.get("restored")]
     ours = any(book.same(trade, book.asked_for(each)) for each in restored)
     return bool(trade and trade.version and before and trade.version > before and not ours)
-
-
-async def catch_up(context: Context, today: date) -> None:
-    for day in {today + days.ONE_DAY, *await records.days_after(context, today)}:
-        await look(context, day)
-
-
-async def look(context: Context, day: date, *, after_gate: GateName | None = None) -> None:
-    """One download, for what may have been entered in OKTE's portal."""
-    key = book.key(context, day, f"look after {after_gate}")
-    await intake.fetch(context, DOWNLOAD, DayRequest(day=day), key, after_gate=after_gate)
-
-
-async def follow_the_day(context: Context, day: date) -> None:
-    """A day with an order gets its results and a last look at the orders. ISOT charges per call, so no other does."""
-
-    async def asked(about: str) -> list[Job]:
-        return [job for job in await jobs.on_key(context.db, book.key(context, day, about)) if job.state != "cancelled"]
-
-    looks = await asked("look after orders")
-    if not [side for side in SIDES if (await records.held(context, day, side)).in_force]:
-        earlier = looks + await asked("results")
-        for job in (job for job in earlier if not job.attempts and not job.notes.get("asked_for")):
-            await intake.end_if_queued(
-                context.db, job, Outcome("cancelled", [reason("no_order", "No order is in force.")])
-            )
-        return
-    if not looks and await context.db.now() < await gates.closing(context, day, "orders"):
-        await look(context, day, after_gate="orders")
-    known = await records.publication(context, day, "results")
-    for document in publications.EVALUATION_DOCUMENTS if known else ("results",):
-        if not await asked(document) and not (known and await records.publication(context, day, document)):
-            await publications.expect(context, day, document)
-
-
-def _before_gate(wait: float, left: float) -> float:
-    """The last look before the gate leaves time to send the newest again."""
-    return min(wait, max(left / 2, 2)) if left > 0 else wait
 
 
 def _day(job: Job) -> date:
@@ -293,4 +188,4 @@ def _faults_of_the_rest(context: Context, data: Any) -> list[Fault]:
         return []
 
 
-UPLOAD, DOWNLOAD = Upload(), Download()
+UPLOAD = Upload()

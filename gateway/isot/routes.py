@@ -6,8 +6,9 @@ from aiohttp import web
 
 from gateway.engine import intake
 from gateway.isot import book, capacities, records, results
+from gateway.isot.looks import DOWNLOAD
 from gateway.isot.models import SIDES, DayRequest, PublicationRequest
-from gateway.isot.orders import DOWNLOAD, UPLOAD
+from gateway.isot.orders import UPLOAD
 from gateway.isot.publications import CAPACITIES, EVALUATION_DOCUMENTS, EVALUATIONS
 from gateway.market import days, tables
 from gateway.store import jobs

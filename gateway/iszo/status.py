@@ -1,31 +1,25 @@
 """The StatusRequest service: acknowledgements, reports and settlements, on request and when they are due."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from typing import Any
 
-from gateway.config import Settings
-from gateway.engine import gates, intake, patience
+from gateway.engine import intake
 from gateway.engine.operation import Context, Draft, Operation, Plan
-from gateway.engine.system import Daily
 from gateway.entsoe import acknowledgement, status_request, values
 from gateway.entsoe.acknowledgement import Acknowledgement
-from gateway.iszo import documents, forgotten, records, reports, versions
-from gateway.iszo.models import OWN_BOOK, PROCESSES, SETTLEMENT_KINDS, Process, SettlementKind, StatusRequest
+from gateway.iszo import documents, forgotten, matching, reports
+from gateway.iszo.models import OWN_BOOK, PROCESSES, SETTLEMENT_KINDS, Process, StatusRequest
 from gateway.iszo.settlements import documents as accounts
 from gateway.iszo.settlements import records as runs
 from gateway.market import days
-from gateway.market.errors import Invalid, Unreadable
+from gateway.market.errors import Invalid
 from gateway.soap import xml
-from gateway.store.database import Session
 from gateway.store.job import Job, Outcome, reason
 
 _MESSAGE_TYPES = {"acknowledgement": "A17", "anomalies": "A16", "confirmation": "A18"}
 _MESSAGE_TYPES |= accounts.DOCUMENT_TYPES.items()
 _PROCESS_TYPES = {"imbalance": "A06", "balancing": "A06", "differences": "Z01"}
-# The final run of a month comes within two months of its end, and differences follow that.
-_STILL_CHANGING = timedelta(days=125)
 
 
 @dataclass(frozen=True)
@@ -94,82 +88,14 @@ class GetStatus(Operation[StatusRequest, Status]):
             await _keep_settlements(context, job, reply.settlements)
             result["settlements"] = [] if job.quiet else [accounts.view(each) for each in reply.settlements]
         if asked and asked.document in ("anomalies", "confirmation"):
-            return await _apply_report(context, job, asked, reply, refused)
+            report = reply.anomalies if asked.document == "anomalies" else reply.confirmation
+            return await matching.apply(context, job, asked, report, found if refused else None)
         if refused:
             return Outcome("rejected", reasons)
         if wants_report and not reply.settlements:
             return Outcome("rejected", [reason("no_data", "OKTE has not settled these days.")], notes={"no_data": True})
         shown = {"anomalies": reply.anomalies, "confirmation": reply.confirmation}
         return Outcome("succeeded", [], result | {name: value for name, value in shown.items() if value})
-
-
-async def _apply_report(context: Context, job: Job, asked: StatusRequest, reply: Status, refused: bool) -> Outcome:
-    day, process, own = asked.day, asked.process, context.participant.eic
-    report, content = reply.anomalies if asked.document == "anomalies" else reply.confirmation, None
-    if report and report["day"] != day:
-        raise Unreadable(f"it is a report on {report['day']}, which was not asked for")
-    if report and asked.document == "anomalies":
-        sent = [
-            each
-            for each in await records.versions(context, day)
-            if each.accepted and each.process in ("day-ahead", process)
-        ]
-        content = reports.mismatches(report, own, versions.held(sent))
-    elif report:
-        content = reports.position(report, own)
-    elif asked.document == "anomalies" and not refused and await records.report(context, day, process, "anomalies"):
-        content = {"items": []}  # with nothing left to report, OKTE may give no report at all
-    if content and await records.keep_report(context, day, process, asked.document, content, job.sent_at or job.now):
-        _announce(context, asked, content)
-    said = reply.acknowledgement.reason_list() if refused and reply.acknowledgement else []
-    if not job.notes.get("patient") and (content or refused):
-        return Outcome("succeeded", [], None if job.quiet else content) if content else Outcome("rejected", said)
-    if job.notes.get("patient"):
-        if (gate := await _can_change_until(context, job, asked, content)) and job.now < gate:
-            return patience.watch(context, job, gate)
-        if asked.document == "anomalies" or _confirms(job, asked, content):
-            return Outcome("succeeded", [])
-    waiting = said or [reason("no_data", "OKTE has no such report, or none that is final.")]
-    return patience.not_published(context, job, f"the {process} {asked.document} of {day}", waiting)
-
-
-async def _can_change_until(
-    context: Context, job: Job, asked: StatusRequest, content: reports.Data | None
-) -> datetime | None:
-    """A counterparty can change its side until the gate; and in the day, mend a mismatch in a later period."""
-    if asked.process == "day-ahead":
-        return (
-            await gates.closing(context, asked.day, "schedule_corrections") if asked.document == "anomalies" else None
-        )
-    if job.now < (gate := datetime.fromisoformat(job.notes["gate"])):
-        return gate
-    agreed = not content or (not content["items"] if asked.document == "anomalies" else _in_full(content))
-    return None if agreed else days.bounds(asked.day)[1]
-
-
-def _confirms(job: Job, asked: StatusRequest, content: reports.Data | None) -> bool:
-    if not content or (content["version"] or job.notes["version"]) < job.notes["version"]:
-        return False
-    return asked.process == "intraday" or bool(content["final"])
-
-
-def _in_full(confirmation: reports.Data) -> bool:
-    return all(each["code"] == "A06" for each in confirmation["reasons"])
-
-
-def _announce(context: Context, asked: StatusRequest, content: reports.Data) -> None:
-    about = {"day": asked.day, "process": asked.process}
-    if asked.document == "confirmation":
-        data = about | {name: content[name] for name in ("version", "final", "reasons")}
-        context.db.emit(
-            "schedule.confirmed", context.participant_name, data, "info" if _in_full(content) else "warning"
-        )
-    elif content["items"]:
-        names = ", ".join(dict.fromkeys(each["counterparty"] for each in content["items"]))
-        message = f"The schedule for {asked.day} does not match that of {names}. Agree on the values and send it again."
-        context.db.emit(
-            "schedule.mismatch", context.participant_name, about | content | {"message": message}, "warning"
-        )
 
 
 async def _keep_settlements(context: Context, job: Job, settlements: list[accounts.Settlement]) -> None:
@@ -198,30 +124,6 @@ async def catch_up(context: Context, today: date) -> None:
         for day, process in ((today, PROCESSES[1]), *((today + days.ONE_DAY, each) for each in PROCESSES)):
             asked = StatusRequest(day=day, process=process)
             await intake.submit(context, GET_STATUS, asked, quiet=True, notes={"catching_up": True})
-
-
-def settlement_requests(kind: SettlementKind, first: date, last: date, today: date) -> Iterator[StatusRequest]:
-    """Differences are settled for a whole month, and a day only once it is over."""
-    if kind == "differences":
-        first, last = first.replace(day=1), next(days.by_month(last, last + 31 * days.ONE_DAY))[1]
-    for start, end in days.by_month(first, last):
-        if (end if kind == "differences" else start) < today:
-            yield StatusRequest(document=kind, day=start, to=min(end, today - days.ONE_DAY))
-
-
-async def _pull_settlements(tx: Session, settings: Settings, today: date) -> None:
-    for name, participant in settings.participants.items():
-        context, first = Context(tx, settings, name, "iszo"), (today - _STILL_CHANGING).replace(day=1)
-        for kind in SETTLEMENT_KINDS if "balance_responsible" in participant.roles else ():
-            for asked in settlement_requests(kind, first, today, today):
-                last = asked.to or asked.day
-                if await runs.final_days(context, kind, asked.day, last) <= (last - asked.day).days:
-                    await intake.submit(context, GET_STATUS, asked, quiet=True, lane="bulk")
-
-
-def settlement_pulls(settings: Settings) -> list[Daily]:
-    """A missed pull is not made up for: the next one brings the same."""
-    return [Daily(f"iszo.settlements {at}", at, _pull_settlements, None) for at in settings.settlements.pull_at]
 
 
 GET_STATUS = GetStatus()

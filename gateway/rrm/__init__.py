@@ -3,14 +3,14 @@
 from pathlib import Path
 
 from gateway.engine.system import System
-from gateway.rrm import reads, records, uploads
+from gateway.rrm import readings, reads, records, uploads
 from gateway.rrm.routes import ROUTES
 
 SYSTEM = System(
     "rrm",
     Path(__file__).parent / "wsdl",
     [*reads.LISTS.values(), *uploads.UPLOADS.values(), *reads.DOWNLOADS.values(), reads.STATUS],
-    readers=dict.fromkeys(("RemitReceipt", "REMITReceipt"), reads.reading),
+    readers=readings.READERS,
     keeps_jobs=records.ONLY_PROOF,
     remove_documents=records.remove_documents,
 )

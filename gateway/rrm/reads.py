@@ -3,7 +3,6 @@
 from typing import Any
 
 from gateway.engine.operation import Context, Draft, Operation, Plan
-from gateway.engine.system import Reading
 from gateway.rrm import documents, records
 from gateway.rrm.kinds import KINDS, Kind
 from gateway.rrm.models import Downloaded, Listed, ListRequest, ReportRequest, Status
@@ -88,12 +87,6 @@ class GetStatus(_AboutOneReport):
         return Outcome(
             "succeeded", said(reply.errors), {"report_id": report_id, "state": reply.state, "receipt": receipt}
         )
-
-
-def reading(element: xml.Element) -> Reading:
-    receipt, columns = documents.read_receipt(element), ("record", "type", "status")
-    rows = [[*(each[name] for name in columns), "; ".join(each["details"].values())] for each in receipt.records]
-    return Reading(receipt.summary | {"records": receipt.records}, [[*columns, "details"], *rows])
 
 
 LISTS = {kind.service: GetReportIds(kind) for kind in KINDS.values()}

@@ -61,7 +61,7 @@ async def test_a_shortage_costs_money_on_both_sides_of_2019(world, day):
 
 
 async def test_settlements_are_pulled_by_themselves_until_they_are_final(idle, monkeypatch):
-    monkeypatch.setattr("gateway.iszo.status._STILL_CHANGING", days.ONE_DAY * (today().day + 1))
+    monkeypatch.setattr("gateway.iszo.settlements.pulls._STILL_CHANGING", days.ONE_DAY * (today().day + 1))
     await idle.start(
         settlements__pull_at=["00:00"], participants__partner__roles=["trader"], systems__iszo__rate_limit=0
     )

@@ -3,27 +3,22 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import datetime
 from decimal import Decimal
-from functools import lru_cache
-from itertools import groupby
 from typing import Any
 
 from gateway.isom.edifact import fields, times
 from gateway.isom.edifact.lines import QUALITIES, UNITS, Marks
 from gateway.isom.edifact.segments import qualified
+from gateway.isom.values import placing
 from gateway.isom.values.models import SETTLEMENTS, DaySeries, Family, Values
+from gateway.isom.values.placing import Column
 from gateway.market import days, decimals
 from gateway.market.errors import Unreadable
 from gateway.soap import xml
 
-Column = tuple[str, ...]
-
-_MOST_IN_A_MONTH = 31 * 96 + 4
 _FAMILIES: dict[str | None, Family] = {"792": "profile", "793": "aggregate", "794": "losses"}
 _FAMILIES |= dict.fromkeys(("785", "786", "795", "796"), "production")
-_MINUTES = {"quarter_hour": 15, "hour": 60}
-_MINUTE = timedelta(minutes=1)
 _ROUNDING_PER_VALUE: dict[Family, Decimal] = {"aggregate": Decimal("0.001"), "losses": Decimal("0.001")}
 
 
@@ -91,31 +86,14 @@ def _read_line(line: xml.Element, family: Family, point: str, product: str, grid
     for stamp in (min(starts), max(starts)):
         if not 2000 <= times.instants(stamp)[0].year < 2100:
             raise Unreadable(f"a value starts at {stamp}, in a year outside this century")
-    minutes = _interval_minutes(marks.get("period"), starts[0], ends[0])
+    minutes = placing.interval_minutes(marks.get("period"), starts[0], ends[0])
     if minutes is None:
         for index, (start, end) in enumerate(zip(starts, ends, strict=True)):
             begins = times.instants(start)[0]
-            yield series(begins, _reading_minutes(begins, end), [index])
+            yield series(begins, placing.reading_minutes(begins, end), [index])
         return
-    place = _known_places if len(starts) <= _MOST_IN_A_MONTH else _places
-    yield from (series(days.bounds(day)[0], minutes, slots) for day, slots in place(starts, ends, minutes).items())
-
-
-def _places(starts: Column, ends: Column, minutes: int) -> dict[date, list[int | None]]:
-    """For each period of each day, which value belongs there."""
-    step, by_day = timedelta(minutes=minutes), dict[date, list[int | None]]()
-    for index, begins in enumerate(_resolve(starts)):
-        midnight, next_midnight = days.bounds(day := days.day_of(begins))
-        if (begins - midnight) % step or not _ends_at(ends[index], begins + step):
-            raise Unreadable(f"{starts[index]} to {ends[index]} is not one of the day's periods of {minutes} minutes")
-        slots = by_day.get(day) or by_day.setdefault(day, [None] * ((next_midnight - midnight) // step))
-        if slots[(begins - midnight) // step] is not None:
-            raise Unreadable(f"the period from {starts[index]} has two values")
-        slots[(begins - midnight) // step] = index
-    return by_day
-
-
-_known_places = lru_cache(16)(_places)  # the replies of a pull all have the same stamps
+    for day, slots in placing.places(starts, ends, minutes).items():
+        yield series(days.bounds(day)[0], minutes, slots)
 
 
 def _columns(line: xml.Element) -> tuple[Column, Column, Column, Column]:
@@ -139,46 +117,6 @@ def _columns(line: xml.Element) -> tuple[Column, Column, Column, Column]:
         tuple(stamp(each, "158") for each in entries),
         tuple(stamp(each, "159") for each in entries),
     )
-
-
-def _interval_minutes(period: str | None, start: str, end: str) -> int | None:
-    """None for readings that each cover a time of their own."""
-    if period in (*_MINUTES, "reading"):
-        return _MINUTES.get(period or "")
-    begins = times.instants(start)[0]
-    return next((minutes for minutes in _MINUTES.values() if _ends_at(end, begins + minutes * _MINUTE)), None)
-
-
-def _reading_minutes(begins: datetime, end: str) -> int:
-    ends = times.instants(end)[-1]
-    if ends <= begins:
-        raise Unreadable(f"a reading ends at {end}, which is not after its start")
-    return (ends - begins) // _MINUTE + (times.local_stamp(ends).endswith("2359") and ends.year < 9999)
-
-
-def _ends_at(stamp: str, expected: datetime) -> bool:
-    meanings = times.instants(stamp)
-    if expected in meanings or (expected - _MINUTE in meanings and times.local_stamp(expected).endswith("0000")):
-        return True
-    # The last quarter-hour of summer time may be closed by the clock that is about to be set back: 03:00.
-    offset_before = (expected - _MINUTE).astimezone(days.ZONE).utcoffset() or timedelta()
-    return stamp == (expected + offset_before).strftime("%Y%m%d%H%M")
-
-
-def _resolve(stamps: Sequence[str]) -> Iterator[datetime]:
-    """In bare local time the October hour comes twice, and only the order tells the two apart."""
-    for unclear, group in groupby(stamps, lambda stamp: len(times.instants(stamp)) > 1):
-        written = list(group)
-        meanings = [times.instants(stamp) for stamp in written]
-        if not unclear:
-            yield from (each[0] for each in meanings)
-            continue
-        steps_back = [index for index in range(1, len(written)) if meanings[index] <= meanings[index - 1]]
-        if times.local_stamp(meanings[0][0]) != times.local_stamp(meanings[0][1]):
-            raise Unreadable(f"a value starts at {written[0]}, in the hour that summer time skips")
-        if len(steps_back) != 1:
-            raise Unreadable(f"{written[0]} lies in the hour that comes twice, and the order does not say in which")
-        yield from (each[index >= steps_back[0]] for index, each in enumerate(meanings))
 
 
 def _joined(first: DaySeries, second: DaySeries) -> DaySeries:

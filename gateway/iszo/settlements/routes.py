@@ -9,7 +9,7 @@ from pydantic import Field
 
 from gateway.iszo import status
 from gateway.iszo.models import SettlementKind
-from gateway.iszo.settlements import documents, records
+from gateway.iszo.settlements import documents, pulls, records
 from gateway.market import days, tables
 from gateway.market.errors import Invalid
 from gateway.market.types import Day, parse_day
@@ -45,7 +45,7 @@ async def list_settlements(call: Call[SettlementFilter]) -> web.Response:
     async with call.session() as db:
         today = days.day_of(await db.now())
     if asked.refresh:
-        await refresh(call, status.GET_STATUS, *status.settlement_requests(asked.kind, asked.first, asked.last, today))
+        await refresh(call, status.GET_STATUS, *pulls.requests(asked.kind, asked.first, asked.last, today))
     limit = 10**6 if as_table else min(asked.limit, _MOST_DAYS)
     async with call.session() as db:
         rows = await records.listing(

@@ -1,0 +1,41 @@
+"""Asking for settlements until their final run has been seen."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+
+from gateway.config import Settings
+from gateway.engine import intake
+from gateway.engine.operation import Context
+from gateway.engine.system import Daily
+from gateway.iszo.models import SETTLEMENT_KINDS, SettlementKind, StatusRequest
+from gateway.iszo.settlements import records
+from gateway.iszo.status import GET_STATUS
+from gateway.market import days
+from gateway.store.database import Session
+
+# The final run of a month comes within two months of its end, and differences follow that.
+_STILL_CHANGING = timedelta(days=125)
+
+
+def requests(kind: SettlementKind, first: date, last: date, today: date) -> Iterator[StatusRequest]:
+    """Differences are settled for a whole month, and a day only once it is over."""
+    if kind == "differences":
+        first, last = first.replace(day=1), next(days.by_month(last, last + 31 * days.ONE_DAY))[1]
+    for start, end in days.by_month(first, last):
+        if (end if kind == "differences" else start) < today:
+            yield StatusRequest(document=kind, day=start, to=min(end, today - days.ONE_DAY))
+
+
+async def _pull(tx: Session, settings: Settings, today: date) -> None:
+    for name, participant in settings.participants.items():
+        context, first = Context(tx, settings, name, "iszo"), (today - _STILL_CHANGING).replace(day=1)
+        for kind in SETTLEMENT_KINDS if "balance_responsible" in participant.roles else ():
+            for asked in requests(kind, first, today, today):
+                last = asked.to or asked.day
+                if await records.final_days(context, kind, asked.day, last) <= (last - asked.day).days:
+                    await intake.submit(context, GET_STATUS, asked, quiet=True, lane="bulk")
+
+
+def dailies(settings: Settings) -> list[Daily]:
+    """A missed pull is not made up for: the next one brings the same."""
+    return [Daily(f"iszo.settlements {at}", at, _pull, None) for at in settings.settlements.pull_at]
