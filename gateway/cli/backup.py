@@ -1,5 +1,4 @@
-import asyncio
-from collections.abc import Awaitable, Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -7,20 +6,12 @@ import typer
 
 from gateway import app, config
 from gateway.cli import client, common
+from gateway.cli.database import on_database
 from gateway.engine import restoring
 from gateway.store import backups, schema
 from gateway.store.database import Database
 
 Backup = Annotated[Path, typer.Argument(metavar="FILE")]
-
-
-def _on_database(file: Path, work: Callable[[config.Settings, str], Awaitable[str]]) -> None:
-    async def run(settings: config.Settings) -> str:
-        async with app.database_url(settings) as url:
-            return await work(settings, url)
-
-    with common.explained():
-        typer.echo(asyncio.run(run(config.load(file))))
 
 
 def backup(to: Backup, file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
@@ -33,7 +24,7 @@ def backup(to: Backup, file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
             common.fail(f"{to} cannot be written: {error.strerror}.")
         return f"Wrote {to}."
 
-    _on_database(file, write)
+    on_database(file, write)
 
 
 def restore(source: Backup, file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
@@ -46,12 +37,12 @@ def restore(source: Backup, file: common.ConfigFile = common.DEFAULT_CONFIG) -> 
             common.fail(f"{source} cannot be read: {error.strerror}.")
         return await hold_writes(settings, url)
 
-    _on_database(file, load)
+    on_database(file, load)
 
 
 def hold(file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
     """Hold writes as `restore` does, on a database that was restored by other means."""
-    _on_database(file, hold_writes)
+    on_database(file, hold_writes)
 
 
 async def hold_writes(settings: config.Settings, url: str) -> str:
@@ -81,9 +72,7 @@ def resume(
     api = client.Client.of(file, url, token, participant)
     held = [each for each in api.call("GET", "/v1/status")["accounts"] if each["held"]]
     for each in (each for each in held if not each["paused"]):
-        client.Client(api.url, api.token, each["participant"], api.tls).call(
-            "POST", f"/v1/accounts/{each['system']}/resume"
-        )
+        replace(api, participant=each["participant"]).call("POST", f"/v1/accounts/{each['system']}/resume")
         typer.echo(f"Resumed {each['system']} for {each['participant']}.")
     if paused := [f"{each['system']} for {each['participant']}" for each in held if each["paused"]]:
         common.fail(f"Also paused, and so still held: {', '.join(paused)}. Mend that first.")

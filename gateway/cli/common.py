@@ -1,27 +1,44 @@
-"""What commands share: the configuration option, errors, logs and signals."""
+"""What commands share: their arguments, and how they end."""
 
 import asyncio
-import logging
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, NoReturn, TextIO
+from typing import Annotated, NoReturn, TypeVar
 
-import structlog
 import typer
 
-from gateway.market.errors import Invalid
+from gateway.cli import output
+from gateway.market.errors import Invalid, Unreadable
+from gateway.market.types import parse_day
 from gateway.store.schema import DatabaseProblem, WrongDatabase
+
+T = TypeVar("T")
 
 FAILED, WRONG_USAGE = 1, 2
 DEFAULT_CONFIG = Path("gateway.toml")
+_MOST_FAULTS_SHOWN = 20
 
 ConfigFile = Annotated[
     Path, typer.Option("--config", "-c", envvar="OKTE_GATEWAY_CONFIG", help="The configuration file.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Refresh = Annotated[bool, typer.Option("--refresh", help="Ask OKTE first.")]
+
+
+def _day(text: str) -> date:
+    try:
+        return parse_day(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+Day = Annotated[date, typer.Argument(parser=_day, metavar="DAY", help="The delivery day, as YYYY-MM-DD.")]
+OptionalDay = Annotated[date | None, typer.Argument(parser=_day, metavar="[DAY]", help="As YYYY-MM-DD.")]
+DayOption = Annotated[date | None, typer.Option(parser=_day, metavar="DAY", help="Where the file has no such column.")]
 
 
 def fail(message: str, status: int = FAILED) -> NoReturn:
@@ -40,34 +57,17 @@ def explained() -> Iterator[None]:
         fail(str(error), WRONG_USAGE if isinstance(error, WrongDatabase) else FAILED)
 
 
-def start_logging(stream: TextIO | None = None) -> None:
-    """JSON unless on a terminal. Libraries log through the same handler."""
-    stream = stream or sys.stderr
-    stamps: list[Any] = [
-        structlog.contextvars.merge_contextvars,
-        structlog.stdlib.add_log_level,
-        structlog.processors.TimeStamper(fmt="iso"),
-        _without_request_bytes,
-        structlog.processors.format_exc_info,
-    ]
-    readable = structlog.dev.ConsoleRenderer(exception_formatter=structlog.dev.plain_traceback)
-    renderer: Any = readable if stream.isatty() else structlog.processors.JSONRenderer(ensure_ascii=False)
-    handler = logging.StreamHandler(stream)
-    handler.setFormatter(structlog.stdlib.ProcessorFormatter(processor=renderer, foreign_pre_chain=stamps))
-    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
-    logging.getLogger("gateway").setLevel(logging.INFO)
-    structlog.configure(
-        [*stamps, structlog.stdlib.ProcessorFormatter.wrap_for_formatter],
-        logger_factory=structlog.stdlib.LoggerFactory(),
-    )
-
-
-def _without_request_bytes(_logger: Any, _method: str, entry: Any) -> Any:
-    """aiohttp quotes a malformed header in its error, and that header can be a token."""
-    if (record := entry.get("_record")) and record.name.startswith("aiohttp") and record.exc_info:
-        del entry["exc_info"]
-        entry["error"] = record.exc_info[0].__name__
-    return entry
+def read_file(file: Path, read: Callable[[bytes], T], *, or_stdin: bool = False) -> T:
+    try:
+        return read(sys.stdin.buffer.read() if str(file) == "-" and or_stdin else file.read_bytes())
+    except OSError as error:
+        fail(f"Cannot open {file}: {error.strerror}.", WRONG_USAGE)
+    except Unreadable as error:
+        fail(f"Cannot read {file}: {output.printable(error)}.")
+    except Invalid as error:
+        lines = [f"  {output.printable(each)}" for each in error.faults[:_MOST_FAULTS_SHOWN]]
+        more = len(error.faults) - len(lines)
+        fail("\n".join([f"{file} is refused:", *lines, *([f"  and {more} more"] if more else [])]))
 
 
 def stop_signal() -> asyncio.Event:

@@ -1,7 +1,6 @@
 """Meter values through the REST API."""
 
 import time
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,13 +10,11 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from gateway.cli import client, common, output
 from gateway.cli.client import Client
+from gateway.cli.common import Day, OptionalDay
 from gateway.store import states
 
 app = client.command_group("Pull, check, export and send meter values.")
 
-_DAY = ["%Y-%m-%d"]
-Day = Annotated[datetime, typer.Argument(formats=_DAY, metavar="DAY")]
-OtherDay = Annotated[datetime | None, typer.Argument(formats=_DAY, metavar="[DAY]")]
 File = Annotated[Path, typer.Argument(exists=True, dir_okay=False)]
 
 
@@ -47,23 +44,23 @@ def _follow(api: Client, job: dict[str, Any]) -> None:
 def pull(
     context: typer.Context,
     first: Day,
-    last: OtherDay = None,
+    last: OptionalDay = None,
     point: Annotated[list[str] | None, typer.Option(help="May be repeated. Default: the portfolio.")] = None,
     only_missing: Annotated[bool, typer.Option("--only-missing")] = False,
     readings: Annotated[bool, typer.Option("--readings", help="Of points without an interval meter.")] = False,
     settlement: Annotated[str | None, typer.Option(help="daily, ten_day, preliminary, monthly or final.")] = None,
 ) -> None:
     """Pull the values of a day, or from a day to a day."""
-    body = {"from": first.date(), "to": (last or first).date(), "points": point or None, "settlement": settlement}
+    body = {"from": first, "to": last or first, "points": point or None, "settlement": settlement}
     api = context.obj()
     _follow(api, api.call("POST", "/v1/meter-pulls", body | {"only_missing": only_missing, "readings": readings}))
 
 
 @app.command()
-def coverage(context: typer.Context, day: OtherDay = None, as_json: common.AsJson = False) -> None:
+def coverage(context: typer.Context, day: OptionalDay = None, as_json: common.AsJson = False) -> None:
     """Say whether a day is complete, yesterday by default. Status 1 if it is not."""
-    api, asked = context.obj(), day and day.date()
-    found = api.call("GET", "/v1/meter-coverage", day=asked, limit=1)
+    api = context.obj()
+    found = api.call("GET", "/v1/meter-coverage", day=day, limit=1)
     lacking = [
         each
         for state in ("failed", "missing", "partial")
@@ -84,9 +81,9 @@ def coverage(context: typer.Context, day: OtherDay = None, as_json: common.AsJso
 
 
 @app.command()
-def values(context: typer.Context, first: Day, last: OtherDay = None, point: str | None = None) -> None:
+def values(context: typer.Context, first: Day, last: OptionalDay = None, point: str | None = None) -> None:
     """Print the stored values as CSV."""
-    days = {"from": first.date(), "to": (last or first).date()}
+    days = {"from": first, "to": last or first}
     typer.echo(
         context.obj().call("GET", "/v1/meter-values", None, {"Accept": "text/csv"}, point=point, **days), nl=False
     )
@@ -97,7 +94,7 @@ def send(
     context: typer.Context,
     file: File,
     point: Annotated[str | None, typer.Option(help="Where the file has no such column.")] = None,
-    day: Annotated[datetime | None, typer.Option(formats=_DAY, help="Likewise.")] = None,
+    day: common.DayOption = None,
     production: Annotated[
         bool, typer.Option("--production", help="A plant's values in MW, not a point's in kW.")
     ] = False,
@@ -106,7 +103,7 @@ def send(
 ) -> None:
     """Send interval values from CSV or XLSX, and wait for the verdicts."""
     api, path = context.obj(), "/v1/production-uploads" if production else "/v1/meter-uploads"
-    given = {"point": point, "day": day and day.date(), "fuel": fuel, "technology": technology}
+    given = {"point": point, "day": day, "fuel": fuel, "technology": technology}
     _follow(api, api.call("POST", path, file.read_bytes(), {"Content-Type": "application/octet-stream"}, **given))
 
 

@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
 from urllib.parse import urlsplit
 from uuid import UUID, uuid4
 
@@ -19,7 +18,7 @@ from gateway.engine.system import System
 from gateway.market.errors import Unreadable
 from gateway.soap import failures, masking, replies, signers, xml
 from gateway.soap.contract import ContractError
-from gateway.soap.transport import Response, Transport
+from gateway.soap.transport import Response
 from gateway.store.accounts import Account
 
 _MOST_DRIFT = 60
@@ -59,10 +58,7 @@ class _Trial:
     def __init__(self, links: Links, account: Account, eic: str, refusals: Refusals) -> None:
         self._endpoint, self._login = links.endpoints[account.system], links.logins[account]
         self._eic, self._refusals = eic, refusals
-        section = self._endpoint.settings
-        self.transport = Transport(
-            self._login.tls, timeout=section.request_timeout, proxy=reveal(section.proxy), keep_alive=False
-        )
+        self.transport = self._endpoint.transport(self._login.tls)
 
     async def run(self, read: Question | None, any_service: str) -> None:
         await self._name()
@@ -99,12 +95,10 @@ class _Trial:
         return response
 
     def _clock(self, response: Response) -> None:
-        try:
-            seconds = (response.at - parsedate_to_datetime(response.headers.get("Date", ""))).total_seconds()
-        except (ValueError, TypeError):
+        if not (theirs := response.date):
             _say("-", "clock", "Not compared: the server sent no Date.")
             return
-        if abs(seconds) > _MOST_DRIFT:
+        if abs(seconds := (response.at - theirs).total_seconds()) > _MOST_DRIFT:
             way = f"{abs(seconds):.0f} seconds {'ahead of' if seconds > 0 else 'behind'}"
             raise Failed("clock", f"This machine's clock is {way} OKTE's. Synchronise it (NTP).")
         _say("ok", "clock", f"Within {abs(seconds) + 1:.0f} seconds of OKTE's.")

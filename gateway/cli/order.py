@@ -8,7 +8,7 @@ import typer
 
 from gateway.cli import client, common, output
 from gateway.cli import sheet_commands as shared
-from gateway.cli.sheet_commands import Day
+from gateway.cli.common import Day
 from gateway.isot import rules, sheet
 from gateway.isot.models import Order
 from gateway.market import days, decimals
@@ -29,7 +29,7 @@ def _resolution(quarter_hours: bool) -> days.Resolution:
 
 
 def _read(day: date, side: Side, file: Path, quarter_hours: bool) -> Order:
-    return shared.read_file(file, lambda data: sheet.read(data, day, side.value, _resolution(quarter_hours)))
+    return common.read_file(file, lambda data: sheet.read(data, day, side.value, _resolution(quarter_hours)))
 
 
 def _show(day: date, side: str, order: Order) -> None:
@@ -136,7 +136,7 @@ def withdraw(context: typer.Context, day: Day, side: Side, yes: shared.Yes = Fal
 
 
 @app.command()
-def show(context: typer.Context, day: Day, refresh: shared.Refresh = False) -> None:
+def show(context: typer.Context, day: Day, refresh: common.Refresh = False) -> None:
     """Show the orders in force."""
     found = context.obj().call("GET", f"/v1/orders/{day}", refresh=refresh)
     for side in Side:
@@ -148,12 +148,12 @@ def show(context: typer.Context, day: Day, refresh: shared.Refresh = False) -> N
 
 
 @app.command()
-def results(context: typer.Context, day: Day, file: shared.Output = None, refresh: shared.Refresh = False) -> None:
+def results(context: typer.Context, day: Day, file: shared.Output = None, refresh: common.Refresh = False) -> None:
     """Prices and our volumes, as CSV or XLSX."""
     shared.export(context.obj(), f"/v1/results/{day}", file, refresh=refresh)
 
 
 @app.command()
-def evaluation(context: typer.Context, day: Day, file: shared.Output = None, refresh: shared.Refresh = False) -> None:
+def evaluation(context: typer.Context, day: Day, file: shared.Output = None, refresh: common.Refresh = False) -> None:
     """Payments and fees, as CSV or XLSX."""
     shared.export(context.obj(), f"/v1/evaluations/{day}", file, refresh=refresh)

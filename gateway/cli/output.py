@@ -39,5 +39,4 @@ def local(instant: str | None) -> str:
 
 def span(period: days.Period) -> tuple[str, str]:
     """In local time and in UTC."""
-    start, end = period.start.astimezone(days.ZONE), period.end.astimezone(days.ZONE)
-    return f"{start:%H:%M}-{end:%H:%M} {start:%Z}", f"{period.start:%H:%MZ}-{period.end:%H:%MZ}"
+    return days.span_text(period), f"{period.start:%H:%MZ}-{period.end:%H:%MZ}"

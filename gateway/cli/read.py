@@ -1,4 +1,3 @@
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -23,12 +22,7 @@ def read(
     format: Format = Format.json,
 ) -> None:
     """Print an OKTE document as data. Needs no configuration and no network."""
-    try:
-        reading = read_document(sys.stdin.buffer.read() if str(file) == "-" else file.read_bytes())
-    except OSError as error:
-        common.fail(f"Cannot open {file}: {error.strerror}.", common.WRONG_USAGE)
-    except Unreadable as error:
-        common.fail(f"Cannot read {file}: {output.printable(error)}.")
+    reading = common.read_file(file, read_document, or_stdin=True)
     for warning in reading.warnings:
         typer.echo(f"warning: {output.printable(warning)}", err=True)
     if format is Format.json:

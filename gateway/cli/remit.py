@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from gateway.cli import client, common, output
-from gateway.cli.sheet_commands import Refresh
+from gateway.cli.common import Refresh
 
 app = client.command_group("File REMIT reports, and show them with ACER's receipts.")
 
@@ -20,11 +20,7 @@ def send(
     as_json: common.AsJson = False,
 ) -> None:
     """File a report. Status 1 if it is refused, wholly or in part, or is in doubt."""
-    try:
-        body = report.read_bytes()
-    except OSError as error:
-        common.fail(f"Cannot open {report}: {error.strerror}.", common.WRONG_USAGE)
-    job = context.obj().call("POST", _REPORTS, body, wait=wait, dry_run=dry_run)
+    job = context.obj().call("POST", _REPORTS, common.read_file(report, bytes), wait=wait, dry_run=dry_run)
     if dry_run:
         typer.echo(job)
         return

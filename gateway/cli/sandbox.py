@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli import common
+from gateway.cli import common, logs
 from gateway.sandbox import Folder, Sandbox
 
 Port = Annotated[int, typer.Option(min=0, max=65535)]
@@ -33,7 +33,7 @@ def sandbox(
             typer.echo(f"Start a gateway: okte-gateway serve --config {file}\nIts token is in {folder / 'main.token'}")
             await stop.wait()
 
-    common.start_logging()
+    logs.start()
     try:
         asyncio.run(run())
     except OSError as error:

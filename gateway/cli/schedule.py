@@ -1,5 +1,5 @@
 import codecs
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,7 +8,7 @@ import typer
 
 from gateway.cli import client, common, output, schedule_changes
 from gateway.cli import sheet_commands as shared
-from gateway.cli.sheet_commands import Day
+from gateway.cli.common import Day
 from gateway.config.models import Limits
 from gateway.iszo import documents, rules, sheet
 from gateway.iszo.models import ScheduleRequest
@@ -37,7 +37,7 @@ def _read(day: date, file: Path, intraday: bool) -> tuple[ScheduleRequest, Any]:
         refuse(rules.faults(day, request.series, subject, Limits()))
         return request, data
 
-    return shared.read_file(file, read)
+    return common.read_file(file, read)
 
 
 def _show(request: ScheduleRequest) -> None:
@@ -105,7 +105,7 @@ def send(
 
 
 @app.command()
-def mismatches(context: typer.Context, day: Day, refresh: shared.Refresh = False) -> None:
+def mismatches(context: typer.Context, day: Day, refresh: common.Refresh = False) -> None:
     """Show our values beside the counterparty's, where they differ."""
     items = context.obj().call("GET", f"/v1/schedules/{day}/mismatches", refresh=refresh)["items"]
     grid = days.periods(day, 15)
@@ -114,7 +114,7 @@ def mismatches(context: typer.Context, day: Day, refresh: shared.Refresh = False
             each["side"],
             each["counterparty"],
             one["period"],
-            output.span(grid[one["period"] - 1])[0],
+            days.span_text(grid[one["period"] - 1]),
             one["ours"] or "none",
             one["theirs"] or "none",
         )
@@ -127,7 +127,7 @@ def mismatches(context: typer.Context, day: Day, refresh: shared.Refresh = False
 
 
 @app.command()
-def position(context: typer.Context, day: Day, file: shared.Output = None, refresh: shared.Refresh = False) -> None:
+def position(context: typer.Context, day: Day, file: shared.Output = None, refresh: common.Refresh = False) -> None:
     """The confirmed net position, as CSV or XLSX."""
     found = (api := context.obj()).call("GET", path := f"/v1/positions/{day}", refresh=refresh)
     shared.export(api, path, file)
@@ -144,7 +144,7 @@ def settlements(
     kind: Annotated[str, typer.Option(help="imbalance, balancing or differences")] = "imbalance",
     run: Annotated[str | None, typer.Option(help="A run's number, or all. Default: the newest.")] = None,
     file: shared.Output = None,
-    refresh: shared.Refresh = False,
+    refresh: common.Refresh = False,
 ) -> None:
     """The settlement of a range of days, as CSV or XLSX."""
     api, query = context.obj(), {"from": first, "to": last, "kind": kind, "run": run}
@@ -154,7 +154,7 @@ def settlements(
     if not items:
         common.fail(f"No {kind} settlement is known for {first} to {last}.{hint}")
     shared.export(api, "/v1/settlements", file, **query)
-    asked = (str(first + timedelta(days=n)) for n in range((last - first).days + 1))
+    asked = map(str, days.each_day(first, last))
     if absent := [day for day in asked if not any(each["from"] <= day <= each["to"] for each in items)]:
         typer.echo(
             f"No settlement is known for {len(absent)} of the days, the first being {absent[0]}.{hint}", err=True

@@ -7,7 +7,7 @@ from pathlib import Path
 import structlog
 
 from gateway import app, config
-from gateway.cli import common, systemd
+from gateway.cli import common, logs, systemd
 
 
 def serve(file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
@@ -29,7 +29,7 @@ def serve(file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
 
     with common.explained():
         settings = config.load(file)
-        common.start_logging()
+        logs.start()
         asyncio.run(run(settings))
 
 

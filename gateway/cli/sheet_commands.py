@@ -1,10 +1,9 @@
 """What `order` and `schedule` share: files in and out, and sending with a look before and a verdict after."""
 
 import sys
-from collections.abc import Callable, Sequence
-from datetime import date
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 from uuid import uuid4
 
 import typer
@@ -12,26 +11,11 @@ import typer
 from gateway.cli import common, output
 from gateway.cli.client import Client
 from gateway.market import tables
-from gateway.market.errors import Invalid, Unreadable
-from gateway.market.types import parse_day
 from gateway.store.states import OPEN
 
-T = TypeVar("T")
-_MOST_FAULTS_SHOWN = 20
-
-
-def _day(text: str) -> date:
-    try:
-        return parse_day(text)
-    except ValueError as error:
-        raise typer.BadParameter(str(error)) from None
-
-
-Day = Annotated[date, typer.Argument(parser=_day, metavar="DAY", help="The delivery day, as YYYY-MM-DD.")]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="A .csv or .xlsx file to write.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before sending.")]
 Wait = Annotated[int, typer.Option(min=0, help="Seconds to wait for the verdict.")]
-Refresh = Annotated[bool, typer.Option("--refresh", help="Ask OKTE first.")]
 
 
 def _is_xlsx(file: Path | None) -> bool:
@@ -63,19 +47,6 @@ def export(client: Client, path: str, file: Path | None, **query: Any) -> None:
         _save(file, content, "wb")
     else:
         typer.echo(content, nl=False)
-
-
-def read_file(file: Path, read: Callable[[bytes], T]) -> T:
-    try:
-        return read(file.read_bytes())
-    except OSError as error:
-        common.fail(f"Cannot open {file}: {error.strerror}.", common.WRONG_USAGE)
-    except Unreadable as error:
-        common.fail(f"Cannot read {file}: {output.printable(error)}.")
-    except Invalid as error:
-        lines = [f"  {output.printable(each)}" for each in error.faults[:_MOST_FAULTS_SHOWN]]
-        more = len(error.faults) - len(lines)
-        common.fail("\n".join([f"{file} is refused:", *lines, *([f"  and {more} more"] if more else [])]))
 
 
 def _is_terminal() -> bool:

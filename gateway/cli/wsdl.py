@@ -15,7 +15,6 @@ from gateway.engine.system import System
 from gateway.market.errors import Invalid
 from gateway.soap import differences, failures, pulling
 from gateway.soap.contract import Contract, ContractError
-from gateway.soap.transport import Transport
 from gateway.store.accounts import Account
 
 app = typer.Typer(help="Fetch OKTE's WSDLs, and compare them with the gateway's own.", no_args_is_help=True)
@@ -73,13 +72,12 @@ def pull(file: common.ConfigFile = common.DEFAULT_CONFIG, only: OnlySystem = Non
 
 
 async def _pull(system: System, folder: Path, loaded: links.Links, participant: str) -> int:
-    section, failed = loaded.endpoints[system.name].settings, 0
-    tls = loaded.logins[Account(system.name, participant)].tls
-    transport = Transport(tls, timeout=section.request_timeout, proxy=links.reveal(section.proxy), keep_alive=False)
+    endpoint, failed = loaded.endpoints[system.name], 0
+    transport = endpoint.transport(loaded.logins[Account(system.name, participant)].tls)
     try:
         for service in _methods(system):
             try:
-                files = await pulling.fetch(transport, section.url, service, folder)
+                files = await pulling.fetch(transport, endpoint.settings.url, service, folder)
                 kept = pulling.install(files, folder)
                 said = f"saved {folder / service}.wsdl with {len(files) - 1} imported"
                 said += f"; what it replaced is kept as {', '.join(each.name for each in kept)}" if kept else ""

@@ -6,21 +6,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from gateway.config.models import Settings
 from gateway.market import jsontext
-from gateway.market.errors import Invalid, faults_of
+from gateway.market.errors import Invalid
+from gateway.market.types import validated
 
 PREFIX = "OKTE_GATEWAY__"
 
 
 def load(file: Path, environment: Mapping[str, str] = os.environ) -> Settings:
     """Raises Invalid with every fault."""
-    try:
-        return Settings.model_validate(read(file, environment), context={"folder": file.absolute().parent})
-    except ValidationError as error:
-        raise Invalid(faults_of(error)) from None
+    return validated(Settings, read(file, environment), folder=file.absolute().parent)
 
 
 def read(file: Path, environment: Mapping[str, str] = os.environ) -> dict[str, Any]:

@@ -19,10 +19,7 @@ def _local(instant: datetime | str) -> datetime:
 
 
 def span(period: days.Period) -> str:
-    """By the clock at its start, so that each of October's repeated periods has its own name and its true length."""
-    start = _local(period.start)
-    end = start.replace(tzinfo=None) + (period.end - period.start)
-    return f"{start:%H:%M}\N{EN DASH}{end:%H:%M} {start:%Z}"
+    return days.span_text(period).replace("-", "\N{EN DASH}")
 
 
 def left(seconds: float) -> str:

@@ -92,7 +92,7 @@ async def schedule(call: Call[OnDay]) -> dict[str, Any]:
         context = call.context(db, "iszo")
         sent = sorted(await iszo.versions(context, day), key=lambda each: each.sent_at)
         reports = [report for each in PROCESSES if (report := await iszo.report(context, day, each, "anomalies"))]
-    accepted, grid = [each for each in sent if each.accepted], days.periods(day, 15)
+    accepted, grid = versions.accepted(sent), days.periods(day, 15)
     found = {(each["counterparty"], each["side"]): (each, one["as_of"]) for one in reports for each in one["items"]}
     held, nothing, series = versions.held(accepted), [None] * len(grid), []
     for pair in dict.fromkeys([*found, *held]):

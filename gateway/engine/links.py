@@ -18,6 +18,7 @@ from gateway.market.errors import Fault, refuse
 from gateway.soap import keys
 from gateway.soap.contract import Contract, ContractError
 from gateway.soap.signing import Signer
+from gateway.soap.transport import Transport
 from gateway.store.accounts import Account
 
 
@@ -32,6 +33,10 @@ class Endpoint:
 
     def address(self, service: str) -> str:
         return f"{self.settings.url}/{service}/Service.svc"
+
+    def transport(self, tls: ssl.SSLContext, *, keep_alive: bool = False) -> Transport:
+        section = self.settings
+        return Transport(tls, timeout=section.request_timeout, proxy=reveal(section.proxy), keep_alive=keep_alive)
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ async def get_schedules(call: Call[Refreshable]) -> web.Response:
 
 
 def _in_force(sent: list[records.Version]) -> dict[str, Any] | None:
-    if not (accepted := sorted((each for each in sent if each.accepted), key=lambda each: each.sent_at)):
+    if not (accepted := versions.accepted(sent)):
         return None
     last, series = accepted[-1], list(versions.held(accepted).values())
     return {"process": last.process, "identification": last.identification, "version": last.version, "series": series}

@@ -18,6 +18,11 @@ def held(versions: Sequence[Version]) -> dict[Pair, NamedSeries]:
     return {(each.counterparty, each.side): each for version in versions for each in version.standing()}
 
 
+def accepted(versions: Sequence[Version]) -> list[Version]:
+    """In the order in which they were sent. The last is in force, with the series that are `held` from them all."""
+    return sorted((each for each in versions if each.accepted), key=lambda each: each.sent_at)
+
+
 def _basis(frame: Frame, earlier: Sequence[Version]) -> list[Version]:
     """An intraday schedule carries totals, so it goes on from the day-ahead one."""
     return [each for each in earlier if each.process in ("day-ahead", frame.process)]

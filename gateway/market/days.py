@@ -1,7 +1,7 @@
 """The one place that turns trading days into instants, periods and gates."""
 
 from collections.abc import Iterator
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta, timezone
 from functools import lru_cache
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
@@ -64,6 +64,13 @@ def by_month(first: date, last: date) -> Iterator[tuple[date, date]]:
 
 def rfc3339(instant: datetime) -> str:
     return instant.astimezone(UTC).isoformat().replace("+00:00", "Z")
+
+
+def span_text(period: Period) -> str:
+    """Up to an hour by the clock at its start, so that a period at a change of clocks shows its true length."""
+    start = period.start.astimezone(ZONE)
+    clock = ZONE if period.end - period.start > timedelta(hours=1) else timezone(start.utcoffset() or timedelta())
+    return f"{start:%H:%M}-{period.end.astimezone(clock):%H:%M} {start:%Z}"
 
 
 def local_text(instant: datetime) -> str:

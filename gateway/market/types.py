@@ -32,9 +32,9 @@ class Model(BaseModel):
 M = TypeVar("M", bound=BaseModel)
 
 
-def validated(model: type[M], data: Any) -> M:
+def validated(model: type[M], data: Any, **context: Any) -> M:
     try:
-        return model.model_validate(data)
+        return model.model_validate(data, context=context or None)
     except ValidationError as error:
         raise Invalid(faults_of(error)) from None
 

@@ -1,10 +1,7 @@
 """From an HTTP response to a verified element, or to the failure that it stands for."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
-from email.utils import parsedate_to_datetime
 from uuid import UUID
 
 import xmlsec
@@ -89,12 +86,7 @@ def http_failure(response: Response) -> failures.Failure:
 
 
 def _drift(response: Response) -> str | None:
-    with suppress(ValueError, TypeError):
-        theirs: datetime = parsedate_to_datetime(response.headers.get("Date", ""))
-        seconds = (response.at - theirs).total_seconds()
-        if abs(seconds) > _DRIFT_WORTH_NAMING:
-            way = "ahead of" if seconds > 0 else "behind"
-            return (
-                f"This machine's clock is {abs(seconds):.0f} seconds {way} OKTE's: correct it, then resume the account."
-            )
-    return None
+    if abs(seconds := (response.at - (response.date or response.at)).total_seconds()) <= _DRIFT_WORTH_NAMING:
+        return None
+    way = "ahead of" if seconds > 0 else "behind"
+    return f"This machine's clock is {abs(seconds):.0f} seconds {way} OKTE's: correct it, then resume the account."

@@ -4,6 +4,7 @@ import io
 import ssl
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 
 import aiohttp
 
@@ -23,6 +24,15 @@ class Response:
     headers: dict[str, str]
     body: bytes = field(repr=False)
     at: datetime
+
+    @property
+    def date(self) -> datetime | None:
+        """By the server's clock, if its Date header can be used."""
+        try:
+            stamped = parsedate_to_datetime(self.headers.get("Date", ""))
+        except (ValueError, TypeError, OverflowError):
+            return None
+        return stamped if stamped.tzinfo else None
 
 
 class Transport:

@@ -62,7 +62,7 @@ def test_check_fails_with_cause_and_remedy_where_sha1_is_forbidden(folder, monke
 
     monkeypatch.setattr(xmlsec, "SignatureContext", Forbidding)
     file = folder.write_configuration("https://127.0.0.1:1", api_port=0, callbacks_port=0)
-    monkeypatch.setattr("gateway.cli.common.start_logging", lambda: None)
+    monkeypatch.setattr("gateway.cli.logs.start", lambda: None)
     for command in ("check", "serve"):
         result = invoke(command, "--config", file)
         assert (

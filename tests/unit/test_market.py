@@ -95,3 +95,9 @@ def test_a_column_is_read_like_its_numbers_and_scaled_without_loss(texts):
 def test_one_wrong_number_spoils_its_column(text):
     with pytest.raises(Unreadable, match="not a decimal"):
         decimals.parse_all(["1.5", text, "2"])
+
+
+def test_a_period_at_a_change_of_clocks_is_named_with_its_true_length():
+    march, october = days.periods(date(2025, 3, 30), 60), days.periods(date(2025, 10, 26), 60)
+    assert [days.span_text(each) for each in march[1:3]] == ["01:00-02:00 CET", "03:00-04:00 CEST"]
+    assert [days.span_text(each) for each in october[2:4]] == ["02:00-03:00 CEST", "02:00-03:00 CET"]

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from gateway import app, config
-from gateway.cli import common
+from gateway.cli import common, logs
 from gateway.cli.client import Client, Refused
 from gateway.cli.demo import hooks, metering, remit, trading
 from gateway.cli.demo.stage import Stage, StepFailed
@@ -26,7 +26,7 @@ def demo(
     with tempfile.TemporaryDirectory(prefix="okte-demo-") as folder, common.explained():
         log = Path(folder) / "gateway.log"
         with log.open("w", buffering=1) as stream:
-            common.start_logging(stream)
+            logs.start(stream)
             try:
                 asyncio.run(_run(Path(folder), stay=not exit))
             except (StepFailed, Refused) as error:
