@@ -60,8 +60,10 @@ _BY_KIND: dict[str, dict[str, Any]] = {
 
 
 def request(operation: Operation[Any, Any]) -> dict[str, Any]:
-    required = (each.alias or name for name, each in operation.model.model_fields.items() if each.is_required())
-    return {name: _FIELDS[name] for name in required} | _BY_KIND.get(operation.kind, {})
+    """A field's own example comes first, so that a new operation needs no entry here."""
+    required = {each.alias or name: each for name, each in operation.model.model_fields.items() if each.is_required()}
+    own = {name: each.examples[0] if each.examples else _FIELDS[name] for name, each in required.items()}
+    return own | _BY_KIND.get(operation.kind, {})
 
 
 def _page(item: dict[str, Any]) -> dict[str, Any]:
