@@ -15,7 +15,7 @@ from gateway.store import jobs
 from gateway.web import writes
 from gateway.web.calls import Call, Refreshable, Route, answer
 from gateway.web.problems import Problem
-from gateway.web.refreshing import refresh
+from gateway.web.refreshing import ask_okte
 
 
 def _target(call: Call[writes.WriteQuery], *, withdraw: bool) -> dict[str, Any]:
@@ -32,7 +32,7 @@ async def withdraw_order(call: Call[writes.WriteQuery]) -> web.Response:
 
 async def get_orders(call: Call[Refreshable]) -> web.Response:
     if call.query.refresh:
-        await refresh(call, DOWNLOAD, DayRequest(day=call.day))
+        await ask_okte(call, DOWNLOAD, DayRequest(day=call.day))
     sides: dict[str, dict[str, Any]] = {}
     async with call.transaction() as tx:
         context = call.context(tx, "isot")
@@ -65,7 +65,7 @@ async def _published(call: Call[Refreshable], *documents: str) -> list[dict[str,
 
 async def get_results(call: Call[Refreshable]) -> web.Response:
     if call.query.refresh:
-        await refresh(call, EVALUATIONS, PublicationRequest(day=call.day, document="results"))
+        await ask_okte(call, EVALUATIONS, PublicationRequest(day=call.day, document="results"))
     (found,) = await _published(call, "results")
     return await call.data_or_table(lambda: (found, _periods(found)))
 
@@ -73,7 +73,7 @@ async def get_results(call: Call[Refreshable]) -> web.Response:
 async def get_evaluations(call: Call[Refreshable]) -> web.Response:
     if call.query.refresh:
         asked = [PublicationRequest(day=call.day, document=each) for each in EVALUATION_DOCUMENTS]
-        await refresh(call, EVALUATIONS, *asked)
+        await ask_okte(call, EVALUATIONS, *asked)
     by_period, daily = await _published(call, *EVALUATION_DOCUMENTS)
     shown = {
         "day": call.day,
@@ -93,7 +93,7 @@ async def get_capacities(call: Call[Refreshable]) -> web.Response:
     async with call.session() as db:
         stored = await records.publication(call.context(db, "isot"), call.day, "capacities")
     if call.query.refresh or not stored:  # nothing else fetches them
-        await refresh(call, CAPACITIES, DayRequest(day=call.day))
+        await ask_okte(call, CAPACITIES, DayRequest(day=call.day))
     (found,) = await _published(call, "capacities")
     return await call.data_or_table(lambda: (found, _exact(capacities.records(found or {}))))
 

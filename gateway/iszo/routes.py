@@ -15,7 +15,7 @@ from gateway.store import jobs
 from gateway.web import writes
 from gateway.web.calls import Call, Refreshable, Route, answer
 from gateway.web.problems import Problem
-from gateway.web.refreshing import refresh
+from gateway.web.refreshing import ask_okte
 
 
 async def put_schedule(call: Call[writes.WriteQuery]) -> web.Response:
@@ -67,7 +67,7 @@ async def _refresh(call: Call[Refreshable], document: Any) -> None:
         for each in PROCESSES
         if each in {"day-ahead", *sent}
     ]
-    await refresh(call, status.GET_STATUS, *asked)
+    await ask_okte(call, status.GET_STATUS, *asked)
 
 
 async def _reports(call: Call[Refreshable], document: str, unknown: str) -> dict[Process, dict[str, Any]]:

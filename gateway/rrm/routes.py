@@ -17,7 +17,7 @@ from gateway.rrm.models import MAX_BYTES, ListRequest, ReportRequest
 from gateway.web import writes
 from gateway.web.calls import Call, Paged, Position, Query, Refreshable, Route, foreign_xml, not_found, page
 from gateway.web.problems import Problem
-from gateway.web.refreshing import refresh
+from gateway.web.refreshing import ask_okte
 
 _DAYS_LISTED = 30
 
@@ -59,7 +59,7 @@ async def list_reports(call: Call[ReportFilter]) -> Any:
         last = asked.last or days.day_of(datetime.now(days.ZONE))
         span = validated(ListRequest, {"from": asked.first or last - _DAYS_LISTED * days.ONE_DAY, "to": last})
         for service in dict.fromkeys(kind.service for kind in _offered(call) if asked.refresh):
-            await refresh(call, reads.LISTS[service], span)
+            await ask_okte(call, reads.LISTS[service], span)
     start, end = (
         days.bounds(asked.first)[0] if asked.first else None,
         days.bounds(asked.last)[1] if asked.last else None,
@@ -72,7 +72,7 @@ async def list_reports(call: Call[ReportFilter]) -> Any:
 async def get_report(call: Call[Refreshable]) -> web.Response:
     report_id = _report_id(call)
     if call.query.refresh:
-        await refresh(call, reads.STATUS, ReportRequest(report_id=report_id))
+        await ask_okte(call, reads.STATUS, ReportRequest(report_id=report_id))
     async with call.session() as db:
         found = await records.get(call.context(db, "rrm"), report_id)
     if found is None:
@@ -107,7 +107,7 @@ async def _download(call: Call[Refreshable], report_id: int) -> None:
         known = await records.get(call.context(db, "rrm"), report_id) or {}
     for kind in _offered(call):
         if known.get("kind") in (None, kind.name) and known.get("service") in (None, kind.service):
-            (job,) = await refresh(call, reads.DOWNLOADS[kind.name], ReportRequest(report_id=report_id))
+            (job,) = await ask_okte(call, reads.DOWNLOADS[kind.name], ReportRequest(report_id=report_id))
             if job.state == "succeeded":
                 return
     raise _unknown(call, f"report {report_id}")

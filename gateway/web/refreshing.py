@@ -15,13 +15,13 @@ from gateway.web.problems import Problem
 from gateway.web.waiting import wait_for
 
 
-async def refresh(call: Call[Query], operation: Operation[Any, Any], *requests: BaseModel) -> list[Job]:
+async def ask_okte(call: Call[Query], operation: Operation[Any, Any], *requests: BaseModel) -> list[Job]:
     """Asks OKTE before a GET is answered. What cannot be refreshed is an error, not stale data."""
     with call.one_of(crowding.WAITS):
-        return await _refreshed(call, operation, requests)
+        return await _answers(call, operation, requests)
 
 
-async def _refreshed(call: Call[Query], operation: Operation[Any, Any], requests: Sequence[BaseModel]) -> list[Job]:
+async def _answers(call: Call[Query], operation: Operation[Any, Any], requests: Sequence[BaseModel]) -> list[Job]:
     call.check_offered(operation)
     async with call.transaction() as tx:
         context = call.context(tx, operation.system)

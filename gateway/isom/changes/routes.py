@@ -11,7 +11,7 @@ from gateway.isom.changes.operations import GET, RESPOND
 from gateway.market.types import AnyEic
 from gateway.web import writes
 from gateway.web.calls import MAX_JSON, Call, Paged, Position, Refreshable, Route, not_found, page
-from gateway.web.refreshing import refresh
+from gateway.web.refreshing import ask_okte
 
 
 class ChangeQuery(Paged, Refreshable):
@@ -22,7 +22,7 @@ class ChangeQuery(Paged, Refreshable):
 async def list_changes(call: Call[ChangeQuery]) -> Any:
     asked, view = call.query, partial(tracking.view, call.engine.settings)
     if asked.refresh:
-        await refresh(call, GET, ChangeFilter(point=asked.point))
+        await ask_okte(call, GET, ChangeFilter(point=asked.point))
     async with call.session() as db:
         found = await records.listing(db, call.participant, asked.point, asked.cursor, asked.limit + 1)
         return page(found, asked.limit, lambda row: row["number"], view) | {"as_of": await db.now()}

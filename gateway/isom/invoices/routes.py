@@ -11,7 +11,7 @@ from gateway.market import days
 from gateway.market.errors import Invalid
 from gateway.market.types import AnyEic
 from gateway.web.calls import Call, Paged, Position, Refreshable, Route, page
-from gateway.web.refreshing import refresh
+from gateway.web.refreshing import ask_okte
 
 _INVOICES_PER_CHUNK = 100
 
@@ -52,7 +52,7 @@ async def _refresh(call: Call[InvoiceFilter]) -> None:
         asks = fetching.of_month(days_of(call.query.month)[0], days.day_of(await db.now()))
         requests = list(fetching.possible(call.context(db, "isom"), asks))
     for operation, request in requests:
-        await refresh(call, operation, request)
+        await ask_okte(call, operation, request)
 
 
 async def list_invoices(call: Call[InvoiceFilter]) -> Any:

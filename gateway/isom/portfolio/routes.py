@@ -16,7 +16,7 @@ from gateway.market import sheets
 from gateway.market.errors import Fault, Invalid
 from gateway.market.types import AnyEic, Day, Model, parse_day, validated
 from gateway.web.calls import Call, Paged, Query, Refreshable, Route, page, unknown_cursor
-from gateway.web.refreshing import refresh
+from gateway.web.refreshing import ask_okte
 
 _COLUMNS = {"from": ("from", "valid from", "od", "platnost od"), "to": ("to", "valid to", "do", "platnost do")}
 
@@ -108,7 +108,7 @@ async def list_points(call: Call[PointsOn]) -> Any:
     except ValueError:
         raise unknown_cursor() from None
     if asked.refresh:
-        await refresh(call, GET, PointFilter())
+        await ask_okte(call, GET, PointFilter())
     async with call.session() as db:
         found = await records.listing(call.context(db, "isom"), asked.on, after, asked.limit + 1)
         times = {"listed_at": await records.listed_at(db, call.participant), "as_of": await db.now()}

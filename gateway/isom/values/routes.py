@@ -16,7 +16,7 @@ from gateway.market import days, jsontext
 from gateway.market.errors import Invalid
 from gateway.market.types import AnyEic, Day
 from gateway.web.calls import Call, Paged, Position, Refreshable, Route, page, unknown_cursor
-from gateway.web.refreshing import refresh
+from gateway.web.refreshing import ask_okte
 
 _MOST_REFRESHED_MONTHS = 3
 _SERIES_PER_CHUNK = 20
@@ -130,7 +130,7 @@ async def _refresh(call: Call[SeriesFilter]) -> None:
             requests = [operation.parse(context, own | {"from": first, "to": last}) for first, last in months]
         except Invalid as error:
             raise Invalid.at("?refresh", f"cannot ask OKTE: {error}") from None
-    await refresh(call, operation, *requests)
+    await ask_okte(call, operation, *requests)
 
 
 async def _last_change(call: Call[SeriesFilter]) -> int:

@@ -14,7 +14,7 @@ from gateway.market import days, tables
 from gateway.market.errors import Invalid
 from gateway.market.types import Day, parse_day
 from gateway.web.calls import Call, Refreshable, Route, page, unknown_cursor
-from gateway.web.refreshing import refresh
+from gateway.web.refreshing import ask_okte
 
 _MOST_DAYS = 93
 
@@ -45,7 +45,7 @@ async def list_settlements(call: Call[SettlementFilter]) -> web.Response:
     async with call.session() as db:
         today = days.day_of(await db.now())
     if asked.refresh:
-        await refresh(call, status.GET_STATUS, *pulls.requests(asked.kind, asked.first, asked.last, today))
+        await ask_okte(call, status.GET_STATUS, *pulls.requests(asked.kind, asked.first, asked.last, today))
     limit = 10**6 if as_table else min(asked.limit, _MOST_DAYS)
     async with call.session() as db:
         rows = await records.listing(
