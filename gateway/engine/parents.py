@@ -39,7 +39,7 @@ async def follow(engine: Engine, claimed: Job) -> None:
         result = _progress(counts)
         # A child's `subject` note says what it was about.
         reasons = [
-            reason(why["code"], why["text"], job=child.id, **child.notes.get("subject", {}))
+            reason(why["code"], why["text"], job_id=child.id, **child.notes.get("subject", {}))
             for child in await jobs.children(tx, job, _FAILED, _MOST_NAMED)
             for why in child.reasons[:1]
         ]

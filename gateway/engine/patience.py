@@ -43,7 +43,7 @@ def not_published(
     if not rounds:
         message = f"OKTE has not published {what} after {asked} calls. The next is tomorrow; ?refresh=true asks now."
         context.db.emit(
-            "document.overdue", job.participant, {"day": job.day, "job": job.id, "message": message}, "warning"
+            "document.overdue", job.participant, {"day": job.day, "job_id": job.id, "message": message}, "warning"
         )
     if rounds + 1 >= _MOST_DAYS:
         return Outcome("failed", reasons)

@@ -25,7 +25,7 @@ async def catch_up(database: Database, settings: Settings, daily: Daily, now: da
         done = await calendar.lock_watermark(tx, daily.name, today - days.ONE_DAY)
         first = max(done + days.ONE_DAY, last_due - max((daily.catch_up_days or 0) - 1, 0) * days.ONE_DAY)
         if first > done + days.ONE_DAY and daily.catch_up_days is not None:
-            data = {"schedule": daily.name, "from": done + days.ONE_DAY, "to": first - days.ONE_DAY}
+            data = {"kind": daily.name, "from": done + days.ONE_DAY, "to": first - days.ONE_DAY}
             message = "The gateway was down for longer than catch_up_days. Pull what these days missed by hand."
             tx.emit("catch_up.incomplete", None, data | {"message": message}, "warning")
         for day in days.each_day(first, last_due):
@@ -53,6 +53,6 @@ async def run(database: Database, settings: Settings, dailies: Sequence[Daily]) 
                     await catch_up(database, settings, daily)
                 except Exception as error:
                     unexpected = not isinstance(error, UNAVAILABLE)
-                    log.warning("cannot create jobs", schedule=daily.name, error=repr(error), exc_info=unexpected)
+                    log.warning("cannot create jobs", kind=daily.name, error=repr(error), exc_info=unexpected)
     finally:
         scheduler.shutdown(wait=False)

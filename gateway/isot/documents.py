@@ -12,7 +12,7 @@ from gateway.market.types import parse_day, parse_instant
 from gateway.soap import xml
 
 _SIDES: dict[str, Side] = {"N": "buy", "P": "sell"}
-_VERDICTS: dict[str, Any] = {"A01": "refused", "A02": "refused", "A03": "accepted", "A04": "reservations"}
+_VERDICTS: dict[str, Any] = {"A01": "rejected", "A02": "rejected", "A03": "succeeded", "A04": "partial"}
 _TYPES = {
     "A01": "Refused for a syntax error",
     "A02": "Refused",

@@ -88,7 +88,7 @@ class Trade(Order):
 class Finding(Model):
     code: str
     text: str
-    verdict: Literal["accepted", "reservations", "refused"] | None
+    verdict: Literal["succeeded", "partial", "rejected"] | None
     trade_id: str | None = None
     version: int | None = None
 
@@ -105,7 +105,7 @@ class Response(Model):
 
     @property
     def refused(self) -> bool:
-        return any(finding.verdict == "refused" for finding in self.findings)
+        return any(finding.verdict == "rejected" for finding in self.findings)
 
     def reasons(self) -> list[dict[str, str]]:
         return [finding.reason() for finding in self.findings]

@@ -79,7 +79,7 @@ class Upload(Operation[OrderRequest, OrdersReply]):
                 book.report_none_in_force(context, day, side, " ".join(each["text"] for each in reasons))
         if withdrawal and reply.no_data:
             reasons = [reason("no_order", "OKTE held no order on this side.")]
-        reserved = any(finding.verdict == "reservations" for finding in reply.findings)
+        reserved = any(finding.verdict == "partial" for finding in reply.findings)
         state: State = "rejected" if invalid else "partial" if reserved else "succeeded"
         return Outcome(state, [*reasons, *([_INVALID] if invalid else [])], result)
 

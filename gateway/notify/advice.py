@@ -108,7 +108,7 @@ ADVICE = {
         "Some days were not caught up",
         "Their data is missing, and will not be fetched unasked.",
         "Pull those days by hand, such as with `okte-gateway meter pull`.",
-        ("schedule", "from", "to"),
+        ("kind", "from", "to"),
     ),
     "meter.doubtful": Advice(
         "Meter values do not fit their control total",

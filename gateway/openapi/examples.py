@@ -148,7 +148,7 @@ ANSWERS: dict[str, dict[str, Any]] = {
         | {"values": [{"start": _QUARTER["start"], "end": _QUARTER["end"], "value": "1.5", "quality": "measured"}]}
     ),
     "Coverage": {"day": _DAY, "complete": True, "points": 1, "counts": {"complete": 1, "missing": 0}}
-    | _page({"point": POINT, "state": "complete", "job": None, "reason": None}),
+    | _page({"point": POINT, "state": "complete", "job_id": None, "reason": None}),
     "RemitReport": {
         "report_id": 4711,
         "kind": "table2",

@@ -43,7 +43,7 @@ class SeriesPage(Page[ValueSeries], Dated):
 class PointCoverage(Model):
     point: str
     state: pull_routes.Coverage
-    job: UUID | None
+    job_id: UUID | None
     reason: Reason | None
 
 

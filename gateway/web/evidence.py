@@ -61,7 +61,7 @@ class Evidence:
         self._listed.append(entry | (self._proof(message, message.reply_to, content) if message.reply_to else {}))
 
     def finish(self, missing: Sequence[object]) -> io.BytesIO:
-        head = {"job": self._job.id, "environment": self._settings.environment, "exported_at": self._job.now}
+        head = {"job_id": self._job.id, "environment": self._settings.environment, "exported_at": self._job.now}
         self._write_json("manifest.json", head | {"messages": self._listed, "no_longer_in_journal": missing})
         self._zip.close()
         self._buffer.seek(0)

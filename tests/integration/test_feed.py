@@ -83,7 +83,7 @@ async def test_after_downtime_it_catches_up_as_far_as_catch_up_days(world):
     world.okte.isom.feed.runs.append(Run("799", ago(20), ago(20), missed))
     await world.start(metering__pull_at="00:00", metering__catch_up_days=3)
     assert await pulled_days(world, 4) == [str(ago(n)) for n in (20, 3, 2, 1)]
-    assert (await world.event("catch_up.incomplete"))["data"]["schedule"] == "isom.meter_pull"
+    assert (await world.event("catch_up.incomplete"))["data"]["kind"] == "isom.meter_pull"
 
 
 async def test_a_later_version_is_fetched_unasked_and_both_are_kept(world):

@@ -60,6 +60,7 @@ async def test_one_unreadable_reply_fails_alone_and_is_named(world):
     job = await world.finish("POST", PULLS, pull(points=POINTS))
     assert (job["state"], job["result"]) == ("partial", {"total": 3, "done": 2, "failed": 1})
     assert [(each["point"], each["code"]) for each in job["reasons"]] == [(POINTS[2], "unreadable_reply")]
+    assert (await world.get(f"/v1/jobs/{job['reasons'][0]['job_id']}"))["parent_id"] == job["id"]
     assert [each["point"] for each in await world.items(VALUES)] == POINTS[:2]
     assert (await world.event("job.partial"))["severity"] == "warning"
     rest = await world.finish("POST", PULLS, pull(points=None, only_missing=True))

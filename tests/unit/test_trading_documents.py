@@ -148,7 +148,7 @@ def test_read_gives_the_values_of_every_isot_example():
         root, found = etree.parse(file).getroot(), read(file)
         for reason in root.iter("{*}Reason"):
             assert [(each["code"], each["verdict"], each["trade_id"]) for each in found["reasons"]] == [
-                ("0", "accepted", reason.get("trade-id"))
+                ("0", "succeeded", reason.get("trade-id"))
             ]
         for trade in root.iter("{*}Trade"):
             assert (found.get("orders") or found.get("requests") or [found])[0]["day"] == trade.get("trade-day")

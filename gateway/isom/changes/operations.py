@@ -38,7 +38,7 @@ def _changes(reply: xml.Element) -> list[models.Change]:
 class GetChanges(Paged[models.ChangeFilter]):
     """Look up changes of balance group."""
 
-    kind, service, method = "isom.group_changes_get", POINTS_SERVICE, "GetBalanceGroupChange"
+    kind, service, method = "isom.balance_group_changes_get", POINTS_SERVICE, "GetBalanceGroupChange"
     model, result, roles = models.ChangeFilter, models.Changes, SELLERS
 
     def items(self, reply: xml.Element) -> list[Page]:
@@ -95,7 +95,7 @@ class CreateChange(Write[models.ChangeRequest]):
 class Respond(Write[models.Response]):
     """Approve or object to a change of balance group, within three days."""
 
-    kind, service, method = "isom.group_change_response", POINTS_SERVICE, "ApproveBalanceGroupChange"
+    kind, service, method = "isom.balance_group_change_response", POINTS_SERVICE, "ApproveBalanceGroupChange"
     model, roles = models.Response, SELLERS
 
     async def plan(self, context: Context, request: models.Response) -> Plan:

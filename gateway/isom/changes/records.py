@@ -9,7 +9,7 @@ from gateway.store.database import Session
 _COLUMNS = "number, change, issued_at, respond_by, own, answer"
 
 # Until the change takes effect, the job is how we know OKTE's notice of it for our own request.
-STILL_ASKED = "kind = 'isom.group_change_create' AND payload ->> 'from' >= to_char(now(), 'YYYY-MM-DD')"
+STILL_ASKED = "kind = 'isom.balance_group_change_create' AND payload ->> 'from' >= to_char(now(), 'YYYY-MM-DD')"
 
 
 async def get(db: Session, participant: str, id: str) -> dict[str, Any] | None:

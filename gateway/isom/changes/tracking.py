@@ -13,7 +13,7 @@ from gateway.market import days
 from gateway.store import jobs
 from gateway.store.job import Job, NewJob, Outcome
 
-CREATE, REMINDER = "isom.group_change_create", "isom.group_change_reminder"
+CREATE, REMINDER = "isom.balance_group_change_create", "isom.balance_group_change_reminder"
 TIME_TO_RESPOND = timedelta(days=3)
 EARLIEST_BEFORE, LATEST_BEFORE = timedelta(days=30), timedelta(days=9)
 

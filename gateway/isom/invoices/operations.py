@@ -24,7 +24,7 @@ class InvoiceDownload(Paged[Request]):
     async def finish(self, context: Context, job: Job) -> dict[str, Any]:
         count, first = await records.publish(context.db, context.participant_name, job.id)
         if count:
-            context.db.emit("invoice.published", job.participant, {"job": job.id, "count": count, "invoices": first})
+            context.db.emit("invoice.published", job.participant, {"job_id": job.id, "count": count, "invoices": first})
         return {"new": count}
 
 

@@ -95,6 +95,6 @@ async def of_day(
     counts = {_STATES[int(bit)]: count for bit, count in (row["counts"] or {}).items()}
     page = [each | {"state": _STATES[each["state"]]} for each in row["page"] or []]
     failed = [each["point"] for each in page if each["state"] == "failed"]
-    last = f"SELECT point, job_id AS job, reason FROM {_FAILURES} AND point = ANY($2) ORDER BY at"
+    last = f"SELECT point, job_id, reason FROM {_FAILURES} AND point = ANY($2) ORDER BY at"
     why = {each["point"]: each for each in await tx.rows(last, participant, failed, day)} if failed else {}
-    return counts, [each | why.get(each["point"], {"job": None, "reason": None}) for each in page]
+    return counts, [each | why.get(each["point"], {"job_id": None, "reason": None}) for each in page]
