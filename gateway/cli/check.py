@@ -60,6 +60,10 @@ def _notes(settings: config.Settings) -> list[str]:
         notes.append("no system is configured, so nothing can be sent")
     if settings.systems.isom and not settings.callbacks:
         notes.append("without [callbacks], the verdicts on ISOM uploads will not arrive")
+    for name, section in settings.systems.configured().items():
+        for key, owner in (("quarter_hours", "isot"), ("schema_dir", "rrm")):
+            if name != owner and getattr(section, key):
+                notes.append(f"systems.{name}.{key} does nothing: it belongs in [systems.{owner}]")
     return notes
 
 

@@ -9,7 +9,7 @@ from gateway.cli import common, output
 from gateway.engine.system import Reading
 from gateway.market import tables
 from gateway.market.errors import Unreadable
-from gateway.soap import xml
+from gateway.soap import replies, xml
 
 
 class Format(StrEnum):
@@ -33,6 +33,9 @@ def read(
 
 def read_document(content: bytes) -> Reading:
     root = xml.parse_file(content)
+    if fault := replies.read_fault(root):
+        said = {"code": fault.codes[-1], "text": fault.text}
+        return Reading({"document": "fault", **said}, tables.of_records([said]))
     readers = {name: reader for system in app.SYSTEMS for name, reader in system.readers.items()}
     found = list(root.iter(*(f"{{*}}{name}" for name in readers)))
     if not found:

@@ -14,6 +14,7 @@ from gateway.isom.edifact.fields import At
 from gateway.isom.invoices import invoic
 from gateway.isom.paging.operation import Position
 from gateway.isom.points import models as points
+from gateway.isom.processes import feed
 from gateway.isom.values import mscons
 from gateway.isom.values.models import csv_header
 from gateway.market import jsontext, tables
@@ -110,7 +111,13 @@ def _echo(wrapper: xml.Element) -> Reading:
     return Reading({"text": text}, [["text"], [text]])
 
 
+def _feed(document: xml.Element) -> Reading:
+    entries = [each.model_dump() for each in feed.read(document)]
+    return Reading({"items": entries, "next": None}, tables.of_records(entries))
+
+
 READERS = {
+    "feed": _feed,
     "UTILMD": _utilmd,
     "MSCONS": _mscons,
     "APERAK": _aperak,

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import StrictInt
 
-from gateway.market import days
+from gateway.market import days, tables
 from gateway.market.days import Resolution
 from gateway.market.types import Day, Exact, Instant, Model
 
@@ -83,6 +83,15 @@ class Trade(Order):
                 period = grid.get(bid["period"])
                 bid |= {"start": period and period.start, "end": period and period.end}
         return shown
+
+    def records(self) -> list[dict[str, Any]]:
+        """One for each bid."""
+        bids = (
+            {"day": self.day, "side": self.side, "valid": self.valid, "block": number, **bid}
+            for number, block in enumerate(self.view()["blocks"], 1)
+            for bid in block["periods"]
+        )
+        return tables.with_numbers(bids, "quantity", "price")
 
 
 class Finding(Model):

@@ -13,12 +13,7 @@ _ASKS_FOR = {"831": "orders", "941": "results", "951": "hourly_evaluation", "961
 def _data(document: xml.Element) -> Reading:
     if xml.attribute(document, "message-code").startswith("8"):
         trades = [documents.read_trade(each) for each in xml.children(document, "Trade")]
-        records = [
-            {"day": trade.day, "side": trade.side, "valid": trade.valid, "block": number, **dict(bid)}
-            for trade in trades
-            for number, block in enumerate(trade.blocks, 1)
-            for bid in block.periods
-        ]
+        records = [record for trade in trades for record in trade.records()]
         orders = [trade.view() | {"withdrawal": trade.terms() is None} for trade in trades]
         return Reading({"document": "orders", "orders": orders}, tables.of_records(records))
     if not (found := publications.read_publication(document)):

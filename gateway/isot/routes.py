@@ -33,6 +33,10 @@ async def withdraw_order(call: Call[writes.WriteQuery]) -> web.Response:
 async def get_orders(call: Call[Refreshable]) -> web.Response:
     if call.query.refresh:
         await ask_okte(call, DOWNLOAD, DayRequest(day=call.day))
+    if call.wants_table:
+        async with call.session() as db:
+            in_force = [(await records.held(call.context(db, "isot"), call.day, side)).in_force for side in SIDES]
+        return await call.data_or_table(lambda: (None, [bid for each in in_force if each for bid in each.records()]))
     sides: dict[str, dict[str, Any]] = {}
     async with call.transaction() as tx:
         context = call.context(tx, "isot")

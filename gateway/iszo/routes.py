@@ -1,5 +1,6 @@
 """/v1/schedules and /v1/positions"""
 
+from datetime import date
 from typing import Any
 
 from aiohttp import web
@@ -49,7 +50,17 @@ async def get_schedules(call: Call[Refreshable]) -> web.Response:
             "job": newest and newest.view(),
             "as_of": await tx.now(),
         }
+    if call.wants_table:
+        return await call.data_or_table(lambda: (None, _records(call.day, _in_force(sent))))
     return answer(shown, headers={"ETag": f'"{etag}"'})
+
+
+def _records(day: date, in_force: dict[str, Any] | None) -> list[dict[str, Any]]:
+    return [
+        {"counterparty": each.counterparty, "side": each.side, **period._asdict(), "value": value}
+        for each in (in_force["series"] if in_force else [])
+        for period, value in zip(days.periods(day, 15), each.values, strict=True)
+    ]
 
 
 def _in_force(sent: list[records.Version]) -> dict[str, Any] | None:

@@ -223,7 +223,7 @@ ROUTES = {
         headers=["If-Match"],
     ),
     "DELETE /v1/orders/{day}/{side}": About("Withdraw an order", headers=["If-Match"]),
-    "GET /v1/orders/{day}": About("Get the orders in force", Orders, answer_headers=["ETag"]),
+    "GET /v1/orders/{day}": About("Get the orders in force", Orders, gives=TABLES, answer_headers=["ETag"]),
     "GET /v1/results/{day}": About("Get the auction's results", Results, gives=TABLES),
     "GET /v1/evaluations/{day}": About("Get a day's payments and fees", Evaluation, gives=TABLES),
     "GET /v1/capacities/{day}": About(
@@ -237,7 +237,9 @@ ROUTES = {
         example=examples.SCHEDULE,
         headers=["If-Match"],
     ),
-    "GET /v1/schedules/{day}": About("Get the schedule and its versions", Schedules, answer_headers=["ETag"]),
+    "GET /v1/schedules/{day}": About(
+        "Get the schedule and its versions", Schedules, gives=TABLES, answer_headers=["ETag"]
+    ),
     "GET /v1/schedules/{day}/mismatches": About("Get where counterparties differ", Mismatches, gives=TABLES),
     "GET /v1/positions/{day}": About("Get the confirmed position", Position, gives=TABLES),
     "GET /v1/settlements": About(

@@ -30,7 +30,7 @@ def time_text(moment: datetime) -> str:
     return moment.astimezone(days.ZONE).isoformat(timespec="seconds")
 
 
-def _errors(reply: xml.Element) -> list[str]:
+def read_errors(reply: xml.Element) -> list[str]:
     texts = (" ".join(text.split())[:1000] for each in reply.iter("{*}Errors") for text in each.itertext())
     return [text for text in texts if text][:_MOST_NAMED]
 
@@ -58,12 +58,12 @@ def read_stored(reply: xml.Element) -> Stored:
     if result not in ("OK", "ERROR"):
         raise Unreadable("its Result is neither OK nor ERROR")
     report_id = read_report_id(reply) if result == "OK" else None
-    return Stored(report_id=report_id, at=_time(reply.findtext(".//{*}TimeStamp")), errors=_errors(reply))
+    return Stored(report_id=report_id, at=_time(reply.findtext(".//{*}TimeStamp")), errors=read_errors(reply))
 
 
 def read_listed(reply: xml.Element) -> Listed:
     """An empty list can make us upload again, so only OKTE's own word for it counts."""
-    errors, listed = _errors(reply), reply.find(".//{*}ReportIDs")
+    errors, listed = read_errors(reply), reply.find(".//{*}ReportIDs")
     if listed is None and not errors:
         raise Unreadable("it has neither ReportIDs nor Errors")
     if any("no data were found" not in each.lower() for each in errors):
@@ -75,7 +75,7 @@ def read_listed(reply: xml.Element) -> Listed:
 def read_downloaded(reply: xml.Element, kind: Kind) -> Downloaded:
     root = next((each for each in reply.iter(f"{{*}}{kind.root}") if len(each)), None)
     if root is None:
-        if not (errors := _errors(reply)):
+        if not (errors := read_errors(reply)):
             raise Unreadable(f"it has neither {kind.root} nor Errors")
         return Downloaded(report=None, errors=errors)
     with xml.large(root):
@@ -86,7 +86,7 @@ def read_downloaded(reply: xml.Element, kind: Kind) -> Downloaded:
 
 def read_status(reply: xml.Element) -> Status:
     """The table has state and receipt inside RECEIPT, and the example a receipt alone."""
-    code, errors = (reply.findtext(".//{*}ProcessingState/{*}Id") or "").strip(), _errors(reply)
+    code, errors = (reply.findtext(".//{*}ProcessingState/{*}Id") or "").strip(), read_errors(reply)
     receipts = [read_receipt(each) for each in reply.iter("{*}RemitReceipt", "{*}REMITReceipt") if len(each)]
     if not (code or receipts or errors):
         raise Unreadable("it has neither a state, a receipt nor Errors")

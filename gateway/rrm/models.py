@@ -35,8 +35,8 @@ class ReportRequest(Model):
 class ListRequest(Model):
     """Each end is an instant, or a day that is included."""
 
-    first: Moment = Field(alias="from")
-    last: Moment = Field(alias="to")
+    first: Moment = Field(alias="from", description="Or an instant")
+    last: Moment = Field(alias="to", description="Or an instant")
 
     @property
     def start(self) -> datetime:

@@ -64,8 +64,11 @@ class Call(Generic[Q]):
             roles = " or ".join(sorted(operation.roles or ()))
             detail = f"{operation.kind} needs the role {roles}, which {self.participant} lacks."
             raise Problem(403, "role_missing", detail)
-        if operation.system not in self.engine.links.endpoints:
-            raise Conflict("system_off", f"The configuration has no [systems.{operation.system}].")
+        self.check_configured(operation.system)
+
+    def check_configured(self, system: str) -> None:
+        if system not in self.engine.links.endpoints:
+            raise Conflict("system_off", f"The configuration has no [systems.{system}].")
 
     @property
     def reach(self) -> list[str]:
@@ -135,6 +138,10 @@ class Call(Generic[Q]):
 
     def accepts(self, media_type: str) -> bool:
         return media_type in self.request.headers.get("Accept", "")
+
+    @property
+    def wants_table(self) -> bool:
+        return self.accepts("text/csv") or self.accepts(tables.XLSX)
 
     async def data_or_table(self, make: Callable[[], tuple[Any, Sequence[Mapping[str, Any]]]]) -> web.Response:
         """JSON, or the records as CSV or XLSX if Accept asks for that. Runs off the loop that orders share."""

@@ -18,18 +18,20 @@ from gateway.web.waiting import wait_for
 async def ask_okte(call: Call[Query], operation: Operation[Any, Any], *requests: BaseModel) -> list[Job]:
     """Asks OKTE before a GET is answered. What cannot be refreshed is an error, not stale data."""
     with call.one_of(crowding.WAITS):
-        return await _answers(call, operation, requests)
+        call.check_offered(operation)
+        async with call.transaction() as tx:
+            context = call.context(tx, operation.system)
+            asked = [
+                await intake.submit(context, operation, each, submitted_by=call.token.name, quiet=True)
+                for each in requests
+            ]
+        return await answers(call, operation.system, asked)
 
 
-async def _answers(call: Call[Query], operation: Operation[Any, Any], requests: Sequence[BaseModel]) -> list[Job]:
-    call.check_offered(operation)
-    async with call.transaction() as tx:
-        context = call.context(tx, operation.system)
-        asked = [
-            await intake.submit(context, operation, each, submitted_by=call.token.name, quiet=True) for each in requests
-        ]
+async def answers(call: Call[Query], system: str, asked: Sequence[Job | None]) -> list[Job]:
+    """The jobs, once each has succeeded or found no data."""
     loop = asyncio.get_running_loop()
-    until = loop.time() + context.system.request_timeout + 5
+    until = loop.time() + call.engine.links.endpoints[system].settings.request_timeout + 5
     answered = [await wait_for(call, job, max(until - loop.time(), 0.01)) for job in filter(None, asked)]
     for job in (job for job in answered if not job.ended):
         async with call.transaction() as tx:  # nobody waits for it any more, and a call may cost a fee

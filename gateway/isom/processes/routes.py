@@ -2,15 +2,26 @@
 
 from typing import Any
 
-from gateway.isom.processes import records
-from gateway.web.calls import Call, Paged, Position, Route, page
+from gateway.isom.processes import records, watch
+from gateway.web import crowding, refreshing
+from gateway.web.calls import Call, Paged, Position, Refreshable, Route, page
 
 
-class ProcessFilter(Paged):
+class ProcessFilter(Paged, Refreshable):
     cursor: Position | None = None
 
 
+async def _refresh(call: Call[ProcessFilter]) -> None:
+    call.check_configured("isom")
+    with call.one_of(crowding.WAITS):
+        async with call.transaction() as tx:
+            job = await watch.look_once(tx)
+        await refreshing.answers(call, "isom", [job])
+
+
 async def list_processes(call: Call[ProcessFilter]) -> Any:
+    if call.query.refresh:
+        await _refresh(call)
     async with call.session() as db:
         found = await records.listing(db, call.query.cursor, call.query.limit + 1)
         as_of = (await records.status(db))["feed_read_at"]

@@ -35,6 +35,12 @@ def daily_watch(settings: Settings) -> Daily:
     return Daily(WATCH, time.min, create, max(settings.metering.catch_up_days + 1, 31))
 
 
+async def look_once(tx: Session) -> Job | None:
+    """Beside the day's watch, for somebody who waits."""
+    today = days.day_of(await tx.now())
+    return await jobs.insert(tx, NewJob(kind=WATCH, quiet=True, step="check", day=today, notes={"once": True}))
+
+
 async def look(engine: Engine, claimed: Job) -> None:
     assert claimed.day is not None
     endpoint, lane = engine.links.endpoints["isom"], engine.lanes[claimed.lane]
@@ -62,7 +68,7 @@ async def look(engine: Engine, claimed: Job) -> None:
             await records.add(tx, entry)
             tx.emit("process.finished", None, entry, "info" if entry.succeeded else "warning")
             await _pull_announced(tx, engine.settings, entry, days.day_of(job.now), first_look=first_look)
-        over = days.day_of(claimed.now) > claimed.day
+        over = job.notes.get("once") or days.day_of(claimed.now) > claimed.day
         await engine.settle(
             tx, job, Outcome("succeeded" if over else "queued", [], None, section.poll_interval, notes={"failures": 0})
         )
@@ -93,7 +99,7 @@ async def _failed(engine: Engine, claimed: Job, interval: float, error: Exceptio
         if count == _FAILURES_BEFORE_WARNING and job.day == days.day_of(job.now):
             message = f"{text} Until it can, daily values are pulled at pull_at and later runs go unnoticed."
             tx.emit("feed.unavailable", None, {"message": message}, "warning")
-        given_up = job.now - job.created_at > _GIVE_UP_AFTER
+        given_up = job.notes.get("once") or job.now - job.created_at > _GIVE_UP_AFTER
         after = min(retry.growing(5, count - 1, job), interval)
         outcome = Outcome(
             "failed" if given_up else "queued", [reason("feed", text)], after=after, notes={"failures": count}

@@ -10,7 +10,7 @@ from pydantic import Field
 from gateway.iszo import status
 from gateway.iszo.models import SettlementKind
 from gateway.iszo.settlements import documents, pulls, records
-from gateway.market import days, tables
+from gateway.market import days
 from gateway.market.errors import Invalid
 from gateway.market.types import Day, parse_day
 from gateway.web.calls import Call, Refreshable, Route, page, unknown_cursor
@@ -37,7 +37,7 @@ def _after(cursor: str | None) -> tuple[date, int]:
 
 
 async def list_settlements(call: Call[SettlementFilter]) -> web.Response:
-    asked, as_table = call.query, call.accepts("text/csv") or call.accepts(tables.XLSX)
+    asked, as_table = call.query, call.wants_table
     if asked.last < asked.first:
         raise Invalid.at("?to", "is before from")
     if (asked.refresh or as_table) and (asked.last - asked.first).days >= _MOST_DAYS:
