@@ -1,4 +1,5 @@
 import asyncio
+import gzip
 import json
 import os
 import re
@@ -11,7 +12,9 @@ import xmlsec
 from typer.testing import CliRunner
 
 from gateway.cli.commands import app
-from gateway.sandbox import pki
+from gateway.sandbox import pki, security
+from gateway.sandbox.wire import SoapFault
+from tests.console import job_in_doubt
 from tests.mscons import document, line, whole_day
 from tests.world import DAY, ROOT, order, run_command, soon
 
@@ -43,6 +46,8 @@ def test_init_and_check_name_all_that_is_missing_and_then_nothing(tmp_path, keys
     for theirs, ours in (("main.pem", "signing.pem"), ("main.key", "signing.key"), ("okte.pem", "okte.pem")):
         shutil.copy(keys.path / theirs, tmp_path / ours)
     assert invoke("check", "--config", file).exit_code == 0
+    file.write_text(written.replace("[systems.isot]", '[systems.isot]\nschema_dir = "."'))
+    assert "systems.isot.schema_dir does nothing" in invoke("check", "--config", file).stderr
     assert "Applied 0001" in invoke("migrate", "--config", file).stdout
     assert "up to date" in invoke("migrate", "--config", file).stdout
     file.write_text(written.replace('environment = "test"', 'environment = "production"'))
@@ -94,6 +99,9 @@ def test_read_prints_an_enveloped_mscons_as_csv_and_explains_what_it_cannot_read
         == "24ZTEST000000001,PS15,kW,2026-05-01,1,2026-04-30T22:00:00Z,2026-04-30T22:15:00Z,1,measured"
     )
     assert "control total" in result.stderr
+    file.write_bytes(gzip.compress(security.fault_reply(SoapFault("Sender", "InvalidSecurity", "No."))))
+    assert json.loads(invoke("read", file).stdout) == {"document": "fault", "code": "InvalidSecurity", "text": "No."}
+
     file.write_text("<Other/>")
     assert [invoke("read", each).exit_code for each in (file, tmp_path / "absent")] == [1, 2]
 
@@ -131,6 +139,24 @@ async def test_the_demo_passes_from_a_wheel_outside_the_checkout(tmp_path):
     assert list((tmp_path / "site/gateway/store/migrations").glob("0001*.sql"))
     status, out, err = await run_command("demo", "--exit", cwd=tmp_path / "site")
     assert (status, "Every step held" in out) == (0, True), err
+
+
+async def test_the_demo_fails_if_a_step_does_not_hold():
+    spoilt = "from gateway.cli import demo, main; demo._SCENES[:] = [lambda stage: stage.tell(False, 'Pigs fly')]; main()"
+    process = await asyncio.create_subprocess_exec(
+        sys.executable, "-c", spoilt, "demo", "--exit", stderr=asyncio.subprocess.PIPE
+    )
+    _, err = await process.communicate()
+    assert (process.returncode, err.splitlines()[-1]) == (1, b"FAILED: this did not hold: Pigs fly")
+
+
+async def test_a_job_in_doubt_is_resolved_and_shown(world, run):
+    job = await job_in_doubt(world, f"/v1/orders/{DAY}/sell", order())
+    assert job["id"] in (await run("jobs", "--state", "in_doubt", "--kind", "isot.order")).stdout
+    assert (await run("jobs", "resolve", job["id"], "--note", "seen")).exit_code == 2
+    assert (await run("jobs", "resolve", job["id"], "--not-arrived", "--note", "seen")).exit_code == 0
+    shown = json.loads((await run("jobs", "show", job["id"])).stdout)
+    assert (shown["state"], shown["reasons"][0]["text"]) == ("failed", "main found that it did not arrive: seen")
 
 
 @pytest.mark.parametrize("file", ["requirements.txt", "requirements-dev.txt"])

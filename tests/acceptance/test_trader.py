@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from gateway.cli import sheet_commands
 from gateway.cli.commands import app
-from gateway.market import tables
+from gateway.market import days, tables
 from tests.world import DAY, PARTNER, QUARTERS, order, series
 
 
@@ -68,6 +68,27 @@ async def test_a_schedule_from_csv_to_its_position(world, run, tmp_path):
 
 def write_plan(file, header):
     file.write_text("\n".join([f"Period,{header}", *(f"{n + 1},2" for n in range(QUARTERS))]))
+
+
+async def test_changes_from_names_the_first_changed_period_of_an_intraday_sheet(world, run, tmp_path):
+    write_plan(tmp_path / "plan.csv", f"Buy {PARTNER}")
+    previewed = await run("schedule", "preview", DAY, "plan.csv", "--intraday")
+    assert f"The intraday schedule of {DAY} buys {QUARTERS // 2} MWh net" in previewed.stdout
+    ess = await world.call("PUT", f"/v1/schedules/{DAY}", {"series": [series()]}, dry_run="true")
+    (tmp_path / "plan.xml").write_bytes(ess.body)
+
+    async def send(*words):
+        return await run("schedule", "send", DAY, *words, "--changes-from", 40)
+
+    for words, status, cause in (
+        (["plan.xml"], 2, "not with an ESS file"),
+        (["plan.csv"], 1, "only for an intraday schedule"),
+    ):
+        refused = await send(*words)
+        assert (refused.exit_code, cause in refused.stderr, world.received("Schedule")) == (status, True, [])
+    assert (await send("plan.csv", "--intraday")).exit_code == 0
+    matching = world.last_sent("Schedule").find(".//{*}MatchingPeriod").get("v")
+    assert matching.startswith(f"{days.periods(DAY, 15)[39].start:%Y-%m-%dT%H:%M}Z/")
 
 
 async def test_a_series_that_the_sheet_leaves_out_is_shown_before_the_question(world, run, tmp_path, monkeypatch):

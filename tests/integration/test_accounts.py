@@ -1,6 +1,9 @@
 """A security fault pauses the account, and only a probe may try it again."""
 
+import asyncio
+from contextlib import closing, suppress
 from datetime import timedelta
+from urllib.parse import urlsplit
 
 from gateway import config
 from gateway.engine import door
@@ -113,6 +116,28 @@ async def test_a_server_that_we_do_not_trust_gets_nothing(idle):
         True,
         [],
     )
+
+
+async def test_a_system_with_a_proxy_is_called_through_it_and_no_other_is(idle):
+    asked, sandbox = [], urlsplit(idle.sandbox.url)
+
+    async def pass_on(reader, writer):
+        with closing(writer), suppress(ConnectionError):
+            while piece := await reader.read(2**16):
+                writer.write(piece)
+
+    async def tunnel(reader, writer):
+        asked.append((await reader.readuntil(b"\r\n\r\n")).decode())
+        from_okte, to_okte = await asyncio.open_connection(sandbox.hostname, sandbox.port)
+        writer.write(b"HTTP/1.1 200 OK\r\n\r\n")
+        await asyncio.gather(pass_on(reader, to_okte), pass_on(from_okte, writer))
+
+    async with await asyncio.start_server(tunnel, "127.0.0.1", 0) as proxy:
+        await idle.start(systems__isot__proxy=f"http://me:hush@127.0.0.1:{proxy.sockets[0].getsockname()[1]}")
+        await other_work_passes(idle)
+        assert asked == []
+        assert (await idle.finish("PUT", SELL, order()))["state"] == "succeeded"
+    assert asked[0].startswith(f"CONNECT {sandbox.netloc} ") and "Basic bWU6aHVzaA==" in asked[0]
 
 
 async def test_sha256_and_a_wrong_address(idle):

@@ -5,9 +5,10 @@ from datetime import UTC, date, datetime, time, timedelta
 
 import pytest
 
+from gateway.cli.read import read_document
 from gateway.engine import scheduler
 from gateway.engine.system import Daily
-from gateway.market import days
+from gateway.market import days, jsontext
 from gateway.sandbox.folder import POINTS
 from gateway.sandbox.isom.feed import Run
 from tests.world import POINT, today, until
@@ -51,6 +52,20 @@ async def test_the_announced_daily_run_is_pulled_with_one_event_across_restarts(
     assert (event["data"]["name"], event["data"]["from"]) == ("daily", str(day))
     assert await world.items("/v1/processes") == [event["data"]]
     assert (len(meter_calls(world)), len(await world.items("/v1/messages", kind="feed"))) == (len(POINTS), 1)
+
+
+async def test_a_refresh_reads_the_feed_at_once_and_read_prints_its_page(idle):
+    await idle.start(systems__isom__poll_interval=3600)
+    await until(lambda: idle.sql("SELECT FROM isom_feed"))
+    await announce(idle, "791", ago(1), succeeded=False)
+    assert await idle.items("/v1/processes") == []
+    (entry,) = await idle.items("/v1/processes", refresh="true")
+    (page,) = await idle.items("/v1/messages", kind="feed")
+    reading = read_document((await idle.call("GET", f"/v1/messages/{page['id']}/raw")).body)
+    assert jsontext.loads(jsontext.dumps(reading.data))["items"] == [entry]
+    idle.trouble("http", "Feed")
+    assert (await idle.call("GET", "/v1/processes", refresh="true")).status == 502
+    assert len(await idle.items("/v1/jobs", kind="isom.feed", state="queued")) == 1
 
 
 async def test_a_failed_run_and_a_billing_run_pull_no_values(world):

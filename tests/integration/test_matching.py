@@ -55,7 +55,8 @@ async def test_a_mismatch_is_shown_only_it_may_be_corrected_and_the_position_fol
     nets = [[Decimal(each[name]) for name in ("scheduled", "imposed", "net")] for each in position["periods"]]
     assert (nets[0], nets[2], nets[4], position["final"]) == ([3, 7, 10], [2, 7, 9], [3, 0, 3], True)
 
-    await world.finish("PUT", SCHEDULE, {"process": "intraday", "series": [changed(mended, p40="6"), other]})
+    job = await world.finish("PUT", SCHEDULE, {"process": "intraday", "series": [changed(mended, p40="6"), other]})
+    assert job["state"] == "succeeded"
     parties = {
         party
         for each in world.okte.iszo.scheduling.state()[-1]["series"].values()

@@ -1,11 +1,13 @@
 """ISOT 1.4, section 4.2."""
 
 import asyncio
+import csv
 
 import pytest
 
 from gateway.market import days
-from tests.world import DAY, order, path_of, soon, until
+from gateway.sandbox import security
+from tests.world import DAY, order, path_of, series, soon, until
 
 SELL, BUY, ORDERS = f"/v1/orders/{DAY}/sell", f"/v1/orders/{DAY}/buy", f"/v1/orders/{DAY}"
 UPLOAD = "/v1/operations/isot/Orders/Upload"
@@ -26,6 +28,12 @@ async def test_an_order_is_placed_replaced_read_back_and_withdrawn(world):
         | {"start": days.rfc3339(first.start), "end": days.rfc3339(first.end)}
     ]
 
+    assert [shown["sell"]["in_force"][name] for name in ("resolution", "time_divisible")] == ["PT60M", True]
+    table = await world.call("GET", ORDERS, headers={"Accept": "text/csv"})
+    assert [(row["side"], row["start"], row["price"]) for row in csv.DictReader(table.body.decode().splitlines())] == [
+        ("buy", days.rfc3339(first.start), "50.00"),
+        ("sell", days.rfc3339(first.start), "-19.90"),
+    ]
     assert (await world.finish("DELETE", SELL))["state"] == "succeeded"
     shown = await world.get(ORDERS)
     assert (shown["sell"]["in_force"], world.held_quantity("sell"), world.held_quantity("buy")) == (None, None, "3.0")
@@ -66,9 +74,24 @@ async def test_an_invalid_order_lists_every_fault_and_never_leaves(world):
     assert (len(world.received("Upload")), world.held_quantity()) == (1, "10.0")
 
 
-@pytest.mark.parametrize("body", [order("0", "0"), order("0", "15"), {"blocks": []}, {}])
-async def test_an_order_that_okte_would_read_as_a_withdrawal_points_to_delete(world, body):
-    assert "DELETE" in (await world.call("PUT", SELL, body)).faults[0][1]
+async def test_an_order_that_okte_would_read_as_a_withdrawal_points_to_delete(world):
+    with_a_second_block = {"blocks": order("0", "0")["blocks"] + order()["blocks"]}
+    for body in (order("0", "0"), order("0", "15"), with_a_second_block, {"blocks": []}, {}):
+        assert "DELETE" in (await world.call("PUT", SELL, body)).faults[0][1], body
+
+
+async def test_an_order_that_is_taken_with_reservations_is_partial_and_in_force(world, monkeypatch):
+    signed_reply = security.signed_reply
+
+    def with_reservations(content, *rest):
+        for reason in content.iter("{*}Reason"):
+            reason.set("type", "A04")
+        return signed_reply(content, *rest)
+
+    monkeypatch.setattr(security, "signed_reply", with_reservations)
+    job = await world.finish("POST", UPLOAD, order() | {"day": DAY, "side": "sell"})
+    assert (job["state"], job["reasons"][0]["text"].startswith("Accepted with reservations")) == ("partial", True)
+    assert (await world.get(ORDERS))["sell"]["in_force"]["version"] == 1
 
 
 async def test_a_body_cannot_redirect_the_route(world):
@@ -193,6 +216,7 @@ async def test_limits_catch_a_slipped_decimal_point(idle):
         (order(price="-101"), "min_price"),
     ):
         assert limit in (await idle.call("PUT", SELL, body)).faults[0][1]
+    assert "max_quantity" in (await idle.call("PUT", f"/v1/schedules/{DAY}", {"series": [series("51")]})).faults[0][1]
     assert (await idle.finish("PUT", SELL, order("50", "400")))["state"] == "succeeded"
 
 

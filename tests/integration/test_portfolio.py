@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 
 from gateway.isom.values import mscons, records
@@ -96,6 +96,8 @@ async def test_a_pull_estimates_its_finish_and_goes_on_after_a_restart(idle):
     job = await idle.submit("POST", PULLS, ONE_DAY | {"points": [f"24ZBULK{n:09}" for n in range(20)]})
     running = await idle.job_when(job, lambda now: now["result"].get("estimated_finish"))
     assert running["result"]["estimated_finish"] > running["created_at"] and running["result"]["done"] < 20
+    await until(lambda: len(idle.received("Download")) >= 8)
+    assert idle.received("Download")[7].at - datetime.fromisoformat(job["created_at"]) >= timedelta(seconds=0.7)
     await idle.stop()
     await idle.start()
     assert (await idle.ended(job))["result"] == {"total": 20, "done": 20, "failed": 0}

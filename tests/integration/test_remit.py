@@ -7,6 +7,7 @@ import pytest
 from lxml import etree
 
 from gateway.cli.demo import remit as demo
+from gateway.cli.read import read_document
 from tests.remit import AS_OPERATOR, KINDS, REPORTS, canonical, table1, table2, values
 from tests.world import DAY, REFERENCE, order, path_of, run_command, soon, today, until
 
@@ -45,6 +46,12 @@ async def test_all_21_operations_through_rest(idle):
     nothing = await call("StandardContracts", "GetReportIDs", {"from": "2020-01-01", "to": "2020-01-01"})
     assert nothing == {"report_ids": []}
     assert idle.last_sent("GetReportIDs").findtext("{*}DateTo") == "2020-01-02T00:00:00+01:00"
+
+    printed = set()  # `read` takes every reply but ACER's own documents
+    for reply in await idle.items("/v1/messages", kind="reply", system="rrm"):
+        if not reply["method"].startswith("Download"):
+            printed.add(read_document((await idle.call("GET", f"/v1/messages/{reply['id']}/raw")).body).table[0][0])
+    assert printed >= {"report_id", "record", "error"}
 
 
 async def test_content_leaves_unchanged_in_any_encoding(world):

@@ -5,7 +5,7 @@ from uuid import uuid4
 
 import pytest
 
-from gateway import app
+from gateway import app, config
 from gateway.market import days
 from tests.world import DAY, ROOT, order, series, soon, until
 
@@ -43,6 +43,33 @@ def test_every_route_is_documented():
     assert not [route.path for route in app.ROUTES if re.sub(r":[\w|]+\}", "}", route.path) not in page]
 
 
+def test_every_code_of_a_problem_is_documented():
+    sources = [each.read_text() for each in (ROOT / "gateway").rglob("*.py") if each.parent.name != "console"]
+    codes = set(re.findall(r'(?:Problem|Conflict|Crowded)\(\s*(?:[^,"]+,\s*)?"(\w+)"', "".join(sources)))
+    page = (ROOT / "docs/api.md").read_text()
+    assert len(codes) > 20 and not [code for code in codes if f"`{code}`" not in page]
+
+
+async def test_with_only_the_required_sections_it_serves_and_every_system_is_off(idle):
+    sections = re.split(r"(?m)^(?=\[)", idle.file.read_text())
+    idle.file.write_text("".join(each for each in sections if not re.match(r"\[(systems|callbacks|metering)", each)))
+    settings = config.load(idle.file, {"OKTE_GATEWAY__DATABASE__URL": idle.database})
+    async with app.running(settings) as running:
+        idle.url = running.api_url
+        assert (running.callbacks_url, (await idle.get("/v1/status"))["accounts"]) == (None, [])
+        for route in app.ROUTES:
+            assert (await idle.call(route.method, filled(route.path), {})).status < 500, route
+        for request in (
+            ("PUT", SELL, order()),
+            ("PUT", f"/v1/schedules/{DAY}", {"series": [series()]}),
+            ("POST", "/v1/meter-pulls", {}),
+            ("POST", "/v1/remit/reports", b"<a/>"),
+            ("GET", "/v1/processes?refresh=true"),
+        ):
+            assert (await idle.call(*request))["code"] == "system_off", request
+    assert not idle.sandbox.received
+
+
 async def test_scopes_that_depend_on_what_is_addressed(idle):
     await idle.start(**tokens(trader=["orders"], other=["schedules"]))
     as_trader = {"token": "trader", "participant": "main"}
@@ -56,6 +83,10 @@ async def test_scopes_that_depend_on_what_is_addressed(idle):
         (await idle.call("POST", f"{own}/cancel", token=name)).status for name in ("other", "trader", "trader")
     ] == [403, 200, 409]
     assert (await idle.call("PUT", SELL, order(), token="trader")).faults[0][0] == "participant"
+
+    once = {"token": "trader", "headers": {"Idempotency-Key": "k"}, "send_at": soon(3600)}
+    await idle.submit("PUT", SELL, order(), participant="main", **once)
+    assert (await idle.call("PUT", SELL, order(), participant="partner", **once)).faults[0][0] == "Idempotency-Key"
 
 
 async def test_participants_see_only_their_own(world):
@@ -147,8 +178,13 @@ async def test_a_gate_moves_by_local_time_and_takes_its_jobs_along(world):
 async def test_a_changed_gate_in_the_configuration_reaches_waiting_jobs(world):
     job = await world.submit("PUT", SELL, order(), send_at=soon(3600))
     await world.stop()
-    await world.start(gates__orders="11:00:30")
+    await world.start(gates__orders="11:00:30", gates__schedules="12:10", gates__schedule_corrections="15:20")
     assert (await world.get(f"/v1/jobs/{job['id']}"))["deadline"].endswith(":00:30Z")
+    long_day = await world.get("/v1/days/2027-10-31")
+    assert long_day["periods"] == {"PT15M": 100, "PT60M": 25}
+    assert [each["closes_at"] for each in long_day["gates"].values()] == [
+        f"2027-10-30T{at}Z" for at in ("09:00:30", "10:10:00", "13:20:00")
+    ]
 
 
 @pytest.mark.parametrize("path", ["/v1/jobs", "/v1/messages", "/v1/events"])
@@ -175,6 +211,7 @@ async def test_a_failed_job_is_retried_only_without_a_successor(idle):
     job = await idle.reaches(await idle.submit("POST", "/v1/operations/isot/Orders/Upload", preview), "in_doubt")
     assert (await idle.call("POST", f"/v1/jobs/{job['id']}/retry"))["code"] == "wrong_state"
     await idle.call("POST", f"/v1/jobs/{job['id']}/resolve", {"arrived": False, "note": "looked"})
+    assert (await idle.call("POST", f"/v1/jobs/{job['id']}/resolve", {"arrived": True}))["code"] == "wrong_state"
     await idle.finish("PUT", SELL, order("2.0"))
     assert (await idle.call("POST", f"/v1/jobs/{job['id']}/retry"))["code"] == "has_successor"
 

@@ -135,8 +135,8 @@ async def test_serving_runs_it(idle, monkeypatch):
 
 
 async def test_what_is_in_force_outlives_its_job_and_messages(world):
-    placed = await world.finish("PUT", f"/v1/orders/{DAY}/sell", order())
-    await world.finish("PUT", f"/v1/schedules/{DAY}", {"series": [series()]})
+    placed, key = await world.finish("PUT", f"/v1/orders/{DAY}/sell", order()), {"Idempotency-Key": "k"}
+    await world.finish("PUT", f"/v1/schedules/{DAY}", {"series": [series()]}, headers=key)
     etag = (await world.call("GET", f"/v1/orders/{DAY}")).headers["ETag"]
     await age(world)
     await prune(world)
@@ -160,7 +160,7 @@ async def test_what_is_in_force_outlives_its_job_and_messages(world):
         assert shown["in_force"] and shown["job"] is None and not shown.get("foreign")
     for page in ("/", f"/console/orders?day={DAY}", f"/console/schedule?day={DAY}", "/console/jobs"):
         await visitor.read(page)
-    again = await world.finish("PUT", f"/v1/schedules/{DAY}", {"series": [series("2.000")]})
+    again = await world.finish("PUT", f"/v1/schedules/{DAY}", {"series": [series("2.000")]}, headers=key)
     assert (again["state"], again["result"]["version"]) == ("succeeded", 2)
 
 

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from gateway.market import days
-from tests.world import DAY, MAIN, PARTNER, QUARTERS, ROOT, path_of, series, until
+from tests.world import DAY, MAIN, PARTNER, QUARTERS, ROOT, path_of, series, soon, until
 
 SCHEDULE, OTHER = f"/v1/schedules/{DAY}", "11XSEBRATISLAVA4"
 RAW = "/v1/operations/iszo/SubjectOfSettlementScheduling/Schedule"
@@ -60,6 +60,9 @@ async def test_versions_rise_unchanged_series_keep_theirs_and_a_dropped_one_goes
     assert [(each["version"], set(each["values"])) for each in second.values()] == [(1, {1}), (2, {0})]
     shown = await world.get(SCHEDULE)
     assert ([each["verdict"] for each in shown["versions"]], shown["in_force"]["version"]) == (["succeeded"] * 2, 2)
+    table = (await world.call("GET", SCHEDULE, headers={"Accept": "text/csv"})).body.decode().splitlines()
+    assert (table[0], len(table)) == ("counterparty,side,period,start,end,value", 1 + 2 * QUARTERS)
+    assert table[1] == ",".join([PARTNER, "buy", "1", shown["periods"][0]["start"], shown["periods"][0]["end"], "1"])
 
 
 async def test_reasons_are_kept_per_series_and_interval_and_a_refused_series_is_not_carried_on(world):
@@ -198,8 +201,13 @@ async def test_xml_is_followed_like_any_other_and_its_names_are_carried_on(world
         .replace(b'MessageVersion v="1"', b'MessageVersion v="7"')
     )
     assert path_of(await world.finish("POST", RAW, own))[2:] == ["pending", "succeeded"]
-    job = await world.finish("PUT", SCHEDULE, plan(series("9")))
+    job = await world.finish("POST", RAW, plan(series("9")) | {"day": DAY})
     assert (job["state"], job["result"]) == ("succeeded", {"identification": "MINE", "version": 8})
+    held = await world.submit("POST", RAW, own, send_at=soon(3600))
+    await world.finish("PUT", SCHEDULE, plan())
+    assert (await world.ended(held))["state"] == "superseded"
+    await world.move_gates(schedules=0)
+    assert (await world.call("POST", RAW, own))["code"] == "gate_closed"
 
 
 async def test_a_wsdl_in_wsdl_dir_decides_the_names(idle):

@@ -1,3 +1,4 @@
+import json
 import re
 import shutil
 from datetime import time
@@ -36,7 +37,38 @@ def test_paths_are_relative_to_the_file_and_secrets_come_from_files(file, folder
     settings = config.load(file, {})
     assert settings.state_dir == folder.path / "state"
     assert settings.participants["main"].password.get_secret_value() == folder.passwords["main"]
-    assert (settings.gates.orders, settings.metering.pull_at) == (time(11, 45), time(10, 45))
+
+
+def test_the_defaults(file):
+    file.write_text(file.read_text().replace("poll_interval = 1", ""))
+    settings = config.load(file, {})
+    gates, metering, isot = settings.gates, settings.metering, settings.systems.isot
+    assert (gates.orders, gates.schedules, gates.schedule_corrections) == (time(11, 45), time(13, 30), time(16))
+    assert (gates.intraday_lead, gates.warn_before) == (900, [1800, 600])
+    assert (metering.pull_at, metering.catch_up_days, settings.retention) == (time(10, 45), 7, None)
+    assert (isot.request_timeout, isot.signature_algorithm, isot.concurrency, isot.rate_limit) == (30, "rsa-sha1", 4, 10)
+    assert [each.poll_interval for each in settings.systems.configured().values()] == [5, 5, 300, 5]
+
+
+def test_every_secret_can_come_from_a_file(file, folder):
+    url = "http://127.0.0.1:1/hush"
+    secrets = {
+        "DATABASE__URL": "postgresql://hush",
+        "PARTICIPANTS__MAIN__ISZO__PASSWORD": "hush",
+        "PARTICIPANTS__MAIN__KEY_PASSWORD": "hush",
+        "PARTICIPANTS__MAIN__PKCS12_PASSWORD": "hush",
+        "SYSTEMS__ISOT__PROXY": url,
+        "WEBHOOKS__0__URL": url,
+        "WEBHOOKS__0__SECRET": "whsec_hush",
+        "ALERTS__HEARTBEAT_URL": url,
+        "ALERTS__URLS": ["json://127.0.0.1:1/a", "json://127.0.0.1:1/b"],
+    }
+    for name, secret in secrets.items():
+        (folder.path / name).write_text("\n".join(secret) if isinstance(secret, list) else f"{secret}\n")
+    from_files = config.load(file, {f"OKTE_GATEWAY__{name}_FILE": name for name in secrets})
+    direct = {name: json.dumps(each) if isinstance(each, list) else each for name, each in secrets.items()}
+    assert from_files == config.load(file, {f"OKTE_GATEWAY__{name}": each for name, each in direct.items()})
+    assert "hush" not in repr(from_files)
 
 
 def test_every_fault_is_named_at_once_and_an_unknown_key_suggests_the_nearest(file):
@@ -93,8 +125,14 @@ def test_a_wrong_value_is_named_with_its_cause(file, old, new, cause):
     assert cause in fault
 
 
-def test_keys_come_from_pkcs12(file, folder):
+def test_keys_come_from_an_encrypted_pem_or_from_pkcs12(file, folder):
     pair, encryption = folder.pairs["main"], serialization.BestAvailableEncryption(b"open sesame")
+    (folder.path / "main.key").write_bytes(
+        pair.key.private_bytes(serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, encryption)
+    )
+    assert [each.partition(":")[0] for each in faults(file)] == ["participants.main"]
+    load_links(config.load(file, {"OKTE_GATEWAY__PARTICIPANTS__MAIN__KEY_PASSWORD": "open sesame"}), app.SYSTEMS)
+
     (folder.path / "main.p12").write_bytes(
         pkcs12.serialize_key_and_certificates(b"x", pair.key, pair.certificate, None, encryption)
     )

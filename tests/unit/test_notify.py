@@ -13,21 +13,28 @@ from tests.world import ROOT
 COMPOSED = {
     "f'job.{job.state}'": ["job.in_doubt", "job.rejected", "job.failed", "job.missed", "job.partial"],
     "f'report.{state}'": ["report.awaiting_approval", "report.not_sending"],
+    "f'{name}.published'": ["results.published", "evaluation.published"],
 }
 
 
-def alerting_types():
-    """Of every `emit` in the source that names a severity."""
+def emitted_types(*, alerting):
+    """Of every `emit` in the source, or of those that name a severity."""
     for file in (ROOT / "gateway").rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text())):
             is_emit = isinstance(node, ast.Call) and getattr(node.func, "attr", None) == "emit"
-            if is_emit and len(node.args) + len(node.keywords) > 3:
+            if is_emit and (not alerting or len(node.args) + len(node.keywords) > 3):
                 type = node.args[0]
                 yield from [type.value] if isinstance(type, ast.Constant) else COMPOSED[ast.unparse(type)]
 
 
 def test_every_warning_or_critical_event_has_advice():
-    assert set(ADVICE) == {*alerting_types(), "database.away", "database.back"}
+    assert set(ADVICE) == {*emitted_types(alerting=True), "database.away", "database.back"}
+
+
+def test_the_manual_lists_each_type_of_event():
+    first_cells = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/events.md").read_text(), re.MULTILINE)
+    emitted = {re.sub(r"^job\..*", "job.<state>", each) for each in emitted_types(alerting=False)}
+    assert set(re.findall(r"`(\w+\.\S+?)`", " ".join(first_cells))) == emitted
 
 
 def test_the_runbook_has_one_entry_for_each_alert_and_each_prometheus_rule():

@@ -86,6 +86,20 @@ def test_read_prints_a_receipt():
     assert read_document(receipt(OK, NO).encode()).table[2] == ["2", None, "rejected_content", "R1"]
 
 
+@pytest.mark.parametrize(
+    ("content", "table"),
+    [
+        ("<Result>OK</Result><Errors/><ReportID>7</ReportID>", [["report_id", "at", "errors"], [7, None, ""]]),
+        ("<Result>ERROR</Result><Errors>No.</Errors>", [["report_id", "at", "errors"], [None, None, "No."]]),
+        ("<ReportIDs><long>8</long><long>7</long></ReportIDs>", [["report_id"], [7], [8]]),
+        ("<RECEIPT><ProcessingState><Id>3</Id></ProcessingState></RECEIPT>", [["state"], ["sent"]]),
+        ("<Errors><string>No.</string></Errors>", [["error"], ["No."]]),
+    ],
+)
+def test_read_prints_the_other_replies(content, table):
+    assert read_document(xml.serialize(reply(content))).table == table
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_records_of_each_kind_are_counted(kind):
     assert reports.take(KINDS[kind][0]("A").encode(), None).records == 1

@@ -95,6 +95,12 @@ def test_a_missing_position_stays_missing():
     found = time_series.quarter_hours(period("PT15M", 1, 2, 4), days.bounds(date(2026, 12, 22)))
     assert found[:5] == [Decimal("1.5"), Decimal("2.5"), None, Decimal("4.5"), None]
 
+    report = xml.parse(b'<Report><ScheduleTimeInterval v="2026-12-21T23:00Z/2026-12-22T23:00Z"/></Report>')
+    confirmed = etree.SubElement(report, "TimeSeriesConfirmation")
+    confirmed.extend([etree.Element("InParty", v=MAIN), etree.Element("OutParty", v=PARTNER)])
+    confirmed.extend(period("PT15M", 1, 2, 4))
+    assert [each["net"] for each in reports.position(reports.read(report), MAIN)["periods"]] == found
+
 
 def test_a_resolution_with_a_blank_is_read():
     (point,) = time_series.points(period("PT60M ", 9))
