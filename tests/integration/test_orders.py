@@ -3,8 +3,6 @@
 import asyncio
 import csv
 
-import pytest
-
 from gateway.market import days
 from gateway.sandbox import security
 from tests.world import DAY, order, path_of, series, soon, until

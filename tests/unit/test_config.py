@@ -46,7 +46,12 @@ def test_the_defaults(file):
     assert (gates.orders, gates.schedules, gates.schedule_corrections) == (time(11, 45), time(13, 30), time(16))
     assert (gates.intraday_lead, gates.warn_before) == (900, [1800, 600])
     assert (metering.pull_at, metering.catch_up_days, settings.retention) == (time(10, 45), 7, None)
-    assert (isot.request_timeout, isot.signature_algorithm, isot.concurrency, isot.rate_limit) == (30, "rsa-sha1", 4, 10)
+    assert (isot.request_timeout, isot.signature_algorithm, isot.concurrency, isot.rate_limit) == (
+        30,
+        "rsa-sha1",
+        4,
+        10,
+    )
     assert [each.poll_interval for each in settings.systems.configured().values()] == [5, 5, 300, 5]
 
 
