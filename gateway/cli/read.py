@@ -33,7 +33,7 @@ def read(
 
 def read_document(content: bytes) -> Reading:
     root = xml.parse_file(content)
-    if fault := replies.read_fault(root):
+    if fault := replies.read_fault(root.getroottree().getroot()):
         said = {"code": fault.codes[-1], "text": fault.text}
         return Reading({"document": "fault", **said}, tables.of_records([said]))
     readers = {name: reader for system in app.SYSTEMS for name, reader in system.readers.items()}

@@ -17,7 +17,8 @@ SCHEDULE = {"series": [{"counterparty": _PARTY, "side": "buy", "values": _QUARTE
 # For required fields, by name.
 _FIELDS: dict[str, Any] = {
     **dict.fromkeys(("day", "on", "from", "to", "created_from", "created_to"), _DAY),
-    **dict.fromkeys(("party", "subject", "supplier", "consumer", "producer", "data_provider", "abroad"), _PARTY),
+    **dict.fromkeys(("party", "supplier", "consumer", "producer", "data_provider"), _PARTY),
+    **dict.fromkeys(("subject", "abroad"), "24XDSO---------Q"),
     **dict.fromkeys(("billing_month", "created_month"), "2026-12"),
     "point": POINT,
     "balance_group": _GROUP,
@@ -50,6 +51,7 @@ _BY_KIND: dict[str, dict[str, Any]] = {
     "iszo.balancing_upload": {"series": [{"type": "positive_marginal_price", "values": ["120.5"] * 96}]},
     "iszo.status": {"document": "confirmation"},
     "isom.echo": {"text": "Hello"},
+    "isom.point_create": {"supplier": _PARTY},
     "isom.point_update": {"voltage": "medium"},
     "isom.values_upload": {"day": _DAY, "series": [{"direction": "consumption", "values": _QUARTERS}]},
     "isom.production_upload": {

@@ -86,6 +86,8 @@ async def test_changes_from_names_the_first_changed_period_of_an_intraday_sheet(
     ):
         refused = await send(*words)
         assert (refused.exit_code, cause in refused.stderr, world.received("Schedule")) == (status, True, [])
+    await world.finish("PUT", f"/v1/schedules/{DAY}", {"series": [series("2")]})
+    await world.sql("DELETE FROM iszo_schedules")  # as if it had come from the portal
     assert (await send("plan.csv", "--intraday")).exit_code == 0
     matching = world.last_sent("Schedule").find(".//{*}MatchingPeriod").get("v")
     assert matching.startswith(f"{days.periods(DAY, 15)[39].start:%Y-%m-%dT%H:%M}Z/")

@@ -12,6 +12,7 @@ from lxml import etree
 from gateway import app
 from gateway.cli.read import read_document
 from gateway.config.models import Role
+from gateway.engine.operation import Bulky
 from gateway.isom.processes import feed, records, watch
 from gateway.market import jsontext, tables
 from gateway.openapi import examples
@@ -33,7 +34,7 @@ def path_of(operation):
 def example(operation):
     """Moved to days on which the sandbox has something to say."""
     day, text = MAY if operation.system == "isom" else DAY, jsontext.dumps(examples.request(operation))
-    found = jsontext.loads(text.replace("2027-01-12", str(day)).replace("2026-12", "2025-05"))
+    found = jsontext.loads(text.replace("2026-12", "2025-05").replace("2027-01-12", str(day)))
     for each in found.get("series", ()) if day == DAY else ():
         each["values"] = each["values"][:1] * QUARTERS
     return found
@@ -174,6 +175,9 @@ async def test_requests_as_json_and_as_xml(idle):
             await send(example(operation), dry_run="true"),
             {"send_at": f"{today().year + 1}-12-31T00:00:00Z"},
         )
+        # A report's example is cut short, and a change of balance group has a window of days.
+        if not (isinstance(operation, Bulky) or operation.method == "CreateBalanceGroupChange"):
+            assert preview.status == 200, (operation.kind, preview.body)
         for plan in drawn:
             bodies = [json.dumps(changed_data(example(operation), plan))]
             if preview.status == 200 and all(isinstance(value, str) and value.isprintable() for *_, value in plan):
