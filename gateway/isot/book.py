@@ -110,6 +110,21 @@ def report_none_in_force(context: Context, day: date, side: Side, cause: str) ->
     )
 
 
+async def report_if_hidden(context: Context, job: Job, trade: Trade | None) -> bool:
+    """Whether what OKTE holds can have landed after this job's lost request, which may then have arrived too."""
+    older = [each for each in await jobs.on_key(context.db, job.key or "") if each.rank < job.rank]
+    if not any(
+        each.lands_until and each.lands_until > job.created_at and same(trade, asked_for(each)) for each in older
+    ):
+        return False
+    message = (
+        f"An older {side_of(job)} request for {job.day} is in force instead of job {job.id}, which cannot go again."
+    )
+    data = {"day": job.day, "side": side_of(job), "order": trade and trade.view(), "message": message}
+    context.db.emit("order.overtaken", context.participant_name, data, "critical")
+    return True
+
+
 async def _overrule_resolution(context: Context, trade: Trade | None, on_key: Sequence[Job]) -> None:
     for job in on_key:
         if job.assumed and job.state == "failed" and same(trade, asked_for(job)):

@@ -119,6 +119,9 @@ class Upload(Operation[OrderRequest, OrdersReply]):
             by = "an order that did not come from this gateway" if foreign else "a later job"
             by = "a change that the restored database does not know" if foreign and job.notes.get("restored") else by
             return Outcome("superseded", [reason("superseded", f"It is not in force, and was replaced by {by}.")])
+        if await book.report_if_hidden(context, job, trade):
+            why = "OKTE holds an older request that was lost too. If this one arrived, that one has replaced it."
+            return Outcome("superseded", [reason("overtaken", why), *job.reasons])
         if job.notes.get("refused"):
             return Outcome("rejected")
         return Outcome(

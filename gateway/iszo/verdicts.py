@@ -60,7 +60,18 @@ async def of_status(context: Context, job: Job, found: Acknowledgement | None, a
                 return outcome
     if job.notes.get("taken"):  # OKTE has it: never send it again
         return Outcome(job.state, after=context.next_poll(job, _LONGEST_POLL if job.state == "pending" else 900))
-    return await _not_found(context, job, sent, asked_at)
+    return await _not_found(context, job, sent, asked_at, hidden=await _may_hide(context, job, sent, found))
+
+
+async def _may_hide(context: Context, job: Job, sent: list[records.Version], found: Acknowledgement | None) -> bool:
+    """Whether this refuses a lost version that can have landed after the job's last, and for that very reason."""
+    if not found or found.verdict != "rejected" or found.identification != document_of(job).identification:
+        return False
+    senders = {each.job_id for each in sent if each.version == found.version}
+    return any(
+        each.id in senders and each.lands_until and each.lands_until > job.created_at
+        for each in await jobs.on_key(context.db, job.key or "")
+    )
 
 
 async def _after_restore(context: Context, job: Job, found: Acknowledgement | None) -> Outcome | None:
@@ -112,7 +123,9 @@ async def _verdict(context: Context, job: Job, version: int, found: Acknowledgem
     return Outcome(found.verdict, reasons, {"identification": document.identification, "version": version})
 
 
-async def _not_found(context: Context, job: Job, sent: list[records.Version], asked_at: datetime) -> Outcome:
+async def _not_found(
+    context: Context, job: Job, sent: list[records.Version], asked_at: datetime, *, hidden: bool
+) -> Outcome:
     """The reply was lost, and the last acknowledgement is not this schedule's."""
     looks = job.notes.get("looks", 0) + 1
     look_again = Outcome("in_doubt", after=context.next_poll(job, _LONGEST_POLL), notes={"looks": looks})
@@ -122,11 +135,12 @@ async def _not_found(context: Context, job: Job, sent: list[records.Version], as
         each.accepted and each.version > max(_awaited(job, sent), default=document_of(job).version) for each in sent
     ):
         return Outcome("superseded", [reason("superseded", "OKTE has accepted a later version.")])
-    if await jobs.has_successor(context.db, job):
-        # OKTE shows only the last acknowledgement, so behind a refused successor this one may be in force.
-        hidden = reason("unknown", "OKTE no longer shows whether this version arrived. Look in its portal.")
-        return Outcome("in_doubt", [hidden]) if asked_at > settled else look_again
-    if job.too_late or job.notes.get("refused"):
+    is_over = job.too_late or job.notes.get("refused")
+    if (hidden and is_over) or await jobs.has_successor(context.db, job):
+        # OKTE shows only the last acknowledgement, so behind another's refusal this one may be in force.
+        why = reason("unknown", "OKTE no longer shows whether this version arrived. Look in its portal.")
+        return Outcome("in_doubt", [why]) if asked_at > settled else look_again
+    if is_over:
         if asked_at <= settled:
             return look_again
         if job.notes.get("refused"):

@@ -218,3 +218,16 @@ async def test_a_reply_that_breaks_our_reader_does_not_stop_the_order_from_being
     monkeypatch.setitem(vars(orders.UPLOAD), "read", lambda _: 1 / 0)
     job = await world.finish("PUT", SELL, order())
     assert (job["state"], job["reasons"][0]["code"], len(world.received("Upload"))) == ("succeeded", "reconciled", 1)
+
+
+async def test_a_lost_order_that_an_older_one_has_replaced_is_not_called_missed(idle):
+    await idle.start(systems__isot__message_lifetime=4)
+    idle.trouble("http", "Download", times=999)
+    for effect, quantity in (("hold", "1.0"), ("cut_after", "2.0")):
+        idle.trouble(effect, "Upload")
+        job = await idle.reaches(await idle.submit("PUT", SELL, order(quantity)), "in_doubt")
+    await idle.sandbox.release()
+    await idle.move_gates(orders=0)
+    idle.sandbox.troubles.clear()
+    assert ((await idle.ended(job))["state"], idle.held_quantity()) == ("superseded", "1.0")
+    assert (await idle.event("order.overtaken"))["severity"] == "critical"

@@ -193,6 +193,19 @@ async def test_a_schedule_that_never_arrives_ends_missed(idle, lost):
     assert ((await idle.ended(job))["state"], versions_at_okte(idle)) == ("missed", [])
 
 
+async def test_a_lost_schedule_behind_the_refusal_of_an_older_one_is_not_called_missed(idle):
+    await idle.start(systems__iszo__message_lifetime=4, systems__iszo__verdict_timeout=0.1)
+    idle.trouble("http", "GetStatus", times=999)
+    for effect, value in (("hold", "1"), ("cut_after", "2")):
+        idle.trouble(effect, "Schedule")
+        job = await idle.reaches(await idle.submit("PUT", SCHEDULE, plan(series(value))), "in_doubt")
+    await idle.sandbox.release()
+    await idle.move_gates(schedules=0)
+    idle.sandbox.troubles.clear()
+    job = await idle.job_when(job, lambda now: now["state"] != "in_doubt" or now["reasons"][0]["code"] == "unknown")
+    assert job["state"] == "in_doubt"
+
+
 async def test_xml_is_followed_like_any_other_and_its_names_are_carried_on(world):
     preview = (await world.call("PUT", SCHEDULE, plan(), dry_run="true")).body
     own = (
