@@ -27,6 +27,8 @@ username = ""  # the account that OKTE gave you
 password = ""  # or: password_file = "okte.password"
 certificate = "signing.pem"  # or, for both: pkcs12 = "signing.p12" and pkcs12_password
 key = "signing.key"
+# An order that OKTE finds invalid destroys the one in force, so stop typos here. MW and EUR/MWh:
+# limits = {{ max_quantity = 500, min_price = -500, max_price = 4000 }}
 
 # A system without a section is off. Add [systems.iszo] for schedules and [systems.isom] for metering.
 [systems.isot]

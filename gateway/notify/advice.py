@@ -16,7 +16,8 @@ ADVICE = {
     "gate.at_risk": Advice(
         "A gate is at risk",
         "After the gate nothing can be sent: the order misses the auction, or the position becomes an imbalance.",
-        "Run `okte-gateway status`. If the cause cannot be mended at once, cancel the job and use OKTE's portal.",
+        "Run `okte-gateway status` and `okte-gateway check`. If the cause cannot be mended at once, use OKTE's portal: "
+        "cancel a queued job first, and look there for any other.",
         ("day", "gate", "deadline", "missing"),
     ),
     "job.rejected": Advice("OKTE rejected a message", "What the job asked for is not in force.", _SEND_AGAIN),

@@ -11,6 +11,7 @@ import pytest
 import xmlsec
 from typer.testing import CliRunner
 
+from gateway import config
 from gateway.cli.commands import app
 from gateway.sandbox import pki, security
 from gateway.sandbox.wire import SoapFault
@@ -46,6 +47,8 @@ def test_init_and_check_name_all_that_is_missing_and_then_nothing(tmp_path, keys
     for theirs, ours in (("main.pem", "signing.pem"), ("main.key", "signing.key"), ("okte.pem", "okte.pem")):
         shutil.copy(keys.path / theirs, tmp_path / ours)
     assert invoke("check", "--config", file).exit_code == 0
+    file.write_text(written.replace("# limits", "limits"))
+    assert config.load(file, {}).participants["main"].limits.max_price == 4000
     file.write_text(written.replace("[systems.isot]", '[systems.isot]\nschema_dir = "."'))
     assert "systems.isot.schema_dir does nothing" in invoke("check", "--config", file).stderr
     assert "Applied 0001" in invoke("migrate", "--config", file).stdout

@@ -31,6 +31,11 @@ def test_every_warning_or_critical_event_has_advice():
     assert set(ADVICE) == {*emitted_types(alerting=True), "database.away", "database.back"}
 
 
+def test_a_gate_alert_leads_to_the_check_and_advises_cancelling_only_what_can_be():
+    advice = str(ADVICE["gate.at_risk"])
+    assert "`okte-gateway check`" in advice and "cancel a queued job" in advice
+
+
 def test_the_manual_lists_each_type_of_event():
     first_cells = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/events.md").read_text(), re.MULTILINE)
     emitted = {re.sub(r"^job\..*", "job.<state>", each) for each in emitted_types(alerting=False)}
