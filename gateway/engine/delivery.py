@@ -267,9 +267,9 @@ class Delivery:
         elif attempt and isinstance(failure, failures.Refused):
             await self._operation.turned_away(context, job)
         of_failure = outcomes.of_failed_attempt if attempt else outcomes.of_failed_question
-        outcome = replace(
-            of_failure(context, self._operation, job, failure), reasons=[reason(failure.code, str(failure))]
-        )
+        lapse = self._login.signer.identity.lapse()  # a server that refuses it may only close the connection
+        why = reason(failure.code, f"{failure} Our certificate is {lapse}: renew it." if lapse else str(failure))
+        outcome = replace(of_failure(context, self._operation, job, failure), reasons=[why])
         if outcome.state not in states.OPEN:
             outcome = await self._operation.giving_up(context, job, outcome)
         await self._engine.settle(tx, job, outcome)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from gateway.engine.links import Endpoint, Login, reveal
+from gateway.engine.links import Endpoint, Login
 from gateway.engine.precedence import Precedence
 from gateway.soap.transport import Transport
 from gateway.store.database import Database
@@ -49,13 +49,8 @@ class Resources:
         """For a call that starts at once. Without a login it presents no certificate."""
         tls = (login or endpoint).tls
         if tls not in self._transports:
-            self._transports[tls] = Transport(
-                tls,
-                timeout=endpoint.settings.request_timeout,
-                proxy=reveal(endpoint.settings.proxy),
-                # A kept connection that the server has closed would leave a write in doubt for nothing.
-                keep_alive=self._lane == "bulk",
-            )
+            # A kept connection that the server has closed would leave a write in doubt for nothing.
+            self._transports[tls] = endpoint.transport(tls, keep_alive=self._lane == "bulk")
         return self._transports[tls]
 
     async def close_idle_transports(self) -> None:

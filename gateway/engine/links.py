@@ -4,7 +4,6 @@ import ssl
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
 import xmlsec
@@ -129,8 +128,5 @@ def _login(identity: keys.Identity, credentials: Credentials, section: SystemSet
 
 def out_of_date(links: Links) -> Iterator[Fault]:
     """No reason not to start, since the other accounts work; but OKTE will refuse these."""
-    now = datetime.now(UTC)
-    for name, certificate in {(a.participant, login.signer.identity.certificate) for a, login in links.logins.items()}:
-        first, last = certificate.not_valid_before_utc, certificate.not_valid_after_utc
-        if not first <= now <= last:
-            yield Fault(("participants", name), f"its certificate is valid only from {first:%F} to {last:%F}")
+    lapses = {(account.participant, login.signer.identity.lapse()) for account, login in links.logins.items()}
+    return (Fault(("participants", name), f"its certificate is {lapse}") for name, lapse in lapses if lapse)

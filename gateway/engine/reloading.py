@@ -11,7 +11,7 @@ from gateway.config.reloading import differences, reloaded
 from gateway.engine.core import Engine
 from gateway.engine.links import load_links, out_of_date
 from gateway.market.errors import Invalid
-from gateway.store import accounts
+from gateway.store import accounts, jobs
 from gateway.store.database import UNAVAILABLE
 
 log = structlog.get_logger()
@@ -63,5 +63,6 @@ class Reloader:
             fingerprint = self._engine.links.logins[account].fingerprint
             async with self._engine.lanes["normal"].database.transaction() as tx:
                 await accounts.try_credentials(tx, account, fingerprint)
+                await jobs.hasten_retries(tx, *account)
             if fingerprint == self._engine.links.logins[account].fingerprint:
                 self._untried.discard(account)

@@ -5,6 +5,7 @@ import secrets
 import ssl
 import tempfile
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 
@@ -31,6 +32,11 @@ class Identity:
     @cached_property
     def signing_key(self) -> xmlsec.Key:
         return xmlsec.Key.from_memory(self._key_pem(NoEncryption()), xmlsec.constants.KeyDataFormatPem)
+
+    def lapse(self) -> str | None:
+        """None while the certificate is valid."""
+        first, last = self.certificate.not_valid_before_utc, self.certificate.not_valid_after_utc
+        return None if first <= datetime.now(UTC) <= last else f"valid only from {first:%F} to {last:%F %R} UTC"
 
     def _key_pem(self, encryption: serialization.KeySerializationEncryption) -> bytes:
         return self.key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, encryption)

@@ -271,6 +271,17 @@ async def move_children(tx: Session, parent: Job, old: states.State, new: states
         tx.wake(row["topic"])
 
 
+async def hasten_retries(tx: Session, system: str, participant: str) -> None:
+    """An account's jobs with a gate that wait after a failed call."""
+    await tx.run(
+        """UPDATE jobs SET run_at = clock_timestamp() WHERE id = ANY(ARRAY(
+               SELECT id FROM jobs WHERE ended_at IS NULL AND parent_id IS NULL AND deadline IS NOT NULL
+                 AND (system, participant) = ($1, $2) AND state IN ('queued', 'in_doubt') AND attempts > 0
+                 AND lease IS NULL AND run_at > now() FOR UPDATE SKIP LOCKED))""",
+        *(system, participant),
+    )
+
+
 async def hasten_children(tx: Session, parent: Job) -> None:
     await tx.run(
         "UPDATE jobs SET run_at = clock_timestamp() WHERE parent_id = $1 AND state = 'queued' AND run_at > now()",
