@@ -95,6 +95,10 @@ class Upload(Operation[OrderRequest, OrdersReply]):
         day, side = _day(job), book.side_of(job)
         await looks.take_in(context, day, answer, asked_at)
         trade = book.by_side(answer, day)[side]
+        held = await records.held(context, day, side)
+        outdated = held.as_of is not None and held.as_of > asked_at and not book.same(trade, held.trade)
+        if outdated and not await jobs.has_successor(context.db, job):  # a later look has shown something else
+            return Outcome(job.state, after=0)
         refused_version = job.notes.get("refused_version")
         stale = trade and not trade.valid and refused_version is not None and (trade.version or 0) <= refused_version
         if book.same(trade, book.asked_for(job)) and not stale:
@@ -106,7 +110,7 @@ class Upload(Operation[OrderRequest, OrdersReply]):
             )
 
         # An order that we knew to be from the portal is one that this job was meant to replace.
-        foreign_since = (await records.held(context, day, side)).foreign_since
+        foreign_since = held.foreign_since
         foreign = trade is not None and foreign_since is not None and foreign_since > job.created_at
         foreign = foreign or await _changed_in_the_gap(context, job, trade, foreign_since)
         replaced = foreign or await jobs.has_successor(context.db, job)
@@ -134,7 +138,7 @@ class Upload(Operation[OrderRequest, OrdersReply]):
         first_look = job.now
         if job.now < job.lands_until:
             first_look += min(timedelta(seconds=context.next_poll(job)), job.lands_until - job.now)
-        elif not job.assumed:
+        elif not job.assumed and not book.may_change(job, await records.held(context, _day(job), book.side_of(job))):
             if job.too_late:
                 return
             first_look = await gates.closing(context, _day(job), "orders") + looks.AFTER_THE_GATE

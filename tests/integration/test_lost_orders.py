@@ -1,5 +1,7 @@
 """An order whose reply is lost is reconciled by downloading the day."""
 
+from functools import partial
+
 import pytest
 
 from gateway.isot import orders
@@ -231,3 +233,33 @@ async def test_a_lost_order_that_an_older_one_has_replaced_is_not_called_missed(
     idle.sandbox.troubles.clear()
     assert ((await idle.ended(job))["state"], idle.held_quantity()) == ("superseded", "1.0")
     assert (await idle.event("order.overtaken"))["severity"] == "critical"
+
+
+async def test_a_read_back_that_a_later_look_has_outdated_is_no_verdict(world):
+    world.trouble("http", "Download", times=999)
+    postpone = "UPDATE jobs SET run_at = now() + interval '1 hour' WHERE id = $1 AND lease IS NULL RETURNING id"
+    for effect, quantity in (("hold", "1.0"), ("cut_after", "2.0")):
+        world.trouble(effect, "Upload")
+        job = await world.reaches(await world.submit("PUT", SELL, order(quantity)), "in_doubt")
+        await until(partial(world.sql, postpone, job["id"]))
+    world.sandbox.troubles.clear()
+    world.trouble("slow_reply", "Download", seconds=2)
+    await world.sql("UPDATE jobs SET run_at = now() WHERE id = $1", job["id"])
+    await until(lambda: not world.sandbox.troubles)
+    await world.sandbox.release()
+    await world.get(ORDERS, refresh="true")
+    assert (await world.ended(job))["state"] == "succeeded"
+    await until(lambda: world.held_quantity() == "2.0")
+
+
+async def test_a_read_back_from_before_the_request_expired_is_followed_by_another(idle):
+    await idle.start(systems__isot__message_lifetime=2.5)
+    idle.trouble("cut_after", "Upload")
+    idle.trouble("slow_reply", "Download", seconds=4)
+    await idle.move_gates(orders=2.5)
+    await idle.finish("PUT", SELL, order())
+
+    async def is_certain():
+        return not (await idle.get(ORDERS))["sell"]["uncertain"]
+
+    await until(is_certain)
