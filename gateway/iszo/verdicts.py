@@ -64,8 +64,10 @@ async def of_status(context: Context, job: Job, found: Acknowledgement | None, a
 
 
 async def _may_hide(context: Context, job: Job, sent: list[records.Version], found: Acknowledgement | None) -> bool:
-    """Whether this refuses a lost version that can have landed after the job's last, and for that very reason."""
-    if not found or found.verdict != "rejected" or found.identification != document_of(job).identification:
+    """Whether it leaves open if the job's last version arrived: a lost one that is refused may have come after it."""
+    if found and found.identification != document_of(job).identification:
+        return True  # the question itself was refused, or somebody else has sent a schedule
+    if not found or found.verdict != "rejected":
         return False
     senders = {each.job_id for each in sent if each.version == found.version}
     return any(

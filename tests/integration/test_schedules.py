@@ -193,15 +193,19 @@ async def test_a_schedule_that_never_arrives_ends_missed(idle, lost):
     assert ((await idle.ended(job))["state"], versions_at_okte(idle)) == ("missed", [])
 
 
-async def test_a_lost_schedule_behind_the_refusal_of_an_older_one_is_not_called_missed(idle):
+@pytest.mark.parametrize("refused", ["an older version", "the question"])
+async def test_a_lost_schedule_behind_a_refusal_is_not_called_missed(idle, refused):
     await idle.start(systems__iszo__message_lifetime=4, systems__iszo__verdict_timeout=0.1)
     idle.trouble("http", "GetStatus", times=999)
     for effect, value in (("hold", "1"), ("cut_after", "2")):
         idle.trouble(effect, "Schedule")
         job = await idle.reaches(await idle.submit("PUT", SCHEDULE, plan(series(value))), "in_doubt")
-    await idle.sandbox.release()
+    if refused == "the question":
+        idle.trouble("refuse", "GetStatus", times=999)
+    else:
+        await idle.sandbox.release()
     await idle.move_gates(schedules=0)
-    idle.sandbox.troubles.clear()
+    del idle.sandbox.troubles[0]
     job = await idle.job_when(job, lambda now: now["state"] != "in_doubt" or now["reasons"][0]["code"] == "unknown")
     assert job["state"] == "in_doubt"
 
