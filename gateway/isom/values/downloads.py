@@ -39,10 +39,12 @@ class SeriesDownload(Read[Asked, Values]):
             job.messages[-1]: self._series(job, reply.items) for job, reply in replies if reply.usable
         }
         new = await records.store(context.db, context.participant_name, arrivals)
-        return [
-            self.judge(context, job, reply.aperak, self._taken(context, job, reply, new[job.messages[-1]]))
-            for job, reply in replies
-        ]
+        judged = []
+        for job, reply in replies:
+            series = arrivals.get(message_id := job.messages[-1])
+            taken = None if series is None else self._taken(context, job, reply.items, series, new[message_id])
+            judged.append(self.judge(context, job, reply.aperak, taken))
+        return judged
 
     def _series(self, job: Job, items: Sequence[Values]) -> list[DaySeries]:
         series = [each for part in items for each in part.series]
@@ -51,14 +53,11 @@ class SeriesDownload(Read[Asked, Values]):
             raise Unreadable(f"it holds values of {min(strangers)}, which was not asked for")
         return series
 
-    def _taken(self, context: Context, job: Job, reply: Answer[Values], new: int) -> Outcome | None:
-        if not reply.usable:
-            return None
-        series = self._series(job, reply.items)
+    def _taken(self, context: Context, job: Job, items: Sequence[Values], series: list[DaySeries], new: int) -> Outcome:
         result: dict[str, Any] = {"series": len(series), "new": new}
         if not job.quiet:  # otherwise nobody waits for them
             result["items"] = [each.view() for each in series]
-        warnings = [text for part in reply.items for text in part.warnings]
+        warnings = [text for part in items for text in part.warnings]
         for text in warnings:
             data = {"point": series[0].point, "message_id": job.messages[-1], "message": text}
             context.db.emit("meter.doubtful", job.participant, data, "warning")
