@@ -7,7 +7,7 @@ demo: setup
 	$(BIN)/okte-gateway demo $(ARGS)
 
 test: setup
-	$(BIN)/pytest -n 5 --dist worksteal $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 5 --dist worksteal $(ARGS)
 
 chaos: setup
 	$(BIN)/python -m tests.chaos $(ARGS)

@@ -1,14 +1,17 @@
 import asyncio
+import gc
 import os
 import shutil
 import tempfile
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import asyncpg
 import pytest
 import structlog
+from cryptography.hazmat.primitives import serialization
 from hypothesis import HealthCheck, settings
 
 from gateway.sandbox import Folder, Sandbox
@@ -24,6 +27,13 @@ settings.load_profile("seeded")
 structlog.get_config()["processors"][-1] = structlog.dev.ConsoleRenderer(
     colors=False, exception_formatter=structlog.dev.plain_traceback
 )
+# Checking an RSA key takes longer than starting a gateway, and hundreds of gateways get the same two.
+serialization.load_pem_private_key = cache(serialization.load_pem_private_key)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # as `serve` does
+    gc.set_threshold(20_000)
 
 
 def need(present, what):
@@ -61,7 +71,8 @@ def postgres():
 async def _without_fsync(url):
     """Hundreds of databases are made here, and no test cuts the power."""
     connection = await asyncpg.connect(url)
-    await connection.execute("ALTER SYSTEM SET fsync = off")
+    for setting in ("fsync", "full_page_writes"):
+        await connection.execute(f"ALTER SYSTEM SET {setting} = off")
     await connection.execute("SELECT pg_reload_conf()")
     await connection.close()
 
@@ -97,7 +108,7 @@ async def database(postgres, admin):
         await admin.execute("CREATE DATABASE migrated")
         await schema.migrate(postgres.url("migrated"), "test")
     name = f"test_{uuid.uuid4().hex}"
-    await admin.execute(f"CREATE DATABASE {name} TEMPLATE migrated")
+    await admin.execute(f"CREATE DATABASE {name} TEMPLATE migrated STRATEGY file_copy")
     yield postgres.url(name)
     await admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
@@ -107,6 +118,12 @@ async def idle(folder, database):
     """A sandbox and a database, for a test that starts its own gateway."""
     async with Sandbox(folder) as sandbox, World(sandbox, database) as world:
         yield world
+
+
+@pytest.fixture
+def quick_isom(monkeypatch):
+    """For a test that waits for the feed, or for another try at ISOM."""
+    monkeypatch.setattr(World, "isom_poll_interval", 0.2)
 
 
 @pytest.fixture

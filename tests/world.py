@@ -4,6 +4,7 @@ import asyncio
 import json
 import os
 import sys
+import tempfile
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -19,6 +20,7 @@ from gateway.market import days, jsontext
 from gateway.sandbox.behaviour import Trouble
 from gateway.sandbox.folder import PARTICIPANTS, POINTS
 from tests import described
+from tests.forking import Forked
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -55,14 +57,24 @@ def path_of(job):
 async def until(look):
     """Waits for a condition, and returns what made it true."""
     async with asyncio.timeout(PATIENCE):
+        pause = 0.02
         while True:
-            found = look()
-            if found := await found if asyncio.iscoroutine(found) else found:
+            if asyncio.iscoroutine(found := look()):  # a request or a query, which takes from the gateway's time
+                found, pause = await found, min(pause * 1.4, 0.2)
+            if found:
                 return found
-            await asyncio.sleep(0.03)
+            await asyncio.sleep(pause)
 
 
-async def run_command(*arguments, **options):
+async def run_command(*arguments, env=os.environ):
+    """Its status, output and errors."""
+    with tempfile.NamedTemporaryFile() as out, tempfile.NamedTemporaryFile() as err:
+        status = await Forked("gateway", *arguments, env=env, out=out.name, err=err.name).wait()
+        return status, out.read().decode(), err.read().decode()
+
+
+async def run_afresh(*arguments, **options):
+    """The same in a new interpreter, for a test of what that imports."""
     pipes = {"stdout": asyncio.subprocess.PIPE, "stderr": asyncio.subprocess.PIPE}
     process = await asyncio.create_subprocess_exec(
         sys.executable, "-m", "gateway", *map(str, arguments), **pipes, **options
@@ -91,6 +103,8 @@ class Answer:
 
 
 class World:
+    isom_poll_interval = 300  # watching the feed would cost more than most tests do: see the fixture `quick_isom`
+
     def __init__(self, sandbox, database):
         self.sandbox, self.okte, self.folder, self.database = sandbox, sandbox.okte, sandbox.folder, database
         self.okte.behaviour.verdict_delay, self.okte.behaviour.daily_run_at = 0.1, None
@@ -117,6 +131,7 @@ class World:
         """Settings are named as in the environment: systems__isot__poll_interval=1."""
         usual = {"database__embedded": False, "database__url": self.database, "metering__pull_at": "23:59:59"}
         usual |= {"systems__isom__rate_limit": 0, "settlements__pull_at": []}
+        usual["systems__isom__poll_interval"] = self.isom_poll_interval
         return {
             f"OKTE_GATEWAY__{name.upper()}": value if isinstance(value, str) else json.dumps(value)
             for name, value in (usual | settings).items()
@@ -136,15 +151,16 @@ class World:
     async def stop(self):
         await self._gateways.aclose()
 
-    async def spawn(self, **settings):
-        """A gateway in a process of its own, to be killed."""
+    async def spawn(self, *, afresh=False, **settings):
+        """A gateway in a process of its own, to be killed. `afresh`, it is a new interpreter, to be measured."""
         self.log.touch()
         offset = self.log.stat().st_size
-        with self.log.open("ab") as log:
-            command = sys.executable, "-m", "gateway", "serve", "--config", str(self.file)
-            process = await asyncio.create_subprocess_exec(
-                *command, stderr=log, env=os.environ | self.environment(**settings)
-            )
+        command, env = ("gateway", "serve", "--config", str(self.file)), os.environ | self.environment(**settings)
+        if afresh:
+            with self.log.open("ab") as log:
+                process = await asyncio.create_subprocess_exec(sys.executable, "-m", *command, stderr=log, env=env)
+        else:
+            process = Forked(*command, env=env, err=self.log)
         self._processes.append(process)
 
         def serving():

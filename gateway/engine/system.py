@@ -3,6 +3,7 @@
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, time
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 # A job that needs no account. It is given a claimed job, and ends its step through `Engine.holding`.
 Task = Callable[["Engine", Job], Awaitable[None]]
+
+_shipped = cache(Contract)  # these files do not change while the program runs
 
 
 @dataclass(frozen=True)
@@ -94,7 +97,7 @@ class System:
         """By service. A WSDL among the replacements is used instead of ours."""
 
         def load(service: str) -> Contract:
-            ours = Contract(self.wsdl_folder / f"{service}.wsdl")
+            ours = _shipped(self.wsdl_folder / f"{service}.wsdl")
             theirs = replacements / f"{service}.wsdl" if replacements else None
             return Contract(theirs, ours) if theirs and theirs.exists() else ours
 

@@ -64,13 +64,18 @@ class Worker:
         if free < max(size, 1):
             return _LONGEST_NAP
         async with self._database.session() as db:
-            seconds = await claims.seconds_until_due(db, self._share)
-        if seconds != 0:
+            seconds = await claims.seconds_until_next(db, self._share)
+        if seconds is None or seconds > 0:
             return min(seconds or _LONGEST_NAP, _LONGEST_NAP)
         started = asyncio.get_running_loop().time()
         most = min(free, max(size, self._slots), int(self._rate / 20) + 1 if self._rate else free)
         async with self._database.transaction() as tx:
             claimed = await claims.claim(tx, self._share, most)
+        if not claimed:
+            async with self._database.session() as db:
+                seconds = await claims.seconds_until_due(db, self._share)
+            # At zero, another gateway has it or its key just now.
+            return _LONGEST_NAP if seconds is None else min(seconds or 0.02, _LONGEST_NAP)
         self._held |= {job.lease: job for job in claimed}
         for batch in batching.batches(self._engine, claimed):
             task = asyncio.create_task(self._work(batch))
@@ -78,7 +83,7 @@ class Worker:
             task.add_done_callback(self._done)
         if self._rate:
             await asyncio.sleep(len(claimed) / self._rate - (asyncio.get_running_loop().time() - started))
-        return 0 if claimed else 0.02  # another gateway has it or its key just now
+        return 0
 
     def _done(self, task: asyncio.Task[None]) -> None:
         self._release(self._running.pop(task))

@@ -55,6 +55,16 @@ class Share:
         return self.system, self.lane, self.kinds, self.participants, self.writes
 
 
+async def seconds_until_next(db: Session, share: Share) -> float | None:
+    """Until a job's time has come, even if its key or account will hold it back. Cheap, for a worker that is idle."""
+    seconds: float | None = await db.value(
+        f"""SELECT extract(epoch FROM min((SELECT run_at FROM jobs WHERE {_OURS} ORDER BY run_at LIMIT 1))
+                                      - statement_timestamp())::float FROM {_LINES}""",
+        *share.arguments()[:4],
+    )
+    return seconds
+
+
 async def seconds_until_due(db: Session, share: Share) -> float | None:
     """Zero if a job can be claimed now."""
     seconds: float | None = await db.value(

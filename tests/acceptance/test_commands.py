@@ -17,7 +17,7 @@ from gateway.sandbox import pki, security
 from gateway.sandbox.wire import SoapFault
 from tests.console import job_in_doubt
 from tests.mscons import document, line, whole_day
-from tests.world import DAY, ROOT, order, run_command, soon
+from tests.world import DAY, ROOT, order, run_afresh, run_command, soon
 
 
 def invoke(*arguments):
@@ -82,7 +82,7 @@ def test_check_fails_with_cause_and_remedy_where_sha1_is_forbidden(folder, monke
 
 async def test_check_fails_with_cause_and_remedy_where_lxml_and_xmlsec_do_not_match(tmp_path):
     (tmp_path / "xmlsec.py").write_text("raise Exception(-1, 'lxml & xmlsec libxml2 library version mismatch')")
-    status, _, err = await run_command("check", env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    status, _, err = await run_afresh("check", env=os.environ | {"PYTHONPATH": str(tmp_path)})
     assert status == 2 and "version mismatch" in err and "matching pair" in err and "Traceback" not in err
 
 
@@ -140,7 +140,7 @@ async def test_the_demo_passes_from_a_wheel_outside_the_checkout(tmp_path):
     assert await build.wait() == 0
     shutil.unpack_archive(next(tmp_path.glob("*.whl")), tmp_path / "site", "zip")
     assert list((tmp_path / "site/gateway/store/migrations").glob("0001*.sql"))
-    status, out, err = await run_command("demo", "--exit", cwd=tmp_path / "site")
+    status, out, err = await run_afresh("demo", "--exit", cwd=tmp_path / "site")
     assert (status, "Every step held" in out) == (0, True), err
 
 

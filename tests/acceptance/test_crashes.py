@@ -20,6 +20,7 @@ ROLES = ["trader", "grid_operator", "platform", "transmission_operator"]
 QUICK = SETTINGS | {
     "participants__main__roles": ROLES,
     **{f"systems__{system}__verdict_timeout": 1 for system in ("isom", "iszo")},
+    "systems__isom__poll_interval": 2,
     "systems__rrm__message_lifetime": 2.5,
     "systems__rrm__request_timeout": 1.5,
 }

@@ -239,14 +239,14 @@ async def replies(world, monkeypatch):
     assert "may have 50000" in await cause(route("DownloadSummaryBilling", "Invoices"), {"billing_month": "2025-04"})
 
     world.okte.isom.feed.runs += [Run("791", today(), today(), datetime.now(UTC))] * 1001
-    await until(lambda: "more than 1000 entries" in world.log.read_text())
+    assert "more than 1000 entries" in (await world.call("GET", "/v1/processes", refresh="true"))["detail"]
     world.okte.isom.feed.runs.clear()
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="only Linux can cap another process")
 async def test_each_limit_holds_while_orders_go_through(idle, monkeypatch):
     monkeypatch.setenv("MALLOC_ARENA_MAX", "2")  # each reserves addresses that it does not use
-    cap(process := await idle.spawn(systems__isot__quarter_hours=True))
+    cap(process := await idle.spawn(afresh=True, systems__isot__quarter_hours=True))
     states, done = [], asyncio.Event()
 
     async def trade():

@@ -11,6 +11,7 @@ from tests.world import DAY, order, path_of, until
 
 SELL = f"/v1/orders/{DAY}/sell"
 QUICK = SETTINGS | {"systems__rrm__message_lifetime": 2.5, "systems__rrm__request_timeout": 1.5}
+QUICK["systems__isom__poll_interval"] = 300
 
 
 async def frozen_with(world, rig, point, *request):

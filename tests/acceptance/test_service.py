@@ -40,7 +40,7 @@ async def test_start_reload_and_stop_are_announced_and_logs_name_the_job(idle, h
     password = idle.folder.path / "main.password"
     right = password.read_text()
     password.write_text("not this one")
-    starting = asyncio.create_task(idle.spawn())
+    starting = asyncio.create_task(idle.spawn(afresh=True))
     await until(lambda: "READY=1" in heard())
     process = await starting
     job = await idle.submit("PUT", f"/v1/orders/{DAY}/sell", order())

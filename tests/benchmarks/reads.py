@@ -41,7 +41,7 @@ async def filled(points, days, waiting):
 
 @asynccontextmanager
 async def serving(world):
-    process = await world.spawn()
+    process = await world.spawn(afresh=True)
     yield process
     process.terminate()
     await process.wait()

@@ -53,7 +53,9 @@ class Stage(World):
     async def gateway(self):
         quiet = {f"participants__{name}__roles": ["trader", "supplier"] for name in ("main", "partner")}
         quiet |= {f"systems__{name}__poll_interval": 300 for name in ("isot", "isom")}
-        return await self.spawn(systems__isom__url=self.isom_url, participants__main__metering_points=[], **quiet)
+        return await self.spawn(
+            afresh=True, systems__isom__url=self.isom_url, participants__main__metering_points=[], **quiet
+        )
 
     async def set_portfolio(self, size):
         """Points that have not been pulled yet."""

@@ -4,10 +4,11 @@ import asyncio
 import json
 import os
 import signal
-import sys
+import socket
 from contextlib import suppress
 
-from tests.world import ROOT, until
+from tests.forking import Forked
+from tests.world import until
 
 WRITE_POINTS = ("committed", "claimed", "request_journalled", "sent", "reply_journalled", "verdict_uncommitted")
 CALLBACK_POINTS = ("callback_received", "callback_journalled", "callback_applied")
@@ -31,31 +32,29 @@ class Rig:
 
     async def start(self):
         """Whether it came up, which it does not while the database is away."""
-        with self._world.log.open("ab") as log:
-            self.process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-m", "tests.chaos.rigged", str(self._world.file), *self._options),
-                stdin=asyncio.subprocess.PIPE,
-                stdout=asyncio.subprocess.PIPE,
-                stderr=log,
-                env=self._environment,
-                cwd=ROOT,
-            )
-        if not (line := await self.process.stdout.readline()):
+        await self.kill()
+        ours, theirs = socket.socketpair()
+        with theirs:
+            command = "tests.chaos.rigged", self._world.file, *self._options
+            self.process = Forked(*command, env=self._environment, err=self._world.log, talk=theirs)
+        output, self._orders = await asyncio.open_connection(sock=ours)
+        if not (line := await output.readline()):
             await self.process.wait()
             return False
         self.url, self.callbacks_url = json.loads(line).values()
-        self._listening = asyncio.create_task(self._listen(self.process.stdout))
+        self._listening = asyncio.create_task(self._listen(output))
         return True
 
     async def _listen(self, output):
-        async for line in output:
-            self._armed += b'"armed"' in line
-            self.reached += [json.loads(line)["reached"]] if b'"reached"' in line else []
+        with suppress(ConnectionError):  # it was killed with an order unread
+            async for line in output:
+                self._armed += b'"armed"' in line
+                self.reached += [json.loads(line)["reached"]] if b'"reached"' in line else []
 
     async def trap(self, point=None, action="park", system=None):
         """The action is `park`, `freeze` or `kill`. Without a point, the trap is taken away."""
         self.reached, armed = [], self._armed
-        self.process.stdin.write(json.dumps({"point": point, "action": action, "system": system}).encode() + b"\n")
+        self._orders.write(json.dumps({"point": point, "action": action, "system": system}).encode() + b"\n")
         await until(lambda: self._armed > armed or self.reached or self.process.returncode is not None)
 
     def freeze(self):
@@ -65,7 +64,7 @@ class Rig:
         os.kill(self.process.pid, signal.SIGCONT)
 
     async def kill(self):
-        if self.process and self.process.returncode is None:
-            with suppress(ProcessLookupError):
-                os.kill(self.process.pid, signal.SIGKILL)  # Process.kill would reap it behind asyncio's back
+        if self.process:
+            self.process.kill()
             await self.process.wait()
+            self._orders.close()

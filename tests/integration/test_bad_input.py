@@ -46,6 +46,7 @@ def with_entities(file, url):
     ]
 
 
+@pytest.mark.usefixtures("quick_isom")
 async def test_entities_are_refused_wherever_xml_comes_in(idle, tmp_path, monkeypatch):
     await idle.start(participants__main__roles=get_args(Role))
     (file := tmp_path / "private.txt").write_text("private-words")

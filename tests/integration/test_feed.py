@@ -13,6 +13,8 @@ from gateway.sandbox.folder import POINTS
 from gateway.sandbox.isom.feed import Run
 from tests.world import POINT, today, until
 
+pytestmark = pytest.mark.usefixtures("quick_isom")
+
 
 def ago(count):
     return today() - timedelta(days=count)

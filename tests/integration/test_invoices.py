@@ -3,12 +3,15 @@
 import csv
 from decimal import Decimal
 
+import pytest
+
 from tests.isom import codes, route
 from tests.world import POINT, until
 
 SUMMARY, APRIL = route("DownloadSummaryBilling", "Invoices"), {"from": "2025-04-01", "to": "2025-04-30"}
 
 
+@pytest.mark.usefixtures("quick_isom")
 async def test_a_download_that_is_broken_off_or_repeated_shows_no_half_and_no_double(world):
     await world.control("/metering", page_size=1, publishing=2)
     world.trouble("unreadable", "DownloadSummaryBilling", containing="<REFERENCENUMBER>3<")
@@ -31,6 +34,7 @@ async def test_a_download_that_is_broken_off_or_repeated_shows_no_half_and_no_do
     assert not await world.items("/v1/invoices", month="2025-05")
 
 
+@pytest.mark.usefixtures("quick_isom")
 async def test_a_notification_and_the_feed_bring_invoices_with_exact_lines(world):
     await world.control("/notifications", **APRIL)
     assert (await world.event("invoice.published"))["data"]["count"] == 3  # asked for by the day of their creation

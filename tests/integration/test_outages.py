@@ -15,10 +15,10 @@ from gateway.sandbox import Sandbox
 from gateway.store.embedded import EmbeddedPostgres
 from tests.listeners import a_mailbox, an_app, emit
 from tests.remit import REPORTS, table1
-from tests.world import DAY, POINT, World, order, path_of, series, today, until
+from tests.world import DAY, POINT, World, order, path_of, series, until
 
 SELL, SCHEDULE = f"/v1/orders/{DAY}/sell", f"/v1/schedules/{DAY}"
-PULL = {"points": [POINT], "from": today() - timedelta(days=700), "to": today() - timedelta(days=2)}
+PULL = {"points": [f"24Z{n:012}A" for n in range(60)], "from": "2025-05-01", "to": "2025-05-01"}
 AWAY_AND_BACK = ["CRITICAL: The database is away", "INFO: The database is back"]
 
 # Stops in a transaction that holds an order's key and the lock on events, which every write needs.
@@ -47,6 +47,7 @@ FULL_DISK = """DO $do$ BEGIN
 END $do$"""
 
 
+@pytest.mark.usefixtures("quick_isom")
 async def test_all_that_a_silent_gateway_held_is_free_within_15_seconds_and_is_taken_over(idle):
     async with an_app() as app:
         settings = {"webhooks": [app.hook(events=["job.succeeded"])]}
@@ -177,7 +178,7 @@ async def test_a_system_whose_calls_all_hang_takes_nothing_that_another_needs(id
         await idle.submit("POST", "/v1/operations/isot/Orders/Download", {"day": DAY + timedelta(days=n)})
     await until(lambda: len(idle.received("Upload")) > 16 and len(idle.received("Download")) >= 8)  # every worker
 
-    pull = PULL | {"from": PULL["to"]}
+    pull = PULL | {"points": [POINT]}
     for request in (
         ("PUT", SCHEDULE, {"series": [series()]}),
         ("POST", "/v1/meter-pulls", pull),

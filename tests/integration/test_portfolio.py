@@ -5,6 +5,8 @@ import os
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 
+import pytest
+
 from gateway.isom.values import mscons, records
 from gateway.sandbox.folder import POINTS
 from gateway.soap import xml
@@ -159,6 +161,7 @@ async def test_the_sql_views_show_the_newest_values_with_their_energy(world):
     assert len(await world.sql("SELECT FROM series_values")) == 201
 
 
+@pytest.mark.usefixtures("quick_isom")
 async def test_aggregates_and_losses_follow_each_run_and_the_latest_run_is_served(world):
     await until(lambda: world.sql("SELECT FROM isom_feed"))
     for process, run in (("809", "monthly"), ("799", "ten_day")):

@@ -27,6 +27,7 @@ async def rows_read(database, table, work):
 
 
 async def work_off_a_batch(tx):
+    assert await claims.seconds_until_next(tx, filling.PULLS) <= 0
     assert await claims.seconds_until_due(tx, filling.PULLS) == 0
     claimed = await claims.claim(tx, filling.PULLS, BATCH)
     await claims.renew(tx, claimed)
