@@ -39,14 +39,14 @@ tests:
         eval_time: 5m
         exp_samples: [{labels: '{instance="a", severity="critical"}', value: 1}]
 
-  - name: two gateways give one alert, from 30 minutes before the gate until it closes; a held job gives none
+  - name: two gateways give one alert, from 30 minutes before the gate until it closes; a scheduled job gives none
     interval: 1m
     input_series:
       - series: 'okte_gateway_gate_seconds_left{instance="a", participant="main", kind="order", state="queued"}'
         values: 2400-60x50
       - series: 'okte_gateway_gate_seconds_left{instance="b", participant="main", kind="order", state="queued"}'
         values: 2400-60x50
-      - series: 'okte_gateway_gate_seconds_left{participant="main", kind="schedule", state="held"}'
+      - series: 'okte_gateway_gate_seconds_left{participant="main", kind="schedule", state="scheduled"}'
         values: 2400-60x50
     promql_expr_test:
       - expr: count without (alertname, alertstate) (ALERTS{alertname="OkteGateAtRisk", alertstate="firing"})

@@ -20,7 +20,7 @@ groups:
           description: It takes and sends nothing. Check PostgreSQL and its disk. Near a gate, use OKTE's portal.
 
       - alert: OkteGateAtRisk
-        expr: min by (participant, kind) (okte_gateway_gate_seconds_left{state!="held"} > 0) < 1800
+        expr: min by (participant, kind) (okte_gateway_gate_seconds_left{state!="scheduled"} > 0) < 1800
         for: 1m
         labels: {severity: critical}
         annotations:

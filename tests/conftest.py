@@ -14,6 +14,7 @@ import structlog
 from cryptography.hazmat.primitives import serialization
 from hypothesis import HealthCheck, settings
 
+from gateway.engine import lanes
 from gateway.sandbox import Folder, Sandbox
 from gateway.store import schema
 from gateway.store.embedded import EmbeddedPostgres
@@ -29,6 +30,8 @@ structlog.get_config()["processors"][-1] = structlog.dev.ConsoleRenderer(
 )
 # Checking an RSA key takes longer than starting a gateway, and hundreds of gateways get the same two.
 serialization.load_pem_private_key = cache(serialization.load_pem_private_key)
+# PostgreSQL warms up each connection anew. Gateways in processes of their own keep the real sizes.
+lanes.POOL_SIZES.update(urgent=2, normal=3, bulk=2)
 
 
 def pytest_collection_finish():

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 from gateway.store.claims import Share
 
-PULLS = Share("isom", "bulk", ["isom.values_download"], ["main", "partner"])
+PULLS = Share("isom", "bulk", ["isom.meter_download"], ["main", "partner"])
 
 _NO_AUTOVACUUM = """SELECT format('ALTER TABLE %s SET (autovacuum_enabled = false)', oid::regclass) FROM pg_class
                   WHERE relkind = 'r' AND relnamespace = 'public'::regnamespace"""
@@ -33,14 +33,14 @@ _PARENT = f"""
     INSERT INTO jobs ({_COLUMNS})
     VALUES (gen_random_uuid(), 'isom.meter_pull', 'gateway', 'normal', 'main', NULL, true, '{{}}', false, $1,
             CASE WHEN $2 THEN 'running' ELSE 'partial' END, 'check', CASE WHEN $2 THEN now() + interval '1 day' END,
-            '{{"child_kind": "isom.values_download"}}', '{{}}', {_HISTORY}, '{{}}', 'gateway', {_AT},
+            '{{"child_kind": "isom.meter_download"}}', '{{}}', {_HISTORY}, '{{}}', 'gateway', {_AT},
             CASE WHEN NOT $2 THEN {_AT} END)
     RETURNING id"""
 
 # One call in a thousand has failed.
 _CALLS = f"""
     INSERT INTO jobs ({_COLUMNS})
-    SELECT gen_random_uuid(), 'isom.values_download', 'isom', 'bulk', 'main', $3, true,
+    SELECT gen_random_uuid(), 'isom.meter_download', 'isom', 'bulk', 'main', $3, true,
            subject || '{{"settlement": null, "readings": false}}', false, NULL,
            CASE WHEN $2 THEN 'queued' WHEN n % 1000 = 0 THEN 'failed' ELSE 'succeeded' END, 'send',
            CASE WHEN $2 THEN now() + interval '1 day' END, jsonb_build_object('subject', subject, 'patient', true),
@@ -103,7 +103,7 @@ async def add_waiting(db, count, participant="main"):
     """Calls of a pull that are due."""
     await db.execute(
         f"""INSERT INTO jobs ({_COLUMNS})
-            SELECT gen_random_uuid(), 'isom.values_download', 'isom', 'bulk', $2, parent, true, subject, false, NULL,
+            SELECT gen_random_uuid(), 'isom.meter_download', 'isom', 'bulk', $2, parent, true, subject, false, NULL,
                    'queued', 'send', clock_timestamp(), jsonb_build_object('subject', subject), NULL, '[]', '{{}}',
                    'gateway', now(), NULL
             FROM gen_random_uuid() AS parent, generate_series(1, $1) AS n,

@@ -3,6 +3,8 @@
 import asyncio
 import re
 import ssl
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -21,6 +23,14 @@ from gateway.soap import keys
 Url = Annotated[str | None, typer.Option(envvar="OKTE_GATEWAY_URL", help="The API. Default: from the configuration.")]
 Token = Annotated[str | None, typer.Option(envvar="OKTE_GATEWAY_TOKEN", help="Default: the configuration's first.")]
 Participant = Annotated[str | None, typer.Option(help="Where the token reaches more than one.")]
+
+_TIMEOUT = aiohttp.ClientTimeout(sock_connect=30, sock_read=600)
+_NOT_SENT = (
+    aiohttp.ClientConnectorError,
+    aiohttp.ConnectionTimeoutError,
+    aiohttp.ServerFingerprintMismatch,
+    ValueError,
+)
 
 
 class Refused(Exception):
@@ -59,12 +69,14 @@ class Client:
         self, method: str, path: str, body: Any = None, headers: dict[str, str] | None = None, **query: Any
     ) -> Any:
         """JSON in and out, except that bytes go as XML and an answer that is not JSON comes as bytes."""
-        return (await self._exchange(method, path, body, headers, query))[0]
+        async with self._answer(method, path, body, headers, query) as answer:
+            return await _content(answer)
 
-    async def _exchange(
+    @asynccontextmanager
+    async def _answer(
         self, method: str, path: str, body: Any, headers: dict[str, str] | None, query: dict[str, Any]
-    ) -> tuple[Any, str | None]:
-        """The answer and its ETag."""
+    ) -> AsyncIterator[aiohttp.ClientResponse]:
+        """One that is no problem, with its body still to be read."""
         query = {
             name: str(value) for name, value in (query | {"participant": self.participant}).items() if value is not None
         }
@@ -73,39 +85,64 @@ class Client:
         data = body if body is None or isinstance(body, bytes) else jsontext.dumps(body)
         try:
             async with (
-                aiohttp.ClientSession() as session,
+                aiohttp.ClientSession(timeout=_TIMEOUT) as session,
                 session.request(
                     method, self.url + path, params=query, data=data, headers=headers, ssl=self.tls
                 ) as answer,
             ):
-                content = await answer.read()
-        except (aiohttp.ClientError, OSError, ValueError) as error:
-            raise Refused(
-                f"No answer from the gateway at {self.url} ({type(error).__name__}). Is it running?"
-            ) from None
-        parsed = jsontext.loads(content) if answer.content_type.endswith("json") else content
-        if answer.status >= 400:
-            raise Refused(_explanation(answer.status, parsed), parsed.get("code") if isinstance(parsed, dict) else None)
-        return parsed, answer.headers.get("ETag")
+                if answer.status >= 400:
+                    problem = await _content(answer)
+                    code = problem.get("code") if isinstance(problem, dict) else None
+                    raise Refused(_explanation(answer.status, problem), code)
+                yield answer
+        except (aiohttp.ClientError, TimeoutError, ValueError) as error:
+            said = f"No whole answer from the gateway at {self.url} ({type(error).__name__})."
+            if method == "GET" or isinstance(error, _NOT_SENT):
+                raise Refused(f"{said} Is it running?") from None
+            raise Refused(f"{said} It may have taken the request: look in `okte-gateway jobs`.") from None
 
     def call(
         self, method: str, path: str, body: Any = None, headers: dict[str, str] | None = None, **query: Any
     ) -> Any:
         """Ends the command on a problem."""
-        try:
-            return asyncio.run(self.send(method, path, body, headers, **query))
-        except Refused as error:
-            common.fail(str(error))
+        return _run(self.send(method, path, body, headers, **query))
+
+    def print_csv(self, path: str, **query: Any) -> None:
+        """As it comes, since a month of a portfolio can be larger than the memory."""
+
+        async def copy() -> None:
+            async with self._answer("GET", path, None, {"Accept": "text/csv"}, query) as answer:
+                async for piece in answer.content.iter_any():
+                    typer.echo(piece, nl=False)
+
+        _run(copy())
 
     def look(self, path: str) -> tuple[Any, str | None]:
         """What a write would replace, and its ETag. Neither for a token that may write but not read."""
+
+        async def get() -> tuple[Any, str | None]:
+            async with self._answer("GET", path, None, None, {}) as answer:
+                return await _content(answer), answer.headers.get("ETag")
+
         try:
-            return asyncio.run(self._exchange("GET", path, None, None, {}))
+            return asyncio.run(get())
         except Refused as error:
             if error.code != "scope_missing":
                 common.fail(str(error))
         typer.echo("The token lacks the scope 'read', so what this replaces is neither shown nor guarded.", err=True)
         return None, None
+
+
+async def _content(answer: aiohttp.ClientResponse) -> Any:
+    content = await answer.read()
+    return jsontext.loads(content, len(content)) if answer.content_type.endswith("json") else content
+
+
+def _run(exchange: Coroutine[Any, Any, Any]) -> Any:
+    try:
+        return asyncio.run(exchange)
+    except Refused as error:
+        common.fail(str(error))
 
 
 def _explanation(status: int, problem: Any) -> str:

@@ -83,10 +83,7 @@ def coverage(context: typer.Context, day: OptionalDay = None, as_json: common.As
 @app.command()
 def values(context: typer.Context, first: Day, last: OptionalDay = None, point: str | None = None) -> None:
     """Print the stored values as CSV."""
-    days = {"from": first, "to": last or first}
-    typer.echo(
-        context.obj().call("GET", "/v1/meter-values", None, {"Accept": "text/csv"}, point=point, **days), nl=False
-    )
+    context.obj().print_csv("/v1/meter-values", point=point, **{"from": first, "to": last or first})
 
 
 @app.command()

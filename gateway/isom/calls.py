@@ -58,7 +58,7 @@ def point_key(context: Context, point: str) -> str:
     return f"isom/{context.participant.eic}/{point}"
 
 
-class Call(Operation[Request, Reply]):
+class IsomOperation(Operation[Request, Reply]):
     system, scope = "isom", "metering"
     result: ClassVar[type[BaseModel]]
     # A request's fields that the participant's configuration fills where they are left out.
@@ -73,7 +73,7 @@ class Call(Operation[Request, Reply]):
         return request.document(draft)
 
 
-class Read(Call[Request, Answer[Item]]):
+class Read(IsomOperation[Request, Answer[Item]]):
     """Declares `items` and `take`. Waits where OKTE says "later", and never calls an empty reply a success."""
 
     def items(self, reply: xml.Element) -> Sequence[Item]:
@@ -116,7 +116,7 @@ class Read(Call[Request, Answer[Item]]):
         )
 
 
-class Write(Call[Request, Aperak]):
+class Write(IsomOperation[Request, Aperak]):
     """About one point, and followed to its verdict by reply or callback."""
 
     effect = "write"

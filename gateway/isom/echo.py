@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from gateway.engine.operation import Draft
-from gateway.isom.calls import Call
+from gateway.isom.calls import IsomOperation
 from gateway.isom.edifact.utilmd import Text
 from gateway.market.types import Model
 from gateway.soap import xml
@@ -19,7 +19,7 @@ class Echoed(Model):
     text: str
 
 
-class Echo(Call[EchoText, Echoed]):
+class Echo(IsomOperation[EchoText, Echoed]):
     """Test the connection and the account."""
 
     kind, service, method, model, result = "isom.echo", "Echo", "Echo", EchoText, Echoed

@@ -5,7 +5,7 @@ from typing import Any
 
 from aiohttp import web
 
-from gateway.engine import intake
+from gateway.engine import gates, intake
 from gateway.iszo import documents, records, schedules, status, versions
 from gateway.iszo.models import PROCESSES, Process, StatusRequest
 from gateway.iszo.settlements import routes as settlements
@@ -89,10 +89,13 @@ async def _reports(call: Call[Refreshable], document: str, unknown: str) -> dict
         found = {
             each: report for each in PROCESSES if (report := await records.report(context, call.day, each, document))
         }
-    if not found:
+        if found:
+            return found
+        due_at = await gates.closing(context, call.day, status.REPORTED_AFTER[document])
         why = "OKTE has given no report on it yet, and gives none for a schedule that was entered in its portal"
-        raise Problem(404, "not_published", f"{unknown} of {call.day} is not known: {why}.")
-    return found
+        if await db.now() < due_at:
+            why = f"OKTE reports on it only after {days.local_text(due_at)}"
+    raise Problem(404, "not_published", f"{unknown} of {call.day} is not known: {why}.")
 
 
 async def get_mismatches(call: Call[Refreshable]) -> web.Response:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
 
+from gateway.config.models import GateName
 from gateway.engine import intake
 from gateway.engine.operation import Context, Draft, Operation, Plan
 from gateway.entsoe import acknowledgement, status_request, values
@@ -20,6 +21,7 @@ from gateway.store.job import Job, Outcome, reason
 _MESSAGE_TYPES = {"acknowledgement": "A17", "anomalies": "A16", "confirmation": "A18"}
 _MESSAGE_TYPES |= accounts.DOCUMENT_TYPES.items()
 _PROCESS_TYPES = {"imbalance": "A06", "balancing": "A06", "differences": "Z01"}
+REPORTED_AFTER: dict[Any, GateName] = {"anomalies": "schedules", "confirmation": "schedule_corrections"}
 
 
 @dataclass(frozen=True)
@@ -110,8 +112,7 @@ async def _keep_settlements(context: Context, job: Job, settlements: list[accoun
 
 async def expect_reports(context: Context, day: date, process: Process, version: int, its_gate: datetime) -> None:
     """After each accepted version. Day-ahead reports are due after their gates, intraday ones at once."""
-    due: dict[Any, Any] = {"anomalies": "schedules", "confirmation": "schedule_corrections"}
-    for document, gate in due.items():
+    for document, gate in REPORTED_AFTER.items():
         asked = StatusRequest(document=document, day=day, process=process)
         key = f"iszo/{context.participant.eic}/{day}#{process} {document}"
         after_gate = gate if process == "day-ahead" else None

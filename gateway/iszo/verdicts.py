@@ -13,6 +13,10 @@ from gateway.store.job import Job, Outcome, reason
 _LONGEST_POLL = 60
 _LOOKS_BEFORE_SENDING_AGAIN = 2
 _NOT_ABOUT_CONTENT = {"A10", "A51", "A57", "A94", "999"}  # the same values may have been taken a moment before
+# OKTE shows only the last acknowledgement, so behind another's refusal this one may be in force.
+_HIDDEN = Outcome(
+    "in_doubt", [reason("unknown", "OKTE no longer shows whether this version arrived. Look in its portal.")]
+)
 
 
 def document_of(job: Job) -> ScheduleDocument:
@@ -60,7 +64,7 @@ async def of_status(context: Context, job: Job, found: Acknowledgement | None, a
                 return outcome
     if job.notes.get("taken"):  # OKTE has it: never send it again
         return Outcome(job.state, after=context.next_poll(job, _LONGEST_POLL if job.state == "pending" else 900))
-    return await _not_found(context, job, sent, asked_at, hidden=await _may_hide(context, job, sent, found))
+    return await _not_found(context, job, sent, found, asked_at)
 
 
 async def _may_hide(context: Context, job: Job, sent: list[records.Version], found: Acknowledgement | None) -> bool:
@@ -99,11 +103,21 @@ async def _after_restore(context: Context, job: Job, found: Acknowledgement | No
         return None
     if await jobs.has_successor(context.db, job):
         return Outcome("superseded", [reason("superseded", "Replaced by a later job before it was sent.")])
+    if not _is_over(job):
+        return Outcome(job.state, after=0, step="send")
+    return _HIDDEN if job.notes.get("restored") and await _may_hide(context, job, sent, found) else _never_arrived(job)
+
+
+def _is_over(job: Job) -> bool:
+    """Whether it will not be sent again."""
+    return job.too_late or bool(job.notes.get("refused"))
+
+
+def _never_arrived(job: Job) -> Outcome:
     if job.notes.get("refused"):
         return Outcome("rejected")
-    if job.too_late:
-        return Outcome("missed", [reason("gate_closed", "The gate has closed, and OKTE never acknowledged it.")])
-    return Outcome(job.state, after=0, step="send")
+    closed = reason("gate_closed", "The gate has closed, and OKTE never acknowledged it.")
+    return Outcome("missed", [closed, *job.reasons])
 
 
 async def _verdict(context: Context, job: Job, version: int, found: Acknowledgement) -> Outcome:
@@ -126,7 +140,7 @@ async def _verdict(context: Context, job: Job, version: int, found: Acknowledgem
 
 
 async def _not_found(
-    context: Context, job: Job, sent: list[records.Version], asked_at: datetime, *, hidden: bool
+    context: Context, job: Job, sent: list[records.Version], found: Acknowledgement | None, asked_at: datetime
 ) -> Outcome:
     """The reply was lost, and the last acknowledgement is not this schedule's."""
     looks = job.notes.get("looks", 0) + 1
@@ -137,20 +151,12 @@ async def _not_found(
         each.accepted and each.version > max(_awaited(job, sent), default=document_of(job).version) for each in sent
     ):
         return Outcome("superseded", [reason("superseded", "OKTE has accepted a later version.")])
-    is_over = job.too_late or job.notes.get("refused")
-    if (hidden and is_over) or await jobs.has_successor(context.db, job):
-        # OKTE shows only the last acknowledgement, so behind another's refusal this one may be in force.
-        why = reason("unknown", "OKTE no longer shows whether this version arrived. Look in its portal.")
-        return Outcome("in_doubt", [why]) if asked_at > settled else look_again
-    if is_over:
-        if asked_at <= settled:
-            return look_again
-        if job.notes.get("refused"):
-            return Outcome("rejected")
-        return Outcome(
-            "missed", [reason("gate_closed", "The gate has closed, and OKTE never acknowledged it."), *job.reasons]
-        )
-    return look_again if looks < _LOOKS_BEFORE_SENDING_AGAIN else Outcome("in_doubt", after=0, step="send")
+    has_successor = await jobs.has_successor(context.db, job)
+    if not (has_successor or _is_over(job)):
+        return look_again if looks < _LOOKS_BEFORE_SENDING_AGAIN else Outcome("in_doubt", after=0, step="send")
+    if asked_at <= settled:
+        return look_again
+    return _HIDDEN if has_successor or await _may_hide(context, job, sent, found) else _never_arrived(job)
 
 
 async def close_versions(context: Context, job: Job) -> None:

@@ -145,7 +145,7 @@ ADVICE = {
         ("report_id",),
     ),
     "certificate.expiring": Advice(
-        "A certificate expires",
+        "A certificate needs renewing",
         "Without ours, OKTE refuses every call or cannot call back. Without OKTE's, no reply can be trusted.",
         "Get its successor, put it where the configuration names it, run `okte-gateway check` and reload the gateway.",
         ("fingerprint", "threshold_days"),

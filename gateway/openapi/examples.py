@@ -53,7 +53,7 @@ _BY_KIND: dict[str, dict[str, Any]] = {
     "isom.echo": {"text": "Hello"},
     "isom.point_create": {"supplier": _PARTY},
     "isom.point_update": {"voltage": "medium"},
-    "isom.values_upload": {"day": _DAY, "series": [{"direction": "consumption", "values": _QUARTERS}]},
+    "isom.meter_upload": {"day": _DAY, "series": [{"direction": "consumption", "values": _QUARTERS}]},
     "isom.production_upload": {
         "series": [{"direction": "production", "values": _QUARTERS, "fuel": "F01040100", "technology": "T010100"}]
     },

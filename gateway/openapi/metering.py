@@ -34,6 +34,7 @@ class MeteringPoints(Page[MeteringPoint], Dated):
 
 class PointCount(Model):
     points: int
+    warnings: list[str] = Field(description="The first points whose check character does not fit")
 
 
 class SeriesPage(Page[ValueSeries], Dated):

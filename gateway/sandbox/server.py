@@ -52,6 +52,7 @@ class Sandbox:
         self._tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=folder.path / "ca.pem")
         self._tls.load_cert_chain(folder.path / "tls.pem", folder.path / "tls.key")
         self._tls.verify_mode = ssl.CERT_OPTIONAL  # the feed needs none
+        self._tls.num_tickets = 0  # each costs as much as a signature, and the gateway resumes no session
         app = web.Application(client_max_size=128 * 2**20)
         app.router.add_post("/{system}/interfaces/{service}/Service.svc", self._soap)
         app.router.add_get("/{system}/interfaces/{service}/Service.{ending:svc|wsdl}", self._wsdl)

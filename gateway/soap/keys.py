@@ -74,8 +74,10 @@ def verifying_key(certificate: x509.Certificate) -> xmlsec.Key:
 
 
 def from_pem(certificate: Path, key: Path, password: str | None = None) -> Identity:
-    try:
-        private = serialization.load_pem_private_key(key.read_bytes(), password.encode() if password else None)
+    data = key.read_bytes()
+    try:  # a system's own key inherits the participant's key_password, and may not need one
+        secret = password.encode() if password and b"ENCRYPTED" in data else None
+        private = serialization.load_pem_private_key(data, secret)
     except (ValueError, TypeError, UnsupportedAlgorithm):
         raise KeyProblem(f"{key} holds no private key in PEM form, or key_password does not fit it") from None
     return _identity(read_certificates(certificate), private, key)

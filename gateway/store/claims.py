@@ -58,8 +58,9 @@ class Share:
 async def seconds_until_next(db: Session, share: Share) -> float | None:
     """Until a job's time has come, even if its key or account will hold it back. Cheap, for a worker that is idle."""
     seconds: float | None = await db.value(
-        f"""SELECT extract(epoch FROM min((SELECT run_at FROM jobs WHERE {_OURS} ORDER BY run_at LIMIT 1))
-                                      - statement_timestamp())::float FROM {_LINES}""",
+        f"""SELECT extract(epoch FROM min(
+                (SELECT run_at FROM jobs WHERE {_OURS} AND run_at IS NOT NULL ORDER BY run_at LIMIT 1)
+            ) - statement_timestamp())::float FROM {_LINES}""",
         *share.arguments()[:4],
     )
     return seconds

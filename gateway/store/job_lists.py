@@ -30,8 +30,8 @@ async def count_needing_person(db: Session) -> dict[tuple[str, ...], float]:
 
 
 async def nearest_deadlines(db: Session) -> dict[tuple[str, ...], float]:
-    """Seconds left, by participant, kind and state. One that waits for its send_at counts as `held`."""
-    state = "CASE WHEN state = 'queued' AND send_at > now() THEN 'held' ELSE state END"
+    """Seconds left, by participant, kind and state. One that waits for its send_at counts as `scheduled`."""
+    state = "CASE WHEN state = 'queued' AND send_at > now() THEN 'scheduled' ELSE state END"
     left = "extract(epoch FROM min(deadline) - now())"
     return await _grouped(db, f"participant, kind, {state}", left, "ended_at IS NULL AND deadline IS NOT NULL")
 

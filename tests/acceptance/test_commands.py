@@ -122,6 +122,19 @@ async def test_jobs_and_status_are_clients_of_the_api(world):
     assert (code, "this one is cancelled" in err) == (1, True)
 
 
+async def test_a_write_without_an_answer_is_said_to_be_perhaps_taken():
+    async def hang_up(reader, writer):
+        await reader.readline()
+        writer.close()
+
+    async with await asyncio.start_server(hang_up, "127.0.0.1", 0) as server:
+        there = "--url", f"http://127.0.0.1:{server.sockets[0].getsockname()[1]}", "--token", "any"
+        status, _, err = await run_command("meter", *there, "pull", DAY)
+        assert (status, "may have taken" in err) == (1, True)
+    status, _, err = await run_command("meter", *there, "pull", DAY)
+    assert (status, "Is it running?" in err) == (1, True)
+
+
 async def test_the_sandbox_command_writes_a_configuration_that_passes_check(tmp_path):
     command = sys.executable, "-m", "gateway", "sandbox", "--folder", tmp_path, "--port", "0", "--control-port", "0"
     process = await asyncio.create_subprocess_exec(*command, stdout=asyncio.subprocess.PIPE)

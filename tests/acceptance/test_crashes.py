@@ -110,7 +110,7 @@ async def test_a_callback_that_is_cut_off_gets_no_200_and_its_verdict_is_not_los
     # The wait for what never came is cut short: first for the callback in the journal, then for any.
     await idle.sql("UPDATE jobs SET run_at = now() WHERE kind = 'gateway.callback' AND ended_at IS NULL")
     if not kept:
-        await idle.sql("UPDATE jobs SET verdict_by = now() WHERE kind = 'isom.values_upload'")
+        await idle.sql("UPDATE jobs SET verdict_by = now() WHERE kind = 'isom.meter_upload'")
     await idle.start(**settings if kept else QUICK)
     job = await idle.ended(job)
     assert (job["state"], job["reasons"][0]["code"], await times_taken(idle, job)) == ("succeeded", code, 1)

@@ -56,7 +56,7 @@ async def routes(world):
         *("/v1/status", "/v1/days/{today}", "/metrics"),
         *("/v1/meter-coverage", "/v1/meter-coverage?state=failed", "/v1/meter-coverage?day={day}&cursor={point}"),
         *("/v1/jobs", "/v1/jobs?state=in_doubt", "/v1/jobs?kind=isom.meter_pull", "/v1/jobs?kind=iszo.schedule"),
-        *("/v1/jobs?kind=isom.values_download", "/v1/jobs?kind=isom.values_download&state=rejected"),
+        *("/v1/jobs?kind=isom.meter_download", "/v1/jobs?kind=isom.meter_download&state=rejected"),
         *("/v1/jobs?parent={pull}", "/v1/jobs?parent={pull}&state=failed", "/v1/jobs/{pull}"),
         *("/v1/messages", "/v1/messages?job={order}", "/v1/messages?kind=callback", "/v1/messages?system=rrm"),
         *("/v1/meter-values?point={point}&limit=10", "/v1/meter-values?from={day}&to={day}&limit=10"),

@@ -104,7 +104,7 @@ async def test_a_verdict_that_overtakes_the_reply_stands(world):
     job = await world.job_when(job, lambda now: len(now["messages"]) == 3)
     await world.stop()
     assert path_of(job) == ["queued", "running", "succeeded"]
-    assert await world.sql("SELECT FROM jobs WHERE kind = 'isom.values_upload' AND state = 'succeeded'")
+    assert await world.sql("SELECT FROM jobs WHERE kind = 'isom.meter_upload' AND state = 'succeeded'")
 
 
 async def test_a_callback_whose_first_transaction_fails_and_which_comes_twice_more(world):

@@ -61,6 +61,8 @@ async def test_a_refresh_reads_the_feed_at_once_and_read_prints_its_page(idle):
     await until(lambda: idle.sql("SELECT FROM isom_feed"))
     await announce(idle, "791", ago(1), succeeded=False)
     assert await idle.items("/v1/processes") == []
+    by_name = {"process": "monthly", "from": ago(1), "to": ago(1)}
+    assert (await idle.call("POST", "/processes", by_name, url=idle.sandbox.control_url)).status == 422
     (entry,) = await idle.items("/v1/processes", refresh="true")
     (page,) = await idle.items("/v1/messages", kind="feed")
     reading = read_document((await idle.call("GET", f"/v1/messages/{page['id']}/raw")).body)

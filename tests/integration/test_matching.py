@@ -23,7 +23,9 @@ async def test_a_mismatch_is_shown_only_it_may_be_corrected_and_the_position_fol
     await world.finish("PUT", SCHEDULE, {"series": [ours, other]})
     theirs = changed(series("5", MAIN, "sell"), p3="4")
     await world.finish("PUT", SCHEDULE, {"series": [theirs]}, token=world.folder.tokens["partner"])
-    assert [(await world.call("GET", path)).status for path in (MISMATCHES, POSITION)] == [404, 404]
+    for path, gate in ((MISMATCHES, "13:30"), (POSITION, "16:00")):
+        early = await world.call("GET", path)
+        assert early.status == 404 and f"only after {DAY - days.ONE_DAY} {gate}" in early["detail"]
 
     await world.move_gates(orders=0, schedules=0)
     (item,) = (await world.event("schedule.mismatch"))["data"]["items"]

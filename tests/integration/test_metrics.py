@@ -42,7 +42,7 @@ async def test_an_undelivered_job_shows_with_the_time_left_to_its_gate(world):
     assert await measured(world, "jobs", participant="main", state="queued") == [2]
     assert await measured(world, "account_paused", system="isot", participant="main") == [1]
     assert await measured(world, "gate_seconds_left", state="queued") == [pytest.approx(570, abs=30)]
-    assert await measured(world, "gate_seconds_left", state="held") == [pytest.approx(570, abs=30)]
+    assert await measured(world, "gate_seconds_left", state="scheduled") == [pytest.approx(570, abs=30)]
 
     await world.call("POST", "/v1/accounts/isot/resume")
     await world.reaches(job, "succeeded")

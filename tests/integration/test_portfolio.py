@@ -71,6 +71,12 @@ async def test_a_supplier_sets_its_points_and_each_is_pulled_only_for_its_own_da
     assert (await idle.finish("POST", PULLS, days | {"only_missing": True}))["result"]["total"] == 0
 
 
+async def test_a_point_with_a_wrong_check_character_is_taken_with_a_warning(world):
+    mistyped = POINT.replace("1", "7")
+    answer = await world.call("PUT", "/v1/metering-points", {"points": [{"point": POINT}, {"point": mistyped}]})
+    assert (answer["points"], [each.split()[0] for each in answer["warnings"]]) == (2, [mistyped])
+
+
 async def test_coverage_says_which_points_are_not_complete_and_why(world):
     await world.call("PUT", PORTFOLIO, {"points": [{"point": NEW_POINT}, {"point": FIFTH_POINT}]})
     await world.call("POST", IMPORTS, document(line(whole_day(MAY)[1:]), point=NEW_POINT))

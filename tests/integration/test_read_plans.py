@@ -69,7 +69,7 @@ def reads(pull):
         "what has changed": (changes, "isom_values", 4 * PAGE, "isom_values_by_number"),
         "jobs": (listed(), "jobs", 2 * TOP_LEVEL, "jobs_listed"),
         "jobs of a rare kind": (listed(kind="iszo.schedule"), "jobs", 3 * TOP_LEVEL, "jobs_listed"),
-        "the calls of all pulls": (listed(kind="isom.values_download"), "jobs", 3 * TOP_LEVEL, "jobs_by_parent"),
+        "the calls of all pulls": (listed(kind="isom.meter_download"), "jobs", 3 * TOP_LEVEL, "jobs_by_parent"),
         "the calls of the oldest pull": (listed(parent=pull), "jobs", TOP_LEVEL + 4 * PAGE, "jobs_by_parent"),
         "the status": (lambda tx: job_lists.count_open(tx, MAIN), "jobs", PAGE, "jobs_open"),
         "the metrics": (job_lists.nearest_deadlines, "jobs", PAGE, "jobs_open"),

@@ -248,6 +248,22 @@ async def test_a_schedule_is_not_sent_on_a_guess_after_a_restore_by_other_means(
     await until(lambda: len(writes(world)) == 2)
 
 
+@pytest.mark.parametrize(("last_at_okte", "end"), [(b"SUB_", "missed"), (b"OWN_", "in_doubt")])
+async def test_a_restored_schedule_is_called_missed_only_if_nothing_can_hide_it(world, last_at_okte, end):
+    raw = (await world.call("PUT", schedule(0), flat(0, "3"), dry_run="true")).body
+    await world.finish("POST", RAW, raw)
+    await world.finish("POST", RAW, raw.replace(b"SUB_", last_at_okte))  # refused, as is a repeated version
+    await world.call("POST", "/v1/accounts/iszo/pause")
+    job = await world.submit("PUT", schedule(0), flat(0, "2"))
+    await world.stop()
+    await hold_writes(world.settings, world.database)
+    await world.start()
+    await world.move_gates(schedules=0)
+    await world.call("POST", "/v1/accounts/iszo/resume")
+    job = await world.job_when(job, lambda now: now["reasons"][0]["code"] != "restored")
+    assert (job["state"], len(writes(world))) == (end, 2)
+
+
 async def test_a_gate_that_closes_during_the_hold_warns_and_ends_its_jobs_missed(idle):
     await idle.start(**SHORT)
     await idle.call("POST", "/v1/accounts/isot/pause")

@@ -130,6 +130,11 @@ def test_a_wrong_value_is_named_with_its_cause(file, old, new, cause):
     assert cause in fault
 
 
+def test_a_key_password_does_not_stand_in_the_way_of_a_key_that_has_none(file):
+    edit(file, 'key = "main.key"', 'key = "main.key"\nkey_password = "for another system\'s key"')
+    assert len(load_links(config.load(file, {}), app.SYSTEMS).logins) == 8
+
+
 def test_keys_come_from_an_encrypted_pem_or_from_pkcs12(file, folder):
     pair, encryption = folder.pairs["main"], serialization.BestAvailableEncryption(b"open sesame")
     (folder.path / "main.key").write_bytes(

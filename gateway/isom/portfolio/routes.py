@@ -1,8 +1,8 @@
 """/v1/metering-points"""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Annotated, Any
 
 from pydantic import Field, StrictBool
@@ -12,12 +12,14 @@ from gateway.isom.points.models import PointFilter
 from gateway.isom.points.operations import GET
 from gateway.isom.portfolio import records
 from gateway.isom.values.requests import MOST_POINTS
-from gateway.market import sheets
+from gateway.market import eic, sheets
 from gateway.market.errors import Fault, Invalid
 from gateway.market.types import AnyEic, Day, Model, parse_day, validated
+from gateway.soap import xml
 from gateway.web.calls import Call, Paged, Query, Refreshable, Route, page, unknown_cursor
 from gateway.web.refreshing import ask_okte
 
+_MOST_WARNINGS = 50
 _COLUMNS = {"from": ("from", "valid from", "od", "platnost od"), "to": ("to", "valid to", "do", "platnost do")}
 
 
@@ -77,6 +79,15 @@ def _checked_spans(holdings: list[Holding]) -> list[tuple[str, date, date, bool]
     return spans
 
 
+def _typos(points: Iterable[str]) -> Iterator[str]:
+    """They are taken all the same, since only OKTE can say that it has no such point."""
+    for point in xml.yielding(points):
+        try:
+            eic.checked(point)
+        except ValueError as error:
+            yield f"{error}."
+
+
 async def set_points(call: Call[Query]) -> Any:
     participant, lane, body = call.participant, call.engine.lanes["normal"], await call.body()
     if body.lstrip().startswith((b"{", b"[")):
@@ -86,7 +97,8 @@ async def set_points(call: Call[Query]) -> Any:
     spans = await lane.in_thread(_checked_spans, holdings)
     async with call.transaction() as tx:
         await records.replace_own(tx, participant, spans)
-    return {"points": len({span[0] for span in spans})}
+    points = dict.fromkeys(span[0] for span in spans)
+    return {"points": len(points), "warnings": await lane.in_thread(list, islice(_typos(points), _MOST_WARNINGS))}
 
 
 def _view(row: dict[str, Any]) -> dict[str, Any]:

@@ -39,7 +39,7 @@ def _held(point: str, sent: Iterable[mscons.Line], answer: Answer[Values]) -> bo
 class MeterUpload(Write[MeterValues]):
     """Send a point's interval values, readings or expected annual consumption."""
 
-    kind, service, method, model = "isom.values_upload", downloads.METER_SERVICE, "Upload", MeterValues
+    kind, service, method, model = "isom.meter_upload", downloads.METER_SERVICE, "Upload", MeterValues
 
     async def plan(self, context: Context, request: MeterValues) -> Plan:
         refuse(rules.of_meter_values(request))

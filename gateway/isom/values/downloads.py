@@ -67,7 +67,7 @@ class SeriesDownload(Read[Asked, Values]):
 class MeterDownload(SeriesDownload[requests.DownloadRequest]):
     """Fetch a point's interval values, or its readings."""
 
-    kind, service, model, roles = "isom.values_download", METER_SERVICE, requests.DownloadRequest, OPERATORS | SELLERS
+    kind, service, model, roles = "isom.meter_download", METER_SERVICE, requests.DownloadRequest, OPERATORS | SELLERS
 
     def by_month(self, request: requests.DownloadRequest) -> bool:
         return not request.readings

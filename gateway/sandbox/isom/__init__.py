@@ -28,7 +28,7 @@ class Correction(Strict):
 
 
 class Process(Days):
-    process: str = "791"
+    process: str = Field("791", pattern=r"^[0-9]+$")
     succeeded: bool = True
 
 
