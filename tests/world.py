@@ -113,7 +113,7 @@ class World:
         self.log = self.folder.path / "gateway.log"
         self.answers = []
         described.document()  # now, so that making it stalls no gateway
-        self._gateways, self._processes = AsyncExitStack(), []
+        self._gateways, self._processes, self._pools = AsyncExitStack(), [], {}
 
     async def __aenter__(self):
         self._http = aiohttp.ClientSession()
@@ -150,6 +150,8 @@ class World:
 
     async def stop(self):
         await self._gateways.aclose()
+        while self._pools:
+            await self._pools.popitem()[1].close()
 
     async def spawn(self, *, afresh=False, **settings):
         """A gateway in a process of its own, to be killed. `afresh`, it is a new interpreter, to be measured."""
@@ -229,11 +231,9 @@ class World:
         return (await until(lambda: self.events(type)))[-1]
 
     async def sql(self, query, *arguments):
-        connection = await asyncpg.connect(self.database)
-        try:
-            return await connection.fetch(query, *arguments)
-        finally:
-            await connection.close()
+        if self.database not in self._pools:  # a connection costs as much as a hundred queries
+            self._pools[self.database] = await asyncpg.create_pool(self.database, min_size=0, statement_cache_size=0)
+        return await self._pools[self.database].fetch(query, *arguments)
 
     async def control(self, path, **body):
         answer = await self.call("POST", path, body, url=self.sandbox.control_url)

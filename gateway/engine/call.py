@@ -16,6 +16,8 @@ from gateway.soap.transport import Response
 from gateway.store.job import Job
 from gateway.store.journal import Message
 
+STALLED = failures.NotSent("stalled", "The request expired, or its gate closed, between its signing and its sending.")
+
 
 @dataclass(eq=False, repr=False)
 class Call:
@@ -84,8 +86,7 @@ class Call:
     async def post(self, database_now: datetime) -> None:
         job, operation, asked_at = self.job, self.operation, datetime.now(UTC)
         if self.has_expired or (job.step == "send" and job.deadline and database_now >= job.deadline):
-            why = "The gateway stood still until the request was too old to be sent."
-            self.answer = failures.NotSent("stalled", why)
+            self.answer = STALLED
             return
         transport = self.engine.lanes[job.lane].transport(self.endpoint, self.login)
         action = self.endpoint.contracts[operation.service].action(operation.method)

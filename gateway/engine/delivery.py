@@ -13,7 +13,7 @@ from uuid import UUID
 import structlog
 
 from gateway.engine import intake, outcomes, restoring
-from gateway.engine.call import Call
+from gateway.engine.call import STALLED, Call
 from gateway.engine.core import Engine
 from gateway.engine.operation import Bulky, Context
 from gateway.market.errors import Unreadable
@@ -269,7 +269,8 @@ class Delivery:
         of_failure = outcomes.of_failed_attempt if attempt else outcomes.of_failed_question
         lapse = self._login.signer.identity.lapse()  # a server that refuses it may only close the connection
         why = reason(failure.code, f"{failure} Our certificate is {lapse}: renew it." if lapse else str(failure))
-        outcome = replace(of_failure(context, self._operation, job, failure), reasons=[why])
+        cause = job.reasons if failure is STALLED else []  # what made it late says more
+        outcome = replace(of_failure(context, self._operation, job, failure), reasons=cause or [why])
         if outcome.state not in states.OPEN:
             outcome = await self._operation.giving_up(context, job, outcome)
         await self._engine.settle(tx, job, outcome)

@@ -115,7 +115,8 @@ async def test_an_order_that_times_out_and_lands_after_its_successor_is_undone(i
     await until(lambda: idle.okte.isot.orders.state() and idle.okte.isot.orders.state()[0]["version"] == 2)
     idle.sandbox.troubles.clear()
     await until(lambda: idle.held_quantity() == "2.0")
-    assert late["reasons"][0]["code"] == "timeout"
+    first_doubt = (await idle.events("job.in_doubt"))[0]["data"]
+    assert (first_doubt["id"], first_doubt["reasons"][0]["code"]) == (late["id"], "timeout")
 
 
 async def test_quick_looks_before_the_gate_earn_no_long_wait_after_it(idle):

@@ -3,6 +3,7 @@
 import asyncio
 import csv
 
+from gateway.engine.call import Call
 from gateway.market import days
 from gateway.sandbox import security
 from tests.world import DAY, order, path_of, series, soon, until
@@ -123,6 +124,15 @@ async def test_an_order_that_cannot_be_delivered_warns_in_time_and_ends_missed(w
     assert (job["state"], [each["code"] for each in job["reasons"]]) == ("missed", ["gate_closed", "unreachable"])
     assert (await world.event("job.missed"))["severity"] == "critical"
     assert not await world.sql("SELECT FROM messages m JOIN jobs j ON j.id = job_id WHERE m.at >= j.deadline")
+
+
+async def test_a_try_that_comes_too_late_to_leave_does_not_hide_why_the_others_failed(world, monkeypatch):
+    await world.sandbox.set_online(False)
+    job = await world.job_when(await world.submit("PUT", SELL, order()), lambda now: now["reasons"])
+    monkeypatch.setattr(Call, "has_expired", True)
+    tries = (await world.get(f"/v1/jobs/{job['id']}"))["attempts"]
+    job = await world.job_when(job, lambda now: now["attempts"] > tries and now["state"] == "queued")
+    assert [each["code"] for each in job["reasons"]] == ["unreachable"]
 
 
 async def test_the_gate_is_checked_again_when_the_request_is_journalled(idle, monkeypatch):

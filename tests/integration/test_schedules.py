@@ -203,6 +203,7 @@ async def test_a_lost_schedule_behind_a_refusal_is_not_called_missed(idle, refus
     if refused == "the question":
         idle.trouble("refuse", "GetStatus", times=999)
     else:
+        idle.okte.behaviour.verdict_delay = 0  # or the newer version's acknowledgement is the last for a moment longer
         await idle.sandbox.release()
     await idle.move_gates(schedules=0)
     del idle.sandbox.troubles[0]
