@@ -5,19 +5,17 @@ import shutil
 import tempfile
 import uuid
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from pathlib import Path
 
 import asyncpg
 import pytest
 import structlog
-from cryptography.hazmat.primitives import serialization
 from hypothesis import HealthCheck, settings
 
-from gateway.engine import lanes
 from gateway.sandbox import Folder, Sandbox
 from gateway.store import schema
 from gateway.store.embedded import EmbeddedPostgres
+from tests import savings
 from tests.world import SHARED, World
 
 settings.register_profile(
@@ -28,10 +26,7 @@ settings.load_profile("seeded")
 structlog.get_config()["processors"][-1] = structlog.dev.ConsoleRenderer(
     colors=False, exception_formatter=structlog.dev.plain_traceback
 )
-# Checking an RSA key takes longer than starting a gateway, and hundreds of gateways get the same two.
-serialization.load_pem_private_key = cache(serialization.load_pem_private_key)
-# PostgreSQL warms up each connection anew. Gateways in processes of their own keep the real sizes.
-lanes.POOL_SIZES.update(urgent=2, normal=3, bulk=2)
+savings.make()
 
 
 def pytest_collection_finish():
