@@ -31,7 +31,7 @@ savings.make()
 
 def pytest_collection_finish():
     gc.freeze()  # as `serve` does
-    gc.set_threshold(20_000)
+    gc.set_threshold(100_000)
 
 
 def need(present, what):
@@ -61,18 +61,27 @@ def promtool():
 @pytest.fixture(scope="session")
 def postgres():
     with tempfile.TemporaryDirectory(prefix="okte-test-") as folder, EmbeddedPostgres(Path(folder)) as server:
-        with ThreadPoolExecutor() as thread:  # this thread's event loop is pytest's
-            thread.submit(asyncio.run, _without_fsync(server.url())).result()
         yield server
 
 
-async def _without_fsync(url):
-    """Hundreds of databases are made here, and no test cuts the power."""
-    connection = await asyncpg.connect(url)
-    for setting in ("fsync", "full_page_writes"):
-        await connection.execute(f"ALTER SYSTEM SET {setting} = off")
-    await connection.execute("SELECT pg_reload_conf()")
-    await connection.close()
+@pytest.fixture(scope="session")
+def execute(postgres):
+    """Runs a statement on a connection that outlives each test's event loop."""
+    with ThreadPoolExecutor(1) as thread:
+        runner = asyncio.Runner()
+
+        def run(work):
+            return thread.submit(runner.run, work).result()
+
+        connection = run(asyncpg.connect(postgres.url()))
+        for setting in ("fsync", "full_page_writes"):  # hundreds of databases are made, and no test cuts the power
+            run(connection.execute(f"ALTER SYSTEM SET {setting} = off"))
+        run(connection.execute("SELECT pg_reload_conf()"))
+        run(connection.execute("CREATE DATABASE migrated"))
+        run(schema.migrate(postgres.url("migrated"), "test"))
+        yield lambda statement: run(connection.execute(statement))
+        run(connection.close())
+        thread.submit(runner.close).result()
 
 
 @pytest.fixture(scope="session")
@@ -94,21 +103,18 @@ async def admin(postgres):
 
 
 @pytest.fixture
-async def empty_database(postgres, admin):
+def empty_database(postgres, execute):
     name = f"empty_{uuid.uuid4().hex}"
-    await admin.execute(f"CREATE DATABASE {name}")
+    execute(f"CREATE DATABASE {name}")
     return postgres.url(name)
 
 
 @pytest.fixture
-async def database(postgres, admin):
-    if not await admin.fetchval("SELECT true FROM pg_database WHERE datname = 'migrated'"):
-        await admin.execute("CREATE DATABASE migrated")
-        await schema.migrate(postgres.url("migrated"), "test")
+def database(postgres, execute):
     name = f"test_{uuid.uuid4().hex}"
-    await admin.execute(f"CREATE DATABASE {name} TEMPLATE migrated STRATEGY file_copy")
+    execute(f"CREATE DATABASE {name} TEMPLATE migrated STRATEGY file_copy")
     yield postgres.url(name)
-    await admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+    execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
 @pytest.fixture

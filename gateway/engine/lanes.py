@@ -47,7 +47,7 @@ class Resources:
 
     def transport(self, endpoint: Endpoint, login: Login | None = None) -> Transport:
         """For a call that starts at once. Without a login it presents no certificate."""
-        tls = (login or endpoint).tls
+        tls = (login or endpoint).tls  # each account has its own, so this also keeps systems and their proxies apart
         if tls not in self._transports:
             # A kept connection that the server has closed would leave a write in doubt for nothing.
             self._transports[tls] = endpoint.transport(tls, keep_alive=self._lane == "bulk")
