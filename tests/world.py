@@ -235,6 +235,11 @@ class World:
             self._pools[self.database] = await asyncpg.create_pool(self.database, min_size=0, statement_cache_size=0)
         return await self._pools[self.database].fetch(query, *arguments)
 
+    async def postpone(self, job):
+        """Its next step, by an hour, as soon as no worker holds it."""
+        query = "UPDATE jobs SET run_at = now() + interval '1 hour' WHERE id = $1 AND lease IS NULL RETURNING id"
+        await until(lambda: self.sql(query, job["id"]))
+
     async def control(self, path, **body):
         answer = await self.call("POST", path, body, url=self.sandbox.control_url)
         assert answer.status == 200, answer.body

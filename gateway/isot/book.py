@@ -113,9 +113,7 @@ def report_none_in_force(context: Context, day: date, side: Side, cause: str) ->
 async def report_if_hidden(context: Context, job: Job, trade: Trade | None) -> bool:
     """Whether what OKTE holds can have landed after this job's lost request, which may then have arrived too."""
     older = [each for each in await jobs.on_key(context.db, job.key or "") if each.rank < job.rank]
-    if not any(
-        each.lands_until and each.lands_until > job.created_at and same(trade, asked_for(each)) for each in older
-    ):
+    if not any(each.may_land_after(job) and same(trade, asked_for(each)) for each in older):
         return False
     message = (
         f"An older {side_of(job)} request for {job.day} is in force instead of job {job.id}, which cannot go again."

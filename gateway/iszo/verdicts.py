@@ -74,10 +74,7 @@ async def _may_hide(context: Context, job: Job, sent: list[records.Version], fou
     if not found or found.verdict != "rejected":
         return False
     senders = {each.job_id for each in sent if each.version == found.version}
-    return any(
-        each.id in senders and each.lands_until and each.lands_until > job.created_at
-        for each in await jobs.on_key(context.db, job.key or "")
-    )
+    return any(each.id in senders and each.may_land_after(job) for each in await jobs.on_key(context.db, job.key or ""))
 
 
 async def _after_restore(context: Context, job: Job, found: Acknowledgement | None) -> Outcome | None:

@@ -92,6 +92,10 @@ class Job(NewJob):
         """Where it waits after a try that sent nothing: an earlier try may still have arrived."""
         return "in_doubt" if self.lands_until else "queued"
 
+    def may_land_after(self, other: "Job") -> bool:
+        """Whether a lost request of this job's could still reach OKTE when the other was made."""
+        return self.lands_until is not None and self.lands_until > other.created_at
+
     def view(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _SHOWN}
 

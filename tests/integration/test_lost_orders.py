@@ -1,7 +1,5 @@
 """An order whose reply is lost is reconciled by downloading the day."""
 
-from functools import partial
-
 import pytest
 
 from gateway.isot import orders
@@ -238,11 +236,10 @@ async def test_a_lost_order_that_an_older_one_has_replaced_is_not_called_missed(
 
 async def test_a_read_back_that_a_later_look_has_outdated_is_no_verdict(world):
     world.trouble("http", "Download", times=999)
-    postpone = "UPDATE jobs SET run_at = now() + interval '1 hour' WHERE id = $1 AND lease IS NULL RETURNING id"
     for effect, quantity in (("hold", "1.0"), ("cut_after", "2.0")):
         world.trouble(effect, "Upload")
         job = await world.reaches(await world.submit("PUT", SELL, order(quantity)), "in_doubt")
-        await until(partial(world.sql, postpone, job["id"]))
+        await world.postpone(job)
     world.sandbox.troubles.clear()
     world.trouble("slow_reply", "Download", seconds=2)
     await world.sql("UPDATE jobs SET run_at = now() WHERE id = $1", job["id"])

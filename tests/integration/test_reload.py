@@ -125,8 +125,7 @@ async def test_an_order_stuck_on_an_expired_certificate_says_so_and_goes_when_it
     running = await idle.start()
     job = await idle.job_when(await idle.submit("PUT", SELL, order()), lambda now: now["reasons"])
     assert "Our certificate is valid only from" in job["reasons"][0]["text"]
-    postpone = "UPDATE jobs SET run_at = now() + interval '1 hour' WHERE id = $1 AND lease IS NULL RETURNING id"
-    await until(lambda: idle.sql(postpone, job["id"]))
+    await idle.postpone(job)
     idle.folder.pairs["main"].save(folder / "main")
     await reload(idle, running)
     assert (await idle.ended(job))["state"] == "succeeded"
