@@ -7,9 +7,9 @@ import typer
 from gateway import app
 from gateway.cli import common, output
 from gateway.engine.system import Reading
-from gateway.market import tables
 from gateway.market.errors import Unreadable
 from gateway.soap import replies, xml
+from gateway.spreadsheets import tables
 
 
 class Format(StrEnum):

@@ -10,7 +10,7 @@ import typer
 
 from gateway.cli import common, output
 from gateway.cli.client import Client
-from gateway.market import tables
+from gateway.spreadsheets import tables
 from gateway.store.states import OPEN
 
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="A .csv or .xlsx file to write.")]

@@ -7,8 +7,8 @@ from datetime import date, datetime, time
 
 from gateway.market import eic
 from gateway.market.errors import Fault, refuse
-from gateway.market.sheets import Cell, Table
 from gateway.market.types import parse_day
+from gateway.spreadsheets.sheets import Cell, Table
 
 POINT = ("point", "metering point", "eic", "oom", "eic oom", "odberne miesto")
 

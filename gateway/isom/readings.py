@@ -17,9 +17,10 @@ from gateway.isom.points import models as points
 from gateway.isom.processes import feed
 from gateway.isom.values import mscons
 from gateway.isom.values.models import csv_header
-from gateway.market import jsontext, tables
+from gateway.market import jsontext
 from gateway.market.types import Model
 from gateway.soap import xml
+from gateway.spreadsheets import tables
 
 
 class _Asked(Model):

@@ -6,9 +6,10 @@ from typing import Any, Literal
 
 from pydantic import StrictInt
 
-from gateway.market import days, tables
+from gateway.market import days
 from gateway.market.days import Resolution
 from gateway.market.types import Day, Exact, Instant, Model
+from gateway.spreadsheets import tables
 
 Side = Literal["buy", "sell"]
 SIDES: tuple[Side, ...] = ("buy", "sell")

@@ -3,9 +3,9 @@
 from gateway.engine.system import Reading
 from gateway.isot import capacities, documents, publications
 from gateway.isot.models import Response
-from gateway.market import tables
 from gateway.market.errors import Unreadable
 from gateway.soap import xml
+from gateway.spreadsheets import tables
 
 _ASKS_FOR = {"831": "orders", "941": "results", "951": "hourly_evaluation", "961": "daily_evaluation"}
 

@@ -10,7 +10,8 @@ from gateway.isot.looks import DOWNLOAD
 from gateway.isot.models import SIDES, DayRequest, PublicationRequest
 from gateway.isot.orders import UPLOAD
 from gateway.isot.publications import CAPACITIES, EVALUATION_DOCUMENTS, EVALUATIONS
-from gateway.market import days, tables
+from gateway.market import days
+from gateway.spreadsheets import tables
 from gateway.store import jobs
 from gateway.web import writes
 from gateway.web.calls import Call, Refreshable, Route, answer

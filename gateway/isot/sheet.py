@@ -7,9 +7,10 @@ from typing import Any
 from gateway.config.models import Limits
 from gateway.isot import rules
 from gateway.isot.models import Bid, Block, Order, Side
-from gateway.market import days, period_sheets, sheet_words, sheets
+from gateway.market import days
 from gateway.market.errors import Fault, refuse
-from gateway.market.sheets import Cell, Table
+from gateway.spreadsheets import period_sheets, sheet_words, sheets
+from gateway.spreadsheets.sheets import Cell, Table
 
 _FIELDS = {
     "quantity": ("quantity", "qty", "volume", "mnozstvo", "objem", "mw", "buy", "nakup", "sell", "predaj"),

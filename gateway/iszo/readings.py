@@ -8,8 +8,8 @@ from gateway.engine.system import Reading
 from gateway.entsoe import acknowledgement, series, values
 from gateway.iszo import balancing, documents, guarantee, reports
 from gateway.iszo.settlements import documents as accounts
-from gateway.market import tables
 from gateway.soap import xml
+from gateway.spreadsheets import tables
 
 
 def _single(name: str, data: dict[str, Any], *, is_verdict: bool = False) -> Reading:

@@ -9,9 +9,10 @@ from gateway.engine import gates, intake
 from gateway.iszo import documents, records, schedules, status, versions
 from gateway.iszo.models import PROCESSES, Process, StatusRequest
 from gateway.iszo.settlements import routes as settlements
-from gateway.market import days, tables
+from gateway.market import days
 from gateway.market.errors import Invalid
 from gateway.soap import xml
+from gateway.spreadsheets import tables
 from gateway.store import jobs
 from gateway.web import writes
 from gateway.web.calls import Call, Refreshable, Route, answer

@@ -9,9 +9,10 @@ from typing import Any
 from gateway.config.models import Limits
 from gateway.iszo import rules
 from gateway.iszo.models import Series, Side
-from gateway.market import days, period_sheets, sheet_words, sheets
+from gateway.market import days
 from gateway.market.errors import Fault, refuse
-from gateway.market.sheets import Cell, Table
+from gateway.spreadsheets import period_sheets, sheet_words, sheets
+from gateway.spreadsheets.sheets import Cell, Table
 
 _SIDES: dict[str, Side] = {"buy": "buy", "nakup": "buy", "sell": "sell", "predaj": "sell"}
 _HOW = "Write our own side and one counterparty, as in 'Buy 24XDSO---------Q'"

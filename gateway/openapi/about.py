@@ -7,8 +7,8 @@ from typing import Annotated, Any, Generic, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, create_model
 
-from gateway.market import tables
 from gateway.market.types import Model
+from gateway.spreadsheets import tables
 
 JSON, XML, CSV = "application/json", "application/xml", "text/csv"
 TABLES = (CSV, tables.XLSX)

@@ -1,9 +1,9 @@
 """RRM's replies for `okte-gateway read`. Other systems' wrappers have the same names, so each goes by its content."""
 
 from gateway.engine.system import Reading
-from gateway.market import tables
 from gateway.rrm import documents
 from gateway.soap import xml
+from gateway.spreadsheets import tables
 
 
 def _reply_with(part: xml.Element) -> xml.Element:

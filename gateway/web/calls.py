@@ -16,10 +16,11 @@ from gateway.config import Token
 from gateway.config.models import Scope
 from gateway.engine.core import Engine
 from gateway.engine.operation import Context, Operation
-from gateway.market import jsontext, tables
+from gateway.market import jsontext
 from gateway.market.errors import Conflict, Invalid
 from gateway.market.types import Model, parse_day
 from gateway.soap import xml
+from gateway.spreadsheets import tables
 from gateway.store.database import Session
 from gateway.web import bodies, crowding
 from gateway.web.problems import Problem

@@ -10,7 +10,8 @@ from typer.testing import CliRunner
 
 from gateway.cli import sheet_commands
 from gateway.cli.commands import app
-from gateway.market import days, tables
+from gateway.market import days
+from gateway.spreadsheets import tables
 from tests.world import DAY, PARTNER, QUARTERS, order, series
 
 

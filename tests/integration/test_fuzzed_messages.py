@@ -14,10 +14,11 @@ from gateway.cli.read import read_document
 from gateway.config.models import Role
 from gateway.engine.operation import Bulky
 from gateway.isom.processes import feed, records, watch
-from gateway.market import jsontext, tables
+from gateway.market import jsontext
 from gateway.openapi import examples
 from gateway.sandbox.isom.feed import Run
 from gateway.soap import xml
+from gateway.spreadsheets import tables
 from gateway.store import journal
 from tests import remit
 from tests.fuzzing import Findings, changed_data, changed_xml, plans

@@ -6,7 +6,8 @@ from decimal import Decimal
 
 import python_calamine
 
-from gateway.market import days, tables
+from gateway.market import days
+from gateway.spreadsheets import tables
 from tests.world import DAY, order, today, until
 
 PLAIN = next(

@@ -6,8 +6,8 @@ from decimal import Decimal
 import pytest
 
 from gateway.isom.uploads import files
-from gateway.market import tables
 from gateway.market.errors import Invalid
+from gateway.spreadsheets import tables
 from tests.isom import MAY, NEW_POINT, SOLAR
 from tests.world import POINT, until
 

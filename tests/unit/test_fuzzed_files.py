@@ -14,9 +14,10 @@ from gateway.isom.uploads import files
 from gateway.isot import sheet as order_sheet
 from gateway.iszo import documents
 from gateway.iszo import sheet as schedule_sheet
-from gateway.market import jsontext, period_sheets, tables
+from gateway.market import jsontext
 from gateway.rrm import reports
 from gateway.soap import xml
+from gateway.spreadsheets import period_sheets, tables
 from tests import remit
 from tests.bad_files import SHEET, STRINGS, with_parts, workbook
 from tests.fuzzing import Findings, changed_data, changed_xml, plans

@@ -8,9 +8,9 @@ import xlsxwriter
 
 from gateway.isot import sheet as order_sheet
 from gateway.iszo import sheet as schedule_sheet
-from gateway.market import sheet_times, tables
 from gateway.market.days import periods
 from gateway.market.errors import Invalid
+from gateway.spreadsheets import sheet_times, tables
 from tests.world import PARTNER
 
 DAY = date(2027, 1, 12)

@@ -10,8 +10,8 @@ import xlsxwriter
 
 from gateway.isot import sheet as order_sheet
 from gateway.iszo import sheet as schedule_sheet
-from gateway.market import tables
 from gateway.market.errors import Invalid
+from gateway.spreadsheets import tables
 from tests import bad_files
 from tests.world import PARTNER
 

@@ -12,10 +12,11 @@ from gateway.isom.points.models import PointFilter
 from gateway.isom.points.operations import GET
 from gateway.isom.portfolio import records
 from gateway.isom.values.requests import MOST_POINTS
-from gateway.market import eic, sheets
+from gateway.market import eic
 from gateway.market.errors import Fault, Invalid
 from gateway.market.types import AnyEic, Day, Model, parse_day, validated
 from gateway.soap import xml
+from gateway.spreadsheets import sheets
 from gateway.web.calls import Call, Paged, Query, Refreshable, Route, page, unknown_cursor
 from gateway.web.refreshing import ask_okte
 

@@ -7,9 +7,10 @@ from datetime import date
 from decimal import Decimal
 
 from gateway.isom import cells
-from gateway.market import days, period_sheets, sheets
+from gateway.market import days
 from gateway.market.errors import Fault, Invalid
-from gateway.market.sheets import Cell, Table
+from gateway.spreadsheets import period_sheets, sheets
+from gateway.spreadsheets.sheets import Cell, Table
 
 _DAY = ("day", "date", "den", "datum")
 _QUALITY = ("quality", "kvalita")

@@ -9,8 +9,8 @@ from typing import Any
 
 import python_calamine
 
-from gateway.market import workbooks
 from gateway.market.errors import Unreadable
+from gateway.spreadsheets import workbooks
 
 _DELIMITERS = ",;\t|"
 

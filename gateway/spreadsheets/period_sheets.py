@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from typing import Any
 
-from gateway.market import days, sheet_times, sheets
-from gateway.market.sheets import Cell, Table
+from gateway.market import days
+from gateway.spreadsheets import sheet_times, sheets
+from gateway.spreadsheets.sheets import Cell, Table
 
 PERIOD = ("period", "perioda", "hour", "hodina", "stvrthodina", "quarter-hour", "obchodna hodina", "obchodna perioda")
 _START = ("start", "from", "zaciatok", "od", "time", "cas")

@@ -3,7 +3,7 @@
 import re
 
 from gateway.market.errors import Fault
-from gateway.market.sheets import Cell, Table, bare, folded
+from gateway.spreadsheets.sheets import Cell, Table, bare, folded
 
 _BUY = r"(?:buy(?:s|ing)?|bought|purchases?|nakup(?:y|u|it|n[aeuy]\w*)?|kupa|kupit)"
 _SELL = r"(?:sell(?:s|ing)?|sold|sales?|predaj(?:a|e|u|n[aeuy]\w*)?|predat|prodej)"

@@ -8,8 +8,9 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from gateway.market import decimals, grids, workbooks
+from gateway.market import decimals
 from gateway.market.errors import Fault, Invalid, Unreadable
+from gateway.spreadsheets import grids, workbooks
 
 LONGEST_CELL = 2000  # characters
 MOST_FAULTS = 10_000

@@ -1,0 +1,1 @@
+"""Files in and tables out: CSV and XLSX."""
