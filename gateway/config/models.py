@@ -4,6 +4,7 @@ import base64
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from datetime import time
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -98,9 +99,11 @@ class Credentials(Section):
 
 
 class Limits(Section):
-    max_quantity: Exact | None = None
-    min_price: Exact | None = None
-    max_price: Exact | None = None
+    """Against typos. The prices are the market's harmonised range."""
+
+    max_quantity: Exact = Decimal(1000)
+    min_price: Exact = Decimal(-500)
+    max_price: Exact = Decimal(4000)
 
 
 class Participant(Credentials):
@@ -164,6 +167,7 @@ class SystemSettings(Section):
 
 
 class MeteringSystemSettings(SystemSettings):
+    feed_url: HttpsUrl | None = None
     poll_interval: Seconds = 300
     verdict_timeout: Seconds = 3600
 
@@ -273,6 +277,7 @@ class Settings(Section):
     api: Api
     callbacks: Callbacks | None = None
     participants: dict[Annotated[str, Field(pattern=r"^[\w-]+$")], Participant] = Field(min_length=1)
+    counterparties: dict[Text, Eic] = {}
     systems: Systems = Systems()
     gates: Gates = Gates()
     metering: Metering = Metering()
