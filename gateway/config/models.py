@@ -105,6 +105,14 @@ class Limits(Section):
     min_price: Exact = Decimal(-500)
     max_price: Exact = Decimal(4000)
 
+    @model_validator(mode="after")
+    def _let_something_through(self) -> Self:
+        if self.max_quantity <= 0:
+            raise ValueError("max_quantity must be above 0")
+        if self.min_price > self.max_price:
+            raise ValueError(f"min_price ({self.min_price}) is above max_price ({self.max_price})")
+        return self
+
 
 class Participant(Credentials):
     eic: Eic

@@ -10,12 +10,12 @@ from gateway.market.errors import Fault, refuse
 
 M = TypeVar("M", bound=BaseModel)
 
-_OF_PARTICIPANT = (*Credentials.model_fields, *Systems.model_fields)
+_OF_PARTICIPANT = (*Credentials.model_fields, *Systems.model_fields, "limits")
 _OF_SYSTEM = ("signing_certificates", "ca_file", "proxy")
 
 
 def reloaded(old: Settings, new: Settings) -> Settings:
-    """The old settings with the new credentials. Raises Invalid where these may be meant for someone else."""
+    """Lays the keys that need no restart over the old settings. Raises Invalid if they may be meant for another."""
     refuse(
         Fault((key,), "has changed, so the new credentials may not fit the running gateway. Restart it.")
         for key in differences(old, new)
@@ -36,7 +36,7 @@ def reloaded(old: Settings, new: Settings) -> Settings:
     callbacks = old.callbacks and _with(
         old.callbacks, new.callbacks, ["username", "password", *_tls_keys(old.callbacks, new.callbacks)]
     )
-    return _with(old, new, ["webhooks", "alerts"]).model_copy(
+    return _with(old, new, ["webhooks", "alerts", "counterparties"]).model_copy(
         update={
             "api": _with(old.api, new.api, _tls_keys(old.api, new.api)).model_copy(update={"tokens": tokens}),
             "callbacks": callbacks,

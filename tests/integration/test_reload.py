@@ -11,7 +11,7 @@ from structlog.testing import capture_logs
 from gateway import config
 from gateway.sandbox import pki
 from tests.integration.test_callbacks import aperak, call_back
-from tests.world import DAY, order, until
+from tests.world import DAY, PARTNER, order, until
 
 SELL, BUY = f"/v1/orders/{DAY}/sell", f"/v1/orders/{DAY}/buy"
 WRONG = {"participants__main__isot__password": "not this one"}
@@ -88,6 +88,7 @@ async def test_an_old_password_that_is_refused_after_the_reload_does_not_keep_th
     ("change", "named"),
     [
         ({"participants__main__key": "partner.key"}, "participants.main"),
+        ({"participants__main__limits": {"min_price": 4001}}, "min_price (4001) is above max_price (4000)"),
         ({"api__lisen": "x"}, "api.lisen"),
         ({"systems__isot__url": "https://127.0.0.1:1/other"}, "systems.isot.url"),
     ],
@@ -97,6 +98,18 @@ async def test_a_bad_configuration_changes_nothing(idle, change, named):
     taken, lines = await reload(idle, running, api__tokens__0__token="the new token", **change)
     assert not taken and named in lines[-1]["faults"][0]
     assert (await idle.finish("PUT", SELL, order()))["state"] == "succeeded"
+
+
+async def test_limits_and_counterparties_take_effect(idle):
+    running, dear = await idle.start(), order(price="4500.00")
+    assert "max_price of 4000" in (await idle.call("PUT", SELL, dear, dry_run="true")).faults[0][1]
+    limits, names = {"max_quantity": 20, "max_price": 5000}, {"Partner Energy": PARTNER}
+    taken, lines = await reload(idle, running, participants__main__limits=limits, counterparties=names)
+
+    assert taken and [line["event"] for line in lines] == ["reloaded"]
+    assert idle.engine.settings.counterparties == names
+    assert (await idle.call("PUT", SELL, dear, dry_run="true")).status == 200
+    assert "max_quantity of 20" in (await idle.call("PUT", SELL, order("20.1"), dry_run="true")).faults[0][1]
 
 
 async def test_keys_that_need_a_restart_are_named_and_keep_their_values(idle):
