@@ -5,64 +5,27 @@ from datetime import date
 from itertools import islice, pairwise
 from typing import Annotated, Any
 
-from pydantic import Field, StrictBool
+from pydantic import Field
 
 from gateway.isom import cells
 from gateway.isom.points.models import PointFilter
 from gateway.isom.points.operations import GET
-from gateway.isom.portfolio import records
+from gateway.isom.portfolio import files, records
+from gateway.isom.portfolio.models import Holding, Portfolio
 from gateway.isom.values.requests import MOST_POINTS
 from gateway.market import eic
-from gateway.market.errors import Fault, Invalid
-from gateway.market.types import AnyEic, Day, Model, parse_day, validated
+from gateway.market.errors import Fault
+from gateway.market.types import Day, parse_day, validated
 from gateway.soap import xml
-from gateway.spreadsheets import sheets
 from gateway.web.calls import Call, Paged, Query, Refreshable, Route, page, unknown_cursor
 from gateway.web.refreshing import ask_okte
 
 _MOST_WARNINGS = 50
-_COLUMNS = {"from": ("from", "valid from", "od", "platnost od"), "to": ("to", "valid to", "do", "platnost do")}
-
-
-class Holding(Model):
-    point: AnyEic
-    first: Day | None = Field(None, alias="from")
-    last: Day | None = Field(None, alias="to")
-    interval: StrictBool = True  # false for a point that has only readings
-
-    def span(self) -> tuple[str, date, date, bool]:
-        return self.point, self.first or records.ALWAYS, self.last or records.FOR_EVER, self.interval
-
-
-class Portfolio(Model):
-    points: Annotated[list[Holding], Field(max_length=MOST_POINTS, fail_fast=True)]
 
 
 class PointsOn(Paged, Refreshable):
     on: Day | None = None
     cursor: Annotated[str, Field(pattern=r"^[0-9A-Z-]{16}\.\d{4}-\d\d-\d\d$")] | None = None
-
-
-def _from_file(data: bytes) -> list[Holding]:
-    table = sheets.read(data, cells.POINT, alone=True, most_rows=MOST_POINTS)
-    point, metering = table.column(cells.POINT) or 0, table.column(("metering", "typ merania"))
-    dated = {name: index for name, names in _COLUMNS.items() if (index := table.column(names)) is not None}
-    for header in table.header if len(dated) < len(_COLUMNS) else ():  # such a day must not be taken for "always"
-        trial = sheets.Table(table.header, [], None)
-        if header.column not in dated.values() and any(
-            cells.day(trial, row[header.column]) for row in table.rows[:100]
-        ):
-            table.fault(header, f"{header.text!r} holds days. Name it from or to, or delete it")
-    found = []
-    for row in table.rows:
-        given = {name: cells.day(table, row[index]) for name, index in dated.items() if row[index].digits}
-        interval = metering is None or row[metering].digits.upper() not in ("C", "N")
-        if code := cells.point(table, row[point]):
-            found.append(Holding.model_validate(given | {"point": code, "interval": interval}))
-    cells.refuse_some(table.faults)
-    if not found:
-        raise Invalid.at("", 'The file names no point. To empty the portfolio, send {"points": []}.')
-    return found
 
 
 def _faults(spans: Sequence[tuple[str, date, date, bool]]) -> Iterator[Fault]:
@@ -75,7 +38,9 @@ def _faults(spans: Sequence[tuple[str, date, date, bool]]) -> Iterator[Fault]:
 
 
 def _checked_spans(holdings: list[Holding]) -> list[tuple[str, date, date, bool]]:
-    spans = sorted({each.span() for each in holdings})
+    spans = sorted(
+        {(held.point, held.first or records.ALWAYS, held.last or records.FOR_EVER, held.interval) for held in holdings}
+    )
     cells.refuse_some(_faults(spans))
     return spans
 
@@ -94,7 +59,7 @@ async def set_points(call: Call[Query]) -> Any:
     if body.lstrip().startswith((b"{", b"[")):
         holdings = (await lane.in_thread(validated, Portfolio, await call.parsed(body, 5 * MOST_POINTS))).points
     else:
-        holdings = await lane.in_thread(_from_file, body)
+        holdings = await lane.in_thread(files.read, body)
     spans = await lane.in_thread(_checked_spans, holdings)
     async with call.transaction() as tx:
         await records.replace_own(tx, participant, spans)
