@@ -2,16 +2,26 @@
 
 import csv
 import io
+import re
+import tempfile
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
+from contextlib import suppress
+from datetime import date, datetime
 from decimal import Decimal
-from typing import Any
+from functools import cache
+from pathlib import Path
+from typing import Any, Self
 
 import xlsxwriter
 
 from gateway.market import days
+from gateway.market.types import parse_day, parse_instant
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+SHEET_ROWS = 2**20  # Excel's limit
+
+_TIME_COLUMN = re.compile(r"start|end|day|from|to|at|as_of|\w+_(at|on|day|from|to)")
+_WIDEST = 60  # characters
 
 
 def to_csv(rows: Iterable[Sequence[Any]]) -> str:
@@ -31,31 +41,104 @@ def _cell(value: Any) -> Any:
     return value
 
 
-def to_xlsx(rows: Iterable[Sequence[Any]]) -> bytes:
-    """The first row is the header."""
-    out = io.BytesIO()
-    with xlsxwriter.Workbook(out, {"in_memory": True}) as book:
-        sheet, bold = book.add_worksheet(), book.add_format({"bold": True})
-        for row, values in enumerate(rows):
+class XlsxFile:
+    """Writes rows to an XLSX file piece by piece, in constant memory. The first row is the header.
+
+    Instants become Slovak local date-times, whose cell format shows CET or CEST. Rows past Excel's limit go on in a
+    further sheet. `add` and `finish` block, so call them in a thread.
+    """
+
+    def __init__(self) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix="okte-xlsx-")
+        self._path = Path(self._folder.name) / "table.xlsx"
+        options = {"constant_memory": True, "tmpdir": self._folder.name}
+        self._book = xlsxwriter.Workbook(self._path, options)
+        self._style = cache(lambda shown_as: self._book.add_format({"num_format": shown_as}))
+        self._sheet = self._book.add_worksheet()
+        self._header: Sequence[Any] = ()
+        self._time_columns: set[int] = set()
+        self._widths: dict[int, int] = {}
+        self._row = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for sheet in self._book.worksheets():
+            sheet.row_data_fh.close()
+        self._folder.cleanup()
+
+    def add(self, rows: Iterable[Sequence[Any]]) -> None:
+        for values in rows:
+            if self._row == SHEET_ROWS:
+                self._sheet, self._row = self._book.add_worksheet(), 0
+                self._write_header(self._header)
+            if self._row == 0:
+                self._write_header(values)
+                continue
             for column, value in enumerate(values):
-                if isinstance(value, int | Decimal) and not isinstance(value, bool):
-                    sheet.write_number(row, column, value)
-                elif value is not None:
-                    text = days.rfc3339(value) if isinstance(value, datetime) else str(value)
-                    sheet.write_string(row, column, text, None if row else bold)
-        sheet.freeze_panes(1, 0)
-        sheet.autofit()
-    return out.getvalue()
+                if value is not None:
+                    self._write(column, _as_time(value) if column in self._time_columns else value)
+            self._row += 1
+
+    def finish(self) -> Path:
+        """Packs the workbook. The file is removed at the end of the `with` block."""
+        for sheet in self._book.worksheets():
+            sheet.freeze_panes(1, 0)
+            for column, width in self._widths.items():
+                sheet.set_column(column, column, min(width, _WIDEST) + 2)
+        self._book.close()
+        return self._path
+
+    def _write_header(self, header: Sequence[Any]) -> None:
+        self._header = header
+        self._time_columns = {column for column, name in enumerate(header) if _TIME_COLUMN.fullmatch(str(name))}
+        self._sheet.set_row(0, None, self._book.add_format({"bold": True}))
+        for column, name in enumerate(header):
+            self._write(column, name)
+        self._row = 1
+
+    def _write(self, column: int, value: Any) -> None:
+        place, shown = (self._row, column), str(value)
+        if isinstance(value, int | Decimal) and not isinstance(value, bool):
+            self._sheet.write_number(*place, value)
+        elif isinstance(value, datetime):
+            local = value.astimezone(days.ZONE)
+            shown = f'yyyy-mm-dd hh:mm{":ss" if local.second else ""} "{local.tzname()}"'
+            self._sheet.write_datetime(*place, local.replace(tzinfo=None, microsecond=0), self._style(shown))
+        elif isinstance(value, date):
+            self._sheet.write_datetime(*place, value, self._style("yyyy-mm-dd"))
+        elif shown.startswith("<r>"):  # xlsxwriter would take it for markup of its own
+            self._sheet.write_rich_string(*place, shown[:1], self._style("General"), shown[1:])
+        else:
+            self._sheet.write_string(*place, shown)
+        if len(shown) > self._widths.get(column, 0):
+            self._widths[column] = len(shown)
+
+
+def _as_time(value: Any) -> Any:
+    """Turns a day or an instant that was stored as JSON text back into one."""
+    if isinstance(value, str):
+        with suppress(ValueError):
+            return parse_instant(value) if "T" in value else parse_day(value)
+    return value
+
+
+def to_xlsx(rows: Iterable[Sequence[Any]]) -> bytes:
+    """Writes a small table at once. The first row is the header."""
+    with XlsxFile() as file:
+        file.add(rows)
+        return file.finish().read_bytes()
 
 
 def of_records(records: Sequence[Mapping[str, Any]]) -> list[Sequence[Any]]:
-    """A header and a row for each record."""
+    """Makes a header, and a row for each record."""
     names = list(dict.fromkeys(name for record in records for name in record))
     return [names, *([record.get(name) for name in names] for record in records)]
 
 
 def with_numbers(records: Iterable[Mapping[str, Any]], *names: str) -> list[dict[str, Any]]:
-    """JSON keeps decimals as strings, and a spreadsheet must get these fields as numbers."""
+    """Turns these fields into numbers, since JSON keeps decimals as strings."""
     return [
         {name: Decimal(value) if name in names and isinstance(value, str) else value for name, value in each.items()}
         for each in records
