@@ -22,7 +22,7 @@ from gateway.market.types import Model, parse_day
 from gateway.soap import xml
 from gateway.spreadsheets import tables
 from gateway.store.database import Session
-from gateway.web import bodies, crowding
+from gateway.web import bodies, crowding, exports, media
 from gateway.web.problems import Problem
 
 MAX_JSON = 16 * 2**20
@@ -54,6 +54,7 @@ class Call(Generic[Q]):
     request: web.Request
     token: Token
     query: Q
+    gives: Sequence[str] = (*media.TABLES, "text/event-stream")
     held: ExitStack = field(default_factory=ExitStack)  # until the call is answered
 
     def require(self, scope: Scope) -> None:
@@ -137,36 +138,54 @@ class Call(Generic[Q]):
         except ValueError as error:
             raise Invalid.at("", f"The body is not valid JSON: {error}") from None
 
+    @property
+    def media_type(self) -> str:
+        """What the answer is to be, of the types that the route gives."""
+        return media.choose(self.request, self.gives)
+
     def accepts(self, media_type: str) -> bool:
-        return media_type in self.request.headers.get("Accept", "")
+        return self.media_type == media_type
 
     @property
     def wants_table(self) -> bool:
-        return self.accepts("text/csv") or self.accepts(tables.XLSX)
+        return self.media_type in (media.CSV, tables.XLSX)
 
-    async def data_or_table(self, make: Callable[[], tuple[Any, Sequence[Mapping[str, Any]]]]) -> web.Response:
-        """JSON, or the records as CSV or XLSX if Accept asks for that. Runs off the loop that orders share."""
+    async def data_or_table(self, make: Callable[[], tuple[Any, Sequence[Mapping[str, Any]]]]) -> web.StreamResponse:
+        """Answers with JSON, or with the records as a table. `make` runs off the loop that orders share."""
+        in_thread = self.engine.lanes["normal"].in_thread
+        data, records = await in_thread(make)
+        if not self.wants_table:
+            return await in_thread(answer, data)
+        header, *rows = await in_thread(tables.of_records, records)
 
-        def write() -> web.Response:
-            data, records = make()
-            if self.accepts(tables.XLSX):
-                return web.Response(body=tables.to_xlsx(tables.of_records(records)), content_type=tables.XLSX)
-            if self.accepts("text/csv"):
-                return web.Response(text=tables.to_csv(tables.of_records(records)), content_type="text/csv")
-            return answer(data)
+        async def chunks() -> exports.Chunks:
+            yield rows
 
-        return await self.engine.lanes["normal"].in_thread(write)
+        return await self.table(header, chunks())
+
+    async def table(
+        self, header: Sequence[str], chunks: exports.Chunks, headers: Mapping[str, str] | None = None
+    ) -> web.StreamResponse:
+        """Answers with CSV or XLSX of any length, whole or not at all. Each chunk is iterated in a thread."""
+        in_thread = self.engine.lanes["normal"].in_thread
+        with self.one_of(crowding.EXPORTS), exports.temporary(self.media_type) as export:
+            await in_thread(export.add, [header])
+            async for rows in chunks:
+                if self.request.transport is None:
+                    raise Problem(408, "client_left", "The connection closed before the table was ready.")
+                await in_thread(export.add, rows)
+            response = web.StreamResponse(headers={"Content-Type": export.content_type, **(headers or {})})
+            response.content_length = await in_thread(export.finish)
+            await response.prepare(self.request)
+            pieces = export.pieces()
+            while (piece := await in_thread(next, pieces, b"")) and await self.delivered(response, piece):
+                pass
+        return response
 
     async def stream_csv(
         self, chunks: AsyncIterator[Sequence[Sequence[Any]]], headers: Mapping[str, str] | None = None
     ) -> web.StreamResponse:
-        response = web.StreamResponse(headers={"Content-Type": "text/csv; charset=utf-8", **(headers or {})})
-        with self.one_of(crowding.EXPORTS):
-            async for rows in chunks:
-                await response.prepare(self.request)  # only now, so that a first failure is still a problem+json
-                if not await self.delivered(response, tables.to_csv(rows).encode()):
-                    break
-        return response
+        return await self.table((await anext(chunks))[0], chunks, headers)
 
     async def delivered(self, response: web.StreamResponse, piece: bytes) -> bool:
         """A reader that has left or stopped reading is cut off, so that it holds no place and sees no clean end."""
@@ -187,6 +206,7 @@ class Route:
     scope: Scope | None  # None where it depends on what is addressed, and the handler asks for it
     handler: Callable[[Call[Any]], Awaitable[Any]]  # returns a response, or data for one
     query: type[Query] = Query
+    gives: Sequence[str] = (media.JSON,)  # the usual one first. An Accept that allows none of them is a 406
 
 
 def answer(data: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> web.Response:

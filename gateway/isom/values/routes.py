@@ -1,7 +1,6 @@
 """/v1/meter-values, /v1/production-values, /v1/aggregates, /v1/losses and /v1/load-profiles"""
 
 import base64
-from collections.abc import AsyncIterator, Sequence
 from datetime import date
 from typing import Annotated, Any, ClassVar
 
@@ -15,6 +14,7 @@ from gateway.isom.values.models import SETTLEMENTS, DaySeries, Family, csv_heade
 from gateway.market import days, jsontext
 from gateway.market.errors import Invalid
 from gateway.market.types import AnyEic, Day
+from gateway.web import exports, media
 from gateway.web.calls import Call, Paged, Position, Refreshable, Route, page, unknown_cursor
 from gateway.web.refreshing import ask_okte
 
@@ -109,12 +109,11 @@ async def _fetch(call: Call[SeriesFilter], cursor: str | None, until: int, limit
         ]
 
 
-async def _csv_chunks(call: Call[SeriesFilter], until: int) -> AsyncIterator[Sequence[Sequence[Any]]]:
-    found = await _fetch(call, call.query.cursor, until, _SERIES_PER_CHUNK)
-    yield [csv_header(call.query.family)]
-    while found:
-        yield [row for _, series in found for row in series.rows()]
-        found = await _fetch(call, found[-1][0], until, _SERIES_PER_CHUNK)
+async def _chunks(call: Call[SeriesFilter], until: int) -> exports.Chunks:
+    cursor = call.query.cursor
+    while chunk := await _fetch(call, cursor, until, _SERIES_PER_CHUNK):
+        yield (row for _, series in chunk for row in series.rows())
+        cursor = chunk[-1][0]
 
 
 async def _refresh(call: Call[SeriesFilter]) -> None:
@@ -150,8 +149,9 @@ async def list_series(call: Call[SeriesFilter]) -> Any:
     if asked.refresh:
         await _refresh(call)
     until = await _last_change(call) if syncing else 0
-    if call.accepts("text/csv"):
-        return await call.stream_csv(_csv_chunks(call, until), {"Changed-Until": str(until)} if syncing else {})
+    if call.wants_table:
+        headers = {"Changed-Until": str(until)} if syncing else {}
+        return await call.table(csv_header(asked.family), _chunks(call, until), headers)
     async with call.session() as db:
         as_of = await db.now()
     found = await _fetch(call, asked.cursor, until, asked.limit + 1)
@@ -166,9 +166,9 @@ async def list_series(call: Call[SeriesFilter]) -> Any:
 
 
 ROUTES = [
-    Route("GET", "/v1/meter-values", "read", list_series, MeterFilter),
-    Route("GET", "/v1/production-values", "read", list_series, ProductionFilter),
-    Route("GET", "/v1/aggregates", "read", list_series, AggregateFilter),
-    Route("GET", "/v1/losses", "read", list_series, LossesFilter),
-    Route("GET", "/v1/load-profiles", "read", list_series, ProfileFilter),
+    Route("GET", "/v1/meter-values", "read", list_series, MeterFilter, media.TABLES),
+    Route("GET", "/v1/production-values", "read", list_series, ProductionFilter, media.TABLES),
+    Route("GET", "/v1/aggregates", "read", list_series, AggregateFilter, media.TABLES),
+    Route("GET", "/v1/losses", "read", list_series, LossesFilter, media.TABLES),
+    Route("GET", "/v1/load-profiles", "read", list_series, ProfileFilter, media.TABLES),
 ]
