@@ -1,8 +1,8 @@
 """When a day's gates close, and moving them."""
 
 from collections.abc import Mapping
-from datetime import date, datetime
-from typing import get_args
+from datetime import date, datetime, timedelta
+from typing import Any, get_args
 
 from gateway.config import Settings
 from gateway.config.models import GateName
@@ -21,6 +21,11 @@ async def of_day(db: Session, settings: Settings, participant: str, day: date) -
 
 async def closing(context: Context, day: date, name: GateName) -> datetime:
     return (await of_day(context.db, context.settings, context.participant_name, day))[name]
+
+
+def read_due(closes_at: datetime, notes: Mapping[str, Any]) -> datetime:
+    """When a read that waits for a gate falls due: as it closes, or `ahead_of_gate` seconds earlier."""
+    return closes_at - timedelta(seconds=notes.get("ahead_of_gate", 0))
 
 
 async def hold_still(tx: Session) -> None:
@@ -44,5 +49,5 @@ async def update_deadlines(tx: Session, settings: Settings) -> None:
             closes_at = (await of_day(tx, settings, job.participant, job.day))[job.gate]
             if job.deadline and closes_at != job.deadline:
                 await jobs.set_deadline(tx, await jobs.lock(tx, job), closes_at)
-            elif not job.deadline and closes_at != job.send_at:
-                await jobs.hold_until(tx, await jobs.lock(tx, job), closes_at)
+            elif not job.deadline and (due := read_due(closes_at, job.notes)) != job.send_at:
+                await jobs.hold_until(tx, await jobs.lock(tx, job), due)

@@ -101,7 +101,8 @@ async def fetch(
     for job in waiting if afresh else []:
         await end_if_queued(context.db, job, Outcome("superseded"))
     if afresh or not waiting:
-        due = await gates.closing(context, new.day, after_gate) if after_gate and new.day else None
+        closes_at = await gates.closing(context, new.day, after_gate) if after_gate and new.day else None
+        due = gates.read_due(closes_at, new.notes) if closes_at else None
         await enqueue(context, replace(new, key=key, gate=after_gate, send_at=due))
 
 

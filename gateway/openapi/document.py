@@ -3,14 +3,14 @@
 import inspect
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from http import HTTPStatus
 from typing import Any
 
 from gateway.engine.operation import Operation
 from gateway.engine.system import System
 from gateway.openapi import examples, metering, remit, running, schemas, trading, words
-from gateway.openapi.about import JSON, XML, About
+from gateway.openapi.about import CSV, JSON, XML, About
 from gateway.openapi.schemas import Json, Schemas, Use
 from gateway.web import operation_routes
 from gateway.web.calls import Query, Refreshable, Route
@@ -78,6 +78,7 @@ def _of_routes(routes: Sequence[Route]) -> Iterator[_Entry]:
         path = template(route.path)
         for tag, described in _BY_TAG.items():
             if about := described.get(f"{route.method} {path}"):
+                about = replace(about, gives=[kind for kind in route.gives if kind != JSON] or about.gives)
                 yield _Entry(
                     route.method, path, tag, about, [route.scope] if route.scope else about.scopes, route.query
                 )
@@ -195,8 +196,10 @@ def _problems(entry: _Entry) -> dict[int, Json]:
     about = entry.about
     causes = {
         (401, 403, 422, 429, 500, 503): entry.query,
+        (406,): True,
         (404,): "{" in entry.path,
         (400, 413): about.body or about.takes,
+        (507,): CSV in about.gives,
         (409,): entry.makes_job,
         (412,): "If-Match" in about.headers,
         (409, 502, 504): entry.asks(Refreshable),

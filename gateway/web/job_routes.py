@@ -135,7 +135,7 @@ async def resolve_as(call: Call[Query], found: Resolution) -> Any:
 ROUTES = [
     Route("GET", "/v1/jobs", "read", list_jobs, JobFilter),
     Route("GET", "/v1/jobs/{id}", None, get_job, Waiting),
-    Route("GET", "/v1/jobs/{id}/evidence", "read", export),
+    Route("GET", "/v1/jobs/{id}/evidence", "read", export, gives=["application/zip"]),
     Route("POST", "/v1/jobs/{id}/cancel", None, cancel),
     Route("POST", "/v1/jobs/{id}/retry", None, retry),
     Route("POST", "/v1/jobs/{id}/resolve", "admin", resolve),
