@@ -14,7 +14,7 @@ from gateway.market.types import Day, validated
 from gateway.rrm import reads, records, reports, uploads
 from gateway.rrm.kinds import KINDS, Kind
 from gateway.rrm.models import MAX_BYTES, ListRequest, ReportRequest
-from gateway.web import writes
+from gateway.web import media, writes
 from gateway.web.calls import Call, Paged, Position, Query, Refreshable, Route, foreign_xml, not_found, page
 from gateway.web.problems import Problem
 from gateway.web.refreshing import ask_okte
@@ -117,5 +117,5 @@ ROUTES = [
     Route("POST", "/v1/remit/reports", "remit", file_report, writes.WriteQuery),
     Route("GET", "/v1/remit/reports", "read", list_reports, ReportFilter),
     Route("GET", "/v1/remit/reports/{report_id}", "read", get_report, Refreshable),
-    Route("GET", "/v1/remit/reports/{report_id}/document", "read", get_document, Refreshable),
+    Route("GET", "/v1/remit/reports/{report_id}/document", "read", get_document, Refreshable, gives=[media.XML]),
 ]
