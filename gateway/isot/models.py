@@ -1,10 +1,11 @@
 """Orders, as a trader names them."""
 
+import re
 from datetime import date
 from decimal import Decimal
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import StrictInt
+from pydantic import AfterValidator, Field, StrictInt
 
 from gateway.market import days
 from gateway.market.days import Resolution
@@ -13,6 +14,22 @@ from gateway.spreadsheets import tables
 
 Side = Literal["buy", "sell"]
 SIDES: tuple[Side, ...] = ("buy", "sell")
+
+LONGEST_COMMENT = 255  # the specification gives no bound
+
+
+def _fits_xml(text: str) -> str:
+    if re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]", text):
+        raise ValueError("must be text without control characters")
+    return text
+
+
+Comment = Annotated[str, Field(max_length=LONGEST_COMMENT), AfterValidator(_fits_xml)]
+
+
+def _is_empty(comment: str | None) -> bool:
+    """An empty comment is not stored, so that the previous release can read the row during an upgrade."""
+    return not comment
 
 
 class Bid(Model):
@@ -37,6 +54,11 @@ class Order(Model):
         power = sum((bid.quantity for block in self.blocks for bid in block.periods), Decimal(0))
         return power * days.MINUTES[self.resolution] / 60
 
+    @property
+    def sent_blocks(self) -> list[Block]:
+        """The blocks without their bids of quantity 0, whose prices could make the order invalid."""
+        return [Block(periods=[bid for bid in block.periods if bid.quantity]) for block in self.blocks]
+
     def terms(self) -> object:
         """What decides the auction, however it is spelt. None for a withdrawal."""
         bids = {
@@ -49,7 +71,13 @@ class Order(Model):
         return None if removes else (self.resolution, self.time_divisible, frozenset(bids))
 
 
-class OrderRequest(Order):
+class OrderBody(Order):
+    """An order as an app sends it."""
+
+    comment: Comment | None = Field(None, exclude_if=_is_empty, description="Kept with the order at OKTE")
+
+
+class OrderRequest(OrderBody):
     day: Day
     side: Side
     withdraw: bool = False
@@ -75,6 +103,7 @@ class Trade(Order):
     version: int | None = None
     valid: bool = True
     entered_at: Instant | None = None
+    comment: str | None = Field(None, exclude_if=_is_empty)
 
     def view(self) -> dict[str, Any]:
         shown = self.model_dump(mode="json")
