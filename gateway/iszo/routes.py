@@ -14,7 +14,7 @@ from gateway.market.errors import Invalid
 from gateway.soap import xml
 from gateway.spreadsheets import tables
 from gateway.store import jobs
-from gateway.web import writes
+from gateway.web import media, writes
 from gateway.web.calls import Call, Refreshable, Route, answer
 from gateway.web.problems import Problem
 from gateway.web.refreshing import ask_okte
@@ -33,7 +33,7 @@ async def put_schedule(call: Call[writes.WriteQuery]) -> web.Response:
     return await writes.submit_json(call, schedules.OWN, body, {"day": call.day.isoformat()})
 
 
-async def get_schedules(call: Call[Refreshable]) -> web.Response:
+async def get_schedules(call: Call[Refreshable]) -> web.StreamResponse:
     if call.query.refresh:
         await _refresh(call, "confirmation")
     async with call.transaction() as tx:
@@ -99,7 +99,7 @@ async def _reports(call: Call[Refreshable], document: str, unknown: str) -> dict
     raise Problem(404, "not_published", f"{unknown} of {call.day} is not known: {why}.")
 
 
-async def get_mismatches(call: Call[Refreshable]) -> web.Response:
+async def get_mismatches(call: Call[Refreshable]) -> web.StreamResponse:
     found = await _reports(call, "anomalies", "The matching")
     items = [{"process": process, **each} for process, report in found.items() for each in report["items"]]
     shown = {"day": call.day, "items": items, "next": None, "as_of": max(report["as_of"] for report in found.values())}
@@ -111,7 +111,7 @@ async def get_mismatches(call: Call[Refreshable]) -> web.Response:
     return await call.data_or_table(lambda: (shown, tables.with_numbers(rows, "ours", "theirs", "difference")))
 
 
-async def get_position(call: Call[Refreshable]) -> web.Response:
+async def get_position(call: Call[Refreshable]) -> web.StreamResponse:
     """An intraday schedule carries totals, so its report is the later word."""
     *_, (process, report) = (await _reports(call, "confirmation", "The position")).items()
     async with call.session() as db:
@@ -127,8 +127,8 @@ async def get_position(call: Call[Refreshable]) -> web.Response:
 
 ROUTES = [
     Route("PUT", "/v1/schedules/{day}", "schedules", put_schedule, writes.WriteQuery),
-    Route("GET", "/v1/schedules/{day}", "read", get_schedules, Refreshable),
-    Route("GET", "/v1/schedules/{day}/mismatches", "read", get_mismatches, Refreshable),
-    Route("GET", "/v1/positions/{day}", "read", get_position, Refreshable),
+    Route("GET", "/v1/schedules/{day}", "read", get_schedules, Refreshable, gives=media.TABLES),
+    Route("GET", "/v1/schedules/{day}/mismatches", "read", get_mismatches, Refreshable, gives=media.TABLES),
+    Route("GET", "/v1/positions/{day}", "read", get_position, Refreshable, gives=media.TABLES),
     *settlements.ROUTES,
 ]

@@ -13,6 +13,7 @@ from gateway.iszo.settlements import documents, pulls, records
 from gateway.market import days
 from gateway.market.errors import Invalid
 from gateway.market.types import Day, parse_day
+from gateway.web import media
 from gateway.web.calls import Call, Refreshable, Route, page, unknown_cursor
 from gateway.web.refreshing import ask_okte
 
@@ -36,7 +37,7 @@ def _after(cursor: str | None) -> tuple[date, int]:
         raise unknown_cursor() from None
 
 
-async def list_settlements(call: Call[SettlementFilter]) -> web.Response:
+async def list_settlements(call: Call[SettlementFilter]) -> web.StreamResponse:
     asked, as_table = call.query, call.wants_table
     if asked.last < asked.first:
         raise Invalid.at("?to", "is before from")
@@ -70,4 +71,4 @@ async def list_settlements(call: Call[SettlementFilter]) -> web.Response:
     return await call.data_or_table(make)
 
 
-ROUTES = [Route("GET", "/v1/settlements", "read", list_settlements, SettlementFilter)]
+ROUTES = [Route("GET", "/v1/settlements", "read", list_settlements, SettlementFilter, gives=media.TABLES)]
