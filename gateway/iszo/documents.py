@@ -85,9 +85,8 @@ def read_schedule(document: xml.Element, sender: Sender = "balance_responsible")
     if len(elements := xml.children(document, "ScheduleTimeSeries")) > MOST_SERIES:
         raise Unreadable(f"it has more than {MOST_SERIES} series")
     own = values.required(document, "SubjectParty", "SenderIdentification")
-    if sender == "transmission_operator":  # every series has the same notional party abroad
-        named = Counter(each.get("v", "").strip() for each in document.iter("{*}OutParty", "{*}InParty"))
-        own = max(named, key=named.__getitem__, default=own)
+    if sender == "transmission_operator":
+        own = _party_abroad(elements) or own
     has_matching = xml.find(document, "MatchingPeriod") is not None
     return ScheduleDocument(
         day=day,
@@ -99,6 +98,13 @@ def read_schedule(document: xml.Element, sender: Sender = "balance_responsible")
         series=[_read_series(each, own, days.bounds(day)) for each in elements],
         matching_from=values.interval(document, "MatchingPeriod")[0] if has_matching else None,
     )
+
+
+def _party_abroad(elements: list[xml.Element]) -> str | None:
+    """The notional party that every cross-border series has. Of two such, it is the one that no series is named for."""
+    named = Counter(values.required(each, name) for each in elements for name in ("OutParty", "InParty"))
+    ids = " ".join(values.required(each, "SendersTimeSeriesIdentification") for each in elements)
+    return max(named, key=lambda party: (named[party], party not in ids), default=None)
 
 
 def _read_series(element: xml.Element, own: str, day: tuple[datetime, datetime]) -> NamedSeries:

@@ -29,6 +29,13 @@ def key(context: Context, day: date, process: str, book: str = OWN_BOOK) -> str:
     return f"iszo/{context.participant.eic}/{day}#{process} {book}"
 
 
+def _faults(context: Context, frame: Frame, series: list[Series]) -> list[Fault]:
+    return [
+        *rules.faults(frame.day, series, frame.subject, frame.sender),
+        *rules.above_limit(series, context.participant_name, context.participant.limits),
+    ]
+
+
 class _Scheduling(Operation[Request, Receipt]):
     system, method, scope, effect = "iszo", "Schedule", "schedules", "replace"
     sender: ClassVar[Sender]
@@ -41,7 +48,7 @@ class _Scheduling(Operation[Request, Receipt]):
 
     async def plan(self, context: Context, request: Request) -> Plan:
         frame, series = self.contents(context, request)
-        refuse(map(self.placed, rules.faults(frame.day, series, frame.subject, context.participant.limits)))
+        refuse(map(self.placed, _faults(context, frame, series)))
         earlier = await records.versions(context, frame.day, frame.book)
         if any(each.process == frame.process and each.version >= versions.LAST_VERSION for each in earlier):
             raise Conflict("no_version_left", f"All {versions.LAST_VERSION} versions of this schedule are used up.")
@@ -52,6 +59,7 @@ class _Scheduling(Operation[Request, Receipt]):
 
     async def plan_xml(self, context: Context, element: xml.Element) -> Plan:
         found = documents.read_schedule(xml.child(element, "*"), self.sender)
+        refuse(rules.above_limit(found.series, context.participant_name, context.participant.limits))
         its_key, notes = key(context, found.day, found.process, found.book), {"document": found}
         if found.process == "intraday":
             deadline = (found.matching_from or days.bounds(found.day)[0]) - windows.lead(context)
@@ -124,8 +132,7 @@ class OwnSchedule(_Scheduling[ScheduleRequest]):
                 case ("series", int(series), "values", int(position)):
                     patched["series"][series]["values"][position] = 0
         with suppress(Invalid):
-            rest = validated(ScheduleRequest, patched)
-            faults += rules.faults(rest.day, rest.series, context.participant.eic, context.participant.limits)
+            faults += _faults(context, *self.contents(context, validated(ScheduleRequest, patched)))
         raise Invalid(faults)
 
     def contents(self, context: Context, request: ScheduleRequest) -> tuple[Frame, list[Series]]:

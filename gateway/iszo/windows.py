@@ -27,12 +27,12 @@ async def first_open_period(context: Context, frame: Frame) -> int:
     return next((each.period for each in grid if now < each.start - lead(context)), len(grid) + 1)
 
 
-def _faults(series: Sequence[Series], changes: ByPair, why: str) -> Iterator[Fault]:
+def _faults(frame: Frame, series: Sequence[Series], changes: ByPair, why: str) -> Iterator[Fault]:
     places = {(each.counterparty, str(each.side)): index for index, each in enumerate(series)}
     for pair, periods in changes.items():
         place = ("series", places[pair]) if pair in places else ("series",)
         what = "changes" if pair in places else "is left out, which would zero"
-        yield Fault(place, f"the {pair[1]} series with {pair[0]} {what} periods {rules.ranges(periods)}. {why}")
+        yield Fault(place, f"the {rules.series_name(frame.sender, *pair)} {what} periods {rules.ranges(periods)}. {why}")
 
 
 async def intraday_deadline(context: Context, frame: Frame, series: Sequence[Series], changes: Changes) -> datetime:
@@ -41,7 +41,7 @@ async def intraday_deadline(context: Context, frame: Frame, series: Sequence[Ser
     closed = {pair: late for pair, periods in certain.items() if (late := [n for n in periods if n < first_open])}
     if first_open <= len(grid):
         why = f"Those have closed; the first that is open is {first_open}."
-        refuse(_faults(series, closed, f"{why} {_OTHER_BASIS}" if frame.book == OWN_BOOK else why))
+        refuse(_faults(frame, series, closed, f"{why} {_OTHER_BASIS}" if frame.book == OWN_BOOK else why))
     first = frame.changes_from or min((periods[0] for periods in certain.values()), default=changes.first(first_open))
     return grid[(first or len(grid)) - 1].start - lead(context)
 
@@ -53,7 +53,7 @@ async def day_ahead_gate(context: Context, frame: Frame, series: Sequence[Series
     report = await records.report(context, frame.day, "day-ahead", "anomalies")
     mismatched = {(each["counterparty"], each["side"]) for each in report["items"]} if report else set()
     why = f"Since {days.local_text(closed_at)} only mismatched series may change"
-    faults = list(_faults(series, {pair: changes[pair] for pair in changes if pair not in mismatched}, f"{why}."))
+    faults = list(_faults(frame, series, {pair: changes[pair] for pair in changes if pair not in mismatched}, f"{why}."))
     if not mismatched:
         hint = f"GET /v1/schedules/{frame.day}/mismatches?refresh=true asks OKTE"
         raise Conflict("gate_closed", f"The gate has closed. {why}, and none is known to be; {hint}.", faults)
