@@ -1,15 +1,20 @@
 """Reading time series. A value keeps its position, and what is missing stays missing."""
 
 import re
-from collections.abc import Iterator
+from bisect import bisect
+from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 from decimal import Decimal
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from gateway.entsoe import acknowledgement, values
 from gateway.market import days, decimals
 from gateway.market.errors import Unreadable
 from gateway.soap import xml
+
+_FIXED_BLOCKS, _VARIABLE_BLOCKS = "A01", "A03"
+_LONGEST_CURVE = 31 * 96 + 4  # the quarter-hours of October
 
 
 class Point(NamedTuple):
@@ -37,23 +42,46 @@ def resolution(period: xml.Element) -> timedelta:
 
 
 def points(series: xml.Element, within: tuple[datetime, datetime] | None = None) -> Iterator[Point]:
-    seen = set()
+    """Each step of the resolution for which the series has a value."""
+    taken: list[tuple[datetime, datetime]] = []  # in order of time
     for period in xml.children(series, "Period"):
         (start, end), step = values.interval(period, "TimeInterval"), resolution(period)
         if within and not within[0] <= start < end <= within[1]:
             mine, outer = values.interval_text(start, end), values.interval_text(*within)
             raise Unreadable(f"it is inconsistent: the period {mine} lies outside the document's interval {outer}")
-        for element in period.iterchildren("{*}Interval", "{*}AccountInterval"):
-            position = xml.integer(values.required(element, "Pos"), "Pos")
-            if not 1 <= position <= (end - start) // step:
-                raise Unreadable(
-                    f"it is inconsistent: position {position} lies outside {values.interval_text(start, end)}"
-                )
-            point = Point(start + (position - 1) * step, start + position * step, element)
-            if point.start in seen:
-                raise Unreadable(f"it is inconsistent: position {position} is given twice")
-            seen.add(point.start)
-            yield point
+        given, count = _by_position(period, start, end, step), (end - start) // step
+        curve = values.optional(period, "CurveType") or values.optional(series, "CurveType") or _FIXED_BLOCKS
+        for position, element in _along_curve(curve, given, count):
+            span = start + (position - 1) * step, start + position * step
+            at = bisect(taken, span)
+            if any(other[0] < span[1] and span[0] < other[1] for other in taken[max(at - 1, 0) : at + 1]):
+                raise Unreadable(f"it is inconsistent: {values.interval_text(*span)} is given twice")
+            taken.insert(at, span)
+            yield Point(*span, element)
+
+
+def _by_position(period: xml.Element, start: datetime, end: datetime, step: timedelta) -> dict[int, xml.Element]:
+    given: dict[int, xml.Element] = {}
+    for element in period.iterchildren("{*}Interval", "{*}AccountInterval"):
+        position = xml.integer(values.required(element, "Pos"), "Pos")
+        if not 1 <= position <= (end - start) // step:
+            raise Unreadable(f"it is inconsistent: position {position} lies outside {values.interval_text(start, end)}")
+        if position in given:
+            raise Unreadable(f"it is inconsistent: position {position} is given twice")
+        given[position] = element
+    return given
+
+
+def _along_curve(curve: str, given: dict[int, xml.Element], count: int) -> Iterable[tuple[int, xml.Element]]:
+    """In a curve of variable blocks, a value holds until the next position that is given, or to the period's end."""
+    if curve == _FIXED_BLOCKS:
+        return given.items()
+    if curve != _VARIABLE_BLOCKS:
+        raise Unreadable(f"its CurveType {curve[:20]!r} does not give a value for each period, as A01 and A03 do")
+    if count > _LONGEST_CURVE:
+        raise Unreadable(f"a curve of type A03 has {count} positions, and at most {_LONGEST_CURVE} are read")
+    blocks = pairwise([*sorted(given), count + 1])
+    return ((position, given[first]) for first, following in blocks for position in range(first, following))
 
 
 def amounts(series: xml.Element, within: tuple[datetime, datetime]) -> list[dict[str, Any]]:
