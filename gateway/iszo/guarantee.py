@@ -11,6 +11,7 @@ from gateway.market.errors import Fault, refuse
 from gateway.market.types import Day, Eic, Exact, Model
 from gateway.soap import xml
 from gateway.store.job import Job, Outcome, reason
+from gateway.store.states import State
 
 _STATUSES = {
     "0": "The schedule exceeds the available guarantee.",
@@ -23,6 +24,10 @@ _STATUSES = {
     "7": "The intraday limit of 20% is exceeded.",
     "8": "A preliminary check is only for long-term schedules.",
 }
+_COVERED = {"0": False, "1": True, "2": False, "7": False}  # under any other status nothing was checked
+_EXCEEDED = ("0", "7")
+_WRONGLY_ASKED = ("3", "5", "8")
+_MODES = {"0": False, "false": False, "1": True, "true": True}
 
 
 class GuaranteeRequest(Model):
@@ -35,27 +40,38 @@ class GuaranteeRequest(Model):
 
 
 class Guarantee(Model):
-    covered: bool
+    covered: bool | None  # None: OKTE has not checked it
+    warning: bool  # it exceeds a limit, which OKTE does not enforce
     status: str
     text: str
     exceeded_by_mwh: Exact | None
     enforced: bool | None  # False: OKTE only warns
 
+    @property
+    def verdict(self) -> State:
+        if self.covered:
+            return "partial" if self.warning else "succeeded"
+        return "rejected" if self.covered is False or self.status in _WRONGLY_ASKED else "failed"
+
 
 def read(reply: xml.Element) -> Guarantee:
     fields = next((each.getparent() for each in reply.iter("{*}Status")), None)
     fields = reply if fields is None else fields
-    status, exceeded, mode = (
-        values.required(fields, "Status"),
-        values.optional(fields, "Exceed"),
-        values.optional(fields, "Mode"),
-    )
+    status, exceeded = values.required(fields, "Status"), values.optional(fields, "Exceed")
+    enforced = _MODES.get(values.optional(fields, "Mode") or "")
+    warning = status in _EXCEEDED and enforced is False
+    covered, text = warning or _COVERED.get(status), _STATUSES.get(status, f"Status {status}.")
+    if warning:
+        text += " OKTE only warns of that, and lets it pass."
+    elif covered is None:
+        text += " Whether the guarantee covers the schedule is not known."
     return Guarantee(
-        covered=status == "1",
+        covered=covered,
+        warning=warning,
         status=status,
-        text=_STATUSES.get(status, f"Status {status}."),
+        text=text,
         exceeded_by_mwh=None if exceeded is None else decimals.parse(exceeded),
-        enforced=None if mode is None else mode in ("1", "true"),
+        enforced=enforced,
     )
 
 
@@ -83,7 +99,7 @@ class Control(Operation[GuaranteeRequest, Guarantee]):
         return read(reply)
 
     async def apply(self, context: Context, job: Job, reply: Guarantee) -> Outcome:
-        return Outcome("succeeded" if reply.covered else "rejected", [reason(reply.status, reply.text)], reply)
+        return Outcome(reply.verdict, [reason(reply.status, reply.text)], reply)
 
 
 CONTROL = Control()
