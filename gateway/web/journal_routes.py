@@ -8,7 +8,7 @@ from aiohttp import web
 from gateway.engine import commands
 from gateway.store import journal
 from gateway.store.database import Session
-from gateway.web import crowding, event_stream
+from gateway.web import crowding, event_stream, media
 from gateway.web.calls import Call, Paged, Position, Query, Route, foreign_xml, not_kept, page
 from gateway.web.job_routes import visible_job
 from gateway.web.waiting import Waiting, answer_with
@@ -79,7 +79,7 @@ async def list_events(call: Call[EventFilter]) -> Any:
 
 ROUTES = [
     Route("GET", "/v1/messages", "read", list_messages, MessageFilter),
-    Route("GET", "/v1/messages/{id}/raw", "read", raw_message),
+    Route("GET", "/v1/messages/{id}/raw", "read", raw_message, gives=[media.XML]),
     Route("POST", "/v1/messages/{id}/reread", "admin", reread, Waiting),
-    Route("GET", "/v1/events", "read", list_events, EventFilter),
+    Route("GET", "/v1/events", "read", list_events, EventFilter, gives=[media.JSON, event_stream.MEDIA_TYPE]),
 ]
