@@ -88,6 +88,18 @@ ADVICE = {
         "POST /v1/accounts/{system}/resume.",
         ("system",),
     ),
+    "results.changed": Advice(
+        "The auction's results have changed",
+        "A schedule or a plan that rests on the earlier results no longer fits, and the difference is an imbalance.",
+        "Have the trader compare `okte-gateway order results DAY` with the schedule, and correct it.",
+        ("day", "message"),
+    ),
+    "results.incomplete": Advice(
+        "The energy of the auction's results is not known",
+        "Apps get null for MWh, and perhaps no times for the periods.",
+        "Read the volumes in OKTE's portal, and ask OKTE how its reply gives the length of a period.",
+        ("day",),
+    ),
     "document.overdue": Advice(
         "A document has not come",
         "Apps that wait for it work without the day's results, reports or settlement.",

@@ -6,7 +6,7 @@ from uuid import UUID
 
 from pydantic import Field
 
-from gateway.isot.models import Order, Side
+from gateway.isot.models import OrderBody, Side
 from gateway.iszo.models import NamedSeries, Process, ScheduleRequest, SettlementKind
 from gateway.market.days import Resolution
 from gateway.market.types import Model
@@ -35,6 +35,7 @@ class HeldOrder(Model):
     version: int | None
     valid: bool
     entered_at: datetime | None
+    comment: str | None = None
     resolution: Resolution
     time_divisible: bool
     blocks: list[HeldBlock]
@@ -56,7 +57,13 @@ class Orders(Model):
     as_of: datetime | None
 
 
-class ResultPeriod(Period):
+class AuctionPeriod(Model):
+    period: int
+    start: datetime | None = Field(description="Null if OKTE did not say how long its periods are")
+    end: datetime | None
+
+
+class ResultPeriod(AuctionPeriod):
     price: Number | None = Field(description="EUR/MWh")
     bought: Number | None = Field(description="MW")
     sold: Number | None = Field(description="MW")
@@ -66,10 +73,11 @@ class Results(Dated):
     """What OKTE left out is null, never zero."""
 
     day: date
-    resolution: Resolution
+    resolution: Resolution | None
     bought_mwh: Number | None
     sold_mwh: Number | None
     periods: list[ResultPeriod]
+    warnings: list[str] = Field([], description="Why values that OKTE gave are null")
 
 
 class EvaluationAmounts(Model):
@@ -88,7 +96,7 @@ class EvaluationAmounts(Model):
     access_fee: Number | None
 
 
-class EvaluationPeriod(EvaluationAmounts, Period):
+class EvaluationPeriod(EvaluationAmounts, AuctionPeriod):
     pass
 
 
@@ -97,6 +105,7 @@ class Evaluation(Dated):
     resolution: Resolution | None
     periods: list[EvaluationPeriod] | None
     daily: EvaluationAmounts | None
+    warnings: list[str] = Field([], description="Why values that OKTE gave are null")
 
 
 class CapacityPeriod(Period):
@@ -218,7 +227,7 @@ ROUTES = {
     "PUT /v1/orders/{day}/{side}": About(
         "Place or replace an order",
         text="It replaces the whole order of that day and side. `quantity` is MW and `price` is EUR/MWh.",
-        body=Order,
+        body=OrderBody,
         example=examples.ORDER,
         headers=["If-Match"],
     ),
