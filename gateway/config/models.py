@@ -3,7 +3,7 @@
 import base64
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from datetime import time
+from datetime import time, timedelta
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -120,6 +120,8 @@ class Participant(Credentials):
     username: Text
     password: Secret
     metering_points: list[AnyEic] = []
+    portfolio_grids: list[AnyEic] = []
+    portfolio_balance_groups: list[AnyEic] = []
     balance_group: AnyEic | None = None
     grid: AnyEic | None = None
     expect: list[Literal["buy", "sell", "schedule"]] = []
@@ -161,10 +163,16 @@ class SystemSettings(Section):
     poll_interval: Seconds = 5
     verdict_timeout: Seconds = 900
     message_lifetime: Seconds = 300
+    clock_skew: Annotated[float, Field(ge=0, le=86400)] = 300
     concurrency: PositiveInt = 4
     rate_limit: Annotated[float, Field(ge=0, le=10**6)] = 10
     quarter_hours: bool = False
     schema_dir: Folder | None = None
+
+    @property
+    def landing_window(self) -> timedelta:
+        """For how long after its signing OKTE still takes a request. A Timestamp is rounded to whole seconds."""
+        return timedelta(seconds=self.message_lifetime + self.clock_skew + 1)
 
     @field_validator("proxy")
     @classmethod
