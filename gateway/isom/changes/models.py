@@ -1,21 +1,27 @@
 """The messages about changes of balance group. Each names its table in ISOM 2.24."""
 
+import re
 from datetime import date
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from gateway.isom.edifact import fields, segments
 from gateway.isom.edifact import utilmd as u
+from gateway.isom.edifact.fields import Segment
 from gateway.isom.edifact.utilmd import Utilmd
 from gateway.market.types import Day, Model
 from gateway.soap import xml
 
 ChangeId = Annotated[u.Text, Field(max_length=35), u.REQUEST_ID]
 
+_MOST_LINKS = 20  # OKTE refuses a chain that is too long, and does not say how long that is
+_FURTHER = "The third party in the chain of responsibility and those after it, in order"
+
 
 class ChangeRequest(Utilmd):
-    """Table 136. The supplier may pass responsibility to a party, and that party on to a second."""
+    """Table 136. The supplier may pass responsibility to a party, and each party on to the next."""
 
     flow = "E-09_01"
     point: u.Point
@@ -24,12 +30,23 @@ class ChangeRequest(Utilmd):
     supplier: u.Supplier | None = None
     transferred_to: Annotated[u.PartyEic, u.TRANSFERRED_TO] | None = None
     transferred_on_to: Annotated[u.PartyEic, u.TRANSFERRED_ON_TO] | None = None
+    transferred_further_to: list[u.PartyEic] = Field([], max_length=_MOST_LINKS - 2, description=_FURTHER)
 
     @model_validator(mode="after")
     def _unbroken(self) -> Self:
-        if (self.transferred_on_to and not self.transferred_to) or (self.transferred_to and not self.supplier):
-            raise ValueError("the chain of supplier, transferred_to and transferred_on_to must have no gap")
+        given = [self.supplier, self.transferred_to, self.transferred_on_to, self.transferred_further_to]
+        if any(later and not earlier for earlier, later in pairwise(given)):
+            raise ValueError(
+                "the chain of supplier, transferred_to, transferred_on_to and transferred_further_to must have no gap"
+            )
         return self
+
+    def fixed(self) -> dict[Segment, dict[str, str]]:
+        written = super().fixed()
+        for number, party in enumerate(self.transferred_further_to, 3):
+            at = segments.reference(f"AX{number}", u.SUPPLIER.segment)
+            written[at.segment] = {at.element: party}
+        return written
 
 
 class Response(Utilmd):
@@ -65,6 +82,7 @@ class Change(Model):
     supplier: Annotated[str, u.SUPPLIER] | None = None
     transferred_to: Annotated[str, u.TRANSFERRED_TO] | None = None
     transferred_on_to: Annotated[str, u.TRANSFERRED_ON_TO] | None = None
+    transferred_further_to: list[str] = Field([], description=_FURTHER)
     party: Annotated[str, u.PARTY] | None = None
     issued_at: segments.IssuedAt | None = None
     codes: dict[str, str] = Field({}, description="OKTE's characteristics by id. One of them is the status")
@@ -81,5 +99,19 @@ def codes(about: xml.Element) -> dict[str, str]:
     return {id: code or value for id, code, value in texts}
 
 
+def _further_links(about: xml.Element) -> list[str]:
+    """Reads AX3 and beyond, which are ordered by their numbers (section 4.1)."""
+    links = [
+        (int(number[1]), party)
+        for reference in xml.children(about, "NAD/RFF")
+        if (number := re.fullmatch(r"AX([0-9]{1,9})", xml.text(reference, "REFERENCEQUALIFIER") or ""))
+        and (party := xml.text(reference, "REFERENCENUMBER"))
+    ]
+    return [party for number, party in sorted(links) if number > 2]
+
+
 def read(document: xml.Element) -> list[Change]:
-    return [fields.read(Change, document, {u.IDE: each}, codes=codes(each)) for each in xml.children(document, "IDE")]
+    return [
+        fields.read(Change, document, {u.IDE: about}, codes=codes(about), transferred_further_to=_further_links(about))
+        for about in xml.children(document, "IDE")
+    ]

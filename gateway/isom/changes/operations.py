@@ -46,8 +46,14 @@ class GetChanges(Paged[models.ChangeFilter]):
 
     async def finish(self, context: Context, job: Job) -> dict[str, Any]:
         for item in sorted(await pages.items(context.db, job.id, None), key=lambda each: str(each["id"])):
-            await tracking.learn(context, models.Change.model_validate(item))
+            await tracking.learn(context, models.Change.model_validate(item), listed=True)
         return {}
+
+    async def ended(self, context: Context, job: Job) -> None:
+        await super().ended(context, job)
+        whole = not job.raw and not any(job.payload.values())
+        if whole and (job.state == "succeeded" or job.notes.get("no_data")):
+            await records.note_listing(context.db, context.participant_name, job.created_at.replace(microsecond=0))
 
 
 class CreateChange(Write[models.ChangeRequest]):
@@ -111,7 +117,7 @@ class Respond(Write[models.Response]):
         if change.point != request.point:
             raise Invalid.at("point", f"is not that of change {request.id}, which is about {change.point}")
         # OKTE may count whole days, and an objection that it would take must not be held back.
-        return replace(plan, day=change.first, deadline=days.bounds(days.day_of(row["respond_by"]))[1])
+        return replace(plan, day=change.first, deadline=days.bounds(days.day_of(row["respond_by"] + row["leeway"]))[1])
 
     def write(self, request: models.Response, draft: Draft) -> dict[str, Any]:
         id, code = draft.notes["consent"]

@@ -37,17 +37,47 @@ async def _asked_by_us(context: Context, change: Change) -> bool:
     )
 
 
-async def learn(context: Context, change: Change) -> None:
+def _threat(shown: dict[str, Any], respond_by: datetime) -> str:
+    return (
+        f"{shown['point']} moves to balance group {shown['balance_group']} on {shown['from']} unless somebody "
+        f"objects to {shown['id']} by {days.local_text(respond_by)}. Silence is consent."
+    )
+
+
+def _announce_new(context: Context, row: dict[str, Any], now: datetime, *, listed: bool) -> None:
+    """Warns of another's request that is still to take effect. OKTE tells only the parties that a change concerns."""
+    shown = view(context.settings, row)
+    if row["own"] or shown["state"] in ("rejected", "cancelled") or shown["from"] < str(days.day_of(now)):
+        announce(context, row)
+        return
+    message = _threat(shown, row["respond_by"])
+    if shown["state"] == "approved" or row["respond_by"] <= now:
+        message = (
+            f"{shown['point']} is to move to balance group {shown['balance_group']} on {shown['from']}, and the time "
+            f"to object to {shown['id']} may be over."
+        )
+    if listed:
+        message += " No notification of it came, so look up the real limit in OKTE's portal."
+    context.db.emit("balance_group_change.updated", context.participant_name, shown | {"message": message}, "warning")
+
+
+async def learn(context: Context, change: Change, *, listed: bool = False) -> None:
+    """Stores what a message says of a change, announces it, and sets the reminders."""
     tx, name, settings = context.db, context.participant_name, context.settings
     await tx.lock(f"group change {name} {change.id}")
     now, before = await tx.now(), await records.get(tx, name, change.id)
     issued_at = min(change.issued_at or now, now)
     # No message says when the request was made: at the latest when we first heard of it, or on its last possible day.
-    respond_by = min(issued_at, days.bounds(change.first - LATEST_BEFORE)[1] - timedelta(seconds=1)) + TIME_TO_RESPOND
-    row = await records.put(tx, name, change, issued_at, respond_by, own=await _asked_by_us(context, change))
-    if not before or view(settings, before) != view(settings, row):
+    latest = min(issued_at, days.bounds(change.first - LATEST_BEFORE)[1] - timedelta(seconds=1))
+    # One that only a listing shows may have been made right after the listing before.
+    earliest = min(await records.last_listed(tx, name) or latest, latest) if listed and not before else latest
+    own = await _asked_by_us(context, change)
+    row = await records.put(tx, name, change, issued_at, earliest + TIME_TO_RESPOND, latest - earliest, own=own)
+    if not before:
+        _announce_new(context, row, now, listed=listed)
+    elif view(settings, before) != view(settings, row):
         announce(context, row)
-    if (not before or before["respond_by"] != row["respond_by"]) and now < row["respond_by"]:
+    if (not before or before["respond_by"] != row["respond_by"]) and now < row["respond_by"] + row["leeway"]:
         await _set_reminders(context, change.id, row["respond_by"], now)
 
 
@@ -70,10 +100,7 @@ async def remind(engine: Engine, claimed: Job) -> None:
         row = await records.get(tx, name, job.payload["id"])
         if row and days.rfc3339(row["respond_by"]) == job.payload["respond_by"] and not (row["own"] or row["answer"]):
             shown = view(engine.settings, row)
-            shown["message"] = (
-                f"{shown['point']} moves to balance group {shown['balance_group']} on {shown['from']} unless somebody "
-                f"objects to {shown['id']} by {days.local_text(row['respond_by'])}. Silence is consent."
-            )
+            shown["message"] = _threat(shown, row["respond_by"])
             if shown["state"] in ("open", "unknown"):
                 tx.emit(
                     "balance_group_change.unanswered", name, shown, "critical" if job.payload["last"] else "warning"

@@ -12,6 +12,8 @@ from gateway.sandbox.isom.exchange import Asked, require
 from gateway.sandbox.isom.points import Points
 from gateway.sandbox.wire import Element
 
+_MOST_LINKS = 5  # OKTE's limit is not known
+
 
 @dataclass
 class Change:
@@ -55,13 +57,15 @@ class Changes:
 
     def create(self, asked: Asked) -> list[Element]:
         asked.expect("702", flows=["E-09_01"], refusal="204")
-        day, chain = asked.day("92"), [asked.reference(f"AX{n}", "IDE/NAD/RFF") for n in (1, 2)]
+        day, links = asked.day("92"), len(wire.every(asked.document, "IDE/NAD/RFF"))
+        chain = [asked.reference(f"AX{n}", "IDE/NAD/RFF") for n in range(1, links + 1)]
         require(self._points.on(asked.point, day), "222")
         require(9 <= (day - market.today()).days <= 30, "214")
         require(asked.party("DDK") in GROUPS.values(), "212")
-        require(chain[0] or not chain[1], "209")
+        require(all(chain), "209")
+        require(links <= _MOST_LINKS, "210")
         require(not any((each.point, each.status) == (asked.point, "O") for each in self.all.values()), "213")
-        change = self.open(asked.point, day, asked.party("DDK"), asked.eic, asked.party("DDQ"), *filter(None, chain))
+        change = self.open(asked.point, day, asked.party("DDK"), asked.eic, asked.party("DDQ"), *chain)
         return [change.message(asked.namespace, asked.eic)]
 
     def respond(self, asked: Asked) -> list[Element]:

@@ -1,0 +1,19 @@
+"""Lists the changes of balance group once a day, since a notification can be lost and silence is consent."""
+
+from datetime import date
+
+from gateway.config import Settings
+from gateway.engine import intake
+from gateway.engine.system import Daily
+from gateway.isom.calls import entitled
+from gateway.isom.changes.models import ChangeFilter
+from gateway.isom.changes.operations import GET
+from gateway.store.database import Session
+
+
+def daily_changes(settings: Settings) -> Daily:
+    async def create(tx: Session, settings: Settings, _: date) -> None:
+        for context in entitled(tx, settings, GET):
+            await intake.submit(context, GET, ChangeFilter(), quiet=True)
+
+    return Daily(GET.kind, settings.metering.pull_at, create, None)
