@@ -1,6 +1,6 @@
 """The listener that OKTE calls. It serves nothing else."""
 
-import hmac
+from contextlib import suppress
 from functools import partial
 
 import structlog
@@ -14,7 +14,8 @@ from gateway.market.errors import Unreadable
 from gateway.soap import masking, xml
 from gateway.soap.namespaces import SOAP
 from gateway.store.database import UNAVAILABLE
-from gateway.web import bodies, crowding
+from gateway.web import bodies, callback_tokens, crowding
+from gateway.web.callback_refusals import Reason, Refusals
 from gateway.web.problems import Problem
 
 log = structlog.get_logger()
@@ -22,34 +23,65 @@ log = structlog.get_logger()
 MAX_BODY = 8 * 2**20
 MAX_HEADER = 64 * 2**10
 _CONTENT_TYPE = "application/soap+xml"
+_SERVICES = web.AppKey("services", dict[str, tuple[str, Callback]])  # by path, in lower case
+_REFUSALS = web.AppKey("refusals", Refusals)
 
 
 def application(engine: Engine) -> web.Application:
     app = web.Application(handler_args=bodies.HANDLER_ARGUMENTS)
-    app[crowding.SIGN_INS] = crowding.SignIns()
-    for system in engine.systems:
-        for callback in system.callbacks:
-            app.router.add_post(f"/{callback.service}/Service.svc", partial(_take, engine, system.name, callback))
+    app[crowding.SIGN_INS], app[_REFUSALS] = crowding.SignIns(), Refusals(engine)
+    app[_SERVICES] = {
+        f"/{callback.service}/Service.svc".lower(): (system.name, callback)
+        for system in engine.systems
+        for callback in system.callbacks
+    }
+    app.router.add_route("*", "/{path:.*}", partial(_route, engine))
     return app
 
 
+async def _route(engine: Engine, request: web.Request) -> web.Response:
+    """Finds the service in any letter case, as IIS does, on which OKTE's own services run."""
+    if not (served := request.app[_SERVICES].get(request.path.lower().removesuffix("/"))):
+        return await _misdirected(engine, request)
+    if request.method != "POST":
+        raise web.HTTPMethodNotAllowed(request.method, ["POST"])
+    return await _take(engine, *served, request)
+
+
+async def _misdirected(engine: Engine, request: web.Request) -> web.Response:
+    """Answers 404 whatever the token. With the right one, OKTE has a wrong address for us."""
+    with suppress(Unreadable, Problem):
+        if not _fault_in_token(engine, await bodies.Body(request, MAX_BODY).beginning(MAX_HEADER)):
+            log.error("a callback from OKTE was refused", path=request.path[:200], cause="no such path")
+            await request.app[_REFUSALS].note("path", None, request.remote)
+    return _fault(404, "Sender", "There is no such service.")
+
+
 async def _take(engine: Engine, system: str, callback: Callback, request: web.Request) -> web.Response:
-    coming = bodies.Body(request, MAX_BODY)
+    coming, signed_in = bodies.Body(request, MAX_BODY), False
+    refused = partial(request.app[_REFUSALS].note, service=callback.service, peer=request.remote)
     try:
-        if not _is_from_okte(engine, await coming.beginning(MAX_HEADER)):  # a stranger's body is never read
+        if wrong := _fault_in_token(engine, await coming.beginning(MAX_HEADER)):  # a stranger's body is never read
+            await refused(wrong)
             request.app[crowding.SIGN_INS].failed(request)
-            log.warning("a callback was refused", service=callback.service, peer=request.remote)
+            log.warning("a callback was refused", service=callback.service, peer=request.remote, reason=wrong)
             return _fault(401, "Sender", f"The UsernameToken is wrong, or not in the first {MAX_HEADER >> 10} KiB.")
+        signed_in = True
         body, envelope = await _read(engine, callback, coming)
+    except crowding.Crowded as problem:
+        return _fault(problem.status, "Sender", str(problem))
     except Unreadable as error:
+        await refused("unreadable" if signed_in else "not_soap")
         return _fault(400, "Sender", f"The message cannot be read: {error}.")
-    except Problem as problem:
+    except Problem as problem:  # a declared length is refused before the token is read
+        await refused("too_large" if problem.status == 413 else "unreadable" if signed_in else "not_soap")
         return _fault(problem.status, "Sender", str(problem))
     try:
         await inbox.receive(engine, system, callback, _masked(body, envelope), envelope)
     except Exception as error:
         away = isinstance(error, UNAVAILABLE)
         log.error("a callback could not be applied", service=callback.service, error=repr(error), exc_info=not away)
+        await refused("unavailable")
         return _fault(503 if away else 500, "Receiver", "The message could not be stored. Send it again.")
     return web.Response(content_type=_CONTENT_TYPE, charset="utf-8")
 
@@ -65,12 +97,14 @@ async def _read(engine: Engine, callback: Callback, coming: bodies.Body) -> tupl
         raise
 
 
-def _is_from_okte(engine: Engine, beginning: bytes) -> bool:
-    settings, envelope = engine.settings.callbacks, xml.parse_beginning(beginning)
-    assert settings is not None
-    password = settings.password.get_secret_value()
-    given = [xml.text(envelope, f"Header/Security/UsernameToken/{name}") or "" for name in ("Username", "Password")]
-    return hmac.compare_digest("\0".join(given).encode(), f"{settings.username.strip()}\0{password.strip()}".encode())
+def _fault_in_token(engine: Engine, beginning: bytes) -> Reason | None:
+    assert engine.settings.callbacks is not None
+    envelope = xml.parse_beginning(beginning)
+    return (
+        callback_tokens.fault_in(envelope, engine.settings.callbacks)
+        if xml.name(envelope) == "Envelope"
+        else "not_soap"
+    )
 
 
 def _masked(body: bytes, envelope: xml.Element) -> bytes:

@@ -1,6 +1,9 @@
 """Calling the participant back. Like OKTE, the sandbox tries once."""
 
 import asyncio
+import base64
+import hashlib
+import secrets
 import ssl
 from collections.abc import Callable
 from datetime import date, datetime, time
@@ -10,13 +13,31 @@ import aiohttp
 from lxml import etree
 
 from gateway.sandbox import market, security, wire
-from gateway.sandbox.behaviour import Behaviour, Trouble
+from gateway.sandbox.behaviour import Behaviour, Strict, Trouble
 from gateway.sandbox.folder import Folder
 from gateway.sandbox.isom import edifact
 from gateway.sandbox.wire import Element
 
 STATUS_RESPONSE = "http://sfera.sk/xmtrade/isom/services/StatusResponse/2013/03"
 EVENT_NOTIFICATION = "http://sfera.sk/xmtrade/isom/services/EventNotification/2013/09"
+
+
+class CallbackStyle(Strict):
+    password: str | None = None  # instead of the one in the folder
+    digest: bool = False
+    lower_case: bool = False  # the path
+
+
+def _as_digest(envelope: bytes) -> bytes:
+    """Turns a token's PasswordText into a PasswordDigest, with its Nonce."""
+    root, nonce = etree.fromstring(envelope), secrets.token_bytes(16)
+    (token,) = wire.every(root, "Header/Security/UsernameToken")
+    (password,) = wire.every(token, "Password")
+    proof = hashlib.sha1(nonce + f"{wire.text(token, 'Created')}{password.text}".encode()).digest()
+    password.text = base64.b64encode(proof).decode()
+    password.set("Type", password.get("Type", "").replace("#PasswordText", "#PasswordDigest"))
+    etree.SubElement(token, f"{{{etree.QName(token).namespace}}}Nonce").text = base64.b64encode(nonce).decode()
+    return etree.tostring(root, encoding="utf-8")
 
 
 class Caller:
@@ -26,12 +47,18 @@ class Caller:
         self._waiting: set[asyncio.Task[None]] = set()
         self.made: list[dict[str, Any]] = []
         self.trouble: Callable[[], Trouble | None] = lambda: None
+        self._style = CallbackStyle()
+
+    def set_style(self, style: CallbackStyle) -> None:
+        self._style = style
 
     async def call(self, service: str, document: Element) -> int | None:
         """The HTTP status, or None if nobody answered."""
         wrapper = etree.Element(f"{{{etree.QName(document).namespace}}}UploadRequest")
         wrapper.append(document)
-        body, status = security.callback(wrapper, "okte", self._folder.passwords["callbacks"]), None
+        password = self._style.password or self._folder.passwords["callbacks"]
+        body, status = security.callback(wrapper, "okte", password), None
+        body = _as_digest(body) if self._style.digest else body
         trouble = self.trouble()
         await asyncio.sleep(trouble.seconds if trouble and trouble.effect == "slow" else 0)
         for _ in range({"cut_before": 0, "replayed": 2}.get(trouble.effect, 1) if trouble else 1):
@@ -43,12 +70,12 @@ class Caller:
     async def _post(self, service: str, body: bytes) -> int | None:
         if base := self._behaviour.callbacks_url:
             headers = {"Content-Type": "application/soap+xml; charset=utf-8"}
+            path = f"/{service}/Service.svc"
+            path = path.lower() if self._style.lower_case else path
             try:
                 async with (
                     aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(10)) as session,
-                    session.post(
-                        f"{base}/{service}/Service.svc", data=body, headers=headers, ssl=self._tls, expect100=True
-                    ) as answer,
+                    session.post(base + path, data=body, headers=headers, ssl=self._tls, expect100=True) as answer,
                 ):
                     return answer.status
             except (aiohttp.ClientError, OSError):
