@@ -12,10 +12,13 @@ from gateway.engine.operation import Context
 from gateway.isom.calls import entitled
 from gateway.isom.invoices.operations import (
     BILLING,
+    CORRECTION_INVOICE,
     FIXES,
     OF_BILLING_MONTH,
-    OF_CORRECTIONS,
+    SUMMARY_FIXES,
     InvoiceDownload,
+    PerPoint,
+    billed_as,
     own_group,
 )
 from gateway.market import days
@@ -24,32 +27,46 @@ from gateway.store.database import Session
 Ask = tuple[InvoiceDownload[Any], dict[str, Any]]
 
 _LONGEST_RUN = 366
+_MARKED = {"mark_estimate_corrections": True}  # OKTE leaves the mark out unless it is asked for
 
 
 def _per_point(first: date, last: date) -> list[Ask]:
-    return [(operation, {"created_from": first, "created_to": last}) for operation in (BILLING, FIXES)]
+    created = {"created_from": first, "created_to": last}
+    return [(BILLING, created), (FIXES, created | _MARKED)]
 
 
-def of_month(first: date, today: date) -> list[Ask]:
-    """All about one billing month. Data per point is created from its start on, so that also mends a lost notice."""
-    summaries: list[Ask] = [(each, {"billing_month": f"{first:%Y-%m}"}) for each in OF_BILLING_MONTH]
+def _of_month(first: date, today: date) -> list[Ask]:
+    """Asks for a billing month. Data per point is created from its start on, so that also mends a lost notice."""
+    summaries: list[Ask] = [(operation, {"billing_month": f"{first:%Y-%m}"}) for operation in OF_BILLING_MONTH]
     return summaries + _per_point(first.replace(day=1), max(first, today))
+
+
+def whole_month(first: date, today: date) -> list[Ask]:
+    """Asks for a billing month and its corrections. OKTE finds those only by the month that created them."""
+    later = [start for start, _ in days.by_month(first, max(first, today))][1:]
+    corrections = [ask for created in later for ask in _corrections(created, corrected_month=f"{first:%Y-%m}")]
+    return _of_month(first, today) + _corrections(first) + corrections
 
 
 def _billing(ran_on: date, first: date | None, last: date | None) -> list[Ask]:
     if not first or not 0 <= ((last or first) - first).days <= _LONGEST_RUN:
         first = last = ran_on.replace(day=1) - days.ONE_DAY  # the run closes the month before
-    return [ask for start, _ in days.by_month(first, last or first) for ask in of_month(start, ran_on)]
+    return [ask for start, _ in days.by_month(first, last or first) for ask in _of_month(start, ran_on)]
 
 
-def _corrections(ran_on: date) -> list[Ask]:
-    return [(each, {"created_month": f"{ran_on:%Y-%m}"}) for each in OF_CORRECTIONS]
+def _corrections(created: date, corrected_month: str | None = None) -> list[Ask]:
+    month = {"created_month": f"{created:%Y-%m}"}
+    return [(SUMMARY_FIXES, month | _MARKED | {"corrected_month": corrected_month}), (CORRECTION_INVOICE, month)]
 
 
 def possible(context: Context, asks: list[Ask]) -> Iterator[tuple[InvoiceDownload[Any], BaseModel]]:
-    """Summaries are for a balance group's own party."""
-    grouped = own_group(context.participant)
-    return ((each, each.parse(context, data)) for each, data in asks if grouped or each in (BILLING, FIXES))
+    """Makes the requests that a participant's roles allow. Summaries are for a balance group's own party."""
+    for operation, data in asks:
+        if isinstance(operation, PerPoint):
+            for party in billed_as(context.participant):
+                yield operation, operation.parse(context, data | party)
+        elif own_group(context.participant):
+            yield operation, operation.parse(context, data)
 
 
 async def _fetch(tx: Session, settings: Settings, asks: list[Ask], only: str | None = None) -> None:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -66,7 +66,7 @@ class Line(Model):
     estimate_corrected: Annotated[bool, _flag("ACE", "SUPP_CORR")] = False
 
 
-class Invoice(Model):
+class Head(Model):
     """Tables 111, 115, 116, 120, 124, 127, 130 and 133."""
 
     id: Annotated[str, segments.reference("IVO")]
@@ -83,28 +83,15 @@ class Invoice(Model):
     parts: list[str] = Field([], description="The ids of what a summary sums")
     currency: Annotated[str, At(Segment("CUX"), "CURRENCY_ID")] | None = None
     total: Annotated[Exact, _number("MOA", ("MONETARY_AMOUNT_TYPE", "79"), "MONETARY_AMOUNT_VALUE", None)]
+
+
+class Invoice(Head):
+    """An invoice as OKTE wrote it, and as it is stored. Its `estimated_quantity` is any QTY 99."""
+
     lines: list[Line]
 
 
-class Invoices(Model):
-    count: int
-    new: int | None = None
-    items: list[Invoice] | None
-
-
-_ABOUT = ("id", "kind", "subject", "grid", "supplier", "balance_group")
-_HEAD = (*_ABOUT, "billed_in", "corrects", "from", "to", "currency", "total")
-_LINE = [field.alias or name for name, field in Line.model_fields.items()]
-CSV_HEADER = (*_HEAD, *(f"line_{name}" if name in ("from", "to") else name for name in _LINE))
 _IN_HEAD = {"DPOD", "GRID", "FAKTURA", "REF_INVOIC1"}
-
-
-def rows(invoice: Invoice) -> Iterator[list[Any]]:
-    """A row for each line, or one without a line."""
-    head = invoice.model_dump()
-    head["corrects"] = " ".join(invoice.corrects)
-    for line in head["lines"] or [{}]:
-        yield [*(head[name] for name in _HEAD), *(line.get(name) for name in _LINE)]
 
 
 def _says_more(line: Line) -> bool:

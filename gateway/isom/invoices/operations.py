@@ -5,7 +5,7 @@ from typing import Any
 from gateway.config import Participant
 from gateway.engine.operation import Context, Request
 from gateway.isom.calls import SELLERS
-from gateway.isom.invoices import invoic, records, requests
+from gateway.isom.invoices import invoic, records, requests, views
 from gateway.isom.paging.operation import Page, Paged
 from gateway.soap import xml
 from gateway.store.job import Job
@@ -15,11 +15,22 @@ def own_group(participant: Participant) -> str | None:
     return participant.balance_group if "balance_responsible" in participant.roles else None
 
 
+def billed_as(participant: Participant) -> list[dict[str, str]]:
+    """Gives the filters that together find all of our points: one that we supply may be in another's group."""
+    group, as_supplier = own_group(participant), {"supplier": participant.eic}
+    if not group:
+        return [as_supplier]
+    return [{"balance_group": group}, *([as_supplier] if "supplier" in participant.roles else [])]
+
+
 class InvoiceDownload(Paged[Request]):
-    service, result, roles, configured = "Invoices", invoic.Invoices, SELLERS, {"balance_group": "balance_group"}
+    service, result, roles, configured = "Invoices", views.Invoices, SELLERS, {"balance_group": "balance_group"}
 
     def items(self, reply: xml.Element) -> list[Page]:
         return [invoic.page(each) for each in xml.children(reply, "INVOICOKTE")]
+
+    def shown(self, item: Any) -> views.Invoice:
+        return views.of_stored(item)
 
     async def finish(self, context: Context, job: Job) -> dict[str, Any]:
         count, first = await records.publish(context.db, context.participant_name, job.id)
@@ -34,8 +45,7 @@ class PerPoint(InvoiceDownload[Request]):
     def parse(self, context: Context, data: Any) -> Request:
         """For the balance group where we answer for one, and otherwise as the supplier."""
         if not (data.get("supplier") or data.get("balance_group")):
-            group = own_group(context.participant)
-            data = data | ({"balance_group": group} if group else {"supplier": context.participant.eic})
+            data = data | billed_as(context.participant)[0]
         return super().parse(context, data)
 
 
@@ -87,5 +97,5 @@ class CorrectionInvoice(Final[requests.CorrectionInvoice]):
 
 BILLING, FIXES = PreliminaryBilling(), PreliminaryFixes()
 OF_BILLING_MONTH: list[InvoiceDownload[Any]] = [SummaryBilling(), RegularInvoice(), SettlementInvoice()]
-OF_CORRECTIONS: list[InvoiceDownload[Any]] = [SummaryFixes(), CorrectionInvoice()]
-OPERATIONS: list[InvoiceDownload[Any]] = [BILLING, FIXES, *OF_BILLING_MONTH, *OF_CORRECTIONS]
+SUMMARY_FIXES, CORRECTION_INVOICE = SummaryFixes(), CorrectionInvoice()
+OPERATIONS: list[InvoiceDownload[Any]] = [BILLING, FIXES, *OF_BILLING_MONTH, SUMMARY_FIXES, CORRECTION_INVOICE]

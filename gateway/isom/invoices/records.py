@@ -9,20 +9,37 @@ from gateway.store.database import Session
 
 _MOST_NAMED = 100
 # The same invoice comes again with a new date, and only inside a summary does it say where it is billed.
-_SUBSTANCE = "({0} - 'issued_at' - 'billed_in' - 'parts' - 'lines', jsonb_path_query_array({0}, '$.lines[*].amount'))"
+_SUBSTANCE = """({0} - 'issued_at' - 'billed_in' - 'parts' - 'lines',
+                 jsonb_path_query_array({0}, '$.lines[*].amount ? (@ != null)'), {0} @> {1})"""
+_MARKED = """'{"lines": [{"estimate_corrected": true}]}'"""
+_FIGURES = "({0} - 'line' - 'estimate_corrected')"
+# OKTE marks the correction of an estimate only on request, and never inside a 771, so a copy without marks keeps ours.
+# A mark may also stand on a line of its own, which has no amount.
+_WITH_KEPT_MARKS = f"""CASE WHEN kept.invoice @> {_MARKED} AND NOT item @> {_MARKED} THEN jsonb_set(item, '{{lines}}', (
+    SELECT coalesce(jsonb_agg(coalesce(line || jsonb_build_object('estimate_corrected', marked IS NOT NULL), marked)
+                              ORDER BY place), '[]')
+    FROM jsonb_array_elements(item -> 'lines') WITH ORDINALITY AS lines (line, place)
+    FULL JOIN (SELECT DISTINCT ON ({_FIGURES.format("marked")}) marked
+               FROM jsonb_path_query(kept.invoice, '$.lines[*] ? (@.estimate_corrected == true)') AS marked) AS marks
+        ON {_FIGURES.format("line")} = {_FIGURES.format("marked")}
+    WHERE line IS NOT NULL OR marked ->> 'amount' IS NULL)) ELSE item END"""
 
 
 async def publish(tx: Session, participant: str, job_id: UUID) -> tuple[int, list[Any]]:
     """How many are new or changed, and the first of those, summaries first."""
     await tx.lock(f"invoices {participant}")
     (row,) = await tx.rows(
-        f"""WITH incoming AS (
+        f"""WITH downloaded AS (
                 SELECT DISTINCT ON (kind, id) item ->> 'kind' AS kind, item ->> 'id' AS id, item, page, position
                 FROM {ITEMS} ORDER BY kind, id, page DESC, position DESC
+            ), incoming AS (
+                SELECT downloaded.kind, downloaded.id, page, position, kept.invoice AS before,
+                       {_WITH_KEPT_MARKS} AS item
+                FROM downloaded LEFT JOIN isom_invoices kept
+                    ON (kept.participant, kept.kind, kept.id) = ($2, downloaded.kind, downloaded.id)
             ), news AS (
-                SELECT item, page, position FROM incoming LEFT JOIN isom_invoices kept
-                    ON (kept.participant, kept.kind, kept.id) = ($2, incoming.kind, incoming.id)
-                WHERE {_SUBSTANCE.format("item")} IS DISTINCT FROM {_SUBSTANCE.format("kept.invoice")}
+                SELECT item, page, position FROM incoming
+                WHERE {_SUBSTANCE.format("item", _MARKED)} IS DISTINCT FROM {_SUBSTANCE.format("before", _MARKED)}
             ), stored AS (
                 INSERT INTO isom_invoices AS kept (participant, kind, id, first, last, point, invoice)
                 SELECT $2, kind, id, (item ->> 'from')::date, (item ->> 'to')::date,

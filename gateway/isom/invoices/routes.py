@@ -1,19 +1,20 @@
 """/v1/invoices"""
 
-from collections.abc import AsyncIterator, Sequence
 from datetime import date
 from typing import Any
 
-from gateway.isom.invoices import fetching, invoic, records
-from gateway.isom.invoices.operations import BILLING
+from gateway.isom.invoices import fetching, invoic, records, views
+from gateway.isom.invoices.operations import BILLING, OPERATIONS
 from gateway.isom.invoices.requests import Month, days_of
 from gateway.market import days
 from gateway.market.errors import Invalid
 from gateway.market.types import AnyEic
+from gateway.web import exports, media
 from gateway.web.calls import Call, Paged, Position, Refreshable, Route, page
 from gateway.web.refreshing import ask_okte
 
 _INVOICES_PER_CHUNK = 100
+_CALLS_AT_ONCE = 4  # they share one time limit
 
 
 class InvoiceFilter(Paged, Refreshable):
@@ -32,16 +33,15 @@ async def _fetch(call: Call[InvoiceFilter], after: int, limit: int) -> list[dict
         )
 
 
-def _invoice(row: dict[str, Any]) -> invoic.Invoice:
-    return invoic.Invoice.model_validate(row["invoice"])
+def _invoice(row: dict[str, Any]) -> views.Invoice:
+    return views.of_stored(row["invoice"])
 
 
-async def _csv_chunks(call: Call[InvoiceFilter]) -> AsyncIterator[Sequence[Sequence[Any]]]:
-    found = await _fetch(call, call.query.cursor, _INVOICES_PER_CHUNK)
-    yield [invoic.CSV_HEADER]
-    while found:
-        yield [line for row in found for line in invoic.rows(_invoice(row))]
-        found = await _fetch(call, found[-1]["number"], _INVOICES_PER_CHUNK)
+async def _chunks(call: Call[InvoiceFilter]) -> exports.Chunks:
+    after = call.query.cursor
+    while stored := await _fetch(call, after, _INVOICES_PER_CHUNK):
+        yield (line for row in stored for line in views.rows(_invoice(row)))
+        after = stored[-1]["number"]
 
 
 async def _refresh(call: Call[InvoiceFilter]) -> None:
@@ -49,21 +49,23 @@ async def _refresh(call: Call[InvoiceFilter]) -> None:
     if not call.query.month:
         raise Invalid.at("?refresh", "needs month")
     async with call.session() as db:
-        asks = fetching.of_month(days_of(call.query.month)[0], days.day_of(await db.now()))
+        asks = fetching.whole_month(days_of(call.query.month)[0], days.day_of(await db.now()))
         requests = list(fetching.possible(call.context(db, "isom"), asks))
-    for operation, request in requests:
-        await ask_okte(call, operation, request)
+    for operation in OPERATIONS:
+        own = [request for asked, request in requests if asked is operation]
+        for start in range(0, len(own), _CALLS_AT_ONCE):
+            await ask_okte(call, operation, *own[start : start + _CALLS_AT_ONCE])
 
 
 async def list_invoices(call: Call[InvoiceFilter]) -> Any:
     if call.query.refresh:
         await _refresh(call)
-    if call.accepts("text/csv"):
-        return await call.stream_csv(_csv_chunks(call))
+    if call.wants_table:
+        return await call.table(views.HEADER, _chunks(call))
     async with call.session() as db:
         as_of = await db.now()
     found = await _fetch(call, call.query.cursor, call.query.limit + 1)
     return page(found, call.query.limit, lambda row: row["number"], _invoice) | {"as_of": as_of}
 
 
-ROUTES = [Route("GET", "/v1/invoices", "read", list_invoices, InvoiceFilter)]
+ROUTES = [Route("GET", "/v1/invoices", "read", list_invoices, InvoiceFilter, gives=media.TABLES)]

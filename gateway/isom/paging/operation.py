@@ -46,6 +46,10 @@ class Paged(Read[Request, Page]):
         """Acts on all the pages, in one transaction. Returns what it adds to the result."""
         return {}
 
+    def shown(self, item: Any) -> Any:
+        """Gives an item as the job's result shows it, from its model or its stored form."""
+        return item
+
     def write(self, request: Request, draft: Draft) -> dict[str, Any]:
         assert isinstance(request, utilmd.Utilmd)
         asked = {utilmd.PAGE: str(draft.notes.get("page", 1)), utilmd.FIRST_REQUEST: draft.notes.get("first", "")}
@@ -66,7 +70,7 @@ class Paged(Read[Request, Page]):
     async def take(self, context: Context, job: Job, items: Sequence[Page]) -> Outcome:
         page, asked = items[0], job.notes.get("page", 1)
         if job.raw:  # sent as it is: one page, shown and not stored
-            return Outcome("succeeded", [], {"count": len(page.items), "items": list(page.items)})
+            return Outcome("succeeded", [], {"count": len(page.items), "items": list(map(self.shown, page.items))})
         if page.number not in (None, asked) and page.of:
             raise Unreadable(f"it is page {page.number}, and page {asked} was asked for")
         if page.of > MOST_PAGES:
@@ -85,7 +89,7 @@ class Paged(Read[Request, Page]):
             return Outcome("queued", [], after=0, step="send", notes=notes | {"tries": 0, "doubts": doubts})
         if page.total not in (None, count):
             return await self._start_again(context, job, f"The pages hold {count} items, and say {page.total}.")
-        shown = None if job.quiet else await records.items(context.db, job.id, _MOST_SHOWN)
+        shown = None if job.quiet else list(map(self.shown, await records.items(context.db, job.id, _MOST_SHOWN)))
         result = {"count": count, "items": shown} | await self.finish(context, job)
         return Outcome("succeeded", [reason("control_total", text) for text in doubts], result)
 

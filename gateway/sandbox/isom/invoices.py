@@ -1,14 +1,16 @@
 """ISCF's billing data. A month's is created on the next month's first day, or on the day that it is announced."""
 
 from calendar import monthrange
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from decimal import Decimal
 
 from lxml import etree
+from pydantic import Field
 
 from gateway.sandbox import market, wire
-from gateway.sandbox.folder import GRIDS, GROUPS, PARTICIPANTS
+from gateway.sandbox.behaviour import Strict
+from gateway.sandbox.folder import GROUPS, PARTICIPANTS
 from gateway.sandbox.isom import edifact
 from gateway.sandbox.isom.edifact import loc, rff, segment
 from gateway.sandbox.isom.exchange import Asked, Habits, Pages, require
@@ -17,6 +19,7 @@ from gateway.sandbox.wire import Element
 
 _TARIFFS = {"KS_SYSLUZ": Decimal("0.0062976"), "KS_PREVSYS": Decimal("0.0159")}  # EUR/kWh
 _CORRECTED_BY = Decimal("0.98")
+_MONTHLY_ESTIMATE = Decimal(200)  # kWh
 # By method: the flow's flag, and the qualifiers of its dates.
 FLOWS = {
     "DownloadPreliminaryBilling": ("E-07_01", "194", "206"),
@@ -27,6 +30,7 @@ FLOWS = {
     "DownloadSummaryBillingCorrection": ("E-07_06", "92", "93"),
     "DownloadSummaryFixesSum": ("E-07_06", "194", "206"),
 }
+_SUMMARIES = {"Billing": "771", "BillingProper": "773", "BillingCorrection": "774", "Fixes": "775", "FixesSum": "776"}
 
 
 @dataclass(frozen=True)
@@ -34,15 +38,32 @@ class Bill:
     type: str
     month: date
     subject: str
-    kwh: Decimal
+    kwh: Decimal | None
     original_kwh: Decimal | None = None
     corrects: str = ""
     parts: tuple[str, ...] = ()
     billed_in: str = ""
+    estimated_kwh: Decimal | None = None  # QTY 99
+    since: date | None = None  # where the period does not start with the month
+    until: date | None = None  # where it is not the month's end
+    serial: str = ""
+    cancelled: bool = False  # a reading was taken back
+    of_estimate: bool = False  # it corrects an estimate that was set off
 
     @property
     def id(self) -> str:
-        return f"{self.type}-{self.month:%Y%m}-{self.subject}"
+        return f"{self.type}-{self.month:%Y%m}-{self.subject}{self.serial}"
+
+    @property
+    def net_kwh(self) -> Decimal:
+        return Decimal((self.kwh or 0) + (self.estimated_kwh or 0) - (self.original_kwh or 0))
+
+
+class Fix(Strict):
+    point: str
+    first: date = Field(alias="from")
+    last: date = Field(alias="to")
+    cancelled: bool = False
 
 
 def _last_day(month: date) -> date:
@@ -55,52 +76,93 @@ def _months_before(day: date, count: int) -> date:
 
 
 class Invoices:
-    """Each month, the first point's bill of three months before is corrected."""
+    """Each month corrects bills of three months before: the first point's, and those that set off an estimate.
+
+    A point with metering C is billed by estimate, and read on 31 December.
+    """
 
     def __init__(self, the_market: market.Market, points: Points, habits: Habits) -> None:
         self._market, self._points, self._habits = the_market, points, habits
         self.pages = Pages[Bill](habits)
         self.announced: dict[date, date] = {}  # by billing month
+        self._issued: list[tuple[date, Bill]] = []  # with the day of its creation
 
-    def _of_points(self, owner: str, month: date, billed_in: str = "") -> list[Bill]:
-        ours = [
-            each for each in sorted(self._points.entries) if self._points.party(each, month, "DDK") == GROUPS[owner]
+    def issue(self, fix: Fix) -> str:
+        """Creates a 765 today, and gives its id. A cancelled reading leaves nothing to bill."""
+        month = fix.last.replace(day=1)
+        original = self._bill(fix.point, month)
+        kwh = original.kwh or _MONTHLY_ESTIMATE
+        bill = Bill("765", month, fix.point, None if fix.cancelled else kwh * _CORRECTED_BY, kwh, original.id)
+        bill = replace(
+            bill, since=fix.first, until=fix.last, cancelled=fix.cancelled, serial=f"-{len(self._issued) + 1}"
+        )
+        self._issued.append((market.today(), bill))
+        return bill.id
+
+    def _bill(self, point: str, month: date) -> Bill:
+        dice, kind = self._market.dice("bill", point, month), self._points.on(point, month).get("CCIE08")
+        if kind is None or wire.text(kind, "CAV/CHARACTERISTIC_VALUE") != "C":
+            return Bill("761", month, point, Decimal(dice.randrange(2 * 10**6, 6 * 10**7)) / 1000)
+        if month.month < 12:
+            return Bill("762", month, point, None, estimated_kwh=_MONTHLY_ESTIMATE)
+        since = next(start for n in range(1, 13) if self._points.on(point, start := month.replace(month=n)))
+        estimated = _MONTHLY_ESTIMATE * (12 - since.month)
+        return Bill("761", month, point, estimated + dice.randrange(100, 400), estimated_kwh=-estimated, since=since)
+
+    def _is_for(self, asked: Asked, point: str, month: date) -> bool:
+        """Says whether a point has the supplier and the balance group that the request names."""
+        return all(asked.party(code) in ("", self._points.party(point, month, code)) for code in ("DDQ", "DDK"))
+
+    def _of_points(self, asked: Asked, month: date) -> list[Bill]:
+        points = sorted(self._points.entries) if _last_day(month) < market.today() else []
+        return [self._bill(point, month) for point in points if self._is_for(asked, point, month)]
+
+    def _fixes(self, asked: Asked, created: date) -> list[Bill]:
+        bills = self._of_points(asked, _months_before(created, 3)) if created <= market.today() else []
+        return [
+            Bill(
+                "765",
+                *(bill.month, bill.subject, bill.kwh * _CORRECTED_BY, bill.kwh, bill.id),
+                since=bill.since,
+                of_estimate=bool(bill.estimated_kwh),
+            )
+            for bill in bills
+            if bill.kwh and (bill is bills[0] or bill.estimated_kwh)
         ]
-        over = _last_day(month) < market.today()
-        sizes = {
-            point: self._market.dice("bill", point, month).randrange(2 * 10**6, 6 * 10**7) for point in ours if over
-        }
-        return [Bill("761", month, point, Decimal(size) / 1000, billed_in=billed_in) for point, size in sizes.items()]
 
-    def _fixes(self, owner: str, created: date) -> list[Bill]:
-        bills = self._of_points(owner, _months_before(created, 3))[:1] if created <= market.today() else []
-        return [Bill("765", each.month, each.subject, each.kwh * _CORRECTED_BY, each.kwh, each.id) for each in bills]
+    def _per_point(self, method: str, asked: Asked, first: date, last: date) -> list[Bill]:
+        days = [first + timedelta(days=n) for n in range((last - first).days + 1)]
+        if "Fixes" in method:
+            bills = [bill for day in days if day.day == 1 for bill in self._fixes(asked, day)]
+            bills += [
+                bill for day, bill in self._issued if day in days and self._is_for(asked, bill.subject, bill.month)
+            ]
+        else:
+            months = {_months_before(day, 1) for day in days if day.day == 1}
+            months |= {month for month, day in self.announced.items() if day in days}
+            bills = [bill for month in sorted(months) for bill in self._of_points(asked, month) if bill.type == "761"]
+        return [bill for bill in bills if asked.point in ("", bill.subject)]
 
-    def _bills(self, method: str, asked: Asked, owner: str) -> list[Bill]:
+    def _bills(self, method: str, asked: Asked) -> list[Bill]:
         first, last = (asked.day(code) for code in FLOWS[method][1:])
         if "Preliminary" in method:
-            days = [first + timedelta(days=n) for n in range((last - first).days + 1)]
-            if "Fixes" in method:
-                bills = [bill for day in days if day.day == 1 for bill in self._fixes(owner, day)]
-            else:
-                months = {_months_before(day, 1) for day in days if day.day == 1}
-                months |= {month for month, day in self.announced.items() if day in days}
-                bills = [bill for month in sorted(months) for bill in self._of_points(owner, month)]
-            return [bill for bill in bills if asked.point in ("", bill.subject)]
+            return self._per_point(method, asked, first, last)
         require(first.day == 1 and last == _last_day(first), "999", "ask for one whole month.")
-        parts = self._fixes(owner, first) if "Fixes" in method else self._of_points(owner, first, "Riadna")
-        if asked.stamp("92") and method == "DownloadSummaryFixes":
-            parts = [each for each in parts if each.month == asked.day("92")]
-        if not parts or method == "DownloadSummaryBillingCorrection":  # no point here is billed by estimate
-            return [Bill("774", first, asked.eic, Decimal(0))] if parts else []
-        number = {"Billing": "771", "BillingProper": "773", "Fixes": "775", "FixesSum": "776"}[
-            method.removeprefix("DownloadSummary")
-        ]
-        kwh = sum((each.kwh - (each.original_kwh or 0) for each in parts), Decimal(0))
+        number = _SUMMARIES[method.removeprefix("DownloadSummary")]
+        if "Fixes" in method:
+            corrected = asked.day("92") if asked.stamp("92") else None
+            parts = [bill for bill in self._fixes(asked, first) if corrected in (None, bill.month)]
+        else:
+            bills = self._of_points(asked, first)
+            parts = [replace(bill, billed_in="Opravná" if bill.since else "Riadna") for bill in bills]
+        if not parts:
+            return []
+        only = {"773": "Riadna", "774": "Opravná"}.get(number)
+        kwh = sum((bill.net_kwh for bill in parts if only in (None, bill.billed_in)), Decimal(0))
         corrects = Bill("771", parts[0].month, asked.eic, kwh).id if "Fixes" in method else ""
-        named = tuple(each.id for each in parts) if number in ("771", "775") else ()
-        detailed = "MSG_DETAIL" in [each.text for each in wire.every(asked.document, "IDE/PRC/PROCESS_TYPE")]
-        return [Bill(number, parts[0].month, asked.eic, kwh, None, corrects, named), *(parts if detailed else [])]
+        named = tuple(bill.id for bill in parts) if number in ("771", "775") else ()
+        summary = Bill(number, parts[0].month, asked.eic, kwh, None, corrects, named)
+        return [summary, *(parts if _wants(asked, "MSG_DETAIL") else [])]
 
     def download(self, method: str, asked: Asked) -> list[Element]:
         asked.expect("702", flows=FLOWS[method][:1])
@@ -109,15 +171,19 @@ class Invoices:
         require(as_supplier or asked.party("DDK") == GROUPS[owner], "998")
         self._habits.publishing, publishing = max(self._habits.publishing - 1, 0), self._habits.publishing
         require(not publishing, "095")
-        bills, number, count, total = self.pages.of(asked, lambda: self._bills(method, asked, owner))
+        bills, number, count, total = self.pages.of(asked, lambda: self._bills(method, asked))
         wrapper = etree.Element(f"{{{asked.namespace}}}INVOICOKTE")
         counts = {"PAGENUMBER": number, "PAGECOUNT": count, "INVOICCOUNT": len(bills), "TOTALINVOICCOUNT": total}
         wrapper.extend(segment("HEAD", REPORTNUMBER=1, **counts))
-        wrapper.extend(_invoic(asked, owner, bill) for bill in bills)
+        wrapper.extend(_invoic(asked, self._points, bill) for bill in bills)
         return [wrapper]
 
 
-def _invoic(asked: Asked, owner: str, bill: Bill) -> Element:
+def _wants(asked: Asked, process: str) -> bool:
+    return process in [element.text for element in wire.every(asked.document, "IDE/PRC/PROCESS_TYPE")]
+
+
+def _invoic(asked: Asked, points: Points, bill: Bill) -> Element:
     lines: list[Element] = []
 
     def add(item: str, configuration: str, *nested: Element, action: str = "NEW") -> None:
@@ -128,20 +194,36 @@ def _invoic(asked: Asked, owner: str, bill: Bill) -> Element:
         return segment("NAD", PLACE_QUALIFIER=qualifier, PLACE_ID=eic, CODE_LIST_RESPONSIBLE_AGENCY="305")
 
     def period() -> list[Element]:
-        return [edifact.day("167", bill.month), edifact.day("168", _last_day(bill.month))]
+        return [edifact.day("167", bill.since or bill.month), edifact.day("168", bill.until or _last_day(bill.month))]
 
-    of_point, total = bill.type in ("761", "765"), Decimal("0.00")
-    supplier = [party("DDQ", asked.eic)] if of_point else []
-    add("DPOD", "PRL", loc("7", bill.subject, agency="SKE"), *supplier, party("DDK", GROUPS[owner]))
+    of_point, total = bill.type in ("761", "762", "765"), Decimal("0.00")
     if of_point:
-        add("GRID", "PRL", loc("231", GRIDS[owner], agency="SKE"))
+        parties = [party(code, points.party(bill.subject, bill.month, code)) for code in ("DDQ", "DDK")]
+        add("DPOD", "PRL", loc("7", bill.subject, agency="SKE"), *parties)
+        grid = wire.text(points.on(bill.subject, bill.month)["LOC231"], "PLACE_ID")
+        add("GRID", "PRL", loc("231", grid, agency="SKE"))
+    else:
+        add("DPOD", "PRL", loc("7", bill.subject, agency="SKE"), party("DDK", asked.party("DDK")))
+    figures = [
+        ("ORG", 47, bill.original_kwh and -bill.original_kwh),
+        ("NEW", 47, bill.kwh),
+        ("NEW", 99, bill.estimated_kwh),
+    ]
     for item, price in _TARIFFS.items():
-        for action, kwh in [*([("ORG", -bill.original_kwh)] if bill.original_kwh else []), ("NEW", bill.kwh)]:
+        for action, qualifier, kwh in figures:
+            if kwh is None:
+                continue
             total += (amount := round(kwh * price, 2))
-            quantity = segment("QTY", QUANTITY_QUALIFIER=47, QUANTITY=f"{kwh:.6f}", MEASURE_UNIT_QUALIFIER="kWh")
+            quantity = segment("QTY", QUANTITY_QUALIFIER=qualifier, QUANTITY=f"{kwh:.6f}", MEASURE_UNIT_QUALIFIER="kWh")
+            nested = [quantity, *(period() if of_point else [])]
+            if bill.of_estimate and action == "NEW" and _wants(asked, "MSG_SUPP_CORR"):
+                nested.append(segment("FTX", TEXT_SUBJECT_QUALIFIER="ACE", FREE_TEXT_CODE=3, FREE_TEXT_1="SUPP_CORR"))
             money = segment("MOA", MONETARY_AMOUNT_TYPE=66, MONETARY_AMOUNT_VALUE=amount)
             tariff = segment("PRI", PRICE_QUALIFIER="AAA", PRICE=price, PRICE_TYPE_CODED="CT")
-            add(item, "PRL", quantity, *(period() if of_point else []), money, tariff, action=action)
+            add(item, "PRL", *nested, money, tariff, action=action)
+    if bill.cancelled:
+        note = segment("FTX", TEXT_SUBJECT_QUALIFIER="ACD", FREE_TEXT_CODE=3, FREE_TEXT_1="STORNO")
+        add("REF_INVOIC1", "RFF", note, action="INS")
     if bill.billed_in:
         add("FAKTURA", "TEI", loc("7", bill.billed_in, agency="SKE"))
     for start in range(0, len(bill.parts), 18):  # a text has at most 512 characters
