@@ -8,6 +8,7 @@ from gateway.isom import callbacks, echo, metrics, processes, readings
 from gateway.isom.changes import operations as changes
 from gateway.isom.changes import routes as change_routes
 from gateway.isom.changes import tracking
+from gateway.isom.changes.daily import daily_changes
 from gateway.isom.changes.records import STILL_ASKED
 from gateway.isom.invoices import operations as invoices
 from gateway.isom.invoices import routes as invoice_routes
@@ -36,7 +37,12 @@ SYSTEM = System(
         processes.WATCH: processes.look,
         tracking.REMINDER: tracking.remind,
     },
-    dailies=lambda settings: [pulls.daily_pull(settings), daily_listing(settings), processes.daily_watch(settings)],
+    dailies=lambda settings: [
+        pulls.daily_pull(settings),
+        daily_listing(settings),
+        daily_changes(settings),
+        processes.daily_watch(settings),
+    ],
     callbacks=callbacks.CALLBACKS,
     readers=readings.READERS,
     status=processes.status,

@@ -128,6 +128,17 @@ ADVICE = {
         "They are stored as they came, and bills made from them may be wrong.",
         "Compare them with OKTE's portal, and ask the grid operator.",
     ),
+    "balance_group_change.updated": Advice(
+        "Somebody has asked to move a point to another balance group",
+        "Three days of silence are consent: the point moves, and its imbalance with it.",
+        "Go through all open ones in GET /v1/balance-group-changes, and approve or object to each.",
+    ),
+    "callback.refused": Advice(
+        "A callback was refused",
+        "If it came from OKTE, a verdict or a notice is lost, and so are those that follow.",
+        "Check that OKTE has the address, username and password of [callbacks]. Then look for what was missed.",
+        ("reason",),
+    ),
     "balance_group_change.unanswered": Advice(
         "A change of balance group is unanswered",
         "Silence is consent: the point moves, and its imbalance with it.",

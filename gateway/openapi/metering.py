@@ -7,7 +7,7 @@ from uuid import UUID
 from pydantic import Field
 
 from gateway.isom.changes.models import Change
-from gateway.isom.invoices.invoic import Invoice
+from gateway.isom.invoices.views import Invoice
 from gateway.isom.points.models import PointRecord
 from gateway.isom.portfolio.routes import Portfolio
 from gateway.isom.processes.feed import Entry
@@ -121,7 +121,7 @@ ROUTES = {
     "POST /v1/meter-imports": About("Store the values of an MSCONS file", Imported, takes=[XML]),
     "POST /v1/meter-uploads": _upload("Send a file of meter values"),
     "POST /v1/production-uploads": _upload("Send a file of production values"),
-    "GET /v1/invoices": About("List invoices", InvoicePage, gives=[CSV]),
+    "GET /v1/invoices": About("List invoices", InvoicePage),
     "GET /v1/processes": About("List the processes that ISOM has finished", Processes),
     "GET /v1/balance-group-changes": About("List changes of balance group", GroupChanges),
     "POST /v1/balance-group-changes/{change}/approve": About("Approve a change of balance group"),

@@ -12,7 +12,7 @@ from gateway.sandbox import market, wire
 from gateway.sandbox.behaviour import Behaviour, Strict
 from gateway.sandbox.folder import GROUPS, PARTICIPANTS, Folder
 from gateway.sandbox.isom import invoices, points
-from gateway.sandbox.isom.callbacks import Caller
+from gateway.sandbox.isom.callbacks import CallbackStyle, Caller
 from gateway.sandbox.isom.changes import Changes
 from gateway.sandbox.isom.exchange import Habits, reading, writing
 from gateway.sandbox.isom.feed import Feed, Run
@@ -97,6 +97,8 @@ class Isom(StandIn):
             "/corrections": (Correction, lambda body: self.values.correct(body.point, body.day, body.values)),
             "/processes": (Process, self._announce),
             "/notifications": (Notification, self._notify),
+            "/invoice-corrections": (invoices.Fix, self._correct_invoice),
+            "/callbacks": (CallbackStyle, self.caller.set_style),
             "/points": (Registered, lambda body: self.points.put(**dict(body))),
             "/balance-group-changes": (GroupChange, self._ask_for_change),
             "/metering": (Habits, self._set_habits),
@@ -109,6 +111,11 @@ class Isom(StandIn):
         if body.flow == "E-07_01":
             self.invoices.announced[body.first.replace(day=1)] = market.today()
         return {"status": await self.caller.notify(body.eic, body.flow, body.first, body.last)}
+
+    async def _correct_invoice(self, body: invoices.Fix) -> Any:
+        id = self.invoices.issue(body)
+        supplier = self.points.party(body.point, body.last.replace(day=1), "DDQ")
+        return {"id": id, "status": await self.caller.notify(supplier, "E-07_03", body.first, body.last)}
 
     def _ask_for_change(self, body: GroupChange) -> Any:
         return {"id": self.changes.open(body.point, body.first, GROUPS[body.by], PARTICIPANTS[body.by]).id}
