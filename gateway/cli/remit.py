@@ -66,6 +66,13 @@ def list_reports(
     output.table(("Report", "Kind", "Filed", "State", "Verdict"), rows)
 
 
+def _counts(receipt: dict[str, Any], record_count: int | None) -> str:
+    if receipt["total"] == record_count:
+        return f"ACER accepted {receipt['accepted']} of {record_count} records."
+    size = f"The report has {record_count} records." if record_count else "The report may have more."
+    return f"The receipt names {receipt['accepted']} accepted and {receipt['refused']} refused records. {size}"
+
+
 @app.command()
 def show(
     context: typer.Context,
@@ -80,7 +87,7 @@ def show(
         return
     typer.echo(f"Report {report_id}. State: {found['state'] or 'not known'}. Verdict: {found['verdict'] or 'none'}.")
     if receipt := found["receipt"]:
-        typer.echo(f"ACER accepted {receipt['accepted']} of {receipt['total']} records.")
+        typer.echo(_counts(receipt, found["record_count"]))
         rows = [(r["record"], r["type"], r["status"], " ".join(r["details"].values())) for r in receipt["records"]]
         output.table(("Record", "Type", "Status", "Details"), rows)
 

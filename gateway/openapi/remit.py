@@ -26,7 +26,7 @@ class AcerReceipt(Model):
     error_count: int | None
     accepted: int
     refused: int
-    total: int
+    total: int = Field(description="The records that the receipt names, which may be only the refused ones")
     records: list[ReceiptRecord] = Field([], description="Left out in a list")
 
 
@@ -38,6 +38,7 @@ class RemitReport(Model):
     filed_at: datetime | None
     state: ReportState | None
     verdict: str | None
+    record_count: int | None = Field(description="Of the document. Null until the gateway has seen it")
     receipt: AcerReceipt | None
     as_of: datetime | None
 

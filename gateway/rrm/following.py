@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from gateway.engine.operation import Context
-from gateway.rrm import documents, records
+from gateway.rrm import receipts, records
 from gateway.rrm.models import Report, Status, Verdict
 from gateway.rrm.reads import said
 from gateway.store.job import Job, Outcome, Reason, reason
@@ -31,7 +31,7 @@ async def begin(context: Context, job: Job, report_id: int, at: datetime | None,
 
 async def advance(context: Context, job: Job, status: Status, asked_at: datetime) -> Outcome:
     report_id, receipt = job.notes["report_id"], status.receipt
-    verdict = documents.verdict(status, job.payload["records"])
+    verdict = receipts.verdict(status, job.payload["records"] or 1)
     looks = job.notes.get("looks", 0) + 1 if status.state in _DECIDED else 0
     reasons = said(status.errors) + [_refusal(each) for each in (receipt.refusals if receipt else [])]
     if not verdict and looks >= _LOOKS_FOR_A_RECEIPT:
@@ -54,7 +54,8 @@ async def advance(context: Context, job: Job, status: Status, asked_at: datetime
 
 
 def _refusal(record: dict[str, Any]) -> Reason:
-    text = f"Record {record['record']} ({record['type']}) is {record['status']}. {' '.join(record['details'].values())}"
+    subject = f"Record {record['record']} ({record['type']})" if record["record"] else "An item without a number"
+    text = f"{subject} is {record['status']}. {' '.join(record['details'].values())}"
     return reason(record["status"] or "unknown", text.strip()[:1000], record=record["record"], type=record["type"])
 
 

@@ -19,11 +19,27 @@ class Kind(NamedTuple):
         return f"{{{self.namespace}}}{self.root}"
 
     @property
+    def entity(self) -> str:
+        """The element that says who reports."""
+        return "reportingEntityID" if self.namespace.startswith(_ACER) else "sender_MarketParticipant.mRID"
+
+    @property
+    def record_paths(self) -> tuple[str, ...]:
+        """Where the records stand that a receipt can name, from the root."""
+        return _RECORD_PATHS.get(self.root, ("TimeSeries",))
+
+    @property
     def roles(self) -> frozenset[Role] | None:
         return frozenset({"transmission_operator"}) if self.service.startswith("TSOE") else None
 
 
 _ACER, _IEC = "http://www.acer.europa.eu/REMIT", "urn:iec62325.351:tc57wg16:451"
+_RECORD_PATHS = {
+    "REMITTable1": ("TradeList/TradeReport", "OrderList/OrderReport", "contractList/contract"),
+    "REMITTable2": ("TradeList/nonStandardContractReport",),
+    "TotalAllocationResult_MarketDocument": ("TimeSeries", "NoBid_TimeSeries"),
+    "Bid_MarketDocument": ("Bid_TimeSeries",),
+}
 _ALL = (
     Kind("table1_v2", "REMITTable1", f"{_ACER}/REMITTable1_V2.xsd", "StandardContracts"),
     Kind("table1_v3", "REMITTable1", f"{_ACER}/REMITTable1_V3.xsd", "StandardContracts", "V3"),

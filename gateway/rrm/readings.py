@@ -1,7 +1,7 @@
 """RRM's replies for `okte-gateway read`. Other systems' wrappers have the same names, so each goes by its content."""
 
 from gateway.engine.system import Reading
-from gateway.rrm import documents
+from gateway.rrm import documents, receipts
 from gateway.soap import xml
 from gateway.spreadsheets import tables
 
@@ -11,7 +11,7 @@ def _reply_with(part: xml.Element) -> xml.Element:
 
 
 def _receipt(element: xml.Element) -> Reading:
-    receipt, columns = documents.read_receipt(element), ("record", "type", "status")
+    receipt, columns = receipts.read(element), ("record", "type", "status")
     rows = [[*(each[name] for name in columns), "; ".join(each["details"].values())] for each in receipt.records]
     return Reading(receipt.summary | {"records": receipt.records}, [[*columns, "details"], *rows])
 

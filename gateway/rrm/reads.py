@@ -3,7 +3,7 @@
 from typing import Any
 
 from gateway.engine.operation import Context, Draft, Operation, Plan
-from gateway.rrm import documents, records
+from gateway.rrm import documents, receipts, records
 from gateway.rrm.kinds import KINDS, Kind
 from gateway.rrm.models import Downloaded, Listed, ListRequest, ReportRequest, Status
 from gateway.soap import xml
@@ -82,7 +82,8 @@ class GetStatus(_AboutOneReport):
         if not (reply.state or reply.receipt):
             return Outcome("rejected", said(reply.errors), notes={"no_data": True})
         report_id, found = _asked_for(job), reply.receipt
-        await records.observed(context, report_id, reply, documents.verdict(reply), job.sent_at or job.now)
+        verdict = receipts.verdict(reply, await records.record_count(context, report_id))
+        await records.observed(context, report_id, reply, verdict, job.sent_at or job.now)
         receipt = found and found.summary | {"records": found.records[:_MOST_RECORDS_IN_A_JOB]}
         return Outcome(
             "succeeded", said(reply.errors), {"report_id": report_id, "state": reply.state, "receipt": receipt}

@@ -12,7 +12,7 @@ from gateway.store.database import Session
 from gateway.store.job import Job
 
 _SHOWN = """report_id, kind, service, job_id, CASE WHEN job_id IS NOT NULL THEN filed_from END AS filed_at,
-            state, verdict, receipt, as_of"""
+            state, verdict, record_count, receipt, as_of"""
 _ONE = "participant = $1 AND report_id = $2"
 
 # A person found that it arrived. No report is known for it, so only the job stops a repeat.
@@ -65,6 +65,7 @@ async def filed(context: Context, report_id: int, job: Job, report: Report, at: 
         kind=report.kind,
         job_id=job.id,
         digest=report.digest,
+        record_count=report.records or None,
         filed=None if report.wrapped else report.checksum,
         filed_from=at,
         filed_until=at,
@@ -74,6 +75,16 @@ async def filed(context: Context, report_id: int, job: Job, report: Report, at: 
 async def downloaded(context: Context, report_id: int, report: Report) -> None:
     await keep_document(context, report)
     await _note(context, report_id, service=KINDS[report.kind].service, kind=report.kind, downloaded=report.checksum)
+    await context.db.run(
+        f"UPDATE rrm_reports SET digest = coalesce(digest, $3), record_count = nullif($4, 0) WHERE {_ONE}",
+        *(context.participant_name, report_id, report.digest, report.records),
+    )
+
+
+async def record_count(context: Context, report_id: int) -> int | None:
+    query = f"SELECT record_count FROM rrm_reports WHERE {_ONE}"
+    count: int | None = await context.db.value(query, context.participant_name, report_id)
+    return count
 
 
 async def listed(context: Context, service: str, ids: Sequence[int], start: datetime, end: datetime) -> None:
@@ -90,13 +101,17 @@ async def listed(context: Context, service: str, ids: Sequence[int], start: date
 
 
 async def observed(context: Context, report_id: int, status: Status, verdict: Verdict | None, at: datetime) -> None:
-    """An older answer never replaces a newer, and the verdict on our own report is its job's to give."""
+    """Stores a state and a receipt, unless a newer answer is there.
+
+    The verdict on our own report is its job's to give. Only `rejected` is corrected, as it lets a repeat through.
+    """
     receipt = status.receipt
     await context.db.run(
         """INSERT INTO rrm_reports AS r (participant, report_id, state, receipt, records, verdict, as_of)
            VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT (participant, report_id) DO UPDATE
            SET state = coalesce($3, r.state), receipt = coalesce($4, r.receipt), records = coalesce($5, r.records),
-               verdict = CASE WHEN r.job_id IS NULL THEN coalesce($6, r.verdict) ELSE r.verdict END, as_of = $7
+               verdict = CASE WHEN r.job_id IS NULL OR r.verdict = 'rejected' THEN coalesce($6, r.verdict)
+                              ELSE r.verdict END, as_of = $7
            WHERE r.as_of IS NULL OR r.as_of <= $7""",
         *(context.participant_name, report_id, status.state),
         *(receipt and receipt.summary, receipt and receipt.packed, verdict, at),
@@ -145,7 +160,17 @@ async def standing_job(context: Context, report: Report) -> UUID | None:
     """The job that filed this content, unless it was refused."""
     job_id: UUID | None = await context.db.value(
         """SELECT job_id FROM rrm_reports WHERE participant = $1 AND digest = $2 AND kind = $3
-           AND verdict IS DISTINCT FROM 'rejected' ORDER BY report_id LIMIT 1""",
+           AND job_id IS NOT NULL AND verdict IS DISTINCT FROM 'rejected' ORDER BY report_id LIMIT 1""",
         *(context.participant_name, report.digest, report.kind),
     )
     return job_id
+
+
+async def standing_in_portal(context: Context, report: Report) -> int | None:
+    """A downloaded report from the portal that has this content, unless it was refused."""
+    report_id: int | None = await context.db.value(
+        """SELECT min(report_id) FROM rrm_reports WHERE participant = $1 AND digest = $2 AND kind = $3
+           AND job_id IS NULL AND verdict IS DISTINCT FROM 'rejected'""",
+        *(context.participant_name, report.digest, report.kind),
+    )
+    return report_id

@@ -1,6 +1,5 @@
 """Taking in an ACER document, and telling whether two are the same. All of it runs in a thread."""
 
-import codecs
 import hashlib
 import re
 from pathlib import Path
@@ -9,13 +8,14 @@ from typing import Any
 import zstandard
 from lxml import etree
 
-from gateway.market.errors import Invalid
+from gateway.market.errors import Fault, Invalid, refuse
 from gateway.rrm import kinds, schemas
 from gateway.rrm.kinds import Kind
 from gateway.rrm.models import Report
 from gateway.soap import xml
 
 _DECLARATION = r"\s*<\?xml[^>]{0,200}encoding[^>]{0,200}\?>"
+_UTF_16_IN_ASCII = rb"\s*<\?xml[^>]*encoding\s*=\s*.utf-?(16|32)"  # as .NET often writes
 _XSI = "http://www.w3.org/2001/XMLSchema-instance"
 _IDENTIFIERS = ("uniqueTransactionIdentifier", "uniqueOrderIdentifier", "contractId", "mRID")
 
@@ -42,23 +42,10 @@ def from_text(text: str) -> bytes:
     return re.sub(f"^{_DECLARATION}", "", text.removeprefix("\ufeff"), count=1).encode()
 
 
-def _in_charset(body: bytes, charset: str | None) -> bytes:
-    """The header's charset counts where the document does not name its own."""
-    marked = body.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE))
-    declared = re.match(_DECLARATION.encode(), body[:500].replace(b"\0", b""))
-    if re.match(rb"\s*<\?xml[^>]*encoding\s*=\s*.utf-?(16|32)", body[:500], re.IGNORECASE):  # as .NET often writes
+def take(body: bytes, schema_dir: Path | None) -> Report:
+    """Checks a document, whose encoding the parser takes from its first bytes. Raises Invalid or Unreadable."""
+    if re.match(_UTF_16_IN_ASCII, body[:500], re.IGNORECASE):  # the parser would only say "Blank needed here"
         raise Invalid.at("", "The XML declaration says UTF-16 or UTF-32, and the file is neither. Correct it.")
-    if not charset or charset.lower() == "utf-8" or marked or declared:
-        return body
-    try:
-        return body.decode(charset).encode()
-    except (LookupError, ValueError):
-        raise Invalid.at("", f"The body is not {charset[:40]!r} text, as its Content-Type says.") from None
-
-
-def take(body: bytes, schema_dir: Path | None, charset: str | None = None) -> Report:
-    """Raises Invalid or Unreadable."""
-    body = _in_charset(body, charset)
     with xml.large(xml.parse(body)) as root:
         kind = kinds.of_document(root)
         if (instruction := next(root.iter(etree.PI), None)) is not None:
@@ -67,7 +54,25 @@ def take(body: bytes, schema_dir: Path | None, charset: str | None = None) -> Re
         _check_declarations(root, body)
         if schema_dir:
             schemas.check(root, kind, schema_dir)
+        check_content(root, kind)
         return describe(root, kind, body)
+
+
+def check_content(root: xml.Element, kind: Kind) -> None:
+    """Refuses a report that reports nothing, which ACER's schemas allow, or that does not say who reports."""
+    faults, entity = [], xml.find(root, kind.entity)
+    if entity is None or not str(entity.xpath("normalize-space()")):
+        faults.append(Fault((), f"The report names no reporting entity: {kind.entity} is missing or empty."))
+    if not _count_records(root, kind):
+        faults.append(Fault((), f"The report has no record. It needs a {' or '.join(kind.record_paths)}."))
+    refuse(faults)
+
+
+def _count_records(root: xml.Element, kind: Kind) -> int:
+    """In XPath, which leaves the interpreter's lock to the orders."""
+    paths = ("/".join(f"*[local-name() = '{step}']" for step in path.split("/")) for path in kind.record_paths)
+    count: Any = root.xpath(" + ".join(f"count({path})" for path in paths))
+    return int(count)
 
 
 def _check_prefixes(root: xml.Element) -> None:
@@ -100,7 +105,7 @@ def describe(root: xml.Element, kind: Kind, body: bytes, *, wrapped: bool = Fals
         checksum=hashlib.sha256(body).hexdigest(),
         digest=hashlib.sha256(memoryview(outline)).hexdigest(),  # type: ignore[arg-type]
         likeness=f"{sum(map(int.from_bytes, hashes)):x}",
-        records=sum(1 for _ in root.iter("{*}RecordSeqNumber", "{*}TimeSeries", "{*}Bid_TimeSeries")),
+        records=_count_records(root, kind),
         wrapped=wrapped,
         packed=zstandard.compress(body),
     )

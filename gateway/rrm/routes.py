@@ -2,6 +2,7 @@
 
 import io
 import re
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
@@ -49,7 +50,7 @@ async def file_report(call: Call[writes.WriteQuery]) -> web.Response:
     call.check_offered(reads.STATUS)
     body = await call.body(MAX_BYTES)
     schema_dir = call.engine.links.endpoints["rrm"].settings.schema_dir
-    report = await call.engine.lanes["bulk"].in_thread(reports.take, body, schema_dir, call.request.charset)
+    report = await call.engine.lanes["bulk"].in_thread(reports.take, body, schema_dir)
     return await writes.submit(call, uploads.UPLOADS[report.kind], lambda _: report, report.checksum.encode())
 
 
@@ -69,12 +70,29 @@ async def list_reports(call: Call[ReportFilter]) -> Any:
         return page(found, asked.limit, lambda row: row["report_id"], dict) | {"as_of": await db.now()}
 
 
+async def _stored(call: Call[Refreshable], report_id: int) -> dict[str, Any] | None:
+    async with call.session() as db:
+        return await records.get(call.context(db, "rrm"), report_id)
+
+
+async def _refresh(call: Call[Refreshable], report_id: int) -> None:
+    """Asks for the state. If the receipt refuses all that it names, only the document shows whether more stand."""
+    request = ReportRequest(report_id=report_id)
+    await ask_okte(call, reads.STATUS, request)
+    report = await _stored(call, report_id)
+    if not report or report["record_count"] or not (receipt := report["receipt"]):
+        return
+    if receipt["refused"] == receipt["total"] > 0:
+        with suppress(Problem):  # the receipt is still worth showing, without a verdict
+            await _download(call, report_id)
+            await ask_okte(call, reads.STATUS, request)
+
+
 async def get_report(call: Call[Refreshable]) -> web.Response:
     report_id = _report_id(call)
     if call.query.refresh:
-        await ask_okte(call, reads.STATUS, ReportRequest(report_id=report_id))
-    async with call.session() as db:
-        found = await records.get(call.context(db, "rrm"), report_id)
+        await _refresh(call, report_id)
+    found = await _stored(call, report_id)
     if found is None:
         raise _unknown(call, f"report {report_id}")
     return web.Response(body=await call.engine.lanes["bulk"].in_thread(_json, found), content_type="application/json")
@@ -103,8 +121,7 @@ async def get_document(call: Call[Refreshable]) -> web.Response:
 
 async def _download(call: Call[Refreshable], report_id: int) -> None:
     """An id does not tell its kind, so each that it can have is tried."""
-    async with call.session() as db:
-        known = await records.get(call.context(db, "rrm"), report_id) or {}
+    known = await _stored(call, report_id) or {}
     for kind in _offered(call):
         if known.get("kind") in (None, kind.name) and known.get("service") in (None, kind.service):
             (job,) = await ask_okte(call, reads.DOWNLOADS[kind.name], ReportRequest(report_id=report_id))

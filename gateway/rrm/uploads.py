@@ -34,6 +34,7 @@ class Upload(Bulky[Report, Stored]):
         root = next(element.iter(f"{{*}}{self._kind.root}"), None)
         if root is None:
             raise Invalid.at("", f"The request holds no {self._kind.root}.")
+        reports.check_content(root, self._kind)
         return reports.describe(root, self._kind, body, wrapped=True)
 
     async def plan(self, context: Context, request: Report) -> Plan:
@@ -52,6 +53,12 @@ class Upload(Bulky[Report, Stored]):
                 headers={"Location": f"/v1/jobs/{job_id}"},
                 job=first.view() if first else {"id": job_id},
             )
+        if (report_id := await records.standing_in_portal(context, request)) is not None:
+            text = (
+                f"OKTE holds the same report as {report_id}, filed in its portal, so it is not filed twice. "
+                f"If ACER has refused that one, `okte-gateway remit show {report_id} --refresh` lifts this."
+            )
+            raise Problem(409, "duplicate_report", text, headers={"Location": f"/v1/remit/reports/{report_id}"})
         return Plan(key)
 
     async def keep(self, context: Context, request: Report) -> None:

@@ -61,8 +61,8 @@ async def test_content_leaves_unchanged_in_any_encoding(world):
         ("utf-16-be", "UTF-16BE", None),
         ("utf-32", "UTF-32", None),
         ("cp1250", "windows-1250", None),
-        ("iso-8859-2", None, "iso-8859-2"),
-        ("utf-16-le", None, "utf-16le"),
+        ("iso-8859-2", "iso-8859-2", "utf-8"),
+        ("utf-8", None, "iso-8859-1"),  # many clients send such a charset unasked
     ]
     for number, (codec, declared, charset) in enumerate(forms):
         text = table1(f"T{number}", trader="Ľubica <!-- pozn. -->Šťastná &amp; &#13;<![CDATA[<x>]]>")
@@ -71,6 +71,8 @@ async def test_content_leaves_unchanged_in_any_encoding(world):
         await world.submit("POST", REPORTS, body, headers=headers)
         await until(lambda: len(held(world)) > number)  # noqa: B023
         assert canonical(held(world)[-1].document) == canonical(text), codec
+    undeclared = await world.call("POST", REPORTS, table1("Ľubica").encode("cp1250"))
+    assert "encoding" in undeclared.faults[0][1]
 
 
 async def test_what_is_refused_at_the_door(world):

@@ -4,7 +4,7 @@ import pytest
 
 from gateway.cli.read import read_document
 from gateway.market.errors import Invalid, Unreadable
-from gateway.rrm import documents, reports
+from gateway.rrm import documents, receipts, reports
 from gateway.soap import xml
 from tests.remit import ACER, KINDS, table1
 
@@ -44,6 +44,11 @@ def receipt(*statuses, type="validation", errors=None):
         (4, receipt(OK, OK, errors=1), "partial"),
         (4, "", None),
         (5, receipt(OK, NO), "partial"),
+        (5, receipt(NO), "partial"),
+        (5, receipt(errors=1), "rejected"),
+        (4, receipt(NO, NO).replace(">2</logical", ">1</logical"), "partial"),  # two errors of one record
+        (5, receipt(OK, NO, NO).replace(">3</logical", ">1</logical"), "rejected"),  # its refusal outweighs
+        (4, receipt(NO, NO).replace(">2</logical", "></logical"), "partial"),  # an item about no record
         (5, receipt("Rejected_Technical"), "rejected"),
         (6, "", "rejected"),
         (7, receipt(OK, OK), None),
@@ -52,7 +57,7 @@ def receipt(*statuses, type="validation", errors=None):
 )
 def test_section_4_7_the_verdict_on_two_records(state, found, verdict):
     content = f"<RECEIPT><ProcessingState><Id>{state}</Id></ProcessingState>{found}</RECEIPT>" if state else found
-    assert documents.verdict(documents.read_status(reply(content)), 2) == verdict
+    assert receipts.verdict(documents.read_status(reply(content)), 2) == verdict
 
 
 def test_section_3_1_3_only_a_clear_answer_counts():

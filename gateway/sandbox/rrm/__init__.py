@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from gateway.sandbox.behaviour import Behaviour
-from gateway.sandbox.rrm.reports import KINDS, PortalReport, Reports, StateChange
+from gateway.sandbox.rrm.reports import KINDS, PortalReport, ReceiptForm, Reports, StateChange
 from gateway.sandbox.standin import StandIn
 
 
@@ -23,6 +23,7 @@ class Rrm(StandIn):
         self.controls = {
             "/portal/reports": (PortalReport, reports.file_in_portal),
             "/reports/state": (StateChange, reports.change_state),
+            "/reports/receipts": (ReceiptForm, reports.set_receipt_form),
         }
 
     def state(self) -> dict[str, Any]:

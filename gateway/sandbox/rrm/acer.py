@@ -2,6 +2,7 @@
 
 import hashlib
 from datetime import datetime
+from typing import NamedTuple
 
 from lxml import etree
 from lxml.builder import ElementMaker
@@ -16,32 +17,39 @@ _TYPES = {
     "nonStandardContractReport": "contract",
     "TimeSeries": "timeSeries",
     "Bid_TimeSeries": "timeSeries",
+    "NoBid_TimeSeries": "timeSeries",
 }
 
-Record = tuple[str, str, bool]  # its number, its type, and whether it is accepted
+
+class Record(NamedTuple):
+    number: str
+    type: str
+    errors: int
 
 
 def judge(root: Element) -> list[Record]:
-    """A record with REFUSE in any value is refused, so that users can provoke that."""
+    """Finds an error for each REFUSE in a record's values, so that users can provoke a refusal."""
     return [
-        (
-            wire.text(each, "RecordSeqNumber") or str(position),
-            _TYPES[etree.QName(each).localname],
-            b"REFUSE" not in etree.tostring(each, method="text", encoding="utf-8"),
+        Record(
+            wire.text(element, "RecordSeqNumber") or str(position),
+            _TYPES[etree.QName(element).localname],
+            etree.tostring(element, method="text", encoding="utf-8").count(b"REFUSE"),
         )
-        for position, each in enumerate(root.iter(*(f"{{*}}{name}" for name in _TYPES)), 1)
+        for position, element in enumerate(root.iter(*(f"{{*}}{name}" for name in _TYPES)), 1)
     ]
 
 
 def receipt(report_id: int, data_type: str, document: bytes, records: list[Record], at: datetime) -> Element:
+    """Has an item for each error, and one for each of these records that has none."""
     items = [
         _acer.globalReceiptItem(
-            _acer.logicalRecordIdentifier(number),
-            _acer.logicalRecordType(type),
-            _acer.status("Accepted" if accepted else "Rejected_Content"),
-            *([] if accepted else [_acer.errorDescription("Sandbox: a value contains REFUSE.")]),
+            _acer.logicalRecordIdentifier(record.number),
+            _acer.logicalRecordType(record.type),
+            _acer.status("Rejected_Content" if error else "Accepted"),
+            *([_acer.errorDescription(f"Sandbox: error {error}, a value contains REFUSE.")] if error else []),
         )
-        for number, type, accepted in records
+        for record in records
+        for error in range(1, record.errors + 1) or [0]
     ]
     return _acer.RemitReceipt(
         _acer.receiptTimestamp(wire.utc_text(at)),
@@ -51,7 +59,7 @@ def receipt(report_id: int, data_type: str, document: bytes, records: list[Recor
         _acer.validationReceipt(
             _acer.reportedFilename(f"{at:%Y%m%d}_{data_type}_{report_id}.xml"),
             _acer.reportedFileChecksum(hashlib.sha1(document).hexdigest()),
-            _acer.errorCount(str(sum(not accepted for *_, accepted in records))),
+            _acer.errorCount(str(sum(record.errors for record in records))),
             *items,
         ),
     )

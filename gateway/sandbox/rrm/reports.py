@@ -42,6 +42,10 @@ class StateChange(Strict):
     state: int | None = Field(None, ge=1, le=7)  # none lets it go its way
 
 
+class ReceiptForm(Strict):
+    names: Literal["all", "refused"]  # which records a receipt has items for
+
+
 @dataclass
 class Report:
     id: int
@@ -65,6 +69,7 @@ class Reports:
     def __init__(self, behaviour: Behaviour) -> None:
         self._behaviour = behaviour
         self.held: dict[int, Report] = {}
+        self._names_all_records = True
 
     def _store(self, eic: str, root: Element) -> Report:
         document = etree.tostring(root, encoding="utf-8", with_tail=False)
@@ -79,7 +84,7 @@ class Reports:
         age, delay = (wire.now() - report.at).total_seconds(), self._behaviour.verdict_delay
         if age < delay:
             return (2, 3, 7)[int(3 * max(age, 0) / delay)]
-        return 4 if all(accepted for *_, accepted in report.records) else 5
+        return 5 if not report.records or any(record.errors for record in report.records) else 4
 
     def _own(self, request: Request) -> Report | None:
         report = self.held.get(int(wire.text(request.content, "ReportID")))
@@ -120,7 +125,8 @@ class Reports:
         found = make.RECEIPT(make.ProcessingState(make.Id(str(state)), make.Name(_STATES[state - 1])))
         if state in (4, 5) and not report.held_in:
             data_type = etree.QName(report.tag).localname
-            found.append(acer.receipt(report.id, data_type, report.document, report.records, report.at))
+            named = [record for record in report.records if record.errors or self._names_all_records]
+            found.append(acer.receipt(report.id, data_type, report.document, named, report.at))
         return [found]
 
     def file_in_portal(self, body: PortalReport) -> dict[str, int]:
@@ -136,6 +142,9 @@ class Reports:
         if body.report_id not in self.held:
             raise web.HTTPNotFound(text="There is no such report.")
         self.held[body.report_id].held_in = body.state
+
+    def set_receipt_form(self, body: ReceiptForm) -> None:
+        self._names_all_records = body.names == "all"
 
     def state(self) -> list[dict[str, Any]]:
         return [
