@@ -3,12 +3,17 @@
 from typing import Any
 
 from gateway.entsoe import series, values
+from gateway.isot import resolutions
 from gateway.market import days
+from gateway.market.errors import Unreadable
 from gateway.soap import xml
 
 
 def read(document: xml.Element) -> dict[str, Any]:
     interval = values.interval(document, "CapacityTimeInterval")
+    for direction in xml.children(document, "CapacityTimeSeries"):
+        if (unit := values.optional(direction, "MeasureUnit")) not in (None, *resolutions.POWER_UNITS):
+            raise Unreadable(f"its capacities are in {str(unit)[:20]!r} instead of MAW")
     directions = [
         {
             "from_area": values.required(each, "OutArea"),

@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 from gateway.engine.operation import Draft
+from gateway.isot import resolutions
 from gateway.isot.models import Bid, Block, Finding, OrderRequest, OrdersReply, Side, Trade
 from gateway.market import days, decimals, eic
 from gateway.market.errors import Unreadable
@@ -58,7 +59,9 @@ def write_order(order: OrderRequest, draft: Draft) -> dict[str, Any]:
         "sett-curr": "EUR",
         "Party": {"id": draft.eic, "role": "TO"},
     }
-    blocks, price_places, unit = order.blocks, 2, "MWH"
+    blocks, price_places, unit = order.sent_blocks, 2, "MWH"
+    if order.comment:
+        trade["Comment"] = order.comment
     if order.resolution == "PT15M":
         trade["delivery-duration"], unit = 15, "MW"
     if order.withdraw:  # section 4.2.3: zeros in every period of block 1
@@ -144,16 +147,15 @@ def read_value(data: xml.Element) -> Decimal:
     return decimals.parse(xml.attribute(data, "value"))
 
 
-def read_resolution(trade: xml.Element, profiles: dict[str, dict[int, xml.Element]]) -> days.Resolution:
-    duration = (trade.get("delivery-duration") or "").strip()
-    if duration not in ("", "15", "60"):
-        raise Unreadable(f"a delivery-duration of {duration[:20]!r} is not known")
-    beyond_hours = any(period > 25 for by_period in profiles.values() for period in by_period)
-    return "PT15M" if duration == "15" or (beyond_hours and not duration) else "PT60M"
+def read_power(data: xml.Element, resolution: days.Resolution) -> Decimal:
+    """A quantity in MW, also where it is given as the period's energy."""
+    value = read_value(data)
+    return value * (60 // days.MINUTES[resolution]) if resolutions.unit(data) == "MWH" else value
 
 
 def read_trade(trade: xml.Element) -> Trade:
     profiles = read_profiles(trade)
+    resolution = resolutions.read(trade) or "PT60M"
     valid = (trade.get("trade-stage") or "").strip() != "N"
     numbers = [
         int(role[2:]) for role in profiles if role[:2] in ("BC", "BP") and role[2:].isdecimal() and len(role) == 4
@@ -167,7 +169,7 @@ def read_trade(trade: xml.Element) -> Trade:
         bids = [
             Bid(
                 period=period,
-                quantity=read_value(data),
+                quantity=read_power(data, resolution),
                 price=read_value(prices[period]),
                 divisible=data.get("splitting") != "N",
             )
@@ -183,9 +185,10 @@ def read_trade(trade: xml.Element) -> Trade:
         version=_optional_number(trade, "version"),
         valid=valid,
         entered_at=None if entered is None else _entered_at(entered),
-        resolution=read_resolution(trade, profiles),
+        resolution=resolution,
         time_divisible=trade.get("acceptance") != "N",
         blocks=blocks,
+        comment=xml.text(trade, "Comment"),
     )
 
 

@@ -107,6 +107,7 @@ class Trade(Order):
 
     def view(self) -> dict[str, Any]:
         shown = self.model_dump(mode="json")
+        shown["comment"] = self.comment
         grid = {each.period: each for each in days.periods(self.day, days.MINUTES[self.resolution])}
         for block in shown["blocks"]:
             for bid in block["periods"]:

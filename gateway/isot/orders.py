@@ -7,6 +7,7 @@ from typing import Any
 from gateway.engine import gates, intake
 from gateway.engine.operation import Context, Draft, Operation, Plan, Question
 from gateway.isot import book, documents, looks, records, rules
+from gateway.isot.limit_checks import LimitCheck
 from gateway.isot.models import Bid, DayRequest, OrderRequest, OrdersReply, Trade
 from gateway.market.errors import Fault, Invalid, Unreadable, refuse
 from gateway.market.types import validated
@@ -34,6 +35,7 @@ class Upload(Operation[OrderRequest, OrdersReply]):
         trades = xml.children(element, "ISOTEDATA/Trade")
         if len(trades) != 1 or (trade := documents.read_trade(trades[0])).side is None:
             raise Unreadable("it needs one Trade with a trade-type; remove each side with a request of its own")
+        refuse(_limit_check(context).of_xml(trades[0], trade.resolution))
         return Plan(book.key(context, trade.day, trade.side), trade.day, "orders", notes={"order": trade})
 
     async def prepare(self, context: Context, request: OrderRequest, notes: dict[str, Any]) -> dict[str, Any]:
@@ -66,7 +68,8 @@ class Upload(Operation[OrderRequest, OrdersReply]):
         if not withdrawal and trade is None:
             if reply.no_data:
                 raise Unreadable("it says 'no data' to an order")
-            trade = Trade(day=day, side=side, trade_id=trade_id, version=version, **dict(asked))
+            sent = dict(asked, blocks=asked.sent_blocks, comment=(job.payload or job.notes["order"]).get("comment"))
+            trade = Trade(day=day, side=side, trade_id=trade_id, version=version, **sent)
         if not any(
             each.sent_at and job.sent_at and each.sent_at > job.sent_at
             for each in await jobs.on_key(context.db, job.key or "")
@@ -169,6 +172,10 @@ def _day(job: Job) -> date:
     return job.day
 
 
+def _limit_check(context: Context) -> LimitCheck:
+    return LimitCheck(context.participant_name, context.participant.limits)
+
+
 def _faults(context: Context, order: OrderRequest, blocks: rules.Blocks) -> list[Fault]:
     found = []
     if order.resolution == "PT15M" and not context.system.quarter_hours:
@@ -177,7 +184,8 @@ def _faults(context: Context, order: OrderRequest, blocks: rules.Blocks) -> list
         )
     if order.withdraw:
         return found + ([Fault(("blocks",), "a withdrawal has none")] if blocks else [])
-    return [*found, *rules.faults(order.day, order.side, order.resolution, blocks, context.participant.limits)]
+    found += rules.faults(order.day, order.side, order.resolution, blocks)
+    return [*found, *_limit_check(context).of_blocks(blocks)]
 
 
 def _faults_of_the_rest(context: Context, data: Any) -> list[Fault]:

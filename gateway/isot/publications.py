@@ -7,7 +7,7 @@ from typing import Any
 from gateway.engine import gates, intake, patience
 from gateway.engine.operation import Context, Draft, Operation, Plan
 from gateway.entsoe import acknowledgement, status_request, values
-from gateway.isot import book, capacities, documents, records, results
+from gateway.isot import announcements, book, capacities, documents, records, results
 from gateway.isot.models import SIDES, DayRequest, Publication, PublicationRequest, Response
 from gateway.market import days
 from gateway.market.errors import Unreadable
@@ -19,7 +19,7 @@ EVALUATION_DOCUMENTS: tuple[Publication, ...] = ("hourly_evaluation", "daily_eva
 _REQUEST_CODES: dict[Publication, str] = {"results": "941", "hourly_evaluation": "951", "daily_evaluation": "961"}
 _EVALUATIONS_ARE_SLOWER = 5  # they follow the clearing, hours after the auction
 _TIME_TO_SCHEDULE = timedelta(minutes=15)
-_FETCHED_BY_HAND = Outcome("superseded", [reason("superseded", "Fetched by hand.")])
+_FETCHED_MEANWHILE = Outcome("superseded", [reason("superseded", "Another job has fetched it.")])
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,30 @@ def read_publication(document: xml.Element) -> tuple[Publication, dict[str, Any]
 async def expect(context: Context, day: date, document: Publication, *, asked_for: bool = False) -> None:
     request, key = PublicationRequest(day=day, document=document), book.key(context, day, document)
     await intake.fetch(context, EVALUATIONS, request, key, after_gate="orders", notes={"asked_for": asked_for})
+
+
+async def _has_order(context: Context, day: date) -> bool:
+    return any([(await records.held(context, day, side)).in_force for side in SIDES])
+
+
+async def _follow_results(context: Context, day: date) -> None:
+    """Expects the evaluations, and asks again while a schedule can still be mended: results may be preliminary."""
+    if await _has_order(context, day):
+        for document in EVALUATION_DOCUMENTS:
+            await expect(context, day, document)
+    if await context.db.now() < await gates.closing(context, day, "schedules") - _TIME_TO_SCHEDULE:
+        key, notes = book.key(context, day, "before schedules"), {"ahead_of_gate": _TIME_TO_SCHEDULE.total_seconds()}
+        await intake.fetch(context, EVALUATIONS, PublicationRequest(day=day), key, after_gate="schedules", notes=notes)
+
+
+async def _follow_evaluation(context: Context, day: date, document: str, *, is_new: bool) -> None:
+    """Asks for the results again, which are final after the clearing. The second evaluation costs no further call."""
+    (other,) = (name for name in EVALUATION_DOCUMENTS if name != document)
+    if is_new and await records.publication(context, day, other):
+        return
+    if await records.publication(context, day, "results") or await _has_order(context, day):
+        key, notes = book.key(context, day, "results"), {"asked_for": True}
+        await intake.fetch(context, EVALUATIONS, PublicationRequest(day=day), key, afresh=True, notes=notes)
 
 
 def _check_fits(job: Job, reply: Published) -> date:
@@ -75,18 +99,18 @@ class Evaluations(Operation[PublicationRequest, Published]):
     async def apply(self, context: Context, job: Job, reply: Published) -> Outcome:
         if reply.content is None or reply.document is None:
             return await self._without_values(context, job, reply)
-        day = _check_fits(job, reply)
+        day, document, asked_at = _check_fits(job, reply), reply.document, job.sent_at or job.now
         await jobs.lock_key(context.db, book.key(context, day, ""))
-        if await records.publish(context, day, reply.document, reply.content):
-            totals = {name: value for name, value in reply.content.items() if name != "periods"}
-            name = "results" if reply.document == "results" else "evaluation"
-            context.db.emit(f"{name}.published", job.participant, totals | {"document": reply.document})
-            if reply.document == "results" and [s for s in SIDES if (await records.held(context, day, s)).in_force]:
-                for document in EVALUATION_DOCUMENTS:
-                    await expect(context, day, document)
-        for waiting in await jobs.on_key(context.db, book.key(context, day, reply.document)):
-            if waiting.id != job.id:
-                await intake.end_if_queued(context.db, waiting, _FETCHED_BY_HAND)
+        earlier = await records.publication(context, day, document)
+        if await records.publish(context, day, document, reply.content, asked_at):
+            announcements.announce(context, document, reply.content, earlier)
+            if document == "results":
+                await _follow_results(context, day)
+            else:
+                await _follow_evaluation(context, day, document, is_new=earlier is None)
+        for waiting in await jobs.on_key(context.db, book.key(context, day, document)):
+            if waiting.id != job.id and waiting.created_at <= asked_at:
+                await intake.end_if_queued(context.db, waiting, _FETCHED_MEANWHILE)
         return Outcome("succeeded", reply.reasons, None if job.quiet else reply.content)
 
     async def _without_values(self, context: Context, job: Job, reply: Published) -> Outcome:
@@ -136,7 +160,7 @@ class Capacities(Operation[DayRequest, Published]):
             return Outcome("rejected", reply.reasons)
         if not reply.content or not reply.content["series"]:
             return patience.not_published(context, job, "MCC", [reason("no_data", "OKTE has no MCC for that day.")])
-        await records.publish(context, _check_fits(job, reply), "capacities", reply.content)
+        await records.publish(context, _check_fits(job, reply), "capacities", reply.content, job.sent_at or job.now)
         return Outcome("succeeded", reply.reasons, None if job.quiet else reply.content)
 
 

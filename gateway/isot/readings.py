@@ -19,7 +19,8 @@ def _data(document: xml.Element) -> Reading:
     if not (found := publications.read_publication(document)):
         raise Unreadable("it holds no values")
     name, content = found
-    return Reading({"document": name, **content}, tables.of_records(content.get("periods") or [content["daily"]]))
+    rows = content["periods"] if "periods" in content else [content["daily"]]
+    return Reading({"document": name, **content}, tables.of_records(rows), content.get("warnings", ()))
 
 
 def _response(document: xml.Element) -> Reading:

@@ -53,14 +53,14 @@ async def publication(context: Context, day: date, document: str) -> dict[str, A
     return row and {**row["content"], "as_of": row["as_of"]}
 
 
-async def publish(context: Context, day: date, document: str, content: dict[str, Any]) -> bool:
-    """Whether it is new or has changed."""
+async def publish(context: Context, day: date, document: str, content: dict[str, Any], asked_at: datetime) -> bool:
+    """Stores a document, unless one that was asked for later is there. Returns whether it is new or has changed."""
     await context.db.lock(f"isot {context.participant_name} {day} {document}")
     changed = await context.db.value(
         """WITH before AS (SELECT content FROM isot_publications WHERE participant = $1 AND day = $2 AND document = $3)
-           INSERT INTO isot_publications (participant, day, document, content) VALUES ($1, $2, $3, $4)
-           ON CONFLICT (participant, day, document) DO UPDATE SET content = $4, as_of = clock_timestamp()
+           INSERT INTO isot_publications AS p (participant, day, document, content, as_of) VALUES ($1, $2, $3, $4, $5)
+           ON CONFLICT (participant, day, document) DO UPDATE SET content = $4, as_of = $5 WHERE p.as_of <= $5
            RETURNING content::jsonb IS DISTINCT FROM (SELECT content::jsonb FROM before)""",
-        *(context.participant_name, day, document, content),
+        *(context.participant_name, day, document, content, asked_at),
     )
     return bool(changed)

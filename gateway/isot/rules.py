@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
-from gateway.config.models import Limits
 from gateway.isot.models import Bid, Side
 from gateway.market import days, decimals
 from gateway.market.errors import Fault
@@ -14,7 +13,7 @@ MOST_BLOCKS = 25
 Blocks = Sequence[Sequence[Bid | None]]
 
 
-def faults(day: date, side: Side, resolution: days.Resolution, blocks: Blocks, limits: Limits) -> Iterator[Fault]:
+def faults(day: date, side: Side, resolution: days.Resolution, blocks: Blocks, _: object = None) -> Iterator[Fault]:
     if not blocks:
         yield Fault(("blocks",), "needs at least one block. To withdraw the order, use DELETE")
     if len(blocks) > MOST_BLOCKS:
@@ -29,7 +28,7 @@ def faults(day: date, side: Side, resolution: days.Resolution, blocks: Blocks, l
         for position, bid in enumerate(block):
             if bid is None:
                 continue
-            found = [*_alone(bid, limits), *_among_blocks(bid, side, index, before)]
+            found = [*_alone(bid), *_among_blocks(bid, side, index, before)] if bid.quantity else []  # 0 is not sent
             if not 1 <= bid.period <= count:
                 found.append(("period", f"is {bid.period}, and {day} has periods 1 to {count} at {resolution}"))
             elif bid.period in seen:
@@ -39,26 +38,20 @@ def faults(day: date, side: Side, resolution: days.Resolution, blocks: Blocks, l
         before |= {period: bid for period, bid in seen.items() if bid.quantity}
 
 
-def _alone(bid: Bid, limits: Limits) -> Iterator[tuple[str, str]]:
+def _alone(bid: Bid) -> Iterator[tuple[str, str]]:
     if bid.quantity < 0:
         yield "quantity", f"{bid.quantity} is negative; the side says whether it is bought or sold"
     if decimals.places(bid.quantity) > 1:
         yield "quantity", f"{bid.quantity} has more than 1 decimal place"
     if decimals.places(bid.price) > 2:
         yield "price", f"{bid.price} has more than 2 decimal places"
-    if limits.max_quantity is not None and bid.quantity > limits.max_quantity:
-        yield "quantity", f"{bid.quantity} is above the participant's max_quantity of {limits.max_quantity}"
-    if limits.min_price is not None and bid.quantity and bid.price < limits.min_price:
-        yield "price", f"{bid.price} is below the participant's min_price of {limits.min_price}"
-    if limits.max_price is not None and bid.quantity and bid.price > limits.max_price:
-        yield "price", f"{bid.price} is above the participant's max_price of {limits.max_price}"
 
 
 def _among_blocks(bid: Bid, side: Side, index: int, before: Mapping[int, Bid]) -> Iterator[tuple[str, str]]:
     if index and not bid.divisible:
         yield "divisible", "only the first block may be indivisible"
     earlier = before.get(bid.period)
-    if earlier and bid.quantity and (bid.price <= earlier.price if side == "sell" else bid.price >= earlier.price):
+    if earlier and (bid.price <= earlier.price if side == "sell" else bid.price >= earlier.price):
         way = "rise" if side == "sell" else "fall"
         yield (
             "price",

@@ -45,11 +45,12 @@ async def test_a_lost_withdrawal_ends_with_nothing_at_okte(world, effect, upload
     assert ((await world.get(ORDERS))["sell"]["in_force"], await world.events("order.foreign")) == (None, [])
 
 
-async def test_an_invalid_order_whose_reply_is_lost_is_still_rejected(world):
-    await world.finish("PUT", SELL, order())
-    world.trouble("cut_after", "Upload")
-    assert (await world.finish("PUT", SELL, order(price="9999")))["state"] == "rejected"
-    assert len(await world.events("order.none_in_force")) == 1
+async def test_an_invalid_order_whose_reply_is_lost_is_still_rejected(idle):
+    await idle.start(participants__main__limits={"max_price": 9999})
+    await idle.finish("PUT", SELL, order())
+    idle.trouble("cut_after", "Upload")
+    assert (await idle.finish("PUT", SELL, order(price="9999")))["state"] == "rejected"
+    assert len(await idle.events("order.none_in_force")) == 1
 
 
 @pytest.mark.parametrize(("method", "body", "wanted"), [("PUT", order("2.0"), "2.0"), ("DELETE", None, None)])

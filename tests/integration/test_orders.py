@@ -6,7 +6,7 @@ import csv
 from gateway.engine.call import Call
 from gateway.market import days
 from gateway.sandbox import security
-from tests.world import DAY, order, path_of, series, soon, until
+from tests.world import DAY, order, path_of, soon, until
 
 SELL, BUY, ORDERS = f"/v1/orders/{DAY}/sell", f"/v1/orders/{DAY}/buy", f"/v1/orders/{DAY}"
 UPLOAD = "/v1/operations/isot/Orders/Upload"
@@ -172,14 +172,15 @@ async def test_a_held_order_supersedes_only_when_due_and_yields_to_a_later_one(w
     assert (await world.call("PUT", SELL, order(), send_at=soon(9 * 86400))).faults[0][0] == "send_at"
 
 
-async def test_a_replacement_that_okte_finds_invalid_leaves_none_in_force(world):
-    await world.finish("PUT", SELL, order())
-    job = await world.finish("PUT", SELL, order(price="9999"))
+async def test_a_replacement_that_okte_finds_invalid_leaves_none_in_force(idle):
+    await idle.start(participants__main__limits={"max_price": 9999})
+    await idle.finish("PUT", SELL, order())
+    job = await idle.finish("PUT", SELL, order(price="9999"))
     assert (job["state"], job["reasons"][0]["code"]) == ("rejected", "5")
-    assert (await world.get(ORDERS))["sell"]["in_force"] is None
-    assert (await world.event("order.none_in_force"))["severity"] == "critical"
-    await world.get(ORDERS, refresh="true")
-    assert (len(await world.events("order.none_in_force")), await world.events("order.foreign")) == (1, [])
+    assert (await idle.get(ORDERS))["sell"]["in_force"] is None
+    assert (await idle.event("order.none_in_force"))["severity"] == "critical"
+    await idle.get(ORDERS, refresh="true")
+    assert (len(await idle.events("order.none_in_force")), await idle.events("order.foreign")) == (1, [])
 
 
 async def test_a_refusal_that_does_not_show_the_order_is_followed_by_a_look(world):
@@ -214,18 +215,6 @@ async def test_xml_with_zeros_in_block_one_is_a_withdrawal_whatever_follows(worl
     preview = (await world.call("PUT", SELL, {"blocks": blocks}, dry_run="true")).body
     await world.finish("POST", UPLOAD, preview.replace(b'"1.5"', b'"0"').replace(b'"1.00"', b'"0"'))
     assert (world.held_quantity(), (await world.get(ORDERS))["sell"]["in_force"]) == (None, None)
-
-
-async def test_limits_catch_a_slipped_decimal_point(idle):
-    await idle.start(participants__main__limits={"max_quantity": 50, "min_price": -100, "max_price": 400})
-    for body, limit in (
-        (order("100"), "max_quantity"),
-        (order(price="955"), "max_price"),
-        (order(price="-101"), "min_price"),
-    ):
-        assert limit in (await idle.call("PUT", SELL, body)).faults[0][1]
-    assert "max_quantity" in (await idle.call("PUT", f"/v1/schedules/{DAY}", {"series": [series("51")]})).faults[0][1]
-    assert (await idle.finish("PUT", SELL, order("50", "400")))["state"] == "succeeded"
 
 
 async def test_if_match_keeps_two_traders_from_overwriting_each_other(world):

@@ -1,5 +1,6 @@
 """ISOT 1.4, sections 4.3 and 4.4."""
 
+import csv
 import io
 from datetime import date, timedelta
 from decimal import Decimal
@@ -46,8 +47,8 @@ async def test_results_and_evaluations_arrive_by_themselves_with_negative_prices
     ]
     assert money == [(-200, -80), (300, 120), (100, 40)]
     assert evaluation["daily"]["interface_fee"] is None
-    await until(lambda: asked_for(world, 831))
-    assert [len(asked_for(world, code)) for code in (831, 941, 951, 961)] == [1, 1, 1, 1]
+    await until(lambda: asked_for(world, 831) and asked_for(world, 941)[1:])
+    assert [len(asked_for(world, code)) for code in (831, 941, 951, 961)] == [1, 2, 1, 1]
 
     book = await world.call("GET", RESULTS, headers={"Accept": tables.XLSX})
     rows = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(book.body)).get_sheet_by_index(0).to_python()
@@ -61,6 +62,17 @@ async def test_results_and_evaluations_arrive_by_themselves_with_negative_prices
         .body.splitlines()[1]
         .endswith(b",-20.00,10.0,4.0")
     )
+
+
+async def test_an_evaluations_columns_add_up_to_the_day_with_the_months_fee_in_a_row_of_its_own(world):
+    day = (DAY.replace(day=1) + timedelta(days=62)).replace(day=1) - days.ONE_DAY
+    await world.control("/auction", day=day, prices=["30.00", "40.00"])
+    await world.finish("PUT", f"/v1/orders/{day}/buy", flat(2, "10.0", "100.00"))
+    await world.move_gates(day, orders=0)
+    table = await world.call("GET", f"/v1/evaluations/{day}", headers={"Accept": "text/csv"}, refresh="true")
+    rows = list(csv.DictReader(table.body.decode().splitlines()))
+    assert [sum(Decimal(row[name] or 0) for row in rows) for name in ("bought_mwh", "paid")] == [20, 700]
+    assert (rows[-1]["period"], rows[-1]["paid"], rows[-1]["access_fee"]) == ("rest", "", "800")
 
 
 async def test_a_day_whose_order_was_withdrawn_costs_no_call(world):
@@ -87,7 +99,7 @@ async def test_a_late_document_is_asked_for_twelve_times_at_growing_intervals_an
     assert (len(asked_for(idle, 941)), waiting["wait"] > timedelta(hours=23)) == (12, True)
     await idle.control("/auction", day=DAY, published=True)
     await idle.get(f"/v1/results/{DAY}", refresh="true")
-    assert not await idle.sql("SELECT FROM jobs WHERE key LIKE '%results' AND ended_at IS NULL")
+    assert (await idle.items("/v1/jobs", kind="isot.evaluation"))[-1]["state"] == "superseded"
 
 
 async def test_a_portal_order_that_is_noticed_after_the_results_gets_its_evaluations(world):

@@ -6,6 +6,7 @@ import pytest
 
 from gateway.config.models import Limits
 from gateway.isot import rules
+from gateway.isot.limit_checks import LimitCheck
 from gateway.isot.models import Bid
 
 LIMITS = Limits(max_quantity="50", min_price="-100", max_price="400")
@@ -17,7 +18,8 @@ def refused(side, *blocks):
         [Bid(period=1, quantity=quantity, price=price), Bid(period=2 + index, quantity="1", price="0")]
         for index, (quantity, price) in enumerate(blocks)
     ]
-    return [(each.place[1], each.place[-1]) for each in rules.faults(date(2027, 1, 12), side, "PT60M", bids, LIMITS)]
+    faults = [*rules.faults(date(2027, 1, 12), side, "PT60M", bids), *LimitCheck("main", LIMITS).of_blocks(bids)]
+    return [(fault.place[1], fault.place[-1]) for fault in faults]
 
 
 @pytest.mark.parametrize(("side", "better", "worse"), [("sell", "50.01", "49.99"), ("buy", "49.99", "50.01")])
@@ -30,5 +32,6 @@ def test_prices_move_strictly_from_block_to_block_also_past_an_empty_bid(side, b
 
 
 def test_a_limit_itself_is_allowed_and_the_next_step_is_not():
-    assert refused("sell", ("50", "-100"), ("50", "400")) == []
+    assert refused("sell", ("49", "-100"), ("1", "400")) == []
+    assert refused("sell", ("49", "1"), ("1.1", "2"), ("1", "3")) == [(1, "quantity")]
     assert refused("sell", ("50.1", "-100.01"), ("1", "400.01")) == [(0, "quantity"), (0, "price"), (1, "price")]

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from gateway.sandbox.behaviour import Strict
 from gateway.sandbox.folder import PARTICIPANTS
-from gateway.sandbox.isot.auction import Auction
+from gateway.sandbox.isot.auction import Auction, Form
 from gateway.sandbox.isot.orders import Orders
 from gateway.sandbox.market import Market
 from gateway.sandbox.standin import StandIn
@@ -24,6 +24,8 @@ class AuctionDay(Strict):
     day: date
     prices: list[Decimal] | None = None
     published: bool = True
+    evaluated: bool = True
+    form: Form | None = None
 
 
 class Isot(StandIn):
@@ -39,6 +41,9 @@ class Isot(StandIn):
 
     def _arrange(self, body: AuctionDay) -> None:
         (self.auction.withheld.discard if body.published else self.auction.withheld.add)(body.day)
+        (self.auction.unevaluated.discard if body.evaluated else self.auction.unevaluated.add)(body.day)
+        if body.form:
+            self.auction.forms[body.day] = body.form
         if body.prices:
             self.auction.prices[body.day] = body.prices
 

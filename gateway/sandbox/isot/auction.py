@@ -3,6 +3,7 @@
 from collections import defaultdict
 from datetime import date, timedelta
 from decimal import Decimal
+from typing import Literal
 from uuid import uuid4
 
 from lxml import etree
@@ -17,6 +18,9 @@ _ecan = ElementMaker(namespace="http://sfera.sk/ws/xmtrade/isot/common/types/eca
 _RESULT_ROLES = ("SP20", "SC19", "SC20", "SC92", "SC93")
 _FEE = Decimal("0.0075")  # EUR/MWh
 
+# How results are written, which is not known for today's market. Both others have MW, and only the periods with a bid.
+Form = Literal["usual", "resolution_attribute", "no_length"]
+
 
 class Auction:
     """It clears at the day's prices as soon as the gate has closed. A bid in the money is taken in full."""
@@ -25,6 +29,8 @@ class Auction:
         self._market, self._orders = the_market, book
         self.prices: dict[date, list[Decimal]] = {}  # set by hand; their number gives the resolution
         self.withheld: set[date] = set()
+        self.unevaluated: set[date] = set()
+        self.forms: dict[date, Form] = {}
 
     def _clear(self, eic: str, day: date) -> tuple[int, dict[str, dict[int, Decimal]]]:
         """The minutes of a period, and the values by role and period. Volumes are MW."""
@@ -73,7 +79,8 @@ class Auction:
             if code == "941"
             else {role: values for role, values in roles.items() if role not in _RESULT_ROLES[:3]}
         )
-        if self._market.is_open(day, "orders") or day in self.withheld or not wanted:
+        withheld = day in self.withheld or (code != "941" and day in self.unevaluated)
+        if self._market.is_open(day, "orders") or withheld or not wanted:
             return [orders.response(answer, request, orders.NO_DATA)]
         volume_unit, marks = "MW" if minutes == 15 else "MWH", {"trade-day": str(day)}
         if code == "961":
@@ -83,6 +90,12 @@ class Auction:
             }
             wanted |= {"ST16": {0: Decimal(800)}} if (day + timedelta(days=1)).day == 1 else {}
             volume_unit = "MWH"
+        elif (form := self.forms.get(day, "usual")) != "usual":
+            wanted = {
+                role: {n: value for n, value in values.items() if n in roles["SC05"]} for role, values in wanted.items()
+            }
+            volume_unit = "MW"
+            marks |= {"resolution": f"PT{minutes}M"} if form == "resolution_attribute" else {}
         elif minutes == 15:
             marks["delivery-duration"] = "15"
         profiles = [
