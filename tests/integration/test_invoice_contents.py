@@ -127,7 +127,7 @@ async def test_an_estimate_and_its_offset_stay_apart_in_every_form(world, tmp_pa
 
     table = (await world.call("GET", "/v1/invoices", limit=1, headers={"Accept": "text/csv"})).body.decode()
     (file := tmp_path / "invoices.xml").write_text(f"<INVOICOKTE>{estimate}{reading}</INVOICOKTE>")
-    for text in (table, (await run_command("read", file, "--csv"))[1]):
+    for text in (table, (await run_command("read", file, "--format", "csv"))[1]):
         assert quantities(rows := list(csv.DictReader(text.splitlines()))) == expected
         assert {(row["unit"], row["price_unit"], row["currency"]) for row in rows} == {("kWh", "EUR/kWh", "EUR")}
 

@@ -37,10 +37,13 @@ async def _asked_by_us(context: Context, change: Change) -> bool:
     )
 
 
-def _threat(shown: dict[str, Any], respond_by: datetime) -> str:
+def _warning(shown: dict[str, Any], row: dict[str, Any]) -> str:
+    limit = days.local_text(row["respond_by"])
+    if row["leeway"]:
+        limit = f"a time between {limit} and {days.local_text(row['respond_by'] + row['leeway'])}"
     return (
         f"{shown['point']} moves to balance group {shown['balance_group']} on {shown['from']} unless somebody "
-        f"objects to {shown['id']} by {days.local_text(respond_by)}. Silence is consent."
+        f"objects to {shown['id']} by {limit}. Silence is consent."
     )
 
 
@@ -50,8 +53,8 @@ def _announce_new(context: Context, row: dict[str, Any], now: datetime, *, liste
     if row["own"] or shown["state"] in ("rejected", "cancelled") or shown["from"] < str(days.day_of(now)):
         announce(context, row)
         return
-    message = _threat(shown, row["respond_by"])
-    if shown["state"] == "approved" or row["respond_by"] <= now:
+    message = _warning(shown, row)
+    if shown["state"] == "approved" or row["respond_by"] + row["leeway"] <= now:
         message = (
             f"{shown['point']} is to move to balance group {shown['balance_group']} on {shown['from']}, and the time "
             f"to object to {shown['id']} may be over."
@@ -100,7 +103,7 @@ async def remind(engine: Engine, claimed: Job) -> None:
         row = await records.get(tx, name, job.payload["id"])
         if row and days.rfc3339(row["respond_by"]) == job.payload["respond_by"] and not (row["own"] or row["answer"]):
             shown = view(engine.settings, row)
-            shown["message"] = _threat(shown, row["respond_by"])
+            shown["message"] = _warning(shown, row)
             if shown["state"] in ("open", "unknown"):
                 tx.emit(
                     "balance_group_change.unanswered", name, shown, "critical" if job.payload["last"] else "warning"

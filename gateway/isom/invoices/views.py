@@ -27,7 +27,7 @@ class Invoices(Model):
 
 
 def _line(document: invoic.Invoice, line: invoic.Line) -> Line:
-    shown = dict(line) | {"meaning": products.meaning(line.item)}
+    shown: dict[str, Any] = dict(line) | {"meaning": products.meaning(line.item)}
     if document.kind != "point_estimate":  # only in a 762 is QTY 99 an estimate (section 4.3)
         shown |= {"estimated_quantity": None, "offset_quantity": line.estimated_quantity}
     if line.price is not None and document.currency and line.unit:
@@ -36,7 +36,8 @@ def _line(document: invoic.Invoice, line: invoic.Line) -> Line:
 
 
 def invoice(document: invoic.Invoice) -> Invoice:
-    return Invoice.model_construct(**dict(document) | {"lines": [_line(document, line) for line in document.lines]})
+    shown: dict[str, Any] = dict(document) | {"lines": [_line(document, line) for line in document.lines]}
+    return Invoice.model_construct(**shown)
 
 
 def of_stored(stored: Any) -> Invoice:
