@@ -3,11 +3,10 @@
 import asyncio
 import json
 import ssl
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, repeat
 
 import structlog
 from aiohttp import web
@@ -16,6 +15,7 @@ from gateway import console, isom, isot, iszo, openapi, rrm
 from gateway.config import Settings
 from gateway.config.fields import Address
 from gateway.engine import expectations, gatekeeper, gates, inbox, lanes, retention, scheduler, worker
+from gateway.engine.background import repeat
 from gateway.engine.core import Engine
 from gateway.engine.links import Links, load_links, out_of_date
 from gateway.engine.precedence import Precedence
@@ -57,7 +57,7 @@ async def database_url(settings: Settings) -> AsyncIterator[str]:
         server = EmbeddedPostgres(settings.state_dir)
         await asyncio.to_thread(server.__enter__)
         stack.push_async_callback(asyncio.to_thread, server.__exit__)
-        _in_background(stack, _every(3, partial(asyncio.to_thread, server.ensure_running)))
+        _in_background(stack, repeat("embedded server", partial(asyncio.to_thread, server.ensure_running), every=3))
         yield server.url()
 
 
@@ -86,9 +86,10 @@ async def running(settings: Settings) -> AsyncIterator[Running]:
         if section := settings.callbacks:
             callbacks_url = await _listen(stack, callbacks.application(engine), section.listen, engine, "callbacks")
         reloader = Reloader(engine)
-        _in_background(stack, _every(1, reloader.try_paused_accounts))
+        _in_background(stack, repeat("new credentials", reloader.try_paused_accounts, every=1))
         _start_work(stack, engine)
-        _in_background(stack, _every(retention.EVERY, partial(prune, engine, url), retention.FIRST_AFTER))
+        pruning = partial(prune, engine, url)
+        _in_background(stack, repeat("retention", pruning, every=retention.EVERY, first_after=retention.FIRST_AFTER))
         stack.callback(stopping.set)
         log.info("serving", api=api_url, callbacks=callbacks_url, environment=settings.environment)
         yield Running(engine, api_url, callbacks_url, reloader)
@@ -104,7 +105,7 @@ async def _engine(stack: AsyncExitStack, settings: Settings, links: Links, url: 
     for lane, size in lanes.POOL_SIZES.items():
         engine.lanes[lane] = lanes.Resources(lane, await Database.open(url, size), precedence)
         stack.push_async_callback(engine.lanes[lane].close)
-    _in_background(stack, engine.signals.listen())
+    _in_background(stack, repeat("signals", engine.signals.listen, every=1, first_after=0))
     try:
         async with engine.lanes["normal"].database.transaction() as tx:
             await gates.update_deadlines(tx, settings)
@@ -124,10 +125,10 @@ def _start_work(stack: AsyncExitStack, engine: Engine) -> None:
         async with database.session() as db:
             await journal.extend(db)
 
-    _in_background(stack, scheduler.run(database, engine.settings, dailies))
-    _in_background(stack, _every(0.25, partial(gatekeeper.sweep, engine)))
-    _in_background(stack, _every(1, partial(expectations.sweep, engine)))
-    _in_background(stack, _every(3600, extend_journal))
+    _in_background(stack, repeat("scheduler", partial(scheduler.run, database, engine.settings, dailies)))
+    _in_background(stack, repeat("gates", partial(gatekeeper.sweep, engine), every=0.25))
+    _in_background(stack, repeat("expectations", partial(expectations.sweep, engine), every=1))
+    _in_background(stack, repeat("journal partitions", extend_journal, every=3600))
     workers = {
         each: asyncio.create_task(each.run()) for each in worker.workers(engine, {inbox.KIND: inbox.apply_later})
     }
@@ -160,18 +161,6 @@ async def _listen(stack: AsyncExitStack, app: web.Application, address: Address,
     except OSError as error:
         raise Invalid.at(f"{section}.listen", f"cannot listen there: {error.strerror}") from None
     return Address(address.host, runner.addresses[0][1]).url(tls=tls is not None)
-
-
-async def _every(seconds: float, chore: Callable[[], Awaitable[None]], first_after: float | None = None) -> None:
-    for wait in chain([first_after or seconds], repeat(seconds)):
-        await asyncio.sleep(wait)
-        try:
-            await chore()
-        except UNAVAILABLE:
-            pass  # the workers log it
-        except Exception:
-            log.exception("a chore failed")
-            await asyncio.sleep(1)
 
 
 def _in_background(stack: AsyncExitStack, work: Awaitable[None]) -> None:

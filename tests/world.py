@@ -108,6 +108,7 @@ class World:
     def __init__(self, sandbox, database):
         self.sandbox, self.okte, self.folder, self.database = sandbox, sandbox.okte, sandbox.folder, database
         self.okte.behaviour.verdict_delay, self.okte.behaviour.daily_run_at = 0.1, None
+        self.okte.behaviour.clock_skew = 0  # on both sides, or each lost request would keep a test for five minutes
         self.file = self.folder.write_configuration(sandbox.url, api_port=0, callbacks_port=0, poll_interval=0.1)
         self.token = self.folder.tokens["main"]
         self.log = self.folder.path / "gateway.log"
@@ -131,6 +132,7 @@ class World:
         """Settings are named as in the environment: systems__isot__poll_interval=1."""
         usual = {"database__embedded": False, "database__url": self.database, "metering__pull_at": "23:59:59"}
         usual |= {"systems__isom__rate_limit": 0, "settlements__pull_at": []}
+        usual |= {f"systems__{name}__clock_skew": self.okte.behaviour.clock_skew for name in self.okte.systems}
         usual["systems__isom__poll_interval"] = self.isom_poll_interval
         return {
             f"OKTE_GATEWAY__{name.upper()}": value if isinstance(value, str) else json.dumps(value)

@@ -1,5 +1,6 @@
 """One request and its reply: writing, signing, sending, verifying and reading. Nothing here touches the database."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
@@ -15,6 +16,8 @@ from gateway.soap.contract import ContractError
 from gateway.soap.transport import Response
 from gateway.store.job import Job
 from gateway.store.journal import Message
+
+_SMALLEST_SIZE_LIMIT = 2**16  # WCF's default
 
 STALLED = failures.NotSent("stalled", "The request expired, or its gate closed, between its signing and its sending.")
 
@@ -65,7 +68,7 @@ class Call:
                 write = contract.write_often if job.lane == "bulk" and operation.effect == "read" else contract.write
                 element = write(operation.method, operation.write(self.asked, draft))
         except ContractError as error:
-            self.answer = failures.ContractRefused("contract", f"{error}. Correct the WSDL.")
+            self.answer = failures.ContractRefused("contract", error.with_remedy())
             return
         action, address = contract.action(operation.method), self.endpoint.address(operation.service)
         signed = self.login.signer.sign(element, action=action, to=address, message_id=self.id, now=now)
@@ -122,7 +125,29 @@ class Call:
             element = replies.open_reply(response, self.endpoint.trusted, self.id)
             contract = self.endpoint.contracts[operation.service]
             self.answer = operation.read(contract.unwrapped(operation.method, element))
+        except failures.Denied as failure:
+            self.answer = self.denial(str(failure))
         except failures.Failure as failure:
             self.answer = failure
         except Unreadable as error:
             self.answer = outcomes.unreadable(error, reply.id)
+
+    def denial(self, evidence: str) -> failures.Denied:
+        service = f"{self.operation.system.upper()}'s service {self.operation.service}"
+        advice = "Ask OKTE for the right to it, then retry the job."
+        return failures.Denied("access_denied", f"The account may not use {service}. {evidence} {advice}")
+
+    async def suspect_size(self) -> None:
+        """Tells a size limit from an outage: both give a 400 or 404, but a GET fails only in an outage."""
+        turned_away = isinstance(self.answer, failures.NotSent) and self.answer.code in ("http_400", "http_404")
+        if not (turned_away and self.request and self.request.size > _SMALLEST_SIZE_LIMIT):
+            return
+        transport = self.engine.lanes[self.job.lane].transport(self.endpoint, self.login)
+        with suppress(failures.Failure):
+            status = (await transport.get(self.endpoint.address(self.operation.service))).status
+            if status != 404 and status < 500:
+                self.answer = failures.TooLarge(
+                    "too_large",
+                    f"The server answered HTTP {self.answer.code[-3:]} to this request of {self.request.size >> 10:,} "
+                    "KiB, and answers small ones. Its size is the likely cause: split it, or ask OKTE for its limit.",
+                )

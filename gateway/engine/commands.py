@@ -1,11 +1,14 @@
 """What a person may do to a job."""
 
-from gateway.engine import inbox
+from uuid import UUID
+
+from gateway.engine import gates, inbox, intake
 from gateway.engine.core import Engine
+from gateway.market import days
 from gateway.market.errors import Conflict
 from gateway.store import jobs, journal, states
 from gateway.store.database import Session
-from gateway.store.job import GATEWAY, Job, Outcome, Step, reason
+from gateway.store.job import AFRESH, GATEWAY, Job, Outcome, Step, reason
 from gateway.store.journal import Message
 
 
@@ -15,30 +18,81 @@ def _require(job: Job, state: states.State, verb: str) -> None:
 
 
 async def cancel(engine: Engine, tx: Session, job: Job, person: str) -> Job:
+    """Ends a job that waits. One that is on its way or in doubt makes no further attempt, and ends by itself."""
     job = await jobs.lock(tx, job)
-    if not (job.system == GATEWAY and job.state == "running"):  # a parent itself sends nothing
-        _require(job, "queued", "cancelled")
-    await jobs.move_children(tx, job, "queued", "cancelled")
+    is_parent = job.system == GATEWAY and job.state == "running"  # which itself sends nothing
+    may_go_again = job.state == "running" or (job.state == "in_doubt" and job.run_at and not job.verdict_by)
+    if may_go_again and not is_parent:
+        return job if job.cancelled_by else await jobs.ask_to_cancel(tx, job, person)
+    if job.state in ("pending", "in_doubt"):
+        why = "OKTE has it" if job.verdict_by else "It may have arrived, and will not be sent again"
+        raise Conflict("wrong_state", f"{why}, so there is nothing left to cancel. The job is {job.state}.")
+    if job.ended:
+        raise Conflict("wrong_state", f"The job has ended as {job.state}.")
+    await jobs.cancel_children(tx, job, person)
     return await engine.settle(tx, job, Outcome("cancelled", [reason("cancelled", f"Cancelled by {person}.")]))
 
 
 async def retry(engine: Engine, tx: Session, job: Job, person: str) -> Job:
+    """Has a failed job start afresh, under the gate as it is now."""
+    await gates.hold_still(tx)
     job = await jobs.lock(tx, job)
     _require(job, "failed", "retried")
-    later = [each for each in await jobs.on_key(tx, job.key) if each.number > job.number] if job.key else []
-    if successor := next((each for each in later if each.state != "cancelled"), None):
-        raise Conflict("has_successor", f"Job {successor.id} came after it, and sending it now would undo that.")
+    if later := await _would_undo(engine, tx, job):
+        raise _undoes(later)
     if job.notes.get("calls_removed"):
         raise Conflict("removed", "Retention has removed its calls. Submit it anew.")
-    if job.too_late:
-        raise Conflict("gate_closed", "Its gate has closed.")
-    await jobs.move_children(tx, job, "failed", "queued")
-    fresh: dict[str, object] = {"unanswered": 0, "crashes": 0, "refused": False, "restored": False}
-    fresh["retried_at"] = int(job.now.timestamp())
+    job = await gates.follow(tx, engine.settings, job) if job.deadline else job
+    if job.deadline and job.too_late:
+        raise Conflict("gate_closed", f"Its gate closed at {days.local_text(job.deadline)}.")
+    fresh = AFRESH | {"retried_at": job.now.timestamp()}
+    await jobs.retry_children(tx, job, fresh, await _children_to_leave(engine, tx, job))
+    fresh["attempts_before"] = job.attempts
     if job.last_attempt and not await journal.get(tx, job.last_attempt):  # so no late reply to it is looked for
         fresh["answered"] = job.last_attempt
     step: Step = "check" if job.system == GATEWAY else "send"
-    return await engine.settle(tx, job, Outcome("queued", [], after=0, step=step, notes=fresh, remark=f"by {person}"))
+    job = await jobs.move(tx, job, Outcome("queued", [], after=0, step=step, notes=fresh, remark=f"by {person}"))
+    if job.deadline:
+        await intake.probe_for(tx, job)
+    return job
+
+
+async def _would_undo(engine: Engine, tx: Session, job: Job) -> Job | None:
+    """A later job on the key whose work this one would undo or double if it were sent now."""
+    operation = engine.operations.get(job.kind)
+    if not (job.key and operation) or operation.effect == "read":
+        return None
+    written = operation.writes(job)
+    for later in await jobs.on_key(tx, job.key):
+        if later.number <= job.number or later.state == "cancelled":
+            continue
+        if job.replaces:  # the newer wish counts, even if it has not got through
+            return later
+        other = engine.operations.get(later.kind)
+        if other and other.service == operation.service and later.state not in {"rejected", *states.NOTHING_ARRIVED}:
+            also_written = other.writes(later)
+            if written is None or also_written is None or written & also_written:
+                return later
+    return None
+
+
+def _undoes(later: Job) -> Conflict:
+    text = (
+        f"Job {later.id} ({later.state}) came after it with the same subject. Sending it now would undo or double that."
+    )
+    return Conflict("has_successor", text)
+
+
+async def _children_to_leave(engine: Engine, tx: Session, parent: Job) -> list[UUID]:
+    """The failed uploads of a file that later ones have replaced. Raises Conflict if that is all of them."""
+    operation = engine.operations.get(parent.notes.get("child_kind", ""))
+    if not operation or operation.effect == "read":
+        return []
+    failed = await jobs.children(tx, parent, ["failed"])
+    undone = {child.id: later for child in failed if (later := await _would_undo(engine, tx, child))}
+    if undone and len(undone) == len(failed):
+        raise _undoes(undone[failed[0].id])
+    return list(undone)
 
 
 async def resolve(engine: Engine, tx: Session, job: Job, person: str, *, arrived: bool, note: str) -> Job:

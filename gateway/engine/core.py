@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -17,10 +17,10 @@ from gateway.engine.lanes import Resources
 from gateway.engine.links import Links
 from gateway.engine.operation import Context, Operation
 from gateway.engine.system import Glance, System
-from gateway.store import claims, jobs
+from gateway.store import accounts, claims, jobs, states
 from gateway.store.accounts import Account
 from gateway.store.database import Session
-from gateway.store.job import Job, Lane, Outcome
+from gateway.store.job import Job, Lane, Outcome, reason
 from gateway.store.signals import Signals
 
 log = structlog.get_logger()
@@ -72,18 +72,28 @@ class Engine:
 
     async def settle_all(self, tx: Session, moves: Sequence[tuple[Job, Outcome]]) -> list[Job]:
         """Applies outcomes to locked jobs, and lets their operations react to an end."""
-        moves = [
-            (job, Outcome("superseded", outcome.reasons))
-            if outcome.state == "queued" and await jobs.has_successor(tx, job)
-            else (job, outcome)
-            for job, outcome in moves
-        ]
+        moves = [(job, await _heeding_others(tx, job, outcome)) for job, outcome in moves]
         all_moved = await jobs.move_all(tx, moves)
         for (job, _), moved in zip(moves, all_moved, strict=True):
             if moved.state != job.state and not moved.quiet:
                 log.info(f"job {moved.state}", kind=job.kind, **job.log_context())
+            if moved.ended and moved.deadline:
+                await accounts.free_probe(tx, Account(job.system, job.participant or ""), job.id)
             operation = self.operations.get(job.kind)
             served = job.participant in self.settings.participants and job.system in self.links.endpoints
             if operation and served and moved.ended and moved.attempts:
                 await operation.ended(self.context(tx, moved), moved)
         return all_moved
+
+
+async def _heeding_others(tx: Session, job: Job, outcome: Outcome) -> Outcome:
+    """The outcome, given that a person may have cancelled the job, or a later one replaced it, during its step."""
+    if job.cancelled_by and not job.ended:
+        if outcome.state == "queued":
+            return job.end_if_absent or outcome
+        if outcome.state in states.VERDICTS:
+            late = reason("not_cancelled", f"{job.cancelled_by} asked to cancel it, but it had left already.")
+            return replace(outcome, reasons=[*(job.reasons if outcome.reasons is None else outcome.reasons), late])
+    if outcome.state == "queued" and await jobs.has_successor(tx, job):
+        return Outcome("superseded", outcome.reasons)
+    return outcome

@@ -83,8 +83,11 @@ class Delivery:
         async with self._door.turn(calls[0].job.lane), self._connections if alone else nullcontext():
             if alone:
                 structlog.contextvars.bind_contextvars(message=str(calls[0].id))
-            await self._prepare([call for call in calls if call.job.step == "send" and call.asked is not None])
-            await self._lane.each_in_thread(Call.sign, calls)
+            for call in (call for call in calls if self._door.bars(call.operation.service, call.job)):
+                call.answer = call.denial("OKTE said so a moment ago, and was not asked again.")
+            wanted = [call for call in calls if not call.failed]
+            await self._prepare([call for call in wanted if call.job.step == "send" and call.asked is not None])
+            await self._lane.each_in_thread(Call.sign, wanted)
             await self._conclude([call for call in calls if call.failed])
             began, refusals = time.time(), self._door.refusals
             going = await self._journal_requests([call for call in calls if not call.failed])
@@ -109,7 +112,9 @@ class Delivery:
             for call, job in list(held.items()):
                 if job.step == "send" and (stop := await self._stop(context, job, call)):
                     await self._engine.settle(tx, held.pop(call), stop)
-            for call in list(held)[await accounts.admit(tx, self._account, [call.id for call in held]) :]:
+            for call in list(held)[
+                await accounts.admit(tx, self._account, [(call.job.id, call.id) for call in held]) :
+            ]:
                 job = held.pop(call)
                 await self._engine.settle(tx, job, Outcome(outcomes.waiting_state(job), after=0, step=job.step))
             for call, job in held.items():
@@ -180,6 +185,7 @@ class Delivery:
             await self._journal_replies([call.reply for call in answered if call.reply])
             await self._lane.each_in_thread(Call.read, answered)
         for call in (call for call in calls if call.failed and call.answer is not _HELD_BACK):
+            await call.suspect_size()
             self._engine.calls.errors.labels(call.operation.system, call.operation.kind, call.answer.code).inc()
         await self._conclude(calls)
 
@@ -252,7 +258,7 @@ class Delivery:
         for call, job in held.items():
             if call.id != job.last_attempt and call.request:
                 outcome = await self._operation.answered(context, job, call.answer, call.request.at)
-                moves.append((job, outcomes.of_answer(outcome)))
+                moves.append((job, outcomes.of_answer(job, outcome)))
         await self._engine.settle_all(context.db, moves)
 
     async def _fail(self, context: Context, job: Job, call: Call) -> None:
@@ -262,9 +268,9 @@ class Delivery:
         if failure is not _HELD_BACK:
             log.warning("call failed", code=failure.code, cause=str(failure), job=str(job.id), message=str(call.id))
         attempt = call.id == job.last_attempt if call.request else job.step == "send"
-        if attempt and isinstance(failure, failures.NotSent):
+        if attempt and call.request and isinstance(failure, failures.NotSent):
             await self._operation.not_sent(context, job)
-        elif attempt and isinstance(failure, failures.Refused):
+        elif attempt and call.request and isinstance(failure, failures.Refused):
             await self._operation.turned_away(context, job)
         of_failure = outcomes.of_failed_attempt if attempt else outcomes.of_failed_question
         lapse = self._login.signer.identity.lapse()  # a server that refuses it may only close the connection
@@ -274,6 +280,8 @@ class Delivery:
         if outcome.state not in states.OPEN:
             outcome = await self._operation.giving_up(context, job, outcome)
         await self._engine.settle(tx, job, outcome)
+        if isinstance(failure, failures.Denied) and call.request:
+            failure = self._note_denial(tx, job, call.operation.service, failure)
         if isinstance(failure, failures.SecurityRefused):
             self._door.refused()
             await accounts.refused(tx, self._account, str(failure), self._login.fingerprint)
@@ -282,6 +290,15 @@ class Delivery:
                 return
             await accounts.try_credentials(tx, self._account, current)  # reloaded meanwhile: the new ones are untried
         await accounts.return_probe(tx, self._account, call.id)
+
+    def _note_denial(self, tx: Session, job: Job, service: str, denial: failures.Denied) -> failures.Refused:
+        """Raises the alert. Returns what the denial comes to for the account."""
+        data = {"system": job.system, "service": service, "job_id": job.id, "message": str(denial)}
+        tx.emit("service.denied", job.participant, data, "warning")
+        if not self._door.denied(service, job.now):
+            return denial
+        text = f"OKTE denied several calls in a row, the last to {service}. Check the account's password and rights."
+        return failures.SecurityRefused(denial.code, text)
 
 
 def _up_to_reply(job: Job, call: Call) -> Job:

@@ -4,11 +4,14 @@ import asyncio
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from datetime import datetime, timedelta
 
 from gateway.store import signals
-from gateway.store.job import Lane
+from gateway.store.job import Job, Lane
 
 _TRUSTED_FOR = 300
+_DENIED_FOR = timedelta(minutes=5)
+_MOST_DENIALS_IN_A_ROW = 4
 # How long a trial that has no answer holds up the next one. An order must not wait for a slow call.
 _HEAD_START: dict[Lane, float] = {"urgent": 1.5, "normal": 10, "bulk": 10}
 
@@ -19,10 +22,30 @@ class Door:
         self.refusals = 0
         self._trials: list[float] = []  # when each of those under way began
         self._changed = asyncio.Event()
+        # Since OKTE last accepted a call: a server may also say "access is denied" of a wrong password.
+        self._denied_at: dict[str, datetime] = {}  # by service, on the database's clock
+        self._denials = 0
 
     def accepted(self) -> None:
         self._accepted_at = time.monotonic()
+        self.forget_denials()
         self._wake()
+
+    def forget_denials(self) -> None:
+        self._denied_at, self._denials = {}, 0
+
+    def denied(self, service: str, at: datetime) -> bool:
+        """Notes that OKTE denied a service. Returns whether so many did in a row that the password is in doubt."""
+        self.refused()
+        self._denied_at[service], self._denials = at, self._denials + 1
+        return self._denials >= _MOST_DENIALS_IN_A_ROW
+
+    def bars(self, service: str, job: Job) -> bool:
+        """Whether a recent denial answers for this job too. One with a gate, or one retried since, gets its own try."""
+        denied_at = self._denied_at.get(service)
+        if denied_at is None or (job.deadline and job.step == "send"):
+            return False
+        return job.now < denied_at + _DENIED_FOR and job.notes.get("retried_at", 0) < denied_at.timestamp()
 
     def refused(self) -> None:
         self._accepted_at, self.refusals = None, self.refusals + 1

@@ -36,9 +36,11 @@ async def sweep(engine: Engine) -> None:
         if pause and job.send_at and pause["since"] < job.send_at <= job.now and not job.attempts:
             async with database.transaction() as tx:
                 await intake.probe_for(tx, job)
-        if pause and _time_to_probe(job, pause):
+    for job in sorted(gated, key=lambda job: job.step != "send"):  # a gate's probe is better spent on sending
+        account = Account(job.system, job.participant or "")
+        if account in paused and _time_to_probe(job, paused[account]):
             async with database.transaction() as tx:
-                await accounts.allow_probe(tx, account, f"gate {job.deadline}")
+                await accounts.allow_probe(tx, account, job.id, f"gate {job.deadline}")
     for job in overdue:
         async with database.transaction() as tx:
             job = await jobs.lock(tx, job)
@@ -84,7 +86,7 @@ async def _warn(tx: Session, job: Job, warn_before: Sequence[float], pause: dict
 
 def _time_to_probe(job: Job, pause: dict[str, Any]) -> bool:
     """Late, to leave time for mending the account; and not right after the refusal, which would only repeat it."""
-    if pause["paused_by"] or not job.deadline:
+    if pause["paused_by"] or not job.deadline or not job.run_at or job.run_at > job.now:
         return False
     return bool(
         0 < (job.seconds_left or 0) <= min(_LAST_PROBE, (job.deadline - pause["refused_at"]).total_seconds() / 2)

@@ -10,6 +10,7 @@ from gateway.engine.operation import Context
 from gateway.market import days
 from gateway.store import calendar, jobs
 from gateway.store.database import Session
+from gateway.store.job import Job
 
 NAMES: tuple[GateName, ...] = get_args(GateName)
 
@@ -45,9 +46,15 @@ async def update_deadlines(tx: Session, settings: Settings) -> None:
     """Also run at each start, since the configured gates may have changed."""
     await tx.lock("gates")
     for job in await jobs.with_gate(tx):
-        if job.gate and job.day and job.participant:
-            closes_at = (await of_day(tx, settings, job.participant, job.day))[job.gate]
-            if job.deadline and closes_at != job.deadline:
-                await jobs.set_deadline(tx, await jobs.lock(tx, job), closes_at)
-            elif not job.deadline and (due := read_due(closes_at, job.notes)) != job.send_at:
-                await jobs.hold_until(tx, await jobs.lock(tx, job), due)
+        await follow(tx, settings, job)
+
+
+async def follow(tx: Session, settings: Settings, job: Job) -> Job:
+    """Gives a job the present time of the gate that it must make, or that it waits for."""
+    if job.gate and job.day and job.participant:
+        closes_at = (await of_day(tx, settings, job.participant, job.day))[job.gate]
+        if job.deadline and closes_at != job.deadline:
+            return await jobs.set_deadline(tx, await jobs.lock(tx, job), closes_at)
+        if not job.deadline and (due := read_due(closes_at, job.notes)) != job.send_at:
+            return await jobs.hold_until(tx, await jobs.lock(tx, job), due)
+    return job

@@ -15,7 +15,7 @@ from gateway.market.errors import Conflict, Invalid, Unreadable
 from gateway.soap import xml
 from gateway.store import accounts, jobs
 from gateway.store.database import Session
-from gateway.store.job import NEW_COLUMNS, Job, NewJob, Outcome, reason
+from gateway.store.job import AFRESH, NEW_COLUMNS, Job, NewJob, Outcome, reason
 
 # An app that keeps sending must not use up the tries after which OKTE locks an account.
 _MOST_REFUSALS_FOR_ARRIVALS = 4
@@ -77,7 +77,7 @@ async def enqueue(context: Context, new: NewJob, *, in_place_of: Job | None = No
 async def probe_for(tx: Session, job: Job) -> None:
     """A job with a gate has come, or has fallen due."""
     account = accounts.Account(job.system, job.participant or "")
-    await accounts.allow_probe(tx, account, f"job {job.id}", most_refusals=_MOST_REFUSALS_FOR_ARRIVALS)
+    await accounts.allow_probe(tx, account, job.id, f"job {job.id}", most_refusals=_MOST_REFUSALS_FOR_ARRIVALS)
 
 
 async def submit(context: Context, operation: Operation[Any, Any], request: BaseModel, **details: Any) -> Job | None:
@@ -111,7 +111,9 @@ async def send_again(context: Context, job: Job, deadline: datetime) -> Job | No
     fresh = ("id", "send_at", "step", "submitted_by", "idempotency_key", "fingerprint", "unique_key")
     copy = NewJob(**{name: getattr(job, name) for name in NEW_COLUMNS if name not in fresh})
     return await enqueue(
-        context, replace(copy, deadline=deadline, notes=job.notes | {"refused": False}), in_place_of=job
+        context,
+        replace(copy, deadline=deadline, notes=job.notes | AFRESH | {"restored": job.notes.get("restored", False)}),
+        in_place_of=job,
     )
 
 

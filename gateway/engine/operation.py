@@ -1,6 +1,6 @@
 """What a system declares for each of OKTE's operations. All of them share one call path."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence, Set
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any, ClassVar, Generic, Literal, TypeVar
@@ -110,6 +110,10 @@ class Operation(Generic[Request, Reply]):
     def read(self, reply: Element) -> Reply:
         """Raises Unreadable. Runs in a thread."""
         raise TypeError(f"{type(self).__name__} declares no reader")
+
+    def writes(self, job: Job) -> Set[Hashable] | None:
+        """What a job sets on its key, such as days. None is everything. A retry must not overwrite what came later."""
+        return None
 
     # The hooks from here on run in the transaction that changes the job, with its key locked.
 

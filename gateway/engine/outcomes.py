@@ -31,10 +31,12 @@ def waiting_state(job: Job) -> State:
 
 def of_stop(job: Job, has_successor: bool) -> Outcome | None:
     """Why a job must not be sent now, if it must not."""
-    if not has_successor and not job.too_late:
+    if not (has_successor or job.too_late or job.cancelled_by):
         return None
     if job.lands_until:
         return Outcome("in_doubt", after=0)
+    if job.cancelled_by:
+        return job.end_if_absent
     if has_successor or not job.deadline:
         return Outcome("superseded", [reason("superseded", "Replaced by a later job before it was sent.")])
     closed = reason("gate_closed", f"The gate closed at {days.local_text(job.deadline)} before it could be delivered.")
@@ -52,19 +54,25 @@ def of_reply(context: Context, job: Job, outcome: Outcome) -> Outcome:
 
 
 def of_failed_attempt(context: Context, operation: Operation[Any, Any], job: Job, failure: failures.Failure) -> Outcome:
+    said = {"last_failure": reason(failure.code, str(failure))}
     if isinstance(failure, failures.Unknown):
-        if operation.effect != "read":
-            return _in_doubt(context, operation, job, failure)
         times = job.notes.get("unanswered", 0) + 1
-        after = retry.after_unanswered(job, failure, times)
-        return Outcome("failed" if after is None else "queued", after=after, step="send", notes={"unanswered": times})
+        if operation.effect == "read":
+            after = retry.after_unanswered(job, failure, times)
+            state: State = "failed" if after is None else "queued"
+            return Outcome(state, after=after, step="send", notes={"unanswered": times})
+        faults = job.notes.get("faults", 0) + isinstance(failure, failures.UnexplainedFault)
+        counts = {"unanswered": times, "faults": faults, "given_up": retry.was_last_write(job, times, faults)}
+        return replace(_in_doubt(context, operation, job, failure), notes=counts | said)
     if isinstance(failure, failures.SecurityRefused):
         return Outcome(job.unsent_state, after=0, step="send")  # the pause holds it
-    if isinstance(failure, failures.NotSent | failures.Busy) and (after := retry.after_unsent(job)) is not None:
-        return Outcome(job.unsent_state, after=after, step="send")
+    too_large = job.notes.get("too_large", 0) + 1 if isinstance(failure, failures.TooLarge) else 0
+    if isinstance(failure, failures.NotSent | failures.Busy) and (after := retry.after_unsent(job, too_large)):
+        return Outcome(job.unsent_state, after=after, step="send", notes={"too_large": too_large})
+    refused = type(failure) is failures.Refused
     if job.lands_until:  # this attempt came to nothing, but an earlier one may have arrived
-        return Outcome("in_doubt", after=0, notes={"refused": True})
-    return Outcome("rejected" if type(failure) is failures.Refused else "failed")
+        return Outcome("in_doubt", after=0, notes={"refused" if refused else "given_up": True} | said)
+    return Outcome("rejected" if refused else "failed")
 
 
 def _in_doubt(context: Context, operation: Operation[Any, Any], job: Job, failure: failures.Unknown) -> Outcome:
@@ -73,8 +81,8 @@ def _in_doubt(context: Context, operation: Operation[Any, Any], job: Job, failur
         after = operation.first_question_after(context, job)
         if job.replaces:
             # After our own stop OKTE has had time enough. Otherwise wait longer with each attempt that is lost.
-            after = 0 if failure is INTERRUPTED else retry.growing(after, job.attempts - 1, job)
-    lands_until = (job.sent_at or job.now) + timedelta(seconds=context.system.message_lifetime + 1)
+            after = 0 if failure is INTERRUPTED else retry.growing(after, job.tries - 1, job)
+    lands_until = (job.sent_at or job.now) + context.system.landing_window
     return Outcome("in_doubt", after=after, lands_until=lands_until)
 
 
@@ -88,8 +96,12 @@ def of_failed_question(context: Context, _: Operation[Any, Any], job: Job, failu
     return Outcome(job.state, after=after, notes={"in_vain": in_vain, "failed_questions": in_a_row + 1})
 
 
-def of_answer(outcome: Outcome) -> Outcome:
-    return replace(outcome, notes=outcome.notes | {"failed_questions": 0})
+def of_answer(job: Job, outcome: Outcome) -> Outcome:
+    """Adds the engine's own marks to what an operation made of the answer to a question."""
+    reasons, failure = outcome.reasons, job.notes.get("last_failure")
+    if outcome.state == "in_doubt" and reasons and failure and failure not in reasons:
+        reasons = [*reasons, failure]  # whoever must settle it needs OKTE's words
+    return replace(outcome, reasons=reasons, notes=outcome.notes | {"failed_questions": 0})
 
 
 def of_crash(context: Context, operation: Operation[Any, Any] | None, job: Job, error: Exception) -> Outcome:

@@ -44,6 +44,7 @@ class Reloader:
         ]
         engine.settings, engine.links = settings, links
         for account in renewed:
+            engine.door(account).forget_denials()
             engine.door(account).refused()  # the new password may be wrong, and a burst could lock the account
         self._untried.update(renewed)
         with suppress(*UNAVAILABLE):

@@ -52,7 +52,7 @@ async def _doubt(context: Context, operation: Operation[Any, Any], job: Job) -> 
     can_ask = operation.question(replace(job, notes=job.notes | notes)) is not None
     if job.send_at and job.send_at > job.now and (can_ask or not job.replaces):  # it cannot have left yet
         return Outcome("queued", after=(job.send_at - job.now).total_seconds(), step="send", notes=notes)
-    lands_until = job.now + timedelta(seconds=context.system.message_lifetime + 1)
+    lands_until = job.now + context.system.landing_window
     return Outcome("in_doubt", [_MAY_HAVE_LEFT], after=0 if can_ask else None, notes=notes, lands_until=lands_until)
 
 

@@ -9,7 +9,7 @@ import structlog
 from gateway.config import Settings
 from gateway.engine.system import System
 from gateway.store import pruning
-from gateway.store.database import Session
+from gateway.store.database import DatabaseAway, Session
 
 log = structlog.get_logger()
 
@@ -58,6 +58,8 @@ async def _drop_partitions(db: Session, regular: datetime | None, bulk: datetime
                 else:
                     await pruning.drop(db, partition)
                     count += 1
-    except asyncpg.LockNotAvailableError:
+    except DatabaseAway as error:
+        if not isinstance(error.__cause__, asyncpg.LockNotAvailableError):
+            raise
         log.warning("retention waits for a long reader of the journal, such as a backup")
     return count

@@ -10,6 +10,9 @@ _SHORTEST_NEAR_GATE = 0.25
 _LONGEST_UNSENT = 60
 _LONGEST = 900
 _KEEP_TRYING = 24 * 3600
+_MOST_UNANSWERED = 12
+_MOST_BAD_ANSWERS = 4
+_MOST_TOO_LARGE = 3
 
 
 def growing(first: float, times: int, job: Job, longest: float = _LONGEST) -> float:
@@ -27,15 +30,23 @@ def _jittered(seconds: float) -> float:
     return seconds * random.uniform(0.75, 1)
 
 
-def after_unsent(job: Job) -> float | None:
-    """None to give up. A job with a gate tries until it closes."""
+def after_unsent(job: Job, too_large: int) -> float | None:
+    """None to give up. A job with a gate tries until it closes, unless the server keeps refusing its size."""
     started = job.notes.get("retried_at") or max(job.send_at or job.created_at, job.created_at).timestamp()
-    if not job.deadline and job.attempts > 10 and job.now.timestamp() - started > _KEEP_TRYING:
+    tired = not job.deadline and job.tries > 10 and job.now.timestamp() - started > _KEEP_TRYING
+    if tired or too_large >= _MOST_TOO_LARGE:
         return None
-    return _jittered(growing(_FIRST_RETRY, job.attempts - 1, job, _LONGEST_UNSENT))
+    return _jittered(growing(_FIRST_RETRY, job.tries - 1, job, _LONGEST_UNSENT))
 
 
 def after_unanswered(job: Job, failure: failures.Unknown, times: int) -> float | None:
     """For a read; None to give up. Each try may cost a fee, and an answer that is bad seldom gets better."""
-    most = 1 if isinstance(failure, failures.UnreadableAnswer) else 4 if isinstance(failure, failures.BadAnswer) else 12
-    return _jittered(growing(_FIRST_RETRY, times - 1, job)) if times < most else None
+    most = _MOST_BAD_ANSWERS if isinstance(failure, failures.BadAnswer) else _MOST_UNANSWERED
+    if isinstance(failure, failures.UnreadableAnswer) or times >= most:
+        return None
+    return _jittered(growing(_FIRST_RETRY, times - 1, job))
+
+
+def was_last_write(job: Job, unanswered: int, faults: int) -> bool:
+    """Whether a write is only reconciled from now on, and not sent again. A gate sets its own limit to an outage."""
+    return faults >= _MOST_BAD_ANSWERS or (not job.deadline and unanswered >= _MOST_UNANSWERED)

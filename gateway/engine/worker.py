@@ -7,6 +7,7 @@ from uuid import UUID
 import structlog
 
 from gateway.engine import batching, outcomes
+from gateway.engine.background import repeat
 from gateway.engine.core import Engine, LeaseLost
 from gateway.engine.delivery import Delivery
 from gateway.engine.system import Task
@@ -36,7 +37,7 @@ class Worker:
 
     async def run(self) -> None:
         """Until `stop`, and then until the calls in flight have ended."""
-        renewing = asyncio.create_task(self._renew_leases())
+        renewing = asyncio.create_task(repeat("leases", self._renew_leases, every=claims.LEASE_SECONDS / 4))
         try:
             while not self._stopping:
                 woken = self._engine.signals.next(self._topic)
@@ -120,14 +121,9 @@ class Worker:
                 log.exception("the failure could not be recorded")
 
     async def _renew_leases(self) -> None:
-        while True:
-            await asyncio.sleep(claims.LEASE_SECONDS / 4)
-            try:
-                if self._running:
-                    async with self._database.session() as db:
-                        await claims.renew(db, list(self._held.values()))
-            except UNAVAILABLE as error:
-                log.warning("cannot renew leases", error=repr(error))
+        if self._running:
+            async with self._database.session() as db:
+                await claims.renew(db, list(self._held.values()))
 
 
 def workers(engine: Engine, own_tasks: dict[str, Task]) -> Iterator[Worker]:

@@ -10,6 +10,7 @@ from gateway.isot.models import SIDES, Order, OrdersReply, Side, Trade
 from gateway.market.errors import Unreadable
 from gateway.store import jobs
 from gateway.store.job import Job, Outcome, reason
+from gateway.store.states import State
 
 
 def key(context: Context, day: date, side: str) -> str:
@@ -64,6 +65,7 @@ async def observe(context: Context, day: date, reply: OrdersReply, asked_at: dat
         elif changed:
             await _overrule_resolution(context, trade, on_key)
             await _restore_newest(context, day, side, trade, on_key)
+        await _overrule_arrival(context, key(context, day, side), trade, foreign_since)
         if before.in_force and (not trade.valid if trade else not foreign_since and _was_refused(on_key)):
             report_none_in_force(context, day, side, "An invalid order has destroyed the valid one.")
     return conclusive
@@ -126,12 +128,30 @@ async def report_if_hidden(context: Context, job: Job, trade: Trade | None) -> b
 async def _overrule_resolution(context: Context, trade: Trade | None, on_key: Sequence[Job]) -> None:
     for job in on_key:
         if job.assumed and job.state == "failed" and same(trade, asked_for(job)):
-            text = (
-                f"Job {job.id} was resolved as not arrived, and has reached OKTE since. Check the order for {job.day}."
-            )
-            landed = Outcome("rejected" if trade and not trade.valid else "succeeded", [reason("reconciled", text)])
-            job = await jobs.move(context.db, await jobs.lock(context.db, job), landed)
-            context.db.emit("verdict.contradicted", job.participant, {"message": text, "job": job.view()}, "critical")
+            text = f"Job {job.id} was taken as not arrived, and has reached OKTE since. Check the order for {job.day}."
+            await _contradict(context, job, "rejected" if trade and not trade.valid else "succeeded", text)
+
+
+async def _overrule_arrival(context: Context, key: str, trade: Trade | None, foreign_since: datetime | None) -> None:
+    """Corrects the newest job if a person said that it is in force, it is not, and nothing has replaced it."""
+    on_key = await jobs.on_key(context.db, key)
+    # A copy has its original's rank, and is on its way to put the order in force again.
+    job = next((job for job in reversed(on_key) if job.attempts or job.lands_until or job.rank != job.number), None)
+    if not (job and job.assumed and job.state == "succeeded"):
+        return
+    said = f"Job {job.id} was resolved as arrived, but OKTE"
+    if same(trade, asked_for(job)):
+        if trade and not trade.valid:
+            await _contradict(context, job, "rejected", f"{said} holds it as invalid, so it is not in force.")
+    elif not foreign_since or foreign_since < job.created_at:
+        await _contradict(context, job, "failed", f"{said} does not hold it. Retry it before the gate for {job.day}.")
+
+
+async def _contradict(context: Context, job: Job, state: State, text: str) -> None:
+    """A job that is not held yet may still land, so that end is assumed in its turn."""
+    outcome = Outcome(state, [reason("reconciled", text)], assumed=state == "failed")
+    job = await jobs.move(context.db, await jobs.lock(context.db, job), outcome)
+    context.db.emit("verdict.contradicted", job.participant, {"message": text, "job": job.view()}, "critical")
 
 
 async def _restore_newest(context: Context, day: date, side: Side, trade: Trade | None, on_key: Sequence[Job]) -> None:

@@ -174,11 +174,9 @@ def _answers(entry: _Entry, known: Schemas) -> dict[int, Json]:
         return {"description": text, **named, "content": content}
 
     if not entry.makes_job:
-        return {
-            200: answer(
-                "OK", known.of_answer(about.answer) if about.answer else None, about.gives, about.answer_headers
-            )
-        }
+        schema = known.of_answer(about.answer) if about.answer else None
+        later = {202: answer("It is noted, and the job has not ended yet.", schema, [], [])}
+        return {200: answer("OK", schema, about.gives, about.answer_headers)} | (later if 202 in about.statuses else {})
     job = ended = known.of_answer(running.Job)
     if about.result:
         result = {"anyOf": [known.of_answer(about.result), {"type": "null"}]}

@@ -245,7 +245,7 @@ ROUTES = {
         gives=["application/zip"],
         statuses=[409],
     ),
-    "POST /v1/jobs/{id}/cancel": About("Cancel a queued job", Job, _OWN_SCOPE, scopes=_WRITERS, statuses=[409]),
+    "POST /v1/jobs/{id}/cancel": About("Cancel a job", Job, _OWN_SCOPE, scopes=_WRITERS, statuses=[202, 409]),
     "POST /v1/jobs/{id}/retry": About("Retry a failed job", Job, _OWN_SCOPE, scopes=_WRITERS, statuses=[409]),
     "POST /v1/jobs/{id}/resolve": About(
         "Settle a job that is in doubt",

@@ -1,6 +1,6 @@
 """After a lost reply or a restore: looking for our report among those that OKTE took in at that time."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime, timedelta
 
 from gateway.engine.operation import Context, Question
@@ -53,7 +53,7 @@ def question(job: Job) -> Question:
 async def answered(context: Context, job: Job, answer: Listed | Downloaded, asked_at: datetime) -> Outcome:
     search, ours = Search.of(job), Report.model_validate(job.payload)
     # OKTE may still be storing a request that came at the last moment.
-    lands_until = job.lands_until or (_gap(job, "to") or job.now) + timedelta(seconds=context.system.message_lifetime)
+    lands_until = job.lands_until or (_gap(job, "to") or job.now) + context.system.landing_window
     settled = lands_until + timedelta(seconds=context.system.request_timeout)
     if isinstance(answer, Listed):
         if answer.report_ids is None:
@@ -89,7 +89,7 @@ async def _not_found(context: Context, job: Job, search: Search) -> Outcome:
             "with other content, or cannot be downloaded. Compare them in OKTE's portal, then resolve the job."
         )
         return Outcome("in_doubt", [reason("unclear", text, report_ids=unclear)], notes=afresh)
-    if job.notes.get("refused"):
-        return Outcome("rejected")
+    if end := job.end_if_absent:
+        return replace(end, notes=afresh)
     remark = "OKTE does not hold it, and the request can no longer land"
     return Outcome(job.state, after=0, step="send", notes=afresh, remark=remark)

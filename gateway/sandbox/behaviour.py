@@ -14,6 +14,9 @@ Effect = Literal[
     "http",  # a proxy's HTML error with `status`
     "busy",  # a ServerTooBusy fault
     "error",  # an internal fault, without acting
+    "fault_before",  # a Sender fault without a subcode, without acting
+    "fault_after",  # acts, then answers with that fault
+    "denied",  # "Access is denied.", as for a service to which the account has no right
     "security",  # a security fault
     "refuse",  # the service's own refusal
     "unsigned",  # acts; the reply has no signature
@@ -34,16 +37,16 @@ class Trouble(Strict):
 
     effect: Effect
     system: str | None = None
+    service: str | None = None
     method: str | None = None  # `Feed` for the feed, `Callback` for the sandbox's own calls
     containing: str | None = None
     times: int = Field(1, ge=1)
     seconds: float = Field(5, ge=0, le=3600)
     status: int = Field(503, ge=200, le=599)
 
-    def matches(self, system: str, method: str, body: bytes) -> bool:
-        return (
-            self.system in (None, system) and self.method in (None, method) and (self.containing or "").encode() in body
-        )
+    def matches(self, system: str, service: str, method: str, body: bytes) -> bool:
+        named = self.system in (None, system) and self.service in (None, service) and self.method in (None, method)
+        return named and (self.containing or "").encode() in body
 
 
 class Behaviour(Strict):
@@ -53,6 +56,9 @@ class Behaviour(Strict):
     reports: Literal["approved", "unapproved"] = "approved"  # unapproved ones wait for /reports/state
     wsdl: Literal["ours", "variant"] = "ours"  # what it publishes, and holds requests to
     date_offset: float = Field(0, ge=-86400, le=86400)  # seconds, in the Date header only
+    clock_skew: float = Field(300, ge=0, le=86400)  # for so many seconds after its Expires a request is still taken
+    largest_request: int | None = Field(None, ge=1)  # bytes
+    too_large_status: Literal[400, 404] = 404  # WCF's before .NET 4.5, and IIS's
     time_format: Literal["203", "303"] = "203"
     daily_run_at: time | None = time(10, 30)
     callbacks_url: str | None = None

@@ -48,7 +48,7 @@ def refusal(why: str, subcode: str = "InvalidSecurity") -> SoapFault:
     return SoapFault("Sender", subcode, f"An error occurred when verifying security for the message. Sandbox: {why}.")
 
 
-def authenticate(envelope: Element, accounts: dict[str, Account]) -> Account:
+def authenticate(envelope: Element, accounts: dict[str, Account], clock_skew: float = 300) -> Account:
     parts = [envelope.findall(path, _NAMES) for path in _REQUIRED]
     signature = envelope.find(f"s:Header/o:Security/{{{_DSIG}}}Signature", _NAMES)
     if signature is None or any(len(found) != 1 for found in parts):
@@ -63,7 +63,7 @@ def authenticate(envelope: Element, accounts: dict[str, Account]) -> Account:
             raise refusal("the certificate is not this user's", "FailedAuthentication")
         _check_signature(signature, [found[0] for found in parts], account.certificate)
         created, expires = (datetime.fromisoformat(wire.text(timestamp, name)) for name in ("Created", "Expires"))
-        if not created - _SKEW <= wire.now() <= expires:
+        if not created - _SKEW <= wire.now() <= expires + timedelta(seconds=clock_skew):
             raise refusal("the Timestamp is not current", "MessageExpired")
     except (ValueError, TypeError, IndexError, InvalidSignature):
         raise refusal("the signature does not verify", "FailedCheck") from None
@@ -124,7 +124,11 @@ def unsigned_reply(content: Element) -> bytes:
 
 
 def fault_reply(fault: SoapFault) -> bytes:
-    code = _s.Code(_s.Value(f"s:{fault.code}"), _s.Subcode(_s.Value(f"o:{fault.subcode}")))
+    code = _s.Code(
+        _s.Value(f"s:{fault.code}"),
+    )
+    if fault.subcode:
+        code.append(_s.Subcode(_s.Value(f"o:{fault.subcode}")))
     reason = _s.Reason(_s.Text(str(fault), {"{http://www.w3.org/XML/1998/namespace}lang": "en-US"}))
     return unsigned_reply(_s.Fault(code, reason))
 

@@ -23,9 +23,12 @@ from gateway.sandbox.wire import SoapFault
 
 _HOST = "127.0.0.1"
 _SOAP = "application/soap+xml"
+_UNEXPLAINED = ("Sender", "", "Timeout expired.")
 _FAULTS = {
     "busy": ("Receiver", "ServerTooBusy", "The server is too busy to process this request."),
     "error": ("Receiver", "InternalServiceFault", "The server was unable to process the request."),
+    "fault_before": _UNEXPLAINED,
+    "denied": ("Sender", "FailedAuthentication", "Access is denied."),
     "security": ("Sender", "InvalidSecurity", "An error occurred when verifying security for the message."),
 }
 
@@ -95,9 +98,9 @@ class Sandbox:
                 await land()
         return len(held)
 
-    def _trouble(self, system: str, method: str, body: bytes, *, named: bool = False) -> Trouble | None:
+    def _trouble(self, system: str, service: str, method: str, body: bytes, *, named: bool = False) -> Trouble | None:
         waiting = (each for each in self.troubles if each.method or not named)
-        found = next((each for each in waiting if each.matches(system, method, body)), None)
+        found = next((each for each in waiting if each.matches(system, service, method, body)), None)
         if found and found.times == 1:
             self.troubles.remove(found)
         elif found:
@@ -106,7 +109,7 @@ class Sandbox:
 
     def _trouble_naming(self, method: str) -> Trouble | None:
         """The feed and callbacks are spared the trouble that names no method."""
-        return self._trouble("isom", method, b"", named=True)
+        return self._trouble("isom", "", method, b"", named=True)
 
     async def _feed(self, request: web.Request) -> web.Response:
         self.received.append(Received(wire.now(), "isom", "ProcessResults", "Feed", request.query_string.encode()))
@@ -157,11 +160,13 @@ class Sandbox:
         envelope = wire.parse(body)
         action = wire.text(envelope, "Header/Action")
         self.received.append(Received(wire.now(), system, service, method := action.rpartition("/")[2], body))
-        trouble = self._trouble(system, method, body)
+        trouble = self._trouble(system, service, method, body)
         effect = trouble.effect if trouble else None
         act = partial(self._act, system, service, envelope, str(request.url), refuse=effect == "refuse")
         if effect in _FAULTS:
             raise SoapFault(*_FAULTS[effect])
+        if len(body) > (self.okte.behaviour.largest_request or len(body)):
+            return _proxy_error(self.okte.behaviour.too_large_status)
         if trouble and effect == "http":
             return _proxy_error(trouble.status)
         if effect == "hold":
@@ -173,6 +178,8 @@ class Sandbox:
         await asyncio.sleep(trouble.seconds if trouble and effect == "slow_reply" else 0)
         if effect == "cut_after":
             return _cut(request)
+        if effect == "fault_after":
+            raise SoapFault(*_UNEXPLAINED)
         if effect == "unreadable":
             content[:] = [etree.Element("Nonsense")]
         signer = self.folder.pairs["tls" if effect == "stranger" else "okte"]
@@ -185,7 +192,7 @@ class Sandbox:
         )
 
     async def _act(self, system: str, service: str, envelope: wire.Element, url: str, *, refuse: bool) -> wire.Element:
-        account = security.authenticate(envelope, self.okte.accounts)
+        account = security.authenticate(envelope, self.okte.accounts, self.okte.behaviour.clock_skew)
         if wire.text(envelope, "Header/To") != url:
             raise SoapFault("Sender", "DestinationUnreachable", "The message's To is not this endpoint's address.")
         contract, content = self._contract(system, service), next(iter(wire.every(envelope, "Body/*")), envelope)

@@ -18,6 +18,10 @@ from gateway.soap.shapes import Shape, plain
 class ContractError(Exception):
     """A WSDL cannot be used, or does not fit what we write."""
 
+    def with_remedy(self) -> str:
+        remedy = "Correct that file or take it out of wsdl_dir, restart the gateway, and retry"
+        return f"{str(self).rstrip('.')}. `okte-gateway wsdl diff` lists how it differs from ours. {remedy}."
+
 
 class _FilesOnly(zeep.Transport):
     sources: list[bytes]

@@ -11,6 +11,10 @@ class NotSent(Failure):
     """The request did not reach the service, so sending it again is safe."""
 
 
+class TooLarge(NotSent):
+    """The web server turned a large request away, although the service is there."""
+
+
 class Refused(Failure):
     """OKTE turned the request away without acting on it."""
 
@@ -23,6 +27,10 @@ class SecurityRefused(Refused):
     """OKTE does not accept the account. More tries could lock it."""
 
 
+class Denied(Refused):
+    """The account has no right to this one service."""
+
+
 class ContractRefused(Refused):
     """OKTE does not know the operation as our WSDL describes it."""
 
@@ -33,6 +41,10 @@ class Unknown(Failure):
 
 class BadAnswer(Unknown):
     """Something answered, but with nothing that we can trust or use."""
+
+
+class UnexplainedFault(BadAnswer):
+    """A fault that blames the sender, as WCF's do by default, also for work that was half done."""
 
 
 class UnreadableAnswer(BadAnswer):

@@ -20,9 +20,16 @@ _SECURITY = {
     "UnsupportedSecurityToken",
     "UnsupportedAlgorithm",
     "MessageExpired",
-    "AccessDenied",
 }
-_CONTRACT = {"ActionNotSupported", "ActionMismatch", "DestinationUnreachable", "MustUnderstand", "VersionMismatch"}
+_CONTRACT = {
+    "ActionNotSupported",
+    "ActionMismatch",
+    "DestinationUnreachable",
+    "MustUnderstand",
+    "VersionMismatch",
+    "MessageInformationHeaderRequired",
+    "InvalidMessageInformationHeader",
+}
 _BUSY = {"ServerTooBusy", "EndpointUnavailable"}
 _DRIFT_WORTH_NAMING = 60
 
@@ -59,6 +66,9 @@ def open_reply(response: Response, keys: Sequence[xmlsec.Key], request_id: UUID)
 
 def _fault_failure(fault: SoapFault, response: Response) -> failures.Failure:
     code, said = fault.codes[-1], f'OKTE answered "{fault.text}"'
+    # WCF gives a missing right the code of a wrong password. Only its text tells the two apart.
+    if code == "AccessDenied" or (code == "FailedAuthentication" and "access is denied" in fault.text.lower()):
+        return failures.Denied("access_denied", said)
     if _SECURITY.intersection(fault.codes):
         advice = "Check the account's username, password and certificate, and signature_algorithm."
         return failures.SecurityRefused(code, f"{said} {_drift(response) or advice}")
@@ -66,8 +76,11 @@ def _fault_failure(fault: SoapFault, response: Response) -> failures.Failure:
         return failures.Busy(code, f"{said} It is busy, and will be asked again.")
     if _CONTRACT.intersection(fault.codes):
         return failures.ContractRefused(code, f"{said} Check the system's url, or put OKTE's own WSDL in wsdl_dir.")
-    if fault.codes[0].startswith(("Sender", "Client")):
+    if code == "DeserializationFailed":  # before the service's own code ran
         return failures.Refused(code, f"{said} Correct the request; the journal shows it as it was sent.")
+    if fault.codes[0].startswith(("Sender", "Client")):
+        advice = "If it comes every time, check the request in the journal, and ask OKTE."
+        return failures.UnexplainedFault(code, f"{said} That does not say whether it acted on the request. {advice}")
     return failures.Unknown(code, f"{said} The error is on its side; if it lasts, report it to OKTE.")
 
 

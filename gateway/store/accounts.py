@@ -64,30 +64,50 @@ def announce_resumed(tx: Session, account: Account) -> None:
     _wake(tx, account)
 
 
-async def allow_probe(tx: Session, account: Account, occasion: str, *, most_refusals: int | None = None) -> None:
-    """Lets one call through, once per occasion."""
+async def allow_probe(
+    tx: Session, account: Account, job_id: UUID, occasion: str, *, most_refusals: int | None = None
+) -> None:
+    """Lets one call of that job through, once per occasion."""
     allowed = await tx.value(
-        f"""UPDATE paused_accounts SET may_probe = true, occasions = occasions || $3::text
+        f"""UPDATE paused_accounts SET may_probe = true, probe_job = $5, occasions = occasions || $3::text
             WHERE {_BY_FAULT} AND $3 <> ALL(occasions) AND ($4::int IS NULL OR refusals < $4) RETURNING true""",
-        *(*account, occasion, most_refusals),
+        *(*account, occasion, most_refusals, job_id),
     )
     if allowed:
         _wake(tx, account)
 
 
 async def try_credentials(tx: Session, account: Account, credentials: str) -> None:
-    """Lets one call through, unless these were refused. Only a refusal counts: another gateway may take the probe."""
-    query = f"UPDATE paused_accounts SET may_probe = true WHERE {_BY_FAULT} AND $3 <> ALL(occasions) RETURNING true"
-    if await tx.value(query, *account, credentials):
+    """Lets one call through, unless these were refused. Only a refusal counts: another gateway may take the probe.
+
+    It goes to the unsent job with the nearest gate, or to any job if there is none.
+    """
+    allowed = await tx.value(
+        f"""UPDATE paused_accounts SET may_probe = true, probe_job = (
+                SELECT id FROM jobs WHERE ended_at IS NULL AND parent_id IS NULL AND deadline > now() AND {_ONE}
+                  AND state = 'queued' AND coalesce(send_at, now()) <= now() ORDER BY deadline LIMIT 1)
+            WHERE {_BY_FAULT} AND $3 <> ALL(occasions) RETURNING true""",
+        *(*account, credentials),
+    )
+    if allowed:
         _wake(tx, account)
 
 
-async def admit(tx: Session, account: Account, request_ids: Sequence[UUID]) -> int:
-    """How many of these requests may leave. On a paused account the first uses up the probe."""
-    if not request_ids or not await tx.value(f"SELECT true FROM paused_accounts WHERE {_ONE}", *account):
-        return len(request_ids)
-    query = f"UPDATE paused_accounts SET may_probe = false, probe = $3 WHERE {_ONE} AND may_probe RETURNING true"
-    return 1 if await tx.value(query, *account, request_ids[0]) else 0
+async def admit(tx: Session, account: Account, requests: Sequence[tuple[UUID, UUID]]) -> int:
+    """How many of these requests, each with its job's id before it, may leave. The first may use up a probe."""
+    if not requests or not await tx.value(f"SELECT true FROM paused_accounts WHERE {_ONE}", *account):
+        return len(requests)
+    query = f"""UPDATE paused_accounts SET may_probe = false, probe = $4
+                WHERE {_ONE} AND may_probe AND coalesce(probe_job = $3, true) RETURNING true"""
+    return 1 if await tx.value(query, *account, *requests[0]) else 0
+
+
+async def free_probe(tx: Session, account: Account, job_id: UUID) -> None:
+    """A job has ended. A probe that it did not use passes to whichever job comes next."""
+    if await tx.value(
+        f"UPDATE paused_accounts SET probe_job = NULL WHERE {_ONE} AND probe_job = $3 RETURNING true", *account, job_id
+    ):
+        _wake(tx, account)
 
 
 async def return_probe(tx: Session, account: Account, request_id: UUID) -> None:

@@ -12,7 +12,8 @@ LEASE_SECONDS = 6.0
 
 # An abandoned job is taken even while its account is paused, so that the journal can settle it.
 _ACCOUNT_ALLOWS = """(lease IS NOT NULL OR open_request IS NOT NULL OR NOT EXISTS (
-    SELECT FROM paused_accounts p WHERE (p.system, p.participant) = (jobs.system, jobs.participant) AND NOT may_probe
+    SELECT FROM paused_accounts p WHERE (p.system, p.participant) = (jobs.system, jobs.participant)
+    AND NOT (may_probe AND coalesce(probe_job = jobs.id, true))
 ))"""
 
 # After a restore. A write past its gate is taken all the same, since that only ends it.
@@ -34,7 +35,8 @@ _KEY_ALLOWS = """(key IS NULL OR step = 'check' OR state = 'running' OR NOT EXIS
 
 # The lines of the index jobs_due. Those of paused accounts are left out, so that nobody reads through their backlog.
 _LINES = """(SELECT unnest($4::text[] || ''::text) EXCEPT
-             SELECT participant FROM paused_accounts WHERE system = $1 AND NOT may_probe) AS lines (line)"""
+             SELECT participant FROM paused_accounts
+             WHERE system = $1 AND (NOT may_probe OR probe_job IS NOT NULL AND $2 <> 'urgent')) AS lines (line)"""
 _OURS = """system = $1 AND lane = $2 AND kind = ANY($3) AND (participant IS NULL OR participant = ANY($4))
            AND coalesce(CASE WHEN state = 'queued' AND lease IS NULL THEN participant END, '') = line"""
 _DUE = f"{_OURS} AND run_at <= statement_timestamp() AND {_ACCOUNT_ALLOWS} AND {_HOLD_ALLOWS} AND {_KEY_ALLOWS}"

@@ -1,8 +1,8 @@
 """Connections, and transactions that write their events last."""
 
 import asyncio
-from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Iterator, Sequence
+from contextlib import asynccontextmanager, contextmanager, suppress
 from datetime import datetime
 from typing import Any, Literal
 
@@ -16,27 +16,40 @@ Severity = Literal["info", "warning", "critical"]
 CHANNEL = "okte_gateway"
 EVENTS_TOPIC = "events"
 
-# What a caller sees while the database is unreachable, restarting, full, read-only or too slow.
-UNAVAILABLE = (
+
+class DatabaseAway(Exception):
+    """The database is unreachable, restarting, full, read-only or too slow. The same work may succeed later."""
+
+
+UNAVAILABLE = (DatabaseAway,)
+
+# Any other error of a statement is the gateway's own, and would come again.
+_AWAY = (
     OSError,
     asyncpg.PostgresConnectionError,
     asyncpg.OperatorInterventionError,
     asyncpg.InsufficientResourcesError,
     asyncpg.PostgresIOError,
-    asyncpg.InvalidTransactionStateError,
+    asyncpg.ReadOnlySQLTransactionError,
+    asyncpg.IdleInTransactionSessionTimeoutError,
     asyncpg.TransactionRollbackError,
     asyncpg.LockNotAvailableError,
-    asyncpg.InvalidAuthorizationSpecificationError,
-    asyncpg.InvalidCatalogNameError,
-    asyncpg.ObjectNotInPrerequisiteStateError,
-    asyncpg.InterfaceError,
     asyncpg.InternalClientError,
 )
 
 _WAIT = 5
-_SERVER_SETTINGS = {
-    "application_name": "okte-gateway",
+_SILENT = "it does not answer"
+_APPLICATION = {"application_name": "okte-gateway"}
+# What the gateway relies on, whatever the server, the database or the role has as its default.
+_SETTINGS = {
+    "default_transaction_isolation": "read committed",  # a statement must see what was committed during its lock wait
     "timezone": "UTC",
+    "datestyle": "ISO, YMD",
+    "intervalstyle": "postgres",
+    "standard_conforming_strings": "on",
+    "statement_timeout": "0",
+    "lock_timeout": "0",
+    "idle_session_timeout": "0",
     "jit": "off",
     # A plan is kept, and one made for a table that was almost empty would read all of it after a large enqueue.
     "enable_seqscan": "off",
@@ -46,6 +59,10 @@ _SERVER_SETTINGS = {
     "tcp_keepalives_interval": "2",
     "tcp_user_timeout": "10s",
 }
+# A request leaves once its journal entry is committed, so a commit must be on disk. A stricter setting stays.
+_APPLY_SETTINGS = """
+    SELECT set_config(name, value, false) FROM unnest($1::text[], $2::text[]) AS settings (name, value) UNION ALL
+    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'"""
 # A row rewritten in place needs no room, so this also spills a little to a temporary file.
 _TRY_WRITING = """UPDATE installation SET environment = environment WHERE false;
                   SET LOCAL work_mem = '64kB'; SELECT count(*) FROM generate_series(1, 5000)"""
@@ -60,21 +77,48 @@ class Session:
         self._topics: set[str] = set()
 
     async def rows(self, query: str, *arguments: Any) -> list[dict[str, Any]]:
-        return [dict(row) for row in await self.connection.fetch(query, *arguments)]
+        with self.talking():
+            return [dict(row) for row in await self.connection.fetch(query, *arguments)]
 
     async def rows_for_each(self, query: str, arguments: Sequence[Sequence[Any]]) -> list[Any]:
         """One statement with many sets of arguments, in one round trip."""
-        return await self.connection.fetchmany(query, arguments) if arguments else []
+        with self.talking():
+            return await self.connection.fetchmany(query, arguments) if arguments else []
 
     async def row(self, query: str, *arguments: Any) -> dict[str, Any] | None:
-        row = await self.connection.fetchrow(query, *arguments)
+        with self.talking():
+            row = await self.connection.fetchrow(query, *arguments)
         return None if row is None else dict(row)
 
     async def value(self, query: str, *arguments: Any) -> Any:
-        return await self.connection.fetchval(query, *arguments)
+        with self.talking():
+            return await self.connection.fetchval(query, *arguments)
 
     async def run(self, query: str, *arguments: Any) -> None:
-        await self.connection.execute(query, *arguments)
+        with self.talking():
+            await self.connection.execute(query, *arguments)
+
+    @contextmanager
+    def talking(self) -> Iterator[None]:
+        """Raises DatabaseAway for an outage. It goes around the driver's calls alone, as our code has OSErrors too."""
+        try:
+            yield
+        except (*_AWAY, asyncpg.InterfaceError) as error:
+            if not isinstance(error, _AWAY) and not self.is_closed():
+                raise
+            if isinstance(error, TimeoutError):
+                self.close()
+            raise DatabaseAway(_cause(error)) from error
+
+    def is_closed(self) -> bool:
+        with suppress(asyncpg.InterfaceError):  # the pool has taken back a connection that broke
+            return bool(self.connection.is_closed())
+        return True
+
+    def close(self) -> None:
+        """Cuts the connection, since to end it in good order would wait for a server that may be gone."""
+        if not self.is_closed():
+            self.connection.terminate()
 
     async def now(self) -> datetime:
         """The clock by which gates are judged."""
@@ -94,21 +138,31 @@ class Session:
         self._topics.add(topic)
 
     @asynccontextmanager
-    async def savepoint(self) -> AsyncIterator[None]:
-        """A part of a transaction that can be undone, together with the events that report it."""
+    async def atomic(self) -> AsyncIterator[None]:
+        """A transaction, or a savepoint inside one. If it is undone, so are the events that report it."""
         before = len(self._events)
+        with self.talking():
+            transaction = self.connection.transaction()
+            await transaction.start()
         try:
-            async with self.connection.transaction():
-                yield
-        except BaseException:
+            yield
+        except BaseException as error:
             del self._events[before:]
+            if isinstance(error, asyncio.CancelledError):
+                self.close()
+            with suppress(DatabaseAway), self.talking():  # a connection that is gone must not hide the cause
+                await transaction.rollback()
             raise
+        with self.talking():
+            await transaction.commit()
+
+    savepoint = atomic
 
     async def _announce(self) -> None:
         if self._events:
             # Held until the commit, so that no event becomes visible before one with a lower number.
             await self.lock("events")
-            await self.connection.executemany(
+            await self.rows_for_each(
                 "INSERT INTO events (type, participant, severity, data) VALUES ($1, $2, $3, $4)", self._events
             )
         if self._topics:
@@ -129,8 +183,8 @@ class Database:
             max_size=size,
             timeout=_WAIT,
             command_timeout=60,
-            server_settings=_SERVER_SETTINGS | {"lock_timeout": "8s"},
-            init=_use_json,
+            server_settings=_APPLICATION,
+            init=_set_up_for_pool,
             reset=_no_reset,
         )
         return cls(pool)
@@ -138,46 +192,67 @@ class Database:
     @asynccontextmanager
     async def session(self) -> AsyncIterator[Session]:
         """For reading, and for single statements."""
-        async with self._pool.acquire(timeout=2 * _WAIT) as connection:
-            try:
-                yield Session(connection)
-            except asyncpg.ReadOnlySQLTransactionError:
+        with _connecting():
+            session = Session(await self._pool.acquire(timeout=2 * _WAIT))
+        try:
+            yield session
+        except DatabaseAway as error:
+            if isinstance(error.__cause__, asyncpg.ReadOnlySQLTransactionError):
                 await self._pool.expire_connections()  # they would stay read-only, or stay with a former primary
-                raise
-            except (TimeoutError, asyncio.CancelledError):
-                with suppress(asyncpg.InterfaceError):
-                    connection.terminate()  # to end it in good order would wait for a server that may be gone
-                raise
+            raise
+        except asyncio.CancelledError:
+            session.close()
+            raise
+        finally:
+            with suppress(DatabaseAway), session.talking():  # the work is done, and the pool drops what broke
+                await self._pool.release(session.connection)
 
     @asynccontextmanager
     async def transaction(self) -> AsyncIterator[Session]:
-        async with self.session() as session:
-            transaction = session.connection.transaction()
-            await transaction.start()
-            try:
-                yield session
-                await session._announce()
-            except (TimeoutError, asyncio.CancelledError):
-                raise  # the session closes the connection
-            except BaseException:
-                with suppress(asyncpg.InterfaceError):  # a connection that is gone must not hide the cause
-                    await transaction.rollback()
-                raise
-            await transaction.commit()
+        async with self.session() as session, session.atomic():
+            yield session
+            await session._announce()
 
     async def check_writable(self) -> None:
-        """Raises one of UNAVAILABLE if it is away, read-only or full."""
-        async with asyncio.timeout(_WAIT), self.session() as db:
-            with suppress(asyncpg.ConfigurationLimitExceededError):  # temp_file_limit says nothing about the disk
+        """Raises DatabaseAway if it is away, read-only or full."""
+        try:
+            async with asyncio.timeout(_WAIT), self.session() as db:
                 await db.run(_TRY_WRITING)
+        except TimeoutError:
+            raise DatabaseAway(_SILENT) from None
+        except DatabaseAway as error:  # temp_file_limit says nothing about the disk
+            if not isinstance(error.__cause__, asyncpg.ConfigurationLimitExceededError):
+                raise
 
     def close(self) -> None:
         self._pool.terminate()
 
 
-async def connect(url: str) -> Any:
-    """A connection outside the pools."""
-    return await asyncpg.connect(url, timeout=_WAIT, server_settings=_SERVER_SETTINGS)
+async def connect(url: str) -> Session:
+    """Opens a connection outside the pools, for the caller to close."""
+    with _connecting():
+        session = Session(await asyncpg.connect(url, timeout=_WAIT, server_settings=_APPLICATION))
+        try:
+            await _apply(session.connection, _SETTINGS)
+        except BaseException:
+            session.close()
+            raise
+        return session
+
+
+@contextmanager
+def _connecting() -> Iterator[None]:
+    """Raises DatabaseAway for whatever keeps a connection from opening, except a malformed url."""
+    try:
+        yield
+    except asyncpg.ClientConfigurationError:
+        raise
+    except (*_AWAY, asyncpg.PostgresError, asyncpg.InterfaceError) as error:
+        raise DatabaseAway(_cause(error)) from error
+
+
+def _cause(error: Exception) -> str:
+    return str(error) or _SILENT
 
 
 class Turn:
@@ -185,25 +260,30 @@ class Turn:
 
     def __init__(self, url: str, name: str) -> None:
         self._url, self._name = url, name
-        self._connection: Any = None
+        self._session: Session | None = None
 
     async def is_anothers(self) -> bool:
         """Takes it if it is free. False also where the database cannot say."""
         try:
-            self._connection = self._connection or await connect(self._url)
-            query = "SELECT pg_try_advisory_lock(hashtextextended($1, 0))"
-            return not await self._connection.fetchval(query, self._name, timeout=_WAIT)
-        except UNAVAILABLE:
+            self._session = self._session or await connect(self._url)
+            async with asyncio.timeout(_WAIT):
+                return not await self._session.value("SELECT pg_try_advisory_lock(hashtextextended($1, 0))", self._name)
+        except (DatabaseAway, TimeoutError):
             self.close()
             return False
 
     def close(self) -> None:
-        if self._connection:
-            self._connection.terminate()
-        self._connection = None
+        if self._session:
+            self._session.close()
+        self._session = None
 
 
-async def _use_json(connection: Any) -> None:
+async def _apply(connection: Any, settings: dict[str, str]) -> None:
+    await connection.execute(_APPLY_SETTINGS, list(settings), list(settings.values()), timeout=_WAIT)
+
+
+async def _set_up_for_pool(connection: Any) -> None:
+    await _apply(connection, _SETTINGS | {"lock_timeout": "8s"})
     for name in ("json", "jsonb"):
         await connection.set_type_codec(name, schema="pg_catalog", encoder=jsontext.dumps, decoder=from_json)
 

@@ -14,6 +14,15 @@ Reason = dict[str, Any]
 GATEWAY = "gateway"  # submits the jobs that nobody asked for, and is the system of those that call no account
 
 
+# The notes with which a job starts again: what it has counted and concluded so far no longer holds.
+AFRESH: dict[str, Any] = {
+    **dict.fromkeys(("unanswered", "faults", "too_large", "crashes", "in_vain", "failed_questions"), 0),
+    **dict.fromkeys(("asked", "rounds", "began", "attempts_before"), 0),
+    **dict.fromkeys(("refused", "given_up", "restored"), False),
+    **dict.fromkeys(("cancelled_by", "last_failure"), None),
+}
+
+
 def reason(code: str, text: str, **details: Any) -> Reason:
     return {"code": code, "text": text} | {name: value for name, value in details.items() if value is not None}
 
@@ -91,6 +100,26 @@ class Job(NewJob):
     def unsent_state(self) -> State:
         """Where it waits after a try that sent nothing: an earlier try may still have arrived."""
         return "in_doubt" if self.lands_until else "queued"
+
+    @property
+    def tries(self) -> int:
+        """Its attempts since a person last retried it."""
+        return self.attempts - int(self.notes.get("attempts_before", 0))
+
+    @property
+    def cancelled_by(self) -> str | None:
+        """Who asked to cancel it while it was on its way or in doubt."""
+        return self.notes.get("cancelled_by")
+
+    @property
+    def end_if_absent(self) -> "Outcome | None":
+        """How it ends once OKTE is known not to hold it. None if it would then be sent again."""
+        failure = [failure] if (failure := self.notes.get("last_failure")) else None
+        if self.cancelled_by:
+            return Outcome("cancelled", [reason("cancelled", f"Cancelled by {self.cancelled_by}.")])
+        if self.notes.get("refused"):
+            return Outcome("rejected")
+        return Outcome("failed", failure) if self.notes.get("given_up") else None
 
     def may_land_after(self, other: "Job") -> bool:
         """Whether a lost request of this job's could still reach OKTE when the other was made."""

@@ -255,17 +255,36 @@ async def count_children(db: Session, parent: Job) -> dict[str, int]:
     return {row["state"]: row["count"] for row in rows}
 
 
-async def move_children(tx: Session, parent: Job, old: states.State, new: states.State) -> None:
-    """In one statement, since there can be hundreds of thousands."""
+async def ask_to_cancel(tx: Session, job: Job, person: str) -> Job:
+    """Records the wish and leaves the job with its worker, since only that one will know whether anything left."""
+    entry = history_entry("state", "$3::text")
+    changes = f"notes = notes || $2, history = history || {entry}"
+    return await _update(tx, job, changes, {"cancelled_by": person}, f"{person} asked to cancel it")
+
+
+async def cancel_children(tx: Session, parent: Job, person: str) -> None:
+    """In one statement for those that wait, since there can be hundreds of thousands."""
+    await tx.run(
+        f"""UPDATE jobs SET state = 'cancelled', history = history || {history_entry("'cancelled'")}, run_at = NULL,
+                lease = NULL, ended_at = clock_timestamp() WHERE parent_id = $1 AND state = 'queued'""",
+        parent.id,
+    )
+    await tx.run(
+        "UPDATE jobs SET notes = notes || $2 WHERE parent_id = $1 AND state = 'running'",
+        *(parent.id, {"cancelled_by": person}),
+    )
+
+
+async def retry_children(tx: Session, parent: Job, notes: dict[str, Any], left_out: Sequence[UUID]) -> None:
+    """Queues the failed ones again, with these notes."""
     rows = await tx.rows(
         f"""WITH moved AS (
-                UPDATE jobs SET state = $3, history = history || {history_entry("$3::text")},
-                    step = 'send', notes = notes || '{{"unanswered": 0}}',
-                    run_at = CASE WHEN $4 THEN clock_timestamp() END,
-                    ended_at = CASE WHEN NOT $4 THEN clock_timestamp() END
-                WHERE parent_id = $1 AND state = $2 RETURNING system || '/' || lane AS topic)
+                UPDATE jobs SET state = 'queued', history = history || {history_entry("'queued'")}, step = 'send',
+                    notes = notes || $2 || jsonb_build_object('attempts_before', attempts),
+                    run_at = clock_timestamp(), ended_at = NULL, assumed = false
+                WHERE parent_id = $1 AND state = 'failed' AND id <> ALL($3) RETURNING system || '/' || lane AS topic)
             SELECT DISTINCT topic FROM moved""",
-        *(parent.id, old, new, new in states.OPEN),
+        *(parent.id, notes, left_out),
     )
     for row in rows:
         tx.wake(row["topic"])

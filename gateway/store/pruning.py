@@ -23,14 +23,14 @@ _GOING = "retention is dropping this"  # tells our leftovers from a partition th
 @asynccontextmanager
 async def turn(url: str) -> AsyncIterator[Session | None]:
     """A connection that no lane misses. None while another gateway is at it."""
-    connection = await connect(url)
+    db = await connect(url)
     try:
-        await connection.execute(_SETTINGS)
-        ours = await connection.fetchval("SELECT pg_try_advisory_lock(hashtextextended('retention', 0))")
-        yield Session(connection) if ours else None
-        await connection.execute("SELECT pg_advisory_unlock_all()")
+        await db.run(_SETTINGS)
+        ours = await db.value("SELECT pg_try_advisory_lock(hashtextextended('retention', 0))")
+        yield db if ours else None
+        await db.run("SELECT pg_advisory_unlock_all()")
     finally:
-        connection.terminate()
+        db.close()
 
 
 async def batches(db: Session, cursor: str, query: str, *arguments: Any) -> AsyncIterator[list[dict[str, Any]]]:

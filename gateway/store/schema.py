@@ -6,7 +6,7 @@ from pathlib import Path
 
 import asyncpg
 
-from gateway.store.database import UNAVAILABLE, Session, connect
+from gateway.store.database import DatabaseAway, Session, connect
 
 OLDEST_SERVER = 15
 UNFINISHED_RESTORE = "unfinished_restore"  # a table that is there until the restored writes are held
@@ -28,7 +28,7 @@ def migrations() -> list[Path]:
 
 async def migrate(url: str, environment: str, *, restoring: bool = False) -> list[str]:
     """Returns the names of the files applied. Several gateways may call this at once."""
-    async with session(url) as db, db.connection.transaction():
+    async with session(url) as db, db.atomic():
         await db.lock("migrations")
         if not restoring and await db.value("SELECT to_regclass($1)", UNFINISHED_RESTORE):
             raise DatabaseProblem(
@@ -56,6 +56,11 @@ async def pending(url: str, environment: str) -> list[str]:
 async def _pending(db: Session, environment: str) -> list[Path]:
     if (version := db.connection.get_server_version().major) < OLDEST_SERVER:
         raise DatabaseProblem(f"PostgreSQL {OLDEST_SERVER} or later is needed, and this is {version}.")
+    if (encoding := await db.value("SHOW server_encoding")) != "UTF8":
+        raise WrongDatabase(
+            f"This database has the encoding {encoding}, which cannot hold all of OKTE's text. Make one with "
+            "`CREATE DATABASE … ENCODING 'UTF8' TEMPLATE template0`. `backup` and `restore` move what this one holds."
+        )
     if not await db.value("SELECT to_regclass('installation')"):
         return migrations()
     stamped = await db.value("SELECT environment FROM installation")
@@ -74,14 +79,14 @@ async def _pending(db: Session, environment: str) -> list[Path]:
 async def session(url: str) -> AsyncIterator[Session]:
     """A connection of its own, whose errors become a DatabaseProblem."""
     try:
-        connection = await connect(url)
+        db = await connect(url)
     except ValueError:  # its text can quote a part of the password
         raise WrongDatabase("The database's url is malformed. Percent-encode its password.") from None
-    except (*UNAVAILABLE, asyncpg.PostgresError) as error:
-        raise DatabaseProblem(f"Cannot connect to the database: {str(error) or 'it does not answer'}") from None
+    except DatabaseAway as error:
+        raise DatabaseProblem(f"Cannot connect to the database: {error}") from None
     try:
-        yield Session(connection)
-    except asyncpg.PostgresError as error:
+        yield db
+    except (DatabaseAway, asyncpg.PostgresError) as error:
         raise DatabaseProblem(f"The database refused: {error}") from None
     finally:
-        connection.terminate()
+        db.close()

@@ -4,7 +4,7 @@ import asyncio
 from collections import defaultdict
 from contextlib import suppress
 
-from gateway.store.database import CHANNEL, UNAVAILABLE, connect
+from gateway.store.database import CHANNEL, connect
 
 
 class Signals:
@@ -22,19 +22,15 @@ class Signals:
                 event.set()
 
     async def listen(self) -> None:
-        while True:
-            with suppress(*UNAVAILABLE):
-                await self._listen_until_cut()
-            await asyncio.sleep(1)
-
-    async def _listen_until_cut(self) -> None:
-        connection, cut = await connect(self._url), asyncio.Event()
+        """Passes the database's signals on until the connection is cut."""
+        db, cut = await connect(self._url), asyncio.Event()
         try:
-            connection.add_termination_listener(lambda _: cut.set())
-            await connection.add_listener(CHANNEL, lambda _connection, _pid, _channel, topics: self.fire(topics))
+            db.connection.add_termination_listener(lambda _: cut.set())
+            with db.talking():
+                await db.connection.add_listener(CHANNEL, lambda _connection, _pid, _channel, topics: self.fire(topics))
             await cut.wait()
         finally:
-            connection.terminate()
+            db.close()
 
 
 async def wait(event: asyncio.Event, seconds: float) -> None:

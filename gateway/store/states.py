@@ -26,11 +26,12 @@ TRANSITIONS: dict[State, frozenset[State]] = {
     | {"running", "superseded", "pending", "in_doubt"},  # these two after a restore
     "running": VERDICTS | NOTHING_ARRIVED | {"queued", "pending", "in_doubt", "superseded"},
     "pending": VERDICTS | {"in_doubt"},
-    "in_doubt": VERDICTS | {"running", "pending", "failed", "missed", "superseded"},
+    "in_doubt": VERDICTS | NOTHING_ARRIVED | {"running", "pending", "superseded"},
     "failed": frozenset({"queued"}),
 }
 
 
 def allowed(old: State, new: State, *, assumed: bool) -> bool:
-    """OKTE's verdict is never undone, and it overrules an end that was only assumed."""
-    return (old == new and old in OPEN) or new in TRANSITIONS.get(old, ()) or (assumed and new in VERDICTS)
+    """OKTE's verdict is never undone. An end that was only assumed gives way to it, and to a read-back."""
+    overruled = assumed and (new in VERDICTS or new == "failed")
+    return (old == new and old in OPEN) or new in TRANSITIONS.get(old, ()) or overruled

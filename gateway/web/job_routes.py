@@ -16,7 +16,7 @@ from gateway.store.database import Session
 from gateway.store.job import Job
 from gateway.store.states import State
 from gateway.web import crowding
-from gateway.web.calls import Call, Paged, Position, Query, Route, not_found, not_kept, page
+from gateway.web.calls import Call, Paged, Position, Query, Route, answer, not_found, not_kept, page
 from gateway.web.evidence import Evidence
 from gateway.web.waiting import Waiting, wait_for
 
@@ -111,9 +111,10 @@ async def export(call: Call[Query]) -> web.Response:
     return web.Response(body=await in_thread(evidence.finish, missing), content_type="application/zip", headers=headers)
 
 
-async def cancel(call: Call[Query]) -> Any:
+async def cancel(call: Call[Query]) -> web.Response:
     async with call.transaction() as tx:
-        return (await commands.cancel(call.engine, tx, await _own_job(call, tx), call.token.name)).view()
+        job = await commands.cancel(call.engine, tx, await _own_job(call, tx), call.token.name)
+    return answer(job.view(), 200 if job.ended else 202)
 
 
 async def retry(call: Call[Query]) -> Any:

@@ -51,7 +51,7 @@ def problem_of(error: Exception) -> Problem:
         case Conflict():
             return Problem(409, error.code, str(error), errors=[_error(each) for each in error.faults])
         case ContractError():
-            return Problem(409, "contract", f"{error}. Correct the WSDL.")
+            return Problem(409, "contract", error.with_remedy())
         case web.HTTPException():
             allowed = {"Allow": error.headers["Allow"]} if "Allow" in error.headers else None
             return Problem(error.status, error.reason.lower().replace(" ", "_"), error.text or "", headers=allowed)

@@ -25,6 +25,7 @@ SETTINGS = {
     for system in ("isot", "iszo", "isom", "rrm")
     for key, seconds in _HASTE.items()
 } | {"gates__warn_before": [3]}
+_CLOCK_SKEW = 4
 _LONGEST_SETTLING = 120
 
 # Anything that can still change what the checker looks at.
@@ -55,6 +56,7 @@ async def run(folder, *, seed, faults, lease=6, without=None):
         app, http = await stack.enter_async_context(an_app()), await stack.enter_async_context(aiohttp.ClientSession())
         sandbox = await stack.enter_async_context(Witness(folder))
         world = await stack.enter_async_context(World(sandbox, server.url()))
+        sandbox.okte.behaviour.clock_skew = _CLOCK_SKEW
         rigs = [Rig(world, lease=lease, without=without, webhooks=[app.hook()], **SETTINGS) for _ in range(2)]
         await asyncio.gather(*map(stack.enter_async_context, rigs))
 
@@ -68,7 +70,7 @@ async def run(folder, *, seed, faults, lease=6, without=None):
             load.stopping = True
             storm.stopping.set()
         with suppress(TimeoutError):  # the checker names what has not settled
-            await asyncio.wait_for(_settled(world), _LONGEST_SETTLING)
+            await asyncio.wait_for(_settled(world, storm), _LONGEST_SETTLING)
 
         shown = {day: (await load.ask("GET", f"/v1/orders/{day}"))[1] for day in load.gates}
         theirs, ours = sandbox.record(), await checker.read_tables(server.url())
@@ -80,8 +82,9 @@ async def run(folder, *, seed, faults, lease=6, without=None):
         return Findings(theirs, ours, apps, storm.struck, time.monotonic() - started, tracebacks)
 
 
-async def _settled(world):
+async def _settled(world, storm):
     while await world.sql(_UNSETTLED):
+        await storm.resume_accounts()
         await world.sql(_SKIP_LONG_WAITS)
         await asyncio.sleep(0.2)
 

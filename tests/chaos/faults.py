@@ -20,7 +20,9 @@ _ON_THE_WIRE = {
     "http": 4,
     "replayed": 2,
     "garbled": 2,
-    **dict.fromkeys(("busy", "error", "refuse", "unsigned", "stranger", "expired", "unreadable"), 1),
+    "fault_before": 3,
+    "fault_after": 3,
+    **dict.fromkeys(("busy", "error", "denied", "refuse", "unsigned", "stranger", "expired", "unreadable"), 1),
 }
 _TARGETS = [
     *[("isot", "Upload"), ("iszo", "Schedule"), ("isom", "Upload"), ("rrm", "Upload")] * 2,
@@ -41,7 +43,7 @@ class Faults:
 
     async def run(self):
         """Until `stopping`. Everything works again when it returns."""
-        sources = [self._wire, self._late_landings, self._gate_outages, self._database]
+        sources = [self._wire, self._late_landings, self._gate_outages, self._database, self._operator]
         sources += [lambda random, rig=rig: self._process(random, rig) for rig in self._rigs]
         await asyncio.gather(*(source(Random(f"{self._seed} {n}")) for n, source in enumerate(sources)))
         self._world.sandbox.troubles.clear()
@@ -69,8 +71,18 @@ class Faults:
             behaviour.schedules = random.choice(("asynchronous", "asynchronous", "synchronous"))
 
     async def _late_landings(self, random):
-        while await self._goes_on_after(random.uniform(0.5, 5)):
+        while await self._goes_on_after(random.uniform(0.5, 9)):
             await self._world.sandbox.release()
+
+    async def _operator(self, _):
+        while await self._goes_on_after(3):
+            await self.resume_accounts()
+
+    async def resume_accounts(self):
+        """Several denials in a row pause an account until a person has looked at it."""
+        for account in (await self._load.ask("GET", "/v1/status"))[1]["accounts"]:
+            if account["paused"]:
+                await self._load.ask("POST", f"/v1/accounts/{account['system']}/resume")
 
     async def _gate_outages(self, random):
         """Leaves jobs unsent when a gate closes."""

@@ -19,7 +19,7 @@ import typer
 
 from gateway import app
 from gateway.cli.serve import serve
-from gateway.engine import inbox, outcomes
+from gateway.engine import door, inbox, outcomes
 from gateway.engine.core import Engine
 from gateway.engine.delivery import Delivery
 from gateway.notify import webhooks
@@ -112,6 +112,7 @@ def main():
     options = parser.parse_args()
     if options.lease:
         claims.LEASE_SECONDS, subscribers.LEASE = options.lease, timedelta(seconds=options.lease)
+    door._DENIED_FOR = timedelta(seconds=1)
     switch_off(options.without)
     set_traps()
     running = app.running

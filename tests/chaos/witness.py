@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, deque
+from datetime import datetime
 
 from lxml import etree
 
@@ -13,14 +14,16 @@ class Witness(Sandbox):
         super().__init__(folder)
         self.received, self.acts, self.struck = deque(), [], Counter()
 
-    def _trouble(self, system, method, body, *, named=False):
-        if found := super()._trouble(system, method, body, named=named):
+    def _trouble(self, system, service, method, body, *, named=False):
+        if found := super()._trouble(system, service, method, body, named=named):
             self.struck[f"callback {found.effect}" if method == "Callback" else found.effect] += 1
         return found
 
     async def _act(self, system, service, envelope, url, *, refuse):
         before = len(self.okte.iszo.scheduling.received)
         at, answer = wire.now(), await super()._act(system, service, envelope, url, refuse=refuse)
+        if at > datetime.fromisoformat(wire.text(envelope, "Header/Security/Timestamp/Expires")):
+            self.struck["landing after Expires"] += 1
         taken = not refuse
         if system == "isot":  # withdrawing nothing is answered with "no data"
             taken &= bool(re.search(rb'type="A03"|code="-1"', etree.tostring(answer)))
