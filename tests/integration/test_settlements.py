@@ -37,9 +37,11 @@ async def test_every_run_is_kept_and_each_new_one_announced(world):
     assert [each["run"] for each in page["items"] + rest] == [1, 1, 2, 1]
     table = (await world.call("GET", SETTLEMENTS, **span, headers={"Accept": "text/csv"})).body.decode().splitlines()
     assert (table[0], len(table)) == (
-        "kind,from,run,final,scope,type,period,start,end,shortage,surplus,net,amount",
+        "kind,from,run,final,scope,type,period,start,end,shortage,surplus,net,amount,amount_unit",
         1 + 2 * 292,
     )
+    units = {(cells[5], cells[-1]) for line in table[1:] if (cells := line.split(","))}
+    assert units == {("imbalance", "EUR"), ("imbalance_price", "EUR/MWh")}
     assert "'" not in "".join(table)  # negative amounts are numbers
 
 

@@ -1,5 +1,6 @@
 """Energy account reports (ISZO 2.6, messages SR-01-03, SR-01-04 and SR-01-07)."""
 
+from calendar import monthrange
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
@@ -59,6 +60,13 @@ _NAMES: dict[SettlementKind, dict[str, str]] = {
         "Z08": "price",
     },
 }
+# What a series' amount is in. Of shares, and of series of energy, the specification does not say.
+_PRICES = {"imbalance": {"Z12", "Z27", "Z29"}, "balancing": {"Z15", "Z16"}, "differences": {"Z08"}}
+_MONEY = {
+    "imbalance": {"Z01", "Z02", "Z03", "Z04", "Z11", "Z18", "Z19", "Z21", "Z22"},
+    "balancing": {"Z03", "Z07", "Z09", "Z14", "Z17"},
+    "differences": {"Z06", "Z07"},
+}
 # These amounts had the opposite sign before 2019. They are turned, so that positive always means that OKTE pays.
 _SIGNS_CHANGED = days.bounds(date(2019, 1, 1))[0]
 _TURNED = {"imbalance": {"Z01", "Z18", "Z19", "Z21", "Z27", "Z29"}, "balancing": set(), "differences": {"Z06", "Z07"}}
@@ -66,13 +74,22 @@ _TURNED = {"imbalance": {"Z01", "Z18", "Z19", "Z21", "Z27", "Z29"}, "balancing":
 
 @dataclass
 class Settlement:
-    """One day, or for differences one period. A series' `values` are [start, end, shortage, surplus, amount]."""
+    """One day, or for differences one month. A series' `values` are [start, end, shortage, surplus, amount]."""
 
     kind: SettlementKind
     first: date
     last: date
     final: bool
     series: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def is_whole(self) -> bool:
+        """Differences for a part of a month are no run of that month."""
+        return self.kind != "differences" or (self.first, self.last) == month_of(self.first)
+
+
+def month_of(day: date) -> tuple[date, date]:
+    return day.replace(day=1), day.replace(day=monthrange(day.year, day.month)[1])
 
 
 def read(parent: xml.Element) -> list[Settlement]:
@@ -83,8 +100,10 @@ def read(parent: xml.Element) -> list[Settlement]:
         code, final = values.required(report, "DocumentType"), values.optional(report, "DocumentStatus") == "A02"
         if not (kind := next((name for name, known in DOCUMENT_TYPES.items() if known == code), None)):
             raise Unreadable(f"the DocumentType {code[:20]!r} is not a settlement")
+        # A series of differences has the periods in which one price applies, and these recur from month to month.
+        month = values.interval(report, "AccountingPeriod") if kind == "differences" else None
         for element in xml.children(report, "AccountTimeSeries"):
-            for (first, last), one in _by_day(element, kind).items():
+            for (first, last), one in _by_days(element, kind, month).items():
                 settlement = found.setdefault((kind, first), Settlement(kind, first, last, final))
                 settlement.final, settlement.last = settlement.final and final, max(settlement.last, last)
                 settlement.series.append(one)
@@ -93,8 +112,14 @@ def read(parent: xml.Element) -> list[Settlement]:
     return sorted(found.values(), key=lambda each: each.first)
 
 
-def _by_day(element: xml.Element, kind: SettlementKind) -> dict[tuple[date, date], dict[str, Any]]:
+def _by_days(
+    element: xml.Element, kind: SettlementKind, month: tuple[datetime, datetime] | None
+) -> dict[tuple[date, date], dict[str, Any]]:
+    """Splits a series by the first and last day that it settles: those of `month`, or else each value's own."""
     code, party = values.required(element, "BusinessType"), values.optional(element, "Party")
+    for name, expected in (("MeasurementUnit", "MWH"), ("Currency", "EUR")):
+        if (unit := values.optional(element, name) or expected).upper() != expected:
+            raise Unreadable(f"the series {code[:20]} is in {unit[:20]}, not in {expected}")
     is_own = values.optional(element, "ObjectAggregation") == "A03" or party is not None
     about = {
         "scope": "participant" if is_own else "system",
@@ -104,14 +129,14 @@ def _by_day(element: xml.Element, kind: SettlementKind) -> dict[tuple[date, date
     }
     found: dict[tuple[date, date], dict[str, Any]] = {}
     for point in sorted(series.points(element), key=lambda each: each.start):
-        amount = point.amount("SettlementAmount")
-        if amount and point.start < _SIGNS_CHANGED and code in _TURNED[kind]:
+        amount, (start, end) = point.amount("SettlementAmount"), month or (point.start, point.end)
+        if amount and start < _SIGNS_CHANGED and code in _TURNED[kind]:
             amount = -amount
         numbers = [
             None if each is None else decimals.plain(each)
             for each in (point.amount("InQty"), point.amount("OutQty"), amount)
         ]
-        span = days.day_of(point.start), days.day_of(point.end - timedelta(minutes=1))
+        span = days.day_of(start), days.day_of(end - timedelta(minutes=1))
         found.setdefault(span, about | {"values": []})["values"].append(
             [days.rfc3339(point.start), days.rfc3339(point.end), *numbers]
         )
@@ -134,9 +159,14 @@ def _periods(one: dict[str, Any]) -> Iterator[dict[str, Any]]:
         }
 
 
+def _amount_unit(kind: SettlementKind, code: str) -> str | None:
+    return "EUR/MWh" if code in _PRICES[kind] else "EUR" if code in _MONEY[kind] else None
+
+
 def view(settlement: Settlement, **more: Any) -> dict[str, Any]:
     shown = [
-        {name: value for name, value in each.items() if name != "values"} | {"periods": list(_periods(each))}
+        {name: value for name, value in each.items() if name != "values"}
+        | {"amount_unit": _amount_unit(settlement.kind, each["code"]), "periods": list(_periods(each))}
         for each in settlement.series
     ]
     return {
@@ -154,6 +184,7 @@ def records(views: list[dict[str, Any]]) -> list[dict[str, Any]]:
         {name: each[name] for name in ("kind", "from", "run", "final") if name in each}
         | {name: one[name] for name in ("scope", "type")}
         | period
+        | {"amount_unit": one["amount_unit"]}
         for each in views
         for one in each["series"]
         for period in one["periods"]

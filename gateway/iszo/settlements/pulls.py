@@ -8,7 +8,7 @@ from gateway.engine import intake
 from gateway.engine.operation import Context
 from gateway.engine.system import Daily
 from gateway.iszo.models import SETTLEMENT_KINDS, SettlementKind, StatusRequest
-from gateway.iszo.settlements import records
+from gateway.iszo.settlements import documents, records
 from gateway.iszo.status import GET_STATUS
 from gateway.market import days
 from gateway.store.database import Session
@@ -20,7 +20,7 @@ _STILL_CHANGING = timedelta(days=125)
 def requests(kind: SettlementKind, first: date, last: date, today: date) -> Iterator[StatusRequest]:
     """Differences are settled for a whole month, and a day only once it is over."""
     if kind == "differences":
-        first, last = first.replace(day=1), next(days.by_month(last, last + 31 * days.ONE_DAY))[1]
+        first, last = documents.month_of(first)[0], documents.month_of(last)[1]
     for start, end in days.by_month(first, last):
         if (end if kind == "differences" else start) < today:
             yield StatusRequest(document=kind, day=start, to=min(end, today - days.ONE_DAY))
