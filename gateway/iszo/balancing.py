@@ -1,6 +1,6 @@
 """ProvidedRegulationElectricity: the transmission operator's balancing energy (ISZO 2.6, section 4.5)."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Set
 from typing import Annotated, Any
 
 from pydantic import Field, field_validator
@@ -118,6 +118,9 @@ class Upload(Operation[BalancingRequest, Receipt]):
 
     async def plan_xml(self, context: Context, element: xml.Element) -> Plan:
         return Plan(f"iszo/{context.participant.eic}/balancing")
+
+    def writes(self, job: Job) -> Set[Hashable] | None:
+        return None if job.raw else {(job.day, self.model.model_validate(job.payload).part)}
 
     def write(self, request: BalancingRequest, draft: Draft) -> dict[str, Any]:
         head = values.parties(SenderIdentification=draft.eic, ReceiverIdentification=eic.OKTE) | values.values(

@@ -1,14 +1,16 @@
 """Following a schedule to its acknowledgement, also when a reply is lost."""
 
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from gateway.engine.operation import Context
 from gateway.entsoe.acknowledgement import Acknowledgement
-from gateway.iszo import forgotten, records
+from gateway.iszo import forgotten, records, refusals
 from gateway.iszo.models import OWN_BOOK, Receipt, ScheduleDocument
 from gateway.market import days
 from gateway.store import jobs
 from gateway.store.job import Job, Outcome, reason
+from gateway.store.states import OPEN
 
 _LONGEST_POLL = 60
 _LOOKS_BEFORE_SENDING_AGAIN = 2
@@ -48,6 +50,22 @@ async def of_receipt(context: Context, job: Job, receipt: Receipt) -> Outcome:
 
 
 async def of_status(context: Context, job: Job, found: Acknowledgement | None, asked_at: datetime) -> Outcome:
+    """Says what the answer to a status question means for the job. While it stays open, it shows a refusal."""
+    outcome = await _of_acknowledgement(context, job, found, asked_at)
+    if outcome.state not in OPEN:
+        return outcome
+    shown = job.reasons if outcome.reasons is None else outcome.reasons
+    return replace(outcome, reasons=refusals.renewed(shown, _refusal_of_question(job, found)))
+
+
+def _refusal_of_question(job: Job, found: Acknowledgement | None) -> Acknowledgement | None:
+    """Asked by identifier, no other schedule can be meant, whatever the acknowledgement names."""
+    if not found or found.verdict != "rejected" or found.identification == document_of(job).identification:
+        return None
+    return found if job.notes.get("identifier") or refusals.is_about_question(found, job.open_request) else None
+
+
+async def _of_acknowledgement(context: Context, job: Job, found: Acknowledgement | None, asked_at: datetime) -> Outcome:
     document = document_of(job)
     wary = (job.notes.get("restored") or job.notes.get("gap")) and not job.notes.get("taken")
     if wary and (outcome := await _after_restore(context, job, found)):
@@ -80,12 +98,12 @@ async def _may_hide(context: Context, job: Job, sent: list[records.Version], fou
 async def _after_restore(context: Context, job: Job, found: Acknowledgement | None) -> Outcome | None:
     """None where an attempt of this job's is awaited, and nothing is known to have come after it."""
     document = document_of(job)
-    if found and job.open_request and found.identification == job.open_request.hex:  # the question was refused
+    if found and refusals.is_about_question(found, job.open_request):
         if (looks := job.notes.get("looks", 0) + 1) <= _LOOKS_BEFORE_SENDING_AGAIN:
             return Outcome(job.state, after=context.next_poll(job, _LONGEST_POLL), notes={"looks": looks})
         if job.notes.get("restored"):  # a new one goes: at worst OKTE refuses its version
             text = "OKTE does not say what it got after the backup. Look in its portal, then resolve the job."
-            return Outcome("in_doubt", [reason("unknown", text), *found.reason_list()])
+            return Outcome("in_doubt", [reason("unknown", text)])
     elif found and (found.identification == document.identification or document.book == OWN_BOOK):
         await forgotten.learn(context, document.day, document.book, document.process, found)
     sent = await sent_like(context, document)
@@ -107,14 +125,12 @@ async def _after_restore(context: Context, job: Job, found: Acknowledgement | No
 
 def _is_over(job: Job) -> bool:
     """Whether it will not be sent again."""
-    return job.too_late or bool(job.notes.get("refused"))
+    return job.too_late or job.end_if_absent is not None
 
 
 def _never_arrived(job: Job) -> Outcome:
-    if job.notes.get("refused"):
-        return Outcome("rejected")
     closed = reason("gate_closed", "The gate has closed, and OKTE never acknowledged it.")
-    return Outcome("missed", [closed, *job.reasons])
+    return job.end_if_absent or Outcome("missed", [closed, *job.reasons])
 
 
 async def _verdict(context: Context, job: Job, version: int, found: Acknowledgement) -> Outcome:
@@ -142,7 +158,7 @@ async def _not_found(
     """The reply was lost, and the last acknowledgement is not this schedule's."""
     looks = job.notes.get("looks", 0) + 1
     look_again = Outcome("in_doubt", after=context.next_poll(job, _LONGEST_POLL), notes={"looks": looks})
-    # It can arrive until its Timestamp expires, and then wait in OKTE's queue.
+    # It can arrive until `lands_until`, and then wait in OKTE's queue.
     settled = (job.lands_until or job.now) + timedelta(seconds=context.system.verdict_timeout)
     if any(
         each.accepted and each.version > max(_awaited(job, sent), default=document_of(job).version) for each in sent
@@ -158,7 +174,7 @@ async def _not_found(
 
 async def close_versions(context: Context, job: Job) -> None:
     """Versions that will get no acknowledgement take the job's end."""
-    if job.state in ("failed", "missed", "rejected") or job.assumed:
+    if job.state in ("failed", "missed", "cancelled", "rejected") or job.assumed:
         verdict = job.state if job.state in ("succeeded", "rejected") else "lost"
         for each in await sent_like(context, document_of(job)):
             if each.job_id == job.id and each.verdict is None:

@@ -1,0 +1,26 @@
+"""A status question that OKTE refuses. That says nothing about the schedule, but a person must see why."""
+
+from itertools import takewhile
+from uuid import UUID
+
+from gateway.entsoe.acknowledgement import Acknowledgement
+from gateway.store.job import Reason, reason
+
+_CODE = "question_refused"
+
+
+def is_about_question(answer: Acknowledgement, question: UUID | None) -> bool:
+    """Whether it acknowledges the question, and not a schedule. OKTE may leave the identification empty."""
+    return answer.identification is None or (question is not None and answer.identification == question.hex)
+
+
+def reasons(refusal: Acknowledgement) -> list[Reason]:
+    """OKTE's reasons, after one that sums them up: an alert or an error quotes only the first."""
+    causes = [each for each in refusal.reasons if each.code != "A02"] or refusal.reasons
+    said = "; ".join(f"{each.text.rstrip('.')} ({each.code})" for each in causes)
+    return [reason(_CODE, f"OKTE refuses the status question. {said}."), *refusal.reason_list()]
+
+
+def renewed(shown: list[Reason], refusal: Acknowledgement | None) -> list[Reason]:
+    """A job's reasons, ending in those of the last question's refusal and of no earlier one."""
+    return [*takewhile(lambda each: each["code"] != _CODE, shown), *(reasons(refusal) if refusal else [])]
