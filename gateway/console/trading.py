@@ -13,9 +13,7 @@ from gateway.console.pages import OnDay, Page, day_of, of_one
 from gateway.console.rendering import span
 from gateway.isot import records as isot
 from gateway.isot.models import SIDES, Bid, Trade
-from gateway.iszo import records as iszo
-from gateway.iszo import versions
-from gateway.iszo.models import PROCESSES
+from gateway.iszo import standing, versions
 from gateway.market import days
 from gateway.web.calls import Call
 
@@ -68,6 +66,8 @@ async def prices(call: Call[OnDay]) -> dict[str, Any]:
     shown = {"day": day, "participant": call.participant, "results": results}
     if not results:
         return shown
+    if not results["resolution"]:  # periods of an unknown length have no place on the clock
+        return shown
     grid = days.periods(day, days.MINUTES[results["resolution"]])
     price, bought, sold = (
         charts.steps(grid, [each[name] for each in results["periods"]]) for name in ("price", "bought", "sold")
@@ -89,27 +89,33 @@ def _theirs(mismatch: dict[str, Any], ours_then: Sequence[charts.Amount]) -> lis
 async def schedule(call: Call[OnDay]) -> dict[str, Any]:
     call, day = of_one(call), day_of(call, days_ahead=1)
     async with call.session() as db:
-        context = call.context(db, "iszo")
-        sent = sorted(await iszo.versions(context, day), key=lambda each: each.sent_at)
-        reports = [report for each in PROCESSES if (report := await iszo.report(context, day, each, "anomalies"))]
-    accepted, grid = versions.accepted(sent), days.periods(day, 15)
-    found = {(each["counterparty"], each["side"]): (each, one["as_of"]) for one in reports for each in one["items"]}
-    held, nothing, series = versions.held(accepted), [None] * len(grid), []
-    for pair in dict.fromkeys([*found, *held]):
-        ours, theirs = held[pair].values if pair in held else nothing, None
-        mismatch, as_of = found.get(pair, (None, None))
-        if mismatch and as_of:
-            then = versions.held([each for each in accepted if each.sent_at <= as_of]).get(pair)
-            theirs = _theirs(mismatch, then.values if then else nothing)
-        lines = [Line("Ours", "ours", charts.steps(grid, ours))]
-        lines.append(Line("Counterparty's", "other", charts.steps(grid, theirs or [])))
+        stands = await standing.load(call.context(db, "iszo"), day)
+    in_force, report, grid = stands.in_force(), stands.anomalies.get(stands.process), days.periods(day, 15)
+    held = {(each.counterparty, str(each.side)): each for each in (in_force.series if in_force else [])}
+    mismatches = {(each["counterparty"], each["side"]): each for each in (report["items"] if report else [])}
+    then = versions.held(
+        [each for each in versions.accepted(stands.sent) if report and each.sent_at <= report["as_of"]]
+    )
+    nothing, series = [None] * len(grid), []
+    for pair in dict.fromkeys([*mismatches, *held]):
+        ours, mismatch = held.get(pair), mismatches.get(pair)
+        theirs = _theirs(mismatch, then[pair].values if pair in then else nothing) if mismatch else []
+        lines = [Line("Ours", "ours", charts.steps(grid, ours.sent if ours else nothing))]
+        lines.append(Line("Counterparty's", "other", charts.steps(grid, theirs)))
+        if ours and ours.cut:
+            lines.append(Line("Confirmed by OKTE", pair[1], charts.steps(grid, ours.values), filled=True))
         title = f"We buy from {pair[0]}" if pair[1] == "buy" else f"We sell to {pair[0]}"
-        chart = charts.of_day(title, "MW", day, lines)
-        series.append({"chart": chart, "mismatch": mismatch, "as_of": as_of, "ours": ours})
-    shown = {"day": day, "participant": call.participant, "series": series, "sent": sent, "grid": grid}
-    reported = max((each["as_of"] for each in reports), default=None)
-    overtaken = reported and accepted and accepted[-1].sent_at > reported
-    return shown | {"matched_at": None if overtaken else reported}
+        series.append({"chart": charts.of_day(title, "MW", day, lines), "mismatch": mismatch, "ours": ours})
+    return {
+        "day": day,
+        "participant": call.participant,
+        "series": series,
+        "sent": sorted(stands.sent, key=lambda each: each.sent_at),
+        "grid": grid,
+        "process": stands.process,
+        "reported_at": report and report["as_of"],
+        "report_is_current": bool(report and stands.is_current(stands.process, report)),
+    }
 
 
 PAGES = [

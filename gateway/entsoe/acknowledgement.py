@@ -7,6 +7,7 @@ from gateway.market.errors import Unreadable
 from gateway.market.types import Instant, Model
 from gateway.soap import xml
 
+COUNTERPART_MISSING = "The counterparty's series is missing"
 _MEANINGS = {
     "A01": "The message was accepted in full",
     "A02": "The message was rejected in full",
@@ -24,7 +25,7 @@ _MEANINGS = {
     "A23": "An area is not valid",
     "A26": "A default series was applied",
     "A27": "The cross-border capacity is exceeded",
-    "A28": "The counterparty's series is missing",
+    "A28": COUNTERPART_MISSING,
     "A29": "The counterparty's quantities differ",
     "A30": "The series was imposed from the counterparty's",
     "A41": "The resolution is inconsistent",

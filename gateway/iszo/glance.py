@@ -5,25 +5,31 @@ from typing import Any
 
 from gateway.engine.operation import Context
 from gateway.engine.system import Duty, Glance
-from gateway.iszo import records, schedules
-from gateway.iszo.models import PROCESSES
+from gateway.iszo import schedules, standing
+from gateway.iszo.models import PROCESSES, Process
 from gateway.store import jobs
 
 
 async def glance(context: Context, day: date) -> Glance:
-    sent, shown = await records.versions(context, day), dict[str, Any]()
+    stands, shown = await standing.load(context, day), dict[str, Any]()
     coming = False
     for process in PROCESSES:
-        accepted = [each for each in sent if each.accepted and each.process == process]
-        on_key = await jobs.on_key(context.db, schedules.key(context, day, process))
-        anomalies = await records.report(context, day, process, "anomalies")
+        last, on_key = (
+            stands.last_accepted(process),
+            await jobs.on_key(context.db, schedules.key(context, day, process)),
+        )
         shown[process] = {
-            "in_force": {"identification": accepted[-1].identification, "version": accepted[-1].version}
-            if accepted
-            else None,
+            "in_force": last and {"identification": last.identification, "version": last.version},
             "job": on_key[-1].summary() if on_key else None,
-            "mismatches": len(anomalies["items"]) if anomalies else None,
-            "confirmed": bool(await records.report(context, day, process, "confirmation")),
+            "mismatches": _mismatches(stands, process),
+            "confirmed": bool(last and stands.confirmation(process)),
         }
         coming = coming or (process == "day-ahead" and not all(job.ended for job in on_key))
     return Glance({"schedules": shown}, [Duty("schedule", "schedules", bool(shown["day-ahead"]["in_force"]), coming)])
+
+
+def _mismatches(stands: standing.Standing, process: Process) -> int | None:
+    """Counts those of the version in force. A report on an older version does not show that there are none."""
+    if process != stands.process or not (report := stands.anomalies.get(process)):
+        return None
+    return len(report["items"]) if report["items"] or stands.is_current(process, report) else None

@@ -1,6 +1,7 @@
 """ISZO's documents for `okte-gateway read`."""
 
 from collections.abc import Callable
+from datetime import timedelta
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,8 @@ from gateway.iszo import balancing, documents, guarantee, reports
 from gateway.iszo.settlements import documents as accounts
 from gateway.soap import xml
 from gateway.spreadsheets import tables
+
+_UNITS = {"MAW": "MW", "MWH": "MWh", "€": "EUR"}
 
 
 def _single(name: str, data: dict[str, Any], *, is_verdict: bool = False) -> Reading:
@@ -21,14 +24,24 @@ def _single(name: str, data: dict[str, Any], *, is_verdict: bool = False) -> Rea
 def _with_series(name: str, document: xml.Element) -> Reading:
     found = reports.read(document)
     if name != "confirmation":
-        del found["final"]
+        del found["final"], found["confirms"]
+    if receiver := values.optional(document, "ReceiverIdentification"):
+        for flow in found["series"]:
+            flow["reasons"] = reports.reasons_for(flow, receiver)
     records = [
         {key: flow[key] for key in ("id", "sender", "in_party", "out_party", "imposed")}
         | {key: value for key, value in period.items() if key != "reasons"}
+        | {"unit": _UNITS.get(flow["unit"], flow["unit"])}
         for flow in found["series"]
         for period in flow["periods"]
     ]
-    return Reading({"document": name, **found}, tables.of_records(records))
+    start, end = values.interval(document, "ScheduleTimeInterval")
+    warnings = [
+        f"the series {flow['id']} has values for only a part of {values.interval_text(start, end)}"
+        for flow in found["series"]
+        if sum((period["end"] - period["start"] for period in flow["periods"]), timedelta()) < end - start
+    ]
+    return Reading({"document": name, **found}, tables.of_records(records), warnings)
 
 
 def _acknowledgement(document: xml.Element) -> Reading:
@@ -62,10 +75,18 @@ def _settlements(document: xml.Element) -> Reading:
     return Reading({"document": "settlements", "items": views}, tables.of_records(accounts.records(views)))
 
 
+def _balancing_unit(element: xml.Element, id: str) -> str | None:
+    """The document has the same unit for costs and for prices."""
+    if (unit := values.optional(element, "MeasurementUnit")) == "€" and "MARGINAL_PRICE" in id:
+        return "EUR/MWh"
+    return unit and _UNITS.get(unit, unit)
+
+
 def _balancing(document: xml.Element) -> Reading:
     records = [
         {"type": balancing.NAMES.get(id, id), "period": point.period, "start": point.start, "end": point.end}
         | {"value": None if values.optional(point.element, "Qty") == "null" else point.amount()}
+        | {"unit": _balancing_unit(each, id)}
         for each in xml.children(document, "TimeSeries")
         if (id := values.required(each, "SendersTimeSeriesIdentification"))
         for point in series.points(each)

@@ -91,12 +91,13 @@ async def judge(context: Context, job: Job, version: int, verdict: str, reasons:
     await context.db.run(query, job.participant, job.day, job.id, version, verdict, reasons)
 
 
-async def report(context: Context, day: date, process: Process, document: str) -> dict[str, Any] | None:
-    row = await context.db.row(
-        "SELECT content, as_of FROM iszo_reports WHERE (participant, day, process, document) = ($1, $2, $3, $4)",
-        *(context.participant_name, day, process, document),
+async def reports(context: Context, day: date, document: str) -> dict[Process, dict[str, Any]]:
+    """The last anomaly or confirmation report of each process that has one."""
+    rows = await context.db.rows(
+        "SELECT process, content, as_of FROM iszo_reports WHERE (participant, day, document) = ($1, $2, $3)",
+        *(context.participant_name, day, document),
     )
-    return row and {**row["content"], "as_of": row["as_of"]}
+    return {row["process"]: {**row["content"], "as_of": row["as_of"]} for row in rows}
 
 
 async def keep_report(

@@ -20,6 +20,7 @@ def _flow(element: xml.Element, interval: tuple[datetime, datetime]) -> Data:
         "id": values.optional(element, "SendersTimeSeriesIdentification", "ImposedTimeSeriesIdentification"),
         "version": values.number(element, "SendersTimeSeriesVersion", "ImposedTimeSeriesVersion"),
         "sender": values.optional(element, "MessageSenderIdentification", "DocumentSenderIdentification"),
+        "message_version": values.number(element, "SendersMessageVersion", "SendersDocumentVersion"),
         "business_type": values.optional(element, "BusinessType"),
         "in_area": values.optional(element, "InArea"),
         "out_area": values.optional(element, "OutArea"),
@@ -40,6 +41,7 @@ def read(document: xml.Element) -> Data:
         "day": days.day_of(interval[0]),
         "identification": values.optional(document, "ConfirmedMessageIdentification", "MessageIdentification"),
         "version": values.number(document, "ConfirmedMessageVersion", "MessageVersion"),
+        "confirms": values.optional(document, "ConfirmedMessageIdentification"),
         "final": values.optional(document, "MessageType") in ("A08", "A18"),
         "reasons": [each.model_dump(exclude_none=True) for each in acknowledgement.read_reasons(document)],
         "series": [_flow(each, interval) for each in document.iterchildren(*(f"{{*}}{name}" for name in names))],
@@ -66,25 +68,47 @@ def _from_our_side(flow: Data, own: str, grid: Sequence[days.Period]) -> tuple[s
     return flow["out_party"] if buys else flow["in_party"], "buy" if buys else "sell", amounts
 
 
+def _is_ours(flow: Data, own: str) -> bool:
+    return flow["sender"] in (own, None)
+
+
+def reasons_for(flow: Data, own: str) -> list[Data]:
+    """Words a series' reasons from our side. A28 on the counterparty's series means that ours is the missing one."""
+    missing = acknowledgement.COUNTERPART_MISSING
+    meant = missing if _is_ours(flow, own) else "Our own series is missing"
+    return [each | {"text": each["text"].replace(missing, meant, 1)} for each in flow["reasons"]]
+
+
+def version_matched(report: Data, own: str) -> int | None:
+    """The version of our schedule that an anomaly report is about, if it lists a series of ours."""
+    named = [flow["message_version"] for flow in report["series"] if _is_ours(flow, own)]
+    return max(filter(None, named), default=None)
+
+
 def mismatches(report: Data, own: str, sent: Mapping[tuple[str, str], NamedSeries]) -> Data:
     """Each series that does not match, with the periods in which the two sides differ."""
     grid, found = days.periods(report["day"], _QUARTER_MINUTES), dict[tuple[str, str], Data]()
     for flow in report["series"]:
         counterparty, side, amounts = _from_our_side(flow, own, grid)
         entry = found.setdefault((counterparty, side), {"reasons": []})
-        entry["ours" if flow["sender"] in (own, None) else "theirs"] = amounts
-        entry["reasons"] += [each for each in flow["reasons"] if each not in entry["reasons"]]
+        listed, other = ("ours", "theirs") if _is_ours(flow, own) else ("theirs", "ours")
+        entry[listed] = amounts
+        entry["reasons"] += [each for each in reasons_for(flow, own) if each not in entry["reasons"]]
+        if any(each["code"] == "A28" for each in flow["reasons"]):
+            entry["missing"] = other
     items = []
     for pair, entry in found.items():
         nothing = [None] * len(grid)
-        sides = entry.get("ours") or (sent[pair].values if pair in sent else nothing), entry.get("theirs", nothing)
+        as_sent = sent[pair].values if pair in sent and entry.get("missing") != "ours" else nothing
+        sides = entry.get("ours", as_sent), entry.get("theirs", nothing)
         periods = [
             period._asdict()
             | {"ours": ours, "theirs": theirs, "difference": None if None in (ours, theirs) else ours - theirs}
             for period, ours, theirs in zip(grid, *sides, strict=True)
             if (ours or 0) != (theirs or 0)
         ]
-        items.append({"counterparty": pair[0], "side": pair[1], "reasons": entry["reasons"], "periods": periods})
+        about = {"counterparty": pair[0], "side": pair[1], "missing": entry.get("missing")}
+        items.append(about | {"reasons": entry["reasons"], "periods": periods})
     return {"items": items}
 
 
@@ -117,4 +141,5 @@ def position(report: Data, own: str) -> Data:
         period._asdict() | {"scheduled": net(index, ours), "imposed": net(index, imposed), "net": net(index, shown)}
         for index, period in enumerate(grid)
     ]
-    return {name: report[name] for name in ("version", "final", "reasons")} | {"periods": periods, "series": shown}
+    about = {"identification": report["confirms"]} | {name: report[name] for name in ("version", "final", "reasons")}
+    return about | {"periods": periods, "series": shown}

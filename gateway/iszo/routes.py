@@ -1,12 +1,13 @@
 """/v1/schedules and /v1/positions"""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 from aiohttp import web
+from pydantic import Field
 
 from gateway.engine import gates, intake
-from gateway.iszo import documents, records, schedules, status, versions
+from gateway.iszo import documents, records, schedules, standing, status
 from gateway.iszo.models import PROCESSES, Process, StatusRequest
 from gateway.iszo.settlements import routes as settlements
 from gateway.market import days
@@ -18,6 +19,10 @@ from gateway.web import media, writes
 from gateway.web.calls import Call, Refreshable, Route, answer
 from gateway.web.problems import Problem
 from gateway.web.refreshing import ask_okte
+
+
+class ReportQuery(Refreshable):
+    process: Process | None = Field(None, description="By default, that of the schedule in force")
 
 
 async def put_schedule(call: Call[writes.WriteQuery]) -> web.Response:
@@ -40,86 +45,104 @@ async def get_schedules(call: Call[Refreshable]) -> web.StreamResponse:
         context = call.context(tx, "iszo")
         keys = [schedules.key(context, call.day, process) for process in PROCESSES]
         await jobs.lock_key(tx, keys[0])  # so that the ETag fits what is shown
-        sent = await records.versions(context, call.day)
+        stands = await standing.load(context, call.day)
+        in_force = stands.in_force()
         newest = max([job for key in keys for job in await jobs.on_key(tx, key)], key=lambda j: j.number, default=None)
         etag = ".".join([await intake.etag(context, schedules.OWN, key) for key in keys])
         shown = {
             "day": call.day,
             "periods": [period._asdict() for period in days.periods(call.day, 15)],
-            "in_force": _in_force(sent),
-            "versions": [vars(each) for each in sent],
+            "in_force": in_force,
+            "versions": [vars(each) for each in stands.sent],
             "job": newest and newest.view(),
             "as_of": await tx.now(),
         }
     if call.wants_table:
-        return await call.data_or_table(lambda: (None, _records(call.day, _in_force(sent))))
+        return await call.data_or_table(lambda: (None, _records(call.day, in_force)))
     return answer(shown, headers={"ETag": f'"{etag}"'})
 
 
-def _records(day: date, in_force: dict[str, Any] | None) -> list[dict[str, Any]]:
+def _records(day: date, in_force: standing.InForce | None) -> list[dict[str, Any]]:
     return [
         {"counterparty": each.counterparty, "side": each.side, **period._asdict(), "value": value}
-        for each in (in_force["series"] if in_force else [])
+        for each in (in_force.series if in_force else [])
         for period, value in zip(days.periods(day, 15), each.values, strict=True)
     ]
 
 
-def _in_force(sent: list[records.Version]) -> dict[str, Any] | None:
-    if not (accepted := versions.accepted(sent)):
-        return None
-    last, series = accepted[-1], list(versions.held(accepted).values())
-    return {"process": last.process, "identification": last.identification, "version": last.version, "series": series}
-
-
-async def _refresh(call: Call[Refreshable], document: Any) -> None:
+async def _refresh(call: Call[Refreshable], document: Any, process: Process | None = None) -> None:
     async with call.session() as db:
         sent = {each.process for each in await records.versions(call.context(db, "iszo"), call.day)}
-    asked = [
-        StatusRequest(document=document, day=call.day, process=each)
-        for each in PROCESSES
-        if each in {"day-ahead", *sent}
-    ]
+    needed = [process] if process else [each for each in PROCESSES if each in {"day-ahead", *sent}]
+    asked = [StatusRequest(document=document, day=call.day, process=each) for each in needed]
     await ask_okte(call, status.GET_STATUS, *asked)
+    if document == "confirmation" and not process and "intraday" not in needed:
+        await _look_for_others_trades(call)
 
 
-async def _reports(call: Call[Refreshable], document: str, unknown: str) -> dict[Process, dict[str, Any]]:
+async def _look_for_others_trades(call: Call[Refreshable]) -> None:
+    """OKTE may refuse to report on a process in which we have sent nothing. That is no failure of the refresh."""
+    try:
+        await ask_okte(
+            call, status.GET_STATUS, StatusRequest(document="confirmation", day=call.day, process="intraday")
+        )
+    except Problem as problem:
+        if problem.more.get("job", {}).get("state") != "rejected":
+            raise
+
+
+async def _standing(call: Call[ReportQuery], document: str) -> tuple[standing.Standing, datetime]:
     if call.query.refresh:
-        await _refresh(call, document)
+        await _refresh(call, document, call.query.process)
+    async with call.session() as db:
+        return await standing.load(call.context(db, "iszo"), call.day), await db.now()
+
+
+async def _not_published(call: Call[ReportQuery], what: str, process: Process, document: str) -> Problem:
     async with call.session() as db:
         context = call.context(db, "iszo")
-        found = {
-            each: report for each in PROCESSES if (report := await records.report(context, call.day, each, document))
-        }
-        if found:
-            return found
         due_at = await gates.closing(context, call.day, status.REPORTED_AFTER[document])
-        why = "OKTE has given no report on it yet, and gives none for a schedule that was entered in its portal"
-        if await db.now() < due_at:
-            why = f"OKTE reports on it only after {days.local_text(due_at)}"
-    raise Problem(404, "not_published", f"{unknown} of {call.day} is not known: {why}.")
+        asking = await jobs.on_key(db, status.report_key(context, call.day, process, document))
+        why = "OKTE has given no report on it yet, and gives none for a schedule that was entered in its portal."
+        if process == "day-ahead" and await db.now() < due_at:
+            why = f"OKTE reports on it only after {days.local_text(due_at)}."
+        elif asking and asking[-1].reasons and asking[-1].reasons[0]["code"] != "no_data":
+            why = asking[-1].reasons[0]["text"]
+    return Problem(404, "not_published", f"The {process} {what} of {call.day} is not known: {why}")
 
 
-async def get_mismatches(call: Call[Refreshable]) -> web.StreamResponse:
-    found = await _reports(call, "anomalies", "The matching")
-    items = [{"process": process, **each} for process, report in found.items() for each in report["items"]]
-    shown = {"day": call.day, "items": items, "next": None, "as_of": max(report["as_of"] for report in found.values())}
+async def get_mismatches(call: Call[ReportQuery]) -> web.StreamResponse:
+    stands, _ = await _standing(call, "anomalies")
+    process = call.query.process or stands.process
+    if not (report := stands.anomalies.get(process)):
+        raise await _not_published(call, "matching", process, "anomalies")
+    items = [{"process": process, "missing": None, **each} for each in report["items"]]
+    up_to_date = process == stands.process and stands.is_current(process, report)
+    shown = {"day": call.day, "process": process, "up_to_date": up_to_date, "as_of": report["as_of"]}
     rows = [
         {name: each[name] for name in ("process", "counterparty", "side")} | one
         for each in items
         for one in each["periods"]
     ]
-    return await call.data_or_table(lambda: (shown, tables.with_numbers(rows, "ours", "theirs", "difference")))
-
-
-async def get_position(call: Call[Refreshable]) -> web.StreamResponse:
-    """An intraday schedule carries totals, so its report is the later word."""
-    *_, (process, report) = (await _reports(call, "confirmation", "The position")).items()
-    async with call.session() as db:
-        newest = _in_force(await records.versions(call.context(db, "iszo"), call.day))
-    covers = not newest or (
-        newest["process"] == process and (report["version"] or newest["version"]) >= newest["version"]
+    return await call.data_or_table(
+        lambda: (shown | {"items": items, "next": None}, tables.with_numbers(rows, "ours", "theirs", "difference"))
     )
-    shown = {"day": call.day, "process": process, "up_to_date": covers, **report}
+
+
+async def get_position(call: Call[ReportQuery]) -> web.StreamResponse:
+    stands, now = await _standing(call, "confirmation")
+    process = call.query.process or stands.position_process
+    if not (report := stands.confirmations.get(process)):
+        raise await _not_published(call, "position", call.query.process or stands.process, "confirmation")
+    closes_at = standing.closes_at(call.day)
+    shown = {
+        "day": call.day,
+        "process": process,
+        "up_to_date": stands.position_is_up_to_date(process, now),
+        "can_change_until": closes_at if now < closes_at else None,
+        "identification": None,
+        **report,
+    }
     return await call.data_or_table(
         lambda: (shown, tables.with_numbers(report["periods"], "scheduled", "imposed", "net"))
     )
@@ -128,7 +151,7 @@ async def get_position(call: Call[Refreshable]) -> web.StreamResponse:
 ROUTES = [
     Route("PUT", "/v1/schedules/{day}", "schedules", put_schedule, writes.WriteQuery),
     Route("GET", "/v1/schedules/{day}", "read", get_schedules, Refreshable, gives=media.TABLES),
-    Route("GET", "/v1/schedules/{day}/mismatches", "read", get_mismatches, Refreshable, gives=media.TABLES),
-    Route("GET", "/v1/positions/{day}", "read", get_position, Refreshable, gives=media.TABLES),
+    Route("GET", "/v1/schedules/{day}/mismatches", "read", get_mismatches, ReportQuery, gives=media.TABLES),
+    Route("GET", "/v1/positions/{day}", "read", get_position, ReportQuery, gives=media.TABLES),
     *settlements.ROUTES,
 ]

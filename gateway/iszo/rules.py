@@ -56,7 +56,9 @@ def above_limit(all_series: Sequence[Series | NamedSeries], participant: str, li
     for index, series in enumerate(all_series):
         for at, value in enumerate(series.values):
             if value is not None and value > limits.max_quantity:
-                yield Fault(("series", index, "values", at), f"{value} in period {at + 1} is above the limit of {limit}")
+                yield Fault(
+                    ("series", index, "values", at), f"{value} in period {at + 1} is above the limit of {limit}"
+                )
 
 
 def _counterparty_problem(code: str, subject: str | None, sender: Sender) -> str | None:

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from typing import Any, ClassVar
 
 from gateway.engine.operation import Context, Draft, Operation, Plan, Question, Request
-from gateway.iszo import documents, records, rules, status, verdicts, versions, windows
+from gateway.iszo import documents, records, rules, standing, status, verdicts, versions, windows
 from gateway.iszo.models import (
     OWN_BOOK,
     CrossBorderRequest,
@@ -36,6 +36,12 @@ def _faults(context: Context, frame: Frame, series: list[Series]) -> list[Fault]
     ]
 
 
+async def _cut(context: Context, frame: Frame) -> versions.Cut:
+    if frame.book != OWN_BOOK or frame.process != "intraday":
+        return {}
+    return (await standing.load(context, frame.day)).cut_series()
+
+
 class _Scheduling(Operation[Request, Receipt]):
     system, method, scope, effect = "iszo", "Schedule", "schedules", "replace"
     sender: ClassVar[Sender]
@@ -52,7 +58,8 @@ class _Scheduling(Operation[Request, Receipt]):
         earlier = await records.versions(context, frame.day, frame.book)
         if any(each.process == frame.process and each.version >= versions.LAST_VERSION for each in earlier):
             raise Conflict("no_version_left", f"All {versions.LAST_VERSION} versions of this schedule are used up.")
-        changes, its_key = versions.changes(frame, series, earlier), key(context, frame.day, frame.process, frame.book)
+        changes = versions.changes(frame, series, earlier, await _cut(context, frame))
+        its_key = key(context, frame.day, frame.process, frame.book)
         if frame.process == "intraday":
             return Plan(its_key, frame.day, deadline=await windows.intraday_deadline(context, frame, series, changes))
         return Plan(its_key, frame.day, await windows.day_ahead_gate(context, frame, series, changes.certain))
@@ -69,7 +76,8 @@ class _Scheduling(Operation[Request, Receipt]):
     async def prepare(self, context: Context, request: Request, notes: dict[str, Any]) -> dict[str, Any]:
         frame, series = self.contents(context, request)
         earlier = await records.versions(context, frame.day, frame.book)
-        document = versions.next_document(frame, series, earlier, await windows.first_open_period(context, frame))
+        cut, first_open = await _cut(context, frame), await windows.first_open_period(context, frame)
+        document = versions.next_document(frame, series, earlier, first_open, cut)
         return {"document": document, "identifier": None, "taken": False, "looks": 0}
 
     def write(self, request: Request, draft: Draft) -> dict[str, Any]:

@@ -9,13 +9,14 @@ from gateway.engine import intake
 from gateway.engine.operation import Context, Draft, Operation, Plan
 from gateway.entsoe import acknowledgement, status_request, values
 from gateway.entsoe.acknowledgement import Acknowledgement
-from gateway.iszo import documents, forgotten, matching, reports
+from gateway.iszo import documents, forgotten, matching, refusals, reports
 from gateway.iszo.models import OWN_BOOK, PROCESSES, SETTLEMENT_KINDS, Process, StatusRequest
 from gateway.iszo.settlements import documents as accounts
 from gateway.iszo.settlements import records as runs
 from gateway.market import days
-from gateway.market.errors import Invalid
+from gateway.market.errors import Invalid, Unreadable
 from gateway.soap import xml
+from gateway.store import jobs
 from gateway.store.job import Job, Outcome, reason
 
 _MESSAGE_TYPES = {"acknowledgement": "A17", "anomalies": "A16", "confirmation": "A18"}
@@ -45,6 +46,9 @@ class GetStatus(Operation[StatusRequest, Status]):
     def write(self, request: StatusRequest, draft: Draft) -> dict[str, Any]:
         # The request knows no role for a transmission operator other than that of any participant.
         role = "A01" if request.sender == "transmission_operator" else documents.ROLE_CODES[request.sender]
+        asked_days = (request.day, request.to or request.day)
+        if request.document == "differences":  # they are settled by the month
+            asked_days = accounts.month_of(request.day)
         document: dict[str, Any] = {
             "RequestedStatus": status_request.write(
                 id=draft.message_id,
@@ -53,7 +57,7 @@ class GetStatus(Operation[StatusRequest, Status]):
                 process=_PROCESS_TYPES.get(request.document) or documents.PROCESS_CODES[request.process],
                 sender=draft.eic,
                 roles=(role, documents.SETTLEMENT_RESPONSIBLE),
-                interval=values.days_text(request.day, request.to),
+                interval=values.days_text(*asked_days),
             )
         }
         if request.identifier:
@@ -77,13 +81,15 @@ class GetStatus(Operation[StatusRequest, Status]):
     async def apply(self, context: Context, job: Job, reply: Status) -> Outcome:
         asked = StatusRequest.model_validate(job.payload) if job.payload else None
         found, result = reply.acknowledgement, dict[str, Any](acknowledgement=reply.acknowledgement)
-        reasons = found.reason_list() if found else []
-        # An acknowledgement can be about a schedule, or about this very question.
-        about_question = (
-            found is not None and job.last_attempt is not None and found.identification == job.last_attempt.hex
+        about_question = found is not None and (
+            refusals.is_about_question(found, job.last_attempt) or found.identification == _own_identification(job)
         )
         wants_report = asked is not None and asked.document != "acknowledgement"
-        refused = found is not None and found.verdict == "rejected" and (about_question or wants_report)
+        refused = (
+            refusals.reasons(found)
+            if found and found.verdict == "rejected" and (about_question or wants_report)
+            else []
+        )
         if asked and found and not about_question and job.notes.get("catching_up"):
             await forgotten.learn(context, asked.day, OWN_BOOK, asked.process, found)
         if reply.settlements:
@@ -91,17 +97,26 @@ class GetStatus(Operation[StatusRequest, Status]):
             result["settlements"] = [] if job.quiet else [accounts.view(each) for each in reply.settlements]
         if asked and asked.document in ("anomalies", "confirmation"):
             report = reply.anomalies if asked.document == "anomalies" else reply.confirmation
-            return await matching.apply(context, job, asked, report, found if refused else None)
+            return await matching.apply(context, job, asked, report, refused)
         if refused:
-            return Outcome("rejected", reasons)
+            return Outcome("rejected", refused)
         if wants_report and not reply.settlements:
             return Outcome("rejected", [reason("no_data", "OKTE has not settled these days.")], notes={"no_data": True})
         shown = {"anomalies": reply.anomalies, "confirmation": reply.confirmation}
         return Outcome("succeeded", [], result | {name: value for name, value in shown.items() if value})
 
 
+def _own_identification(job: Job) -> str | None:
+    """That of a question which was sent as XML."""
+    element = xml.parse(job.raw).find(".//{*}MessageIdentification") if job.raw else None
+    return None if element is None else element.get("v")
+
+
 async def _keep_settlements(context: Context, job: Job, settlements: list[accounts.Settlement]) -> None:
-    new = await runs.keep(context, settlements, job.sent_at or job.now)
+    whole = [each for each in settlements if each.is_whole]
+    if len(whole) < len(settlements) and not job.raw:
+        raise Unreadable("its AccountingPeriod is not the month that was asked for")
+    new = await runs.keep(context, whole, job.sent_at or job.now)
     for kind, final in dict.fromkeys((each.kind, each.final) for each in new):
         group = [each for each in new if (each.kind, each.final) == (kind, final)]
         data = {"kind": kind, "final": final, "from": group[0].first, "to": group[-1].last}
@@ -110,14 +125,25 @@ async def _keep_settlements(context: Context, job: Job, settlements: list[accoun
         )
 
 
+def report_key(context: Context, day: date, process: Process, document: str) -> str:
+    return f"iszo/{context.participant.eic}/{day}#{process} {document}"
+
+
 async def expect_reports(context: Context, day: date, process: Process, version: int, its_gate: datetime) -> None:
-    """After each accepted version. Day-ahead reports are due after their gates, intraday ones at once."""
+    """Has the reports fetched after each accepted version: day-ahead ones after their gates, intraday ones at once."""
     for document, gate in REPORTED_AFTER.items():
-        asked = StatusRequest(document=document, day=day, process=process)
-        key = f"iszo/{context.participant.eic}/{day}#{process} {document}"
+        asked, key = (
+            StatusRequest(document=document, day=day, process=process),
+            report_key(context, day, process, document),
+        )
         after_gate = gate if process == "day-ahead" else None
         notes = {"version": version, "gate": its_gate}
         await intake.fetch(context, GET_STATUS, asked, key, after_gate=after_gate, afresh=True, notes=notes)
+    # Platform and cross-border trades are imposed in the intraday process, even if we send nothing in it.
+    key = report_key(context, day, "intraday", "confirmation")
+    if all(job.ended for job in await jobs.on_key(context.db, key)):
+        asked = StatusRequest(document="confirmation", day=day, process="intraday")
+        await intake.fetch(context, GET_STATUS, asked, key, after_gate=REPORTED_AFTER["confirmation"])
 
 
 async def catch_up(context: Context, today: date) -> None:

@@ -1,6 +1,6 @@
 """Giving a schedule its version, and its series their ids and versions; and finding what a version changes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -11,6 +11,9 @@ from gateway.market import days
 LAST_VERSION = 999  # three characters
 
 Pair = tuple[str, str]  # counterparty and side
+Values = list[Decimal | None]  # MW for each quarter-hour
+Cut = Mapping[Pair, Values]  # what OKTE has confirmed of the series that it changed
+_NONE_CUT: Cut = {}
 
 
 def held(versions: Sequence[Version]) -> dict[Pair, NamedSeries]:
@@ -46,14 +49,15 @@ class Changes(NamedTuple):
         return min((period for period in self.possible if period >= first_open), default=None)
 
 
-def changes(frame: Frame, series: Sequence[Series], earlier: Sequence[Version]) -> Changes:
-    """The periods in which each series would differ from what OKTE holds."""
+def changes(frame: Frame, series: Sequence[Series], earlier: Sequence[Version], cut: Cut = _NONE_CUT) -> Changes:
+    """The periods in which each series would differ from what OKTE holds. Of a cut series it may hold either value."""
     basis, found = _basis(frame, earlier), Changes({}, {frame.changes_from} if frame.changes_from else set())
     undecided = [None, *(each for each in basis if each.verdict is None)]
     states = [held([each for each in basis if each.accepted or each is one]) for one in undecided]
     for pair, values in _complete(frame, series, earlier).items():
         for index in range((frame.changes_from or 1) - 1, len(values)):
             before = {state[pair].values[index] if pair in state else 0 for state in states}
+            before |= {cut[pair][index]} if pair in cut else set()
             if before != {values[index]}:
                 found.possible.add(index + 1)
             if not before & {values[index], None}:
@@ -62,7 +66,7 @@ def changes(frame: Frame, series: Sequence[Series], earlier: Sequence[Version]) 
 
 
 def next_document(
-    frame: Frame, series: Sequence[Series], earlier: Sequence[Version], first_open: int
+    frame: Frame, series: Sequence[Series], earlier: Sequence[Version], first_open: int, cut: Cut = _NONE_CUT
 ) -> ScheduleDocument:
     same_process = [each for each in earlier if each.process == frame.process]
     version = max((each.version for each in same_process), default=0) + 1
@@ -71,7 +75,7 @@ def next_document(
     named = []
     for pair, values in _complete(frame, series, earlier).items():
         before = latest.get(pair)
-        unchanged = before and before.values == values and sure.get(pair) == before
+        unchanged = before and before.values == values and sure.get(pair) == before and pair not in cut
         id = known[pair].id if pair in known else f"{pair[1].upper()}_{pair[0]}"
         numbered = {"id": id, "version": before.version if before and unchanged else version}
         named.append(
@@ -79,7 +83,7 @@ def next_document(
         )
     grid = days.periods(frame.day, 15)
     # Without a change, the job's gate is that of the day's last period.
-    first_change = changes(frame, series, earlier).first(first_open) or len(grid)
+    first_change = changes(frame, series, earlier, cut).first(first_open) or len(grid)
     taken = [each.identification for each in same_process if each.verdict != "rejected"]
     return ScheduleDocument(
         **dict(frame.model_copy(update={"identification": taken[-1]}) if taken else frame),

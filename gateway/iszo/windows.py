@@ -32,7 +32,9 @@ def _faults(frame: Frame, series: Sequence[Series], changes: ByPair, why: str) -
     for pair, periods in changes.items():
         place = ("series", places[pair]) if pair in places else ("series",)
         what = "changes" if pair in places else "is left out, which would zero"
-        yield Fault(place, f"the {rules.series_name(frame.sender, *pair)} {what} periods {rules.ranges(periods)}. {why}")
+        yield Fault(
+            place, f"the {rules.series_name(frame.sender, *pair)} {what} periods {rules.ranges(periods)}. {why}"
+        )
 
 
 async def intraday_deadline(context: Context, frame: Frame, series: Sequence[Series], changes: Changes) -> datetime:
@@ -50,10 +52,12 @@ async def day_ahead_gate(context: Context, frame: Frame, series: Sequence[Series
     closed_at, now = await gates.closing(context, frame.day, "schedules"), await context.db.now()
     if frame.book != OWN_BOOK or not closed_at <= now < await gates.closing(context, frame.day, "schedule_corrections"):
         return "schedules"
-    report = await records.report(context, frame.day, "day-ahead", "anomalies")
+    report = (await records.reports(context, frame.day, "anomalies")).get("day-ahead")
     mismatched = {(each["counterparty"], each["side"]) for each in report["items"]} if report else set()
     why = f"Since {days.local_text(closed_at)} only mismatched series may change"
-    faults = list(_faults(frame, series, {pair: changes[pair] for pair in changes if pair not in mismatched}, f"{why}."))
+    faults = list(
+        _faults(frame, series, {pair: changes[pair] for pair in changes if pair not in mismatched}, f"{why}.")
+    )
     if not mismatched:
         hint = f"GET /v1/schedules/{frame.day}/mismatches?refresh=true asks OKTE"
         raise Conflict("gate_closed", f"The gate has closed. {why}, and none is known to be; {hint}.", faults)

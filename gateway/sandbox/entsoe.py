@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from uuid import uuid4
 
+from lxml import etree
 from lxml.builder import ElementMaker
 
 from gateway.sandbox import market, wire
@@ -85,6 +86,19 @@ def acknowledgement(namespace: str, eic: str, identification: str, version: int 
     ]
     overall = ["A02", *(["A03"] if rejections else []), *found.message] if found else ["A01"]
     return maker.Acknowledgement(*head, *reasons(maker, overall), *rejections, DtdVersion="5", DtdRelease="0")
+
+
+def as_variable_blocks(document: Element) -> Element:
+    """Turns every series into a curve of type A03, which leaves out each value that repeats the one before."""
+    for one in list(document.iter("{*}Period")):
+        maker, before = ElementMaker(namespace=etree.QName(one).namespace), None
+        if next(one.itersiblings("{*}CurveType", preceding=True), None) is None:
+            one.addprevious(maker.CurveType(v="A03"))
+        for interval in list(one.iterchildren("{*}Interval", "{*}AccountInterval")):
+            if (amounts := [each.get("v") for each in interval[1:]]) == before:
+                one.remove(interval)
+            before = amounts
+    return document
 
 
 def period(maker: ElementMaker, day: date, amounts: Iterable[object], resolution: str = "PT15M") -> Element:

@@ -121,17 +121,18 @@ def start_of(period, day=DAY):
     return f"{days.periods(day, 15)[period - 1].start:%Y-%m-%dT%H:%M}Z"
 
 
-async def test_an_intraday_version_is_not_compared_only_with_one_that_may_not_be_in_force(world):
-    await world.finish("PUT", SCHEDULE, {"series": [series("1")]})
-    world.trouble("cut_before", "Schedule")
-    job = await world.finish("PUT", SCHEDULE, {"process": "intraday", "series": [changed(series("1"), p40="6")]})
-    assert (job["state"], job["attempts"], matching_starts(world)[-1]) == ("succeeded", 2, start_of(40))
+async def test_an_intraday_version_is_not_compared_only_with_one_that_may_not_be_in_force(idle):
+    await idle.start(participants__main__limits__max_quantity=9000)
+    await idle.finish("PUT", SCHEDULE, {"series": [series("1")]})
+    idle.trouble("cut_before", "Schedule")
+    job = await idle.finish("PUT", SCHEDULE, {"process": "intraday", "series": [changed(series("1"), p40="6")]})
+    assert (job["state"], job["attempts"], matching_starts(idle)[-1]) == ("succeeded", 2, start_of(40))
 
-    world.okte.behaviour.verdict_delay = 1
+    idle.okte.behaviour.verdict_delay = 1
     faulty = {"process": "intraday", "series": [changed(series("1"), p30="2", p40="6", p41="6000")]}
-    await world.reaches(await world.submit("PUT", SCHEDULE, faulty), "pending")
+    await idle.reaches(await idle.submit("PUT", SCHEDULE, faulty), "pending")
     mended = {"process": "intraday", "series": [changed(series("1"), p30="2", p40="6", p41="6")]}
-    assert ((await world.finish("PUT", SCHEDULE, mended))["state"], matching_starts(world)[-1]) == (
+    assert ((await idle.finish("PUT", SCHEDULE, mended))["state"], matching_starts(idle)[-1]) == (
         "succeeded",
         start_of(30),
     )

@@ -6,6 +6,7 @@ from gateway.cli.read import read_document
 from tests.world import DAY, MAIN, PARTNER, QUARTERS, series
 
 ISZO, BUYER, ABROAD = "/v1/operations/iszo", "11XSEBRATISLAVA4", "11XKORLEAINVESTY"
+OKTE = "24X-OT-SK------V"
 PLATFORM = (
     f"{ISZO}/BusinessPlatformScheduling/Schedule",
     {"day": DAY, "contract": "K87654", "subject": BUYER, "series": [series()]},
@@ -112,3 +113,48 @@ async def test_balancing_energy_follows_vo_02_01(operator):
     ]
     wrong = body | {"series": [PRICES | {"type": "netting_positive_energy"}]}
     assert (await operator.call("POST", path, wrong)).faults[0][0] == "/series/0/values/0"
+
+
+async def test_a_cross_border_schedule_carries_totals_in_both_directions_and_okte_as_a_party(operator):
+    path, body = CROSS_BORDER
+    transit = [IMPORT, IMPORT | {"direction": "export", "values": ["2"] * QUARTERS}]
+    as_xml = (await operator.call("POST", path, body | {"series": transit}, dry_run="true")).body
+    assert (await operator.finish("POST", path, as_xml))["state"] == "succeeded"
+    job = await operator.finish("POST", path, body | {"series": [*transit, IMPORT | {"party": OKTE}]})
+    held = operator.okte.iszo.scheduling.state()[-1]["series"].values()
+    assert job["state"] == "succeeded"
+    assert [(each["buyer"], each["seller"], each["values"][0]) for each in held] == [
+        (PARTNER, ABROAD, 3),
+        (ABROAD, PARTNER, 2),
+        (OKTE, ABROAD, 3),
+    ]
+    wrong = body | {"series": [IMPORT, IMPORT, IMPORT | {"party": ABROAD}]}
+    assert (await operator.call("POST", path, wrong)).faults == [
+        ("/series/1", f"is a second import of {PARTNER}; add them up"),
+        ("/series/2/party", "is the party abroad itself"),
+    ]
+    for path, body in (CROSS_BORDER, PLATFORM):
+        large = body | {"series": [body["series"][0] | {"values": ["1001"] * QUARTERS}]}
+        assert "participants.main.limits.max_quantity" in (await operator.call("POST", path, large)).faults[0][1]
+
+
+async def test_a_guarantee_that_was_not_checked_is_unknown_and_a_mere_warning_is_covered(operator):
+    path, body = GUARANTEE
+    for status, enforced, state, covered in [
+        (1, False, "succeeded", True),
+        (0, False, "partial", True),
+        (7, False, "partial", True),
+        (7, True, "rejected", False),
+        (2, False, "rejected", False),
+        (3, True, "rejected", None),
+        (4, True, "failed", None),
+        (6, False, "failed", None),
+    ]:
+        await operator.control("/iszo", guarantee_status=status, guarantee_enforced=enforced)
+        job = await operator.finish("POST", path, body)
+        shown = (job["state"], job["result"]["covered"], job["result"]["warning"])
+        assert shown == (state, covered, state == "partial"), status
+    assert "is not known" in job["reasons"][0]["text"]
+    await operator.control("/iszo", guarantee_status=None)
+    await operator.call("POST", f"/v1/jobs/{job['id']}/retry")
+    assert (await operator.reaches(job, "succeeded"))["result"]["covered"]

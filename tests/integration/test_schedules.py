@@ -3,6 +3,7 @@
 import shutil
 
 import pytest
+from lxml import etree
 
 from gateway.market import days
 from tests.world import DAY, MAIN, PARTNER, QUARTERS, ROOT, path_of, series, soon, until
@@ -65,17 +66,18 @@ async def test_versions_rise_unchanged_series_keep_theirs_and_a_dropped_one_goes
     assert table[1] == ",".join([PARTNER, "buy", "1", shown["periods"][0]["start"], shown["periods"][0]["end"], "1"])
 
 
-async def test_reasons_are_kept_per_series_and_interval_and_a_refused_series_is_not_carried_on(world):
+async def test_reasons_are_kept_per_series_and_interval_and_a_refused_series_is_not_carried_on(idle):
+    await idle.start(participants__main__limits__max_quantity=9000)
     wrong = series("1", OTHER)
     wrong["values"][4] = "6000"
-    job = await world.finish("PUT", SCHEDULE, plan(series(), wrong))
+    job = await idle.finish("PUT", SCHEDULE, plan(series(), wrong))
     assert (job["state"], [each["code"] for each in job["reasons"]]) == ("rejected", ["A02", "A03", "A20", "A59"])
     fifth, last = days.periods(DAY, 15)[4], job["reasons"][-1]
     assert (last["counterparty"], last["periods"], last["start"]) == (OTHER, [5], days.rfc3339(fifth.start))
-    shown = await world.get(SCHEDULE)
+    shown = await idle.get(SCHEDULE)
     assert (shown["in_force"], shown["versions"][0]["reasons"]) == (None, job["reasons"])
-    await world.finish("PUT", SCHEDULE, plan())
-    assert len(world.okte.iszo.scheduling.state()[-1]["series"]) == 1
+    await idle.finish("PUT", SCHEDULE, plan())
+    assert len(idle.okte.iszo.scheduling.state()[-1]["series"]) == 1
 
 
 async def test_96_values_for_the_long_day_are_refused_with_its_length(world):
@@ -236,3 +238,26 @@ async def test_a_wsdl_in_wsdl_dir_decides_the_names(idle):
     asked = {"day": DAY, "identifier": "abc"}
     preview = await idle.call("POST", "/v1/operations/iszo/StatusRequest/GetStatus", asked, dry_run="true")
     assert b"AsyncIdentifier>abc<" in preview.body
+
+
+async def test_the_limit_bounds_each_series_also_in_xml_and_names_its_key(world):
+    at_the_limit = plan(series("1000"), series("1000", OTHER))
+    document = (await world.call("PUT", SCHEDULE, at_the_limit, dry_run="true")).body
+    above, too_much = document.replace(b'"1000.000"', b'"1000.001"', 1), plan(series("0"))
+    too_much["series"][0]["values"][0] = "1000.001"
+    for method, path, body in (("PUT", SCHEDULE, too_much), ("PUT", SCHEDULE, above), ("POST", RAW, above)):
+        ((place, text),) = (await world.call(method, path, body)).faults
+        assert place == "/series/0/values/0" and "raise participants.main.limits.max_quantity" in text
+    assert not world.received("Schedule")
+    assert (await world.finish("POST", RAW, document))["state"] == "succeeded"
+
+
+async def test_an_ess_file_with_variable_blocks_is_sent_with_all_its_periods(world):
+    document = etree.fromstring((await world.call("PUT", SCHEDULE, plan(series("5")), dry_run="true")).body)
+    period = document.find(".//{*}Period")
+    period.addprevious(etree.Element("CurveType", v="A03"))
+    period[2:] = [period[2], period[34]]
+    period[3][1].set("v", "8")
+    assert (await world.finish("PUT", SCHEDULE, etree.tostring(document)))["state"] == "succeeded"
+    (held,) = world.okte.iszo.scheduling.state()[0]["series"].values()
+    assert held["values"] == [5] * 32 + [8] * (QUARTERS - 32)

@@ -25,7 +25,10 @@ def test_a_period_that_okte_refused_is_unknown_and_may_change():
     version = Version("day-ahead", 1, "SUB", uuid4(), [sent], "partial", reasons, datetime.now(UTC))
     assert version.standing()[0].values[1:4] == [1, None, 1]
     frame = Frame(day=DAY, process="intraday", sender="balance_responsible", subject=MAIN, identification="SUB")
-    assert versions.changes(frame, [Series(counterparty=PARTNER, side="buy", values=[1] * 96)], [version]) == ({}, {3})
+    assert versions.changes(frame, [Series(counterparty=PARTNER, side="buy", values=[1] * 96)], [version]) == (
+        {},
+        {3},
+    )
 
 
 @pytest.mark.parametrize(("overall", "own", "net"), [("A06", [], 5), ("A08", [], None), ("A08", ["A20"], 0)])
@@ -34,7 +37,7 @@ def test_a_rejected_global_position_is_not_shown_as_ours(overall, own, net):
     flow = {"id": "S", "in_party": MAIN, "out_party": PARTNER, "unit": "MAW", "imposed": False}
     flow |= {"reasons": [{"code": code} for code in own], "periods": [{"start": start, "end": end, "value": 5}]}
     report = {"day": DAY, "version": 1, "final": True, "reasons": [{"code": overall}], "series": [flow]}
-    assert reports.position(report, MAIN)["periods"][0]["net"] == net
+    assert reports.position(report | {"confirms": "SUB"}, MAIN)["periods"][0]["net"] == net
 
 
 @pytest.mark.parametrize("sign", ["", "-"])

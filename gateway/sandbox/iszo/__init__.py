@@ -10,7 +10,8 @@ from gateway.sandbox import entsoe, wire
 from gateway.sandbox.behaviour import Behaviour, Strict
 from gateway.sandbox.folder import PARTICIPANTS
 from gateway.sandbox.iszo import operator
-from gateway.sandbox.iszo.matching import Flows
+from gateway.sandbox.iszo.matching import Flow, Flows
+from gateway.sandbox.iszo.options import Options
 from gateway.sandbox.iszo.schedule import ACKNOWLEDGEMENT
 from gateway.sandbox.iszo.scheduling import Scheduling
 from gateway.sandbox.iszo.settlement import Settlement
@@ -31,21 +32,37 @@ class CounterpartySeries(Strict):
     counterparty: str
     side: Literal["buy", "sell"]  # the participant's, not the counterparty's
     values: list[Decimal]
+    process: Literal["day-ahead", "intraday"] = "day-ahead"
+
+    @property
+    def flow(self) -> Flow:
+        return (self.eic, self.counterparty) if self.side == "buy" else (self.counterparty, self.eic)
+
+    @property
+    def process_code(self) -> str:
+        return "A01" if self.process == "day-ahead" else "A02"
+
+
+class ImposedSeries(CounterpartySeries):
+    process: Literal["day-ahead", "intraday"] = "intraday"
 
 
 class Iszo(StandIn):
     def __init__(self, market: Market, behaviour: Behaviour, traded: Callable[[str, date], Flows]) -> None:
-        self.scheduling, self.settlement = Scheduling(market, behaviour, traded), Settlement(market)
+        self.options = Options()
+        self.scheduling, self.settlement = Scheduling(market, behaviour, traded), Settlement(market, self.options)
         self.services = {
             "SubjectOfSettlementScheduling": {"Schedule": partial(self.scheduling.schedule, "A08")},
             "BusinessPlatformScheduling": {"Schedule": partial(self.scheduling.schedule, "A28")},
             "CrossBorderScheduling": {"Schedule": partial(self.scheduling.schedule, "A04")},
-            "FinancialGuarantee": {"Control": operator.control},
+            "FinancialGuarantee": {"Control": partial(operator.control, self.options)},
             "ProvidedRegulationElectricity": {"Upload": operator.Balancing().upload},
             "StatusRequest": {"GetStatus": self._get_status},
         }
         self.controls = {
             "/counterparty": (CounterpartySeries, self._declare),
+            "/imposed": (ImposedSeries, self._impose),
+            "/iszo": (Options, self._set_options),
             "/settlements": (Days, self._settle_again),
         }
 
@@ -59,22 +76,32 @@ class Iszo(StandIn):
             "A79": process not in _PROCESSES.get(kind, ()),
             "A94": request.refuse,
         }
+        checks |= {self.options.refuse_questions: True} if self.options.refuse_questions else {}
         if found := entsoe.Findings([code for code, broken in checks.items() if broken]):
-            return [
-                entsoe.acknowledgement(
-                    ACKNOWLEDGEMENT, request.eic, wire.attribute(root, "MessageIdentification"), None, found
-                )
-            ]
-        if settles:
-            return self.settlement.reports(request.eic, kind, days)
+            name = wire.attribute(root, "MessageIdentification") if self.options.name_refused_question else ""
+            return [entsoe.acknowledgement(ACKNOWLEDGEMENT, request.eic, name, None, found)]
         if kind == "A17":
             return self.scheduling.acknowledge(request, days[0], process)
-        matching, ours = self.scheduling.matching, self.scheduling.accepted(request.eic, days[0], process)
-        return (matching.anomalies if kind == "A16" else matching.confirmation)(ours, days[0]) if ours else []
+        if settles:
+            reports = self.settlement.reports(request.eic, kind, days)
+        elif kind == "A16":
+            ours = self.scheduling.accepted(request.eic, days[0], process)
+            reports = self.scheduling.matching.anomalies(ours, days[0]) if ours else []
+        else:
+            reports = self.scheduling.confirmation(request.eic, days[0], process)
+        return list(map(entsoe.as_variable_blocks, reports)) if self.options.curve_type == "A03" else reports
 
     def _declare(self, body: CounterpartySeries) -> None:
-        flow = (body.eic, body.counterparty) if body.side == "buy" else (body.counterparty, body.eic)
-        self.scheduling.matching.declared.setdefault((body.counterparty, body.day), {})[flow] = body.values
+        declared = self.scheduling.matching.declared
+        declared.setdefault((body.counterparty, body.day, body.process_code), {})[body.flow] = body.values
+
+    def _impose(self, body: ImposedSeries) -> None:
+        self.scheduling.imposed.setdefault((body.eic, body.day, body.process_code), {})[body.flow] = body.values
+
+    def _set_options(self, body: Options) -> dict[str, Any]:
+        for name in body.model_fields_set:
+            setattr(self.options, name, getattr(body, name))
+        return dict(self.options)
 
     def _settle_again(self, body: Days) -> None:
         for day in map(date.fromordinal, range(body.first.toordinal(), body.last.toordinal() + 1)):

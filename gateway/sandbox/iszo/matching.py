@@ -20,25 +20,23 @@ Flows = dict[Flow, list[Decimal]]
 class Matching:
     """A counterparty that has said nothing agrees, so that one participant can be tested alone."""
 
-    def __init__(
-        self,
-        the_market: market.Market,
-        latest: Callable[[str, date, str], Schedule | None],
-        traded: Callable[[str, date], Flows],
-    ) -> None:
-        self._market, self._latest, self._traded = the_market, latest, traded
-        self.declared: dict[tuple[str, date], Flows] = {}  # by counterparties that have no account here
+    def __init__(self, the_market: market.Market, latest: Callable[[str, date, str], Schedule | None]) -> None:
+        self._market, self._latest = the_market, latest
+        self.declared: dict[tuple[str, date, str], Flows] = {}  # by counterparties that have no account here
 
     def _view_of(self, party: str, day: date, process: str) -> Flows | None:
-        if (party, day) in self.declared:
-            return self.declared[party, day]
+        ahead, later = (self.declared.get((party, day, each), {}) for each in ("A01", process))
+        if ahead or later:
+            return ahead | later
         sent = self._latest(party, day, process) or self._latest(party, day, "A01")
         return {(each.buyer, each.seller): each.values for each in sent.series.values()} if sent else None
 
     def differences(self, ours: Schedule) -> dict[Flow, tuple[Series | None, list[Decimal] | None]]:
         assert ours.day is not None
         own = {(each.buyer, each.seller): each for each in ours.series.values()}
-        others = {party for flow in own for party in flow} | {party for party, day in self.declared if day == ours.day}
+        others = {party for flow in own for party in flow} | {
+            party for party, day, _ in self.declared if day == ours.day
+        }
         found = {}
         for other in sorted(others - {ours.eic}):
             if (theirs := self._view_of(other, ours.day, ours.process)) is None:
@@ -58,27 +56,35 @@ class Matching:
             for sender, amounts in ((ours.eic, series and series.values), (other, theirs)):
                 if amounts:
                     head = entsoe.fields(
-                        _ess, MessageSenderIdentification=sender, SendersTimeSeriesIdentification="-".join(flow)
+                        _ess,
+                        MessageSenderIdentification=sender,
+                        SendersMessageIdentification=ours.identification,
+                        SendersMessageVersion=ours.version if sender == ours.eic else 1,
+                        SendersTimeSeriesIdentification="-".join(flow),
                     )
                     entries.append(
                         _ess.TimeSeriesAnomaly(*head, *_flow(flow, day, amounts), *entsoe.reasons(_ess, [code]))
                     )
         return [_ess.AnomalyReport(*_head(ours, day), *entries)]
 
-    def confirmation(self, ours: Schedule, day: date) -> list[Element]:
-        """Where the two sides differ, the smaller value stands."""
-        if ours.process == "A01" and self._market.is_open(day, "schedule_corrections"):
-            return []
-        differing, entries = self.differences(ours), []
+    def cut(self, ours: Schedule) -> Flows:
+        """What is left of the series in which the two sides differ: the smaller value, or nothing."""
+        return {
+            flow: list(map(min, series.values, theirs or [Decimal(0)] * len(series.values)))
+            for flow, (series, theirs) in self.differences(ours).items()
+            if series
+        }
+
+    def confirmation(self, ours: Schedule, day: date, imposed: list[tuple[Flow, list[Decimal]]]) -> list[Element]:
+        differing, cut, entries = self.differences(ours), self.cut(ours), []
         for id, series in ours.series.items():
             flow, amounts, codes = (series.buyer, series.seller), series.values, list[str]()
             if flow in differing:
-                theirs = differing[flow][1]
-                amounts, codes = (list(map(min, amounts, theirs)), ["A63"]) if theirs else (amounts, ["A20"])
+                amounts, codes = (cut[flow], ["A63"]) if differing[flow][1] else (amounts, ["A20"])
             head = entsoe.fields(_ess, SendersTimeSeriesIdentification=id, SendersTimeSeriesVersion=series.version)
             entries.append(_ess.TimeSeriesConfirmation(*head, *_flow(flow, day, amounts), *entsoe.reasons(_ess, codes)))
-        for number, (flow, amounts) in enumerate(self._traded(ours.eic, day).items(), 1):
-            head = entsoe.fields(_ess, ImposedTimeSeriesIdentification=f"DAM{number}", ImposedTimeSeriesVersion=1)
+        for number, (flow, amounts) in enumerate(imposed, 1):
+            head = entsoe.fields(_ess, ImposedTimeSeriesIdentification=f"IMPOSED{number}", ImposedTimeSeriesVersion=1)
             entries.append(_ess.ImposedTimeSeries(*head, *_flow(flow, day, amounts), *entsoe.reasons(_ess, ["A30"])))
         about = entsoe.fields(
             _ess,

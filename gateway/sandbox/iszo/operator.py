@@ -6,6 +6,7 @@ from lxml import etree
 from lxml.builder import ElementMaker
 
 from gateway.sandbox import entsoe, market, wire
+from gateway.sandbox.iszo.options import Options
 from gateway.sandbox.iszo.schedule import ACKNOWLEDGEMENT
 from gateway.sandbox.iszo.scheduling import common
 from gateway.sandbox.wire import Element, Request
@@ -13,15 +14,20 @@ from gateway.sandbox.wire import Element, Request
 _GUARANTEE_MWH = Decimal(1000)
 
 
-def control(request: Request) -> list[Element]:
+def control(options: Options, request: Request) -> list[Element]:
     """Every party's guarantee covers a net export of 1000 MWh."""
     asked = {etree.QName(each).localname: (each.text or "").strip() for each in wire.every(request.content, "*")}
     exceeded = max(Decimal(asked["Export"]) - Decimal(asked["Import"]) - _GUARANTEE_MWH, Decimal(0))
     status = (
         2 if request.refuse else 8 if (asked["Preliminary"], asked["LongTerm"]) == ("1", "0") else int(not exceeded)
     )
+    status = status if options.guarantee_status is None else options.guarantee_status
     maker = ElementMaker(namespace=etree.QName(request.content).namespace)
-    return [maker.Status(str(status)), maker.Exceed(f"{exceeded:.3f}"), maker.Mode("1")]
+    return [
+        maker.Status(str(status)),
+        maker.Exceed(f"{exceeded:.3f}"),
+        maker.Mode(str(int(options.guarantee_enforced))),
+    ]
 
 
 class Balancing:

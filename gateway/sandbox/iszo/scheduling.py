@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
 from itertools import zip_longest
@@ -23,8 +24,9 @@ _INTRADAY_LEAD = timedelta(minutes=15)
 
 class Scheduling:
     def __init__(self, the_market: market.Market, behaviour: Behaviour, traded: Callable[[str, date], Flows]) -> None:
-        self._market, self._behaviour = the_market, behaviour
-        self.matching = Matching(the_market, self.accepted, traded)
+        self._market, self._behaviour, self._traded = the_market, behaviour, traded
+        self.matching = Matching(the_market, self.accepted)
+        self.imposed: dict[tuple[str, date, str], Flows] = {}  # by senders that have no account here
         self.received: list[Schedule] = []
 
     def accepted(self, eic: str, day: date, process: str) -> Schedule | None:
@@ -33,6 +35,29 @@ class Scheduling:
         return next(
             (each for each in own if (each.eic, each.role, each.day, each.process) == (eic, "A08", day, process)), None
         )
+
+    def confirmation(self, eic: str, day: date, process: str) -> list[Element]:
+        """Others' intraday trades bring an intraday confirmation also to a party with only a day-ahead plan."""
+        ahead, later = (self._imposed_on(eic, day, each) for each in ("A01", "A02"))
+        ours, is_open = self.accepted(eic, day, process), self._market.is_open(day, "schedule_corrections")
+        if process == "A01" and is_open:
+            return []
+        if not ours and later and not is_open and (day_ahead := self.accepted(eic, day, "A01")):
+            ours = replace(day_ahead, process="A02")
+        imposed = [*self._traded(eic, day).items(), *(ahead if process == "A01" else ahead | later).items()]
+        flows = [(key[-2:], values) for key, values in imposed]
+        return self.matching.confirmation(ours, day, flows) if ours else []
+
+    def _imposed_on(self, eic: str, day: date, process: str) -> dict[tuple[str, str, str], list[Decimal]]:
+        """A party's platform and cross-border trades, by contract, buyer and seller."""
+        imposed = {("declared", *flow): values for flow, values in self.imposed.get((eic, day, process), {}).items()}
+        for sent in self.received:
+            concerns_party = sent.role == "A04" or (sent.role, sent.subject) == ("A28", eic)
+            if concerns_party and not sent.findings and (sent.day, sent.process) == (day, process):
+                contract = sent.identification if sent.role == "A28" else "border"
+                own = (each for each in sent.series.values() if eic in (each.buyer, each.seller))
+                imposed |= {(contract, each.buyer, each.seller): each.values for each in own}
+        return imposed
 
     def schedule(self, role: str, request: Request) -> list[Element]:
         """`role` is the sender's in this service."""
@@ -97,19 +122,13 @@ class Scheduling:
     def _check_time(self, taken: Schedule, day: date, matching_period: str) -> None:
         edges, before = market.edges(day), self._before(taken, taken.process) or self._before(taken, "A01")
         old = {(each.buyer, each.seller): each.values for each in before.series.values()} if before else {}
-        first_changes = {
-            id: edges[min(changed[0], len(edges) - 1)]
-            for id, each in taken.series.items()
-            if (
-                changed := [
-                    n
-                    for n, (one, other) in enumerate(
-                        zip_longest(each.values, old.get((each.buyer, each.seller), []), fillvalue=0)
-                    )
-                    if one != other
-                ]
-            )
-        }
+        cut = self.matching.cut(before) if before and (taken.role, taken.process) == ("A08", "A02") else {}
+        first_changes = {}
+        for id, series in taken.series.items():
+            sent = old.get(flow := (series.buyer, series.seller), [])
+            rows = zip_longest(series.values, sent, cut.get(flow, sent), fillvalue=0)
+            if changed := [n for n, (value, *held) in enumerate(rows) if value not in held]:
+                first_changes[id] = edges[min(changed[0], len(edges) - 1)]
         if taken.process == "A02":
             late = [id for id, start in first_changes.items() if wire.now() >= start - _INTRADAY_LEAD]
             allowed = [
@@ -168,11 +187,14 @@ def _check_series(taken: Schedule, element: Element, day: date) -> None:
     opposite = [each for each in taken.series.values() if (each.buyer, each.seller) == (series.seller, series.buyer)]
     checks = {
         "A04": wire.attribute(element, "Period/TimeInterval") != entsoe.day_span(day),
-        "A22": not (crosses_border or taken.subject in parties) or len(parties) != 2 or wire.OKTE in parties,
+        "A22": not (crosses_border or taken.subject in parties)
+        or len(parties) != 2
+        or (wire.OKTE in parties and not crosses_border),
         "A23": {wire.attribute(element, "InArea"), wire.attribute(element, "OutArea")} != {entsoe.AREA},
         "A41": wire.attribute(element, "Period/Resolution") != "PT15M",
         "A49": positions != list(range(1, len(edges))),
-        "A56": any(one and other for each in opposite for one, other in zip(series.values, each.values, strict=False)),
+        "A56": not crosses_border
+        and any(one and other for each in opposite for one, other in zip(series.values, each.values, strict=False)),
         "A62": wire.attribute(element, "BusinessType") not in (("A03", "A06") if crosses_border else ("A02",)),
     }
     if codes := [code for code, broken in checks.items() if broken]:

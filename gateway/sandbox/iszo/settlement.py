@@ -8,6 +8,7 @@ from uuid import uuid4
 from lxml.builder import ElementMaker
 
 from gateway.sandbox import entsoe, market
+from gateway.sandbox.iszo.options import Options
 from gateway.sandbox.iszo.schedule import TYPES
 from gateway.sandbox.wire import Element
 
@@ -23,8 +24,8 @@ Row = tuple[Decimal, Decimal | None]  # a surplus in MWh, negative for a shortag
 
 
 class Settlement:
-    def __init__(self, the_market: market.Market) -> None:
-        self._market = the_market
+    def __init__(self, the_market: market.Market, options: Options) -> None:
+        self._market, self._options = the_market, options
         self.reruns: dict[date, int] = {}
 
     def rows(self, eic: str, day: date) -> dict[tuple[str, str, bool], list[Row]]:
@@ -48,9 +49,8 @@ class Settlement:
         if not days or (kind == "Z01" and days[-1].replace(day=1) == market.today().replace(day=1)):
             return []
         status = "A02" if (market.today() - days[-1]).days > _DAYS_UNTIL_FINAL else "A01"
-        span = entsoe.span(market.edges(days[0])[0], market.edges(days[-1])[-1])
         by_scope: dict[bool, list[Element]] = {}
-        for code, own, resolution, rows in self._series(eic, kind, days):
+        for code, own, periods in self._series(eic, kind, days):
             head = entsoe.fields(
                 _esp,
                 BusinessType=code,
@@ -58,31 +58,58 @@ class Settlement:
                 Party=eic if own else None,
                 MeasurementUnit="MWH",
             )
-            intervals = [
-                _esp.AccountInterval(
-                    *entsoe.fields(
-                        _esp, Pos=n, InQty=f"{max(-net, 0):.3f}", OutQty=f"{max(net, 0):.3f}", SettlementAmount=amount
-                    )
-                )
-                for n, (net, amount) in enumerate(rows, 1)
-            ]
-            period = _esp.Period(*entsoe.fields(_esp, TimeInterval=span, Resolution=resolution), *intervals)
-            by_scope.setdefault(own, []).append(_esp.AccountTimeSeries(*head, period))
-        about = {"DocumentVersion": 1, "DocumentType": kind, "DocumentStatus": status, "AccountingPeriod": span}
+            by_scope.setdefault(own, []).append(_esp.AccountTimeSeries(*head, *periods))
+        about = {
+            "DocumentVersion": 1,
+            "DocumentType": kind,
+            "DocumentStatus": status,
+            "AccountingPeriod": _span(days[0], days[-1]),
+        }
         return [
             _esp(_REPORTS[kind], *entsoe.fields(_esp, DocumentIdentification=uuid4().hex, **about), *series)
             for series in by_scope.values()
         ]
 
-    def _series(self, eic: str, kind: str, days: list[date]) -> Iterator[tuple[str, bool, str, list[Row]]]:
+    def _series(self, eic: str, kind: str, days: list[date]) -> Iterator[tuple[str, bool, list[Element]]]:
         if kind == "Z01":
-            dice = self._market.dice("differences", eic, days[0], self.reruns.get(days[0], 0))
-            shortage, price = Decimal(f"{dice.uniform(1, 9):.3f}"), Decimal(f"{dice.uniform(80, 120):.4f}")
-            owed = round(shortage * price, 4) * (-1 if days[0].year >= 2019 else 1)
-            yield "Z06", True, f"P{len(days)}D", [(-shortage, owed)]
-            yield "Z08", True, f"P{len(days)}D", [(Decimal(0), price)]
+            yield from self._differences(eic, days[0], days[-1])
             return
         each_day = [self.rows(eic, day) for day in days]
         for key in each_day[0]:
             if key[0] == kind:
-                yield key[1], key[2], "PT15M", [row for rows in each_day for row in rows[key]]
+                yield (
+                    key[1],
+                    key[2],
+                    [_period(days[0], days[-1], "PT15M", [row for rows in each_day for row in rows[key]])],
+                )
+
+    def _differences(self, eic: str, first: date, last: date) -> Iterator[tuple[str, bool, list[Element]]]:
+        """Each period is one in which a single price applies. Yearly ones recur in every month's report."""
+        dice, spans = self._market.dice("differences", eic, first, self.reruns.get(first, 0)), [(first, last)]
+        if self._options.difference_prices == "yearly":
+            spans = [(date(year, 1, 1), date(year, 12, 31)) for year in (first.year - 1, first.year)]
+        payments, prices = [], []
+        for start, end in spans:
+            shortage, price = Decimal(f"{dice.uniform(1, 9):.3f}"), Decimal(f"{dice.uniform(80, 120):.4f}")
+            owed = round(shortage * price, 4) * (-1 if first.year >= 2019 else 1)
+            resolution = f"P{(end - start).days + 1}D"
+            payments.append(_period(start, end, resolution, [(-shortage, owed)]))
+            prices.append(_period(start, end, resolution, [(Decimal(0), price)]))
+        yield "Z06", True, payments
+        yield "Z08", True, prices
+
+
+def _span(first: date, last: date) -> str:
+    return entsoe.span(market.edges(first)[0], market.edges(last)[-1])
+
+
+def _period(first: date, last: date, resolution: str, rows: list[Row]) -> Element:
+    intervals = [
+        _esp.AccountInterval(
+            *entsoe.fields(
+                _esp, Pos=n, InQty=f"{max(-net, 0):.3f}", OutQty=f"{max(net, 0):.3f}", SettlementAmount=amount
+            )
+        )
+        for n, (net, amount) in enumerate(rows, 1)
+    ]
+    return _esp.Period(*entsoe.fields(_esp, TimeInterval=_span(first, last), Resolution=resolution), *intervals)
