@@ -1,6 +1,7 @@
 """Placing and withdrawing an order, and what to do when a reply is lost."""
 
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -117,8 +118,12 @@ class Upload(Operation[OrderRequest, OrdersReply]):
         foreign = trade is not None and foreign_since is not None and foreign_since > job.created_at
         foreign = foreign or await _changed_in_the_gap(context, job, trade, foreign_since)
         replaced = foreign or await jobs.has_successor(context.db, job)
-        if not (replaced or job.too_late or job.notes.get("refused")):
+        end = job.end_if_absent
+        if not (replaced or job.too_late or end):
             return Outcome(job.state, after=0, step="send")
+        if end and end.state == "failed" and not replaced and job.notes.get("faults") == job.tries:
+            # Each request was answered, so hardly any is on its way. The trader needs the time, and the watch goes on.
+            return replace(end, assumed=True)
         if job.lands_until and asked_at <= job.lands_until:
             left = (job.lands_until - job.now).total_seconds() + 0.1
             return Outcome("in_doubt", after=max(min(context.next_poll(job), left), 0))
@@ -129,9 +134,7 @@ class Upload(Operation[OrderRequest, OrdersReply]):
         if await book.report_if_hidden(context, job, trade):
             why = "OKTE holds an older request that was lost too. If this one arrived, that one has replaced it."
             return Outcome("superseded", [reason("overtaken", why), *job.reasons])
-        if job.notes.get("refused"):
-            return Outcome("rejected")
-        return Outcome(
+        return end or Outcome(
             "missed", [reason("gate_closed", "The gate has closed, and OKTE does not hold it."), *job.reasons]
         )
 
@@ -140,7 +143,8 @@ class Upload(Operation[OrderRequest, OrdersReply]):
             return
         first_look = job.now
         if job.now < job.lands_until:
-            first_look += min(timedelta(seconds=context.next_poll(job)), job.lands_until - job.now)
+            wait = context.system.poll_interval if job.assumed else context.next_poll(job)
+            first_look += min(timedelta(seconds=wait), job.lands_until - job.now)
         elif not job.assumed and not book.may_change(job, await records.held(context, _day(job), book.side_of(job))):
             if job.too_late:
                 return

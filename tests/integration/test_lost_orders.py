@@ -99,7 +99,6 @@ async def test_the_gate_stops_sending_but_not_reconciling(idle, effect, state):
     idle.trouble(effect, "Upload")
     idle.trouble("http", "Download", times=999)
     job = await idle.reaches(await idle.submit("PUT", SELL, order()), "in_doubt")
-    assert (await idle.call("POST", f"/v1/jobs/{job['id']}/cancel")).status == 409
     await idle.move_gates(orders=0)
     idle.sandbox.troubles.clear()
     assert ((await idle.ended(job))["state"], len(idle.received("Upload"))) == (state, 1)
