@@ -91,6 +91,12 @@ async def test_a_bid_of_quantity_0_is_left_out(world, monkeypatch):
         "BC02": {"1": "5.0"},
         "BP02": {"1": "60.00"},
     }
+    with_the_bid = (
+        await world.call("PUT", SELL, blocks([("1", "50")] * 2, [("2", "60"), ("3", "70")]), dry_run="true")
+    ).body
+    job = await world.finish("POST", UPLOAD, with_the_bid.replace(b'"3.0"', b'"0"').replace(b'"70.00"', b'"0"'))
+    assert (job["state"], job["reasons"][0]["code"]) == ("rejected", "1")
+
     without_the_order(monkeypatch)
     await world.finish("PUT", SELL, body | {"comment": "as sent"})
     in_force = (await world.get(ORDERS))["sell"]["in_force"]

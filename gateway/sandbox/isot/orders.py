@@ -180,8 +180,7 @@ def _broken_rules(trade: Element, profiles: Profiles, day: date) -> Iterator[str
             "0": any(not 1 <= period <= last_period for period in quantities),
         }
         yield from (code for code, broken in checks.items() if broken)
-        for period, (price, _) in prices.items():
-            if quantities.get(period, (0,))[0]:
-                if period in last_price and (price - last_price[period]) * direction <= 0:
-                    yield "1"
-                last_price[period] = price
+        for period, (price, _) in prices.items():  # table 31 makes no exception for a quantity of 0
+            if period in last_price and (price - last_price[period]) * direction <= 0:
+                yield "1"
+            last_price[period] = price
