@@ -8,6 +8,7 @@ import structlog
 
 from gateway import app, config
 from gateway.cli import common, logs, systemd
+from gateway.engine.background import repeat
 
 
 def serve(file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
@@ -20,7 +21,7 @@ def serve(file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
         async with app.running(settings) as running:
             gc.freeze()  # or each full collection walks all models and WSDLs, and every order waits meanwhile
             systemd.notify("READY=1", "STATUS=Serving")
-            reloads = asyncio.create_task(_reload_on(hangup, running, file))
+            reloads = asyncio.create_task(repeat("reload", partial(_reload_on, hangup, running, file)))
             await stop.wait()
             reloads.cancel()
             systemd.notify("STOPPING=1", "STATUS=Finishing the calls in flight")
@@ -34,8 +35,11 @@ def serve(file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
 
 
 async def _reload_on(hangup: asyncio.Event, running: app.Running, file: Path) -> None:
-    while await hangup.wait():
-        hangup.clear()
-        systemd.notify("RELOADING=1")
+    await hangup.wait()
+    hangup.clear()
+    systemd.notify("RELOADING=1")
+    taken = False
+    try:
         taken = await running.reloader.reload(partial(config.load, file))
+    finally:
         systemd.notify("READY=1", "STATUS=Serving" if taken else "STATUS=Serving, but the last reload was refused")

@@ -13,7 +13,7 @@ from gateway.market import days
 from gateway.notify import calling, wording
 from gateway.notify.alerts import Channel
 from gateway.notify.following import Means, Undelivered, backoff
-from gateway.store.database import UNAVAILABLE, Turn
+from gateway.store.database import DatabaseAway, Turn
 
 log = structlog.get_logger()
 
@@ -35,11 +35,12 @@ class Outage:
 async def _trouble(means: Means) -> str | None:
     try:
         await means.database.check_writable()
-    except asyncpg.DiskFullError:
-        return "has had a full disk"
-    except asyncpg.ReadOnlySQLTransactionError:
-        return "has been read-only"
-    except UNAVAILABLE:
+    except DatabaseAway as error:
+        match error.__cause__:
+            case asyncpg.DiskFullError():
+                return "has had a full disk"
+            case asyncpg.ReadOnlySQLTransactionError():
+                return "has been read-only"
         return "has not answered this gateway"
     return None
 
