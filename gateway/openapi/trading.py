@@ -8,6 +8,7 @@ from pydantic import Field
 
 from gateway.isot.models import OrderBody, Side
 from gateway.iszo.models import NamedSeries, Process, ScheduleRequest, SettlementKind
+from gateway.iszo.standing import InForce
 from gateway.market.days import Resolution
 from gateway.market.types import Model
 from gateway.openapi import examples
@@ -141,7 +142,7 @@ class ScheduleVersion(HeldSchedule):
 class Schedules(Dated):
     day: date
     periods: list[Period]
-    in_force: HeldSchedule | None
+    in_force: InForce | None
     versions: list[ScheduleVersion]
     job: Job | None = Field(description="The newest")
 
@@ -156,12 +157,15 @@ class Mismatch(Model):
     process: Process
     counterparty: str | None
     side: Side
+    missing: Literal["ours", "theirs"] | None = Field(description="The side that has not scheduled it at all")
     reasons: list[Reason]
     periods: list[MismatchPeriod]
 
 
 class Mismatches(Page[Mismatch], Dated):
     day: date
+    process: Process
+    up_to_date: bool = Field(description="The report is about the version in force")
 
 
 class PositionPeriod(Period):
@@ -185,7 +189,9 @@ class PositionSeries(Model):
 class Position(Dated):
     day: date
     process: Process
-    up_to_date: bool = Field(description="The report covers the schedule in force")
+    up_to_date: bool = Field(description="The report covers the schedule in force, and is not stale")
+    can_change_until: datetime | None = Field(description="Until then others' trades can change it, even if `final`")
+    identification: str | None
     version: int | None
     final: bool
     reasons: list[Reason]
@@ -196,8 +202,8 @@ class Position(Dated):
 class SettlementPeriod(Period):
     shortage: Number | None
     surplus: Number | None
-    net: Number | None = Field(description="Surplus less shortage")
-    amount: Number | None = Field(description="A payment is positive where OKTE pays")
+    net: Number | None = Field(description="Surplus less shortage, in MWh")
+    amount: Number | None = Field(description="In the series' `amount_unit`. A payment is positive where OKTE pays")
 
 
 class SettlementSeries(Model):
@@ -205,6 +211,7 @@ class SettlementSeries(Model):
     type: str
     code: str
     party: str | None
+    amount_unit: Literal["EUR", "EUR/MWh"] | None = Field(description="Null where the specification does not say")
     periods: list[SettlementPeriod]
 
 

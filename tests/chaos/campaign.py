@@ -24,7 +24,7 @@ SETTINGS = {
     f"systems__{system}__{key}": seconds
     for system in ("isot", "iszo", "isom", "rrm")
     for key, seconds in _HASTE.items()
-} | {"gates__warn_before": [3]}
+} | {"gates__warn_before": [3], "participants__main__limits": {"max_quantity": 99999}}  # an order's number is its MW
 _CLOCK_SKEW = 4
 _LONGEST_SETTLING = 120
 
