@@ -100,6 +100,12 @@ ADVICE = {
         "Read the volumes in OKTE's portal, and ask OKTE how its reply gives the length of a period.",
         ("day",),
     ),
+    "service.denied": Advice(
+        "OKTE denies the account a service",
+        "Every job that needs this service fails. The account's other services still work.",
+        "Ask OKTE for the right to it, then retry what failed with `okte-gateway jobs retry ID`.",
+        ("system", "service"),
+    ),
     "document.overdue": Advice(
         "A document has not come",
         "Apps that wait for it work without the day's results, reports or settlement.",

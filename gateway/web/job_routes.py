@@ -15,12 +15,17 @@ from gateway.store import job_lists, jobs, journal
 from gateway.store.database import Session
 from gateway.store.job import Job
 from gateway.store.states import State
-from gateway.web import crowding
+from gateway.web import crowding, exports, media
 from gateway.web.calls import Call, Paged, Position, Query, Route, answer, not_found, not_kept, page
 from gateway.web.evidence import Evidence
 from gateway.web.waiting import Waiting, wait_for
 
 _MOST_EXPORTED_CALLS = 500
+_CHUNK = 1000
+_COLUMNS = (
+    *("id", "kind", "participant", "state", "day", "submitted_by", "created_at", "send_at", "deadline", "ended_at"),
+    *("attempts", "parent_id", "reasons"),
+)
 
 
 class JobFilter(Paged):
@@ -59,22 +64,34 @@ async def _own_job(call: Call[Query], db: Session) -> Job:
 
 
 async def list_jobs(call: Call[JobFilter]) -> Any:
+    if call.wants_table:
+        return await call.table(_COLUMNS, _all_rows(call))
     return await page_of_jobs(call, Job.view)
 
 
 async def page_of_jobs(call: Call[JobFilter], view: Callable[[Job], Any]) -> dict[str, Any]:
     asked = call.query
+    return page(await _jobs(call, asked.cursor, asked.limit + 1), asked.limit, lambda job: job.number, view)
+
+
+async def _jobs(call: Call[JobFilter], before: int | None, limit: int) -> list[Job]:
+    asked = call.query
     async with call.transaction() as db:
-        found = await job_lists.listing(
-            db,
-            call.reach,
-            state=asked.state,
-            kind=asked.kind,
-            parent=asked.parent,
-            before=asked.cursor,
-            limit=asked.limit + 1,
+        return await job_lists.listing(
+            db, call.reach, state=asked.state, kind=asked.kind, parent=asked.parent, before=before, limit=limit
         )
-    return page(found, asked.limit, lambda job: job.number, view)
+
+
+async def _all_rows(call: Call[JobFilter]) -> exports.Chunks:
+    before = call.query.cursor
+    while chunk := await _jobs(call, before, _CHUNK):
+        yield map(_row, chunk)
+        before = chunk[-1].number
+
+
+def _row(job: Job) -> list[Any]:
+    reasons = " ".join(f"[{why['code']}] {why['text']}" for why in job.reasons)
+    return [*(getattr(job, name) for name in _COLUMNS[:-1]), reasons]
 
 
 async def get_job(call: Call[Waiting]) -> Any:
@@ -134,7 +151,7 @@ async def resolve_as(call: Call[Query], found: Resolution) -> Any:
 
 
 ROUTES = [
-    Route("GET", "/v1/jobs", "read", list_jobs, JobFilter),
+    Route("GET", "/v1/jobs", "read", list_jobs, JobFilter, gives=media.TABLES),
     Route("GET", "/v1/jobs/{id}", None, get_job, Waiting),
     Route("GET", "/v1/jobs/{id}/evidence", "read", export, gives=["application/zip"]),
     Route("POST", "/v1/jobs/{id}/cancel", None, cancel),

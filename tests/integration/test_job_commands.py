@@ -1,12 +1,14 @@
 """Cancelling, retrying and resolving end in true states."""
 
 import asyncio
+import csv
 
 import pytest
+from python_calamine import CalamineWorkbook
 
 from tests.isom import ONE_DAY
 from tests.remit import REPORTS, table1
-from tests.world import DAY, POINT, order, path_of, series, soon, until
+from tests.world import DAY, POINT, order, path_of, run_command, series, soon, until
 
 SELL = f"/v1/orders/{DAY}/sell"
 
@@ -114,3 +116,17 @@ async def test_an_order_rightly_resolved_as_arrived_stays_so_also_when_it_is_rep
     await world.finish("PUT", SELL, order("3.0"))
     await world.get(f"/v1/orders/{DAY}", refresh="true")
     assert ((await world.ended(job))["state"], await world.events("verdict.contradicted")) == ("succeeded", [])
+
+
+async def test_jobs_come_as_a_table(world, tmp_path):
+    world.trouble("denied", "Upload")
+    failed, _ = await world.finish("PUT", SELL, order()), await world.finish("PUT", SELL, order())
+    table = await world.call("GET", "/v1/jobs", headers={"Accept": "text/csv"}, limit=1)
+    rows = list(csv.DictReader(table.body.decode().splitlines()))
+    assert [(row["state"], row["day"]) for row in rows] == [("succeeded", str(DAY)), ("failed", str(DAY))]
+    assert (rows[1]["id"], rows[1]["reasons"].startswith("[access_denied] ")) == (failed["id"], True)
+
+    file, env = tmp_path / "jobs.xlsx", {"OKTE_GATEWAY_URL": world.url, "OKTE_GATEWAY_TOKEN": world.token}
+    assert (await run_command("jobs", "--state", "failed", "-o", file, env=env))[0] == 0
+    header, row = CalamineWorkbook.from_path(file).get_sheet_by_index(0).to_python()
+    assert [row[header.index(name)] for name in ("id", "day", "attempts")] == [failed["id"], DAY, 1]
