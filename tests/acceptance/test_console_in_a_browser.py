@@ -100,8 +100,8 @@ async def test_every_page_shows_the_demos_day_and_fits_a_phone(browser, demo):
     await press(page, "Filter")
     await expect(page.locator("tbody tr")).to_have_count(1)
     await press(page, "iszo.schedule")
-    await shows(re.compile(r"start: \S+ \S+ CES?T"), 0)
-    assert re.search(r'\n +<(\w+:)?Qty v="12500', await page.locator("#xml pre").first.inner_text())
+    await shows("The credit limit is exceeded", 0)
+    assert re.search(r'\n +<(\w+:)?Qty v="12\.500', await page.locator("#xml pre").first.inner_text())
     assert not errors and all(each.startswith(url) for each in loaded)
     assert await page.evaluate("document.cookie") == ""
     await press(page, "Sign out")

@@ -1,11 +1,13 @@
 """ISZO 2.6, sections 3.1.2 and 4.1."""
 
+import re
 import shutil
 
 import pytest
 from lxml import etree
 
 from gateway.market import days
+from tests.console import signed_in
 from tests.world import DAY, MAIN, PARTNER, QUARTERS, ROOT, path_of, series, soon, until
 
 SCHEDULE, OTHER = f"/v1/schedules/{DAY}", "11XSEBRATISLAVA4"
@@ -74,6 +76,7 @@ async def test_reasons_are_kept_per_series_and_interval_and_a_refused_series_is_
     assert (job["state"], [each["code"] for each in job["reasons"]]) == ("rejected", ["A02", "A03", "A20", "A59"])
     fifth, last = days.periods(DAY, 15)[4], job["reasons"][-1]
     assert (last["counterparty"], last["periods"], last["start"]) == (OTHER, [5], days.rfc3339(fifth.start))
+    assert re.search(r"start: \S+ \S+ CES?T", await (await signed_in(idle)).read(f"/console/jobs/{job['id']}"))
     shown = await idle.get(SCHEDULE)
     assert (shown["in_force"], shown["versions"][0]["reasons"]) == (None, job["reasons"])
     await idle.finish("PUT", SCHEDULE, plan())

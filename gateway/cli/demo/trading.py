@@ -67,15 +67,17 @@ async def schedules(stage: Stage) -> None:
     stage.title("The day-ahead schedule (ISZO)")
     values = ["12.500" if 29 <= each.period <= 80 else "4.000" for each in days.periods(stage.tomorrow, 15)]
     path, series = f"/v1/schedules/{stage.tomorrow}", {"counterparty": PARTNER, "side": "buy"}
-    job = await stage.write("PUT", path, {"series": [series | {"values": [*values[:40], "12500", *values[41:]]}]})
-    why: dict[str, Any] = next((each for each in job["reasons"] if "periods" in each), {})
+    mistyped = {"series": [series | {"values": [*values[:40], "12500", *values[41:]]}]}
+    refusal = " ".join(await stage.refusal("PUT", path, mistyped))
     stage.tell(
-        job["state"] == "rejected" and why,
-        f"Version 1 has kW for MW in one value. OKTE refuses it: {why.get('code')} in period {why.get('periods')}.",
+        "max_quantity" in refusal, "A schedule with kW for MW in one value is above the limit, and never leaves."
     )
+    await stage.sandbox.send("POST", "/trouble", {"effect": "refuse", "method": "Schedule"})
+    job = await stage.write("PUT", path, {"series": [series | {"values": values}]})
+    stage.tell(job["state"] == "rejected", f"OKTE refuses version 1: {job['reasons'][-1]['text']}")
     job = await stage.write("PUT", path, {"series": [series | {"values": values}]})
     named = f"{job['result']['identification']} version {job['result']['version']}"
-    stage.tell(job["state"] == "succeeded", f"The correction leaves as {named} and is polled: {path_of(job)}.")
+    stage.tell(job["state"] == "succeeded", f"The next try leaves as {named} and is polled: {path_of(job)}.")
 
 
 async def results(stage: Stage) -> None:

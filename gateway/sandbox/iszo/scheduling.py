@@ -44,9 +44,9 @@ class Scheduling:
             return []
         if not ours and later and not is_open and (day_ahead := self.accepted(eic, day, "A01")):
             ours = replace(day_ahead, process="A02")
-        imposed = [*self._traded(eic, day).items(), *(ahead if process == "A01" else ahead | later).items()]
-        flows = [(key[-2:], values) for key, values in imposed]
-        return self.matching.confirmation(ours, day, flows) if ours else []
+        by_others = ahead if process == "A01" else ahead | later
+        imposed = [*self._traded(eic, day).items(), *((key[1:], values) for key, values in by_others.items())]
+        return self.matching.confirmation(ours, day, imposed) if ours else []
 
     def _imposed_on(self, eic: str, day: date, process: str) -> dict[tuple[str, str, str], list[Decimal]]:
         """A party's platform and cross-border trades, by contract, buyer and seller."""
