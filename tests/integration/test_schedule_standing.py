@@ -6,7 +6,7 @@ from gateway.market import days
 from tests import iszo
 from tests.console import signed_in
 from tests.integration.test_matching import MISMATCHES, OTHER, POSITION, SCHEDULE, changed, matching_starts, start_of
-from tests.world import DAY, MAIN, PARTNER, QUARTERS, series, until
+from tests.world import DAY, MAIN, PARTNER, QUARTERS, series, soon, until
 
 PAGE, GLANCE = f"/console/schedule?day={DAY}", f"/v1/days/{DAY}"
 
@@ -165,3 +165,26 @@ async def test_the_watch_ends_with_the_day(idle, monkeypatch):
     await until(lambda: idle.sql("SELECT FROM jobs WHERE system = 'iszo' HAVING bool_and(state = 'succeeded')"))
     position = await idle.get(POSITION)
     assert (position["up_to_date"], position["can_change_until"]) == (True, None)
+
+
+async def test_a_closed_period_that_was_cut_may_have_either_value_also_by_reports_of_the_last_release(idle):
+    day = days.day_of(soon(3 * 3600))
+    path, grid = f"/v1/schedules/{day}", days.periods(day, 15)
+    await idle.start(gates__intraday_lead=max((grid[1].start - soon(0)).total_seconds(), 900))
+    await idle.move_gates(day, schedules=60)
+    ours, last = series("5", count=len(grid)), {f"p{len(grid)}": "6"}
+    await idle.finish("PUT", path, {"series": [ours]})
+    await idle.control("/counterparty", day=day, **changed(ours, p1="4"))
+    await idle.move_gates(day, schedules=0, schedule_corrections=0)
+    await idle.event("schedule.mismatch")
+    await idle.event("schedule.confirmed")
+    await idle.sql(
+        """UPDATE iszo_reports SET content = CASE document WHEN 'confirmation' THEN content::jsonb - 'identification'
+                                             ELSE (content::jsonb - 'version') #- '{items,0,missing}' END"""
+    )
+    assert (await idle.get(f"{path}/mismatches"))["up_to_date"] and (await idle.get(f"/v1/positions/{day}"))["final"]
+
+    assert "have closed" in (await idle.call("PUT", path, intraday(changed(ours, p1="3", **last)))).faults[0][1]
+    assert (await idle.call("PUT", path, intraday(changed(ours, **last)), dry_run="true")).status == 200
+    job = await idle.finish("PUT", path, intraday(changed(ours, p1="4", **last)))
+    assert (job["state"], matching_starts(idle)[-1]) == ("succeeded", start_of(len(grid), day))
