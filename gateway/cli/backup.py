@@ -71,8 +71,9 @@ def resume(
     """Let the writes go that a restore has held."""
     api = client.Client.of(file, url, token, participant)
     held = [each for each in api.call("GET", "/v1/status")["accounts"] if each["held"]]
+    admin = api.as_admin()
     for each in (each for each in held if not each["paused"]):
-        replace(api, participant=each["participant"]).call("POST", f"/v1/accounts/{each['system']}/resume")
+        replace(admin, participant=each["participant"]).call("POST", f"/v1/accounts/{each['system']}/resume")
         typer.echo(f"Resumed {each['system']} for {each['participant']}.")
     if paused := [f"{each['system']} for {each['participant']}" for each in held if each["paused"]]:
         common.fail(f"Also paused, and so still held: {', '.join(paused)}. Mend that first.")

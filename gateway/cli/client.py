@@ -5,7 +5,7 @@ import re
 import ssl
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -41,12 +41,32 @@ class Refused(Exception):
         self.code = code
 
 
+@dataclass
+class _Pick:
+    """A token that the command took from the configuration, since the user gave none."""
+
+    file: Path
+    tokens: list[models.Token]
+    name: str
+    told: bool = False
+
+    def __str__(self) -> str:
+        return f"the token {self.name!r} from {self.file}. To use another, give --token or set OKTE_GATEWAY_TOKEN."
+
+    def tell(self) -> None:
+        """Says once whose name the write will carry in the record."""
+        if not self.told:
+            typer.echo(f"Writing with {self}", err=True)
+        self.told = True
+
+
 @dataclass(frozen=True)
 class Client:
     url: str
     token: str
     participant: str | None = None
     tls: ssl.SSLContext | aiohttp.Fingerprint | bool = True
+    pick: _Pick | None = None
 
     @classmethod
     def of(cls, file: Path, url: str | None, token: str | None, participant: str | None) -> "Client":
@@ -63,7 +83,14 @@ class Client:
         if api.tls_certificate and not url:  # pinned, since the certificate need not name the loopback address
             tls = aiohttp.Fingerprint(keys.read_certificates(api.tls_certificate)[0].fingerprint(hashes.SHA256()))
         url = url or api.listen.url(tls=api.tls_certificate is not None)
-        return cls(url.rstrip("/"), token or api.tokens[0].token.get_secret_value(), participant, tls)
+        pick = None if token else _Pick(file, api.tokens, api.tokens[0].name)
+        return cls(url.rstrip("/"), token or api.tokens[0].token.get_secret_value(), participant, tls, pick)
+
+    def as_admin(self) -> "Client":
+        """Takes the configuration's first token with the scope `admin`, unless the user gave a token."""
+        if self.pick and (admin := next((each for each in self.pick.tokens if "admin" in each.scopes), None)):
+            return replace(self, token=admin.token.get_secret_value(), pick=replace(self.pick, name=admin.name))
+        return self
 
     async def send(
         self, method: str, path: str, body: Any = None, headers: dict[str, str] | None = None, **query: Any
@@ -83,6 +110,8 @@ class Client:
         kind = "application/xml" if isinstance(body, bytes) else "application/json"
         headers = {"Authorization": f"Bearer {self.token}", "Content-Type": kind} | (headers or {})
         data = body if body is None or isinstance(body, bytes) else jsontext.dumps(body)
+        if self.pick and method != "GET" and query.get("dry_run", "").lower() != "true":
+            self.pick.tell()
         try:
             async with (
                 aiohttp.ClientSession(timeout=_TIMEOUT) as session,
@@ -93,7 +122,8 @@ class Client:
                 if answer.status >= 400:
                     problem = await _content(answer)
                     code = problem.get("code") if isinstance(problem, dict) else None
-                    raise Refused(_explanation(answer.status, problem), code)
+                    whose = f"\nThis was {self.pick}" if self.pick and answer.status in (401, 403) else ""
+                    raise Refused(_explanation(answer.status, problem) + whose, code)
                 yield answer
         except (aiohttp.ClientError, TimeoutError, ValueError) as error:
             said = f"No whole answer from the gateway at {self.url} ({type(error).__name__})."

@@ -6,7 +6,7 @@ from uuid import UUID
 
 import typer
 
-from gateway.cli import client, common, output
+from gateway.cli import client, common, output, sheet_commands
 from gateway.cli.client import Client
 from gateway.market import jsontext
 
@@ -20,6 +20,7 @@ def jobs(
     kind: str | None = None,
     limit: int = 20,
     as_json: common.AsJson = False,
+    to: Annotated[Path | None, typer.Option("--output", "-o", help="Write them all to a .csv or .xlsx file.")] = None,
     file: common.ConfigFile = common.DEFAULT_CONFIG,
     url: client.Url = None,
     token: client.Token = None,
@@ -27,6 +28,9 @@ def jobs(
 ) -> None:
     context.obj = lambda: Client.of(file, url, token, participant)
     if context.invoked_subcommand:
+        return
+    if to:
+        sheet_commands.export(context.obj(), "/v1/jobs", to, state=state, kind=kind)
         return
     found = context.obj().call("GET", "/v1/jobs", state=state, kind=kind, limit=limit)
     if as_json:
@@ -59,8 +63,13 @@ def show(context: typer.Context, id: UUID) -> None:
 
 @app.command()
 def cancel(context: typer.Context, id: UUID) -> None:
-    """Cancel a job that is queued."""
-    output.data(context.obj().call("POST", f"/v1/jobs/{id}/cancel"))
+    """Cancel a job, or keep it from being sent again. Status 1 unless it has ended as cancelled."""
+    output.data(job := context.obj().call("POST", f"/v1/jobs/{id}/cancel"))
+    if job["state"] != "cancelled":
+        typer.echo(
+            f"No further attempt will start, but one may have left. `jobs show {id}` tells how it ends.", err=True
+        )
+        raise typer.Exit(1)
 
 
 @app.command()
@@ -77,7 +86,7 @@ def resolve(
     note: Annotated[str, typer.Option(help="How you know.")],
 ) -> None:
     """Settle a job that is in doubt."""
-    output.data(context.obj().call("POST", f"/v1/jobs/{id}/resolve", {"arrived": arrived, "note": note}))
+    output.data(context.obj().as_admin().call("POST", f"/v1/jobs/{id}/resolve", {"arrived": arrived, "note": note}))
 
 
 @app.command()
