@@ -23,11 +23,12 @@ async def emit(world, *events):
 class App:
     def __init__(self):
         self.status, self.url, self.tries, self.taken, self.pings = 204, "", [], [], 0
+        self.refuses = lambda event: False
         self.answering = asyncio.Event()
         self.answering.set()
 
     def hook(self, **more):
-        return {"url": f"{self.url}/hook?key=hush-hush", "secret": SECRET} | more
+        return {"url": f"{self.url}/hook?key=hush-hush", "secret": SECRET, "participants": ["*"]} | more
 
     @property
     def numbers(self):
@@ -37,6 +38,8 @@ class App:
         event = Webhook(SECRET).verify(await request.read(), dict(request.headers))
         self.tries.append((request.headers["webhook-id"], asyncio.get_running_loop().time()))
         await self.answering.wait()
+        if self.refuses(event):
+            return web.Response(status=400)
         if self.status == 204:
             self.taken.append(event)
         return web.Response(status=self.status, headers={"Location": "/ping"})
@@ -48,7 +51,7 @@ class App:
 
 @asynccontextmanager
 async def an_app():
-    app, server = App(), web.Application()
+    app, server = App(), web.Application(client_max_size=64_000)
     server.add_routes([web.post("/hook", app.receive), web.get("/ping", app.ping)])
     runner = web.AppRunner(server, access_log=None, handler_cancellation=True)
     await runner.setup()

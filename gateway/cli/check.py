@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from gateway import app, config
 from gateway.cli import common, online, wsdl
-from gateway.config import loading, models
+from gateway.config import gaps, loading, models
 from gateway.engine import links
 from gateway.market.errors import Fault, Invalid
 from gateway.soap import keys, selftest
@@ -30,9 +30,11 @@ def check(
         data, folder = loading.read(file), file.absolute().parent
     faults: list[Fault] = []
     notes: list[str] = []
+    unnoticed: list[str] = []
     try:
         settings = config.load(file)
         notes = _notes(settings)
+        unnoticed = list(gaps.unnoticed(settings)) if settings.environment == "production" else []
         faults += links.out_of_date(loaded := links.load_links(settings, app.SYSTEMS))
     except Invalid as error:
         faults += error.faults
@@ -41,17 +43,20 @@ def check(
     faults += [*_machine_faults(data), *_database_faults(data, folder)]
     for note in notes:
         typer.echo(f"note: {note}", err=True)
+    for gap in unnoticed:
+        typer.echo(f"warning: {gap}", err=True)
+    verdict = f"{file} can run, but what the warnings name will go unnoticed." if unnoticed else f"{file} is ready."
     if faults:
         common.fail("\n".join([f"{file} is not ready:", *(f"  {fault}" for fault in faults)]), common.WRONG_USAGE)
     if not at_okte:
-        typer.echo(f"{file} is ready. Nothing was tried against OKTE.")
+        typer.echo(f"{verdict} Nothing was tried against OKTE.")
         return
     with common.explained():
         systems = wsdl.chosen(settings, only)
         failed = asyncio.run(online.check(settings, loaded, systems, again=again))
     if failed:
         common.fail(f"{failed} of the accounts failed.")
-    typer.echo(f"{file} is ready. Only reads were sent.")
+    typer.echo(f"{verdict} Only reads were sent.")
 
 
 def _notes(settings: config.Settings) -> list[str]:

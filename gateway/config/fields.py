@@ -2,9 +2,10 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import time
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 from urllib.parse import urlsplit
@@ -62,7 +63,12 @@ class Section(Model):
                 return section
         except ValidationError as error:
             faults += [fault for fault in faults_of(error) if fault.place not in unread]
-        raise ValidationError.from_exception_data(cls.__name__, [_detail(fault) for fault in faults])
+        raise cls.refusal(faults)
+
+    @classmethod
+    def refusal(cls, faults: Iterable[Fault]) -> ValidationError:
+        """Builds the error that a validator raises to name several keys."""
+        return ValidationError.from_exception_data(cls.__name__, [_detail(fault) for fault in faults])
 
 
 def _detail(fault: Fault) -> InitErrorDetails:
@@ -130,6 +136,13 @@ def parse_clock(value: Any) -> time:
 class Address(NamedTuple):
     host: str
     port: int
+
+    @property
+    def is_loopback(self) -> bool:
+        try:
+            return ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host == "localhost"
 
     def url(self, *, tls: bool) -> str:
         """Where a client on this machine reaches it."""

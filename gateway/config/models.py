@@ -1,7 +1,7 @@
 """Every key of the configuration. docs/configuration.md explains them."""
 
 import base64
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from datetime import time, timedelta
 from decimal import Decimal
@@ -28,9 +28,10 @@ from gateway.config.fields import (
 from gateway.market.errors import Fault, suggestion
 from gateway.market.types import AnyEic, Eic, Exact
 
-SHORTEST_TOKEN = 20
+SHORTEST_SECRET = 20
+EVERY_PARTICIPANT = "*"
 
-Scope = Literal["read", "orders", "schedules", "metering", "remit", "raw", "admin"]
+Scope = Literal["read", "orders", "schedules", "metering", "remit", "raw", "admin", "metrics"]
 Role = Literal[
     "trader", "balance_responsible", "supplier", "producer", "grid_operator", "transmission_operator", "platform"
 ]
@@ -54,6 +55,7 @@ class Listener(Section):
     listen: Listen
     tls_certificate: File | None = None
     tls_key: File | None = None
+    unencrypted: bool = False
 
     @classmethod
     def combinations(cls, given: dict[str, Any]) -> Iterator[Fault]:
@@ -246,8 +248,28 @@ class Retention(Section):
     events: Days | None = None
 
 
-class Webhook(Section):
+class Receiver(Section):
+    """What a webhook and an alert channel share."""
+
     name: Annotated[str, Field(pattern=r"^[\w-]+$")] | None = None
+    url: Secret
+    participants: Annotated[list[str], Field(min_length=1)] | None = None
+
+    @property
+    def identity(self) -> str:
+        """What its place in the events is kept under."""
+        return self.name or self.url.get_secret_value()
+
+    @property
+    def limited_to(self) -> list[str] | None:
+        """The participants whose events it gets, or None for all."""
+        return None if not self.participants or EVERY_PARTICIPANT in self.participants else self.participants
+
+    def covers(self, participant: str) -> bool:
+        return self.limited_to is None or participant in self.limited_to
+
+
+class Webhook(Receiver):
     url: SecretUrl
     secret: Secret
     events: list[Text] = Field(["*"], min_length=1)
@@ -261,11 +283,6 @@ class Webhook(Section):
     @property
     def signing_key(self) -> bytes:
         return _signing_key(self.secret)
-
-    @property
-    def identity(self) -> str:
-        """What its place in the events is kept under."""
-        return self.name or self.url.get_secret_value()
 
 
 def _signing_key(secret: SecretStr) -> bytes:
@@ -281,8 +298,16 @@ def _sendable(url: SecretStr) -> SecretStr:
     return url
 
 
+AppriseUrl = Annotated[Secret, AfterValidator(_sendable)]
+
+
+class AlertChannel(Receiver):
+    url: AppriseUrl
+
+
 class Alerts(Section):
-    urls: list[Annotated[Secret, AfterValidator(_sendable)]] = []
+    urls: list[AppriseUrl] = []
+    channels: list[AlertChannel] = []
     heartbeat_url: SecretUrl | None = None
 
 
@@ -302,23 +327,62 @@ class Settings(Section):
     webhooks: list[Webhook] = []
     alerts: Alerts | None = None
 
-    @field_validator("webhooks")
-    @classmethod
-    def _distinct_webhooks(cls, webhooks: list[Webhook]) -> list[Webhook]:
-        if len({each.identity for each in webhooks}) < len(webhooks):
-            raise ValueError("each webhook needs a name of its own, or without a name a url of its own")
-        return webhooks
+    def reaches_all(self, participants: Collection[str] | None) -> bool:
+        """Whether these are all the participants. None stands for all."""
+        return participants is None or set(participants) >= set(self.participants)
 
     @model_validator(mode="after")
-    def _participants_fit(self) -> Self:
-        for token in self.api.tokens:
-            # Nothing else stops guessing, since no number of failures may lock the right token out.
-            if self.environment == "production" and len(token.token.get_secret_value()) < SHORTEST_TOKEN:
-                raise ValueError(f"in production, the token {token.name!r} needs {SHORTEST_TOKEN} characters or more")
-            for name in token.participants or []:
-                if name not in self.participants:
-                    hint = suggestion(name, self.participants)
-                    raise ValueError(f"the token {token.name!r} names the unknown participant {name!r}{hint}")
-        if len({each.eic for each in self.participants.values()}) < len(self.participants):
-            raise ValueError("two participants have the same eic, so they would overwrite each other's orders")
+    def _sections_fit(self) -> Self:
+        faults = [*self._participant_faults(), *self._receiver_faults()]
+        if self.environment == "production":
+            faults += self._production_faults()
+        if faults:
+            raise self.refusal(faults)
         return self
+
+    def _participant_faults(self) -> Iterator[Fault]:
+        for index, token in enumerate(self.api.tokens):
+            yield from self._unknown(("api", "tokens", index, "participants"), token.participants or [])
+        if len({participant.eic for participant in self.participants.values()}) < len(self.participants):
+            yield Fault(("participants",), "two have the same eic, so they would overwrite each other's orders")
+
+    def _receiver_faults(self) -> Iterator[Fault]:
+        alerts = self.alerts or Alerts()
+        groups: dict[tuple[str, ...], Sequence[Receiver]] = {
+            ("webhooks",): self.webhooks,
+            ("alerts", "channels"): alerts.channels,
+        }
+        taken = {url.get_secret_value() for url in alerts.urls}
+        for group, receivers in groups.items():
+            for index, receiver in enumerate(receivers):
+                place: tuple[str | int, ...] = (*group, index, "participants")
+                if receiver.participants is None and len(self.participants) > 1:
+                    names = ", ".join(self.participants)
+                    yield Fault(place, f'is missing: name those whose events it may get ({names}), or ["*"] for all')
+                yield from self._unknown(place, set(receiver.participants or []) - {EVERY_PARTICIPANT})
+                if receiver.identity in taken:
+                    yield Fault((*group, index), "needs a name of its own, or without a name a url of its own")
+                taken.add(receiver.identity)
+
+    def _unknown(self, place: tuple[str | int, ...], names: Collection[str]) -> Iterator[Fault]:
+        for name in names:
+            if name not in self.participants:
+                yield Fault(place, f"names the unknown participant {name!r}{suggestion(name, self.participants)}")
+
+    def _production_faults(self) -> Iterator[Fault]:
+        secrets: dict[tuple[str | int, ...], SecretStr] = {
+            ("api", "tokens", index, "token"): token.token for index, token in enumerate(self.api.tokens)
+        }
+        if self.callbacks:
+            secrets["callbacks", "password"] = self.callbacks.password
+        for place, secret in secrets.items():
+            # Nothing else stops guessing, since no number of failures may lock the right secret out.
+            if len(secret.get_secret_value().strip()) < SHORTEST_SECRET:
+                yield Fault(place, f"needs {SHORTEST_SECRET} characters or more in production")
+        for name, listener in (("api", self.api), ("callbacks", self.callbacks)):
+            if listener and not (listener.tls_key or listener.listen.is_loopback or listener.unencrypted):
+                yield Fault(
+                    (name, "tls_certificate"),
+                    f"is missing, so secrets would cross the network to {listener.listen.host} in the clear. "
+                    f"Give it and tls_key or, behind a proxy that ends TLS, set {name}.unencrypted = true",
+                )

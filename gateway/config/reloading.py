@@ -5,10 +5,11 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from gateway.config.models import Credentials, Listener, Settings, Systems
+from gateway.config.models import Credentials, Listener, Receiver, Settings, Systems
 from gateway.market.errors import Fault, refuse
 
 M = TypeVar("M", bound=BaseModel)
+R = TypeVar("R", bound=Receiver)
 
 _OF_PARTICIPANT = (*Credentials.model_fields, *Systems.model_fields, "limits")
 _OF_SYSTEM = ("signing_certificates", "ca_file", "proxy")
@@ -36,8 +37,11 @@ def reloaded(old: Settings, new: Settings) -> Settings:
     callbacks = old.callbacks and _with(
         old.callbacks, new.callbacks, ["username", "password", *_tls_keys(old.callbacks, new.callbacks)]
     )
-    return _with(old, new, ["webhooks", "alerts", "counterparties"]).model_copy(
+    alerts = new.alerts and new.alerts.model_copy(update={"channels": _pinned(new.alerts.channels, old, new)})
+    return _with(old, new, ["counterparties"]).model_copy(
         update={
+            "webhooks": _pinned(new.webhooks, old, new),
+            "alerts": alerts,
             "api": _with(old.api, new.api, _tls_keys(old.api, new.api)).model_copy(update={"tokens": tokens}),
             "callbacks": callbacks,
             "participants": participants,
@@ -58,6 +62,14 @@ def differences(old: Any, new: Any, *place: str) -> Iterator[str]:
 
 def _with(old: M, new: M | None, keys: Iterable[str]) -> M:
     return old.model_copy(update={key: getattr(new, key) for key in keys}) if new else old
+
+
+def _pinned(receivers: list[R], old: Settings, new: Settings) -> list[R]:
+    """Keeps a participant that has left the file, and runs until the restart, from those that name nobody."""
+    if old.reaches_all(new.participants):
+        return receivers
+    remaining = list(new.participants)
+    return [each.model_copy(update={"participants": each.participants or remaining}) for each in receivers]
 
 
 def _tls_keys(old: Listener, new: Listener | None) -> list[str]:

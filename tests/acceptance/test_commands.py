@@ -47,6 +47,29 @@ def test_init_and_check_name_all_that_is_missing_and_then_nothing(tmp_path, keys
     for theirs, ours in (("main.pem", "signing.pem"), ("main.key", "signing.key"), ("okte.pem", "okte.pem")):
         shutil.copy(keys.path / theirs, tmp_path / ours)
     assert invoke("check", "--config", file).exit_code == 0
+    tokens = config.load(file, {}).api.tokens
+    assert [(each.name, "orders" in each.scopes, "admin" in each.scopes) for each in tokens] == [
+        ("person", True, False),
+        ("app", True, False),
+        ("admin", False, True),
+    ]
+
+    file.write_text(live := written.replace('environment = "test"', 'environment = "production"'))
+    result = invoke("check", "--config", file)
+    assert (result.exit_code, "is ready" in result.stdout, "will go unnoticed" in result.stdout) == (0, False, True)
+    assert re.findall(r"warning: without (\S+),", result.stderr) == [
+        *("alerts.urls", "alerts.heartbeat_url", "participants.main.expect", "participants.main.balance_group")
+    ]
+    for empty, filled in {
+        "expect = []": 'expect = ["buy"]',
+        '# balance_group = ""': 'balance_group = "24YSANDBOX-BG-13"',
+        "urls = []": 'urls = ["json://127.0.0.1:1"]',
+        "# heartbeat_url": "heartbeat_url",
+    }.items():
+        file.write_text(live := live.replace(empty, filled))
+    result = invoke("check", "--config", file)
+    assert ("is ready" in result.stdout, result.stderr) == (True, "")
+
     file.write_text(written.replace("# limits", "limits"))
     assert config.load(file, {}).participants["main"].limits.max_price == 4000
     file.write_text(written.replace("[systems.isot]", '[systems.isot]\nschema_dir = "."'))
@@ -120,6 +143,31 @@ async def test_jobs_and_status_are_clients_of_the_api(world):
     assert json.loads((await run_command("jobs", "cancel", job["id"], **there))[1])["state"] == "cancelled"
     code, _, err = await run_command("jobs", "retry", job["id"], **there)
     assert (code, "this one is cancelled" in err) == (1, True)
+
+
+async def test_a_command_says_which_token_it_picked_for_a_write(idle):
+    tokens = [
+        {"name": "jana", "token": "hush-1", "scopes": ["read", "orders", "raw"], "participants": ["main"]},
+        {"name": "boss", "token": "hush-2", "scopes": ["read", "admin"]},
+    ]
+    await idle.start(api__tokens=tokens)
+    idle.token, environment = "hush-1", os.environ | idle.environment(api__tokens=tokens)
+
+    async def run(group, *words):
+        status, out, err = await run_command(group, "--config", idle.file, "--url", idle.url, *words, env=environment)
+        assert "hush" not in err
+        return status, out, re.findall(r"(Writing with|This was) the token '(\w+)'", err)
+
+    doubted = await job_in_doubt(idle, f"/v1/orders/{DAY}/sell", order())
+    held = await idle.submit("PUT", f"/v1/orders/{DAY}/buy", order(), send_at=soon(3600))
+    assert (await run("jobs", "show", held["id"]))[2] == []
+    _, out, said = await run("jobs", "cancel", held["id"])
+    assert "Cancelled by jana" in out and said == [("Writing with", "jana")]
+    assert await run("meter", "pull", DAY) == (1, "", [("Writing with", "jana"), ("This was", "jana")])
+    resolve = "resolve", doubted["id"], "--not-arrived", "--note", "seen"
+    assert await run("jobs", "--token", "hush-1", *resolve) == (1, "", [])
+    _, out, said = await run("jobs", *resolve)
+    assert "boss found" in out and said == [("Writing with", "boss")]
 
 
 async def test_a_write_without_an_answer_is_said_to_be_perhaps_taken():

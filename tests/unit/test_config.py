@@ -66,13 +66,15 @@ def test_every_secret_can_come_from_a_file(file, folder):
         "WEBHOOKS__0__URL": url,
         "WEBHOOKS__0__SECRET": "whsec_hush",
         "ALERTS__HEARTBEAT_URL": url,
+        "ALERTS__CHANNELS__0__URL": "json://127.0.0.1:1/hush",
         "ALERTS__URLS": ["json://127.0.0.1:1/a", "json://127.0.0.1:1/b"],
     }
     for name, secret in secrets.items():
         (folder.path / name).write_text("\n".join(secret) if isinstance(secret, list) else f"{secret}\n")
-    from_files = config.load(file, {f"OKTE_GATEWAY__{name}_FILE": name for name in secrets})
+    whose = {f"OKTE_GATEWAY__{name}__0__PARTICIPANTS": '["*"]' for name in ("WEBHOOKS", "ALERTS__CHANNELS")}
+    from_files = config.load(file, whose | {f"OKTE_GATEWAY__{name}_FILE": name for name in secrets})
     direct = {name: json.dumps(each) if isinstance(each, list) else each for name, each in secrets.items()}
-    assert from_files == config.load(file, {f"OKTE_GATEWAY__{name}": each for name, each in direct.items()})
+    assert from_files == config.load(file, whose | {f"OKTE_GATEWAY__{name}": each for name, each in direct.items()})
     assert "hush" not in repr(from_files)
 
 
@@ -186,7 +188,40 @@ def test_a_file_past_the_limits_is_refused(file, line, cause):
     assert cause in faults(file)[0]
 
 
-def test_production_refuses_a_token_that_can_be_guessed(file):
-    short = {"OKTE_GATEWAY__API__TOKENS__0__TOKEN": "secret"}
+PRODUCTION = {"OKTE_GATEWAY__ENVIRONMENT": "production"}
+
+
+@pytest.mark.parametrize("key", ["api.tokens.0.token", "callbacks.password"])
+@pytest.mark.parametrize("secret", ["a", "a" + " " * 30])
+def test_production_refuses_a_secret_that_can_be_guessed(file, key, secret):
+    short = {f"OKTE_GATEWAY__{key.replace('.', '__').upper()}": secret}
     assert config.load(file, short)
-    assert "20 characters" in faults(file, short | {"OKTE_GATEWAY__ENVIRONMENT": "production"})[0]
+    assert faults(file, short | PRODUCTION) == [f"{key}: needs 20 characters or more in production"]
+
+
+def test_production_takes_no_secret_in_the_clear_from_the_network_unless_told_to(file):
+    for host in ("127.0.0.1", "localhost", "[::1]"):
+        assert config.load(file, PRODUCTION | {"OKTE_GATEWAY__API__LISTEN": f"{host}:8080"})
+    open_to_all = {f"OKTE_GATEWAY__{name}__LISTEN": "0.0.0.0:8080" for name in ("API", "CALLBACKS")}
+    (fault,) = faults(file, PRODUCTION | open_to_all)  # the callbacks have TLS
+    assert "api.unencrypted = true" in fault
+    assert config.load(file, PRODUCTION | open_to_all | {"OKTE_GATEWAY__API__UNENCRYPTED": "true"})
+
+
+@pytest.mark.parametrize(
+    ("key", "section"),
+    [
+        ("webhooks", {"url": "http://127.0.0.1:1", "secret": "whsec_AAAA"}),
+        ("alerts.channels", {"url": "json://127.0.0.1:1"}),
+    ],
+)
+def test_with_several_participants_a_receiver_must_name_its_own(file, key, section):
+    def given(**more):
+        return {f"OKTE_GATEWAY__{key.replace('.', '__').upper()}": json.dumps([section | more])}
+
+    assert faults(file, given()) == [
+        f'{key}.0.participants: is missing: name those whose events it may get (main, partner), or ["*"] for all'
+    ]
+    assert "did you mean 'main'" in faults(file, given(participants=["mian"]))[0]
+    assert "at least 1" in faults(file, given(participants=[]))[0]
+    assert config.load(file, given(participants=["*"]))

@@ -1,4 +1,5 @@
 import ast
+import json
 import re
 
 import pytest
@@ -21,7 +22,7 @@ def emitted_types(*, alerting):
     """Of every `emit` in the source, or of those that name a severity."""
     for file in (ROOT / "gateway").rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text())):
-            is_emit = isinstance(node, ast.Call) and getattr(node.func, "attr", None) == "emit"
+            is_emit = isinstance(node, ast.Call) and getattr(node.func, "attr", None) == "emit" and len(node.args) > 1
             if is_emit and (not alerting or len(node.args) + len(node.keywords) > 3):
                 type = node.args[0]
                 yield from [type.value] if isinstance(type, ast.Constant) else COMPOSED[ast.unparse(type)]
@@ -54,7 +55,11 @@ def test_the_runbook_has_one_entry_for_each_alert_and_each_prometheus_rule():
         ("WEBHOOKS", f'[{{"url": "ftp://hush", "secret": "{SECRET}"}}]', "url"),
         ("WEBHOOKS", f'[{{"url": "http://127.0.0.1:hush/", "secret": "{SECRET}"}}]', "url"),
         ("WEBHOOKS", '[{"url": "http://127.0.0.1:1/", "secret": "whsec_hush hush!"}]', "secret"),
-        ("WEBHOOKS", "[{0}, {0}]".format(f'{{"url": "http://127.0.0.1:1/hush", "secret": "{SECRET}"}}'), "webhooks"),
+        (
+            "WEBHOOKS",
+            json.dumps([{"url": "http://127.0.0.1:1/hush", "secret": SECRET, "participants": ["*"]}] * 2),
+            "webhooks",
+        ),
         ("ALERTS__URLS", '["nowhere://hush"]', "urls"),
         ("ALERTS__HEARTBEAT_URL", "hush", "heartbeat_url"),
     ],

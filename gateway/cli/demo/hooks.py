@@ -24,7 +24,7 @@ class App:
     @property
     def settings(self) -> dict[str, str]:
         hook = {"name": "demo-app", "url": self.url, "secret": self.secret, "events": ["results.published"]}
-        return {"OKTE_GATEWAY__WEBHOOKS": json.dumps([hook])}
+        return {"OKTE_GATEWAY__WEBHOOKS": json.dumps([hook | {"participants": ["main"]}])}
 
     async def receive(self, request: web.Request) -> web.Response:
         event = Webhook(self.secret).verify(await request.read(), dict(request.headers))
