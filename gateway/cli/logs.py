@@ -6,6 +6,8 @@ from typing import Any, TextIO
 
 import structlog
 
+from gateway.cli.log_repeats import CountingHandler
+
 
 def start(stream: TextIO | None = None) -> None:
     """JSON unless on a terminal. Libraries log through the same handler."""
@@ -19,7 +21,7 @@ def start(stream: TextIO | None = None) -> None:
     ]
     readable = structlog.dev.ConsoleRenderer(exception_formatter=structlog.dev.plain_traceback)
     renderer: Any = readable if stream.isatty() else structlog.processors.JSONRenderer(ensure_ascii=False)
-    handler = logging.StreamHandler(stream)
+    handler = CountingHandler(stream)
     handler.setFormatter(structlog.stdlib.ProcessorFormatter(processor=renderer, foreign_pre_chain=stamps))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger("gateway").setLevel(logging.INFO)

@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import time
 import zlib
 from collections.abc import AsyncIterator
 
@@ -12,6 +13,7 @@ from gateway.web.problems import Problem
 # Left to itself, aiohttp goes on unpacking a refused body on the event loop, also a stranger's.
 HANDLER_ARGUMENTS = {"auto_decompress": False}
 LONGEST_SILENCE = 60  # seconds
+SLOWEST = 10_000  # bytes a second, on average, once that silence is used up
 
 _PIECE = 2**18
 _GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
@@ -41,17 +43,21 @@ class Body:
     async def _received(self) -> AsyncIterator[bytes]:
         content = self._request.content
         self._check(self._request.content_length or 0)
+        patience: float = LONGEST_SILENCE  # waiting uses it up, and bytes earn it back
         while True:
+            started = time.monotonic()
             try:
-                async with asyncio.timeout(LONGEST_SILENCE):
+                async with asyncio.timeout(patience):
                     piece = await content.readany()
             except TimeoutError:
-                raise _bad(f"The body stopped coming for {LONGEST_SILENCE} seconds.") from None
+                slow = f"came slower than {SLOWEST // 1000} kB a second"
+                raise _bad(f"The body stopped coming for {LONGEST_SILENCE} seconds, or {slow}.") from None
             except (OSError, web.RequestPayloadError):
                 raise _bad("The body did not arrive whole.") from None
             if not piece:
                 return
             self._check(content.total_bytes)
+            patience = min(patience - (time.monotonic() - started) + len(piece) / SLOWEST, LONGEST_SILENCE)
             yield piece
 
     async def _unpacked(self) -> AsyncIterator[bytes]:
