@@ -18,6 +18,7 @@ from gateway.cli import (
     sandbox,
     schedule,
     serve,
+    skip,
     status,
     wsdl,
 )
@@ -44,6 +45,7 @@ for command in (
     operations.operations,
     openapi.openapi,
     status.status,
+    skip.skip,
 ):
     app.command()(command)
 app.add_typer(order.app, name="order")

@@ -49,7 +49,8 @@ def _account(account: dict[str, Any]) -> tuple[str, str | None]:
 
 
 def _delivery(to: dict[str, Any]) -> tuple[str, int, str]:
-    state = f"FAILING since {output.local(to['failing_since'])}: {to['error']}" if to["failing"] else "ok"
+    stuck = f" (event {to['stuck_on']})" if to["stuck_on"] else ""
+    state = f"FAILING since {output.local(to['failing_since'])}: {to['error']}{stuck}" if to["failing"] else "ok"
     return to["name"], to["behind"], state
 
 

@@ -5,11 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from uuid import UUID
 
-from pydantic import SecretStr
-
 from gateway.config import Settings
 from gateway.config.channels import open_channel
-from gateway.notify import wording
+from gateway.config.models import AlertChannel, Alerts
+from gateway.notify import causes, wording
 from gateway.notify.following import Event, Means, Subscriber, Undelivered
 from gateway.store import jobs, subscribers
 
@@ -20,29 +19,33 @@ REMINDER = timedelta(hours=1)
 class Channel(Subscriber):
     longest_wait = 30  # a gate does not wait
 
-    def __init__(self, place: int, url: SecretStr, environment: str) -> None:
-        super().__init__(f"alerts.urls.{place}", f"alerts {url.get_secret_value()}")
-        self._url, self.environment = url, environment
+    def __init__(self, place: str, section: AlertChannel, settings: Settings) -> None:
+        super().__init__("alerts", place, section, settings)
+        self._url, self.environment = section.url, settings.environment
         self._last_sent: int | None = None  # a full disk may refuse the note that it was, at every try
 
     def wants(self, event: Event) -> bool:
-        return bool(event["severity"] != "info")
+        return event["severity"] != "info" or causes.mends(event)
 
     async def take(self, means: Means, event: Event) -> None:
-        at, shown = event["timestamp"], wording.job_of(event)
+        at, shown = event["timestamp"], causes.job_of(event)
         async with means.database.session() as db:
             job = await jobs.get(db, UUID(shown["id"])) if shown else None
             job_key = job.key if job else None
-            cause = wording.cause(event, job_key)
+            cause, subject = causes.cause(event, job_key), causes.subject(event, job_key)
+            if subject and causes.mends(event):
+                await subscribers.forget_mended(db, self.key, subject, but=cause)
+            if event["severity"] == "info":
+                return
             last = await subscribers.last_of_cause(db, self.key, cause)
             if last and at - last["seen_at"] < CALM and at - last["alerted_at"] < REMINDER:
-                await subscribers.note_cause(db, self.key, cause, alerted_at=last["alerted_at"], seen_at=at)
+                await subscribers.note_cause(db, self.key, cause, subject, alerted_at=last["alerted_at"], seen_at=at)
                 return
         if event["id"] != self._last_sent:
             await self.send(wording.alert(event, self.environment, job_key))
             self._last_sent = event["id"]
         async with means.database.session() as db:
-            await subscribers.note_cause(db, self.key, cause, alerted_at=at, seen_at=at)
+            await subscribers.note_cause(db, self.key, cause, subject, alerted_at=at, seen_at=at)
             await subscribers.forget_causes(db, self.key, at - CALM)
 
     async def send(self, alert: wording.Alert) -> None:
@@ -64,5 +67,7 @@ class Channel(Subscriber):
 
 
 def channels(settings: Settings) -> list[Channel]:
-    urls = settings.alerts.urls if settings.alerts else []
-    return [Channel(place, url, settings.environment) for place, url in enumerate(urls)]
+    alerts = settings.alerts or Alerts()
+    sections = {f"alerts.urls.{place}": AlertChannel.model_construct(url=url) for place, url in enumerate(alerts.urls)}
+    sections |= {f"alerts.channels.{place}": section for place, section in enumerate(alerts.channels)}
+    return [Channel(place, section, settings) for place, section in sections.items()]

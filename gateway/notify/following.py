@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
@@ -12,8 +13,10 @@ from uuid import UUID, uuid4
 import aiohttp
 import structlog
 
+from gateway.config import Settings
+from gateway.config.models import Receiver
 from gateway.store import events, signals, subscribers
-from gateway.store.database import EVENTS_TOPIC, UNAVAILABLE, Database
+from gateway.store.database import EVENTS_TOPIC, UNAVAILABLE, Database, Session
 
 log = structlog.get_logger()
 
@@ -40,9 +43,21 @@ class Means:
 class Subscriber(ABC):
     longest_wait: ClassVar[float]
 
-    def __init__(self, name: str, identity: str) -> None:
-        self.name = name
-        self.key = hashlib.sha256(identity.encode()).hexdigest()
+    def __init__(self, kind: str, place: str, section: Receiver, settings: Settings) -> None:
+        self.name = section.name or place
+        self.key = hashlib.sha256(f"{kind} {section.identity}".encode()).hexdigest()
+        self.label = f"{kind} {self.name}"
+        self.participants = section.limited_to
+        self.reaches_all = settings.reaches_all(self.participants)
+
+    def concerns(self, participants: Collection[str]) -> bool:
+        """Whether it gets the events of any of these, who may then know of it."""
+        return self.participants is None or not set(participants).isdisjoint(self.participants)
+
+    @property
+    def audience(self) -> Sequence[str | None]:
+        """Whose events tell of its trouble. None is everybody."""
+        return [None] if self.participants is None else list(dict.fromkeys(self.participants))
 
     @abstractmethod
     def wants(self, event: Event) -> bool: ...
@@ -70,44 +85,66 @@ async def serve(means: Means, subscriber: Subscriber) -> None:
     finally:
         work.cancel()
         await asyncio.gather(work, return_exceptions=True)
-        with suppress(*UNAVAILABLE):  # then the lease runs out
+        with suppress(*UNAVAILABLE, TimeoutError):  # then the lease runs out
             async with asyncio.timeout(2), means.database.session() as db:
                 await subscribers.release(db, subscriber.key, lease)
 
 
 async def _deliver(means: Means, subscriber: Subscriber, lease: UUID, position: int, failures: int) -> None:
     async with means.database.session() as db:
-        batch = await events.after(db, position, None, type=None, limit=_BATCH)
-    for event in batch:
-        if subscriber.wants(event):
-            try:
-                await subscriber.take(means, event)
-            except Undelivered as error:
-                await _back_off(means, subscriber, lease, str(error), failures + 1)
-                return
-            except UNAVAILABLE:
-                raise
-            except Exception:  # a subscriber that is stuck must not look healthy
-                log.exception("notifying failed", to=subscriber.name, event_id=event["id"])
-                await _back_off(means, subscriber, lease, "an error of the gateway's own: see its log", failures + 1)
-                return
-        elif event is not batch[-1]:
-            continue
-        failures = 0
+        newest = await events.newest(db)
+        batch = await events.after(
+            db, position, subscriber.participants, type=None, limit=_BATCH, reaches_all=subscriber.reaches_all
+        )
+    for event in filter(subscriber.wants, batch):
+        if error := await _hand_over(means, subscriber, event):
+            await _back_off(means, subscriber, lease, event["id"], error, failures + 1)
+            return
+        position, failures = event["id"], 0
         async with means.database.session() as db:
-            if not await subscribers.advance(db, subscriber.key, lease, event["id"]):
+            if not await subscribers.advance(db, subscriber.key, lease, position):
                 return
+    if (looked_at := events.looked_at(batch, _BATCH, newest)) > position:
+        async with means.database.session() as db:
+            await subscribers.advance(db, subscriber.key, lease, looked_at)
+
+
+async def _hand_over(means: Means, subscriber: Subscriber, event: Event) -> str | None:
+    """Returns why the subscriber did not take the event, or None if it did."""
+    try:
+        await subscriber.take(means, event)
+    except Undelivered as error:
+        return str(error)
+    except UNAVAILABLE:
+        raise
+    except Exception:  # a subscriber that is stuck must not look healthy
+        log.exception("notifying failed", to=subscriber.name, event_id=event["id"])
+        return "an error of the gateway's own: see its log"
+    return None
 
 
 def backoff(failures: int, longest: float) -> float:
     return min(FIRST_WAIT * 2.0 ** min(failures - 1, 20), longest)
 
 
-async def _back_off(means: Means, subscriber: Subscriber, lease: UUID, error: str, failures: int) -> None:
+async def _back_off(
+    means: Means, subscriber: Subscriber, lease: UUID, event_id: int, error: str, failures: int
+) -> None:
     wait = backoff(failures, subscriber.longest_wait)
-    log.warning("cannot deliver an event", to=subscriber.name, error=error, again_in=wait)
+    log.warning("cannot deliver an event", to=subscriber.name, event_id=event_id, error=error, again_in=wait)
     async with means.database.transaction() as tx:
-        ours = await subscribers.back_off(tx, subscriber.key, lease, error, timedelta(seconds=wait))
+        ours = await subscribers.back_off(tx, subscriber.key, lease, event_id, error, timedelta(seconds=wait))
         if ours and failures == FAILURES_BEFORE_WARNING:
-            message = f"Delivery to {subscriber.name} has failed {failures} times in a row: {error}."
-            tx.emit("delivery.failing", None, {"to": subscriber.name, "message": message}, "warning")
+            message = f"{subscriber.name} has not taken event {event_id} in {failures} tries: {error}."
+            data = {"to": subscriber.name, "event_id": event_id, "message": message}
+            for participant in subscriber.audience:
+                tx.emit("delivery.failing", participant, data, "warning")
+
+
+async def skip(tx: Session, subscriber: Subscriber, event_id: int, person: str) -> bool:
+    """Gives up on the event that a subscriber is stuck on, and records who did. False if it is not stuck on that."""
+    if not await subscribers.skip(tx, subscriber.key, event_id):
+        return False
+    for participant in subscriber.audience:
+        tx.emit("delivery.skipped", participant, {"to": subscriber.name, "event_id": event_id, "by": person})
+    return True

@@ -6,16 +6,13 @@ from contextlib import asynccontextmanager
 from functools import partial
 from typing import Any
 
-import structlog
-
 from gateway.config import Settings
+from gateway.engine.background import repeat
 from gateway.engine.core import Engine
 from gateway.notify import alerts, calling, certificates, drift, following, vitals, webhooks
 from gateway.notify.following import Means, Subscriber
 from gateway.store import subscribers
-from gateway.store.database import UNAVAILABLE, Database, Session, Turn
-
-log = structlog.get_logger()
+from gateway.store.database import Database, Session, Turn
 
 Round = Callable[[], Awaitable[None]]
 
@@ -33,9 +30,8 @@ class _Crew:
             return
         channels = alerts.channels(settings)
         everyone = [*webhooks.endpoints(settings), *channels]
-        for each in everyone:
-            async with means.database.session() as db:
-                await subscribers.enrol(db, each.key)
+        async with means.database.transaction() as tx:
+            await subscribers.enrol(tx, {each.key: each.label for each in everyone})
         await _stop(self._tasks)
         for each in channels:
             self._outages.setdefault(each.key, vitals.Outage(Turn(self._database_url, f"outage {each.key}")))
@@ -74,34 +70,30 @@ async def notifying(engine: Engine, database_url: str) -> AsyncIterator[None]:
         database.close()
 
 
+def configured(settings: Settings) -> list[Subscriber]:
+    return [*webhooks.endpoints(settings), *alerts.channels(settings)]
+
+
 def subscriber_keys(settings: Settings) -> list[str]:
-    return [each.key for each in (*webhooks.endpoints(settings), *alerts.channels(settings))]
+    return [subscriber.key for subscriber in configured(settings)]
 
 
-async def status(db: Session, settings: Settings) -> dict[str, list[dict[str, Any]]]:
-    async def views(group: Sequence[Subscriber]) -> list[dict[str, Any]]:
-        rows = await subscribers.progress(db, [each.key for each in group])
-        return [
-            {"name": each.name, "failing": row["failures"] > 0} | row for each, row in zip(group, rows, strict=True)
-        ]
+async def views(db: Session, group: Sequence[Subscriber]) -> list[dict[str, Any]]:
+    rows = await subscribers.progress(db, [each.key for each in group])
+    return [{"name": each.name, "failing": row["failures"] > 0} | row for each, row in zip(group, rows, strict=True)]
 
-    return {"webhooks": await views(webhooks.endpoints(settings)), "alerts": await views(alerts.channels(settings))}
+
+async def status(db: Session, settings: Settings, reach: Sequence[str]) -> dict[str, list[dict[str, Any]]]:
+    """Describes the webhooks and alert channels that get events of these participants."""
+    groups: dict[str, Sequence[Subscriber]] = {
+        "webhooks": webhooks.endpoints(settings),
+        "alerts": alerts.channels(settings),
+    }
+    return {kind: await views(db, [each for each in group if each.concerns(reach)]) for kind, group in groups.items()}
 
 
 def _start(rounds: Iterable[Round]) -> list[asyncio.Task[None]]:
-    return [asyncio.create_task(_repeat(each)) for each in rounds]
-
-
-async def _repeat(round: Round) -> None:
-    task = asyncio.current_task()
-    while task and not task.cancelling():  # a connection that breaks while it is given back swallows the cancellation
-        try:
-            await round()
-        except UNAVAILABLE:
-            await asyncio.sleep(1)  # the workers log it
-        except Exception:
-            log.exception("notifying failed")
-            await asyncio.sleep(5)
+    return [asyncio.create_task(repeat("notify", each)) for each in rounds]
 
 
 async def _stop(tasks: list[asyncio.Task[None]]) -> None:

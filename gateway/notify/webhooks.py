@@ -8,22 +8,22 @@ from fnmatch import fnmatchcase
 from gateway.config import Settings
 from gateway.config.models import Webhook
 from gateway.market import jsontext
-from gateway.notify import calling
+from gateway.notify import calling, shortening
 from gateway.notify.following import Event, Means, Subscriber
 
 
 class Endpoint(Subscriber):
     longest_wait = 300
 
-    def __init__(self, place: int, section: Webhook) -> None:
-        super().__init__(section.name or f"webhooks.{place}", f"webhook {section.identity}")
+    def __init__(self, place: int, section: Webhook, settings: Settings) -> None:
+        super().__init__("webhook", f"webhooks.{place}", section, settings)
         self._section = section
 
     def wants(self, event: Event) -> bool:
         return any(fnmatchcase(event["type"], pattern) for pattern in self._section.events)
 
     async def take(self, means: Means, event: Event) -> None:
-        body = jsontext.dumps(event).encode(errors="replace")
+        body = jsontext.dumps(shortening.shortened(event)).encode(errors="replace")
         # With the time, since another database, or a restored one, uses the same numbers.
         id, now = f"evt_{event['id']}_{event['timestamp']:%Y%m%d%H%M%S%f}", str(int(time.time()))
         signature = hmac.digest(self._section.signing_key, f"{id}.{now}.".encode() + body, "sha256")
@@ -37,4 +37,4 @@ class Endpoint(Subscriber):
 
 
 def endpoints(settings: Settings) -> list[Endpoint]:
-    return [Endpoint(place, section) for place, section in enumerate(settings.webhooks)]
+    return [Endpoint(place, section, settings) for place, section in enumerate(settings.webhooks)]

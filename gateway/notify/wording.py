@@ -1,11 +1,11 @@
-"""An event as a person reads it, and what makes two events the same trouble."""
+"""An event as a person reads it."""
 
-import hashlib
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from gateway.market import days, jsontext
+from gateway.market import days
 from gateway.notify.advice import ADVICE, UNKNOWN
+from gateway.notify.causes import job_of
 from gateway.notify.following import Event
 
 _LONGEST = 700  # a chat service refuses a long message, and that would hold up every later alert
@@ -15,22 +15,6 @@ class Alert(NamedTuple):
     title: str
     body: str
     severity: str
-
-
-def job_of(event: Event) -> dict[str, Any] | None:
-    job = event["data"] if event["type"].startswith("job.") else event["data"].get("job")
-    return job if isinstance(job, dict) else None
-
-
-def cause(event: Event, job_key: str | None) -> str:
-    """Jobs with a gate are apart by their key, so that the sell order's trouble never hides the buy order's."""
-    parts = [event["type"], event["participant"], event["severity"]]
-    parts += [event["data"].get(name) for name in ADVICE.get(event["type"], UNKNOWN).apart]
-    if job := job_of(event):
-        parts += [job["kind"], job["deadline"], job["deadline"] and job_key]
-        if job is event["data"]:
-            parts.append(sorted({str(each["code"]) for each in job["reasons"]}))
-    return hashlib.sha256(jsontext.dumps(parts).encode(errors="replace")).hexdigest()
 
 
 def alert(event: Event, environment: str, job_key: str | None = None) -> Alert:

@@ -5,25 +5,40 @@ from typing import Any
 
 from gateway.store.database import Session
 
-_WANTED = """(participant IS NULL OR $2::text[] IS NULL OR participant = ANY($2))
-             AND ($3::text IS NULL OR type = $3)"""
+_SHOWN = "id, type, at AS timestamp, participant, severity, data"
+# A callback that names none of our participants may be about any of them, or about a stranger.
+_OF_CALLBACKS = "'notification.received', 'message.unreadable', 'callback.refused'"
+_WANTED = f"""CASE WHEN participant IS NULL THEN $4 OR type NOT IN ({_OF_CALLBACKS})
+                   ELSE $2::text[] IS NULL OR participant = ANY($2) END
+              AND ($3::text IS NULL OR type = $3)"""
 
 
 async def after(
-    db: Session, last_seen: int, participants: Sequence[str] | None, *, type: str | None, limit: int
+    db: Session,
+    last_seen: int,
+    participants: Sequence[str] | None,
+    *,
+    type: str | None,
+    limit: int,
+    reaches_all: bool = False,
 ) -> list[dict[str, Any]]:
-    """In commit order. Events of no participant are for all."""
-    return await db.rows(
-        f"""SELECT id, type, at AS timestamp, participant, severity, data FROM events
-            WHERE id > $1 AND {_WANTED} ORDER BY id LIMIT $4""",
-        *(last_seen, participants, type, limit),
-    )
+    """Lists events in commit order. Those of no participant are for all, except that callbacks need `reaches_all`."""
+    query = f"SELECT {_SHOWN} FROM events WHERE id > $1 AND {_WANTED} ORDER BY id LIMIT $5"
+    return await db.rows(query, last_seen, participants, type, reaches_all, limit)
 
 
-async def last_removed(db: Session, last_seen: int, participants: Sequence[str], *, type: str | None) -> int | None:
+async def get(db: Session, id: int, participants: Sequence[str], *, reaches_all: bool) -> dict[str, Any] | None:
+    """Returns one event, if `after` would give it."""
+    query = f"SELECT {_SHOWN} FROM events WHERE id = $1 AND {_WANTED}"
+    return await db.row(query, id, participants, None, reaches_all)
+
+
+async def last_removed(
+    db: Session, last_seen: int, participants: Sequence[str], *, type: str | None, reaches_all: bool
+) -> int | None:
     """Of those that `after` would have given."""
     query = f"SELECT max(last_id) FROM removed_events WHERE last_id > $1 AND {_WANTED}"
-    last: int | None = await db.value(query, last_seen, participants, type)
+    last: int | None = await db.value(query, last_seen, participants, type, reaches_all)
     return last
 
 
@@ -31,3 +46,9 @@ async def newest(db: Session) -> int:
     """No event with this id or a lower one is still to come."""
     last: int = await db.value("SELECT coalesce(max(id), 0) FROM events")
     return last
+
+
+def looked_at(batch: Sequence[dict[str, Any]], limit: int, newest_before: int) -> int:
+    """Returns where a reader goes on after a batch from `after`: past the events that were not for it."""
+    last: int = batch[-1]["id"] if batch else 0
+    return last if len(batch) == limit else max(last, newest_before)

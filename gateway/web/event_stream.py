@@ -9,6 +9,7 @@ from aiohttp import web
 
 from gateway.market import jsontext
 from gateway.market.errors import Invalid
+from gateway.notify.shortening import shortened
 from gateway.store import events, signals
 from gateway.store.database import EVENTS_TOPIC, UNAVAILABLE, Session
 from gateway.web.calls import Call
@@ -18,27 +19,34 @@ MEDIA_TYPE = "text/event-stream"
 
 _BATCH = 100
 _KEEP_ALIVE = 15  # proxies cut a silent connection
+_RETRY = b"retry: 2000\n\n"
+_HEADERS = {"Content-Type": MEDIA_TYPE, "Cache-Control": "no-store", "X-Accel-Buffering": "no"}
 
 
-async def unseen(db: Session, after: int, reach: list[str], *, type: str | None, limit: int) -> list[dict[str, Any]]:
-    """Refuses to skip what retention has removed, unless the reader starts from nothing."""
-    found = await events.after(db, after, reach, type=type, limit=limit)
-    if after and (last := await events.last_removed(db, after, reach, type=type)):  # second, as they can go meanwhile
+def sees_all(call: Call[Any]) -> bool:
+    """Whether the token reaches every participant, even if this call names one."""
+    return call.engine.settings.reaches_all(call.token.participants)
+
+
+async def unseen(call: Call[Any], db: Session, after: int, *, type: str | None, limit: int) -> list[dict[str, Any]]:
+    """Lists the next events. Refuses to skip what retention has removed, unless the reader starts from nothing."""
+    batch = await events.after(db, after, call.reach, type=type, limit=limit, reaches_all=sees_all(call))
+    # Asked second, as they can go meanwhile.
+    if after and (last := await events.last_removed(db, after, call.reach, type=type, reaches_all=sees_all(call))):
         detail = f"Retention has removed events after {after}. Read the present state anew, and go on after {last}."
         raise Problem(410, "events_removed", detail, resume_after=last)
-    return found
+    return [shortened(event) for event in batch]
 
 
 async def stream(call: Call[Any], after: int, type: str | None) -> web.StreamResponse:
     engine, reach = call.engine, call.reach
 
     async def read(position: int) -> tuple[list[dict[str, Any]], int]:
-        """The next events, and where to go on: past those that are not for this reader."""
+        """The next events, and where to go on."""
         async with engine.lanes["bulk"].database.session() as db:  # orders come in through the normal lane
             newest = await events.newest(db)
-            found = await unseen(db, position, reach, type=type, limit=_BATCH)
-        last = found[-1]["id"] if found else position
-        return found, last if len(found) == _BATCH else max(last, newest)
+            batch = await unseen(call, db, position, type=type, limit=_BATCH)
+        return batch, max(position, events.looked_at(batch, _BATCH, newest))
 
     def goes_on() -> bool:
         """A reload may have withdrawn the token, or changed what it reaches."""
@@ -46,12 +54,15 @@ async def stream(call: Call[Any], after: int, type: str | None) -> web.StreamRes
         return allowed and call.request.transport is not None and not engine.stopped.is_set()
 
     signal = engine.signals.next(EVENTS_TOPIC)
-    found, position = await read(await _start(call, after))  # a first failure is still a problem+json
-    headers = {"Content-Type": MEDIA_TYPE, "Cache-Control": "no-store", "X-Accel-Buffering": "no"}
-    response = web.StreamResponse(headers=headers)
+    try:
+        found, position = await read(await _start(call, after))  # a refusal is still a problem+json
+    except UNAVAILABLE:
+        # An EventSource gives up for good on any status but 200, and comes back after a stream that ends.
+        return web.Response(body=_RETRY + b": the database is away\n\n", headers=_HEADERS)
+    response = web.StreamResponse(headers=_HEADERS)
     with suppress(ConnectionError):
         await response.prepare(call.request)
-        await response.write(b"retry: 2000\n\n")
+        await response.write(_RETRY)
         written = time.monotonic()
         while True:
             if found or time.monotonic() - written > _KEEP_ALIVE:

@@ -6,12 +6,14 @@ from uuid import UUID
 from aiohttp import web
 
 from gateway.engine import commands
-from gateway.store import journal
+from gateway.store import events, journal
 from gateway.store.database import Session
 from gateway.web import crowding, event_stream, media
-from gateway.web.calls import Call, Paged, Position, Query, Route, foreign_xml, not_kept, page
+from gateway.web.calls import Call, Paged, Position, Query, Route, foreign_xml, not_found, not_kept, page
 from gateway.web.job_routes import visible_job
 from gateway.web.waiting import Waiting, answer_with
+
+_MOST_DIGITS = 18  # of a bigint
 
 
 class MessageFilter(Paged):
@@ -73,8 +75,19 @@ async def list_events(call: Call[EventFilter]) -> Any:
             return await event_stream.stream(call, asked.cursor or asked.after, asked.type)
     async with call.session() as db:
         after = asked.cursor or asked.after
-        found = await event_stream.unseen(db, after, call.reach, type=asked.type, limit=asked.limit + 1)
+        found = await event_stream.unseen(call, db, after, type=asked.type, limit=asked.limit + 1)
     return page(found, asked.limit, lambda event: event["id"], dict)
+
+
+async def whole_event(call: Call[Query]) -> Any:
+    if len(digits := call.request.match_info["event_id"]) > _MOST_DIGITS:
+        raise not_found("such event")
+    id = int(digits)
+    async with call.session() as db:
+        event = await events.get(db, id, call.reach, reaches_all=event_stream.sees_all(call))
+    if event is None:
+        raise not_kept(call, f"event {id}")
+    return event
 
 
 ROUTES = [
@@ -82,4 +95,5 @@ ROUTES = [
     Route("GET", "/v1/messages/{id}/raw", "read", raw_message, gives=[media.XML]),
     Route("POST", "/v1/messages/{id}/reread", "admin", reread, Waiting),
     Route("GET", "/v1/events", "read", list_events, EventFilter, gives=[media.JSON, event_stream.MEDIA_TYPE]),
+    Route("GET", "/v1/events/{event_id:[0-9]+}", "read", whole_event),
 ]

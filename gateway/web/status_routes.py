@@ -36,7 +36,7 @@ async def status(call: Call[Query]) -> Any:
                 for system in engine.systems
                 if system.name in engine.links.endpoints
             },
-            **await service.status(db, engine.settings),
+            **await service.status(db, engine.settings, call.reach),
             "as_of": now,
         }
 

@@ -76,6 +76,32 @@ async def test_a_cause_is_told_again_after_a_calm_or_after_an_hour(idle, box, ag
     assert len(box.mails) == 2
 
 
+async def test_an_order_that_is_destroyed_mended_and_destroyed_again_is_told_twice(idle, box):
+    await idle.start(alerts__urls=[box.url])
+    for _ in range(2):
+        assert (await idle.finish("PUT", f"/v1/orders/{DAY}/sell", order()))["state"] == "succeeded"
+        for _ in range(2):
+            idle.trouble("refuse", "Upload")
+            assert (await idle.finish("PUT", f"/v1/orders/{DAY}/sell", order("20.0")))["state"] == "rejected"
+            await idle.finish("PUT", f"/v1/orders/{DAY}/buy", order())  # which mends nothing of the sell side
+    await all_sent(idle, box)
+    told = [subject.partition("CRITICAL: ")[2] for subject in box.subjects]
+    assert sorted(told) == ["No order is in force (main)"] * 2 + ["OKTE rejected a message (main)"] * 2
+
+
+async def test_other_causes_that_were_mended_are_told_again(idle, box):
+    await idle.start(alerts__urls=[box.url])
+    for action in ("pause", "resume", "pause"):
+        await idle.call("POST", f"/v1/accounts/isot/{action}")
+    about = {"day": DAY, "process": "day-ahead"}
+    mismatch = "schedule.mismatch", "main", about | {"message": "It differs."}, "warning"
+    failing = "delivery.failing", None, {"to": "etrm", "message": "It fails."}, "warning"
+    await emit(idle, mismatch, mismatch, ("schedule.confirmed", "main", about), mismatch, failing, failing)
+    await all_sent(idle, box)
+    told = [box.text(n).splitlines()[0].removeprefix("What happened: ") for n in range(len(box.mails))]
+    assert told == ["Paused by main."] * 2 + ["It differs."] * 2 + ["It fails."] * 2
+
+
 async def test_distinct_gates_and_duties_are_distinct_causes(idle, box):
     await idle.start(alerts__urls=[box.url], participants__main__expect=["buy", "sell", "schedule"])
     await idle.move_gates(orders=300, schedules=400)

@@ -148,6 +148,63 @@ async def test_reloads_are_followed_and_a_named_endpoint_keeps_its_place(idle, a
     assert app.numbers == [1]
 
 
+async def test_an_unnamed_endpoint_loses_nothing_when_its_address_is_corrected(idle, app, hurried):
+    wrong = app.hook(url=f"{app.url}/mistyped", events=["test.*"])
+    running = await idle.start(webhooks=[wrong])
+    await emit(idle, *numbered(1))
+    await until(lambda: idle.sql("SELECT FROM subscribers WHERE failures > 0"))
+    await reload(running, idle, webhooks=[app.hook(events=["test.*"])])
+    assert await until(lambda: app.numbers) == [1]
+
+    await reload(running, idle)
+    await until(lambda: idle.sql("SELECT WHERE NOT EXISTS (SELECT FROM subscribers WHERE label IS NOT NULL)"))
+    await emit(idle, *numbered(2))
+    await reload(running, idle, webhooks=[app.hook(url=f"{app.url}/hook?another", events=["test.*"])])
+    await until(lambda: idle.sql("SELECT FROM subscribers WHERE label IS NOT NULL"))
+    await emit(idle, *numbered(3))
+    await until(lambda: len(app.taken) > 1)
+    assert app.numbers == [1, 3]  # one that comes later is new, and replaces nobody
+
+
+async def test_a_large_event_stays_under_64_kb_and_points_to_the_rest(idle, app):
+    await idle.start(webhooks=[app.hook(events=["test.*"])])
+    result = {"count": 9000, "points": [{"point": f"24Z{n:012}A", "name": "Žilina"} for n in range(9000)]}
+    wide = {"n": 2, "a/b": "ž" * 40_000, "by_point": {str(n): "x" * 20 for n in range(5000)}}
+    await emit(idle, ("test.large", "main", {"n": 1, "result": result}), ("test.large", "main", wide), *numbered(3))
+    await until(lambda: len(app.taken) == 3)
+    async with await open_stream(idle, type="test.large") as response:
+        assert app.taken[:2] == await idle.events("test.large") == await read_stream(response, 2)
+
+    assert [(each["data"], each.get("omitted")) for each in app.taken] == [
+        ({"n": 1, "result": {"count": 9000}}, ["/result/points"]),
+        ({"n": 2}, ["/by_point", "/a~1b"]),
+        ({"n": 3}, None),
+    ]
+    assert [(await idle.get(each["whole_at"]))["data"] for each in app.taken[:2]] == [{"n": 1, "result": result}, wide]
+    for unknown in ("999999", "9" * 30, "abc"):
+        assert (await idle.call("GET", f"/v1/events/{unknown}")).status == 404
+
+
+async def test_an_admin_skips_the_event_that_an_endpoint_is_stuck_on_and_no_other(idle, app):
+    app.refuses = lambda event: event["data"]["n"] == 1
+    hooks = [app.hook(name="etrm", participants=["main"], events=["test.*"]), app.hook(name="all", events=["none"])]
+    await idle.start(webhooks=hooks)
+    await emit(idle, *numbered(1, 2))
+    await until(lambda: idle.sql("UPDATE subscribers SET free_at = now() + '1 h' WHERE failures > 0 RETURNING 1"))
+    stuck = (await idle.get("/v1/status"))["webhooks"][0]["stuck_on"]
+    assert stuck == (await idle.events("test.counted"))[0]["id"]
+
+    wrong = await idle.call("POST", "/v1/deliveries/etrm/skip", {"event_id": stuck + 1})
+    assert (wrong.status, wrong["code"]) == (409, "not_stuck") and f"stuck on event {stuck}" in wrong["detail"]
+    assert (await idle.call("POST", "/v1/deliveries/all/skip", {"event_id": stuck})).status == 403
+    command = "skip", "etrm", stuck, "--url", idle.url, "--token", idle.token
+    assert (await run_command(*command))[0] == 0
+    assert await until(lambda: app.numbers) == [2]
+    assert (await idle.event("delivery.skipped"))["data"] == {"to": "etrm", "event_id": stuck, "by": "main"}
+    status, _, err = await run_command(*command)
+    assert (status, "etrm is not stuck" in err) == (1, True)
+
+
 async def open_stream(world, token=None, headers=None, **query):
     headers = {"Authorization": f"Bearer {token or world.token}", "Accept": "text/event-stream"} | (headers or {})
     response = await world._http.get(f"{world.url}/v1/events", headers=headers, params=query)
@@ -198,6 +255,22 @@ async def test_a_stream_ends_when_its_token_is_withdrawn(world):
         world.engine.settings = config.load(world.file, world.environment(api__tokens=others))
         await emit(world, *numbered(1))
         assert b"test.counted" not in await response.content.read()
+
+
+async def test_while_the_database_is_away_a_stream_tells_an_event_source_to_come_back(world, admin):
+    await emit(world, *numbered(1, 2))
+    first, second = await world.events("test.counted")
+    resume, name = {"Last-Event-ID": str(first["id"])}, (await world.sql("SELECT current_database()"))[0][0]
+    await admin.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS false")
+    await admin.execute("SELECT pg_terminate_backend(pid, 9000) FROM pg_stat_activity WHERE datname = $1", name)
+    for headers in ({}, resume):
+        async with await open_stream(world, headers=headers) as response:  # any other status would stop it for good
+            body = await response.content.read()
+        assert body.startswith(b"retry: 2000\n\n") and b"id:" not in body
+    assert (await world.call("GET", "/v1/events")).status == 503
+    await admin.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true")
+    async with await open_stream(world, headers=resume, type="test.counted") as response:
+        assert await read_stream(response, 1) == [second]
 
 
 async def test_a_last_event_id_that_this_database_never_gave_is_refused(world):
