@@ -9,7 +9,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: A gateway does not answer.
-          description: Unless another one runs, nothing reaches OKTE. Read its log and start it. Near a gate, use OKTE's portal.
+          description: Unless another one runs, nothing reaches OKTE. Read its log and start it, or mend the scrape's token. Near a gate, use OKTE's portal.
 
       - alert: OkteDatabaseAway
         expr: okte_gateway_database_up == 0

@@ -1,9 +1,11 @@
-"""Who is signed in, and whether a form is our own. Nothing is stored, so any gateway with the token knows a cookie."""
+"""Who is signed in, and whether a form is our own. Any gateway that has the token knows its cookies."""
 
 import hmac
 import secrets
 import time
 from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import NamedTuple
 from urllib.parse import parse_qsl
 
 from aiohttp import web
@@ -18,6 +20,12 @@ LIFETIME = 12 * 3600
 _MAX_FORM = 2**16
 
 
+class SignIn(NamedTuple):
+    token: Token
+    id: str
+    expires_at: datetime
+
+
 def _mac(key: str, text: str) -> str:
     return hmac.new(key.encode(errors="replace"), text.encode(errors="replace"), "sha256").hexdigest()
 
@@ -27,7 +35,7 @@ def _same(one: str, other: str) -> bool:
 
 
 def _seal(token: Token, claim: str) -> str:
-    return _mac(token.token.get_secret_value(), f"console session {claim}")
+    return _mac(token.token.get_secret_value(), f"console sign-in {claim}")
 
 
 def issue(token: Token) -> str:
@@ -35,12 +43,14 @@ def issue(token: Token) -> str:
     return f"{claim}.{_seal(token, claim)}"
 
 
-def token_of(cookie: str, tokens: Sequence[Token]) -> Token | None:
-    """The token is the key of the seal, so removing or changing it ends its sessions."""
+def unsealed(cookie: str, tokens: Sequence[Token]) -> SignIn | None:
+    """Reads a cookie that has not expired. The token is the key of the seal, so changing it ends its sessions."""
     claim, _, seal = cookie.rpartition(".")
     token = next((each for each in tokens if _same(seal, _seal(each, claim))), None)
-    ends = claim.partition(".")[0]
-    return token if token and ends.isdecimal() and int(ends) > time.time() else None
+    ends, _, id = claim.partition(".")
+    if token and ends.isdecimal() and int(ends) > time.time():
+        return SignIn(token, id, datetime.fromtimestamp(int(ends), UTC))
+    return None
 
 
 def proof(cookie: str) -> str:

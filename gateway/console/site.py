@@ -3,6 +3,7 @@
 import re
 import secrets
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from functools import partial
 from importlib import resources
 from typing import Any
@@ -10,12 +11,13 @@ from typing import Any
 from aiohttp import web
 
 from gateway.config import Token
-from gateway.console import jobs, metering, overview, sessions, trading
+from gateway.console import jobs, metering, overview, records, sessions, trading
 from gateway.console.pages import Page
 from gateway.console.rendering import link, render
 from gateway.engine.core import Engine
 from gateway.market.types import validated
-from gateway.web import crowding
+from gateway.store.database import UNAVAILABLE
+from gateway.web import connections, crowding
 from gateway.web.api import token_with
 from gateway.web.calls import Call, Query
 from gateway.web.problems import Problem, problem_of
@@ -67,22 +69,25 @@ class _Site:
                 problem = problem_of(error)
                 title = _TITLES.get(problem.status, "Something went wrong")
                 values = {"title": title, "detail": str(problem)}
-                response = await self._html(request, "problem", values, problem.status)
+                token = None
+                with suppress(*UNAVAILABLE):
+                    token = None if problem.status == 503 else await self._token(request)
+                response = await self._html(request, token, "problem", values, problem.status)
             response.headers.update(_HEADERS)
             return response
 
         return handle
 
     async def show(self, page: Page, request: web.Request) -> web.Response:
-        if not (token := self._token(request)):
+        if not (token := await self._token(request)):
             return await self._sign_in_form(request, request.raw_path)
         query = validated(page.query, {name: value.strip() for name, value in request.query.items() if value.strip()})
         values = await page.values(self._call(request, token, query))
-        return await self._html(request, page.template, {"query": query} | values)
+        return await self._html(request, token, page.template, {"query": query} | values)
 
     async def act(self, request: web.Request) -> web.Response:
         form = await sessions.own_form(request, sessions.SESSION)
-        if not (token := self._token(request)):
+        if not (token := await self._token(request)):
             raise Problem(403, "signed_out", "Nothing was done: the session has ended. Sign in again.")
         call = self._call(request, token, Query())
         await jobs.act(call, request.match_info["action"], form)
@@ -104,12 +109,29 @@ class _Site:
 
     async def sign_out(self, request: web.Request) -> web.Response:
         await sessions.own_form(request, sessions.SESSION)
+        if signed_in := self._unsealed(request):
+            try:
+                async with self._engine.lanes["normal"].database.session() as db:
+                    await records.sign_out(db, signed_in.id, signed_in.expires_at)
+            except UNAVAILABLE:
+                detail = "You are still signed in: the database is away, so the session cannot be ended. Try again."
+                raise Problem(503, "database_away", detail) from None
         response = _see("/")
         response.del_cookie(sessions.SESSION)
         return response
 
-    def _token(self, request: web.Request) -> Token | None:
-        return sessions.token_of(request.cookies.get(sessions.SESSION, ""), self._engine.settings.api.tokens)
+    def _unsealed(self, request: web.Request) -> sessions.SignIn | None:
+        return sessions.unsealed(request.cookies.get(sessions.SESSION, ""), self._engine.settings.api.tokens)
+
+    async def _token(self, request: web.Request) -> Token | None:
+        """Returns the token of the request's session, unless somebody has signed out of that at any gateway."""
+        if not (signed_in := self._unsealed(request)):
+            return None
+        async with self._engine.lanes["normal"].database.session() as db:
+            if await records.is_signed_out(db, signed_in.id):
+                return None
+        connections.admit(request)
+        return signed_in.token
 
     def _call(self, request: web.Request, token: Token, query: Query) -> Call[Query]:
         call = Call(self._engine, request, token, query)
@@ -121,14 +143,15 @@ class _Site:
     async def _sign_in_form(self, request: web.Request, then: str, refusal: str | None = None) -> web.Response:
         known = request.cookies.get(sessions.VISITOR)
         visitor = known or secrets.token_hex(16)
-        values = {"then": then, "refusal": refusal, "proof": sessions.proof(visitor), "user": None}
-        response = await self._html(request, "sign_in", values, 403 if refusal else 200)
+        values = {"then": then, "refusal": refusal, "proof": sessions.proof(visitor)}
+        response = await self._html(request, None, "sign_in", values, 403 if refusal else 200)
         if not known:
             sessions.set_cookie(request, response, sessions.VISITOR, visitor)
         return response
 
-    async def _html(self, request: web.Request, name: str, values: dict[str, Any], status: int = 200) -> web.Response:
-        token = self._token(request)
+    async def _html(
+        self, request: web.Request, token: Token | None, name: str, values: dict[str, Any], status: int = 200
+    ) -> web.Response:
         participants = Call(self._engine, request, token, Query()).reach if token else []
         named = request.query.get("participant")
         frame = {

@@ -9,9 +9,19 @@ from gateway.config import Token
 from gateway.engine.core import Engine
 from gateway.market.errors import Fault, Invalid, refuse, suggestion
 from gateway.market.types import validated
-from gateway.web import bodies, crowding, day_routes, job_routes, journal_routes, operation_routes, status_routes
+from gateway.web import (
+    bodies,
+    connections,
+    crowding,
+    day_routes,
+    delivery_routes,
+    job_routes,
+    journal_routes,
+    metrics,
+    operation_routes,
+    status_routes,
+)
 from gateway.web.calls import Call, Query, Route, answer
-from gateway.web.metrics import Metrics
 from gateway.web.problems import Problem, as_problems
 
 CORE_ROUTES = [
@@ -20,6 +30,8 @@ CORE_ROUTES = [
     *day_routes.ROUTES,
     *operation_routes.ROUTES,
     *status_routes.ROUTES,
+    *delivery_routes.ROUTES,
+    *metrics.ROUTES,
 ]
 
 
@@ -35,9 +47,9 @@ def application(engine: Engine, routes: Sequence[Route], stopping: Callable[[], 
 
     app = web.Application(middlewares=[as_problems], handler_args=bodies.HANDLER_ARGUMENTS)
     app[crowding.PLACES], app[crowding.SIGN_INS] = crowding.Places(), crowding.SignIns()
+    app[metrics.METRICS] = metrics.Metrics(engine)
     app.router.add_get("/healthz", alive)
     app.router.add_get("/readyz", ready)
-    app.router.add_get("/metrics", Metrics(engine).serve)
     for route in routes:
         app.router.add_route(route.method, route.path, _handler(engine, route))
     return app
@@ -69,6 +81,7 @@ def token_with(engine: Engine, secret: str) -> Token | None:
 def _token(engine: Engine, request: web.Request) -> Token:
     scheme, _, given = request.headers.get("Authorization", "").partition(" ")
     if scheme.lower() == "bearer" and (token := token_with(engine, given)):
+        connections.admit(request)
         return token
     request.app[crowding.SIGN_INS].failed(request)
     detail = "Send one of the configured tokens as `Authorization: Bearer TOKEN`."

@@ -2,8 +2,9 @@
 
 import asyncio
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
+from copy import copy
 from datetime import UTC, datetime
 from typing import Any, get_args
 
@@ -15,6 +16,7 @@ from prometheus_client.registry import Collector
 from gateway.engine.core import Engine
 from gateway.store import accounts, job_lists, plans, restores, states
 from gateway.store.database import UNAVAILABLE, Session
+from gateway.web.calls import Call, Query, Route
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _PATIENCE = 5  # a scrape gives up after 10 seconds, and should learn before then that the database is away
@@ -27,27 +29,26 @@ class Metrics:
         self._engine = engine
         self._database = engine.lanes["bulk"].database
         self._process = ProcessCollector(registry=None)
-        self._one_connection = asyncio.Lock()  # the route needs no token
+        self._one_connection = asyncio.Lock()  # however many scrape at once
         self._counting: asyncio.Task[list[Metric]] | None = None
         self._counts: list[Metric] = []
         self._counts_until = 0.0
 
-    async def serve(self, _: web.Request) -> web.Response:
+    async def collect(self) -> list[Metric]:
         stored, writable = list[Metric](), False
-        with suppress(*UNAVAILABLE):
+        with suppress(*UNAVAILABLE, TimeoutError):
             async with asyncio.timeout(_PATIENCE), self._one_connection:
                 async with self._database.session() as db:
                     stored = await self._current(db)
                 await self._database.check_writable()
                 writable = True
-        found = [
+        return [
             _gauge("database_up", "Whether the database answered and can be written.", [], {(): writable}),
             *(stored and [*stored, *await self._latest_counts()]),
             self._certificates(),
             *self._engine.calls.registry.collect(),
             *self._process.collect(),
         ]
-        return web.Response(body=generate_latest(_Found(found)), headers={"Content-Type": _CONTENT_TYPE})
 
     async def _current(self, db: Session) -> list[Metric]:
         names, paused = list(self._engine.settings.participants), await accounts.paused(db)
@@ -115,6 +116,29 @@ class Metrics:
         return _gauge("certificate_days_left", "Until a certificate expires.", ["use", "name", "serial"], days_left)
 
 
+METRICS = web.AppKey("metrics", Metrics)
+
+
+async def scrape(call: Call[Query]) -> web.Response:
+    """Serves the metrics of the token's participants, and those of no participant."""
+    if "read" not in call.token.scopes:
+        call.require("metrics")
+    families = await call.request.app[METRICS].collect()
+    if not call.reaches_all:
+        families = [_limited(family, call.reach) for family in families]
+    return web.Response(body=generate_latest(_Found(families)), headers={"Content-Type": _CONTENT_TYPE})
+
+
+def _limited(family: Metric, participants: Collection[str]) -> Metric:
+    def is_theirs(labels: Mapping[str, str]) -> bool:
+        whose = labels["name"] if labels.get("use") == "participant" else labels.get("participant")
+        return whose is None or whose in participants
+
+    limited = copy(family)  # costly counts are kept for the next scrape
+    limited.samples = [sample for sample in family.samples if is_theirs(sample.labels)]
+    return limited
+
+
 class _Found(Collector):
     def __init__(self, metrics: list[Metric]) -> None:
         self._metrics = metrics
@@ -132,3 +156,6 @@ def _gauge(name: str, meaning: str, labels: list[str], values: Mapping[Any, floa
 
 def _with_zeros(counts: dict[Any, float], participants: Iterable[str], of_states: Iterable[str]) -> dict[Any, float]:
     return {(name, state): 0.0 for name in participants for state in of_states} | counts
+
+
+ROUTES = [Route("GET", "/metrics", None, scrape, gives=["text/plain"])]

@@ -13,7 +13,7 @@ SELL, BUY = f"/v1/orders/{DAY}/sell", f"/v1/orders/{DAY}/buy"
 
 
 async def scrape(world):
-    answer = await world.call("GET", "/metrics", headers={"Authorization": ""})
+    answer = await world.call("GET", "/metrics")
     assert answer.status == 200, answer.body
     return answer.body.decode()
 
