@@ -6,9 +6,13 @@ import typer
 
 from gateway.cli import client, common, output, portfolio, progress
 from gateway.cli.common import Day, OptionalDay
+from gateway.cli.sheet_commands import Output, export
 
 app = client.command_group("Pull, check, export and send meter values.")
 app.add_typer(portfolio.app)
+
+Settlement = Annotated[str | None, typer.Option(help="daily, ten_day, preliminary, monthly or final.")]
+Refresh = Annotated[bool, typer.Option("--refresh", help="Ask OKTE first.")]
 
 
 @app.command()
@@ -19,7 +23,7 @@ def pull(
     point: Annotated[list[str] | None, typer.Option(help="May be repeated. Default: the portfolio.")] = None,
     only_missing: Annotated[bool, typer.Option("--only-missing")] = False,
     readings: Annotated[bool, typer.Option("--readings", help="Of points without an interval meter.")] = False,
-    settlement: Annotated[str | None, typer.Option(help="daily, ten_day, preliminary, monthly or final.")] = None,
+    settlement: Settlement = None,
 ) -> None:
     """Pull the values of a day, or from a day to a day."""
     body = {"from": first, "to": last or first, "points": point or None, "settlement": settlement}
@@ -30,10 +34,14 @@ def pull(
 
 
 @app.command()
-def coverage(context: typer.Context, day: OptionalDay = None, as_json: common.AsJson = False) -> None:
-    """Say whether a day is complete, yesterday by default. Status 1 if it is not."""
+def coverage(
+    context: typer.Context, day: OptionalDay = None, as_json: common.AsJson = False, file: Output = None
+) -> None:
+    """Say whether a day is complete, yesterday by default. Status 1 if it is not. A file gets every point."""
     api = context.obj()
     found = api.call("GET", "/v1/meter-coverage", day=day, limit=1)
+    if file:
+        export(api, "/v1/meter-coverage", file, day=found["day"])
     lacking = [
         each
         for state in ("failed", "missing", "partial")
@@ -54,9 +62,50 @@ def coverage(context: typer.Context, day: OptionalDay = None, as_json: common.As
 
 
 @app.command()
-def values(context: typer.Context, first: Day, last: OptionalDay = None, point: str | None = None) -> None:
-    """Print the stored values as CSV."""
-    context.obj().print_csv("/v1/meter-values", point=point, **{"from": first, "to": last or first})
+def values(
+    context: typer.Context,
+    first: Day,
+    last: OptionalDay = None,
+    point: str | None = None,
+    settlement: Settlement = None,
+    file: Output = None,
+) -> None:
+    """Print the stored values as CSV, or write them to a file."""
+    span = {"from": first, "to": last or first}
+    export(context.obj(), "/v1/meter-values", file, point=point, settlement=settlement, **span)
+
+
+@app.command()
+def aggregates(
+    context: typer.Context,
+    first: Day,
+    last: OptionalDay = None,
+    balance_group: str | None = None,
+    grid: Annotated[str | None, typer.Option(help="The group's part in this grid. Default: its total.")] = None,
+    profile_class: str | None = None,
+    settlement: Settlement = None,
+    refresh: Refresh = False,
+    file: Output = None,
+) -> None:
+    """Print a balance group's aggregates as CSV, or write them to a file."""
+    span = {"from": first, "to": last or first}
+    part = {"balance_group": balance_group, "grid": grid, "profile_class": profile_class}
+    export(context.obj(), "/v1/aggregates", file, settlement=settlement, refresh=refresh, **part, **span)
+
+
+@app.command()
+def losses(
+    context: typer.Context,
+    first: Day,
+    last: OptionalDay = None,
+    grid: str | None = None,
+    settlement: Settlement = None,
+    refresh: Refresh = False,
+    file: Output = None,
+) -> None:
+    """Print a grid's losses as CSV, or write them to a file."""
+    span = {"from": first, "to": last or first}
+    export(context.obj(), "/v1/losses", file, grid=grid, settlement=settlement, refresh=refresh, **span)
 
 
 @app.command("import")

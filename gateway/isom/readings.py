@@ -11,12 +11,12 @@ from gateway.isom.callbacks import Notice
 from gateway.isom.changes import models as changes
 from gateway.isom.edifact import aperak, fields, segments, utilmd
 from gateway.isom.edifact.fields import At
-from gateway.isom.invoices import invoic
+from gateway.isom.invoices import invoic, views
 from gateway.isom.paging.operation import Position
 from gateway.isom.points import models as points
 from gateway.isom.processes import feed
 from gateway.isom.values import mscons
-from gateway.isom.values.models import csv_header
+from gateway.isom.values.models import table_header
 from gateway.market import jsontext
 from gateway.market.types import Model
 from gateway.soap import xml
@@ -85,19 +85,17 @@ def _utilmd(document: xml.Element) -> Reading:
 
 def _mscons(document: xml.Element) -> Reading:
     values = mscons.read(document)
-    header = csv_header(values.series[0].family if values.series else "meter")
+    header = table_header(values.series[0].family if values.series else "meter")
     table = [header, *(row for series in values.series for row in series.rows())]
     return Reading({"items": [series.view() for series in values.series], "next": None}, table, values.warnings)
 
 
 def _invoices(document: xml.Element) -> Reading:
     page = invoic.page(document)
-    table = [
-        invoic.CSV_HEADER,
-        *(row for each in page.items if isinstance(each, invoic.Invoice) for row in invoic.rows(each)),
-    ]
+    invoices = [views.invoice(item) for item in page.items if isinstance(item, invoic.Invoice)]
+    table = [views.HEADER, *(row for invoice in invoices for row in views.rows(invoice))]
     part = [f"This is page {page.number} of {page.of}."] if page.of > 1 else []
-    return Reading({"items": list(page.items), "next": None}, table, [*part, *page.warnings])
+    return Reading({"items": invoices, "next": None}, table, [*part, *page.warnings])
 
 
 def _aperak(document: xml.Element) -> Reading:

@@ -1,4 +1,4 @@
-"""One job per day watches that day's page of the feed, until it has read it after the day's end."""
+"""One job per day watches that day's page of the feed, until it has read it two days after the day's end."""
 
 from datetime import date, time
 from typing import Any
@@ -23,6 +23,7 @@ log = structlog.get_logger()
 
 WATCH = "isom.feed"
 _LONGEST_RUN = 62  # days; a run covers at most a month
+_WATCHED_AFTER = 2 * days.ONE_DAY  # a page lists the runs that began on its day, once they have ended
 _FAILURES_BEFORE_WARNING = 3
 _GIVE_UP_AFTER = 31 * days.ONE_DAY
 
@@ -44,9 +45,11 @@ async def look_once(tx: Session) -> Job | None:
 async def look(engine: Engine, claimed: Job) -> None:
     assert claimed.day is not None
     endpoint, lane = engine.links.endpoints["isom"], engine.lanes[claimed.lane]
-    section = endpoint.settings
+    section = engine.settings.systems.isom
+    assert section
+    address = section.feed_url or f"{section.url}/ProcessResults/Feed.svc"
     try:
-        response = await lane.transport(endpoint).get(f"{section.url}/ProcessResults/Feed.svc/?Tradeday={claimed.day}")
+        response = await lane.transport(endpoint).get(f"{address}/?Tradeday={claimed.day}")
         if response.status != 200:
             raise replies.http_failure(response)
         entries = await lane.in_thread(lambda: feed.read(xml.parse(response.body)))
@@ -68,7 +71,7 @@ async def look(engine: Engine, claimed: Job) -> None:
             await records.add(tx, entry)
             tx.emit("process.finished", None, entry, "info" if entry.succeeded else "warning")
             await _pull_announced(tx, engine.settings, entry, days.day_of(job.now), first_look=first_look)
-        over = job.notes.get("once") or days.day_of(claimed.now) > claimed.day
+        over = job.notes.get("once") or days.day_of(claimed.now) > claimed.day + _WATCHED_AFTER
         await engine.settle(
             tx, job, Outcome("succeeded" if over else "queued", [], None, section.poll_interval, notes={"failures": 0})
         )
@@ -82,7 +85,7 @@ async def _pull_announced(tx: Session, settings: Settings, entry: feed.Entry, to
     if not (entry.succeeded and settlement and first and last and 0 <= (last - first).days <= _LONGEST_RUN):
         return
     if settlement == "daily" or not first_look:
-        await pulls.pull_aggregates(tx, settings, first, last, settlement)
+        await pulls.pull_aggregates(tx, settings, first, last, settlement, entry.id)
     if settlement == "daily":
         oldest = today - days.ONE_DAY * (1 if first_look else max(settings.metering.catch_up_days, 1))
         for day in days.each_day(max(first, oldest), last):

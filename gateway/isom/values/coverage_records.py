@@ -1,14 +1,17 @@
 """Which of our points have their interval values for a day."""
 
 from datetime import date
-from typing import Any
+from typing import Any, Literal
 
+from gateway.engine.operation import Context
 from gateway.isom.portfolio import records as portfolio
-from gateway.isom.values.records import BY_DAY, NEWEST_FIRST
+from gateway.isom.values.records import BY_DAY, NEWEST_FIRST, readings
 from gateway.isom.values.requests import DownloadRequest
 from gateway.store import plans
 from gateway.store.database import Session
 from gateway.store.job import Job
+
+Metering = Literal["intervals", "readings"]
 
 _INTERVALS = f"participant = $1 AND family = 'meter' AND day BETWEEN $3 AND $4 AND minutes <= 60 AND {BY_DAY}"
 _WHOLE = "array_position(amounts, NULL) IS NULL"
@@ -56,18 +59,32 @@ async def note_failure(tx: Session, job: Job, asked: DownloadRequest) -> None:
     )
 
 
-async def whole_days(db: Session, participant: str, first: date, last: date) -> dict[str, int]:
-    """Within one month: by point, a bit for each day of the month that has no gap."""
+async def whole_days(db: Session, participant: str, first: date, last: date, run: int) -> dict[str, int]:
+    """Within one month: by point, a bit for each day of the month on which that run's values have no gap."""
     rows = await db.rows(
         f"""SELECT point, bit_or(day) & ~bit_or(CASE WHEN whole THEN 0 ELSE day END) AS days
             FROM (SELECT point, 1::bigint << extract(day FROM day)::int AS day, whole FROM (
                     SELECT DISTINCT ON (point, day, product) point, day, {_WHOLE} AS whole FROM isom_values
-                    WHERE {_INTERVALS} AND $2::text IS NULL
+                    WHERE {_INTERVALS} AND settlement = $2
                     ORDER BY point, day, product, {NEWEST_FIRST}) AS newest) AS series
             GROUP BY point""",
-        *(participant, None, first, last),
+        *(participant, run, first, last),
     )
     return {row["point"]: row["days"] for row in rows}
+
+
+async def metering(context: Context, point: str, first: date, last: date) -> set[Metering]:
+    """What a point is known to have on those days, by the portfolio and by its stored readings."""
+    db, participant = context.db, context.participant_name
+    rows = await db.rows(
+        f"SELECT DISTINCT by_interval FROM {portfolio.SPANS} WHERE point = $5",
+        *(participant, context.participant.metering_points, first, last, point),
+    )
+    known: set[Metering] = {"intervals" if row["by_interval"] else "readings" for row in rows}
+    for reading in await readings(db, participant, [point]):
+        if reading.day <= last and first <= reading.last_day:
+            known.add("intervals" if reading.source == "register" else "readings")
+    return known
 
 
 async def of_day(

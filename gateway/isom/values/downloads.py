@@ -1,22 +1,32 @@
 """Reading values from OKTE (ISOM 2.24, sections 4.16, 4.18, 4.20, 4.22 and 4.24 to 4.26)."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, TypeVar
+from dataclasses import replace
+from typing import Any, ClassVar, Literal, TypeVar
 
 from gateway.engine.operation import Context, Operation, Plan
 from gateway.isom.calls import OPERATORS, SELLERS, Answer, Read
+from gateway.isom.edifact import fields
 from gateway.isom.edifact.aperak import Aperak
-from gateway.isom.edifact.utilmd import Days
+from gateway.isom.edifact.utilmd import Days, Run, Settlement
 from gateway.isom.values import coverage_records, mscons, records, requests
-from gateway.isom.values.models import DaySeries, Stored, Values
+from gateway.isom.values.models import DaySeries, Stored, Values, run_number
 from gateway.market import days
 from gateway.market.errors import Invalid, Unreadable
+from gateway.market.types import Model
 from gateway.soap import xml
 from gateway.store.job import Job, Outcome, reason
 
 Asked = TypeVar("Asked", bound=Days)
 
 METER_SERVICE, PRODUCTION_SERVICE = "MeasuredValuesOfSupplyAndDeliveryPoints", "MeasuredValuesOfProduction"
+
+# Why the gateway pulls something again by itself. It is the note `cause` of each such call.
+Cause = Literal["correction", "cancellation"]
+
+
+class _RunAsked(Model):
+    settlement: Run | None = None
 
 
 class SeriesDownload(Read[Asked, Values]):
@@ -47,11 +57,20 @@ class SeriesDownload(Read[Asked, Values]):
         return judged
 
     def _series(self, job: Job, items: Sequence[Values]) -> list[DaySeries]:
-        series = [each for part in items for each in part.series]
+        """The reply's series, with what only the question tells: when it was asked, and for which run."""
+        assert job.sent_at
+        arrived, run = [series for part in items for series in part.series], run_number(self._run_asked(job))
         asked = (job.payload or {}).get(self.subject)
-        if asked and (strangers := {each.point for each in series} - {asked}):
+        if asked and (strangers := {series.point for series in arrived} - {asked}):
             raise Unreadable(f"it holds values of {min(strangers)}, which was not asked for")
-        return series
+        return [replace(series, asked_at=job.sent_at, settlement=series.settlement or run) for series in arrived]
+
+    def _run_asked(self, job: Job) -> Settlement | None:
+        if "settlement" not in self.model.model_fields:
+            return None
+        if job.raw:
+            return fields.read(_RunAsked, xml.child(xml.parse(job.raw), "UTILMD")).settlement
+        return _RunAsked(settlement=job.payload.get("settlement")).settlement
 
     def _taken(self, context: Context, job: Job, items: Sequence[Values], series: list[DaySeries], new: int) -> Outcome:
         result: dict[str, Any] = {"series": len(series), "new": new}
@@ -72,10 +91,39 @@ class MeterDownload(SeriesDownload[requests.DownloadRequest]):
     def by_month(self, request: requests.DownloadRequest) -> bool:
         return not request.readings
 
+    async def apply_all(self, context: Context, replies: Sequence[tuple[Job, Answer[Values]]]) -> list[Outcome]:
+        for_readings = [(job, reply) for job, reply in replies if job.payload and job.payload.get("readings")]
+        if for_readings:
+            points = [job.payload["point"] for job, _ in replies if job.payload]
+            await records.lock(context.db, context.participant_name, points)
+        outcomes = await super().apply_all(context, replies)
+        for job, reply in for_readings:
+            if self._is_complete(job, reply):
+                await self._withdraw_absent(context, job)
+        return outcomes
+
+    def _is_complete(self, job: Job, reply: Answer[Values]) -> bool:
+        """Whether the reply lists all that OKTE holds. "No data" may also mean that the point is no longer ours."""
+        if reply.usable:
+            return reply.aperak is None or reply.aperak.verdict == "succeeded"
+        return job.notes.get("cause") == "cancellation" and reply.aperak is not None and reply.aperak.no_data
+
+    async def _withdraw_absent(self, context: Context, job: Job) -> None:
+        """Withdraws the readings that the reply would have listed, and has not (section 4.18)."""
+        assert job.sent_at
+        asked = self.model.model_validate(job.payload)
+
+        def is_gone(reading: DaySeries) -> bool:
+            # It may have been taken on the day after its last. A register's comes with the interval values.
+            return asked.first <= reading.day and reading.last_day < asked.last and reading.source != "register"
+
+        await records.withdraw(context.db, context.participant_name, asked.point, job.sent_at, is_gone)
+
     def without_data(self, context: Context, job: Job, verdict: Aperak | None) -> Outcome:
         outcome = super().without_data(context, job, verdict)
-        if job.parent_id and job.payload["readings"] and outcome.notes.get("no_data"):
-            return Outcome("succeeded", outcome.reasons, {"series": 0, "new": 0})  # most months have no reading
+        # Most months have no reading, and an invoice does not say how its point is metered.
+        if job.parent_id and (job.payload["readings"] or "cause" in job.notes) and outcome.notes.get("no_data"):
+            return Outcome("succeeded", outcome.reasons, {"series": 0, "new": 0})
         return outcome
 
     async def ended(self, context: Context, job: Job) -> None:

@@ -1,18 +1,21 @@
 """Series of values, as they are stored and shown."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal, localcontext
 from typing import Any, Literal, get_args
 
+from gateway.isom.edifact import products
 from gateway.isom.edifact.utilmd import Settlement
-from gateway.market import decimals
+from gateway.market import days, decimals
 from gateway.market.types import Exact, Model
 
 Family = Literal["meter", "production", "aggregate", "losses", "profile"]
 
 SETTLEMENTS: tuple[Settlement, ...] = get_args(Settlement)
+NEVER_ASKED = datetime.fromtimestamp(0, UTC)
+
 _VALUE = ("start", "end", "value", "quality")
 # What a family's series is about, and what else it shows.
 _SHOWN: dict[Family, tuple[str, ...]] = {
@@ -25,8 +28,19 @@ _SHOWN: dict[Family, tuple[str, ...]] = {
 _KILO = {"kW": 1, "kWh": 1, "MW": 1000, "MWh": 1000}
 
 
-def csv_header(family: Family) -> tuple[str, ...]:
-    return (*_SHOWN[family], "product", "unit", "day", "version", *_VALUE)
+_EXPLAINED: tuple[Family, ...] = ("aggregate", "losses")  # a meter's few products would only swell its table
+
+
+def run_number(settlement: Settlement | None) -> int:
+    """Numbers the settlement runs from 1, as they are stored. 0 is none."""
+    return SETTLEMENTS.index(settlement) + 1 if settlement else 0
+
+
+def table_header(family: Family, *, numbered: bool = False) -> tuple[str, ...]:
+    """Names the columns of `DaySeries.rows`."""
+    number = ["period_number" if "period" in _SHOWN[family] else "period"] if numbered else []
+    meaning = ["meaning"] if family in _EXPLAINED else []
+    return (*_SHOWN[family], "product", "unit", "day", "version", *number, *_VALUE, *meaning)
 
 
 @dataclass(frozen=True)
@@ -44,8 +58,10 @@ class DaySeries:
     qualities: list[str | None]
     family: Family = "meter"
     variant: dict[str, Any] = field(default_factory=dict)  # what else tells it from others
-    settlement: int = 0  # of an aggregate, from 1
+    settlement: int = 0  # the run that these values went into, from 1. For a meter's latest values it is 0
     source: str | None = None
+    asked_at: datetime = field(default=NEVER_ASKED, compare=False)  # of the last question that brought it
+    number: int = field(default=0, compare=False)  # of its row, once it is stored
 
     @property
     def energy_kwh(self) -> Decimal | None:
@@ -68,27 +84,64 @@ class DaySeries:
         return self.starts_at + timedelta(minutes=self.minutes * len(self.amounts))
 
     @property
+    def last_day(self) -> date:
+        return days.day_of(self.ends_at - timedelta(minutes=1))
+
+    @property
+    def is_reading(self) -> bool:
+        return self.family == "meter" and self.minutes > 60
+
+    @property
+    def is_withdrawn(self) -> bool:
+        return self.amounts == [None]
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """What all its versions have in common."""
+        return self.family, self.point, self.day, self.product, *sorted(self.variant.items())
+
+    @property
     def rank(self) -> tuple[int, int]:
-        """The highest is the newest."""
+        """Orders the versions within one message. The highest is the newest."""
         return self.settlement, self.version
+
+    @property
+    def run(self) -> Settlement | None:
+        return SETTLEMENTS[self.settlement - 1] if self.settlement else None
+
+    def withdrawal(self, asked_at: datetime) -> "DaySeries":
+        """Makes the successor without a value that stands for a cancelled reading."""
+        return replace(self, amounts=[None], qualities=[None], asked_at=asked_at)
 
     def about(self) -> dict[str, Any]:
         subject, *more = _SHOWN[self.family]
-        known = self.variant | {"settlement": SETTLEMENTS[self.settlement - 1] if self.settlement else None}
+        known = self.variant | {"settlement": self.run}
         head = {subject: self.point} | {name: known.get(name) for name in more}
         return head | {"product": self.product, "unit": self.unit, "day": self.day, "version": self.version or None}
 
     def view(self) -> dict[str, Any]:
         energy = self.energy_kwh
         return self.about() | {
+            "meaning": products.meaning(self.product),
+            **({"settlement": self.run} if self.run else {}),
             **({"source": self.source} if self.source else {}),
             "energy_kwh": None if energy is None else decimals.plain(energy),
             "values": [dict(zip(_VALUE, value, strict=True)) for value in self.values()],
         }
 
-    def rows(self) -> list[tuple[Any, ...]]:
+    def rows(self, *, numbered: bool = False, withdrawals: bool = False) -> list[tuple[Any, ...]]:
+        """Gives a row for each value, perhaps with its period's number. A withdrawal's row has no value."""
         head = tuple(self.about().values())
-        return [(*head, *value) for value in self.values()]
+        tail = (products.meaning(self.product),) if self.family in _EXPLAINED else ()
+        values: Iterable[tuple[Any, ...]] = self.values()
+        if withdrawals and self.is_withdrawn:
+            values = [(self.starts_at, self.ends_at, None, "withdrawn")]
+        if numbered:
+            values = ((self._period_at(value[0]), *value) for value in values)
+        return [(*head, *value, *tail) for value in values]
+
+    def _period_at(self, start: datetime) -> int | None:
+        return (start - self.starts_at) // timedelta(minutes=self.minutes) + 1 if self.minutes <= 60 else None
 
 
 @dataclass(frozen=True)
@@ -111,6 +164,7 @@ class ValueSeries(Model):
     balance_group: str | None = None
     grid: str | None = None
     product: str
+    meaning: str | None
     unit: str
     day: date
     version: int | None

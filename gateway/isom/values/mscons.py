@@ -1,5 +1,6 @@
 """Reading MSCONS (ISOM 2.24, section 4.2). A value is never guessed, rounded, zero-filled or shifted."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -64,13 +65,15 @@ def _read_line(line: xml.Element, family: Family, point: str, product: str, grid
     if not quantities:
         return
     unit, marks = xml.required_text(line, "MEA/MEASURMENT_UNIT_QUALIFIER"), fields.values(Marks, line)
-    version = xml.integer(marks.get("version") or marks.get("file_version") or "0", "the version")
+    version = _version(marks.get("version") or marks.get("file_version") or "0")
     run = marks.get("settlement") if family in ("aggregate", "losses") else None
     if run and run not in SETTLEMENTS:
         raise Unreadable(f"its settlement run {run[:20]!r} is not known, so neither is whether it is the newest")
     variant = _variant(family, marks, grid, unit, codes)
     amounts = decimals.parse_all(quantities)
     qualities = [QUALITIES.get(code, code) for code in codes]
+    if marks.get("source") == "estimate":  # table 93 gives every reading the qualifier of a measured value
+        qualities = ["estimated" if quality == "measured" else quality for quality in qualities]
 
     def series(starts_at: datetime, minutes: int, slots: Sequence[int | None]) -> DaySeries:
         return DaySeries(
@@ -94,6 +97,12 @@ def _read_line(line: xml.Element, family: Family, point: str, product: str, grid
         return
     for day, slots in placing.places(starts, ends, minutes).items():
         yield series(days.bounds(day)[0], minutes, slots)
+
+
+def _version(text: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,19}", text) or int(text) >= 2**63:
+        raise Unreadable(f"the version {text[:40]!r} is not a whole number below 2^63")
+    return int(text)
 
 
 def _columns(line: xml.Element) -> tuple[Column, Column, Column, Column]:

@@ -1,6 +1,7 @@
 """/v1/meter-pulls, /v1/meter-coverage and /v1/meter-imports"""
 
 from dataclasses import replace
+from datetime import date
 from typing import Any, Literal, get_args
 
 from aiohttp import web
@@ -16,10 +17,13 @@ from gateway.market.errors import Invalid, Unreadable
 from gateway.market.types import AnyEic, Day, validated
 from gateway.soap import xml
 from gateway.store.job import Job
-from gateway.web import writes
+from gateway.web import exports, media, writes
 from gateway.web.calls import MAX_JSON, Call, Paged, Query, Route, page
 
 Coverage = Literal["complete", "substituted", "partial", "missing", "failed"]
+
+_COVERAGE_HEADER = ("day", "point", "state", "reason_code", "reason", "job_id")
+_POINTS_PER_CHUNK = 20_000  # each chunk costs a look at the whole portfolio
 
 
 class CoverageFilter(Paged):
@@ -54,10 +58,35 @@ async def start_pull(call: Call[writes.WriteQuery]) -> web.Response:
         calls = await _calls(call.context(db, "isom"), request)
     if not calls:
         return web.Response(status=204)
-    first = pulls.child(call.participant, request, calls[0])
+    first = pulls.child(call.participant, calls[0], request.settlement, readings=request.readings)
     response = await writes.preview(call, METER, replace(first, payload=validated(METER.model, first.payload)))
     response.headers["Total-Calls"] = str(len(calls))
     return response
+
+
+async def _coverage_chunks(call: Call[CoverageFilter], day: date) -> exports.Chunks:
+    name, after = call.participant, call.query.cursor or ""
+    configured = call.engine.settings.participants[name].metering_points
+    while True:
+        async with call.transaction() as tx:
+            _, points = await coverage_records.of_day(
+                tx, name, configured, day, state=call.query.state, after=after, limit=_POINTS_PER_CHUNK
+            )
+        yield [
+            (day, point["point"], point["state"], *map((point["reason"] or {}).get, ("code", "text")), point["job_id"])
+            for point in points
+        ]
+        if len(points) < _POINTS_PER_CHUNK:
+            return
+        after = points[-1]["point"]
+
+
+async def get_coverage(call: Call[CoverageFilter]) -> Any:
+    if not call.wants_table:
+        return await coverage(call)
+    async with call.session() as db:
+        day = call.query.day or days.day_of(await db.now()) - days.ONE_DAY
+    return await call.table(_COVERAGE_HEADER, _coverage_chunks(call, day))
 
 
 async def coverage(call: Call[CoverageFilter]) -> Any:
@@ -93,6 +122,6 @@ async def import_file(call: Call[Query]) -> Any:
 
 ROUTES = [
     Route("POST", "/v1/meter-pulls", "metering", start_pull, writes.WriteQuery),
-    Route("GET", "/v1/meter-coverage", "read", coverage, CoverageFilter),
+    Route("GET", "/v1/meter-coverage", "read", get_coverage, CoverageFilter, media.TABLES),
     Route("POST", "/v1/meter-imports", "metering", import_file),
 ]

@@ -14,6 +14,7 @@ from gateway.isom.edifact.utilmd import Settlement
 from gateway.isom.portfolio import records as portfolio
 from gateway.isom.values import coverage_records
 from gateway.isom.values.downloads import AGGREGATES, LOSSES, METER
+from gateway.isom.values.models import run_number
 from gateway.isom.values.requests import PullRequest
 from gateway.market import days
 from gateway.market.errors import Invalid
@@ -37,8 +38,8 @@ async def calls_for(context: Context, request: PullRequest, *, but: Collection[s
     for start, end in (
         [(request.first, request.last)] if request.readings else days.by_month(request.first, request.last)
     ):
-        name = context.participant_name
-        whole = await coverage_records.whole_days(context.db, name, start, end) if request.only_missing else {}
+        name, run = context.participant_name, run_number(request.settlement)
+        whole = await coverage_records.whole_days(context.db, name, start, end, run) if request.only_missing else {}
         for number, (point, ours_from, ours_to) in enumerate(spans, 1):
             if not number % 2000:
                 await asyncio.sleep(0)  # orders share this loop
@@ -53,7 +54,9 @@ async def calls_for(context: Context, request: PullRequest, *, but: Collection[s
     return calls
 
 
-def child(participant: str, request: PullRequest, span: Span, *, patient: bool = False) -> NewJob:
+def child(
+    participant: str, span: Span, settlement: Settlement | None = None, *, readings: bool, patient: bool = False
+) -> NewJob:
     subject = dict(zip(("point", "from", "to"), span, strict=True))
     return NewJob(
         kind=METER.kind,
@@ -61,7 +64,7 @@ def child(participant: str, request: PullRequest, span: Span, *, patient: bool =
         participant=participant,
         lane="bulk",
         quiet=True,
-        payload=subject | {"settlement": request.settlement, "readings": request.readings},
+        payload=subject | {"settlement": settlement, "readings": readings},
         notes={"subject": subject, "patient": patient},
     )
 
@@ -71,7 +74,10 @@ async def enqueue(
 ) -> Job | None:
     day = request.first if request.first == request.last else None
     parent = NewJob(kind=PULL, participant=context.participant_name, payload=request, day=day, **details)
-    children = (child(context.participant_name, request, span, patient=patient) for span in calls)
+    children = (
+        child(context.participant_name, span, request.settlement, readings=request.readings, patient=patient)
+        for span in calls
+    )
     return await parents.enqueue(context.db, parent, children)
 
 
@@ -103,16 +109,25 @@ async def pull_again(
                     await enqueue(context, request, calls, unique_key=key)
 
 
-async def pull_aggregates(tx: Session, settings: Settings, first: date, last: date, run: Settlement) -> None:
+async def pull_aggregates(
+    tx: Session, settings: Settings, first: date, last: date, run: Settlement, announcement: str | None = None
+) -> None:
+    """Fetches a run's aggregates and losses. The clock asks only if the feed has not, and it may be ahead of OKTE."""
     for operation in (AGGREGATES, LOSSES):
         for context in entitled(tx, settings, operation):
             for start, end in days.by_month(first, last) if getattr(context.participant, operation.subject) else ():
+                key = f"{operation.kind} {context.participant_name} {start} {end} {run}"
+                if announcement and await jobs.by_unique_key(tx, key):
+                    key += f" {announcement}"
                 request = operation.parse(context, {"from": start, "to": end, "settlement": run})
-                await intake.submit(context, operation, request, quiet=True)
+                details = {"quiet": True, "unique_key": key, "notes": {"patient": not announcement}}
+                await intake.enqueue(context, await intake.plan(context, operation, request, **details))
 
 
 def daily_pull(settings: Settings) -> Daily:
     async def pull_yesterday(tx: Session, settings: Settings, today: date) -> None:
-        await pull_day(tx, settings, today - days.ONE_DAY)
+        yesterday = today - days.ONE_DAY
+        await pull_aggregates(tx, settings, yesterday, yesterday, "daily")
+        await pull_day(tx, settings, yesterday)
 
     return Daily(PULL, settings.metering.pull_at, pull_yesterday, settings.metering.catch_up_days)

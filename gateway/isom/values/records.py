@@ -1,14 +1,15 @@
-"""Stored series. Every version is kept, and the newest is served whatever the order of arrival."""
+"""Stored series. Every version is kept, and `precedence` says which is served."""
 
 import zlib
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from datetime import date
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 from uuid import UUID
 
+from gateway.isom.values import precedence
 from gateway.isom.values.models import DaySeries, Family
 from gateway.market import decimals
 from gateway.market.errors import Unreadable
@@ -16,27 +17,37 @@ from gateway.store import plans
 from gateway.store.database import Session
 
 _PLAIN = (
-    "point",
-    "product",
-    "unit",
-    "day",
-    "version",
-    "starts_at",
-    "minutes",
-    "family",
-    "variant",
-    "settlement",
-    "source",
+    *("point", "product", "unit", "day", "starts_at", "minutes"),
+    *("family", "variant", "settlement", "source", "asked_at"),
 )
-_COLUMNS = ", ".join((*_PLAIN, "scale", "amounts", "qualities"))
+_WRITTEN = (
+    "participant",
+    "message_id",
+    "revision",
+    *_PLAIN,
+    "version",
+    "long_version",
+    "scale",
+    "amounts",
+    "qualities",
+)
+_INSERT = (
+    f"INSERT INTO isom_values ({', '.join(_WRITTEN)}) VALUES ({', '.join(f'${n + 1}' for n in range(len(_WRITTEN)))})"
+)
+_LARGEST_SHORT_VERSION = 2**31 - 1
+_VERSION = "coalesce(long_version, version)"
+_COLUMNS = ", ".join((*_PLAIN, f"{_VERSION} AS version", "number", "scale", "amounts", "qualities"))
 _SERIES = "point, day, product, variant"
-NEWEST_FIRST = "settlement DESC, version DESC, revision DESC"
+# The view series_values and `precedence.newest` have the same order.
+_STANDING = """{0}family = 'meter' AND {0}settlement = 0, {0}settlement, {0}asked_at,
+    coalesce({0}long_version, {0}version), {0}revision"""
+NEWEST_FIRST = f"({_STANDING.format('')}) DESC"
 BY_DAY = "revision >= 0"  # always true: it admits the index on the day, for reading all points
 STORED = f"""
     SELECT found.* FROM unnest($2::text[], $3::text[], $4::date[], $5::text[]) AS asked (family, point, day, product),
         LATERAL (SELECT {_COLUMNS} FROM isom_values WHERE participant = $1
                  AND (family, point, day, product) = (asked.family, asked.point, asked.day, asked.product)
-                 ORDER BY variant, settlement, version, revision) AS found
+                 ORDER BY variant, settlement, isom_values.version, revision) AS found
 """
 _ARRIVALS = "isom values"
 _LOCKS = 256  # one for each point of a large file would overflow PostgreSQL's table of locks
@@ -65,8 +76,8 @@ class Selection:
     def condition(self) -> tuple[str, tuple[Any, ...]]:
         """SQL with $1 to $9, and their values."""
         condition = f"""participant = $1 AND family = $2 AND {"point = $3" if self.point else "$3::text IS NULL"}
-            AND day BETWEEN $4 AND $5 AND ($6::int IS NULL OR version = $6) AND ($7::int IS NULL OR settlement = $7)
-            AND variant @> $8 AND NOT variant ?| $9"""
+            AND day BETWEEN $4 AND $5 AND ($6::bigint IS NULL OR {_VERSION} = $6)
+            AND ($7::int IS NULL OR settlement = $7) AND variant @> $8 AND NOT variant ?| $9"""
         wanted = {name: value for name, value in self.variant.items() if value is not None}
         head = (self.participant, self.family, self.point, self.first, self.last, self.version, self.settlement)
         return condition, (*head, wanted, list(self.variant.keys() - wanted.keys()))
@@ -87,77 +98,106 @@ def _row(series: DaySeries) -> tuple[Any, ...]:
     distinct = list(set(filter(None, series.qualities)))
     return (
         *(getattr(series, name) for name in _PLAIN),
+        _short_version(series),
+        series.version if series.version > _LARGEST_SHORT_VERSION else None,
         scale,
         amounts,
         distinct if len(distinct) == 1 else series.qualities,
     )
 
 
-async def store(tx: Session, participant: str, arrivals: Mapping[UUID | None, Sequence[DaySeries]]) -> Counter[Any]:
-    """Takes series by their message, and counts the new ones likewise. Announces meter values that were corrected."""
+def _short_version(series: DaySeries) -> int:
+    return min(series.version, _LARGEST_SHORT_VERSION)
+
+
+async def lock(tx: Session, participant: str, points: Iterable[str]) -> None:
+    """Lets one transaction at a time change these points' series. Name all at once, or two may wait for each other."""
     await tx.lock(_ARRIVALS, shared=True)
-    incoming = [(message_id, each) for message_id, series in arrivals.items() for each in series]
-    shares = sorted({zlib.crc32(each.point.encode()) % _LOCKS for _, each in incoming})
+    shares = sorted({zlib.crc32(point.encode()) % _LOCKS for point in points})
     await tx.lock(*(f"values {participant} {share}" for share in shares))
-    if len(arrivals) > 1 and any(each.minutes > 60 for _, each in incoming):
-        # A reading can withdraw others, so each reply must find what the one before it has left.
-        return sum([await store(tx, participant, dict([each])) for each in arrivals.items()], Counter())
-    for message_id, series in arrivals.items():
-        if message_id:  # only OKTE's reply says what it holds now
-            incoming += [(message_id, each) for each in await _withdrawn(tx, participant, series)]
-    stored, rows = await _stored(tx, participant, [each for _, each in incoming]), []
-    for message_id, each in sorted(incoming, key=lambda pair: (pair[1].point, pair[1].rank)):
-        of_day = stored.setdefault(_day_key(each), [])
-        earlier = [other for other in of_day if other.variant == each.variant]
-        revisions = [other for other in earlier if other.rank == each.rank]
-        if each in (revisions[-1:] if message_id else revisions):  # OKTE can go back; an old file cannot
-            continue
-        rows.append((participant, message_id, len(revisions), *_row(each)))
-        newest = max(reversed(earlier), key=lambda other: other.rank, default=None)
-        if each.family == "meter" and newest and each.rank >= newest.rank:
-            _announce_correction(tx, participant, newest, each)
-        of_day.append(each)
-    places = ", ".join(f"${n + 1}" for n in range(len(_PLAIN) + 6))
-    await tx.rows_for_each(
-        f"INSERT INTO isom_values (participant, message_id, revision, {_COLUMNS}) VALUES ({places})", rows
-    )
+
+
+async def store(tx: Session, participant: str, arrivals: Mapping[UUID | None, Sequence[DaySeries]]) -> Counter[Any]:
+    """Stores series by their message, and counts the new ones likewise. A file has no message."""
+    incoming = [series for of_message in arrivals.values() for series in of_message]
+    await lock(tx, participant, (series.point for series in incoming))
+    if not any(series.is_reading for series in incoming) and len({series.key for series in incoming}) == len(incoming):
+        return await _add(tx, participant, arrivals)
+    counts = Counter[Any]()
+    for message_id, arrived in arrivals.items():  # they bear on each other, so each sees what the last has left
+        held = await readings(tx, participant, {series.point for series in arrived}) if message_id else []
+        counts += await _add(tx, participant, {message_id: precedence.without_overlaps(held, arrived)})
+    return counts
+
+
+async def withdraw(
+    tx: Session, participant: str, point: str, asked_at: datetime, is_gone: Callable[[DaySeries], bool]
+) -> None:
+    """Withdraws the readings that were gone at that time, unless OKTE has shown them since."""
+    await lock(tx, participant, [point])
+    held = await readings(tx, participant, [point])
+    gone = [reading.withdrawal(asked_at) for reading in held if reading.asked_at < asked_at and is_gone(reading)]
+    await _add(tx, participant, {None: gone})
+
+
+async def _add(tx: Session, participant: str, arrivals: Mapping[UUID | None, Sequence[DaySeries]]) -> Counter[Any]:
+    """Adds what is new, and announces where that changes the meter values that are served."""
+    stored = await _stored(tx, participant, [series for arrived in arrivals.values() for series in arrived])
+    rows, confirmed = [], []
+    for message_id, arrived in arrivals.items():
+        for (key, run), of_run in _grouped(arrived, lambda series: (series.key, series.settlement)).items():
+            versions = stored[key]
+            served = precedence.newest(versions)
+            addition = precedence.addition([series for series in versions if series.settlement == run], of_run)
+            if again := addition.confirmed:
+                versions[:] = [again if series.number == again.number else series for series in versions]
+                confirmed.append((again.number, again.asked_at))
+            for series in addition.new:
+                revision = sum(
+                    (other.settlement, _short_version(other)) == (run, _short_version(series)) for other in versions
+                )
+                rows.append((participant, message_id, revision, *_row(series)))
+                versions.append(series)
+            if served and served.family == "meter":
+                _announce_correction(tx, participant, served, precedence.newest(versions) or served)
+    await tx.rows_for_each(_INSERT, rows)
+    await tx.rows_for_each("UPDATE isom_values SET asked_at = $2 WHERE number = $1", confirmed)
     return Counter(row[1] for row in rows)
 
 
-def _day_key(series: DaySeries) -> tuple[Any, ...]:
-    return series.family, series.point, series.day, series.product
+def _grouped(all_series: Iterable[DaySeries], key: Callable[[DaySeries], Any]) -> defaultdict[Any, list[DaySeries]]:
+    groups = defaultdict(list)
+    for series in all_series:
+        groups[key(series)].append(series)
+    return groups
 
 
-async def _stored(tx: Session, participant: str, like: Sequence[DaySeries]) -> dict[tuple[Any, ...], list[DaySeries]]:
-    """Every version of those days and products, oldest first."""
-    found: dict[tuple[Any, ...], list[DaySeries]] = {}
-    keys = list(zip(*set(map(_day_key, like)), strict=True))
-    for series in map(_series, await tx.rows(STORED, participant, *keys) if keys else []):
-        found.setdefault(_day_key(series), []).append(series)
-    return found
+async def _stored(tx: Session, participant: str, like: Sequence[DaySeries]) -> defaultdict[Any, list[DaySeries]]:
+    """Every version of those series by their key, with the revisions of a version oldest first."""
+    columns = list(zip(*{(series.family, series.point, series.day, series.product) for series in like}, strict=True))
+    rows = await tx.rows(STORED, participant, *columns) if columns else []
+    return _grouped(map(_series, rows), lambda series: series.key)
 
 
-async def _withdrawn(tx: Session, participant: str, incoming: Sequence[DaySeries]) -> list[DaySeries]:
-    """OKTE holds no readings that overlap, so ours that these overlap were cancelled. Each gets an empty successor."""
-    if not (readings := [each for each in incoming if each.family == "meter" and each.minutes > 60]):
-        return []
-    rows = await tx.rows(
+async def readings(db: Session, participant: str, points: Collection[str]) -> list[DaySeries]:
+    """The readings that OKTE holds for those points, as far as we know."""
+    rows = await db.rows(
         f"""SELECT DISTINCT ON (point, day, product) {_COLUMNS} FROM isom_values
-            WHERE participant = $1 AND family = 'meter' AND point = ANY($2) AND minutes > 60
+            WHERE participant = $1 AND family = 'meter' AND point = ANY($2) AND minutes > 60 AND settlement = 0
             ORDER BY point, day, product, {NEWEST_FIRST}""",
-        *(participant, list({each.point for each in readings})),
+        *(participant, list(points)),
     )
-    return [
-        replace(old, amounts=[None], qualities=[None])
-        for old in map(_series, rows)
-        if _day_key(old) not in map(_day_key, readings)
-        and any(
-            (each.point, each.product) == (old.point, old.product)
-            and each.starts_at < old.ends_at
-            and old.starts_at < each.ends_at
-            for each in readings
-        )
-    ]
+    return [reading for reading in map(_series, rows) if not reading.is_withdrawn]
+
+
+async def note_corrections(tx: Session, participant: str, invoice_ids: Sequence[str]) -> set[str]:
+    """Notes that corrective invoices are being followed, and returns those that were not before."""
+    rows = await tx.rows(
+        """INSERT INTO isom_followed_corrections SELECT $1, unnest($2::text[]) ORDER BY 2
+           ON CONFLICT DO NOTHING RETURNING invoice_id""",
+        *(participant, invoice_ids),
+    )
+    return {row["invoice_id"] for row in rows}
 
 
 def _announce_correction(tx: Session, participant: str, old: DaySeries, new: DaySeries) -> None:
@@ -209,18 +249,19 @@ async def last_number(db: Session) -> int:
     return int(await db.value("SELECT pg_sequence_last_value(pg_get_serial_sequence('isom_values', 'number'))") or 0)
 
 
-async def changes(tx: Session, selection: Selection, after: int, until: int, limit: int) -> list[tuple[int, DaySeries]]:
-    """What came in that span and is still the newest of its series, with its number."""
+async def changes(tx: Session, selection: Selection, after: int, until: int, limit: int) -> list[DaySeries]:
+    """What came in that span of numbers and is still the newest of its series."""
     condition, arguments = selection.condition()
     if not selection.point and (selection.last - selection.first).days > 31:  # fewer are found sooner by their day
         await plans.by_index(tx)
     rows = await tx.rows(
-        f"""SELECT number, {_COLUMNS} FROM isom_values this WHERE {condition} AND number > $10 AND number <= $11
-              AND {"true" if selection.point else BY_DAY} AND number = (SELECT number FROM isom_values
+        f"""SELECT {_COLUMNS} FROM isom_values this WHERE {condition} AND number > $10 AND number <= $11
+              AND {"true" if selection.point else BY_DAY} AND NOT EXISTS (SELECT FROM isom_values
                   WHERE (participant, family, {_SERIES})
                         = (this.participant, this.family, this.point, this.day, this.product, this.variant)
-                  ORDER BY {NEWEST_FIRST} LIMIT 1)
+                    AND ({_STANDING.format("")}) > ({_STANDING.format("this.")})
+                  OFFSET 0)  -- a look-up for each row, and no join
             ORDER BY number LIMIT $12""",
         *(*arguments, after, until, limit),
     )
-    return [(row.pop("number"), _series(row)) for row in rows]
+    return [_series(row) for row in rows]

@@ -1,19 +1,22 @@
 """/v1/meter-values, /v1/production-values, /v1/aggregates, /v1/losses and /v1/load-profiles"""
 
 import base64
+from collections.abc import AsyncIterator, Iterable
+from dataclasses import replace
 from datetime import date
-from typing import Annotated, Any, ClassVar
+from typing import Any, ClassVar
 
 from aiohttp import web
 from pydantic import Field
 
 from gateway.isom.edifact import utilmd
 from gateway.isom.edifact.lines import Period
-from gateway.isom.values import downloads, records
-from gateway.isom.values.models import SETTLEMENTS, DaySeries, Family, csv_header
+from gateway.isom.values import coverage_records, downloads, records
+from gateway.isom.values.models import DaySeries, Family, run_number, table_header
 from gateway.market import days, jsontext
 from gateway.market.errors import Invalid
 from gateway.market.types import AnyEic, Day
+from gateway.spreadsheets import tables
 from gateway.web import exports, media
 from gateway.web.calls import Call, Paged, Position, Refreshable, Route, page, unknown_cursor
 from gateway.web.refreshing import ask_okte
@@ -29,7 +32,7 @@ class SeriesFilter(Paged, Refreshable):
 
     first: Day | None = Field(None, alias="from")
     last: Day | None = Field(None, alias="to")
-    version: Annotated[int, Field(ge=0, lt=2**31)] | None = None
+    version: Position | None = None
     changed_after: Position | None = None
     cursor: str | None = None
 
@@ -37,6 +40,7 @@ class SeriesFilter(Paged, Refreshable):
 class MeterFilter(SeriesFilter):
     family, download = "meter", downloads.METER
     point: AnyEic | None = None
+    settlement: utilmd.Settlement | None = None
 
 
 class ProductionFilter(SeriesFilter):
@@ -76,7 +80,7 @@ def _selection(call: Call[SeriesFilter]) -> records.Selection:
         *(call.participant, asked.family, given[asked.download.subject]),
         *(asked.first or date(2000, 1, 1), asked.last or date(2100, 1, 1)),
         version=asked.version,
-        settlement=SETTLEMENTS.index(run) + 1 if run else None,
+        settlement=run_number(run) or None,
         variant=variant,
     )
 
@@ -104,32 +108,89 @@ async def _fetch(call: Call[SeriesFilter], cursor: str | None, until: int, limit
     async with call.transaction() as db:
         if after is None:
             return [(_cursor(each), each) for each in await records.listing(db, selection, place, limit)]
-        return [
-            (str(number), each) for number, each in await records.changes(db, selection, max(after, 0), until, limit)
-        ]
+        changed = await records.changes(db, selection, max(after, 0), until, limit)
+        return [(str(series.number), series) for series in changed]
 
 
-async def _chunks(call: Call[SeriesFilter], until: int) -> exports.Chunks:
+async def _table(call: Call[SeriesFilter], until: int) -> web.StreamResponse:
+    asked, syncing = call.query, call.query.changed_after is not None
+    as_sheet = call.accepts(tables.XLSX)
+
+    async def chunks() -> exports.Chunks:
+        if as_sheet:  # counting takes a small part of the time that writing a million rows would
+            exports.check_fits_sheet(await _count_rows(call, until))
+        async for chunk in _all_series(call, until, _SERIES_PER_CHUNK):
+            yield (row for series in chunk for row in series.rows(numbered=as_sheet, withdrawals=syncing))
+
+    headers = {"Changed-Until": str(until)} if syncing else {}
+    return await call.table(table_header(asked.family, numbered=as_sheet), chunks(), headers)
+
+
+async def _all_series(call: Call[SeriesFilter], until: int, per_chunk: int) -> AsyncIterator[list[DaySeries]]:
     cursor = call.query.cursor
-    while chunk := await _fetch(call, cursor, until, _SERIES_PER_CHUNK):
-        yield (row for _, series in chunk for row in series.rows())
+    while chunk := await _fetch(call, cursor, until, per_chunk):
+        yield [series for _, series in chunk]
         cursor = chunk[-1][0]
 
 
-async def _refresh(call: Call[SeriesFilter]) -> None:
-    asked, operation = call.query, call.query.download
-    months = list(days.by_month(asked.first, asked.last)) if asked.first and asked.last else []
-    if not 0 < len(months) <= _MOST_REFRESHED_MONTHS:
-        most = f"at most {_MOST_REFRESHED_MONTHS} months"
-        raise Invalid.at("?refresh", f"needs from and to, over {most}. For more meter values, use POST /v1/meter-pulls")
-    own = {name: value for name, value in asked if value and name not in SeriesFilter.model_fields}
+async def _count_rows(call: Call[SeriesFilter], until: int) -> int:
+    """Counts no further than a sheet holds."""
+    count = 0
+    async for chunk in _all_series(call, until, 5 * _SERIES_PER_CHUNK):
+        count += sum(amount is not None for series in chunk for amount in series.amounts)
+        if count >= tables.SHEET_ROWS:
+            break
+    return count
+
+
+async def _ask(call: Call[SeriesFilter], spans: Iterable[tuple[date, date]], **more: bool) -> bool:
+    """Asks OKTE for each span, and says whether it had any values."""
+    operation = call.query.download
+    own = {name: value for name, value in call.query if value and name not in SeriesFilter.model_fields} | more
     async with call.session() as db:
         context = call.context(db, operation.system)
         try:
-            requests = [operation.parse(context, own | {"from": first, "to": last}) for first, last in months]
+            requests = [operation.parse(context, own | {"from": first, "to": last}) for first, last in spans]
         except Invalid as error:
             raise Invalid.at("?refresh", f"cannot ask OKTE: {error}") from None
-    await ask_okte(call, operation, *requests)
+    return any(job.state == "succeeded" for job in await ask_okte(call, operation, *requests))
+
+
+async def _refresh(call: Call[SeriesFilter]) -> Call[SeriesFilter]:
+    """Asks OKTE, and returns the call that lists what it gave."""
+    asked = call.query
+    most = f"at most {_MOST_REFRESHED_MONTHS} months"
+    too_wide = Invalid.at(
+        "?refresh", f"needs from and to, over {most}. For more meter values, use POST /v1/meter-pulls"
+    )
+    if not (asked.first and asked.last):
+        raise too_wide
+    span, months = (asked.first, asked.last), list(days.by_month(asked.first, asked.last))
+    is_short = len(months) <= _MOST_REFRESHED_MONTHS
+    if not (isinstance(asked, MeterFilter) and asked.point and not asked.settlement):  # so there are no readings
+        if not is_short:
+            raise too_wide
+        await _ask(call, months)
+        return call
+    async with call.session() as db:
+        known = await coverage_records.metering(call.context(db, "isom"), asked.point, *span)
+    if not is_short and "intervals" in known:
+        raise too_wide
+    has_readings = ("readings" in known or not is_short) and await _ask(call, [span], readings=True)
+    has_intervals = is_short and not (has_readings and known == {"readings"}) and await _ask(call, months)
+    if is_short and not has_intervals and "readings" not in known:
+        has_readings = await _ask(call, [span], readings=True)
+    if not (is_short or has_readings or known):
+        raise too_wide
+    return await _from_start_of_readings(call, asked.point, *span) if has_readings and not has_intervals else call
+
+
+async def _from_start_of_readings(call: Call[SeriesFilter], point: str, first: date, last: date) -> Call[SeriesFilter]:
+    """OKTE gives the readings that were taken on these days, and each is listed on the day that it starts."""
+    async with call.session() as db:
+        held = await records.readings(db, call.participant, [point])
+    start = min([first, *(reading.day for reading in held if first <= reading.last_day <= last)])
+    return replace(call, query=call.query.model_copy(update={"first": start}))
 
 
 async def _last_change(call: Call[SeriesFilter]) -> int:
@@ -147,11 +208,10 @@ async def list_series(call: Call[SeriesFilter]) -> Any:
     if asked.first and asked.last and asked.last < asked.first:
         raise Invalid.at("?to", "is before from")
     if asked.refresh:
-        await _refresh(call)
+        call = await _refresh(call)
     until = await _last_change(call) if syncing else 0
     if call.wants_table:
-        headers = {"Changed-Until": str(until)} if syncing else {}
-        return await call.table(csv_header(asked.family), _chunks(call, until), headers)
+        return await _table(call, until)
     async with call.session() as db:
         as_of = await db.now()
     found = await _fetch(call, asked.cursor, until, asked.limit + 1)

@@ -21,8 +21,9 @@ class Run:
     process: str
     first: date
     last: date
-    at: datetime
+    at: datetime  # of its end
     succeeded: bool = True
+    started_on: date | None = None  # the day whose page lists it, if that is not the day of its end
 
 
 class Feed:
@@ -39,7 +40,7 @@ class Feed:
         shown = [
             each
             for each in runs
-            if each.at.astimezone(market.LOCAL).date() == day
+            if (each.started_on or each.at.astimezone(market.LOCAL).date()) == day
             and each.at <= wire.now()
             and process in (None, each.process)
         ]

@@ -1,7 +1,7 @@
 """ISOM's measured values."""
 
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -13,6 +13,7 @@ from gateway.sandbox.isom.mscons import Line
 from gateway.sandbox.wire import Element
 
 _UNITS = {"PS15": "KWT", "PM15": "KWT", "CINNY_ODBER_24": "KWH", "CINNA_DODAV_24": "KWH", "PRS": "KWH"}
+_RUNS = {"791": "01", "799": "02", "808": "03", "809": "04", "810": "05"}
 
 
 @dataclass(frozen=True)
@@ -23,16 +24,24 @@ class Measured:
 
 
 class MeasuredValues:
-    """Every point whose EIC starts with 24Z exists, and has consumption for each day that is over."""
+    """Every point whose EIC starts with 24Z exists, and has consumption for each day that is over.
+
+    One that is registered without an interval meter has only the readings that were sent.
+    """
 
     def __init__(self, the_market: market.Market, behaviour: Behaviour) -> None:
         self._market, self._behaviour = the_market, behaviour
+        self._without_intervals: set[str] = set()
+        self._runs: dict[tuple[str, date], dict[tuple[str, date, str], Measured]] = {}  # `_changed` as a run found it
         self._changed: dict[tuple[str, date, str], Measured] = {}
         self._readings: dict[tuple[str, str, date], tuple[str, Line]] = {}  # each with its message's number
 
-    def measured(self, point: str, day: date, product: str = "PS15") -> Measured | None:
-        if (point, day, product) in self._changed or product != "PS15" or day >= market.today():
-            return self._changed.get((point, day, product))
+    def measured(self, point: str, day: date, product: str = "PS15", run: str = "") -> Measured | None:
+        """The values that went into an announced settlement run, or else the latest."""
+        changed = self._runs.get((run, day), self._changed)
+        made_up = product == "PS15" and day < market.today() and point not in self._without_intervals
+        if (point, day, product) in changed or not made_up:
+            return changed.get((point, day, product))
         values = self._market.load(point, day)
         return Measured(1, values, ["136"] * len(values))
 
@@ -43,11 +52,30 @@ class MeasuredValues:
         values: list[Decimal] | None = None,
         qualifiers: list[str] | None = None,
         product: str = "PS15",
+        version: int | None = None,
     ) -> None:
+        """A version only identifies the values, so the new one may be any number."""
         before = self.measured(point, day, product)
-        version = before.version + 1 if before else 1
+        version = version or (before.version + 1 if before else 1)
         values = values or self._market.load(point, day, version)
         self._changed[point, day, product] = Measured(version, values, qualifiers or ["136"] * len(values))
+
+    def set_metering(self, point: str, metering: str) -> None:
+        self._without_intervals.discard(point)
+        if metering == "C":
+            self._without_intervals.add(point)
+
+    def settle(self, process: str, first: date, last: date) -> None:
+        """Keeps the values of those days as the ones that went into a process, if it is a settlement run."""
+        if run := _RUNS.get(process):
+            found = dict(self._changed)
+            self._runs |= {(run, first + timedelta(days=n)): found for n in range((last - first).days + 1)}
+
+    def drop_readings(self, point: str, first: date, last: date) -> None:
+        """As if the point's grid operator had cancelled them."""
+        for key, (_, line) in list(self._readings.items()):
+            if (key[0], line.first, line.last) == (point, first, last):
+                del self._readings[key]
 
     def download(self, asked: Asked) -> list[Element]:
         asked.expect("702", flows=["E-03_02", "E-03_04"])
@@ -56,7 +84,7 @@ class MeasuredValues:
         days = asked.days(one_month=by_interval)
         for product in ("PS15", "PM15") if by_interval else ():
             for day in days:
-                if found := self.measured(asked.point, day, product):
+                if found := self.measured(asked.point, day, product, asked.choice("O05")):
                     quantities = mscons.intervals(day, found.values, found.qualifiers, 15, self._behaviour.time_format)
                     lines.append(Line(product, "KWT", quantities, {"Z03": "QHR", "O02": str(found.version)}))
         for (point, _, _), (_, line) in self._readings.items():
