@@ -14,7 +14,7 @@ from gateway.market.errors import Unreadable
 from gateway.soap import masking, xml
 from gateway.soap.namespaces import SOAP
 from gateway.store.database import UNAVAILABLE
-from gateway.web import bodies, callback_tokens, crowding
+from gateway.web import bodies, callback_tokens, connections, crowding
 from gateway.web.callback_refusals import Reason, Refusals
 from gateway.web.problems import Problem
 
@@ -67,6 +67,7 @@ async def _take(engine: Engine, system: str, callback: Callback, request: web.Re
             log.warning("a callback was refused", service=callback.service, peer=request.remote, reason=wrong)
             return _fault(401, "Sender", f"The UsernameToken is wrong, or not in the first {MAX_HEADER >> 10} KiB.")
         signed_in = True
+        connections.admit(request)
         body, envelope = await _read(engine, callback, coming)
     except crowding.Crowded as problem:
         return _fault(problem.status, "Sender", str(problem))
