@@ -27,7 +27,7 @@ from gateway.store import accounts, journal, schema
 from gateway.store.database import UNAVAILABLE, Database
 from gateway.store.embedded import EmbeddedPostgres
 from gateway.store.signals import Signals
-from gateway.web import api, callbacks
+from gateway.web import api, callbacks, connections
 
 log = structlog.get_logger()
 
@@ -147,20 +147,16 @@ def _start_work(stack: AsyncExitStack, engine: Engine) -> None:
 
 
 async def _listen(stack: AsyncExitStack, app: web.Application, address: Address, engine: Engine, section: str) -> str:
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=5)
-    await runner.setup()
-    stack.push_async_callback(runner.cleanup)
-
     def present_newest(connection: ssl.SSLSocket | ssl.SSLObject, *_: object) -> None:
         connection.context = engine.links.listeners[section]
 
     if tls := engine.links.listeners.get(section):
         tls.sni_callback = present_newest  # called for every handshake, also without a server name
     try:
-        await web.TCPSite(runner, address.host, address.port, ssl_context=tls).start()
+        port = await stack.enter_async_context(connections.serving(section, app, address, tls))
     except OSError as error:
         raise Invalid.at(f"{section}.listen", f"cannot listen there: {error.strerror}") from None
-    return Address(address.host, runner.addresses[0][1]).url(tls=tls is not None)
+    return Address(address.host, port).url(tls=tls is not None)
 
 
 def _in_background(stack: AsyncExitStack, work: Awaitable[None]) -> None:

@@ -94,7 +94,7 @@ class Call:
         transport = self.engine.lanes[job.lane].transport(self.endpoint, self.login)
         action = self.endpoint.contracts[operation.service].action(operation.method)
         try:
-            with self.engine.calls.seconds.labels(operation.system, operation.kind).time():
+            with self.engine.calls.seconds.labels(operation.system, operation.kind, job.participant).time():
                 self.response = await transport.post(self.endpoint.address(operation.service), action, self.wire)
         except failures.Failure as failure:
             self.answer = failure

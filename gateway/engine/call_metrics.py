@@ -8,7 +8,7 @@ _BUCKETS = (0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 class CallMetrics:
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
-        labels = ["system", "operation"]
+        labels = ["system", "operation", "participant"]
         self.seconds = Histogram(
             "okte_gateway_call_seconds",
             "How long calls to OKTE took, failed ones included.",

@@ -186,7 +186,8 @@ class Delivery:
             await self._lane.each_in_thread(Call.read, answered)
         for call in (call for call in calls if call.failed and call.answer is not _HELD_BACK):
             await call.suspect_size()
-            self._engine.calls.errors.labels(call.operation.system, call.operation.kind, call.answer.code).inc()
+            labels = call.operation.system, call.operation.kind, call.job.participant, call.answer.code
+            self._engine.calls.errors.labels(*labels).inc()
         await self._conclude(calls)
 
     async def _journal_replies(self, replies: list[journal.Message]) -> None:

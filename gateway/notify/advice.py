@@ -188,7 +188,8 @@ ADVICE = {
     "delivery.failing": Advice(
         "A webhook or an alert channel is failing",
         "Whoever listens there hears nothing meanwhile. The events are kept, and follow in order.",
-        "Run `okte-gateway status`, and mend the receiver or its address.",
+        "Run `okte-gateway status`, and mend the receiver or its address. `okte-gateway skip` passes over an event "
+        "that it will never take.",
         ("to",),
     ),
     "database.away": Advice(

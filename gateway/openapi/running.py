@@ -15,7 +15,7 @@ from gateway.openapi.about import XML, About, Dated, Number, Page, Reason
 from gateway.store import journal
 from gateway.store.database import Severity
 from gateway.store.states import State
-from gateway.web import job_routes
+from gateway.web import delivery_routes, job_routes
 
 
 class FieldError(Model):
@@ -106,6 +106,8 @@ class Event(Model):
     participant: str | None
     severity: Severity
     data: EventData
+    omitted: list[str] = Field([], description="JSON pointers to what was left out of `data`, to stay under 64 kB")
+    whole_at: str | None = Field(None, description="With `omitted`: the path of the whole event")
 
 
 class Events(Page[Event]):
@@ -197,6 +199,7 @@ class Subscriber(Model):
     failures: int = Field(description="In a row")
     failing_since: datetime | None
     error: str | None
+    stuck_on: int | None = Field(description="The id of the event that it does not take")
     next_try_at: datetime | None
     behind: int = Field(description="How many events it has yet to look at")
 
@@ -226,7 +229,6 @@ _OWN_SCOPE = "It needs the scope that could have made the job, or `admin`."
 WITHOUT_TOKEN = {
     "/healthz": About("Whether the process is alive", Health),
     "/readyz": About("Whether it can take work", Health, statuses=[503]),
-    "/metrics": About("Metrics for Prometheus", gives=["text/plain"]),
     "/openapi.json": About("This description", Description),
 }
 
@@ -269,6 +271,16 @@ ROUTES = {
         headers=["Last-Event-ID"],
         statuses=[410],
     ),
+    "GET /v1/events/{event_id}": About("Get a whole event", Event, "With all that its `omitted` names."),
+    "POST /v1/deliveries/{name}/skip": About(
+        "Skip the event that a webhook or an alert channel is stuck on",
+        Subscriber,
+        "It never gets that event, and goes on with the next.",
+        body=delivery_routes.Skip,
+        example={"event_id": 17},
+        statuses=[409],
+    ),
+    "GET /metrics": About("Metrics for Prometheus", gives=["text/plain"], scopes=["metrics", "read"]),
     "GET /v1/days/{day}": About("Get a day at a glance", DayAtAGlance),
     "PUT /v1/days/{day}/gates": About(
         "Move a day's gates",

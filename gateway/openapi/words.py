@@ -33,6 +33,8 @@ PATH: dict[str, dict[str, Any]] = {
     "id": {"schema": {"type": "string", "format": "uuid"}},
     "side": {"schema": {"type": "string", "enum": list(get_args(Side))}},
     "system": {"schema": {"type": "string", "enum": ["isot", "iszo", "isom", "rrm"]}},
+    "event_id": {"schema": {"type": "integer", "minimum": 0}},
+    "name": {"description": "As `GET /v1/status` shows it.", "schema": {"type": "string"}},
     "report_id": {"schema": {"type": "integer", "minimum": 0}},
     "change": {"description": "The change's `id`.", "schema": {"type": "string"}},
 }

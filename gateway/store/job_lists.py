@@ -10,6 +10,9 @@ from gateway.store.job import Job
 from gateway.store.jobs import select
 
 _OF_INTEREST = "participant IS NOT NULL AND (NOT quiet OR system = 'gateway' OR state = 'failed')"
+# The job that applies a callback has no participant, and belongs to that of its message.
+_NO_CALLBACK_OF_ANOTHER = """(kind <> 'gateway.callback' OR (
+    SELECT participant FROM messages WHERE NOT bulk AND messages.id = (payload ->> 'message')::uuid) = ANY($1))"""
 
 
 async def count_open(db: Session, participants: Sequence[str]) -> dict[str, int]:
@@ -69,6 +72,11 @@ async def lately_ended(db: Session, participants: Sequence[str], of_states: Sequ
     )
 
 
+async def is_callback_of_another(db: Session, participants: Sequence[str], job: Job) -> bool:
+    query = f"SELECT {_NO_CALLBACK_OF_ANOTHER} FROM jobs WHERE id = $2"
+    return job.kind == "gateway.callback" and not await db.value(query, participants, job.id)
+
+
 async def listing(
     tx: Session,
     participants: Sequence[str],
@@ -78,6 +86,7 @@ async def listing(
     parent: UUID | None,
     before: int | None,
     limit: int,
+    reaches_all: bool = False,
 ) -> list[Job]:
     """Newest first. A pull's calls and what the gateway fetches by itself appear only when asked for."""
     ours = "parent_id IS NULL AND (participant IS NULL OR participant = ANY($1))"
@@ -90,7 +99,8 @@ async def listing(
                      LATERAL (SELECT id, number FROM jobs WHERE parent_id = parent.id AND state = asked.state
                               AND number < $4 {newest}) AS call"""
     own = f"""SELECT id, number FROM jobs WHERE {ours} AND state = ANY($2) AND number < $4
-              AND (kind = $3 OR $3::text IS NULL AND {_OF_INTEREST}) AND $6::uuid IS NULL {newest}"""
+              AND (kind = $3 OR $3::text IS NULL AND {_OF_INTEREST}) AND $6::uuid IS NULL
+              AND {"true" if reaches_all else _NO_CALLBACK_OF_ANOTHER} {newest}"""
     found = calls if parent else f"({own}) UNION ALL {calls}" if kind else own
     await plans.by_index(tx)
     return await select(

@@ -44,6 +44,8 @@ async def visible_job(call: Call[Query], db: Session, id: UUID) -> Job:
     job = await jobs.get(db, id)
     if job is None or job.participant not in (*call.reach, None):
         raise not_kept(call, f"job {id}")
+    if not call.reaches_all and await job_lists.is_callback_of_another(db, call.reach, job):
+        raise not_kept(call, f"job {id}")
     return job
 
 
@@ -78,7 +80,14 @@ async def _jobs(call: Call[JobFilter], before: int | None, limit: int) -> list[J
     asked = call.query
     async with call.transaction() as db:
         return await job_lists.listing(
-            db, call.reach, state=asked.state, kind=asked.kind, parent=asked.parent, before=before, limit=limit
+            db,
+            call.reach,
+            state=asked.state,
+            kind=asked.kind,
+            parent=asked.parent,
+            before=before,
+            limit=limit,
+            reaches_all=call.reaches_all,
         )
 
 

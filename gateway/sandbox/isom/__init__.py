@@ -25,11 +25,13 @@ class Correction(Strict):
     point: str
     day: date
     values: list[Decimal] | None = None
+    version: int | None = Field(None, ge=1)
 
 
 class Process(Days):
     process: str = Field("791", pattern=r"^[0-9]+$")
     succeeded: bool = True
+    started_on: date | None = None
 
 
 class Notification(Days):
@@ -94,18 +96,24 @@ class Isom(StandIn):
             },
         }
         self.controls = {
-            "/corrections": (Correction, lambda body: self.values.correct(body.point, body.day, body.values)),
+            "/corrections": (Correction, lambda body: self.values.correct(**dict(body))),
             "/processes": (Process, self._announce),
             "/notifications": (Notification, self._notify),
             "/invoice-corrections": (invoices.Fix, self._correct_invoice),
             "/callbacks": (CallbackStyle, self.caller.set_style),
-            "/points": (Registered, lambda body: self.points.put(**dict(body))),
+            "/points": (Registered, self._register),
             "/balance-group-changes": (GroupChange, self._ask_for_change),
             "/metering": (Habits, self._set_habits),
         }
 
     def _announce(self, body: Process) -> None:
-        self.feed.runs.append(Run(body.process, body.first, body.last, wire.now(), body.succeeded))
+        self.feed.runs.append(Run(body.process, body.first, body.last, wire.now(), body.succeeded, body.started_on))
+        if body.succeeded:
+            self.values.settle(body.process, body.first, body.last)
+
+    def _register(self, body: Registered) -> None:
+        self.points.put(**dict(body))
+        self.values.set_metering(body.point, body.metering)
 
     async def _notify(self, body: Notification) -> Any:
         if body.flow == "E-07_01":
@@ -114,6 +122,8 @@ class Isom(StandIn):
 
     async def _correct_invoice(self, body: invoices.Fix) -> Any:
         id = self.invoices.issue(body)
+        if body.cancelled:
+            self.values.drop_readings(body.point, body.first, body.last)
         supplier = self.points.party(body.point, body.last.replace(day=1), "DDQ")
         return {"id": id, "status": await self.caller.notify(supplier, "E-07_03", body.first, body.last)}
 
