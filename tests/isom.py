@@ -22,10 +22,11 @@ POINTS_SERVICE, METERS, PRODUCTION = (
 MAY = date(2025, 5, 1)
 ONE_DAY = {"from": MAY, "to": MAY}
 SOON = today() + timedelta(days=20)  # within the window for a change of balance group
+START = today() + timedelta(days=5)  # of a point that is registered now
 SOLAR = {"fuel": "F01040100", "technology": "T010100"}
 REGISTRATION = {
     "point": NEW_POINT,
-    "from": MAY,
+    "from": START,
     "direction": "consumption",
     "metering": "A",
     "voltage": "low",

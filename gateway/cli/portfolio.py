@@ -1,11 +1,13 @@
 """The `meter` commands that set the portfolio and send values."""
 
+import asyncio
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from gateway.cli import common, output, progress
+from gateway.cli import client, common, output, progress, sheet_commands
 
 app = typer.Typer()
 
@@ -32,8 +34,41 @@ def send(
     )
 
 
+def _tell(change: dict[str, Any]) -> None:
+    for verb, key in (("Adds", "added"), ("Removes", "removed")):
+        named = change[f"{key}_points"]
+        more = f" and {change[key] - len(named)} more" if change[key] > len(named) else ""
+        typer.echo(f"{verb} {change[key]}{': ' if named else ''}{', '.join(named)}{more}.", err=True)
+    typer.echo(f"Changes {change['changed']}.", err=True)
+
+
 @app.command()
-def portfolio(context: typer.Context, file: File) -> None:
-    """Set the portfolio from CSV, XLSX or JSON."""
-    as_it_is = {"Content-Type": "application/octet-stream"}
-    output.data(context.obj().call("PUT", "/v1/metering-points", file.read_bytes(), as_it_is))
+def portfolio(
+    context: typer.Context,
+    file: File,
+    add: Annotated[bool, typer.Option("--add", help="Keep the points that the file does not name.")] = False,
+    replace: Annotated[bool, typer.Option("--replace", help="Allow it to remove more than a tenth.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show what it would do.")] = False,
+) -> None:
+    """Set the portfolio from CSV, XLSX or JSON, and show what that adds and removes."""
+    if add and replace:
+        raise typer.BadParameter("--add removes nothing, so it cannot go with --replace.")
+    api, as_it_is = context.obj(), {"Content-Type": "application/octet-stream"}
+    request = partial(api.send, "POST" if add else "PUT", "/v1/metering-points", file.read_bytes(), as_it_is)
+    try:
+        change = asyncio.run(request(dry_run=dry_run, guarded=None if add or replace else True))
+    except client.Refused as error:
+        if error.code != "too_many_removed":
+            common.fail(str(error))
+        _tell(api.call(*request.args, dry_run=True))
+        common.fail(f"{error}\nUse --add to keep those points, or --replace to remove them.")
+    _tell(change)
+    if dry_run:
+        typer.echo("Nothing was changed, as this is a dry run.", err=True)
+    output.data(change)
+
+
+@app.command()
+def points(context: typer.Context, day: common.OptionalDay = None, file: sheet_commands.Output = None) -> None:
+    """Export the portfolio, or the points of one day."""
+    sheet_commands.export(context.obj(), "/v1/metering-points", file, on=day)

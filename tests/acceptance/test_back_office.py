@@ -11,7 +11,7 @@ from tests.world import POINT
 
 async def test_from_a_portfolio_to_its_values(run, tmp_path):
     (tmp_path / "points.csv").write_text(f"EIC;Od;Do\n{NEW_POINT};1.5.2025;31.5.2025\n")
-    assert json.loads((await run("meter", "portfolio", "points.csv")).stdout) == {"points": 1, "warnings": []}
+    assert json.loads((await run("meter", "portfolio", "points.csv")).stdout)["added_points"] == [NEW_POINT]
     lacking = await run("meter", "coverage", MAY)
     assert (lacking.exit_code, NEW_POINT in lacking.stdout) == (1, True)
 

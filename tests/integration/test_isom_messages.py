@@ -16,6 +16,7 @@ from tests.isom import (
     REGISTRATION,
     SOLAR,
     SOON,
+    START,
     THIRD_PARTY,
     outline,
     route,
@@ -26,6 +27,7 @@ AT = f"IDE/LOC 172 {POINT} 305"
 IN_GRID, IN_GROUP = f"IDE/LOC 231 {GRID} 305", f"IDE/NAD DDK {GROUP} 305"
 DAY = "IDE/DTM 194 202505010000 203", "IDE/DTM 206 202505012359 203"
 MONTH = "IDE/DTM 194 202505010000 203", "IDE/DTM 206 202505312359 203"
+AHEAD = f"{START:%Y%m%d}"
 DETAIL = "IDE/PRC MSG_DETAIL SKE"
 CANCEL = {"point": POINT, "document_number": "X.1", "on": MAY, "remark": "<typo> & all"}
 CANCELLED = ["RFF ACW X.1", AT, "IDE/DTM 157 20250501 102", "IDE/FTX AAI 3 SKE <typo> & all"]
@@ -45,7 +47,7 @@ UTILMD = [
     ("4.6.3", route("Create"), "733",
      REGISTRATION | {"metering": "C", "profile_class": 4, "contract": "with_supplier", "smart_meter": "none",
                      "annual_kwh": "2500.5", "party": PARTNER, "balance_group": GROUP},
-     [f"IDE/LOC 172 {NEW_POINT} 305", IN_GRID, "IDE/DTM 92 20250501 102", "IDE/AGR 11 E02 260",
+     [f"IDE/LOC 172 {NEW_POINT} 305", IN_GRID, f"IDE/DTM 92 {AHEAD} 102", "IDE/AGR 11 E02 260",
       *cci("E01", 260, "04 SKE"), *cci("E03", 260, "E06 SKE"), *cci("E08", 260, "E14 260 C"),
       *cci("E80", "SKE", "E89 SKE"), *cci("E12", "SKE", "E17 SKE V01"), *cci(31, "SKE", "SKE 2500.500000"),
       "IDE/NAD IT 305 81101", f"IDE/NAD DDE {MAIN} 305", f"IDE/NAD DDQ {MAIN} 305", f"IDE/NAD DDX {PARTNER} 305",
@@ -54,21 +56,22 @@ UTILMD = [
      {"point": POINT, "grid": GRID, "balance_group": GROUP, "on": MAY, "changed_from": MAY, "changed_to": MAY},
      [AT, IN_GRID, "IDE/DTM 157 202505010000 102", *DAY, flag("E-01_02"), IN_GROUP]),
     ("4.8.3", route("Update"), "720",
-     {"point": POINT, "from": MAY, "voltage": "high", "link": "paired", "linked_points": [NEW_POINT, POINT],
+     {"point": POINT, "from": START, "voltage": "high", "link": "paired", "linked_points": [NEW_POINT, POINT],
       "metering": "B", "profile_class": "00", "contract": "with_user", "postcode": "811 01"},
-     [AT, "IDE/DTM 157 20250501 102", "IDE/AGR 11 E01 260", *cci("E01", 260, "00 SKE"), *cci("E03", 260, "E04 SKE"),
+     [AT, f"IDE/DTM 157 {AHEAD} 102", "IDE/AGR 11 E01 260", *cci("E01", 260, "00 SKE"), *cci("E03", 260, "E04 SKE"),
       *cci(920, 260, f"E01 SKE {NEW_POINT};{POINT}"), *cci("E08", 260, "E13 260 B"), "IDE/NAD IT 305 811 01"]),
-    *[("4.9.3", route("Terminate"), number, {"point": POINT, "to": MAY, "initiated_by": who},
-       [AT, "IDE/DTM 93 20250501 102"]) for who, number in (("supplier", "713"), ("grid_operator", "716"))],
+    *[("4.9.3", route("Terminate"), number, {"point": POINT, "to": START, "initiated_by": who},
+       [AT, f"IDE/DTM 93 {AHEAD} 102"]) for who, number in (("supplier", "713"), ("grid_operator", "716"))],
     *[("4.10.3", route(f"Cancel{what}"), "798", CANCEL, CANCELLED)
       for what in ("", "Create", "Terminate", "ChangeDistribution", "ChangeSupplierOrBalanceGroup")],
     ("4.11.3", route("ConsumerTerminate"), "719", {"point": POINT, "on": MAY}, [AT, "IDE/DTM 157 202505010000 102"]),
     ("4.12.3", route("ChangeConsumerType"), "751",
-     {"point": POINT, "from": MAY, "vulnerability": "social_services", "household": False, "consumer": THIRD_PARTY},
-     [AT, "IDE/DTM 157 20250501 102", *cci(884, "SKE", "2 SKE"), *cci(782, "SKE", "MD SKE"), "IDE/NAD IV 305",
+     {"point": POINT, "from": START, "vulnerability": "social_services", "household": False, "consumer": THIRD_PARTY},
+     [AT, f"IDE/DTM 157 {AHEAD} 102", *cci(884, "SKE", "2 SKE"), *cci(782, "SKE", "MD SKE"), "IDE/NAD IV 305",
       f"IDE/NAD/RFF AUB {THIRD_PARTY}"]),
-    *[(section, route("ChangeDistribution"), number, {"point": POINT, "on": MAY, "action": action, "initiated_by": who},
-       [AT, "IDE/DTM 292 20250501 102", f"IDE/AGR SO SOT 260 {code}"])
+    *[(section, route("ChangeDistribution"), number, {"point": POINT, "on": START, "action": action,
+                                                      "initiated_by": who},
+       [AT, f"IDE/DTM 292 {AHEAD} 102", f"IDE/AGR SO SOT 260 {code}"])
       for section, action, who, number, code in (("4.13.3", "interrupt", "supplier", "742", "A001"),
                                                  ("4.13.3", "interrupt", "grid_operator", "746", "A001"),
                                                  ("4.14.3", "resume", "supplier", "742", "A002"))],
@@ -93,9 +96,9 @@ UTILMD = [
      ONE_DAY | {"profile_class": "08", "profile_values": "forecast"},
      [IN_GRID, *DAY, flag("E-05_03"), *cci("O03", "SKE", "2 SKE"), *cci("E01", 260, "08 SKE")]),
     *[("4.27.3", route("ChangeSupplierOrBalanceGroup"), number,
-       {"point": POINT, "from": MAY, "change": change, "supplier": PARTNER, "party": MAIN, "balance_group": GROUP,
+       {"point": POINT, "from": START, "change": change, "supplier": PARTNER, "party": MAIN, "balance_group": GROUP,
         "contract": "with_user", "profile_class": "10"},
-       [AT, "IDE/DTM 92 20250501 102", "IDE/AGR 11 E01 260", *cci("E01", 260, "10 SKE"), f"IDE/NAD DDQ {PARTNER} 305",
+       [AT, f"IDE/DTM 92 {AHEAD} 102", "IDE/AGR 11 E01 260", *cci("E01", 260, "10 SKE"), f"IDE/NAD DDQ {PARTNER} 305",
         f"IDE/NAD DDX {MAIN} 305", IN_GROUP])
       for change, number in (("standard", "734"), ("to_last_resort", "773"), ("from_last_resort", "784"))],
     ("4.28.3", route("DownloadPreliminaryBilling", "Invoices"), "702", CREATED | {"point": POINT, "grid": GRID},
@@ -190,8 +193,8 @@ WRONG = [
     ("Create", REGISTRATION | {"supplier": None}, "/supplier", "is needed"),
     ("Create", REGISTRATION | {"supplier": GROUP}, "/supplier", "not the EIC of a party"),
     ("Create", REGISTRATION | {"annual_kwh": "0.0000001"}, "/annual_kwh", "6 decimal places"),
-    ("Update", {"point": POINT, "from": MAY}, "", "at least one"),
-    ("ChangeDistribution", {"point": POINT, "on": MAY, "action": "resume", "initiated_by": "grid_operator"},
+    ("Update", {"point": POINT, "from": START}, "", "at least one"),
+    ("ChangeDistribution", {"point": POINT, "on": START, "action": "resume", "initiated_by": "grid_operator"},
      "/initiated_by", "must be supplier"),
     ("Cancel", CANCEL | {"remark": "a\x00"}, "/remark", "one line"),
     ("CreateBalanceGroupChange", {"point": POINT, "from": "2098-01-01", "balance_group": GROUP}, "/from", "30 days"),

@@ -19,6 +19,7 @@ from tests.isom import (
     REGISTRATION,
     SOLAR,
     SOON,
+    START,
     THIRD_PARTY,
     codes,
     route,
@@ -48,26 +49,26 @@ async def test_every_operation_is_refused_and_then_accepted(world):
     async def cancel(method, result, service="SupplyAndDeliveryPoints"):
         await call(method, OURS | {"document_number": result["document_number"]}, service)
 
-    async def held(on=MAY):
+    async def held(on=START):
         return (await call("Get", OURS | {"on": on}))["items"][0]
 
     assert await call("Echo", {"text": "Žilina <&>"}, "Echo") == {"text": "Žilina <&>"}
     created = await call("Create", REGISTRATION | {"annual_kwh": "1.5"})
     assert (await held()).items() >= {"voltage": "low", "metering": "A", "grid": GRID, "annual_kwh": "1.500000"}.items()
-    updated = await call("Update", OURS | {"from": "2025-06-01", "voltage": "medium"})
-    assert [(await held(on))["voltage"] for on in (MAY, "2025-06-01")] == ["low", "medium"]
+    updated = await call("Update", OURS | {"from": SOON, "voltage": "medium"})
+    assert [(await held(on))["voltage"] for on in (START, SOON)] == ["low", "medium"]
     await cancel("Cancel", updated)
-    moved = await call("ChangeSupplierOrBalanceGroup", OURS | {"from": MAY, "supplier": PARTNER})
-    await call("ChangeConsumerType", OURS | {"from": MAY, "vulnerability": "shared_heating", "household": True})
+    moved = await call("ChangeSupplierOrBalanceGroup", OURS | {"from": START, "supplier": PARTNER})
+    await call("ChangeConsumerType", OURS | {"from": START, "vulnerability": "shared_heating", "household": True})
     assert (await held()).items() >= {"supplier": PARTNER, "household": True, "vulnerability": "shared_heating"}.items()
     await cancel("CancelChangeSupplierOrBalanceGroup", moved)
-    cut_off = await call("ChangeDistribution", OURS | {"on": MAY, "action": "interrupt", "initiated_by": "supplier"})
+    cut_off = await call("ChangeDistribution", OURS | {"on": START, "action": "interrupt", "initiated_by": "supplier"})
     await cancel("CancelChangeDistribution", cut_off)
-    await call("ConsumerTerminate", OURS | {"on": MAY})
-    ended = await call("Terminate", OURS | {"to": "2025-12-31", "initiated_by": "grid_operator"})
-    assert (await held()).items() >= {"supplier": MAIN, "to": "2025-12-31"}.items()
+    await call("ConsumerTerminate", OURS | {"on": START})
+    ended = await call("Terminate", OURS | {"to": SOON, "initiated_by": "grid_operator"})
+    assert (await held()).items() >= {"supplier": MAIN, "to": str(SOON)}.items()
     await cancel("CancelTerminate", ended)
-    assert await call("VerifyImbalanceResponsibility", OURS | {"on": MAY, "supplier": MAIN, "party": MAIN}) == {
+    assert await call("VerifyImbalanceResponsibility", OURS | {"on": START, "supplier": MAIN, "party": MAIN}) == {
         "covered": True
     }
     tariffs = await call("VerifyConsumerConsumption", {"consumer": THIRD_PARTY, "on": MAY}, "Consumer")
@@ -143,7 +144,7 @@ async def test_without_a_verdict_a_write_is_read_back_or_left_to_a_person(idle):
         assert (path_of(job)[2:], codes(job)) == (["pending", "in_doubt", "succeeded"], ["reconciled"]), path
     idle.trouble("refuse", "Update")
     unheard = [
-        await idle.submit("POST", route("Update"), OURS | {"from": MAY, "voltage": "high"}),
+        await idle.submit("POST", route("Update"), OURS | {"from": START, "voltage": "high"}),
         await idle.submit("POST", route("ConsumerTerminate"), {"point": POINT, "on": MAY}),
     ]
 

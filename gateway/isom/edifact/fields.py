@@ -104,17 +104,37 @@ class _Groups:
         return self._sorted_out[place].get(code, [])
 
 
-def values(model: type[BaseModel], root: xml.Element, only: Mapping[Segment, xml.Element] | None = None) -> Any:
-    """The fields that an element holds, by their names in the API. `only` picks one of a repeated group."""
-    found, find = {}, _Groups(root, only or {}).find
+def _value(alias: str, at: At, groups: _Groups) -> Any:
+    segments = groups.find(at.segment)
+    texts = list(dict.fromkeys(filter(None, (_text(segment, at.element) for segment in segments))))
+    if len(texts) > 1 and not at.many:
+        raise Unreadable(f"its {alias!r} is given as both {texts[0][:40]!r} and {texts[1][:40]!r}")
+    if not texts:
+        return None
+    return [at.read(text) for text in texts] if at.many else at.read(texts[0])
+
+
+def values(
+    model: type[BaseModel],
+    root: xml.Element,
+    only: Mapping[Segment, xml.Element] | None = None,
+    unreadable: list[str] | None = None,
+) -> Any:
+    """The fields that an element holds, by their names in the API. `only` picks one of a repeated group.
+
+    If `unreadable` is given, a field that cannot be read is left out and its name is added there.
+    """
+    held, groups = {}, _Groups(root, only or {})
     for name, at in _table(model).items():
-        texts = list(dict.fromkeys(filter(None, (_text(each, at.element) for each in find(at.segment)))))
         alias = model.model_fields[name].alias or name
-        if len(texts) > 1 and not at.many:
-            raise Unreadable(f"its {alias!r} is given as both {texts[0][:40]!r} and {texts[1][:40]!r}")
-        if texts:
-            found[alias] = [at.read(text) for text in texts] if at.many else at.read(texts[0])
-    return found
+        try:
+            if (value := _value(alias, at, groups)) is not None:
+                held[alias] = value
+        except Unreadable:
+            if unreadable is None:
+                raise
+            unreadable.append(alias)
+    return held
 
 
 def read(model: type[M], root: xml.Element, only: Mapping[Segment, xml.Element] | None = None, **more: Any) -> M:

@@ -14,6 +14,7 @@ from gateway.isom.edifact import code_lists, fields, segments
 from gateway.isom.edifact.fields import At, Segment
 from gateway.market import decimals, eic
 from gateway.market.types import AnyEic, Day, Exact, Model
+from gateway.soap import xml
 
 _EIC_KINDS = {"X": "a party", "Y": "a grid or balance group", "Z": "a metering point"}
 
@@ -109,6 +110,7 @@ _METERING = At(characteristic("E08", "260", "260"), VALUE, also={name: {CODED: o
 Metering = Annotated[
     Literal["A", "B", "C", "unmetered", "calculated", "estimated"], replace(_METERING, codes=tuple("ABCNVO"))
 ]
+MeteringKind = Annotated[Literal["interval", "readings", "unmetered"], _coded(_METERING.segment, "E13", "E14", "E16")]
 ProductionValues = Annotated[Literal["measured", "planned"], replace(_METERING, codes=("M", "P"))]
 SmartMeter = Annotated[
     Literal["basic", "advanced", "special", "none"], _coded(characteristic("E80"), "E81", "E82", "E83", "E89")
@@ -193,3 +195,9 @@ class Days(Model):
 def open_ended(day: date | None) -> date | None:
     """OKTE writes "no end" as a day in 9999."""
     return None if day == date.max else day
+
+
+def links(point: xml.Element) -> list[xml.Element]:
+    """The CAV of each link in an IDE. A point can be paired with some and interconnected with others."""
+    groups = (group for group in xml.children(point, "CCI") if xml.text(group, "CHARACTERISTIC_ID") == "920")
+    return [value for group in groups for value in xml.children(group, "CAV")]

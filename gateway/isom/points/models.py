@@ -48,10 +48,17 @@ class PointFilter(Utilmd):
     changed_to: Annotated[Day, u.END] | None = None
 
 
+class PointLink(Model):
+    """Points that are paired or interconnected with another."""
+
+    link: u.Link | str | None = None
+    linked_points: Annotated[list[str], u.LINKED_POINTS] | None = None
+
+
 class PointRecord(Model):
     """Table 80. A code that the gateway does not know is passed on as it came."""
 
-    point: Annotated[str, u.POINT]
+    point: Annotated[str, u.POINT] | None = None
     grid: Annotated[str, u.GRID] | None = None
     first: Annotated[date, u.CONTRACT_START] | None = Field(None, alias="from")
     last: Annotated[Annotated[date, u.CONTRACT_END] | None, AfterValidator(u.open_ended)] = Field(None, alias="to")
@@ -59,20 +66,23 @@ class PointRecord(Model):
     purpose: u.Purpose | str | None = None
     direction: u.Direction | str | None = None
     metering: u.Metering | str | None = None
+    metering_kind: u.MeteringKind | str | None = None
     voltage: u.Voltage | str | None = None
     postcode: u.Postcode | str | None = None
     profile_class: u.ProfileClass | str | None = None
     contract: u.Contract | str | None = None
     smart_meter: u.SmartMeter | str | None = None
     annual_kwh: Annotated[Exact, u.ANNUAL] | None = None
-    link: u.Link | str | None = None
-    linked_points: Annotated[list[str], u.LINKED_POINTS] | None = None
+    link: str | None = Field(None, description="Of the first of `links`")
+    linked_points: list[str] | None = Field(None, description="Of the first of `links`")
+    links: list[PointLink] = []
     vulnerability: u.Vulnerability | str | None = None
     household: u.Household | str | None = None
     consumer: Annotated[str, u.CONSUMER] | None = None
     data_provider: Annotated[str, u.PROVIDER] | None = None
     supplier: Annotated[str, u.SUPPLIER] | None = None
     balance_group: Annotated[str, u.BALANCE_GROUP] | None = None
+    unreadable: list[str] = Field([], description="Fields that OKTE gave twice or malformed, and that are left null")
 
 
 class Points(Model):
@@ -159,13 +169,14 @@ class SupplierChange(Utilmd):
 
 
 class ResponsibilityCheck(Utilmd):
-    """Table 140."""
+    """Table 140, and the balance group that section 4.39 names above it."""
 
     flow = "E-09_04"
     point: u.AskedPoint
     on: Annotated[Day, u.CONTRACT_START]
     supplier: u.Supplier
     party: u.Party
+    balance_group: u.BalanceGroup | None = None
 
 
 class Responsibility(Model):

@@ -1,50 +1,33 @@
 """SupplyAndDeliveryPoints and Consumer (ISOM 2.24, sections 4.6 to 4.14, 4.27, 4.35 and 4.39)."""
 
-from datetime import datetime
+from collections.abc import Iterable
+from datetime import date, datetime
 from typing import Any, ClassVar
 
 from gateway.engine.operation import Context, Draft, Operation, Plan, Question, Request
 from gateway.isom.calls import OPERATORS, POINTS_SERVICE, SELLERS, Answer, Read, Write
-from gateway.isom.edifact import fields, utilmd
-from gateway.isom.paging.operation import Page, Paged, utilmd_pages
+from gateway.isom.edifact import fields
+from gateway.isom.paging.operation import Page
 from gateway.isom.points import models, rules
-from gateway.isom.portfolio import upkeep
+from gateway.isom.points.lookup import GET
 from gateway.market import days
-from gateway.market.errors import Invalid, refuse
+from gateway.market.errors import Fault, refuse
 from gateway.soap import xml
 from gateway.store.job import Job, Outcome
 
 _SHOWN_BY_OKTE = set(models.PointRecord.model_fields)
 
 
-class Get(Paged[models.PointFilter]):
-    """Look up one point, or list those of a grid or balance group."""
-
-    kind, service, method = "isom.points_get", POINTS_SERVICE, "Get"
-    model, result, roles = models.PointFilter, models.Points, OPERATORS | SELLERS
-
-    async def plan(self, context: Context, request: models.PointFilter) -> Plan:
-        if not (request.point or request.grid or request.balance_group or upkeep.may_list(context.participant)):
-            advice = "OKTE lists points only for grid operators and balance parties. Use PUT /v1/metering-points"
-            raise Invalid.at("point", f"is needed: {advice}")
-        if request.changed_from and request.changed_to and request.changed_to < request.changed_from:
-            raise Invalid.at("changed_to", "is before changed_from")
-        return Plan()
-
-    def items(self, reply: xml.Element) -> list[Page]:
-        documents = xml.children(reply, "UTILMD")
-        return utilmd_pages(
-            reply, [one for each in documents for one in fields.each(models.PointRecord, each, utilmd.IDE)]
-        )
-
-    async def finish(self, context: Context, job: Job) -> dict[str, Any]:
-        if not any(job.payload.values()):  # all that is ours today
-            await upkeep.take_listing(context, job)
-        return {}
-
-
 class PointWrite(Write[Request]):
     service = POINTS_SERVICE
+
+    def faults(self, request: Request, today: date) -> Iterable[Fault]:
+        """Gives the causes for which OKTE would refuse the request today."""
+        return ()
+
+    async def plan(self, context: Context, request: Request) -> Plan:
+        refuse(self.faults(request, days.day_of(await context.db.now())))
+        return await super().plan(context, request)
 
 
 class ShownWrite(PointWrite[Request]):
@@ -63,7 +46,12 @@ class ShownWrite(PointWrite[Request]):
         sent = {
             name: value for name, value in self.model.model_validate(job.payload) if name in names and value is not None
         }
-        records = [dict(record) for page in answer.items for record in page.items]
+        records = [  # a point can have several links, and any of them may be the one that was sent
+            dict(record) | dict(link)
+            for page in answer.items
+            for record in page.items
+            for link in dict(record)["links"] or [{}]
+        ]
         return self.read_back(job, held=any(all(each[name] == sent[name] for name in sent) for each in records))
 
 
@@ -73,9 +61,8 @@ class Create(ShownWrite[models.Registration]):
     kind, method, model, sets = "isom.point_create", "Create", models.Registration, frozenset({"first"})
     configured = {"grid": "grid", "data_provider": "eic"}
 
-    async def plan(self, context: Context, request: models.Registration) -> Plan:
-        refuse(rules.of_registration(request))
-        return await super().plan(context, request)
+    def faults(self, request: models.Registration, today: date) -> Iterable[Fault]:
+        return rules.of_registration(request, today)
 
 
 class Update(ShownWrite[models.PointUpdate]):
@@ -83,9 +70,8 @@ class Update(ShownWrite[models.PointUpdate]):
 
     kind, method, model = "isom.point_update", "Update", models.PointUpdate
 
-    async def plan(self, context: Context, request: models.PointUpdate) -> Plan:
-        refuse(rules.of_update(request))
-        return await super().plan(context, request)
+    def faults(self, request: models.PointUpdate, today: date) -> Iterable[Fault]:
+        return rules.of_update(request, today)
 
 
 class Terminate(ShownWrite[models.Termination]):
@@ -93,17 +79,26 @@ class Terminate(ShownWrite[models.Termination]):
 
     kind, method, model, sets = "isom.point_terminate", "Terminate", models.Termination, frozenset({"last"})
 
+    def faults(self, request: models.Termination, today: date) -> Iterable[Fault]:
+        return rules.in_advance("to", request.last, today, "the end of a point")
+
 
 class ChangeSupplier(ShownWrite[models.SupplierChange]):
     """Report a point's new supplier or balance group."""
 
     kind, method, model = "isom.supplier_change", "ChangeSupplierOrBalanceGroup", models.SupplierChange
 
+    def faults(self, request: models.SupplierChange, today: date) -> Iterable[Fault]:
+        return rules.in_advance("from", request.first, today, "a change of supplier or balance group")
+
 
 class ChangeConsumerType(ShownWrite[models.ConsumerType]):
     """Say whether a point's consumer is a household, or vulnerable."""
 
     kind, method, model, roles = "isom.consumer_type", "ChangeConsumerType", models.ConsumerType, SELLERS
+
+    def faults(self, request: models.ConsumerType, today: date) -> Iterable[Fault]:
+        return rules.of_consumer_type(request, today)
 
 
 class ConsumerTerminate(PointWrite[models.ConsumerTermination]):
@@ -117,10 +112,8 @@ class ChangeDistribution(PointWrite[models.DistributionChange]):
 
     kind, method, model = "isom.distribution_change", "ChangeDistribution", models.DistributionChange
 
-    async def plan(self, context: Context, request: models.DistributionChange) -> Plan:
-        if (request.action, request.initiated_by) == ("resume", "grid_operator"):
-            raise Invalid.at("initiated_by", "must be supplier: OKTE knows no other resumption")
-        return await super().plan(context, request)
+    def faults(self, request: models.DistributionChange, today: date) -> Iterable[Fault]:
+        return rules.of_distribution_change(request, today)
 
 
 class Cancel(PointWrite[models.Cancellation]):
@@ -179,7 +172,6 @@ class VerifyConsumer(Read[models.ConsumerCheck, models.ConsumerTariffs]):
         return [fields.read(models.ConsumerTariffs, each) for each in xml.children(reply, "UTILMD")]
 
 
-GET = Get()
 OPERATIONS: list[Operation[Any, Any]] = [
     *(Create(), GET, Update(), Terminate(), ChangeDistribution(), ChangeSupplier(), ChangeConsumerType()),
     *(ConsumerTerminate(), Cancel(), CancelCreate(), CancelChangeSupplier(), CancelTerminate()),

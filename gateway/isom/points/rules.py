@@ -1,9 +1,10 @@
-"""The matrix of a point's attributes (ISOM 2.24, annex 2), as far as a request shows them."""
+"""What OKTE demands of a message about a point: its time limits, and the matrix of attributes (ISOM 2.24, annex 2)."""
 
 from collections.abc import Iterator
+from datetime import date
 from typing import NamedTuple
 
-from gateway.isom.points.models import PointUpdate, Registration
+from gateway.isom.points.models import ConsumerType, DistributionChange, PointUpdate, Registration
 from gateway.market.errors import Fault
 
 
@@ -28,7 +29,26 @@ _MATRIX = {
 }
 
 
-def of_registration(request: Registration) -> Iterator[Fault]:
+def in_advance(name: str, day: date, today: date, what: str) -> Iterator[Fault]:
+    """Sections 4.8, 4.9, 4.13, 4.14 and 4.27 want notice beforehand. Whether today will do is left to OKTE."""
+    if day < today:
+        yield Fault((name,), f"is in the past, and OKTE must be told of {what} beforehand")
+
+
+def of_consumer_type(request: ConsumerType, today: date) -> Iterator[Fault]:
+    if request.first.year < today.year:
+        yield Fault(("from",), f"is in a past year, and OKTE takes a consumer's type only for {today.year}")
+
+
+def of_distribution_change(request: DistributionChange, today: date) -> Iterator[Fault]:
+    yield from in_advance("on", request.on, today, "an interruption or resumption")
+    if (request.action, request.initiated_by) == ("resume", "grid_operator"):
+        yield Fault(("initiated_by",), "must be supplier: OKTE knows no other resumption")
+
+
+def of_registration(request: Registration, today: date) -> Iterator[Fault]:
+    if request.first <= today:
+        yield Fault(("from",), f"must be after {today}: OKTE registers a point a day before its start at the latest")
     allowed, purpose = _MATRIX[request.purpose], f"a point whose purpose is {request.purpose}"
     for name, choices in (("metering", allowed.metering), ("direction", allowed.directions)):
         if getattr(request, name) not in choices:
@@ -42,7 +62,8 @@ def of_registration(request: Registration) -> Iterator[Fault]:
     yield from _profile(request.metering, request.profile_class, own=allowed is _OWN)
 
 
-def of_update(request: PointUpdate) -> Iterator[Fault]:
+def of_update(request: PointUpdate, today: date) -> Iterator[Fault]:
+    yield from in_advance("from", request.first, today, "a change")
     if not request.model_dump(exclude_none=True).keys() - {"point", "from"}:
         yield Fault((), "Name at least one attribute that changes.")
     if (request.link is None) != (request.linked_points is None):

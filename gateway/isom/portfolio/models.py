@@ -1,15 +1,20 @@
-"""What users say about their points."""
+"""What users say about their points, and what they are told."""
 
-from typing import Annotated
+from datetime import date
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, StrictBool
+from pydantic import AfterValidator, Field, StrictBool, model_validator
 
+from gateway.isom.points.models import PointRecord
 from gateway.isom.values.requests import MOST_POINTS
 from gateway.market.types import AnyEic, Day, Model
 
+ALWAYS, FOR_EVER = date(2000, 1, 1), date(2099, 12, 31)
+COLUMNS = ("point", "from", "to", "interval", "metering", "source")  # of the table, before those of the labels
 MOST_LABELS = 30
 LONGEST_LABEL_NAME = 64
 LONGEST_LABEL = 200
+MOST_NAMED = 100  # points, in an answer or event
 
 
 def _one_line(text: str) -> str:
@@ -18,20 +23,82 @@ def _one_line(text: str) -> str:
     return line
 
 
-LabelName = Annotated[str, Field(max_length=LONGEST_LABEL_NAME), AfterValidator(_one_line)]
+def _free_name(name: str) -> str:
+    if name.lower() in COLUMNS:
+        raise ValueError("is a field of every point, so no label can have that name")
+    return name
+
+
+LabelName = Annotated[str, Field(max_length=LONGEST_LABEL_NAME), AfterValidator(_one_line), AfterValidator(_free_name)]
 Label = Annotated[str, Field(max_length=LONGEST_LABEL), AfterValidator(_one_line)]
 Labels = Annotated[dict[LabelName, Label], Field(max_length=MOST_LABELS)]
 
 
-class Holding(Model):
-    """A point, and a span of days in which it is ours."""
+class Terms(Model):
+    """On which days a point is ours, and what we know about it."""
 
-    point: AnyEic
     first: Day | None = Field(None, alias="from")
     last: Day | None = Field(None, alias="to")
     interval: StrictBool = Field(True, description="False for a point that has only readings")
-    labels: Labels = {}
+    metering: Literal["A", "B", "C"] | None = Field(None, description="It implies `interval`")
+    labels: Labels = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if "interval" in self.model_fields_set and self.interval != self.by_interval:
+            raise ValueError(f"interval contradicts metering {self.metering}")
+        return self
+
+    @property
+    def by_interval(self) -> bool:
+        return self.metering != "C" if self.metering else self.interval
+
+    @property
+    def days(self) -> tuple[date, date]:
+        return self.first or ALWAYS, self.last or FOR_EVER
+
+
+class Holding(Terms):
+    """A point, and a span of days in which it is ours."""
+
+    point: AnyEic
 
 
 class Portfolio(Model):
     points: Annotated[list[Holding], Field(max_length=MOST_POINTS, fail_fast=True)]
+
+
+class MeteringPoint(Model):
+    """A span of a point's days, as it follows from all sources."""
+
+    point: str
+    first: date | None = Field(alias="from")
+    last: date | None = Field(alias="to")
+    interval: bool = Field(description="False for a point that has only readings")
+    metering: str | None
+    source: Literal["okte", "api", "configuration"]
+    labels: dict[str, str]
+    details: PointRecord | None
+
+
+class Turnover(Model):
+    """The points that came and went."""
+
+    added: int
+    removed: int
+    added_points: list[str] = Field(description=f"The first {MOST_NAMED}")
+    removed_points: list[str] = Field(description=f"The first {MOST_NAMED}")
+
+    @classmethod
+    def of(cls, added: list[str], removed: list[str]) -> "Turnover":
+        return cls(
+            added=len(added), removed=len(removed), added_points=added[:MOST_NAMED], removed_points=removed[:MOST_NAMED]
+        )
+
+
+class PortfolioChange(Turnover):
+    """What a request does to the points that were set through the API."""
+
+    points: int = Field(description="How many the request names")
+    changed: int = Field(description="How many of those had other days, metering or labels before")
+    warnings: list[str] = Field(description="About a check character that does not fit, or days that OKTE overrules")

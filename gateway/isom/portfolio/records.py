@@ -1,31 +1,51 @@
-"""The portfolio: what OKTE listed, what the user set, and the configuration's `metering_points`."""
+"""The portfolio as it follows from OKTE's listing, what the user set, and the configuration's `metering_points`."""
 
 from collections.abc import Sequence
-from datetime import date, datetime
-from typing import Any
-from uuid import UUID
+from datetime import date
 
 from gateway.engine.operation import Context
-from gateway.isom.paging.records import ITEMS
-from gateway.store.database import Session
+from gateway.isom.portfolio.models import ALWAYS, FOR_EVER, MeteringPoint
 
-ALWAYS, FOR_EVER = date(2000, 1, 1), date(2099, 12, 31)
+# A configured point fills the days that have no row, up to the first departure that OKTE has listed.
+_CONFIGURED_DAYS = f"""
+    datemultirange(daterange('{ALWAYS}', (
+        SELECT greatest(coalesce(min(last), '{FOR_EVER}') + 1, '{ALWAYS}') FROM isom_points
+        WHERE participant = $1 AND point = configured.point AND listed)))
+    - (SELECT coalesce(range_agg(daterange(first, last, '[]')), '{{}}') FROM isom_portfolio
+       WHERE participant = $1 AND point = configured.point)"""
 
-# Of participant $1 with the configured points $2, the spans that touch the days $3 to $4.
-SPANS = f"""(
-    SELECT point, first, last, by_interval, CASE WHEN listed THEN 'okte' ELSE 'api' END AS source, details
-    FROM isom_points WHERE participant = $1 AND first <= $4 AND last >= $3
-    UNION ALL
-    SELECT point COLLATE "C", '{ALWAYS}', '{FOR_EVER}', true, 'configuration', NULL FROM unnest($2::text[]) AS point
-) AS spans"""
+_STORED = """
+    SELECT point, first, last, by_interval, metering, CASE WHEN listed THEN 'okte' ELSE 'api' END AS source, labels,
+           details
+    FROM isom_portfolio WHERE participant = $1 AND first <= $4 AND last >= $3"""
+_CONFIGURED = f"""
+    SELECT point, lower(span) AS first, upper(span) - 1, true, NULL::text, 'configuration', '{{}}'::jsonb, NULL::jsonb
+    FROM (SELECT DISTINCT point COLLATE "C" FROM unnest($2::text[]) AS point) AS configured,
+         unnest({_CONFIGURED_DAYS}) AS span
+    WHERE lower(span) <= $4 AND upper(span) > $3"""
+
+# Of participant $1 with the configured points $2, the spans that touch the days $3 to $4. No two of them overlap.
+SPANS = f"({_STORED} UNION ALL {_CONFIGURED}) AS spans"
 
 
 def _of(context: Context) -> tuple[str, list[str]]:
     return context.participant_name, context.participant.metering_points
 
 
+def among(points: Sequence[str] | None, parameter: str) -> str:
+    """Gives the condition for these points, or for all. As two statements, each gets its own plan."""
+    return f"{parameter}::text[] IS NULL" if points is None else f"point = ANY({parameter})"
+
+
+async def lock(context: Context) -> None:
+    """Makes changes to a participant's portfolio wait for this transaction, and has its statements planned afresh."""
+    # A plan that does not know an array of points would search it once for each row.
+    await context.db.run("SET LOCAL plan_cache_mode = force_custom_plan")
+    await context.db.lock(f"portfolio {context.participant_name}")
+
+
 async def spans(context: Context, first: date, last: date, *, by_interval: bool) -> list[tuple[str, date, date]]:
-    """Spans that touch or overlap are joined, so that no day is pulled twice."""
+    """Spans that touch are joined, so that a month is one call."""
     rows = await context.db.rows(
         f"""SELECT point, lower(span) AS first, upper(span) - 1 AS last
             FROM (SELECT point, range_agg(daterange(first, last, '[]')) AS joined FROM {SPANS}
@@ -36,66 +56,40 @@ async def spans(context: Context, first: date, last: date, *, by_interval: bool)
     return [(row["point"], row["first"], row["last"]) for row in rows]
 
 
-async def listing(context: Context, on: date | None, after: tuple[str, date], limit: int) -> list[dict[str, Any]]:
-    """For one day each point once; otherwise each of its spans."""
-    one = "point" if on else "point, first"
-    return await context.db.rows(
-        f"""SELECT DISTINCT ON ({one}) point, first, last, by_interval, source, details FROM {SPANS}
-            WHERE (point, first) > ($5, $6) ORDER BY {one}, details IS NULL, last DESC LIMIT $7""",
-        *(*_of(context), on or ALWAYS, on or FOR_EVER, after[0], FOR_EVER if on else after[1], limit),
+async def current_points(context: Context, today: date, listed_on: date, only: Sequence[str] | None) -> list[str]:
+    """Gives the points that are ours today or later, and those that OKTE listed for `listed_on` or later."""
+    points: list[str] | None = await context.db.value(
+        f"""SELECT array_agg(point) FROM {SPANS} WHERE (last >= $5 OR source = 'okte') AND {among(only, "$6")}""",
+        *(*_of(context), min(listed_on, today), FOR_EVER, today, only),
     )
+    return points or []
 
 
-async def replace_own(tx: Session, participant: str, spans: Sequence[tuple[str, date, date, bool]]) -> None:
-    await tx.lock(f"portfolio {participant}")
-    await tx.run("DELETE FROM isom_points WHERE participant = $1 AND NOT listed", participant)
-    await tx.run(
-        """INSERT INTO isom_points (participant, listed, point, first, last, by_interval)
-           SELECT $1, false, * FROM unnest($2::text[], $3::date[], $4::date[], $5::boolean[])""",
-        *(participant, *([span[column] for span in spans] for column in range(4))),
+async def page(
+    context: Context,
+    first: date = ALWAYS,
+    last: date = FOR_EVER,
+    *,
+    points: Sequence[str] | None = None,
+    after: tuple[str, date] = ("", ALWAYS),
+    limit: int | None = None,
+) -> list[MeteringPoint]:
+    """Gives the spans that touch these days, by point and first day."""
+    paged = f"WHERE (point, first) > ($5, $6) AND {among(points, '$8')} ORDER BY point, first LIMIT $7"
+    rows = await context.db.rows(
+        f"""SELECT point, nullif(first, '{ALWAYS}') AS "from", nullif(last, '{FOR_EVER}') AS "to",
+                   by_interval AS interval, metering, source, labels, details
+            FROM ((SELECT * FROM ({_STORED}) AS stored {paged})
+                  UNION ALL (SELECT * FROM ({_CONFIGURED}) AS filled {paged})) AS spans
+            ORDER BY point, first LIMIT $7""",
+        *(*_of(context), first, last, *after, limit, points),
     )
+    return [MeteringPoint.model_validate(row) for row in rows]
 
 
-async def listed_at(db: Session, participant: str) -> datetime | None:
-    at: datetime | None = await db.value("SELECT listed_at FROM isom_listings WHERE participant = $1", participant)
-    return at
-
-
-async def take_listing(tx: Session, participant: str, job_id: UUID, today: date, earliest: date) -> None:
-    """Today's listing from its pages. A point that is new in it, or whose metering changed, is ours from `earliest`."""
-    await tx.lock(f"portfolio {participant}")
-    await tx.run(
-        f"""CREATE TEMPORARY TABLE fresh ON COMMIT DROP AS
-            SELECT DISTINCT ON (1) point COLLATE "C" AS point, item AS details, (item ->> 'from')::date AS valid_from,
-                   least((item ->> 'to')::date, '{FOR_EVER}') AS last,
-                   coalesce(item ->> 'metering' NOT IN ('C', 'unmetered'), true) AS by_interval
-            FROM {ITEMS}, CAST(item ->> 'point' AS text) AS point ORDER BY 1, page DESC, position DESC""",
-        job_id,
+async def label_names(context: Context) -> list[str]:
+    rows = await context.db.rows(
+        "SELECT DISTINCT jsonb_object_keys(labels) AS name FROM isom_portfolio WHERE participant = $1 ORDER BY 1",
+        context.participant_name,
     )
-    await tx.run("ANALYZE fresh")
-    current = "ours.participant = $1 AND ours.listed AND ours.last >= $2"
-    same = "fresh.point = ours.point AND fresh.by_interval = ours.by_interval"
-    await tx.run(
-        f"""UPDATE isom_points ours SET last = $2::date - 1
-            WHERE {current} AND NOT EXISTS (SELECT FROM fresh WHERE {same})""",
-        *(participant, today),
-    )
-    await tx.run(
-        f"""INSERT INTO isom_points (participant, listed, point, first, last, by_interval, details)
-            SELECT $1, true, point, greatest(valid_from, $3), last, by_interval, details FROM fresh
-            WHERE NOT EXISTS (SELECT FROM isom_points ours WHERE {current} AND {same})
-            ON CONFLICT (participant, point, listed, first)
-            DO UPDATE SET last = excluded.last, by_interval = excluded.by_interval, details = excluded.details""",
-        *(participant, today, earliest),
-    )
-    await tx.run(
-        f"""UPDATE isom_points ours SET last = fresh.last, details = fresh.details FROM fresh
-            WHERE {current} AND {same} AND (ours.last, ours.details) IS DISTINCT FROM (fresh.last, fresh.details)""",
-        *(participant, today),
-    )
-    await tx.run("DELETE FROM isom_points WHERE participant = $1 AND listed AND last < first", participant)
-    await tx.run(
-        """INSERT INTO isom_listings (participant, listed_at) VALUES ($1, now())
-           ON CONFLICT (participant) DO UPDATE SET listed_at = now()""",
-        participant,
-    )
+    return [row["name"] for row in rows]

@@ -1,99 +1,153 @@
 """/v1/metering-points"""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
-from itertools import islice, pairwise
 from typing import Annotated, Any
 
+from aiohttp import web
 from pydantic import Field
 
-from gateway.isom import cells
+from gateway.isom.points.lookup import GET
 from gateway.isom.points.models import PointFilter
-from gateway.isom.points.operations import GET
-from gateway.isom.portfolio import files, records
-from gateway.isom.portfolio.models import Holding, Portfolio
+from gateway.isom.portfolio import files, listing_records, records, setting
+from gateway.isom.portfolio.models import ALWAYS, COLUMNS, FOR_EVER, MeteringPoint, Portfolio, PortfolioChange, Terms
 from gateway.isom.values.requests import MOST_POINTS
-from gateway.market import eic
-from gateway.market.errors import Fault
-from gateway.market.types import Day, parse_day, validated
-from gateway.soap import xml
-from gateway.web.calls import Call, Paged, Query, Refreshable, Route, page, unknown_cursor
+from gateway.market import days, eic
+from gateway.market.errors import Conflict, Invalid
+from gateway.market.types import AnyEic, Day, parse_day, validated
+from gateway.store.database import Session
+from gateway.web import exports, media
+from gateway.web.calls import Call, Paged, Query, Refreshable, Route, not_found, page, unknown_cursor
 from gateway.web.refreshing import ask_okte
 
-_MOST_WARNINGS = 50
+_CHUNK = 1000
 
 
 class PointsOn(Paged, Refreshable):
     on: Day | None = None
+    point: AnyEic | None = None
     cursor: Annotated[str, Field(pattern=r"^[0-9A-Z-]{16}\.\d{4}-\d\d-\d\d$")] | None = None
 
 
-def _faults(spans: Sequence[tuple[str, date, date, bool]]) -> Iterator[Fault]:
-    for point, first, last, _ in spans:
-        if last < first:
-            yield Fault(("points",), f"{point} ends on {last}, before it starts on {first}")
-    for one, other in pairwise(spans):
-        if one[0] == other[0] and other[1] <= one[2]:
-            yield Fault(("points",), f"{one[0]} is given twice for the same days")
+class Setting(Query):
+    dry_run: bool = Field(False, description="Say what it would do, and store nothing")
 
 
-def _checked_spans(holdings: list[Holding]) -> list[tuple[str, date, date, bool]]:
-    spans = sorted(
-        {(held.point, held.first or records.ALWAYS, held.last or records.FOR_EVER, held.interval) for held in holdings}
-    )
-    cells.refuse_some(_faults(spans))
-    return spans
+class SettingMany(Setting):
+    pass
 
 
-def _typos(points: Iterable[str]) -> Iterator[str]:
-    """They are taken all the same, since only OKTE can say that it has no such point."""
-    for point in xml.yielding(points):
-        try:
-            eic.checked(point)
-        except ValueError as error:
-            yield f"{error}."
+class Replacing(SettingMany):
+    guarded: bool = Field(False, description="Refuse to remove more than a tenth of the points that are set")
 
 
-async def set_points(call: Call[Query]) -> Any:
-    participant, lane, body = call.participant, call.engine.lanes["normal"], await call.body()
+async def _given(call: Call[SettingMany]) -> setting.Checked:
+    lane, body = call.engine.lanes["normal"], await call.body()
     if body.lstrip().startswith((b"{", b"[")):
         holdings = (await lane.in_thread(validated, Portfolio, await call.parsed(body, 5 * MOST_POINTS))).points
     else:
         holdings = await lane.in_thread(files.read, body)
-    spans = await lane.in_thread(_checked_spans, holdings)
+    return await lane.in_thread(setting.checked, holdings)
+
+
+async def set_points(call: Call[Replacing]) -> PortfolioChange:
+    given, asked = await _given(call), call.query
     async with call.transaction() as tx:
-        await records.replace_own(tx, participant, spans)
-    points = dict.fromkeys(span[0] for span in spans)
-    return {"points": len(points), "warnings": await lane.in_thread(list, islice(_typos(points), _MOST_WARNINGS))}
+        context = call.context(tx, "isom")
+        return await setting.set_points(context, given, None, dry_run=asked.dry_run, guarded=asked.guarded)
 
 
-def _view(row: dict[str, Any]) -> dict[str, Any]:
-    return {
-        "point": row["point"],
-        "from": None if row["first"] == records.ALWAYS else row["first"],
-        "to": None if row["last"] == records.FOR_EVER else row["last"],
-        "interval": row["by_interval"],
-        "source": row["source"],
-        "details": row["details"],
-    }
+async def add_points(call: Call[SettingMany]) -> PortfolioChange:
+    given = await _given(call)
+    async with call.transaction() as tx:
+        return await setting.set_points(call.context(tx, "isom"), given, given.points, dry_run=call.query.dry_run)
+
+
+def _point(call: Call[Query]) -> str:
+    try:
+        return eic.shaped(call.request.match_info["point"])
+    except ValueError as error:
+        raise Invalid.at("?point", str(error)) from None
+
+
+async def set_point(call: Call[Setting]) -> PortfolioChange:
+    point, body = _point(call), await call.json()
+    if isinstance(body, dict) and body.pop("point", point) != point:
+        raise Invalid.at("point", "contradicts the route")
+    terms = validated(Terms, body)
+    async with call.transaction() as tx:
+        return await setting.set_point(call.context(tx, "isom"), point, terms, dry_run=call.query.dry_run)
+
+
+async def remove_point(call: Call[Setting]) -> PortfolioChange:
+    point = _point(call)
+    async with call.transaction() as tx:
+        context = call.context(tx, "isom")
+        change = await setting.set_points(context, setting.checked([]), [point], dry_run=call.query.dry_run)
+        kept = await setting.still_ours(context, point, days.day_of(await tx.now()))
+    if change.removed:
+        return change.model_copy(update={"warnings": kept})
+    if kept:
+        raise Conflict("not_set", f"{kept[0]} Only a point that was set through the API can be removed here.")
+    raise not_found(f"point {point} among those that were set")
+
+
+def _position(span: MeteringPoint) -> tuple[str, date]:
+    return span.point, span.first or ALWAYS
+
+
+async def _spans(call: Call[PointsOn], db: Session, after: tuple[str, date], limit: int) -> list[MeteringPoint]:
+    on, point = call.query.on, call.query.point
+    points = [point] if point else None
+    context = call.context(db, "isom")
+    return await records.page(context, on or ALWAYS, on or FOR_EVER, points=points, after=after, limit=limit)
+
+
+def _rows(spans: Sequence[MeteringPoint], labels: Sequence[str]) -> Iterator[Sequence[Any]]:
+    for span in spans:
+        interval = "true" if span.interval else "false"
+        yield span.point, span.first, span.last, interval, span.metering, span.source, *map(span.labels.get, labels)
+
+
+async def _table(call: Call[PointsOn]) -> web.StreamResponse:
+    async with call.session() as db:
+        labels = await records.label_names(call.context(db, "isom"))
+
+    async def chunks() -> exports.Chunks:
+        after = "", ALWAYS
+        while True:
+            async with call.session() as db:
+                spans = await _spans(call, db, after, _CHUNK)
+            if not spans:
+                return
+            yield _rows(spans, labels)
+            after = _position(spans[-1])
+
+    return await call.table([*COLUMNS, *labels], chunks())
 
 
 async def list_points(call: Call[PointsOn]) -> Any:
     asked = call.query
-    point, _, first = (asked.cursor or f".{records.ALWAYS}").partition(".")
+    point, _, first = (asked.cursor or f".{ALWAYS}").partition(".")
     try:
         after = point, parse_day(first)
     except ValueError:
         raise unknown_cursor() from None
     if asked.refresh:
         await ask_okte(call, GET, PointFilter())
+    if call.wants_table:
+        return await _table(call)
     async with call.session() as db:
-        found = await records.listing(call.context(db, "isom"), asked.on, after, asked.limit + 1)
-        times = {"listed_at": await records.listed_at(db, call.participant), "as_of": await db.now()}
-    return page(found, asked.limit, lambda row: f"{row['point']}.{row['first']}", _view) | times
+        spans = await _spans(call, db, after, asked.limit + 1)
+        listing = await listing_records.last_listing(db, call.participant)
+        times = {"listed_at": listing.at if listing else None, "as_of": await db.now()}
+    return page(spans, asked.limit, lambda span: "{}.{}".format(*_position(span)), lambda span: span) | times
 
 
 ROUTES = [
-    Route("GET", "/v1/metering-points", "read", list_points, PointsOn),
-    Route("PUT", "/v1/metering-points", "metering", set_points),
+    Route("GET", "/v1/metering-points", "read", list_points, PointsOn, media.TABLES),
+    Route("PUT", "/v1/metering-points", "metering", set_points, Replacing),
+    Route("POST", "/v1/metering-points", "metering", add_points, SettingMany),
+    Route("PUT", "/v1/metering-points/{point}", "metering", set_point, Setting),
+    Route("DELETE", "/v1/metering-points/{point}", "metering", remove_point, Setting),
 ]

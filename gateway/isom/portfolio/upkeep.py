@@ -1,30 +1,44 @@
 """Keeping the portfolio current from OKTE's listing."""
 
+from collections.abc import Sequence
+
 from gateway.config import Participant
 from gateway.engine.operation import Context
 from gateway.isom.calls import OPERATORS
-from gateway.isom.portfolio import records
+from gateway.isom.portfolio import listing_records, records, turnover
+from gateway.isom.portfolio.listing_records import Filter
+from gateway.isom.portfolio.models import ALWAYS
 from gateway.isom.values import pulls
 from gateway.isom.values.requests import PullRequest
 from gateway.market import days
 from gateway.store.job import Job
 
 
-def may_list(participant: Participant) -> bool:
-    """Section 4.7.3 defines the full listing for these alone."""
-    return participant.has_one_of((*OPERATORS, "balance_responsible"))
+def filters(participant: Participant) -> list[Filter]:
+    """Gives the lists that make up a participant's points. Section 4.7.3 defines no unfiltered one for a supplier."""
+    unfiltered: list[Filter] = [{}] if participant.has_one_of((*OPERATORS, "balance_responsible")) else []
+    return [
+        *unfiltered,
+        *({"grid": grid} for grid in dict.fromkeys(participant.portfolio_grids)),
+        *({"balance_group": group} for group in dict.fromkeys(participant.portfolio_balance_groups)),
+    ]
 
 
-async def take_listing(context: Context, job: Job) -> None:
-    """Also pulls, for points that it adds, the days whose pull has already been made without them."""
+async def take_listing(context: Context, job: Job, asked: Sequence[Filter]) -> None:
+    """Applies a whole listing. For points that it adds, it pulls the days whose pull was made without them."""
+    await records.lock(context)
     today, metering = days.day_of(job.now), context.settings.metering
-    yesterday, before = today - days.ONE_DAY, await records.listed_at(context.db, context.participant_name)
+    yesterday, before = today - days.ONE_DAY, await listing_records.last_listing(context.db, context.participant_name)
+    listed_on = days.day_of(before.at) if before else today
     # OKTE gives the start of a point's contract, not the day on which it became ours. That was after the last listing.
-    earliest = min(days.day_of(before) + days.ONE_DAY, today) if before else records.ALWAYS
+    earliest = min(listed_on + days.ONE_DAY, today)
+    arrivals = [earliest if before and one in before.filters else ALWAYS for one in asked]
     first = max(earliest, today - days.ONE_DAY * max(metering.catch_up_days, 1)) if before else yesterday
+    first = min(first, yesterday) if ALWAYS in arrivals else first
     due = first <= yesterday and job.now >= days.local_instant(today, metering.pull_at)
     known = {span[0] for span in await records.spans(context, first, yesterday, by_interval=True)} if due else set()
-    await records.take_listing(context.db, context.participant_name, job.id, today, earliest)
+    async with turnover.announced(context, "okte", today, listed_on=listed_on):
+        await listing_records.take(context.db, context.participant_name, job.id, asked, today, arrivals)
     if due:
         request = PullRequest(first=first, last=yesterday, only_missing=True)
         if calls := await pulls.calls_for(context, request, but=known):

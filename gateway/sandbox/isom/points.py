@@ -3,9 +3,12 @@
 from copy import deepcopy
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, Literal
+
+from pydantic import Field
 
 from gateway.sandbox import market, wire
+from gateway.sandbox.behaviour import Strict
 from gateway.sandbox.folder import GRIDS, GROUPS, PARTICIPANTS, POINTS
 from gateway.sandbox.isom import edifact
 from gateway.sandbox.isom.edifact import cci, loc, nad, rff, segment
@@ -39,6 +42,23 @@ CANCELS = [
 ]
 
 
+Party = Literal["main", "partner"]
+
+
+class Registered(Strict):
+    """A point in the grid and balance group of its owner, who also supplies it unless another does."""
+
+    point: str
+    owner: Party = "main"
+    supplier: Party | None = None
+    first: date = Field(date(2020, 1, 1), alias="from")
+    last: date | None = Field(None, alias="to")
+    metering: Literal["A", "B", "C", "N", "V", "O"] = "A"
+    interval: bool = True  # of a calculated (V) or estimated (O) point
+    paired: list[str] = []
+    interconnected: list[str] = []
+
+
 @dataclass
 class Entry:
     method: str
@@ -47,8 +67,20 @@ class Entry:
     segments: dict[str, Element]
 
 
+def _key(held: Element) -> str:
+    key = f"{held.tag!s}{wire.text(held, _KEYS[str(held.tag)])}"
+    return key + wire.text(held, "CAV/CHARACTERISTIC_VALUE_CODED") if key == "CCI920" else key  # a link of each kind
+
+
 def _by_key(segments: list[Element]) -> dict[str, Element]:
-    return {f"{each.tag!s}{wire.text(each, _KEYS[str(each.tag)])}": each for each in segments if each.tag in _KEYS}
+    return {_key(held): held for held in segments if held.tag in _KEYS}
+
+
+def _in_time(method: str, day: date) -> bool:
+    """The specification gives these limits, and no error code for them."""
+    today = market.today()
+    limits = {"Create": day > today, "ChangeConsumerType": day.year >= today.year, "ConsumerTerminate": True}
+    return limits.get(method, day >= today)
 
 
 class Points:
@@ -58,23 +90,29 @@ class Points:
         for point in POINTS:
             self.put(point, "main", date(2020, 1, 1))
 
-    def put(self, point: str, owner: str, first: date, last: date | None = None, metering: str = "A") -> None:
+    def put(self, point: str, owner: Party, first: date, last: date | None = None, **more: Any) -> None:
+        self.register(Registered.model_validate({"point": point, "owner": owner, "from": first, "to": last} | more))
+
+    def register(self, new: Registered) -> None:
         """As if its grid operator had registered it."""
-        eic = PARTICIPANTS[owner]
+        eic, metering = PARTICIPANTS[new.owner], new.metering
+        kind = {"A": "E13", "B": "E13", "C": "E14", "N": "E16"}.get(metering, "E13" if new.interval else "E14")
+        links = {"E01": new.paired, "E02": new.interconnected}
         segments = [
             *(
-                loc("172", point),
-                loc("231", GRIDS[owner]),
-                edifact.day("92", first),
-                edifact.day("93", last or date.max),
+                loc("172", new.point),
+                loc("231", GRIDS[new.owner]),
+                edifact.day("92", new.first),
+                edifact.day("93", new.last or date.max),
             ),
             *(cci("E01", "04" if metering == "C" else "00"), cci("E03", "E06"), cci("E80", "E81")),
-            *(cci("E08", "E14" if metering == "C" else "E13", metering), cci("E12", "E17", "V01")),
+            *(cci("920", code, ";".join(points)) for code, points in links.items() if points),
+            *(cci("E08", kind, metering), cci("E12", "E17", "V06" if metering in "VO" else "V01")),
             *(cci("31", value="52000.000000"), cci("884", "0"), cci("782", "MD")),
             segment("NAD", ACTION="IT", CODELISTAGENCY="305", ZIPCODE="81101"),
-            *(nad("DDE", eic), nad("DDQ", eic), nad("DDK", GROUPS[owner])),
+            *(nad("DDE", eic), nad("DDQ", PARTICIPANTS[new.supplier or new.owner]), nad("DDK", GROUPS[new.owner])),
         ]
-        self.entries[point] = [Entry("Create", "", first, _by_key(segments))]
+        self.entries[new.point] = [Entry("Create", "", new.first, _by_key(segments))]
 
     def on(self, point: str, day: date) -> dict[str, Element]:
         """Empty where it is not valid."""
@@ -94,6 +132,7 @@ class Points:
         asked.expect(*types)
         day, segments = asked.day(dated), _by_key(wire.every(asked.document, "IDE/*"))
         require(asked.point and set(needed.split()) <= segments.keys(), "999", "a mandatory segment is missing.")
+        require(_in_time(method, day), "999", f"it is too late for {day}.")
         if method == "Create":
             require(asked.point not in self.entries, "111", "it is registered already.")
             require(asked.choice("E08", "CHARACTERISTIC_VALUE") != "C" or asked.choice("E01") != "00", "106")
@@ -125,7 +164,9 @@ class Points:
         def fits(held: dict[str, Element]) -> bool:
             grid = wire.text(held["LOC231"], "PLACE_ID")
             group = wire.text(held["NADDDK"], "PARTNER") if "NADDDK" in held else ""
-            ours = asked.point or grid == GRIDS[owner] or group == GROUPS[owner]
+            supplied = "NADDDQ" in held and wire.text(held["NADDDQ"], "PARTNER") == asked.eic
+            filtered = asked.place("231") or asked.party("DDK")  # a supplier gets its points only so
+            ours = asked.point or grid == GRIDS[owner] or group == GROUPS[owner] or (supplied and filtered)
             return bool(ours) and asked.place("231") in ("", grid) and asked.party("DDK") in ("", group)
 
         def listing() -> list[Element]:
@@ -151,6 +192,9 @@ class Points:
         require(asked.party("DDQ") and asked.party("DDX"), "999", "supplier and party are mandatory.")
         require(self.on(asked.point, asked.day("92")), "222")
         require(asked.party("DDX") in PARTICIPANTS.values(), "207")
+        if group := asked.party("DDK"):
+            require(group in GROUPS.values(), "212")
+            require(group == self.party(asked.point, asked.day("92"), "DDK"), "999", "the point is in another group.")
         return []
 
     def verify_consumer(self, asked: Asked) -> list[Element]:

@@ -1,0 +1,123 @@
+"""Setting points: all of them, some, or one."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import islice, pairwise
+
+from gateway.engine.operation import Context
+from gateway.isom import cells
+from gateway.isom.portfolio import own_records, records, turnover
+from gateway.isom.portfolio.models import Holding, PortfolioChange, Terms, Turnover
+from gateway.isom.portfolio.own_records import Columns
+from gateway.market import days, eic
+from gateway.market.errors import Conflict, Fault
+from gateway.market.types import validated
+from gateway.soap import xml
+
+_MOST_WARNINGS = 50
+_MOST_LABEL_NAMES = 100
+
+
+@dataclass(frozen=True)
+class Checked:
+    """Holdings that do not contradict each other."""
+
+    columns: Columns
+    points: list[str]
+    warnings: list[str]
+
+
+def _faults(holdings: Sequence[Holding]) -> Iterator[Fault]:
+    for holding in holdings:
+        first, last = holding.days
+        if last < first:
+            yield Fault(("points",), f"{holding.point} ends on {last}, before it starts on {first}")
+    for one, other in pairwise(holdings):
+        if one.point == other.point and other.days[0] <= one.days[1] and dict(one) != dict(other):
+            yield Fault(("points",), f"{one.point} is given twice for the same days")
+    if len({name for holding in holdings for name in holding.labels}) > _MOST_LABEL_NAMES:
+        yield Fault(("points",), f"have labels of more than {_MOST_LABEL_NAMES} names")
+
+
+def _typos(points: Iterable[str]) -> Iterator[str]:
+    """They are taken all the same, since only OKTE can say that it has no such point."""
+    for point in xml.yielding(points):
+        try:
+            eic.checked(point)
+        except ValueError as error:
+            yield f"{error}."
+
+
+def checked(holdings: Iterable[Holding]) -> Checked:
+    """Raises Invalid with every fault. For a large portfolio, call it in a thread."""
+    ordered = sorted(holdings, key=lambda holding: (holding.point, holding.days))
+    cells.refuse_some(_faults(ordered))
+    points = list(dict.fromkeys(holding.point for holding in ordered))
+    return Checked(Columns.of(ordered), points, list(islice(_typos(points), _MOST_WARNINGS)))
+
+
+async def set_points(
+    context: Context, given: Checked, only: Sequence[str] | None, *, dry_run: bool, guarded: bool = False
+) -> PortfolioChange:
+    """Replaces all that is set, or what is set for `only` these points. `guarded`, it removes a tenth at most."""
+    tx, name = context.db, context.participant_name
+    await records.lock(context)
+    change = await own_records.difference(tx, name, given.columns, only)
+    if guarded and change.removed and 10 * len(change.removed) > (before := await own_records.count(tx, name)):
+        cause = f"This would remove {len(change.removed)} of the {before} points that are set, which is over a tenth."
+        raise Conflict("too_many_removed", f"{cause} Nothing was changed.")
+    if any(change) and not dry_run:
+        async with turnover.announced(context, "api", days.day_of(await tx.now()), only=only):
+            await own_records.write(tx, name, given.columns, change)
+    ended = [
+        f"{point} is ours only until {last}, by OKTE's listing."
+        for point, last in await own_records.ended_by_okte(tx, name, given.columns, _MOST_WARNINGS)
+    ]
+    return PortfolioChange(
+        **dict(Turnover.of(change.added, change.removed)),
+        points=len(given.points),
+        changed=len(change.changed),
+        warnings=given.warnings + ended,
+    )
+
+
+async def set_point(context: Context, point: str, terms: Terms, *, dry_run: bool) -> PortfolioChange:
+    """Changes the point's span that the terms are about, or adds one. What the terms leave out stays as it is."""
+    await records.lock(context)
+    holdings = await own_records.of_point(context.db, context.participant_name, point)
+    said = {name: getattr(terms, name) for name in terms.model_fields_set}
+    if meant := _meant(holdings, terms):
+        holdings.remove(meant)
+        kept = dict(meant)
+        if "metering" in said or said.get("interval", meant.interval) != meant.interval:  # one implies the other
+            kept |= {"metering": None}
+            if terms.metering:
+                del kept["interval"]
+    else:
+        # Labelling a listed point must not make it ours for the time before the listing.
+        spans = await records.page(context, points=[point], limit=1)
+        kept = {"point": point, "first": spans[0].first if spans and spans[0].source == "okte" else None}
+    holding = validated(Holding, kept | said)
+    change = await set_points(context, checked([*holdings, holding]), [point], dry_run=dry_run)
+    if not holding.last:
+        return change
+    kept_by = await still_ours(context, point, holding.last + days.ONE_DAY)
+    return change.model_copy(update={"warnings": change.warnings + kept_by})
+
+
+def _meant(holdings: Sequence[Holding], terms: Terms) -> Holding | None:
+    """Gives the first span that the days touch. Without `from` it is the last of those, or else the first of all."""
+    first, last = terms.days
+    touched = [holding for holding in holdings if holding.days[0] <= last and first <= holding.days[1]]
+    return next(iter(touched if terms.first else touched[::-1] or holdings), None)
+
+
+async def still_ours(context: Context, point: str, day: date) -> list[str]:
+    """Warns of another source that keeps a point on a day for which the user has ended or removed it."""
+    sources = {span.source for span in await records.page(context, day, day, points=[point])}
+    if "okte" in sources:
+        return [f"{point} is still ours on {day}, since OKTE lists it."]
+    if sources and point in context.participant.metering_points:
+        return [f"{point} is still ours on {day}, since it is in the configuration's metering_points."]
+    return []
