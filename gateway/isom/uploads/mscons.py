@@ -55,6 +55,10 @@ def production_days(request: ProductionValues) -> list[tuple[date, date]]:
     return by_period[request.period]
 
 
+def last_production_day(request: ProductionValues) -> date:
+    return request.last or request.day if request.period == "quarter_hour" else production_days(request)[-1][1]
+
+
 def production_spans(request: ProductionValues) -> list[Span]:
     if request.period == "quarter_hour":
         return quarter_hours(request.day, request.last)

@@ -7,12 +7,16 @@ from typing import Any
 from gateway.engine.operation import Context, Draft, Operation, Plan, Question
 from gateway.isom.calls import Answer, Write
 from gateway.isom.edifact import times
+from gateway.isom.edifact.lines import TOTAL_PRODUCTS
 from gateway.isom.points.operations import Cancel
 from gateway.isom.uploads import mscons, rules
 from gateway.isom.uploads.models import MeterValues, ProductionValues, ReadingCancellation
-from gateway.isom.values import downloads, requests
+from gateway.isom.values import corrections, downloads, requests
+from gateway.isom.values.corrections import Cancelled
 from gateway.isom.values.models import Values
+from gateway.market import days
 from gateway.market.errors import refuse
+from gateway.store import jobs
 from gateway.store.job import Job, Outcome
 
 
@@ -29,7 +33,8 @@ def _held(point: str, sent: Iterable[mscons.Line], answer: Answer[Values]) -> bo
         kind = (line.product, line.unit, line.marks.fuel, line.marks.technology)
         series = [newest.get((*kind, day)) for day in dict.fromkeys(times.day(start) for start, _ in line.spans)]
         theirs = [value for each in series if each for value in each.values()]
-        if [value[2:] for value in theirs] != list(zip(line.amounts, line.qualities, strict=True)):
+        qualities = ["estimated"] if line.marks.source == "estimate" else line.qualities
+        if [value[2:] for value in theirs] != list(zip(line.amounts, qualities, strict=True)):
             return False
         if abs((theirs[-1][1] - times.instants(line.spans[-1][1])[0]).total_seconds()) > 60:  # 23:59 is midnight
             return False
@@ -42,7 +47,7 @@ class MeterUpload(Write[MeterValues]):
     kind, service, method, model = "isom.meter_upload", downloads.METER_SERVICE, "Upload", MeterValues
 
     async def plan(self, context: Context, request: MeterValues) -> Plan:
-        refuse(rules.of_meter_values(request))
+        refuse(rules.of_meter_values(request, days.day_of(await context.db.now())))
         return await super().plan(context, request)
 
     def write(self, request: MeterValues, draft: Draft) -> dict[str, Any]:
@@ -70,7 +75,7 @@ class ProductionUpload(Write[ProductionValues]):
     roles = frozenset({"producer"})
 
     async def plan(self, context: Context, request: ProductionValues) -> Plan:
-        refuse(rules.of_production(request))
+        refuse(rules.of_production(request, days.day_of(await context.db.now())))
         plan = await super().plan(context, request)
         plan.notes["producer"] = context.participant.eic
         return plan
@@ -83,12 +88,11 @@ class ProductionUpload(Write[ProductionValues]):
         if job.raw:
             return None
         sent = self.model.model_validate(job.payload)
-        last = sent.last or sent.day if sent.period == "quarter_hour" else mscons.production_days(sent)[-1][1]
         asked = requests.ProductionRequest.model_construct(  # five years can end after this century's last day
             point=sent.point,
             producer=job.notes["producer"],
             first=sent.day,
-            last=last,
+            last=mscons.last_production_day(sent),
             period="day" if sent.period == "month_by_days" else sent.period,
             values="planned" if sent.planned else "measured",
         )
@@ -103,6 +107,25 @@ class CancelReading(Cancel):
     """Cancel a reading that was reported for the wrong days."""
 
     kind, service, model = "isom.reading_cancel", downloads.METER_SERVICE, ReadingCancellation
+
+    async def ended(self, context: Context, job: Job) -> None:
+        """Withdraws the stored readings that were cancelled. If we did not send them, OKTE is asked which are left."""
+        if job.state not in ("succeeded", "partial"):
+            return
+        assert job.key
+        point = job.key.split("/", 2)[2]
+        upload = await jobs.by_reference(context.db, job.payload["document_number"]) if job.payload else None
+        if (
+            job.state == "succeeded"
+            and upload
+            and upload.payload
+            and (upload.kind, upload.key) == (METER.kind, job.key)
+        ):
+            sent = MeterValues.model_validate(upload.payload).readings
+            cancelled = [Cancelled(TOTAL_PRODUCTS[reading.direction], reading.first, reading.last) for reading in sent]
+            await corrections.withdraw(context, point, cancelled)
+        else:
+            await corrections.check_readings(context, point)
 
 
 METER, PRODUCTION = MeterUpload(), ProductionUpload()

@@ -26,18 +26,29 @@ def _wrong_range(first: date, last: date | None) -> Fault | None:
     return None
 
 
+def _not_over(place: tuple[str | int, ...], day: date, today: date) -> Iterator[Fault]:
+    """OKTE's errors 004 and 009."""
+    if day >= today:
+        yield Fault(place, f"{day} is not over yet, and OKTE takes no measured values for the future")
+
+
+def _series_not_over(request: MeterValues | ProductionValues, last: date, today: date) -> Iterator[Fault]:
+    return _not_over(("to",) if request.last not in (None, request.day) else ("day",), last, today)
+
+
 def _quarter_hours(first: date, last: date | None) -> tuple[int, str]:
     count = sum(len(days.periods(day, 15)) for day in days.each_day(first, last or first))
     return count, f"{first if last in (None, first) else f'{first} to {last}'} has {count} quarter-hours"
 
 
-def of_meter_values(request: MeterValues) -> Iterator[Fault]:
+def of_meter_values(request: MeterValues, today: date) -> Iterator[Fault]:
     if not (request.series or request.readings or request.annual_estimate):
         yield Fault((), "Give series, readings or annual_estimate.")
     registers = [each.source == "register" for each in request.readings]
     if (request.series or any(registers)) and (request.annual_estimate or not all(registers)):
         yield Fault(("readings",), "of an interval meter all have the source register, and it has no annual_estimate")
     for index, reading in enumerate(request.readings):
+        yield from _not_over(("readings", index, "to"), reading.last, today)
         earlier = (each for each in request.readings[:index] if each.direction == reading.direction)
         if any(each.first <= reading.last and reading.first <= each.last for each in earlier):
             yield Fault(("readings", index), f"overlaps another reading of {reading.direction}")
@@ -48,6 +59,7 @@ def of_meter_values(request: MeterValues) -> Iterator[Fault]:
     elif fault := _wrong_range(request.day, request.last):
         yield fault
     else:
+        yield from _series_not_over(request, request.last or request.day, today)
         if request.last not in (None, request.day) and not request.readings:
             yield Fault(("readings",), "must hold the register's quantity where series cover several days (MSCONS 781)")
         count, needed = _quarter_hours(request.day, request.last)
@@ -73,10 +85,12 @@ def _production_period(request: ProductionValues) -> Iterator[Fault]:
         yield Fault(("day",), "must be the first of a month")
 
 
-def of_production(request: ProductionValues) -> Iterator[Fault]:
+def of_production(request: ProductionValues, today: date) -> Iterator[Fault]:
     if faults := list(_production_period(request)):
         yield from faults
         return
+    if not request.planned:
+        yield from _series_not_over(request, mscons.last_production_day(request), today)
     by_interval = request.period == "quarter_hour"
     if by_interval:
         count, needed = _quarter_hours(request.day, request.last)
