@@ -26,7 +26,8 @@ async def test_from_a_portfolio_to_its_values(run, tmp_path):
     assert json.loads((await run("meter", "import", "day.xml")).stdout)["new"] == 1
 
 
-async def test_a_refused_day_is_named_and_fails_the_command(run, tmp_path):
+async def test_a_refused_day_is_named_and_fails_the_command(world, run, tmp_path):
+    world.trouble("refuse", "Upload")
     (tmp_path / "day.csv").write_text("\n".join(["period,consumption", *(f"{n},1" for n in range(1, 97))]))
-    refused = await run("meter", "send", "day.csv", "--point", POINT, "--day", "2099-05-01")
-    assert (refused.exit_code, POINT in refused.stdout, "future" in refused.stdout) == (1, True, True)
+    refused = await run("meter", "send", "day.csv", "--point", POINT, "--day", MAY)
+    assert (refused.exit_code, POINT in refused.stdout, "range" in refused.stdout) == (1, True, True)

@@ -18,7 +18,7 @@ from gateway.store.job import Job, Outcome, reason
 _MOST_SHOWN = 1000
 
 
-def _record(group: xml.Element) -> PointRecord:
+def read_point(group: xml.Element) -> PointRecord:
     """Reads what can be read of one point, so that an odd one does not fail the listing."""
     unreadable: list[str] = []
     held = fields.values(PointRecord, group, {utilmd.IDE: group}, unreadable)
@@ -64,7 +64,7 @@ class Get(Paged[PointFilter]):
         return super().write(request, draft)
 
     def items(self, reply: xml.Element) -> list[Page]:
-        return utilmd_pages(reply, [_record(group) for group in xml.children(reply, "UTILMD/IDE")])
+        return utilmd_pages(reply, [read_point(group) for group in xml.children(reply, "UTILMD/IDE")])
 
     async def apply(self, context: Context, job: Job, reply: Answer[Page]) -> Outcome:
         outcome = await super().apply(context, job, reply)

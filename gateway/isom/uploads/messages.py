@@ -106,7 +106,7 @@ def _month_message(month: list[PointDay]) -> Message:
 
 
 def _register(month: Sequence[PointDay], direction: str, energy: Decimal | None) -> Decimal:
-    given = list(dict.fromkeys(one.registers[direction] for one in month if direction in one.registers))
+    given: list[Decimal] = list(dict.fromkeys(one.registers[direction] for one in month if direction in one.registers))
     if not given:
         raise Invalid.at("", f"There are values for {direction}, and no column named {direction} register is filled.")
     if len(given) > 1:
