@@ -6,13 +6,14 @@ import re
 from datetime import date, timedelta
 from decimal import Decimal
 
+import pytest
 from lxml import etree
 from python_calamine import CalamineWorkbook
 
 from gateway.isom.edifact import products
 from gateway.spreadsheets.tables import XLSX
 from tests.isom import FIFTH_POINT, GROUP, OTHER_GROUP, route
-from tests.world import MAIN, POINT, ROOT, run_command, today, until
+from tests.world import MAIN, POINT, ROOT, SHARED, run_command, today, until
 
 FIXES, CREATED = (
     route("DownloadPreliminaryFixes", "Invoices"),
@@ -167,3 +168,16 @@ async def test_every_series_says_what_its_product_means(world):
 def test_the_docs_give_each_code_the_meaning_that_answers_do():
     rows = re.findall(r"^\| `(\w+)` \| (.+) \|$", (ROOT / "docs/codes.md").read_text(), re.MULTILINE)
     assert dict(rows) == products.MEANINGS
+
+
+async def test_a_correction_has_its_point_and_period_pulled_again(world):
+    await world.control("/invoice-corrections", point=POINT, **{"from": "2025-02-03", "to": "2025-02-04"})
+    series = await until(lambda: world.items("/v1/meter-values", point=POINT, from_="2025-02-01", to="2025-02-28"))
+    assert {one["day"] for one in series} == {"2025-02-03", "2025-02-04"}
+
+
+@pytest.mark.reference
+def test_every_code_in_the_specification_has_a_meaning():
+    text = (SHARED / "specs/isom-metering.txt").read_text()
+    codes = set(re.findall(r"\b(?:KS_[A-Z_]*[A-Z]|CINN[AY]_\w+_\w\w|[AP][SM]15[A-Z]*)\b", text))
+    assert len(codes) > 40 and not {code for code in codes if not products.meaning(code)}

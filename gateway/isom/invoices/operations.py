@@ -7,6 +7,7 @@ from gateway.engine.operation import Context, Request
 from gateway.isom.calls import SELLERS
 from gateway.isom.invoices import invoic, records, requests, views
 from gateway.isom.paging.operation import Page, Paged
+from gateway.isom.values import corrections
 from gateway.soap import xml
 from gateway.store.job import Job
 
@@ -36,6 +37,7 @@ class InvoiceDownload(Paged[Request]):
         count, first = await records.publish(context.db, context.participant_name, job.id)
         if count:
             context.db.emit("invoice.published", job.participant, {"job_id": job.id, "count": count, "invoices": first})
+        await corrections.follow(context, await records.corrections(context.db, job.id))
         return {"new": count}
 
 

@@ -5,6 +5,7 @@ from typing import Any
 from uuid import UUID
 
 from gateway.isom.paging.records import ITEMS
+from gateway.isom.values.corrections import Correction
 from gateway.store.database import Session
 
 _MOST_NAMED = 100
@@ -58,6 +59,19 @@ async def publish(tx: Session, participant: str, job_id: UUID) -> tuple[int, lis
         *(job_id, participant, _MOST_NAMED),
     )
     return row["count"], row["named"] or []
+
+
+async def corrections(db: Session, job_id: UUID) -> list[Correction]:
+    """Gives the point and period of each 765 in a download's pages."""
+    rows = await db.rows(
+        f"""SELECT DISTINCT ON (1) item ->> 'id' AS invoice_id, item ->> 'subject' AS point,
+                   (item ->> 'from')::date AS first, (item ->> 'to')::date AS last,
+                   item @> '{{"lines": [{{"reading_cancelled": true}}]}}' AS reading_cancelled
+            FROM {ITEMS} WHERE item ->> 'kind' = 'point_correction' AND item ->> 'subject' IS NOT NULL
+            ORDER BY 1, page DESC, position DESC""",
+        job_id,
+    )
+    return [Correction(**row) for row in rows]
 
 
 async def listing(
