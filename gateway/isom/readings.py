@@ -13,6 +13,7 @@ from gateway.isom.edifact import aperak, fields, segments, utilmd
 from gateway.isom.edifact.fields import At
 from gateway.isom.invoices import invoic, views
 from gateway.isom.paging.operation import Position
+from gateway.isom.points import lookup
 from gateway.isom.points import models as points
 from gateway.isom.processes import feed
 from gateway.isom.values import mscons
@@ -78,7 +79,10 @@ def _utilmd(document: xml.Element) -> Reading:
     for about in xml.children(document, "IDE"):
         item: dict[str, Any] = {}
         for model in models or (points.PointRecord,):
-            item |= fields.values(model, document, {utilmd.IDE: about})
+            if model is points.PointRecord:
+                item |= lookup.read_point(about).model_dump(exclude_defaults=True)
+            else:
+                item |= fields.values(model, document, {utilmd.IDE: about})
         items.append(item | ({"codes": changes.codes(about)} if head.message_type in ("735", "736") else {}))
     return Reading(head.model_dump() | {"items": items}, tables.of_records([_flat(each) for each in items]), warnings)
 
