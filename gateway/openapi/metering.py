@@ -8,8 +8,7 @@ from pydantic import Field
 
 from gateway.isom.changes.models import Change
 from gateway.isom.invoices.views import Invoice
-from gateway.isom.points.models import PointRecord
-from gateway.isom.portfolio.routes import Portfolio
+from gateway.isom.portfolio.models import MeteringPoint, Portfolio, PortfolioChange, Terms
 from gateway.isom.processes.feed import Entry
 from gateway.isom.values import pull_routes
 from gateway.isom.values.models import ValueSeries
@@ -19,22 +18,8 @@ from gateway.openapi import examples
 from gateway.openapi.about import CSV, TABLES, XML, About, Dated, Page, Reason, without
 
 
-class MeteringPoint(Model):
-    point: str
-    first: date | None = Field(alias="from")
-    last: date | None = Field(alias="to")
-    interval: bool = Field(description="False for a point that has only readings")
-    source: Literal["okte", "api", "configuration"]
-    details: PointRecord | None
-
-
 class MeteringPoints(Page[MeteringPoint], Dated):
     listed_at: datetime | None = Field(description="When OKTE last listed them")
-
-
-class PointCount(Model):
-    points: int
-    warnings: list[str] = Field(description="The first points whose check character does not fit")
 
 
 class SeriesPage(Page[ValueSeries], Dated):
@@ -98,11 +83,30 @@ ROUTES = {
     "GET /v1/metering-points": About("List the portfolio", MeteringPoints),
     "PUT /v1/metering-points": About(
         "Set the portfolio",
-        PointCount,
+        PortfolioChange,
         "It replaces the points that were set this way, and leaves those that OKTE listed.",
         body=Portfolio,
         takes=TABLES,
         example={"points": [{"point": examples.POINT, "from": "2027-01-01"}]},
+        statuses=[409],
+    ),
+    "POST /v1/metering-points": About(
+        "Add points to the portfolio",
+        PortfolioChange,
+        "It replaces what was set for the points that it names, and leaves the others.",
+        body=Portfolio,
+        takes=TABLES,
+        example={"points": [{"point": examples.POINT, "labels": {"customer": "Mlyn Trnava"}}]},
+    ),
+    "PUT /v1/metering-points/{point}": About(
+        "Add, change or end one point",
+        PortfolioChange,
+        "A field that is left out stays as it is. A `from` after the point's end adds a span of days.",
+        body=Terms,
+        example={"to": "2027-06-30"},
+    ),
+    "DELETE /v1/metering-points/{point}": About(
+        "Remove all that was set for one point", PortfolioChange, statuses=[409]
     ),
     "GET /v1/meter-values": _series("List meter values"),
     "GET /v1/production-values": _series("List production values"),

@@ -36,6 +36,7 @@ PATH: dict[str, dict[str, Any]] = {
     "event_id": {"schema": {"type": "integer", "minimum": 0}},
     "name": {"description": "As `GET /v1/status` shows it.", "schema": {"type": "string"}},
     "report_id": {"schema": {"type": "integer", "minimum": 0}},
+    "point": {"description": "The point's EIC.", "schema": {"type": "string", "pattern": "^[0-9A-Z-]{16}$"}},
     "change": {"description": "The change's `id`.", "schema": {"type": "string"}},
 }
 

@@ -39,14 +39,6 @@ class Notification(Days):
     flow: str = "E-07_01"
 
 
-class Registered(Strict):
-    point: str
-    owner: Literal["main", "partner"] = "main"
-    first: date = Field(date(2020, 1, 1), alias="from")
-    last: date | None = Field(None, alias="to")
-    metering: Literal["A", "B", "C"] = "A"
-
-
 class GroupChange(Strict):
     point: str
     first: date = Field(alias="from")
@@ -101,7 +93,7 @@ class Isom(StandIn):
             "/notifications": (Notification, self._notify),
             "/invoice-corrections": (invoices.Fix, self._correct_invoice),
             "/callbacks": (CallbackStyle, self.caller.set_style),
-            "/points": (Registered, self._register),
+            "/points": (points.Registered, self._register),
             "/balance-group-changes": (GroupChange, self._ask_for_change),
             "/metering": (Habits, self._set_habits),
         }
@@ -111,8 +103,8 @@ class Isom(StandIn):
         if body.succeeded:
             self.values.settle(body.process, body.first, body.last)
 
-    def _register(self, body: Registered) -> None:
-        self.points.put(**dict(body))
+    def _register(self, body: points.Registered) -> None:
+        self.points.register(body)
         self.values.set_metering(body.point, body.metering)
 
     async def _notify(self, body: Notification) -> Any:
