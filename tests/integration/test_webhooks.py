@@ -10,7 +10,7 @@ from structlog.testing import capture_logs
 
 from gateway import config
 from gateway.notify import calling, following
-from gateway.store import subscribers
+from gateway.store import schema, subscribers
 from tests.listeners import an_app, emit
 from tests.world import DAY, ROOT, order, run_command, until
 
@@ -183,6 +183,24 @@ async def test_a_large_event_stays_under_64_kb_and_points_to_the_rest(idle, app)
     assert [(await idle.get(each["whole_at"]))["data"] for each in app.taken[:2]] == [{"n": 1, "result": result}, wide]
     for unknown in ("999999", "9" * 30, "abc"):
         assert (await idle.call("GET", f"/v1/events/{unknown}")).status == 404
+
+
+async def test_an_endpoint_that_the_first_migrations_left_stuck_on_a_large_event_goes_on(
+    idle, app, empty_database, monkeypatch
+):
+    released, idle.database = schema.migrations()[:7], empty_database
+    with monkeypatch.context() as patch:
+        patch.setattr(schema, "migrations", lambda: released)
+        await schema.migrate(empty_database, "test")
+    for data in ({"n": 0}, {"n": 1, "result": "x" * 326_000}, {"n": 2}):
+        await idle.sql("INSERT INTO events (type, severity, data) VALUES ('test.old', 'info', $1)", json.dumps(data))
+    await idle.sql(
+        """INSERT INTO subscribers (key, position, failures, error)
+           VALUES (encode(sha256('webhook etrm'), 'hex'), 1, 99, 'it answered HTTP 413')"""
+    )
+    await idle.start(webhooks=[app.hook(name="etrm", events=["test.*"])])
+    await until(lambda: len(app.taken) == 2)
+    assert app.numbers == [1, 2] and not (await idle.get("/v1/status"))["webhooks"][0]["failing"]
 
 
 async def test_an_admin_skips_the_event_that_an_endpoint_is_stuck_on_and_no_other(idle, app):
