@@ -3,7 +3,7 @@
 import asyncio
 import re
 import ssl
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -25,6 +25,7 @@ Token = Annotated[str | None, typer.Option(envvar="OKTE_GATEWAY_TOKEN", help="De
 Participant = Annotated[str | None, typer.Option(help="Where the token reaches more than one.")]
 
 _TIMEOUT = aiohttp.ClientTimeout(sock_connect=30, sock_read=600)
+_TABLE_TIMEOUT = aiohttp.ClientTimeout(sock_connect=30, sock_read=6 * 3600)  # nothing comes until all is written
 _NOT_SENT = (
     aiohttp.ClientConnectorError,
     aiohttp.ConnectionTimeoutError,
@@ -101,7 +102,13 @@ class Client:
 
     @asynccontextmanager
     async def _answer(
-        self, method: str, path: str, body: Any, headers: dict[str, str] | None, query: dict[str, Any]
+        self,
+        method: str,
+        path: str,
+        body: Any,
+        headers: dict[str, str] | None,
+        query: dict[str, Any],
+        patience: aiohttp.ClientTimeout = _TIMEOUT,
     ) -> AsyncIterator[aiohttp.ClientResponse]:
         """One that is no problem, with its body still to be read."""
         query = {
@@ -114,7 +121,7 @@ class Client:
             self.pick.tell()
         try:
             async with (
-                aiohttp.ClientSession(timeout=_TIMEOUT) as session,
+                aiohttp.ClientSession(timeout=patience) as session,
                 session.request(
                     method, self.url + path, params=query, data=data, headers=headers, ssl=self.tls
                 ) as answer,
@@ -137,13 +144,15 @@ class Client:
         """Ends the command on a problem."""
         return _run(self.send(method, path, body, headers, **query))
 
-    def print_csv(self, path: str, **query: Any) -> None:
-        """As it comes, since a month of a portfolio can be larger than the memory."""
+    def download(self, path: str, media_type: str, write: Callable[[bytes], object], **query: Any) -> None:
+        """Passes a table on as it comes, since it can exceed the memory. Ends the command unless it is whole."""
 
         async def copy() -> None:
-            async with self._answer("GET", path, None, {"Accept": "text/csv"}, query) as answer:
+            async with self._answer("GET", path, None, {"Accept": media_type}, query, _TABLE_TIMEOUT) as answer:
+                if answer.content_length is None and "Transfer-Encoding" not in answer.headers:
+                    raise Refused("A proxy has removed the table's length, so a cut table would look whole.")
                 async for piece in answer.content.iter_any():
-                    typer.echo(piece, nl=False)
+                    write(piece)
 
         _run(copy())
 
