@@ -13,11 +13,12 @@ from pathlib import Path
 from typing import Any, Self
 from urllib.parse import quote
 
-from gateway.store import binaries
+from gateway.store import binaries, postmaster
 from gateway.store.schema import OLDEST_SERVER, DatabaseProblem
 
 _LONGEST_SOCKET_FOLDER = 85  # a socket's whole path has about 100 bytes
 _SOCKET_PREFIX = "okte-gateway-socket-"
+_NOT_RUNNING = 3  # from `pg_ctl status`
 
 
 class EmbeddedPostgres:
@@ -26,6 +27,7 @@ class EmbeddedPostgres:
     def __init__(self, state_dir: Path) -> None:
         self._state_dir = state_dir
         self._data = state_dir / "postgres"
+        self._pointer = state_dir / "postgres.socket"
 
     def exists(self) -> bool:
         return self._data.exists()
@@ -43,7 +45,6 @@ class EmbeddedPostgres:
             self._state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._programs = self.programs()
             self._users = (self._state_dir / "postgres.users").open("a")
-            fcntl.flock(self._users, fcntl.LOCK_SH)
             self.ensure_running()
         except OSError as error:
             raise DatabaseProblem(f"Cannot use {error.filename or self._data}: {error.strerror}.") from None
@@ -52,29 +53,59 @@ class EmbeddedPostgres:
     def __exit__(self, *_: object) -> None:
         with self._users, suppress(BlockingIOError):
             fcntl.flock(self._users, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            with self._as_owner() as (data, run):
-                run("pg_ctl", "stop", "--pgdata", data, "--mode", "fast", check=False)
-            if self._socket_folder.name.startswith(_SOCKET_PREFIX):
-                shutil.rmtree(self._socket_folder, ignore_errors=True)
+            sockets = self._own_sockets()
+            if postmaster.is_proved(self._data, sockets):
+                with self._as_owner() as (data, run):
+                    run("pg_ctl", "stop", "--pgdata", data, "--mode", "fast", check=False)
+            if sockets and sockets.name.startswith(self._socket_prefix):
+                shutil.rmtree(sockets, ignore_errors=True)
 
     def url(self, database: str = "postgres") -> str:
-        return f"postgresql://gateway@/{database}?host={quote(str(self._socket_folder))}&port=5432"
+        return f"postgresql://gateway@/{database}?host={quote(str(self._socket_folder))}&port={postmaster.PORT}"
 
     def ensure_running(self) -> None:
         with (self._state_dir / "postgres.starting").open("a") as starting:
             fcntl.flock(starting, fcntl.LOCK_EX)
+            fcntl.flock(self._users, fcntl.LOCK_SH)  # only now, so that of two that start at once the first is alone
             if not self.exists():
                 self._create()
-            pointer = self._state_dir / "postgres.socket"
-            with self._as_owner() as (data, run):
-                if run("pg_ctl", "status", "--pgdata", data, check=False):
-                    if not hasattr(self, "_socket_folder"):
-                        self._socket_folder = self._choose_socket_folder()
-                    pointer.write_text(str(self._socket_folder))
-                    sockets = data if self._socket_folder == self._data else str(self._socket_folder)
-                    options = shlex.join(["-c", "listen_addresses=", "-p", "5432", "-k", f'"{sockets}"'])
-                    run("pg_ctl", "start", "--pgdata", data, "--log", f"{data}/server.log", "--options", options)
-            self._socket_folder = Path(pointer.read_text())
+            if not postmaster.is_proved(self._data, self._own_sockets()):
+                self._start()
+            self._socket_folder = Path(self._pointer.read_text())
+
+    def _start(self) -> None:
+        with self._as_owner() as (data, run):
+            if run("pg_ctl", "status", "--pgdata", data, check=False) != _NOT_RUNNING and self._is_only_user():
+                postmaster.forget(self._data, self._own_sockets())
+            if not run("pg_ctl", "status", "--pgdata", data, check=False):
+                return  # another gateway uses it, and may have a /tmp that this one cannot see
+            if not hasattr(self, "_socket_folder"):
+                self._socket_folder = self._choose_socket_folder()
+            self._pointer.write_text(str(self._socket_folder))
+            sockets = data if self._socket_folder == self._data else str(self._socket_folder)
+            options = shlex.join(["-c", "listen_addresses=", "-p", postmaster.PORT, "-k", f'"{sockets}"'])
+            run("pg_ctl", "start", "--pgdata", data, "--log", f"{data}/server.log", "--options", options)
+
+    def _is_only_user(self) -> bool:
+        try:
+            fcntl.flock(self._users, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        finally:
+            fcntl.flock(self._users, fcntl.LOCK_SH)
+        return True
+
+    def _own_sockets(self) -> Path | None:
+        """Returns the folder of the server's socket, unless the state is a copy that points to its original's."""
+        with suppress(OSError):
+            folder = Path(self._pointer.read_text())
+            if folder.name.startswith(self._socket_prefix) or folder.samefile(self._data):
+                return folder
+        return None
+
+    @property
+    def _socket_prefix(self) -> str:
+        return f"{_SOCKET_PREFIX}{self._data.stat().st_ino}-"
 
     def _create(self) -> None:
         """Under another name first, so that a start cut short leaves no half-made database."""
@@ -89,7 +120,7 @@ class EmbeddedPostgres:
     def _choose_socket_folder(self) -> Path:
         if len(bytes(self._data)) <= _LONGEST_SOCKET_FOLDER and not {",", ":", '"'} & set(str(self._data)):
             return self._data
-        folder = Path(tempfile.mkdtemp(prefix=_SOCKET_PREFIX, dir="/tmp"))
+        folder = Path(tempfile.mkdtemp(prefix=self._socket_prefix, dir="/tmp"))
         os.chown(folder, self._data.stat().st_uid, -1)
         return folder
 
