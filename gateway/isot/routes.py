@@ -13,7 +13,7 @@ from gateway.isot.publications import CAPACITIES, EVALUATION_DOCUMENTS, EVALUATI
 from gateway.market import days
 from gateway.spreadsheets import tables
 from gateway.store import jobs
-from gateway.web import writes
+from gateway.web import media, writes
 from gateway.web.calls import Call, Refreshable, Route, answer
 from gateway.web.problems import Problem
 from gateway.web.refreshing import ask_okte
@@ -31,7 +31,7 @@ async def withdraw_order(call: Call[writes.WriteQuery]) -> web.Response:
     return await writes.submit_json(call, UPLOAD, {}, _target(call, withdraw=True))
 
 
-async def get_orders(call: Call[Refreshable]) -> web.Response:
+async def get_orders(call: Call[Refreshable]) -> web.StreamResponse:
     if call.query.refresh:
         await ask_okte(call, DOWNLOAD, DayRequest(day=call.day))
     if call.wants_table:
@@ -68,14 +68,14 @@ async def _published(call: Call[Refreshable], *documents: str) -> list[dict[str,
     return found
 
 
-async def get_results(call: Call[Refreshable]) -> web.Response:
+async def get_results(call: Call[Refreshable]) -> web.StreamResponse:
     if call.query.refresh:
         await ask_okte(call, EVALUATIONS, PublicationRequest(day=call.day, document="results"))
     (found,) = await _published(call, "results")
     return await call.data_or_table(lambda: (found, _periods(found)))
 
 
-async def get_evaluations(call: Call[Refreshable]) -> web.Response:
+async def get_evaluations(call: Call[Refreshable]) -> web.StreamResponse:
     if call.query.refresh:
         asked = [PublicationRequest(day=call.day, document=each) for each in EVALUATION_DOCUMENTS]
         await ask_okte(call, EVALUATIONS, *asked)
@@ -94,7 +94,7 @@ async def get_evaluations(call: Call[Refreshable]) -> web.Response:
     return await call.data_or_table(lambda: (shown, _periods(by_period) + _exact(whole_day)))
 
 
-async def get_capacities(call: Call[Refreshable]) -> web.Response:
+async def get_capacities(call: Call[Refreshable]) -> web.StreamResponse:
     async with call.session() as db:
         stored = await records.publication(call.context(db, "isot"), call.day, "capacities")
     if call.query.refresh or not stored:  # nothing else fetches them
@@ -112,10 +112,10 @@ def _exact(stored: list[Any]) -> list[dict[str, Any]]:
 
 
 ROUTES = [
-    Route("GET", "/v1/results/{day}", "read", get_results, Refreshable),
-    Route("GET", "/v1/evaluations/{day}", "read", get_evaluations, Refreshable),
-    Route("GET", "/v1/capacities/{day}", "read", get_capacities, Refreshable),
+    Route("GET", "/v1/results/{day}", "read", get_results, Refreshable, gives=media.TABLES),
+    Route("GET", "/v1/evaluations/{day}", "read", get_evaluations, Refreshable, gives=media.TABLES),
+    Route("GET", "/v1/capacities/{day}", "read", get_capacities, Refreshable, gives=media.TABLES),
     Route("PUT", "/v1/orders/{day}/{side:buy|sell}", "orders", put_order, writes.WriteQuery),
     Route("DELETE", "/v1/orders/{day}/{side:buy|sell}", "orders", withdraw_order, writes.WriteQuery),
-    Route("GET", "/v1/orders/{day}", "read", get_orders, Refreshable),
+    Route("GET", "/v1/orders/{day}", "read", get_orders, Refreshable, gives=media.TABLES),
 ]
