@@ -2,6 +2,9 @@ ALTER TABLE isom_points
     ADD COLUMN metering text,                    -- the type of metering, where the user has said it
     ADD COLUMN labels jsonb NOT NULL DEFAULT '{}';
 
+-- Of a plant's values: when OKTE stored them, and who reported them.
+ALTER TABLE isom_values ADD COLUMN reported_at timestamptz, ADD COLUMN reported_by text;
+
 -- What the last listing asked for: each an empty filter, a grid or a balance group.
 ALTER TABLE isom_listings ADD COLUMN filters jsonb NOT NULL DEFAULT '[{}]';
 

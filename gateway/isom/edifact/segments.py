@@ -16,6 +16,7 @@ _RELEASES = {"UTILMD": "01C", "MSCONS": "96A"}
 BGM = Segment("BGM")
 _ISSUED = Segment("DTM", ("DATUMQUALIFIER", "137"))
 IssuedAt = Annotated[Instant, At(_ISSUED, "DATUM", read=lambda stamp: times.instants(stamp)[0])]
+_STORED = Segment("DTM", ("DATUMQUALIFIER", "121"))
 
 
 def reference(qualifier: str, within: Segment | None = None, **how: Any) -> At:
@@ -44,6 +45,13 @@ class Header(Model):
     issued_at: IssuedAt | None = None
     sender: Annotated[str, SENDER] | None = None
     receiver: Annotated[str, RECEIVER] | None = None
+
+
+class Origin(Model):
+    """When OKTE stored a plant's values, and who reported them (MSCONS 795 and 796)."""
+
+    reported_at: Annotated[Instant, At(_STORED, "DATUM", read=lambda stamp: times.instants(stamp)[0])] | None = None
+    reported_by: Annotated[str, party("TF")] | None = None
 
 
 def reference_number(id: UUID) -> str:

@@ -1,7 +1,7 @@
 """Sending values, and reading them back if no verdict comes."""
 
-from collections.abc import Iterable
-from datetime import datetime
+from collections.abc import Hashable, Iterable, Set
+from datetime import date, datetime
 from typing import Any
 
 from gateway.engine.operation import Context, Draft, Operation, Plan, Question
@@ -41,6 +41,20 @@ def _held(point: str, sent: Iterable[mscons.Line], answer: Answer[Values]) -> bo
     return True
 
 
+def _written(sent: Iterable[mscons.Line]) -> Set[Hashable]:
+    """Names what a message sets: each kind of series on each of its days. An annual estimate has no end, so no days."""
+    written: set[Hashable] = set()
+    for line in sent:
+        # A month by days sets the same as each of its days.
+        period = "day" if line.marks.period == "month_by_days" else line.marks.period
+        planned = line.qualities[0] == "planned"
+        kind = (line.product, line.unit, period, line.marks.fuel, line.marks.technology, planned)
+        first = times.day(line.spans[0][0])
+        last = times.day(line.spans[-1][0 if period == "quarter_hour" else 1])
+        written |= {kind} if last == date.max else {(*kind, day) for day in days.each_day(first, last)}
+    return written
+
+
 class MeterUpload(Write[MeterValues]):
     """Send a point's interval values, readings or expected annual consumption."""
 
@@ -53,6 +67,9 @@ class MeterUpload(Write[MeterValues]):
     def write(self, request: MeterValues, draft: Draft) -> dict[str, Any]:
         number = "781" if request.readings or request.annual_estimate else "789"
         return mscons.document(number, request.point, list(mscons.meter_lines(request)), draft)
+
+    def writes(self, job: Job) -> Set[Hashable] | None:
+        return None if job.raw else _written(mscons.meter_lines(self.model.model_validate(job.payload)))
 
     def question(self, job: Job) -> Question | None:
         if job.raw or (sent := self.model.model_validate(job.payload)).annual_estimate:  # no download shows an estimate
@@ -84,6 +101,9 @@ class ProductionUpload(Write[ProductionValues]):
         number = "786" if request.period == "quarter_hour" else "785"
         return mscons.document(number, request.point, list(mscons.production_lines(request)), draft)
 
+    def writes(self, job: Job) -> Set[Hashable] | None:
+        return None if job.raw else _written(mscons.production_lines(self.model.model_validate(job.payload)))
+
     def question(self, job: Job) -> Question | None:
         if job.raw:
             return None
@@ -107,6 +127,10 @@ class CancelReading(Cancel):
     """Cancel a reading that was reported for the wrong days."""
 
     kind, service, model = "isom.reading_cancel", downloads.METER_SERVICE, ReadingCancellation
+
+    def writes(self, job: Job) -> Set[Hashable] | None:
+        """OKTE cancels only the message that is named, and only while it is in force, so nothing newer is undone."""
+        return None if job.raw else {job.payload["document_number"]}
 
     async def ended(self, context: Context, job: Job) -> None:
         """Withdraws the stored readings that were cancelled. If we did not send them, OKTE is asked which are left."""

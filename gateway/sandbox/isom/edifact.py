@@ -150,3 +150,13 @@ def formal_problem(request: Request, *numbers: str) -> str | None:
         "UNT/REFNUM": wire.text(document, "UNT/REFNUM") == reference,
     }
     return next((f"Sandbox: {name} is wrong." for name, holds in checks.items() if not holds), None)
+
+
+def with_origin(document: Element, stored_at: datetime, reporter: str) -> Element:
+    """Adds the two segments that only 795 and 796 have. The first one's table says format 102 beside a time of day."""
+    stored = dtm("121", stored_at)
+    wire.every(stored, "FORMAT")[0].text = "102"
+    wire.every(document, "DTM")[0].addnext(stored)
+    wire.every(document, "UNS")[0].addprevious(nad("TF", reporter))
+    wire.every(document, "UNT/NUMSEG")[0].text = str(count_segments(document))
+    return document
