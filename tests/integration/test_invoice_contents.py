@@ -77,9 +77,7 @@ async def test_a_refresh_brings_the_corrections_that_later_months_created(world)
 
 
 async def test_a_supplier_and_balance_party_gets_the_points_that_it_supplies_in_another_group(world):
-    await world.control("/points", point=FIFTH_POINT, owner="partner")
-    moved = {"point": FIFTH_POINT, "from": date(2025, 1, 1), "supplier": MAIN, "balance_group": OTHER_GROUP}
-    assert (await world.finish("POST", route("ChangeSupplierOrBalanceGroup"), moved))["state"] == "succeeded"
+    await world.control("/points", point=FIFTH_POINT, owner="partner", supplier="main")
     await world.control("/notifications", **{"from": "2025-04-01", "to": "2025-04-30"})
     await until(lambda: world.items("/v1/invoices", point=FIFTH_POINT))
     refreshed = await world.items("/v1/invoices", month=f"{months_ago(1):%Y-%m}", kind="point", refresh="true")
