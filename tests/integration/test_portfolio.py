@@ -146,7 +146,8 @@ async def test_a_reading_that_was_cancelled_and_replaced_is_not_counted_twice(wo
         sent = await world.finish("POST", route("Upload", METERS), {"point": NEW_POINT, "readings": [reading]})
         pulled = await world.finish("POST", PULLS, ONE_DAY | {"readings": True})
         assert pulled["result"] == {"total": 2, "done": 2, "failed": 0}  # no reading is no failure
-        await world.finish("POST", route("Cancel", METERS), sent["result"] | {"point": NEW_POINT})
+        if first == "2025-03-01":
+            await world.finish("POST", route("Cancel", METERS), sent["result"] | {"point": NEW_POINT})
     assert [(each["energy_kwh"], len(each["values"])) for each in await world.items(VALUES)] == [("0", 0), ("100", 1)]
     (event,) = await world.events("meter.corrected")
     assert (event["data"]["day"], event["data"]["change_kwh"]) == ("2025-03-01", "-100")

@@ -50,7 +50,12 @@ async def keep_list(tx: Session, job_id: UUID, index: int) -> int:
 
 
 async def drop_lists(tx: Session, job_id: UUID) -> None:
-    await tx.run("DELETE FROM isom_listed_pages WHERE job_id = $1", job_id)
+    """Drops a job's lists, and those that a job has left behind by being cancelled between two of them."""
+    await tx.run(
+        """DELETE FROM isom_listed_pages
+           WHERE job_id = $1 OR (SELECT ended_at IS NULL FROM jobs WHERE id = job_id) IS NOT true""",
+        job_id,
+    )
 
 
 async def summary(db: Session, job_id: UUID, limit: int) -> tuple[int, list[Any], int]:

@@ -88,10 +88,7 @@ class Points:
         self._pages = Pages[Element](habits)
         self.entries: dict[str, list[Entry]] = {}
         for point in POINTS:
-            self.put(point, "main", date(2020, 1, 1))
-
-    def put(self, point: str, owner: Party, first: date, last: date | None = None, **more: Any) -> None:
-        self.register(Registered.model_validate({"point": point, "owner": owner, "from": first, "to": last} | more))
+            self.register(Registered.model_validate({"point": point}))
 
     def register(self, new: Registered) -> None:
         """As if its grid operator had registered it."""
