@@ -1,5 +1,6 @@
 """/v1/messages and /v1/events"""
 
+import re
 from typing import Any
 from uuid import UUID
 
@@ -12,8 +13,6 @@ from gateway.web import crowding, event_stream, media
 from gateway.web.calls import Call, Paged, Position, Query, Route, foreign_xml, not_found, not_kept, page
 from gateway.web.job_routes import visible_job
 from gateway.web.waiting import Waiting, answer_with
-
-_MOST_DIGITS = 18  # of a bigint
 
 
 class MessageFilter(Paged):
@@ -80,7 +79,7 @@ async def list_events(call: Call[EventFilter]) -> Any:
 
 
 async def whole_event(call: Call[Query]) -> Any:
-    if len(digits := call.request.match_info["event_id"]) > _MOST_DIGITS:
+    if not re.fullmatch(r"[0-9]{1,18}", digits := call.request.match_info["event_id"]):
         raise not_found("such event")
     id = int(digits)
     async with call.session() as db:
@@ -95,5 +94,5 @@ ROUTES = [
     Route("GET", "/v1/messages/{id}/raw", "read", raw_message, gives=[media.XML]),
     Route("POST", "/v1/messages/{id}/reread", "admin", reread, Waiting),
     Route("GET", "/v1/events", "read", list_events, EventFilter, gives=[media.JSON, event_stream.MEDIA_TYPE]),
-    Route("GET", "/v1/events/{event_id:[0-9]+}", "read", whole_event),
+    Route("GET", "/v1/events/{event_id}", "read", whole_event),
 ]
