@@ -1,7 +1,7 @@
 """A REST call with its token, and the routes that take one."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, AbstractContextManager, ExitStack
 from dataclasses import dataclass, field
 from datetime import date
@@ -181,11 +181,6 @@ class Call(Generic[Q]):
             while (piece := await in_thread(next, pieces, b"")) and await self.delivered(response, piece):
                 pass
         return response
-
-    async def stream_csv(
-        self, chunks: AsyncIterator[Sequence[Sequence[Any]]], headers: Mapping[str, str] | None = None
-    ) -> web.StreamResponse:
-        return await self.table((await anext(chunks))[0], chunks, headers)
 
     async def delivered(self, response: web.StreamResponse, piece: bytes) -> bool:
         """A reader that has left or stopped reading is cut off, so that it holds no place and sees no clean end."""

@@ -9,6 +9,7 @@ from gateway.cli.read import read_document
 from gateway.engine import scheduler
 from gateway.engine.system import Daily
 from gateway.market import days, jsontext
+from gateway.sandbox import Sandbox
 from gateway.sandbox.folder import POINTS
 from gateway.sandbox.isom.feed import Run
 from tests.world import POINT, today, until
@@ -156,3 +157,37 @@ async def test_apscheduler_fires_a_daily_job_at_its_time(world):
     task.cancel()
     await asyncio.wait([task])
     assert len(fired) == 1
+
+
+async def test_a_run_that_ends_after_midnight_is_seen_for_two_more_days(world):
+    await looks(world)
+    await world.stop()
+    await world.sql("UPDATE watermarks SET day = $1 WHERE name = 'isom.feed'", ago(4))
+    await world.start()
+    await until(lambda: world.items("/v1/jobs", kind="isom.feed", state="succeeded"))
+    await until(lambda: any(call.body.endswith(str(ago(2)).encode()) for call in world.received("Feed")))
+    await looks(world, 6)
+    await announce(world, "810", ago(70), started_on=ago(2))
+    assert await pulled_days(world, 1) == [str(ago(70))]
+    ended = await world.items("/v1/jobs", kind="isom.feed", state="succeeded")
+    assert [job["day"] for job in ended] == [str(ago(3))]
+
+
+async def test_the_feed_may_be_at_another_address(idle):
+    async with Sandbox(idle.folder) as elsewhere:
+        elsewhere.okte.behaviour.daily_run_at = None
+        elsewhere.okte.isom.feed.runs.append(Run("791", ago(1), ago(1), datetime.now(UTC)))
+        await idle.start(systems__isom__feed_url=f"{elsewhere.url}/isom/interfaces/ProcessResults/Feed.svc/")
+        assert await pulled_days(idle, 1) == [str(ago(1))]
+    assert (idle.received("Feed"), len(meter_calls(idle))) == ([], len(POINTS))
+
+
+async def test_without_the_feed_aggregates_and_losses_are_fetched_at_pull_at(idle):
+    idle.trouble("http", "Feed", times=999)
+    await idle.start(metering__pull_at="00:00")
+    for path in ("/v1/aggregates", "/v1/losses"):
+        items = await until(lambda path=path: idle.items(path))
+        assert {(item["day"], item["settlement"]) for item in items} == {(str(ago(1)), "daily")}
+    idle.sandbox.troubles.clear()
+    await announce(idle, "791", ago(1))  # the clock may have been ahead of the run
+    await until(lambda: len(idle.received("DownloadLosses")) == 2)
