@@ -22,7 +22,7 @@ class About:
     summary: str
     answer: type[BaseModel] | None = None  # None for a write, which answers with its job
     text: str = ""
-    gives: Sequence[str] = ()  # media types besides the answer's JSON
+    gives: Sequence[str] = ()  # media types besides the answer's JSON. A route's are taken from its declaration
     body: type[BaseModel] | None = None
     takes: Sequence[str] = ()  # media types besides the body's JSON
     result: type[BaseModel] | None = None  # of a write's job, once it has succeeded

@@ -78,7 +78,7 @@ def _of_routes(routes: Sequence[Route]) -> Iterator[_Entry]:
         path = template(route.path)
         for tag, described in _BY_TAG.items():
             if about := described.get(f"{route.method} {path}"):
-                about = replace(about, gives=[kind for kind in route.gives if kind != JSON] or about.gives)
+                about = replace(about, gives=[kind for kind in route.gives if kind != JSON])
                 yield _Entry(
                     route.method, path, tag, about, [route.scope] if route.scope else about.scopes, route.query
                 )

@@ -15,7 +15,7 @@ from gateway.isom.values.models import ValueSeries
 from gateway.isom.values.requests import PullRequest
 from gateway.market.types import Model
 from gateway.openapi import examples
-from gateway.openapi.about import CSV, TABLES, XML, About, Dated, Page, Reason, without
+from gateway.openapi.about import TABLES, XML, About, Dated, Page, Reason, without
 
 
 class MeteringPoints(Page[MeteringPoint], Dated):
@@ -66,8 +66,8 @@ class GroupChanges(Page[GroupChange], Dated):
 
 
 def _series(summary: str) -> About:
-    text = "One item for each product and day, in its newest version unless `version` is given."
-    return About(summary, SeriesPage, text, gives=[CSV], answer_headers=["Changed-Until"])
+    text = "One item for each product and day, as OKTE gave it last, unless `version` or `settlement` is given."
+    return About(summary, SeriesPage, text, answer_headers=["Changed-Until"])
 
 
 def _upload(summary: str) -> About:

@@ -11,7 +11,7 @@ from gateway.isot.models import Side
 from gateway.iszo.models import Process
 from gateway.market.days import Resolution
 from gateway.market.types import Model
-from gateway.openapi.about import XML, About, Dated, Number, Page, Reason
+from gateway.openapi.about import About, Dated, Number, Page, Reason
 from gateway.store import journal
 from gateway.store.database import Severity
 from gateway.store.states import State
@@ -244,7 +244,6 @@ ROUTES = {
     "GET /v1/jobs/{id}/evidence": About(
         "Export a job's evidence",
         text="A zip with its history, its messages as journalled, and the certificates that verify OKTE's replies.",
-        gives=["application/zip"],
         statuses=[409],
     ),
     "POST /v1/jobs/{id}/cancel": About("Cancel a job", Job, _OWN_SCOPE, scopes=_WRITERS, statuses=[202, 409]),
@@ -259,7 +258,7 @@ ROUTES = {
     ),
     "GET /v1/messages": About("List the journal", Messages, "Newest first.", statuses=[404]),
     "GET /v1/messages/{id}/raw": About(
-        "Get a message's bytes", text="A password, its digest and its signature value are masked.", gives=[XML]
+        "Get a message's bytes", text="A password, its digest and its signature value are masked."
     ),
     "POST /v1/messages/{id}/reread": About("Read a callback or an unreadable reply again"),
     "GET /v1/events": About(
@@ -267,7 +266,6 @@ ROUTES = {
         Events,
         "In commit order, so a reader that keeps the last id misses none. With `Accept: text/event-stream` the answer "
         "is an endless stream of server-sent events, each with an event's `id` and, as its `data`, the event.",
-        gives=["text/event-stream"],
         headers=["Last-Event-ID"],
         statuses=[410],
     ),
@@ -280,7 +278,7 @@ ROUTES = {
         example={"event_id": 17},
         statuses=[409],
     ),
-    "GET /metrics": About("Metrics for Prometheus", gives=["text/plain"], scopes=["metrics", "read"]),
+    "GET /metrics": About("Metrics for Prometheus", scopes=["metrics", "read"]),
     "GET /v1/days/{day}": About("Get a day at a glance", DayAtAGlance),
     "PUT /v1/days/{day}/gates": About(
         "Move a day's gates",

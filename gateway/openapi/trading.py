@@ -12,7 +12,7 @@ from gateway.iszo.standing import InForce
 from gateway.market.days import Resolution
 from gateway.market.types import Model
 from gateway.openapi import examples
-from gateway.openapi.about import TABLES, XML, About, Dated, Number, Page, Period, Reason, without
+from gateway.openapi.about import XML, About, Dated, Number, Page, Period, Reason, without
 from gateway.openapi.running import Job
 
 
@@ -239,12 +239,10 @@ ROUTES = {
         headers=["If-Match"],
     ),
     "DELETE /v1/orders/{day}/{side}": About("Withdraw an order", headers=["If-Match"]),
-    "GET /v1/orders/{day}": About("Get the orders in force", Orders, gives=TABLES, answer_headers=["ETag"]),
-    "GET /v1/results/{day}": About("Get the auction's results", Results, gives=TABLES),
-    "GET /v1/evaluations/{day}": About("Get a day's payments and fees", Evaluation, gives=TABLES),
-    "GET /v1/capacities/{day}": About(
-        "Get cross-border capacities", Capacities, "OKTE is asked if none are stored.", gives=TABLES
-    ),
+    "GET /v1/orders/{day}": About("Get the orders in force", Orders, answer_headers=["ETag"]),
+    "GET /v1/results/{day}": About("Get the auction's results", Results),
+    "GET /v1/evaluations/{day}": About("Get a day's payments and fees", Evaluation),
+    "GET /v1/capacities/{day}": About("Get cross-border capacities", Capacities, "OKTE is asked if none are stored."),
     "PUT /v1/schedules/{day}": About(
         "Send or replace a schedule",
         text="`values` are MW for each quarter-hour of the day. XML is an ESS schedule file.",
@@ -253,12 +251,10 @@ ROUTES = {
         example=examples.SCHEDULE,
         headers=["If-Match"],
     ),
-    "GET /v1/schedules/{day}": About(
-        "Get the schedule and its versions", Schedules, gives=TABLES, answer_headers=["ETag"]
-    ),
-    "GET /v1/schedules/{day}/mismatches": About("Get where counterparties differ", Mismatches, gives=TABLES),
-    "GET /v1/positions/{day}": About("Get the confirmed position", Position, gives=TABLES),
+    "GET /v1/schedules/{day}": About("Get the schedule and its versions", Schedules, answer_headers=["ETag"]),
+    "GET /v1/schedules/{day}/mismatches": About("Get where counterparties differ", Mismatches),
+    "GET /v1/positions/{day}": About("Get the confirmed position", Position),
     "GET /v1/settlements": About(
-        "List settlements", Settlements, "The newest run of each day, unless `run` says otherwise.", gives=TABLES
+        "List settlements", Settlements, "The newest run of each day, unless `run` says otherwise."
     ),
 }
