@@ -80,7 +80,8 @@ async def test_a_failed_run_and_a_billing_run_pull_no_values(world):
     await looks(world)
     assert sorted(each["severity"] for each in await world.events("process.finished")) == ["info", "warning"]
     await until(lambda: world.items("/v1/invoices"))
-    assert not meter_calls(world)
+    announced = [f"<DATUM>{ago(count):%Y%m%d}0000<".encode() for count in (1, 40)]  # a 765 has older days pulled
+    assert not [call for call in meter_calls(world) if any(start in call.body for start in announced)]
 
 
 async def test_without_the_feed_yesterday_is_pulled_at_pull_at_and_a_first_start_pulls_no_more(idle):
