@@ -61,6 +61,8 @@ class DaySeries:
     settlement: int = 0  # the run that these values went into, from 1. For a meter's latest values it is 0
     source: str | None = None
     asked_at: datetime = field(default=NEVER_ASKED, compare=False)  # of the last question that brought it
+    reported_at: datetime | None = field(default=None, compare=False)  # to OKTE, of a plant's values
+    reported_by: str | None = field(default=None, compare=False)
     number: int = field(default=0, compare=False)  # of its row, once it is stored
 
     @property
@@ -120,11 +122,12 @@ class DaySeries:
         return head | {"product": self.product, "unit": self.unit, "day": self.day, "version": self.version or None}
 
     def view(self) -> dict[str, Any]:
-        energy = self.energy_kwh
+        energy, origin = self.energy_kwh, {"reported_at": self.reported_at, "reported_by": self.reported_by}
         return self.about() | {
             "meaning": products.meaning(self.product),
             **({"settlement": self.run} if self.run else {}),
             **({"source": self.source} if self.source else {}),
+            **(origin if self.family == "production" else {}),
             "energy_kwh": None if energy is None else decimals.plain(energy),
             "values": [dict(zip(_VALUE, value, strict=True)) for value in self.values()],
         }
@@ -176,6 +179,8 @@ class ValueSeries(Model):
     fuel: str | None = None
     technology: str | None = None
     source: str | None = None
+    reported_at: datetime | None = None
+    reported_by: str | None = None
     energy_kwh: Exact | None
     values: list[Value]
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from gateway.isom.edifact import fields, times
 from gateway.isom.edifact.lines import QUALITIES, UNITS, Marks
-from gateway.isom.edifact.segments import qualified
+from gateway.isom.edifact.segments import Origin, qualified
 from gateway.isom.values import placing
 from gateway.isom.values.models import SETTLEMENTS, DaySeries, Family, Values
 from gateway.isom.values.placing import Column
@@ -45,6 +45,9 @@ def read(document: xml.Element) -> Values:
     if count != len(list(document.iter("{*}QTY"))):
         raise Unreadable("it has values outside NAD/LOC/LIN, so their point or product is not known")
     series_list = sorted(found.values(), key=lambda each: (each.point, each.day))
+    if family == "production":
+        origin = fields.values(Origin, document, unreadable=[])  # an odd one must not cost the values
+        series_list = [replace(series, **origin) for series in series_list]
     return Values(series_list, list(_control_warnings(document, family, series_list)))
 
 

@@ -38,7 +38,7 @@ def addition(stored: Sequence[DaySeries], arrived: Sequence[DaySeries]) -> Addit
     if current and highest.asked_at < current.asked_at:  # a slow reply is only history
         return Addition(_unknown(arrived, stored))
     if current == highest:
-        return Addition(_unknown(lower, stored), replace(current, asked_at=highest.asked_at))
+        return Addition(_unknown(lower, stored), replace(highest, number=current.number))
     return Addition([*_unknown(lower, stored), highest])
 
 

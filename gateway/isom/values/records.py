@@ -18,7 +18,7 @@ from gateway.store.database import Session
 
 _PLAIN = (
     *("point", "product", "unit", "day", "starts_at", "minutes"),
-    *("family", "variant", "settlement", "source", "asked_at"),
+    *("family", "variant", "settlement", "source", "asked_at", "reported_at", "reported_by"),
 )
 _WRITTEN = (
     "participant",
@@ -151,7 +151,7 @@ async def _add(tx: Session, participant: str, arrivals: Mapping[UUID | None, Seq
             addition = precedence.addition([series for series in versions if series.settlement == run], of_run)
             if again := addition.confirmed:
                 versions[:] = [again if series.number == again.number else series for series in versions]
-                confirmed.append((again.number, again.asked_at))
+                confirmed.append((again.number, again.asked_at, again.reported_at, again.reported_by))
             for series in addition.new:
                 revision = sum(
                     (other.settlement, _short_version(other)) == (run, _short_version(series)) for other in versions
@@ -161,7 +161,9 @@ async def _add(tx: Session, participant: str, arrivals: Mapping[UUID | None, Seq
             if served and served.family == "meter":
                 _announce_correction(tx, participant, served, precedence.newest(versions) or served)
     await tx.rows_for_each(_INSERT, rows)
-    await tx.rows_for_each("UPDATE isom_values SET asked_at = $2 WHERE number = $1", confirmed)
+    await tx.rows_for_each(
+        "UPDATE isom_values SET asked_at = $2, reported_at = $3, reported_by = $4 WHERE number = $1", confirmed
+    )
     return Counter(row[1] for row in rows)
 
 

@@ -1,13 +1,13 @@
 """Production, aggregates, losses and standard load profiles."""
 
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from itertools import repeat
 
-from gateway.sandbox import market
+from gateway.sandbox import market, wire
 from gateway.sandbox.folder import GRIDS, GROUPS
-from gateway.sandbox.isom import mscons
+from gateway.sandbox.isom import edifact, mscons
 from gateway.sandbox.isom.exchange import Asked, require
 from gateway.sandbox.isom.mscons import Line
 from gateway.sandbox.wire import Element
@@ -18,6 +18,7 @@ _PERIODS = {"": ("QHR",), "01": ("ODA", "MBD"), "04": ("OMO",), "06": ("OYR",), 
 class Production:
     def __init__(self) -> None:
         self._held: dict[tuple[object, ...], Line] = {}
+        self._origins: dict[tuple[object, ...], tuple[datetime, str]] = {}  # when each was stored, and who sent it
 
     def upload(self, asked: Asked) -> None:
         asked.expect("785", "786", refusal="016")
@@ -35,21 +36,25 @@ class Production:
             key = (asked.point, line.product, line.unit, line.first, line.quantities[0][1], *line.marks.values())
             version = int(self._held[key].marks["O02"]) + 1 if key in self._held else 1
             self._held[key] = replace(line, marks=line.marks | {"O02": str(version)})
+            self._origins[key] = wire.now().replace(second=0, microsecond=0), asked.eic
 
     def download(self, asked: Asked) -> list[Element]:
         asked.expect("702", flows=["E-03_06" if asked.choice("O05") else "E-03_09"])
         qualifier = {"M": "136", "P": "67"}.get(asked.choice("E08", "CHARACTERISTIC_VALUE"))
         require(qualifier and asked.party("DDE"), "999", "the type of values and the producer are mandatory.")
-        days, by_point = asked.days(one_month=False), dict[str, list[Line]]()
-        for (point, *_), line in self._held.items():
+        days, by_point = asked.days(one_month=False), dict[tuple[str, tuple[datetime, str]], list[Line]]()
+        for key, line in self._held.items():
+            point = str(key[0])
             wanted = all(asked.choice(id) in ("", line.marks.get(id)) for id in ("O01", "O06"))
             kind = line.marks["Z03"] in _PERIODS[asked.choice("O05")] and line.quantities[0][1] == qualifier
             if wanted and kind and asked.point in ("", point) and line.first in days:
-                by_point.setdefault(str(point), []).append(line)
+                by_point.setdefault((point, self._origins[key]), []).append(line)
         require(by_point, "042")
         number = "795" if asked.choice("O05") else "796"
         return [
-            each for point, lines in by_point.items() for each in mscons.message(asked, number, ("90", point), lines)
+            edifact.with_origin(message, *origin)
+            for (point, origin), lines in by_point.items()
+            for message in mscons.message(asked, number, ("90", point), lines)
         ]
 
 
