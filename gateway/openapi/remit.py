@@ -51,5 +51,5 @@ ROUTES = {
     "POST /v1/remit/reports": About("File a REMIT report", text="The body is ACER's document.", takes=[XML]),
     "GET /v1/remit/reports": About("List REMIT reports", RemitReports),
     "GET /v1/remit/reports/{report_id}": About("Get a report's state and receipt", RemitReport),
-    "GET /v1/remit/reports/{report_id}/document": About("Get a report's document", gives=[XML]),
+    "GET /v1/remit/reports/{report_id}/document": About("Get a report's document"),
 }
