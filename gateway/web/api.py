@@ -17,12 +17,14 @@ from gateway.web import (
     delivery_routes,
     job_routes,
     journal_routes,
+    media,
     metrics,
     operation_routes,
     status_routes,
 )
 from gateway.web.calls import Call, Query, Route, answer
 from gateway.web.problems import Problem, as_problems
+from gateway.web.writes import WriteQuery
 
 CORE_ROUTES = [
     *job_routes.ROUTES,
@@ -36,10 +38,12 @@ CORE_ROUTES = [
 
 
 def application(engine: Engine, routes: Sequence[Route], stopping: Callable[[], bool]) -> web.Application:
-    async def alive(_: web.Request) -> web.Response:
+    async def alive(request: web.Request) -> web.Response:
+        media.choose(request, [media.JSON])
         return answer({"status": "alive"})
 
-    async def ready(_: web.Request) -> web.Response:
+    async def ready(request: web.Request) -> web.Response:
+        media.choose(request, [media.JSON])
         if stopping():
             raise Problem(503, "stopping", "The gateway is shutting down.")
         await engine.lanes["normal"].database.check_writable()
@@ -63,7 +67,10 @@ def _handler(engine: Engine, route: Route) -> Callable[[web.Request], Awaitable[
             caller.require(route.scope)
         if not caller.reach:
             raise Problem(403, "participant_forbidden", "The token reaches no participant.")
-        call = Call(engine, request, token, _query(request, route.query))
+        query = _query(request, route.query)
+        previews = isinstance(query, WriteQuery) and query.dry_run
+        call = Call(engine, request, token, query, (*route.gives, media.XML) if previews else route.gives)
+        media.choose(request, call.gives)
         with call.held:
             result = await route.handler(call)
         return result if isinstance(result, web.StreamResponse) else answer(result)
