@@ -42,7 +42,8 @@ async def test_every_route_is_described_and_it_is_served_without_a_token(world):
     served |= {(each.method, each.resource.canonical) for each in tokenless if each.method != "HEAD"}
     assert {(method, path) for method, path, _ in described.operations()} == served | {("GET", "/openapi.json")}
     assert len(OPERATIONS) == 65
-    assert [path for _, path, each in described.operations() if path.startswith("/v1") != bool(each["security"])] == []
+    open_to_all = {path for _, path, each in described.operations() if not each["security"]}
+    assert open_to_all == {"/healthz", "/readyz", "/openapi.json"}
     assert await world.get("/openapi.json", token="none") == described.document()
 
 
