@@ -1,5 +1,6 @@
 """/v1/orders, /v1/results, /v1/evaluations and /v1/capacities"""
 
+from datetime import date
 from typing import Any
 
 from aiohttp import web
@@ -72,7 +73,7 @@ async def get_results(call: Call[Refreshable]) -> web.StreamResponse:
     if call.query.refresh:
         await ask_okte(call, EVALUATIONS, PublicationRequest(day=call.day, document="results"))
     (found,) = await _published(call, "results")
-    return await call.data_or_table(lambda: (found, _periods(found)))
+    return await call.data_or_table(lambda: ({"warnings": []} | (found or {}), _periods(found)))
 
 
 async def get_evaluations(call: Call[Refreshable]) -> web.StreamResponse:
@@ -86,12 +87,19 @@ async def get_evaluations(call: Call[Refreshable]) -> web.StreamResponse:
         "periods": None,
         **(by_period or {}),
         "daily": daily and daily["daily"],
+        "warnings": [text for part in (by_period, daily) if part for text in part.get("warnings", [])],
     }
     shown["as_of"] = max(each["as_of"] for each in (by_period, daily) if each)
-    start, end = days.bounds(call.day)
-    # Some fees, such as the month's for access, stand in no period.
-    whole_day = [{"period": "day", "start": start, "end": end, **daily["daily"]}] if daily and daily["daily"] else []
-    return await call.data_or_table(lambda: (shown, _periods(by_period) + _exact(whole_day)))
+    return await call.data_or_table(lambda: (shown, _periods(by_period) + _rest_of_day(call.day, shown, daily)))
+
+
+def _rest_of_day(day: date, evaluation: dict[str, Any], daily: dict[str, Any] | None) -> list[dict[str, Any]]:
+    """The table's last row. It must not repeat the periods, or a column's sum would count them twice."""
+    if not evaluation["daily"]:
+        return []
+    start, end = days.bounds(day)
+    rest = results.outside_periods(evaluation["daily"], evaluation["periods"] or [])
+    return _with_warning([{"period": "rest", "start": start, "end": end, **rest}], daily)
 
 
 async def get_capacities(call: Call[Refreshable]) -> web.StreamResponse:
@@ -104,7 +112,13 @@ async def get_capacities(call: Call[Refreshable]) -> web.StreamResponse:
 
 
 def _periods(found: dict[str, Any] | None) -> list[dict[str, Any]]:
-    return _exact(found["periods"] if found else [])
+    return _exact(_with_warning(found["periods"] if found else [], found))
+
+
+def _with_warning(rows: list[dict[str, Any]], document: dict[str, Any] | None) -> list[dict[str, Any]]:
+    """Adds a column that says why cells are empty, if the document has such a warning."""
+    warning = " ".join((document or {}).get("warnings", []))
+    return [row | {"warning": warning} for row in rows] if warning else rows
 
 
 def _exact(stored: list[Any]) -> list[dict[str, Any]]:

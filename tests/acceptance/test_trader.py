@@ -2,6 +2,7 @@
 
 import asyncio
 import csv
+from decimal import Decimal
 
 import pytest
 import python_calamine
@@ -28,9 +29,12 @@ async def test_bids_from_a_workbook_to_their_results(world, run, tmp_path):
         (tmp_path / "bids.xlsx").write_bytes(tables.to_xlsx(rows))
         return await run("order", "send", DAY, "sell", "bids.xlsx")
 
-    refused, rejected, accepted = await send("1,25", "10"), await send("1,5", "9999"), await send("1,5", "-400")
+    refused, too_dear = await send("1,25", "10"), await send("1,5", "9999")
+    world.trouble("refuse", "Upload")
+    rejected, accepted = await send("1,5", "10"), await send("1,5", "-400")
+    assert (too_dear.exit_code, "limits.max_price" in too_dear.stderr) == (1, True)
     assert (refused.exit_code, "row 2, column D" in refused.stderr) == (1, True)
-    assert (rejected.exit_code, "outside the allowed range" in rejected.stdout) == (1, True)
+    assert (rejected.exit_code, "guarantee" in rejected.stdout) == (1, True)
     assert (
         accepted.exit_code,
         "succeeded: trade id 1001, version 2" in accepted.stdout,
@@ -41,9 +45,9 @@ async def test_bids_from_a_workbook_to_their_results(world, run, tmp_path):
     assert "409" in (await run("order", "withdraw", DAY, "sell")).stderr
     await run("order", "results", DAY, "--refresh", "-o", "results.xlsx")
     assert rows_of(tmp_path / "results.xlsx")[1][5] == 1.5
-    *_, last = csv.DictReader((await run("order", "evaluation", DAY, "--refresh")).stdout.splitlines())
+    rows = list(csv.DictReader((await run("order", "evaluation", DAY, "--refresh")).stdout.splitlines()))
     daily = (await world.get(f"/v1/evaluations/{DAY}"))["daily"]
-    assert (last["period"], {name: last[name] or None for name in daily}) == ("day", daily)
+    assert all(sum(Decimal(row[name] or 0) for row in rows) == Decimal(total or 0) for name, total in daily.items())
 
 
 async def test_a_schedule_from_csv_to_its_position(world, run, tmp_path):
