@@ -9,7 +9,6 @@ import typer
 from gateway.cli import client, common, output, schedule_changes
 from gateway.cli import sheet_commands as shared
 from gateway.cli.common import Day
-from gateway.config.models import Limits
 from gateway.iszo import documents, rules, sheet
 from gateway.iszo.models import ScheduleRequest
 from gateway.market import days, decimals, eic
@@ -34,7 +33,7 @@ def _read(day: date, file: Path, intraday: bool) -> tuple[ScheduleRequest, Any]:
         subject, request = documents.read_file(xml.parse_file(data))
         if request.day != day or (intraday and request.process != "intraday"):
             raise Unreadable(f"it is the {request.process} schedule of {request.day}")
-        refuse(rules.faults(day, request.series, subject, Limits()))
+        refuse(rules.faults(day, request.series, subject))
         return request, data
 
     return common.read_file(file, read)
@@ -107,8 +106,8 @@ def send(
 @app.command()
 def mismatches(context: typer.Context, day: Day, refresh: common.Refresh = False) -> None:
     """Show our values beside the counterparty's, where they differ."""
-    items = context.obj().call("GET", f"/v1/schedules/{day}/mismatches", refresh=refresh)["items"]
-    grid = days.periods(day, 15)
+    report = context.obj().call("GET", f"/v1/schedules/{day}/mismatches", refresh=refresh)
+    items, grid = report["items"], days.periods(day, 15)
     rows = [
         (
             each["side"],
@@ -124,6 +123,8 @@ def mismatches(context: typer.Context, day: Day, refresh: common.Refresh = False
     if rows:
         output.table(("Side", "Counterparty", "Period", "Local", "Ours", "Theirs"), rows)
     typer.echo(f"{len(items)} series with a mismatch on {day}.")
+    if not report["up_to_date"]:
+        typer.echo("This report is about an older version than the one in force.", err=True)
 
 
 @app.command()
@@ -132,7 +133,7 @@ def position(context: typer.Context, day: Day, file: shared.Output = None, refre
     found = (api := context.obj()).call("GET", path := f"/v1/positions/{day}", refresh=refresh)
     shared.export(api, path, file)
     finality = "final" if found["final"] else "not final"
-    currency = "up to date" if found["up_to_date"] else "NOT up to date: a newer version is still unconfirmed"
+    currency = "up to date" if found["up_to_date"] else "NOT up to date: it may lack a newer version or later trades"
     typer.echo(f"The {found['process']} position of {day} is {finality}, and {currency}.", err=True)
 
 

@@ -6,7 +6,6 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from gateway.config.models import Limits
 from gateway.iszo import rules
 from gateway.iszo.models import Series, Side
 from gateway.market import days
@@ -50,7 +49,7 @@ def read(data: bytes, day: date) -> list[Series]:
             table.fault(empty[0], f"is empty ({len(empty)} in this column). Write 0 where nothing flows")
         amounts = [table.number(cell, 3) or Decimal(0) for cell in cells]  # a stand-in only beside a fault
         series.append(Series(counterparty=counterparty, side=side, values=amounts))
-    for fault in rules.faults(day, series, None, Limits()):
+    for fault in rules.faults(day, series, None):
         header = columns[int(fault.place[1])][0]
         table.fault(rows[int(fault.place[3]) + 1][header.column] if len(fault.place) > 3 else header, fault.message)
     refuse(table.faults)
