@@ -95,7 +95,10 @@ def test_configuration(folder):
     file = folder.write_configuration("https://127.0.0.1:1", api_port=0, callbacks_port=0)
     valid, found = tomllib.loads(file.read_text()), Findings()
     valid |= {"state_dir": "state", "gates": {"orders": "11:45", "intraday_lead": 900, "warn_before": [600]}}
-    valid |= {"webhooks": [{"url": "http://127.0.0.1:1", "secret": "whsec_AAAA"}], "alerts": {"urls": []}}
+    valid |= {
+        "webhooks": [{"url": "http://127.0.0.1:1", "secret": "whsec_AAAA", "participants": ["*"]}],
+        "alerts": {"urls": []},
+    }
     valid["participants"]["main"] |= {"limits": {"max_price": 10}}
     valid["systems"]["rrm"] |= {"schema_dir": ".", "concurrency": 2}
     for plan in plans(30, "\0", True, 10**400, float("inf"), [], [[1]], {}, {"a": {}}, time(1), date(1, 1, 1)):
