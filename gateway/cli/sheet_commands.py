@@ -1,7 +1,9 @@
 """What `order` and `schedule` share: files in and out, and sending with a look before and a verdict after."""
 
+import shutil
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 from uuid import uuid4
@@ -24,9 +26,9 @@ def _is_xlsx(file: Path | None) -> bool:
     return file is not None and file.suffix.lower() == ".xlsx"
 
 
-def _save(file: Path, content: bytes, mode: str) -> None:
+def _create(file: Path, content: bytes) -> None:
     try:
-        with file.open(mode) as out:
+        with file.open("xb") as out:
             out.write(content)
     except OSError as error:
         common.fail(f"Cannot write {file}: {error.strerror}.")
@@ -36,17 +38,29 @@ def _save(file: Path, content: bytes, mode: str) -> None:
 def write_template(rows: Sequence[Sequence[Any]], file: Path | None) -> None:
     content = tables.to_xlsx(rows) if _is_xlsx(file) else tables.to_csv(rows).encode()
     if file:
-        _save(file, content, "xb")  # never over one that somebody has filled in
+        _create(file, content)  # never over one that somebody has filled in
     else:
         typer.echo(content, nl=False)
 
 
 def export(client: Client, path: str, file: Path | None, **query: Any) -> None:
-    content = client.call("GET", path, None, {"Accept": tables.XLSX if _is_xlsx(file) else "text/csv"}, **query)
-    if file:
-        _save(file, content, "wb")
-    else:
-        typer.echo(content, nl=False)
+    """Prints a table as CSV, or writes it to a file. The file appears, or is replaced, only once the table is whole."""
+    media_type = tables.XLSX if _is_xlsx(file) else "text/csv"
+    if not file:
+        client.download(path, media_type, partial(typer.echo, nl=False), **query)
+        return
+    unfinished = file.with_name(f".{file.name}.{uuid4().hex[:8]}")
+    try:
+        with unfinished.open("xb") as out:
+            if file.exists():
+                shutil.copymode(file, unfinished)
+            client.download(path, media_type, out.write, **query)
+        unfinished.replace(file)
+    except OSError as error:
+        common.fail(f"Cannot write {file}: {error.strerror}.")
+    finally:
+        unfinished.unlink(missing_ok=True)
+    typer.echo(f"Wrote {file}.", err=True)
 
 
 def _is_terminal() -> bool:
