@@ -54,7 +54,7 @@ class Call(Generic[Q]):
     request: web.Request
     token: Token
     query: Q
-    gives: Sequence[str] = (*media.TABLES, "text/event-stream")
+    gives: Sequence[str] = ()  # none where the console calls a handler for its data
     held: ExitStack = field(default_factory=ExitStack)  # until the call is answered
 
     def require(self, scope: Scope) -> None:
@@ -141,7 +141,7 @@ class Call(Generic[Q]):
     @property
     def media_type(self) -> str:
         """What the answer is to be, of the types that the route gives."""
-        return media.choose(self.request, self.gives)
+        return media.choose(self.request, self.gives) if self.gives else media.JSON
 
     def accepts(self, media_type: str) -> bool:
         return self.media_type == media_type

@@ -39,7 +39,7 @@ async def released(idle, empty_database, monkeypatch):
 def lost(old, new, place=""):
     """Names what the old answer has and the new one lacks. Answers may gain fields."""
     if isinstance(old, dict) and isinstance(new, dict):
-        for name in old.keys() - {"as_of"}:
+        for name in old.keys() - {"as_of", "up_to_date"}:  # which go by the clock
             yield from lost(old[name], new.get(name, "nothing"), f"{place}/{name}")
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for index, pair in enumerate(zip(old, new, strict=True)):
