@@ -171,8 +171,8 @@ class Call(Generic[Q]):
         with self.one_of(crowding.EXPORTS), exports.temporary(self.media_type) as export:
             await in_thread(export.add, [header])
             async for rows in chunks:
-                if self.request.transport is None:
-                    raise Problem(408, "client_left", "The connection closed before the table was ready.")
+                if self.request.transport is None:  # the client has left, so this is only for the log
+                    return web.Response(status=408)
                 await in_thread(export.add, rows)
             response = web.StreamResponse(headers={"Content-Type": export.content_type, **(headers or {})})
             response.content_length = await in_thread(export.finish)

@@ -21,15 +21,8 @@ _PLAIN = (
     *("family", "variant", "settlement", "source", "asked_at", "reported_at", "reported_by"),
 )
 _WRITTEN = (
-    "participant",
-    "message_id",
-    "revision",
-    *_PLAIN,
-    "version",
-    "long_version",
-    "scale",
-    "amounts",
-    "qualities",
+    *("participant", "message_id", "revision", *_PLAIN),
+    *("version", "long_version", "scale", "amounts", "qualities"),
 )
 _INSERT = (
     f"INSERT INTO isom_values ({', '.join(_WRITTEN)}) VALUES ({', '.join(f'${n + 1}' for n in range(len(_WRITTEN)))})"
