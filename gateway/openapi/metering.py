@@ -72,7 +72,7 @@ def _series(summary: str) -> About:
 
 def _upload(summary: str) -> About:
     text = "A file becomes one job, with a child for each message."
-    return About(summary, text=text, takes=TABLES, answer_headers=["Total-Calls"])
+    return About(summary, text=text, takes=TABLES, answer_headers=["Total-Calls", "Sheet-Read"])
 
 
 class Objection(Model):

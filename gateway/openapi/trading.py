@@ -12,7 +12,7 @@ from gateway.iszo.standing import InForce
 from gateway.market.days import Resolution
 from gateway.market.types import Model
 from gateway.openapi import examples
-from gateway.openapi.about import XML, About, Dated, Number, Page, Period, Reason, without
+from gateway.openapi.about import TABLES, XML, About, Dated, Number, Page, Period, Reason, without
 from gateway.openapi.running import Job
 
 
@@ -235,8 +235,10 @@ ROUTES = {
         "Place or replace an order",
         text="It replaces the whole order of that day and side. `quantity` is MW and `price` is EUR/MWh.",
         body=OrderBody,
+        takes=TABLES,
         example=examples.ORDER,
         headers=["If-Match"],
+        answer_headers=["Sheet-Read"],
     ),
     "DELETE /v1/orders/{day}/{side}": About("Withdraw an order", headers=["If-Match"]),
     "GET /v1/orders/{day}": About("Get the orders in force", Orders, answer_headers=["ETag"]),
@@ -247,9 +249,10 @@ ROUTES = {
         "Send or replace a schedule",
         text="`values` are MW for each quarter-hour of the day. XML is an ESS schedule file.",
         body=without(ScheduleRequest, "Schedule", "day"),
-        takes=[XML],
+        takes=[XML, *TABLES],
         example=examples.SCHEDULE,
         headers=["If-Match"],
+        answer_headers=["Sheet-Read"],
     ),
     "GET /v1/schedules/{day}": About("Get the schedule and its versions", Schedules, answer_headers=["ETag"]),
     "GET /v1/schedules/{day}/mismatches": About("Get where counterparties differ", Mismatches),

@@ -53,6 +53,7 @@ HEADERS = {
     "Location": _header("The job's path."),
     "Wait-Refused": _header("The job is committed, and was not waited for: the token has too many waiting requests."),
     "Total-Calls": _header("With `dry_run`: how many calls there would be. The body shows the first."),
+    "Sheet-Read": _header("For CSV or XLSX: what was read, as JSON with sheet, range, units, from, to and notes."),
     "Changed-Until": _header("For a table with `changed_after`: what to give as that next time."),
     "webhook-id": _header("The same on every try, so that a repeat can be dropped."),
     "webhook-timestamp": _header("Of this try, in seconds since 1970."),
