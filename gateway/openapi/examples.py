@@ -131,9 +131,9 @@ ANSWERS: dict[str, dict[str, Any]] = {
         "as_of": _AT,
         "periods": [_HOUR | {"price": "87.20", "bought": None, "sold": "10.0"}],
     },
-    "Mismatches": {"day": _DAY}
+    "Mismatches": {"day": _DAY, "process": "day-ahead", "up_to_date": True}
     | _page(
-        {"process": "day-ahead", "counterparty": _PARTY, "side": "buy", "reasons": []}
+        {"process": "day-ahead", "counterparty": _PARTY, "side": "buy", "missing": None, "reasons": []}
         | {"periods": [_QUARTER | {"ours": "1.500", "theirs": "1.000", "difference": "0.500"}]}
     ),
     "Settlements": _page(
@@ -146,7 +146,15 @@ ANSWERS: dict[str, dict[str, Any]] = {
         }
     ),
     "SeriesPage": _page(
-        {"point": POINT, "product": "PS15", "unit": "kW", "day": _DAY, "version": 1, "energy_kwh": "0.375"}
+        {
+            "point": POINT,
+            "product": "PS15",
+            "meaning": "Consumption",
+            "unit": "kW",
+            "day": _DAY,
+            "version": 1,
+            "energy_kwh": "0.375",
+        }
         | {"values": [{"start": _QUARTER["start"], "end": _QUARTER["end"], "value": "1.5", "quality": "measured"}]}
     ),
     "Coverage": {"day": _DAY, "complete": True, "points": 1, "counts": {"complete": 1, "missing": 0}}
@@ -157,6 +165,7 @@ ANSWERS: dict[str, dict[str, Any]] = {
         "service": "NonStandardContracts",
         "job_id": _JOB["id"],
         "filed_at": _AT,
+        "record_count": 1,
         "state": "sent",
         "verdict": None,
         "receipt": None,

@@ -8,6 +8,8 @@ from gateway.store.database import Session
 
 _ONE = "system = $1 AND participant = $2"
 _BY_FAULT = f"{_ONE} AND paused_by IS NULL"
+# After a restore no write can use a probe, so it is left to the reads.
+_MAY_WRITE = f"NOT EXISTS (SELECT FROM restored_accounts WHERE {_ONE} AND resumed_at IS NULL)"
 
 
 class Account(NamedTuple):
@@ -69,7 +71,8 @@ async def allow_probe(
 ) -> None:
     """Lets one call of that job through, once per occasion."""
     allowed = await tx.value(
-        f"""UPDATE paused_accounts SET may_probe = true, probe_job = $5, occasions = occasions || $3::text
+        f"""UPDATE paused_accounts SET may_probe = true, occasions = occasions || $3::text,
+                probe_job = CASE WHEN {_MAY_WRITE} THEN $5::uuid END
             WHERE {_BY_FAULT} AND $3 <> ALL(occasions) AND ($4::int IS NULL OR refusals < $4) RETURNING true""",
         *(*account, occasion, most_refusals, job_id),
     )
@@ -85,7 +88,7 @@ async def try_credentials(tx: Session, account: Account, credentials: str) -> No
     allowed = await tx.value(
         f"""UPDATE paused_accounts SET may_probe = true, probe_job = (
                 SELECT id FROM jobs WHERE ended_at IS NULL AND parent_id IS NULL AND deadline > now() AND {_ONE}
-                  AND state = 'queued' AND coalesce(send_at, now()) <= now() ORDER BY deadline LIMIT 1)
+                  AND state = 'queued' AND coalesce(send_at, now()) <= now() AND {_MAY_WRITE} ORDER BY deadline LIMIT 1)
             WHERE {_BY_FAULT} AND $3 <> ALL(occasions) RETURNING true""",
         *(*account, credentials),
     )

@@ -22,7 +22,7 @@ from gateway.spreadsheets import tables
 from gateway.store import journal
 from tests import remit
 from tests.fuzzing import Findings, changed_data, changed_xml, plans
-from tests.isom import MAY, METERS, NEW_POINT, PRODUCTION, SOLAR, SOON, route
+from tests.isom import MAY, METERS, NEW_POINT, POINTS_SERVICE, PRODUCTION, SOLAR, SOON, route
 from tests.world import DAY, MAIN, POINT, QUARTERS, order, series, today
 
 OPERATIONS = {each.kind: each for system in app.SYSTEMS for each in system.operations}
@@ -34,7 +34,9 @@ def path_of(operation):
 
 def example(operation):
     """Moved to days on which the sandbox has something to say."""
-    day, text = MAY if operation.system == "isom" else DAY, jsontext.dumps(examples.request(operation))
+    announces = (operation.system, operation.effect, operation.service) == ("isom", "write", POINTS_SERVICE)
+    day = SOON if announces else MAY if operation.system == "isom" else DAY
+    text = jsontext.dumps(examples.request(operation))
     found = jsontext.loads(text.replace("2026-12", "2025-05").replace("2027-01-12", str(day)))
     for each in found.get("series", ()) if day == DAY else ():
         each["values"] = each["values"][:1] * QUARTERS

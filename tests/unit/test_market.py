@@ -75,10 +75,10 @@ def test_text_never_becomes_a_formula_in_csv():
     assert tables.to_csv([["=1+1", "@x", Decimal("-5"), None]]) == "'=1+1,'@x,-5,\r\n"
 
 
-def test_a_verdict_is_never_undone_and_nothing_that_may_have_arrived_is_cancelled():
+def test_a_verdict_is_never_undone_and_nothing_that_okte_has_is_cancelled():
     everything = states.State.__args__
     assert not [new for old in states.VERDICTS for new in everything if states.allowed(old, new, assumed=False)]
-    assert not any(states.allowed(old, "cancelled", assumed=False) for old in ("pending", "in_doubt"))
+    assert not states.allowed("pending", "cancelled", assumed=False)
 
 
 @given(st.lists(st.none() | st.from_regex(r"-?[0-9]{1,14}(\.[0-9]{0,20})?(E-?0)?", fullmatch=True), max_size=6))

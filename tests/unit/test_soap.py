@@ -204,7 +204,7 @@ def test_a_reply_signed_by_wcf_verifies_either_way_and_fails_with_one_byte_chang
     ("file", "kind", "code", "text"),
     [
         ("fault-soap11.xml", failures.SecurityRefused, "InvalidSecurity", "when verifying security"),
-        ("fault-soap12.xml", failures.Refused, "RequestFailed", "MSIS3127: The specified request failed."),
+        ("fault-soap12.xml", failures.UnexplainedFault, "RequestFailed", "MSIS3127: The specified request failed."),
     ],
 )
 def test_wcf_faults_are_read(file, kind, code, text):
