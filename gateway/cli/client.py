@@ -3,11 +3,11 @@
 import asyncio
 import re
 import ssl
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine, Mapping
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import aiohttp
 import typer
@@ -111,19 +111,22 @@ class Client:
         patience: aiohttp.ClientTimeout = _TIMEOUT,
     ) -> AsyncIterator[aiohttp.ClientResponse]:
         """One that is no problem, with its body still to be read."""
-        query = {
-            name: str(value) for name, value in (query | {"participant": self.participant}).items() if value is not None
-        }
+        params = [
+            (name, str(value))
+            for name, given in (query | {"participant": self.participant}).items()
+            for value in (given if isinstance(given, list) else [given])
+            if value is not None
+        ]
         kind = "application/xml" if isinstance(body, bytes) else "application/json"
         headers = {"Authorization": f"Bearer {self.token}", "Content-Type": kind} | (headers or {})
         data = body if body is None or isinstance(body, bytes) else jsontext.dumps(body)
-        if self.pick and method != "GET" and query.get("dry_run", "").lower() != "true":
+        if self.pick and method != "GET" and str(query.get("dry_run")).lower() != "true":
             self.pick.tell()
         try:
             async with (
                 aiohttp.ClientSession(timeout=patience) as session,
                 session.request(
-                    method, self.url + path, params=query, data=data, headers=headers, ssl=self.tls
+                    method, self.url + path, params=params, data=data, headers=headers, ssl=self.tls
                 ) as answer,
             ):
                 if answer.status >= 400:
@@ -143,6 +146,15 @@ class Client:
     ) -> Any:
         """Ends the command on a problem."""
         return _run(self.send(method, path, body, headers, **query))
+
+    def post_file(self, path: str, file: bytes, **query: Any) -> tuple[Any, Mapping[str, str]]:
+        """Posts CSV or XLSX, and gives the answer with its headers. Ends the command on a problem."""
+
+        async def post() -> tuple[Any, Mapping[str, str]]:
+            async with self._answer("POST", path, file, {"Content-Type": "application/octet-stream"}, query) as answer:
+                return await _content(answer), answer.headers
+
+        return cast(tuple[Any, Mapping[str, str]], _run(post()))
 
     def download(self, path: str, media_type: str, write: Callable[[bytes], object], **query: Any) -> None:
         """Passes a table on as it comes, since it can exceed the memory. Ends the command unless it is whole."""

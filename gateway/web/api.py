@@ -2,6 +2,7 @@
 
 import hmac
 from collections.abc import Awaitable, Callable, Sequence
+from typing import get_origin
 
 from aiohttp import web
 
@@ -98,12 +99,13 @@ def _token(engine: Engine, request: web.Request) -> Token:
 def _query(request: web.Request, model: type[Query]) -> Query:
     known = [field.alias or name for name, field in model.model_fields.items()]
     given = list(request.query)
+    lists = {name for name, field in model.model_fields.items() if get_origin(field.annotation) is list} & set(given)
     try:
         refuse(
             Fault((name,), f"is not a parameter here{suggestion(name, known)}") for name in given if name not in known
         )
-        refuse(Fault((name,), "is given twice") for name in set(given) if len(request.query.getall(name)) > 1)
-        return validated(model, dict(request.query))
+        refuse(Fault((name,), "is given twice") for name in set(given) - lists if len(request.query.getall(name)) > 1)
+        return validated(model, {**request.query, **{name: request.query.getall(name) for name in lists}})
     except Invalid as error:
         raise Invalid(
             Fault((f"?{''.join(map(str, each.place[:1]))}",), each.message) for each in error.faults
