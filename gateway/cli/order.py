@@ -6,12 +6,15 @@ from typing import Annotated, Any
 
 import typer
 
-from gateway.cli import client, common, output
+from gateway.cli import client, common, output, sheet_options
 from gateway.cli import sheet_commands as shared
 from gateway.cli.common import Day
-from gateway.isot import rules, sheet
-from gateway.isot.models import Order
+from gateway.cli.sheet_options import Ladder, QuarterHours
+from gateway.isot import rules
+from gateway.isot import sheet as order_sheet
+from gateway.isot.models import Order, OrderBody
 from gateway.market import days, decimals
+from gateway.market.types import validated
 
 app = client.command_group("Day-ahead orders from CSV or XLSX, and their results.")
 
@@ -21,20 +24,21 @@ class Side(StrEnum):
     sell = "sell"
 
 
-QuarterHours = Annotated[bool, typer.Option("--quarter-hours", help="Periods of 15 minutes instead of hours.")]
-
-
-def _resolution(quarter_hours: bool) -> days.Resolution:
-    return "PT15M" if quarter_hours else "PT60M"
-
-
-def _read(day: date, side: Side, file: Path, quarter_hours: bool) -> Order:
-    return common.read_file(file, lambda data: sheet.read(data, day, side.value, _resolution(quarter_hours)))
+def _read(
+    context: typer.Context, day: date, side: Side, file: Path, time_divisible: bool | None = None, *, err: bool = False
+) -> Order:
+    """Reads the sheet with the command's options, and says what it read."""
+    options = sheet_options.given(context, order_sheet.OrderOptions)
+    order, source = common.read_file(
+        file, lambda data: order_sheet.read(data, day, side.value, options, time_divisible)
+    )
+    sheet_options.tell(source, err=err)
+    return order
 
 
 def _show(day: date, side: str, order: Order) -> None:
     grid = days.periods(day, days.MINUTES[order.resolution])
-    bids = [(bid, number) for number, block in enumerate(order.blocks, 1) for bid in block.periods]
+    bids = [(bid, number) for number, block in enumerate(order.sent_blocks, 1) for bid in block.periods]
     rows = [
         (
             bid.period,
@@ -48,10 +52,14 @@ def _show(day: date, side: str, order: Order) -> None:
     ]
     output.table(("Period", "Local", "UTC", "Block", "MW", "EUR/MWh", ""), rows)
     typer.echo(f"{side.title()} on {day}: {_totals(order)}.")
+    if not order.time_divisible:
+        typer.echo("It is not divisible in time.")
 
 
 def _totals(order: Order) -> str:
-    bids = [bid for block in order.blocks for bid in block.periods]
+    bids = [bid for block in order.sent_blocks for bid in block.periods]
+    if not bids:
+        return "0 MWh"
     worth = sum((bid.quantity * bid.price for bid in bids), Decimal(0)) * days.MINUTES[order.resolution] / 60
     low, high = (decimals.fixed(pick(bid.price for bid in bids), 2) for pick in (min, max))
     return f"{decimals.plain(order.energy_mwh)} MWh at {low} to {high} EUR/MWh, {worth:.2f} EUR at the limit prices"
@@ -64,7 +72,7 @@ def _in_force(state: dict[str, Any]) -> Order | None:
     blocks = [
         {"periods": [{name: bid[name] for name in names} for bid in block["periods"]]} for block in held["blocks"]
     ]
-    return Order.model_validate({"resolution": held["resolution"], "blocks": blocks})
+    return Order.model_validate({name: held[name] for name in ("resolution", "time_divisible")} | {"blocks": blocks})
 
 
 def _show_doubts(side: Side, state: dict[str, Any]) -> None:
@@ -94,15 +102,26 @@ def template(
     quarter_hours: QuarterHours = False,
 ) -> None:
     """Write an empty sheet for that day."""
-    shared.write_template(sheet.template(day, side.value, _resolution(quarter_hours), blocks), file)
+    shared.write_template(order_sheet.template(day, side.value, "PT15M" if quarter_hours else "PT60M", blocks), file)
 
 
 @app.command()
 def preview(
-    day: Day, side: Side, file: Path, quarter_hours: QuarterHours = False, as_json: common.AsJson = False
+    context: typer.Context,
+    day: Day,
+    side: Side,
+    file: Path,
+    quarter_hours: QuarterHours = False,
+    ladder: Ladder = False,
+    sheet: sheet_options.Sheet = None,
+    range: sheet_options.Range = None,
+    column: sheet_options.Column = None,
+    ignore_others: sheet_options.IgnoreOthers = False,
+    dates: sheet_options.Dates = None,
+    as_json: common.AsJson = False,
 ) -> None:
     """Check a filled sheet and show it with its totals. Needs no gateway."""
-    order = _read(day, side, file, quarter_hours)
+    order = _read(context, day, side, file, err=as_json)
     if as_json:
         output.data(order)
     else:
@@ -116,12 +135,21 @@ def send(
     side: Side,
     file: Path,
     quarter_hours: QuarterHours = False,
-    time_divisible: bool = True,
+    ladder: Ladder = False,
+    sheet: sheet_options.Sheet = None,
+    range: sheet_options.Range = None,
+    column: sheet_options.Column = None,
+    ignore_others: sheet_options.IgnoreOthers = False,
+    dates: sheet_options.Dates = None,
+    time_divisible: Annotated[bool | None, typer.Option(help="Default: yes, unless the sheet says no.")] = None,
+    comment: Annotated[str | None, typer.Option(help="Kept with the order at OKTE.")] = None,
     yes: shared.Yes = False,
     wait: shared.Wait = 120,
 ) -> None:
     """Send a filled sheet, replacing that side's order, and wait for the verdict."""
-    order = _read(day, side, file, quarter_hours).model_copy(update={"time_divisible": time_divisible})
+    read = _read(context, day, side, file, time_divisible)
+    with common.explained():
+        order = validated(OrderBody, {**dict(read), "comment": comment})
     _show(day, side, order)
     etag = _show_replaced(api := context.obj(), day, side)
     shared.send(api, "PUT", f"/v1/orders/{day}/{side}", order, etag=etag, question="Send it?", yes=yes, wait=wait)
@@ -142,6 +170,8 @@ def show(context: typer.Context, day: Day, refresh: common.Refresh = False) -> N
     for side in Side:
         if held := _in_force(found[side]):
             _show(day, side, held)
+            if comment := found[side]["in_force"].get("comment"):
+                typer.echo(output.printable(f"Comment: {comment}"))
         else:
             typer.echo(f"No {side} order is in force for {day}.")
         _show_doubts(side, found[side])

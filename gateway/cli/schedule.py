@@ -1,4 +1,5 @@
-import codecs
+import os
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -6,30 +7,60 @@ from typing import Annotated, Any
 
 import typer
 
-from gateway.cli import client, common, output, schedule_changes
+from gateway.cli import client, common, output, schedule_changes, sheet_options
 from gateway.cli import sheet_commands as shared
 from gateway.cli.common import Day
-from gateway.iszo import documents, rules, sheet
+from gateway.config import loading
+from gateway.iszo import documents, rules
+from gateway.iszo import sheet as schedule_sheet
 from gateway.iszo.models import ScheduleRequest
 from gateway.market import days, decimals, eic
 from gateway.market.errors import Unreadable, refuse
+from gateway.market.types import Eic, Model, validated
 from gateway.soap import xml
+from gateway.spreadsheets.cells import folded
 
 app = client.command_group("Schedules from CSV, XLSX or ESS XML, with their mismatches, position and settlements.")
+
+_GZIP = b"\x1f\x8b"
 
 Intraday = Annotated[bool, typer.Option("--intraday", help="The day's totals after intraday trades.")]
 
 
-def _read(day: date, file: Path, intraday: bool) -> tuple[ScheduleRequest, Any]:
-    """The schedule, and the body to send. An ESS file goes as it is, so that the gateway checks whose it is."""
+class _Names(Model):
+    counterparties: dict[str, Eic] = {}
+
+
+def _counterparties(context: typer.Context) -> dict[str, str]:
+    """Reads the EICs by name from the configuration, if there is one."""
+    file = Path(context.parent.params["file"] if context.parent else common.DEFAULT_CONFIG)
+    if not os.access(file, os.R_OK):
+        return {}
+    with common.explained():
+        return validated(_Names, {"counterparties": loading.read(file).get("counterparties", {})}).counterparties
+
+
+def _is_ess(data: bytes) -> bool:
+    try:
+        return data.startswith(_GZIP) or xml.parse_beginning(data[:4096]) is not None
+    except Unreadable:
+        return False
+
+
+def _read(
+    context: typer.Context, day: date, file: Path, intraday: bool, *, err: bool = False
+) -> tuple[ScheduleRequest, Any]:
+    """Gives the schedule, and the body to send. An ESS file goes as it is, so that the gateway checks whose it is."""
+    options = sheet_options.given(context, schedule_sheet.ScheduleOptions)
 
     def read(data: bytes) -> tuple[ScheduleRequest, Any]:
-        start = data[:200].replace(b"\0", b"").lstrip(codecs.BOM_UTF8 + codecs.BOM_UTF16 + b" \t\r\n")
-        if not start.startswith((b"<", b"\x1f\x8b")):
-            request = ScheduleRequest(
-                day=day, process="intraday" if intraday else "day-ahead", series=sheet.read(data, day)
-            )
+        if not _is_ess(data):
+            series, source = schedule_sheet.read(data, day, options, _counterparties(context))
+            sheet_options.tell(source, err=err)
+            request = ScheduleRequest(day=day, process="intraday" if intraday else "day-ahead", series=series)
             return request, request
+        for name in sorted(options.model_fields_set):
+            common.fail(f"--{name.replace('_', '-')} goes with CSV or XLSX, not with an ESS file.", common.WRONG_USAGE)
         subject, request = documents.read_file(xml.parse_file(data))
         if request.day != day or (intraday and request.process != "intraday"):
             raise Unreadable(f"it is the {request.process} schedule of {request.day}")
@@ -39,7 +70,8 @@ def _read(day: date, file: Path, intraday: bool) -> tuple[ScheduleRequest, Any]:
     return common.read_file(file, read)
 
 
-def _show(request: ScheduleRequest) -> None:
+def _show(request: ScheduleRequest, counterparties: Mapping[str, str]) -> None:
+    names = {code: f"{code} ({name})" for name, code in counterparties.items()}
     grid, rows, net = days.periods(request.day, 15), [], Decimal(0)
     for each in request.series:
         energy, active = sum(each.values, Decimal(0)) / 4, [n for n, value in enumerate(each.values) if value]
@@ -47,7 +79,14 @@ def _show(request: ScheduleRequest) -> None:
         span = output.span(days.Period(0, grid[active[0]].start, grid[active[-1]].end)) if active else ("", "")
         periods = rules.ranges(n + 1 for n in active)
         rows.append(
-            (each.side, each.counterparty, decimals.plain(energy), decimals.plain(max(each.values)), *span, periods)
+            (
+                each.side,
+                names.get(each.counterparty, each.counterparty),
+                decimals.plain(energy),
+                decimals.plain(max(each.values)),
+                *span,
+                periods,
+            )
         )
     output.table(("Side", "Counterparty", "MWh", "Peak MW", "Local", "UTC", "Periods"), rows)
     balance = f"{'sells' if net < 0 else 'buys'} {decimals.plain(abs(net))} MWh net"
@@ -56,25 +95,50 @@ def _show(request: ScheduleRequest) -> None:
 
 @app.command()
 def template(
+    context: typer.Context,
     day: Day,
-    buy: Annotated[list[str] | None, typer.Option(help="The EIC of a party to buy from; may be repeated.")] = None,
-    sell: Annotated[list[str] | None, typer.Option(help="The EIC of a party to sell to; may be repeated.")] = None,
+    buy: Annotated[
+        list[str] | None, typer.Option(help="The EIC or name of a party to buy from; may be repeated.")
+    ] = None,
+    sell: Annotated[
+        list[str] | None, typer.Option(help="The EIC or name of a party to sell to; may be repeated.")
+    ] = None,
     file: shared.Output = None,
 ) -> None:
     """Write an empty sheet for that day."""
+    known = {folded(name) for name in _counterparties(context)}
     try:
-        sides = [[eic.checked(code.upper()) for code in codes or []] for codes in (buy, sell)]
+        sides = [
+            [party if folded(party) in known else eic.checked(party.upper()) for party in parties or []]
+            for parties in (buy, sell)
+        ]
     except ValueError as error:
-        common.fail(f"A counterparty {error}.", common.WRONG_USAGE)
+        common.fail(f"A counterparty that [counterparties] does not name {error}.", common.WRONG_USAGE)
     if not any(sides):
         common.fail("Name the counterparties with --buy EIC and --sell EIC.", common.WRONG_USAGE)
-    shared.write_template(sheet.template(day, *sides), file)
+    shared.write_template(schedule_sheet.template(day, *sides), file)
 
 
 @app.command()
-def preview(day: Day, file: Path, intraday: Intraday = False, as_json: common.AsJson = False) -> None:
+def preview(
+    context: typer.Context,
+    day: Day,
+    file: Path,
+    intraday: Intraday = False,
+    blank_is_zero: sheet_options.BlankIsZero = False,
+    sheet: sheet_options.Sheet = None,
+    range: sheet_options.Range = None,
+    column: sheet_options.Column = None,
+    ignore_others: sheet_options.IgnoreOthers = False,
+    dates: sheet_options.Dates = None,
+    as_json: common.AsJson = False,
+) -> None:
     """Check a filled sheet or an ESS file, and show its totals. Needs no gateway."""
-    (output.data if as_json else _show)(_read(day, file, intraday)[0])
+    request, _ = _read(context, day, file, intraday, err=as_json)
+    if as_json:
+        output.data(request)
+    else:
+        _show(request, _counterparties(context))
 
 
 @app.command()
@@ -86,16 +150,22 @@ def send(
     changes_from: Annotated[
         int | None, typer.Option(help="The first changed period, where OKTE holds what this gateway did not send.")
     ] = None,
+    blank_is_zero: sheet_options.BlankIsZero = False,
+    sheet: sheet_options.Sheet = None,
+    range: sheet_options.Range = None,
+    column: sheet_options.Column = None,
+    ignore_others: sheet_options.IgnoreOthers = False,
+    dates: sheet_options.Dates = None,
     yes: shared.Yes = False,
     wait: shared.Wait = 300,
 ) -> None:
     """Send the day's whole schedule as its next version, and wait for the verdict."""
-    request, body = _read(day, file, intraday)
+    request, body = _read(context, day, file, intraday)
     if changes_from is not None:
         if isinstance(body, bytes):
             common.fail("--changes-from goes with CSV or XLSX, not with an ESS file.", common.WRONG_USAGE)
         body = request.model_copy(update={"changes_from": changes_from})
-    _show(request)
+    _show(request, _counterparties(context))
     found, etag = (api := context.obj()).look(path := f"/v1/schedules/{day}")
     if found:
         schedule_changes.show(request, found["in_force"])

@@ -1,46 +1,32 @@
-"""Points and days in the cells of a CSV or XLSX file."""
+"""Metering points in the cells of a CSV or XLSX file."""
 
-import re
-from collections.abc import Iterable
-from contextlib import suppress
-from datetime import date, datetime, time
+from typing import Any
 
 from gateway.market import eic
-from gateway.market.errors import Fault, refuse
-from gateway.market.types import parse_day
-from gateway.spreadsheets.sheets import Cell, Table
+from gateway.spreadsheets.cells import compact
+from gateway.spreadsheets.sheets import EIC, Column, Sheet
+from gateway.spreadsheets.sheets import refuse_some as refuse_some
 
 POINT = ("point", "metering point", "eic", "oom", "eic oom", "odberne miesto")
 
-_MOST_FAULTS = 50
-_MIDNIGHT = r"(?:[ T]0?0:00(?::00)?)?"
+_OF_PARTIES_AND_AREAS = "xy"  # the third character of an EIC
 
 
-def point(table: Table, cell: Cell) -> str | None:
-    try:
-        return eic.shaped(cell.digits.upper())
-    except ValueError as error:
-        table.fault(cell, f"{cell.text[:40]!r} {error}")
-        return None
+def points(sheet: Sheet, column: Column) -> list[str]:
+    """Reads each row's point. Raises Invalid."""
+    codes, causes = dict[Any, str](), dict[Any, str]()
+    for value in set(column.values):
+        try:
+            codes[value] = eic.shaped(compact(value).upper())
+        except ValueError as error:
+            causes[value] = str(error)
+    for row, value in enumerate(column.values if causes else ()):
+        if value in causes:
+            sheet.fault(cell := sheet.cell(column, row), f"{cell.quoted} {causes[value]}")
+    sheet.refuse()
+    return list(map(codes.__getitem__, column.values))
 
 
-def day(table: Table, cell: Cell) -> date | None:
-    """Year first, or day first with dots. With slashes, the order of day and month is anybody's guess."""
-    value = cell.value
-    with suppress(ValueError):
-        if isinstance(value, datetime) and value.time() == time.min:
-            value = value.date()
-        elif match := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)" + _MIDNIGHT, cell.text):
-            value = date(*map(int, match.groups()))
-        elif match := re.fullmatch(r"(\d\d?)\.\s?(\d\d?)\.\s?(\d{4})" + _MIDNIGHT, cell.text):
-            value = date(*map(int, reversed(match.groups())))
-        return parse_day(value)
-    table.fault(cell, f"{cell.text[:40]!r} is not a day such as 2027-01-31 or 31.1.2027")
-    return None
-
-
-def refuse_some(faults: Iterable[Fault]) -> None:
-    """A wrong column has a fault in every row."""
-    found = list(dict.fromkeys(faults))
-    more = [Fault((), f"And {len(found) - _MOST_FAULTS} more.")] if len(found) > _MOST_FAULTS else []
-    refuse(found[:_MOST_FAULTS] + more)
+def points_named(text: str) -> set[str]:
+    """Finds the points in a folded title or header."""
+    return {code.upper() for code in EIC.findall(text) if code[2] not in _OF_PARTIES_AND_AREAS}

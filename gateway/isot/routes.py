@@ -4,28 +4,46 @@ from datetime import date
 from typing import Any
 
 from aiohttp import web
+from pydantic import Field
 
 from gateway.engine import intake
-from gateway.isot import book, capacities, records, results
+from gateway.isot import book, capacities, records, results, sheet
 from gateway.isot.looks import DOWNLOAD
-from gateway.isot.models import SIDES, DayRequest, PublicationRequest
+from gateway.isot.models import SIDES, Comment, DayRequest, PublicationRequest, Side
 from gateway.isot.orders import UPLOAD
 from gateway.isot.publications import CAPACITIES, EVALUATION_DOCUMENTS, EVALUATIONS
 from gateway.market import days
 from gateway.spreadsheets import tables
 from gateway.store import jobs
-from gateway.web import media, writes
-from gateway.web.calls import Call, Refreshable, Route, answer
+from gateway.web import media, sheet_bodies, writes
+from gateway.web.calls import MAX_JSON, Call, Refreshable, Route, answer
 from gateway.web.problems import Problem
 from gateway.web.refreshing import ask_okte
+
+
+class OrderQuery(sheet.OrderOptions, writes.WriteQuery):
+    """Beside a sheet, the parameters say what JSON would have in its body."""
+
+    time_divisible: bool | None = Field(None, description="For a sheet. By default true, unless the sheet says so")
+    comment: Comment | None = Field(None, description="For a sheet. Kept with the order at OKTE")
 
 
 def _target(call: Call[writes.WriteQuery], *, withdraw: bool) -> dict[str, Any]:
     return {"day": call.day.isoformat(), "side": call.request.match_info["side"], "withdraw": withdraw}
 
 
-async def put_order(call: Call[writes.WriteQuery]) -> web.Response:
-    return await writes.submit_json(call, UPLOAD, await call.json(), _target(call, withdraw=False))
+async def put_order(call: Call[OrderQuery]) -> web.Response:
+    body, target, asked = await call.body(MAX_JSON), _target(call, withdraw=False), call.query
+    if not sheet_bodies.is_sheet(call, body):
+        sheet_bodies.refuse_options(call, writes.WriteQuery.model_fields)
+        return await writes.submit_json(call, UPLOAD, await call.parsed(body), target)
+    call.check_offered(UPLOAD)
+    side: Side = target["side"]
+    order, source = await call.engine.lanes["urgent"].in_thread(
+        sheet.read, body, call.day, side, asked, asked.time_divisible
+    )
+    data = order.model_dump(mode="json") | ({"comment": asked.comment} if asked.comment else {})
+    return sheet_bodies.with_source(await writes.submit_json(call, UPLOAD, data, target), source)
 
 
 async def withdraw_order(call: Call[writes.WriteQuery]) -> web.Response:
@@ -38,7 +56,10 @@ async def get_orders(call: Call[Refreshable]) -> web.StreamResponse:
     if call.wants_table:
         async with call.session() as db:
             in_force = [(await records.held(call.context(db, "isot"), call.day, side)).in_force for side in SIDES]
-        return await call.data_or_table(lambda: (None, [bid for each in in_force if each for bid in each.records()]))
+        bids = [
+            bid | {"time_divisible": order.time_divisible} for order in in_force if order for bid in order.records()
+        ]
+        return await call.data_or_table(lambda: (None, bids))
     sides: dict[str, dict[str, Any]] = {}
     async with call.transaction() as tx:
         context = call.context(tx, "isot")
@@ -129,7 +150,7 @@ ROUTES = [
     Route("GET", "/v1/results/{day}", "read", get_results, Refreshable, gives=media.TABLES),
     Route("GET", "/v1/evaluations/{day}", "read", get_evaluations, Refreshable, gives=media.TABLES),
     Route("GET", "/v1/capacities/{day}", "read", get_capacities, Refreshable, gives=media.TABLES),
-    Route("PUT", "/v1/orders/{day}/{side:buy|sell}", "orders", put_order, writes.WriteQuery),
+    Route("PUT", "/v1/orders/{day}/{side:buy|sell}", "orders", put_order, OrderQuery),
     Route("DELETE", "/v1/orders/{day}/{side:buy|sell}", "orders", withdraw_order, writes.WriteQuery),
     Route("GET", "/v1/orders/{day}", "read", get_orders, Refreshable, gives=media.TABLES),
 ]

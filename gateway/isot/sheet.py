@@ -1,122 +1,208 @@
 """An order as a sheet: a row for each period, and a quantity and a price column for each block."""
 
-import re
+from collections.abc import Iterator
 from datetime import date
-from typing import Any
+from decimal import Decimal
+from typing import Any, NamedTuple
 
-from gateway.config.models import Limits
-from gateway.isot import rules
+from pydantic import Field
+
+from gateway.isot import rules, sheet_columns
 from gateway.isot.models import Bid, Block, Order, Side
+from gateway.isot.sheet_columns import BlockColumns
 from gateway.market import days
-from gateway.market.errors import Fault, refuse
-from gateway.spreadsheets import period_sheets, sheet_words, sheets
-from gateway.spreadsheets.sheets import Cell, Table
+from gateway.market.errors import Unreadable
+from gateway.spreadsheets import choice, layout, leftovers, periods, remarks, sides, time_columns, words
+from gateway.spreadsheets.cells import Cell, compact
+from gateway.spreadsheets.numbers import split_amount
+from gateway.spreadsheets.options import SheetOptions, Source
+from gateway.spreadsheets.sheets import Column, Sheet
+from gateway.spreadsheets.units import Amounts, Quantity
 
-_FIELDS = {
-    "quantity": ("quantity", "qty", "volume", "mnozstvo", "objem", "mw", "buy", "nakup", "sell", "predaj"),
-    "price": ("price", "cena"),
-    "divisible": ("divisible", "divisibility", "delitelnost", "delitelne", "delitelny", "delitelna"),
-}
-_INDIVISIBLE = re.compile(r"\b(in|un|not|non|no|ne|nie|nie je)[ -]?(divisib|delitel)")
-_FLAGS = dict.fromkeys(("yes", "y", "true", "1", "1.0", "a", "ano", "pravda"), True)
-_FLAGS |= dict.fromkeys(("no", "n", "false", "0", "0.0", "nie", "nepravda"), False)
+_ROLES = (*time_columns.ROLES, "quantity", "price", "divisible", "block", "side")
+_QUARTER_HOURS = ". For quarter-hours, add --quarter-hours"
+
+
+class OrderOptions(SheetOptions):
+    quarter_hours: bool = Field(False, description="The periods have 15 minutes, where no times in the file say so")
+    ladder: bool = Field(False, description="The headers are prices, and a cell is the total MW wanted at that price")
+
+
+class _Entry(NamedTuple):
+    """A bid, with the cell of each of its fields."""
+
+    bid: Bid
+    cells: dict[str, Cell]
 
 
 def template(day: date, side: Side, resolution: days.Resolution, blocks: int) -> list[list[Any]]:
     columns = [name for n in range(1, blocks + 1) for name in (f"{side.title()} {n} (MW)", f"Price {n} (EUR/MWh)")]
     columns.insert(2, "Divisible 1")
-    return period_sheets.template(day, days.MINUTES[resolution], columns)
+    return periods.template(day, days.MINUTES[resolution], columns)
 
 
-def read(data: bytes, day: date, side: Side, resolution: days.Resolution) -> Order:
-    """Raises Invalid, with the row and column of every fault."""
-    table = period_sheets.read(data)
-    minutes = days.MINUTES[resolution]
-    sheet_words.check_one_side(table, side)
-    columns, rows = _columns(table, minutes), period_sheets.by_period(table, day, minutes)
-    refuse(table.faults)
-    blocks: list[list[tuple[Bid | None, dict[str, Cell]]]] = []
-    for number in sorted(columns):
-        all_cells = ({name: row[column] for name, column in columns[number].items()} for row in rows.values())
-        filled = [(period, cells) for period, cells in zip(rows, all_cells, strict=True) if _is_filled(cells)]
-        if filled:  # a template's spare blocks stay empty
-            blocks.append([(_bid(table, period, cells), cells) for period, cells in filled])
-    for fault in rules.faults(day, side, resolution, [[bid for bid, _ in block] for block in blocks], Limits()):
+def read(
+    data: bytes, day: date, side: Side, options: OrderOptions, time_divisible: bool | None = None
+) -> tuple[Order, Source]:
+    """Reads one side's order of a day. Raises Invalid, with the row and column of every fault."""
+    kind = layout.Kind(time_columns.KEYS, _ROLES, _ladder_columns if options.ladder else sheet_columns.holds_bids)
+    sheet = choice.only(choice.for_side(choice.for_day(layout.find(data, kind, options, day), day), side))
+    has_both_sides = sides.keep_rows(sheet, side)
+    timeline = periods.Timeline(sheet)
+    block, valid, in_time = (sheet.take(names) for names in (("block", "blok"), ("valid",), ("time divisible",)))
+    ladder = _take_ladder(sheet) if options.ladder else []
+    remarks.pass_over_other_days(sheet, day)
+    columns, beside_other_side = ({}, False) if ladder else sheet_columns.take(sheet, side)
+    minutes = 15 if options.quarter_hours else timeline.shown_minutes() or 60
+    read_columns = ladder or [column for fields in columns.values() for column in (fields.quantity, fields.price)]
+    advice = "" if options.quarter_hours else _QUARTER_HOURS
+    placed = timeline.place(minutes, day, _block_numbers(sheet, block, columns), sheet.blank_rows(read_columns), advice)
+    leftovers.settle(sheet, "none of Quantity, Price and Divisible", "quantity", sheet_columns.doubt)
+    if not (has_both_sides or beside_other_side):
+        sides.check_remarks(sheet, side)
+    remarks.check_days(sheet, [day])
+    _check_valid(sheet, valid)
+    sheet.refuse()
+
+    amounts, wanted = Amounts(sheet), Quantity("MW", 1, minutes)
+    rows_by_block = [rows for _, rows in sorted(placed.items())]
+    if ladder:
+        blocks = _ladder_blocks(sheet, amounts, wanted, ladder, rows_by_block[0] if rows_by_block else {}, side)
+    else:
+        blocks = [
+            list(_entries(sheet, amounts, wanted, fields, rows))
+            for _, fields in sorted(columns.items())
+            for rows in rows_by_block
+        ]
+    blocks = [entries for entries in blocks if entries]  # a template's spare blocks stay empty
+    time_divisible = _is_time_divisible(sheet, in_time, time_divisible)
+    sheet.refuse()
+    order = Order(
+        resolution="PT15M" if minutes == 15 else "PT60M",
+        time_divisible=time_divisible,
+        blocks=[Block(periods=[entry.bid for entry in entries]) for entries in blocks],
+    )
+    _check_rules(sheet, day, side, order, blocks)
+    return order, sheet.source([day])
+
+
+def _block_numbers(sheet: Sheet, column: Column | None, columns: dict[int, BlockColumns]) -> list[int]:
+    """Reads the column that gives each row's block, as the gateway's own export has one."""
+    if not column:
+        return [1] * len(sheet.lines)
+    if len(columns) != 1:
+        sheet.fault(column.header, "gives each row's block, so the table must have one quantity and one price column")
+    numbers = [compact(value) for value in column.values]
+    for row, number in enumerate(numbers):
+        if not (number.isdecimal() and len(number) < 4):
+            sheet.fault(sheet.cell(column, row), f"{number[:40]!r} is not the number of a block")
+    if len(set(numbers)) > rules.MOST_BLOCKS:
+        sheet.fault(column.header, f"names {len(set(numbers))} blocks, and OKTE takes {rules.MOST_BLOCKS}")
+    sheet.refuse()
+    return list(map(int, numbers))
+
+
+def _check_valid(sheet: Sheet, column: Column | None) -> None:
+    for value, row in column.distinct.items() if column else ():
+        if column and not words.flag(value):
+            sheet.fault(sheet.cell(column, row), "says that the bid is not valid. Delete the row, or this column")
+
+
+def _is_time_divisible(sheet: Sheet, column: Column | None, asked: bool | None) -> bool:
+    flags = {words.flag(value) for value in column.distinct} if column else set()
+    if column and (None in flags or len(flags) > 1):
+        sheet.fault(column.header, "is for the whole order, so it must be yes in every row or no in every row")
+    elif column and asked is not None and flags - {asked}:
+        sheet.fault(column.header, f"contradicts --{'' if asked else 'no-'}time-divisible")
+    return False not in (*flags, asked)
+
+
+def _entries(
+    sheet: Sheet, amounts: Amounts, wanted: Quantity, fields: BlockColumns, rows: dict[int, int]
+) -> Iterator[_Entry]:
+    quantities, prices = amounts.quantities(fields.quantity, wanted), amounts.prices(fields.price)
+    for period, row in sorted(rows.items()):
+        cells = {"quantity": sheet.cell(fields.quantity, row), "price": sheet.cell(fields.price, row)}
+        has_quantity, has_price = (bool(compact(cell.value)) for cell in cells.values())
+        if has_quantity and not has_price:
+            sheet.fault(cells["price"], "the price is missing beside the quantity")
+        elif has_price and not has_quantity and not fields.shares_price:
+            sheet.fault(cells["quantity"], "the quantity is missing beside the price")
+        elif (quantity := quantities[row]) is not None and (price := prices[row]) is not None:
+            divisible = True
+            if fields.divisible:
+                cells["divisible"] = sheet.cell(fields.divisible, row)
+                divisible = _is_divisible(sheet, amounts, fields.divisible, cells["divisible"])
+            yield _Entry(Bid(period=period, quantity=quantity, price=price, divisible=divisible), cells)
+
+
+def _is_divisible(sheet: Sheet, amounts: Amounts, column: Column, cell: Cell) -> bool:
+    if not cell.text:
+        return True
+    if (flag := words.flag(cell.value)) is None:
+        sheet.fault(cell, f"{cell.quoted} is neither yes nor no")
+    elif cell.text.isdigit() and sheet.delimiter == "," and "." not in amounts.numbers.decimal_marks:
+        sheet.fault(cell, f"{cell.text} could be the end of a number with a decimal comma. Write yes or no")
+    return flag != sheet_columns.says_indivisible(column)
+
+
+def _ladder_columns(sheet: Sheet) -> list[Column]:
+    return [column for column in sheet.others if not column.role and split_amount(column.header.value)]
+
+
+def _take_ladder(sheet: Sheet) -> list[Column]:
+    columns = _ladder_columns(sheet)
+    for column in columns:
+        column.is_taken, column.wording = True, ""
+    if not columns:
+        sheet.fault(None, "No header is a price, as --ladder needs.")
+    sheet.refuse()
+    return columns
+
+
+def _ladder_blocks(
+    sheet: Sheet, amounts: Amounts, wanted: Quantity, columns: list[Column], rows: dict[int, int], side: Side
+) -> list[list[_Entry]]:
+    """Makes a block for each price, of what is wanted there beyond what is wanted at the less favourable ones."""
+    steps: dict[Decimal, Column] = {}
+    for column in columns:
+        try:
+            if steps.setdefault(price := amounts.price(column.header.value, column), column) is not column:
+                sheet.fault(column.header, f"is a second column for the price {price}")
+        except Unreadable as error:
+            sheet.fault(column.header, str(error))
+    amounts.check_money_in_titles(is_stated=False)
+    blocks, reached = list[list[_Entry]](), dict.fromkeys(rows, Decimal(0))
+    for price, column in sorted(steps.items(), reverse=side == "buy"):
+        totals = amounts.quantities(column, wanted)
+        blocks.append([])
+        for period, row in sorted(rows.items()):
+            if (total := totals[row]) is None:
+                continue
+            cell, step = sheet.cell(column, row), total - reached[period]
+            if step < 0:
+                way = "a higher" if side == "buy" else "a lower"
+                sheet.fault(cell, f"{total} is less than the {reached[period]} MW to {side} at {way} price")
+            elif step:
+                bid = Bid(period=period, quantity=step, price=price)
+                blocks[-1].append(_Entry(bid, {"quantity": cell, "price": column.header}))
+                reached[period] = total
+    sheet.notes.append("Each block is what a price adds to the total.")
+    return blocks
+
+
+def _check_rules(sheet: Sheet, day: date, side: Side, order: Order, blocks: list[list[_Entry]]) -> None:
+    for fault in rules.faults(day, side, order.resolution, [block.periods for block in order.blocks]):
+        message = fault.message.replace("DELETE", "`order withdraw`")
         match fault.place:
             case ("blocks", int(block), "periods", int(position), str(name)):
-                table.fault(
-                    blocks[block][position][1].get(name) or blocks[block][position][1]["quantity"], fault.message
-                )
+                cells = blocks[block][position].cells
+                sheet.fault(cells.get(name, cells["quantity"]), message)
             case ("blocks", int(block)):
-                table.fault(
-                    blocks[block][0][1]["quantity"], f"this block {fault.message.replace('DELETE', '`order withdraw`')}"
-                )
+                sheet.fault(blocks[block][0].cells["quantity"], f"this block {message}")
             case _:
-                table.faults.append(Fault((), f"The file {fault.message.replace('DELETE', '`order withdraw`')}"))
-    refuse(table.faults)
-    return Order(resolution=resolution, blocks=[Block(periods=[bid for bid, _ in block if bid]) for block in blocks])
-
-
-def _is_filled(cells: dict[str, Cell]) -> bool:
-    return bool(cells["quantity"].digits or cells["price"].digits)
-
-
-def _columns(table: Table, minutes: int) -> dict[int, dict[str, int]]:
-    """By block and field."""
-    found: dict[int, dict[str, int]] = {}
-    for header in period_sheets.data_columns(table):
-        if sheet_words.is_side_column(table, header) or not (name := _field(table, header)):
-            continue
-        if name == "quantity":
-            sheet_words.check_power(table, header, minutes)
-        elif name == "price":
-            sheet_words.check_price(table, header)
-        number = int(next(iter(re.findall(r"\d{1,3}", sheets.bare(sheets.folded(header.text)))), 1))
-        if found.setdefault(number, {}).setdefault(name, header.column) != header.column:
-            table.fault(header, f"{header.text!r} is a second {name} column of block {number}")
-    for number, fields in found.items():
-        if missing := {"quantity", "price"} - fields.keys():
-            table.fault(
-                table.header[min(fields.values())], f"block {number} has no {' and no '.join(sorted(missing))} column"
-            )
-    return found
-
-
-def _field(table: Table, header: Cell) -> str | None:
-    """None for a column that is at fault, or that says nothing about the bids."""
-    text = sheets.folded(header.text)
-    words = set(re.findall(r"[a-z]+", _INDIVISIBLE.sub("divisible ", sheets.bare(text))))
-    name = next((each for each in ("price", "divisible", "quantity") if words & set(_FIELDS[each])), None)
-    if name is None:
-        cells = {sheets.folded(row[header.column].text) for row in table.rows} - {"", "-"}
-        if period_sheets.holds_numbers(table, header):
-            table.fault(header, f"{header.text!r} holds numbers, and is none of Quantity, Price and Divisible")
-        elif (cells and cells <= _FLAGS.keys()) or any(map(_INDIVISIBLE.match, cells)):
-            table.fault(header, f"{header.text!r} may say what is divisible. Name it Divisible, Indivisible or Note")
-    elif name != "divisible" and _INDIVISIBLE.search(text):
-        table.fault(header, f"{header.text!r}: say what is indivisible in a column of its own")
-    elif name == "quantity" and len(sheet_words.sides(text)) > 1:
-        table.fault(header, f"{header.text!r} names both sides, and an order has one")
-    return name
-
-
-def _is_divisible(table: Table, cell: Cell | None) -> bool:
-    if not cell or not (flag := sheets.folded(cell.text)):
-        return True
-    if flag not in _FLAGS:
-        table.fault(cell, f"{cell.text[:40]!r} is neither yes nor no")
-        return True
-    if flag.isdigit() and table.delimiter == "," and not table.has_decimal_point:
-        table.fault(cell, f"{flag} could be the end of a number with a decimal comma. Write yes or no")
-    return _FLAGS[flag] != bool(_INDIVISIBLE.search(sheets.folded(table.header[cell.column].text)))
-
-
-def _bid(table: Table, period: int, cells: dict[str, Cell]) -> Bid | None:
-    quantity, price = table.number(cells["quantity"], 1), table.number(cells["price"], 2)
-    for name, other in (("quantity", "price"), ("price", "quantity")):
-        if not cells[name].digits:
-            table.fault(cells[name], f"the {name} is missing beside the {other}")
-    divisible = _is_divisible(table, cells.get("divisible"))
-    if quantity is None or price is None:
-        return None
-    return Bid(period=period, quantity=quantity, price=price, divisible=divisible)
+                sheet.fault(
+                    None,
+                    f"The file has no bid to {side} on {day}: it {message}" if not blocks else f"The file {message}",
+                )
+    sheet.refuse()

@@ -7,7 +7,7 @@ from aiohttp import web
 from pydantic import Field
 
 from gateway.engine import gates, intake
-from gateway.iszo import documents, records, schedules, standing, status
+from gateway.iszo import documents, records, schedules, sheet, standing, status
 from gateway.iszo.models import PROCESSES, Process, StatusRequest
 from gateway.iszo.settlements import routes as settlements
 from gateway.market import days
@@ -15,8 +15,8 @@ from gateway.market.errors import Invalid
 from gateway.soap import xml
 from gateway.spreadsheets import tables
 from gateway.store import jobs
-from gateway.web import media, writes
-from gateway.web.calls import Call, Refreshable, Route, answer
+from gateway.web import media, sheet_bodies, writes
+from gateway.web.calls import MAX_JSON, Call, Refreshable, Route, answer
 from gateway.web.problems import Problem
 from gateway.web.refreshing import ask_okte
 
@@ -25,7 +25,27 @@ class ReportQuery(Refreshable):
     process: Process | None = Field(None, description="By default, that of the schedule in force")
 
 
-async def put_schedule(call: Call[writes.WriteQuery]) -> web.Response:
+class ScheduleQuery(sheet.ScheduleOptions, writes.WriteQuery):
+    """Beside a sheet, the parameters say what JSON would have in its body."""
+
+    intraday: bool = Field(False, description="For a sheet that holds the day's totals after intraday trades")
+    changes_from: int | None = Field(None, description="For an intraday sheet: the first changed period")
+
+
+async def _put_sheet(call: Call[ScheduleQuery], file: bytes) -> web.Response:
+    call.check_offered(schedules.OWN)
+    asked, names = call.query, call.engine.settings.counterparties
+    series, source = await call.engine.lanes["urgent"].in_thread(sheet.read, file, call.day, asked, names)
+    body = {
+        "day": call.day.isoformat(),
+        "process": "intraday" if asked.intraday else "day-ahead",
+        "series": [one.model_dump(mode="json") for one in series],
+        "changes_from": asked.changes_from,
+    }
+    return sheet_bodies.with_source(await writes.submit_json(call, schedules.OWN, body), source)
+
+
+async def put_schedule(call: Call[ScheduleQuery]) -> web.Response:
     if call.request.content_type.endswith("xml"):
         lane = call.engine.lanes["urgent"]  # it has a gate, and must not wait for a thread behind a large table
         root = await lane.in_thread(xml.parse_file, await call.body())
@@ -33,8 +53,11 @@ async def put_schedule(call: Call[writes.WriteQuery]) -> web.Response:
         if subject != call.engine.settings.participants[call.participant].eic:
             raise Invalid.at("", f"The file is the schedule of {subject}, not of {call.participant}.")
         body = request.model_dump(mode="json", exclude_none=True)
+    elif sheet_bodies.is_sheet(call, given := await call.body(MAX_JSON)):
+        return await _put_sheet(call, given)
     else:
-        body = await call.json()
+        body = await call.parsed(given)
+    sheet_bodies.refuse_options(call, writes.WriteQuery.model_fields)
     return await writes.submit_json(call, schedules.OWN, body, {"day": call.day.isoformat()})
 
 
@@ -149,7 +172,7 @@ async def get_position(call: Call[ReportQuery]) -> web.StreamResponse:
 
 
 ROUTES = [
-    Route("PUT", "/v1/schedules/{day}", "schedules", put_schedule, writes.WriteQuery),
+    Route("PUT", "/v1/schedules/{day}", "schedules", put_schedule, ScheduleQuery),
     Route("GET", "/v1/schedules/{day}", "read", get_schedules, Refreshable, gives=media.TABLES),
     Route("GET", "/v1/schedules/{day}/mismatches", "read", get_mismatches, ReportQuery, gives=media.TABLES),
     Route("GET", "/v1/positions/{day}", "read", get_position, ReportQuery, gives=media.TABLES),

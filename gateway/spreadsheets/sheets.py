@@ -1,221 +1,204 @@
-"""Tables in CSV or XLSX as people save them. What is ambiguous is refused with row, column and cause."""
+"""A table that was found in a file, with what stands around it and the faults found so far."""
 
 import re
-import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from decimal import Decimal
+from datetime import date
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from gateway.market import decimals
-from gateway.market.errors import Fault, Invalid, Unreadable
-from gateway.spreadsheets import grids, workbooks
+from gateway.market.errors import Fault, Invalid, refuse
+from gateway.spreadsheets.cells import Cell, Unusable, bare, column_letters, compact, folded
+from gateway.spreadsheets.dates import DATE, DateReader
+from gateway.spreadsheets.options import SheetOptions, Source
 
-LONGEST_CELL = 2000  # characters
 MOST_FAULTS = 10_000
+EIC = re.compile(r"(?<![0-9a-z-])\d\d[a-z][0-9a-z-]{13}(?![0-9a-z-])")  # in a folded text
 
-_BLANKS = re.compile(r"[\s\u200b\ufeff]")
-_SUMMARY = re.compile(r"(total|sum|spolu|celkom|sucet|suma|average|priemer)\b")
-_NUMERIC = re.compile(r"[+-]?[\d.,]+")
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: thousands or decimals
-_BINARY_NOISE = Decimal("1e-9")
+_MOST_FAULTS_TOLD = 50
+_AMOUNT = re.compile(r"[€$]?[-+.,]*\d[-+\d.,']*(e[-+]?\d+)?([kmg]?wh?|%|(€|eur|kč|czk)(/[km]wh)?)?", re.IGNORECASE)
 
 
-def folded(text: object) -> str:
-    """Without accents, letter case and extra blanks, to compare headers."""
-    plain = (
-        each for each in unicodedata.normalize("NFKD", str(text)) if unicodedata.category(each) not in ("Mn", "Cf")
-    )
-    return " ".join("".join(plain).replace("_", " ").lower().split())
+class Remark(NamedTuple):
+    """Text that is no part of the table's data, and may bear on its meaning all the same."""
 
-
-def bare(name: str) -> str:
-    """A folded header without its unit in brackets."""
-    before, *unit = re.split(r"[(\[]", name, maxsplit=1)
-    return before.rstrip() if unit else name.rstrip(" :*.")
-
-
-class Cell(NamedTuple):
-    row: int  # from 1
-    column: int  # from 0
-    value: Any
+    kind: Literal["name", "title", "total", "header", "cell", "note"]  # a footer counts as a title
+    cell: Cell  # holds the text of the whole row for a title or a total
 
     @property
     def text(self) -> str:
-        return str(self.value).strip()
+        text = folded(self.cell.value)
+        return f"{text}." if self.kind == "name" and re.fullmatch(r"\d\d?\.\d\d?", text) else text  # a day
 
     @property
-    def place(self) -> str:
-        return f"row {self.row}, column {workbooks.column_letters(self.column)}"
+    def way_out(self) -> str:
+        if self.kind == "name":
+            return "rename the sheet"
+        if self.kind == "header":
+            return "rename the column"
+        if self.kind in ("cell", "note"):
+            return f"pass the column over with --column note={column_letters(self.cell.column)}"
+        return "leave it out with --range"
+
+
+@dataclass(eq=False)
+class Column:
+    """A column of the table. Where the periods run across, it is a row of the file."""
+
+    position: int  # in the file, from 0
+    header: Cell
+    values: Sequence[Any]
+    is_hidden: bool = False
+    role: str | None = None  # as --column gives it
+    is_taken: bool = False  # by a reader
+    is_passed_over: bool = False
+    is_ignored: bool = False  # passed over without being understood
+    holds_times: bool = False
+
+    def __post_init__(self) -> None:
+        self.all_values = self.values  # also of the rows for other days
+        self.wording = folded(self.header.value)  # a reader cuts out the names, which could look like units
 
     @property
-    def digits(self) -> str:
-        if (text := self.text).isalnum() or not text:  # as most cells of a large file are
-            return text
-        text = _BLANKS.sub("", text).replace("\u2212", "-").replace("\u2013", "-")
-        return re.sub(r"['\u2019]", "", text) if isinstance(self.value, str) else text
+    def name(self) -> str:
+        return self.role or self.wording
+
+    @cached_property
+    def distinct(self) -> dict[Any, int]:
+        """Each value that is not blank, with its first row."""
+        rows = dict(zip(reversed(self.values), range(len(self.values) - 1, -1, -1), strict=True))
+        return {value: rows[value] for value in dict.fromkeys(self.values) if type(value) is float or compact(value)}
+
+    @property
+    def holds_numbers(self) -> bool:
+        texts = map(compact, self.distinct)
+        return any(_AMOUNT.fullmatch(text) and (text.isdigit() or not re.fullmatch(DATE, text)) for text in texts)
 
 
 @dataclass
-class Table:
+class Sheet:
     """Readers note each fault here and go on, so that one answer lists them all."""
 
-    header: list[Cell]
-    rows: list[list[Cell]]  # each as wide as the header; without empty rows and totals
-    delimiter: str | None
-    faults: list[Fault] = field(default_factory=list)
-    remarks: list[Cell] = field(default_factory=list)  # what is not in the table: titles, footers and totals
-    name: str = ""  # of a workbook's sheet
-    hidden_columns: set[int] = field(default_factory=set)
+    name: str  # empty for CSV
+    options: SheetOptions
+    dates: DateReader
+    delimiter: str | None = None
+    across: bool = False
+    columns: list[Column] = field(default_factory=list)
+    lines: Sequence[int] = ()  # each row's position in the file, from 0
+    hidden_lines: Collection[int] = ()
+    remarks: list[Remark] = field(default_factory=list)
+    is_one_of_several: bool = False
+    faults: dict[Fault, None] = field(default_factory=dict)
+    units: dict[str, None] = field(default_factory=dict)  # for the preview, as are the notes
+    notes: list[str] = field(default_factory=list)
+    _has_lost_top: bool = False
 
-    def fault(self, cell: Cell, cause: str) -> None:
-        if (fault := Fault((cell.place,), cause)) not in self.faults[-50:]:  # several columns may blame one title
-            self.faults.append(fault)
+    def cell(self, column: Column, row: int) -> Cell:
+        place = (column.position, self.lines[row]) if self.across else (self.lines[row], column.position)
+        return Cell(*place, column.values[row])
+
+    def letter(self, column: Column) -> str:
+        """Gives what --column calls it."""
+        return str(column.position + 1) if self.across else column_letters(column.position)
+
+    def fault(self, where: Cell | Remark | None, cause: str) -> None:
+        place = [f"sheet {self.name!r}"] if self.is_one_of_several else []
+        if isinstance(where, Remark) and where.kind == "name":
+            place = ["the sheet's name"]
+        elif where:
+            place.append((where.cell if isinstance(where, Remark) else where).place)
+        self.faults[Fault((", ".join(place),) if place else (), cause)] = None
         if len(self.faults) > MOST_FAULTS:
-            raise Invalid([*self.faults[:50], Fault((), f"Reading stopped after {MOST_FAULTS} faults.")])
+            stopped = Fault((), f"Reading stopped after {MOST_FAULTS} faults.")
+            raise Invalid([*list(self.faults)[:_MOST_FAULTS_TOLD], stopped])
 
-    def column(self, names: Collection[str]) -> int | None:
-        """The column whose bare header is one of these folded names."""
-        found = [cell for cell in self.header if bare(folded(cell.text)) in names]
-        for cell in found[1:]:
-            self.fault(cell, f"{cell.text!r} says the same as {found[0].text!r}")
-        return found[0].column if found else None
-
-    def number(self, cell: Cell, places: int) -> Decimal | None:
-        """None if the cell is empty or at fault. `places` is what the value should have; nothing is rounded to it."""
-        if not cell.digits:
-            return None
-        if cell.column in self.hidden_columns:
-            self.fault(self.header[cell.column], "is a hidden column that holds numbers. Show it, or delete it")
-        try:
-            value = decimals.parse(self._with_point(cell, places) if isinstance(cell.value, str) else f"{cell.value!r}")
-        except Unreadable as error:
-            self.fault(cell, str(error) if "could be" in str(error) else f"{cell.text[:40]!r} is not a number")
-            return None
-        near = value.quantize(Decimal(1).scaleb(-places))
-        return near + 0 if abs(near - value) < _BINARY_NOISE else value  # such as 0.30000000000000004
-
-    @cached_property
-    def _numbers(self) -> list[str]:
-        cells = (cell for row in self.rows for cell in row if isinstance(cell.value, str))
-        return [cell.digits for cell in cells if _NUMERIC.fullmatch(cell.digits)]
-
-    @cached_property
-    def _decimal_marks(self) -> set[str]:
-        """Those that some number in the file can only be using as one."""
-        last_marks = (re.search(r"([.,])\d*$", each) for each in self._numbers if not _EITHER.fullmatch(each))
-        return {mark[1] for mark in last_marks if mark and mark.string.count(mark[1]) == 1}
+    def refuse(self) -> None:
+        """Raises Invalid if there are faults."""
+        refuse_some(self.faults)
 
     @property
-    def has_decimal_point(self) -> bool:
-        return "." in self._decimal_marks
+    def others(self) -> list[Column]:
+        """The columns that are neither taken nor passed over."""
+        return [column for column in self.columns if not (column.is_taken or column.is_passed_over)]
 
-    def _with_point(self, cell: Cell, places: int) -> str:
-        text = cell.digits
-        if re.search(r"\d[\s\u202f]+\d", cell.text) and not re.fullmatch(r"\D*\d{1,3}(\s\d{3})+([.,]\d*)?", cell.text):
-            raise Unreadable("not grouped by thousands")
-        if grouped := re.fullmatch(r"([+-]?\d{1,3}(?:([.,])\d{3})+)(?!\2)[.,](\d+)", text):
-            return f"{grouped[1].replace(grouped[2], '')}.{grouped[3]}"
-        if _EITHER.fullmatch(text) and not self._is_decimal_mark(text[-4], cell, places):
-            whole, fraction = text.replace(text[-4], ""), decimals.plain(Decimal(text.replace(",", ".")))
-            raise Unreadable(f"{cell.text} could be {whole} or {fraction}. Write it without a thousands separator")
-        return text.replace(",", ".")
+    def named(self, names: Collection[str]) -> list[Column]:
+        return [column for column in self.others if bare(column.name) in names]
 
-    def _is_decimal_mark(self, mark: str, cell: Cell, places: int) -> bool:
-        if self._decimal_marks:
-            return self._decimal_marks == {mark}
-        if self.delimiter == ",":
-            return mark == "."
-        # Beside whole numbers such as 750, or where three places are too many, 1.500 may well be 1500.
-        return places >= 3 and cell.column not in self._columns_with_whole_numbers
+    def take(self, names: Collection[str]) -> Column | None:
+        """Takes the one column that has one of these folded names."""
+        return self.take_one(self.named(names))
 
-    @cached_property
-    def _columns_with_whole_numbers(self) -> set[int]:
-        return {cell.column for row in self.rows for cell in row if cell.digits.isdecimal() and int(cell.digits)}
+    def take_one(self, rivals: Sequence[Column]) -> Column | None:
+        """Takes one of several columns that mean the same. One that --column names goes before the others."""
+        if not rivals:
+            return None
+        first, *rest = sorted(rivals, key=lambda column: not column.role)
+        first.is_taken = True
+        for column in rest:
+            if first.role and not column.role:
+                self.pass_over(column, f"--column names {first.header.quoted} instead")
+            else:
+                column.is_taken = True
+                cause = f"{column.header.quoted} says the same as {first.header.quoted}"
+                self.fault(column.header, f"{cause}. Pass one over with --column note={self.letter(column)}")
+        return first
 
+    def pass_over(self, column: Column, why: str) -> None:
+        column.is_passed_over = True
+        kind = "row" if self.across else "column"
+        self.notes.append(f"Passed over {kind} {self.letter(column)}, {column.header.quoted}: {why}.")
 
-def read(data: bytes, anchors: Collection[str], *, alone: bool = False, most_rows: int = workbooks.MOST_ROWS) -> Table:
-    """The table whose header has a column named by one of these folded names. It may be the only one if `alone`."""
-    try:
-        found = [(grid, row) for grid in grids.read(data) for row in list(_header_rows(grid, anchors, alone))[:1]]
-        if not found:
-            raise Unreadable(f"no row is a header: one column must be named {min(anchors, key=list(anchors).index)!r}")
-        if len(found) > 1 and found[0][0].delimiter is None:
-            raise Unreadable(
-                f"the sheets {' and '.join(repr(grid.name) for grid, _ in found)} each hold a table; keep one"
+    def blank_rows(self, columns: Sequence[Column]) -> set[int]:
+        """Finds the rows that have nothing in any of these columns."""
+        rows = set(range(len(self.lines)))
+        for column in columns:
+            blanks = set(column.values) - column.distinct.keys()
+            rows = {row for row in rows if column.values[row] in blanks} if blanks else set()
+        return rows
+
+    def keep(self, rows: Iterable[int]) -> None:
+        """Drops all other rows, such as those of other days."""
+        kept = sorted(rows)
+        if len(kept) < len(self.lines):
+            self._has_lost_top = self._has_lost_top or kept[:1] != [0]
+            self.lines = [self.lines[row] for row in kept]
+            for column in self.columns:
+                column.values = [column.values[row] for row in kept]
+                vars(column).pop("distinct", None)
+
+    def check_visible(self) -> None:
+        """Faults what would be read although the user cannot see it, or although it has no value."""
+        for column in (column for column in self.columns if not column.is_passed_over):
+            if Unusable in set(map(type, column.values)):
+                for value, row in column.distinct.items():
+                    if isinstance(value, Unusable):
+                        self.fault(self.cell(column, row), value.cause)
+        for row, line in enumerate(self.lines if self.hidden_lines else ()):
+            if line in self.hidden_lines:  # left out on purpose, or not?
+                kind = "column" if self.across else "row"
+                cause = f"is in a hidden or filtered {kind}. Show the {kind}, or delete it"
+                self.fault(self.cell(self.columns[0], row), cause)
+
+    def source(self, read_days: Collection[date] = ()) -> Source:
+        first, last = self.columns[0].header, self.columns[-1].header
+        if self.lines:
+            first, last = (
+                self.cell(self.columns[0], 0) if self._has_lost_top else first,
+                self.cell(self.columns[-1], -1),
             )
-        grid, header_row = max(found, key=lambda each: len(each[0].rows[each[1]]))
-        if grid.problem:
-            raise Unreadable(grid.problem)
-        if len(grid.rows) - header_row - 1 > most_rows:
-            raise Unreadable(f"it has more than {most_rows} rows under its header")
-        _check_size(grid)
-    except Unreadable as error:
-        raise Invalid.at("", f"The file cannot be read: {error}.") from None
-    lines = [[Cell(n, column, value) for column, value in enumerate(row)] for n, row in enumerate(grid.rows, 1)]
-    titles = [cell for line in lines[:header_row] for cell in line if cell.digits]
-    table = Table(lines[header_row], [], grid.delimiter, remarks=titles, name=grid.name)
-    table.hidden_columns = {n for n in range(len(table.header)) if any(n in each for each in grid.hidden_columns)}
-    _fill(table, lines[header_row + 1 :], anchors)
-    for row in (row for row in table.rows if row[0].row in grid.hidden_rows):  # left out on purpose, or not?
-        table.fault(row[0], "is in a hidden or filtered row. Show the row, or delete it")
-    return table
+        return Source(
+            sheet=self.name or None,
+            range=f"{first.address}:{last.address}",
+            units=list(self.units),
+            first=min(read_days, default=None),
+            last=max(read_days, default=None),
+            notes=list(dict.fromkeys(self.notes)),
+        )
 
 
-def _check_size(grid: grids.Grid) -> None:
-    workbooks.check_span(len(grid.rows), max(map(len, grid.rows)))
-    for number, row in enumerate(grid.rows, 1):
-        if any(isinstance(value, str) and len(value) > LONGEST_CELL for value in row):
-            raise Unreadable(f"row {number} has a cell of more than {LONGEST_CELL} characters")
-
-
-def _fill(table: Table, lines: list[list[Cell]], anchors: Collection[str]) -> None:
-    width, heading, titles = len(table.header), _texts(table.header), set(_texts(table.remarks))
-    anchor = next(cell.column for cell in table.header if bare(folded(cell.text)) in anchors)
-    new_title = None
-    for line in lines:
-        if not (filled := [cell for cell in line if cell.digits]):
-            continue
-        row = (line + [Cell(line[0].row, column, "") for column in range(len(line), width)])[:width]
-        label, is_numbered = folded(filled[0].text), row[anchor].digits[:1].isdigit()
-        if _texts(line) == heading:  # as on each printed page
-            if new_title:
-                table.fault(new_title, f"{new_title.text[:40]!r} begins a second table; keep one in a file")
-        elif _SUMMARY.match(label) and not is_numbered:
-            table.remarks += filled
-        elif len(filled) == 1 and not label[:1].isdigit() and filled[0].column <= _first(table.header):
-            table.remarks += filled
-            new_title = new_title if filled[0].text in titles else filled[0]
-        elif not table.rows and not any(re.search(r"\d", cell.text) for cell in filled):  # a row of units
-            table.header = [_with_unit(header, line) for header in table.header]
-        else:
-            if _SUMMARY.fullmatch(bare(label)):
-                table.fault(
-                    filled[0], f"{filled[0].text[:40]!r} marks a total, and the row is numbered like the others"
-                )
-            if filled[-1].column >= width:
-                table.fault(filled[-1], "lies beyond the last header. Is a decimal comma also the separator?")
-            table.rows.append(row)
-            new_title = None
-
-
-def _with_unit(header: Cell, units: list[Cell]) -> Cell:
-    unit = units[header.column].text if header.column < len(units) else ""
-    return Cell(header.row, header.column, f"{header.text} ({unit})"[:LONGEST_CELL]) if header.text and unit else header
-
-
-def _texts(line: list[Cell]) -> list[str]:
-    return [cell.text for cell in line]
-
-
-def _first(line: list[Cell]) -> int:
-    return next(cell.column for cell in line if cell.text)
-
-
-def _header_rows(grid: grids.Grid, anchors: Collection[str], alone: bool) -> Iterator[int]:
-    for index, row in enumerate(grid.rows[:100]):
-        names = [folded(str(value)[:LONGEST_CELL]) for value in row if str(value).strip()]
-        # A line such as "Period: January" above the table is no header, and neither is a row of data.
-        if (alone or len(names) > 1) and any(bare(name) in anchors and not name.endswith(":") for name in names):
-            yield index
+def refuse_some(faults: Iterable[Fault]) -> None:
+    """Raises Invalid with the first faults, if there are any. A wrong column has one in every row."""
+    distinct = list(dict.fromkeys(faults))
+    untold = len(distinct) - _MOST_FAULTS_TOLD
+    refuse(distinct[:_MOST_FAULTS_TOLD] + ([Fault((), f"And {untold} more.")] if untold > 0 else []))

@@ -44,8 +44,8 @@ def _cell(value: Any) -> Any:
 class XlsxFile:
     """Writes rows to an XLSX file piece by piece, in constant memory. The first row is the header.
 
-    Instants become Slovak local date-times, whose cell format shows CET or CEST. Rows past Excel's limit go on in a
-    further sheet. `add` and `finish` block, so call them in a thread.
+    Instants become Slovak local date-times, whose cell format shows CET or CEST.
+    `add` and `finish` block, so call them in a thread.
     """
 
     def __init__(self) -> None:
@@ -55,7 +55,6 @@ class XlsxFile:
         self._book = xlsxwriter.Workbook(self._path, options)
         self._style = cache(lambda shown_as: self._book.add_format({"num_format": shown_as}))
         self._sheet = self._book.add_worksheet()
-        self._header: Sequence[Any] = ()
         self._time_columns: set[int] = set()
         self._widths: dict[int, int] = {}
         self._row = 0
@@ -64,15 +63,13 @@ class XlsxFile:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for sheet in self._book.worksheets():
-            sheet.row_data_fh.close()
+        self._sheet.row_data_fh.close()
         self._folder.cleanup()
 
     def add(self, rows: Iterable[Sequence[Any]]) -> None:
         for values in rows:
-            if self._row == SHEET_ROWS:
-                self._sheet, self._row = self._book.add_worksheet(), 0
-                self._write_header(self._header)
+            if self._row == SHEET_ROWS:  # xlsxwriter would drop the row without a word
+                raise ValueError(f"A sheet holds {SHEET_ROWS} rows.")
             if self._row == 0:
                 self._write_header(values)
                 continue
@@ -83,15 +80,13 @@ class XlsxFile:
 
     def finish(self) -> Path:
         """Packs the workbook. The file is removed at the end of the `with` block."""
-        for sheet in self._book.worksheets():
-            sheet.freeze_panes(1, 0)
-            for column, width in self._widths.items():
-                sheet.set_column(column, column, min(width, _WIDEST) + 2)
+        self._sheet.freeze_panes(1, 0)
+        for column, width in self._widths.items():
+            self._sheet.set_column(column, column, min(width, _WIDEST) + 2)
         self._book.close()
         return self._path
 
     def _write_header(self, header: Sequence[Any]) -> None:
-        self._header = header
         self._time_columns = {column for column, name in enumerate(header) if _TIME_COLUMN.fullmatch(str(name))}
         self._sheet.set_row(0, None, self._book.add_format({"bold": True}))
         for column, name in enumerate(header):

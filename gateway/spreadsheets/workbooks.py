@@ -4,26 +4,36 @@ import io
 import re
 import zipfile
 from array import array
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from gateway.market.errors import Unreadable
+from gateway.spreadsheets import number_formats
+from gateway.spreadsheets.cells import MOST_COLUMNS, MOST_ROWS, Unusable, column_index
+from gateway.spreadsheets.options import Area
 
 MAX_UNPACKED = 128 * 2**20  # also of its texts, where each counts as often as it is used
 MOST_CELLS = 5_000_000  # rows times columns, of all sheets together
-MOST_ROWS, MOST_COLUMNS = 2**20, 2**14  # Excel's own
 MOST_PARTS = 2000
 DEEPEST = 64
 
 TOO_MANY_CELLS = f"it spans more than {MOST_CELLS} cells, {MOST_ROWS} rows or {MOST_COLUMNS} columns"
 _TOO_LARGE = f"it unpacks to more than {MAX_UNPACKED >> 20} MiB"
 _LONGEST_TAG = 2**20
+_MOST_STYLES = 2**16  # Excel's own
 _TRUE = ("1", "true")
 _PLACE = re.compile(r"([A-Za-z]{1,3})([0-9]{1,7})")
-
-
-def column_letters(index: int) -> str:
-    return (column_letters(index // 26 - 1) if index > 25 else "") + chr(ord("A") + index % 26)
+_BOOK, _STYLES = "xl/workbook.xml", "xl/styles.xml"
+_DIMENSION = re.compile(rb"<(\w{1,20}:)?dimension [^<>]{0,200}/>")  # only a hint, and calamine fails on "1:25"
+_ERROR = Unusable("has a formula without a usable result")
+_UNCALCULATED = Unusable(f"{_ERROR.cause}. Recalculate and save the workbook, or write the value")
+# A visible row of numbers and shared texts as Excel writes it, before a row that says where it is.
+_PLAIN_ROW = (
+    rb'(<row r="(\d{1,7})"(?: (?!hidden|ht="0")[\w:]{1,30}="[\w:.]{0,30}"){0,12}+>'
+    rb'(?:<c r="[A-Z]{1,3}\2"(?: s="(?!(?:%b)")(?:0|[1-9]\d{0,5})")?'
+    rb'(?: t="s"><v>\d{1,9}|(?: t="n")?><v>[-+.\dEe]{1,30})</v></c>)++</row>)(?=<row r=")'
+)
 
 
 def check_span(rows: int, columns: int) -> None:
@@ -42,15 +52,25 @@ class Part:
     texts_used: "array[int]" = field(default_factory=lambda: array("l"))
     rows: int = 0
     columns: int = 0
-    hidden_rows: set[int] = field(default_factory=set)  # from 1
-    hidden_columns: list[range] = field(default_factory=list)  # from 0
-    # calamine hands an error or an uncalculated formula over as an empty cell, which would drop a bid unseen.
-    problem: str | None = None
+    hidden_rows: set[int] = field(default_factory=set)  # from 0
+    hidden_columns: list[range] = field(default_factory=list)
+    merged: list[Area] = field(default_factory=list)
+    format_codes: dict[int, str] = field(default_factory=dict)
+    style_formats: list[int] = field(default_factory=list)
+    # The cells of which calamine does not tell all: each with why it is unusable, or with its format's words.
+    marked_rows: "array[int]" = field(default_factory=lambda: array("l"))
+    marked_columns: "array[int]" = field(default_factory=lambda: array("l"))
+    marks: list[Unusable | str] = field(default_factory=list)
+
+    def style_words(self) -> dict[int, str]:
+        """Gives the words that each style shows beside a number, for the styles that show any."""
+        words = {id: number_formats.words(id, self.format_codes.get(id)) for id in set(self.style_formats)}
+        return {style: words[id] for style, id in enumerate(self.style_formats) if words[id]}
 
 
 class _Scan:
-    def __init__(self, content: bytes, *, uncalculated: bool) -> None:
-        self.part = Part(uncalculated)
+    def __init__(self, content: bytes, style_words: Mapping[int, str], *, uncalculated: bool) -> None:
+        self.part, self._style_words, self._style = Part(uncalculated), style_words, 0
         self._open: list[str] = []
         self._row = self._column = 0
         self._type, self._value, self._has_formula, self._is_filled = "", "", False, False
@@ -58,11 +78,28 @@ class _Scan:
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = self._text, self._doctype
+        plain_row, parsed = _plain_row(style_words), 0
         for start in range(0, len(content), _LONGEST_TAG):
-            parser.Parse(content[start : start + _LONGEST_TAG], False)
-            if start - parser.CurrentByteIndex > _LONGEST_TAG:  # expat would read it anew with each piece
+            pieces = plain_row.split(content[start : start + _LONGEST_TAG])
+            self._count_plain_rows(b"".join(pieces[1::3]), pieces[2::3])
+            parser.Parse(rest := b"".join(pieces[::3]), False)
+            if parsed - parser.CurrentByteIndex > _LONGEST_TAG:  # expat would read it anew with each piece
                 raise Unreadable(f"it has an XML tag of more than {_LONGEST_TAG >> 20} MiB")
+            parsed += len(rest)
         parser.Parse(b"", True)
+
+    def _count_plain_rows(self, rows: bytes, numbers: list[bytes]) -> None:
+        """Counts them all at once, which takes a quarter of the time that expat's handlers would."""
+        if rows:
+            last_column = max(column_index(letters.decode()) for letters in set(re.findall(rb'<c r="([A-Z]+)', rows)))
+            self._span(max(map(int, numbers)), last_column + 1)
+            self.part.texts_used.extend(map(int, re.findall(rb't="s"><v>(\d+)', rows)))
+
+    def _span(self, row: int, column: int) -> None:
+        part = self.part
+        if row > part.rows or column > part.columns:
+            part.rows, part.columns = max(part.rows, row), max(part.columns, column)
+            check_span(part.rows, part.columns)
 
     def _doctype(self, *_: object) -> None:
         raise Unreadable("it has a DOCTYPE, which could declare XML entities, and is refused")
@@ -76,17 +113,26 @@ class _Scan:
         match name:
             case "c":
                 self._type, self._value, self._has_formula = given.get("t", ""), "", False
+                self._style = int(given.get("s") or 0)
                 self._move_to(given.get("r"))
             case "f":
                 self._has_formula = True
             case "row":
                 self._row, self._column = int(given.get("r", self._row + 1)), 0
                 if (given.get("hidden") in _TRUE or given.get("ht") == "0") and self._row <= MOST_ROWS:
-                    part.hidden_rows.add(self._row)
+                    part.hidden_rows.add(self._row - 1)
             case "si":
                 part.text_sizes.append(0)
             case "col" if given.get("hidden") in _TRUE and len(part.hidden_columns) < MOST_COLUMNS:
                 part.hidden_columns.append(range(int(given["min"]) - 1, int(given["max"])))
+            case "mergeCell" if ":" in given["ref"]:
+                part.merged.append(Area.of(given["ref"]))
+            case "numFmt" if "numFmts" in self._open:
+                part.format_codes[int(given["numFmtId"])] = given["formatCode"]
+            case "xf" if "cellXfs" in self._open:
+                if len(part.style_formats) == _MOST_STYLES:
+                    raise Unreadable(f"it has more than {_MOST_STYLES} cell styles")
+                part.style_formats.append(int(given.get("numFmtId") or 0))
             case "sst" if int(given.get("uniqueCount") or 0) > MOST_CELLS:  # calamine makes room for so many
                 raise Unreadable(TOO_MANY_CELLS)
             case "sheet":
@@ -99,10 +145,8 @@ class _Scan:
     def _move_to(self, place: str | None) -> None:
         if place is None:
             self._column += 1
-        elif found := _PLACE.fullmatch(place):
-            self._row, self._column = int(found[2]), 0
-            for letter in found[1].upper():
-                self._column = self._column * 26 + ord(letter) - 64
+        elif address := _PLACE.fullmatch(place):
+            self._row, self._column = int(address[2]), column_index(address[1]) + 1
         else:
             raise Unreadable(f"{place[:20]!r} is not the place of a cell")
 
@@ -116,45 +160,61 @@ class _Scan:
         if self._open.pop() != "c" or not self._is_filled:
             return
         part = self.part
-        if self._row > part.rows or self._column > part.columns:
-            part.rows, part.columns = max(part.rows, self._row), max(part.columns, self._column)
-            check_span(part.rows, part.columns)
+        self._span(self._row, self._column)
         if self._type == "s":
             part.texts_used.append(int(self._value or 0))
-        if not part.problem and (self._type == "e" or (self._has_formula and self._is_stand_in())):
-            place = f"row {self._row}, column {column_letters(self._column - 1)}"
-            advice = "" if self._type == "e" else ". Recalculate and save the workbook, or write the value"
-            part.problem = f"{place} has a formula without a usable result{advice}"
+        if (mark := self._mark()) is not None:
+            part.marked_rows.append(self._row - 1)
+            part.marked_columns.append(self._column - 1)
+            part.marks.append(mark)
+
+    def _mark(self) -> Unusable | str | None:
+        if self._type == "e":
+            return _ERROR
+        if self._has_formula and self._is_stand_in():
+            return _UNCALCULATED
+        return "" if self._type == "b" else self._style_words.get(self._style)
 
     def _is_stand_in(self) -> bool:
         is_zero = self.part.uncalculated and re.fullmatch(r"0(\.0*)?", self._value)
         return self._type != "str" and bool(not self._value or is_zero)
 
 
+def _plain_row(style_words: Mapping[int, str]) -> re.Pattern[bytes]:
+    wordy = "|".join(map(str, style_words)) if len(style_words) < 100 else r"\d+"
+    return re.compile(_PLAIN_ROW % wordy.encode())
+
+
 def vetted(data: bytes) -> tuple[io.BytesIO, list[Part]]:
-    """The workbook packed anew, so that no other reader can find more in it, and its sheets in their order."""
+    """Packs the workbook anew, so that calamine can find no more in it, and lists its sheets in their order."""
     parts, repacked = dict[str, Part](), io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(repacked, "w") as clean:
-        entries = {each.filename.lower(): each for each in archive.infolist()}
+        entries = {entry.filename.lower(): entry for entry in archive.infolist()}
         if len(entries) > MOST_PARTS:
             raise Unreadable(f"it has more than {MOST_PARTS} parts")
-        if sum(each.file_size for each in entries.values()) > MAX_UNPACKED:
+        if sum(entry.file_size for entry in entries.values()) > MAX_UNPACKED:
             raise Unreadable(_TOO_LARGE)
-        for name in dict.fromkeys(["xl/workbook.xml", *(each for each in entries if each.endswith((".xml", ".rels")))]):
+        names = sorted((name for name in entries if name.endswith((".xml", ".rels"))), key=lambda name: name != _STYLES)
+        style_words = dict[int, str]()
+        for name in dict.fromkeys([_BOOK, *names]):
             if entries[name].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise Unreadable("it is not packed as a workbook is")  # the others are unpacked without a bound
             with archive.open(entries[name]) as file:
-                content = file.read(entries[name].file_size)
-            parts[name] = _Scan(content, uncalculated=bool(parts) and parts["xl/workbook.xml"].uncalculated).part
+                content = _DIMENSION.sub(b"", file.read(entries[name].file_size), count=1)
+            parts[name] = _Scan(content, style_words, uncalculated=bool(parts) and parts[_BOOK].uncalculated).part
+            if name == _STYLES:
+                style_words = parts[name].style_words()
             clean.writestr(entries[name].filename, content)
-    targets = (parts["xl/_rels/workbook.xml.rels"].targets[id].lower() for id in parts["xl/workbook.xml"].sheet_ids)
-    sheets = [parts[each[1:] if each.startswith("/") else f"xl/{each}"] for each in targets]
-    if len(sheets) > len({id(each) for each in sheets}):
+    targets = (parts["xl/_rels/workbook.xml.rels"].targets[id].lower() for id in parts[_BOOK].sheet_ids)
+    sheets = [parts[path[1:] if path.startswith("/") else f"xl/{path}"] for path in targets]
+    if len(sheets) > len({id(part) for part in sheets}):
         raise Unreadable("two of its sheets are the same part")
-    if sum(each.rows * each.columns for each in parts.values()) > MOST_CELLS:
+    if sum(part.rows * part.columns for part in parts.values()) > MOST_CELLS:
         raise Unreadable(TOO_MANY_CELLS)
-    sizes = max((each.text_sizes for each in parts.values()), key=sum)
-    if sum(sizes[index] for each in parts.values() for index in each.texts_used) > MAX_UNPACKED:
+    if sum(min(len(area.rows), part.rows) for part in sheets for area in part.merged) > MOST_CELLS:
+        raise Unreadable(TOO_MANY_CELLS)
+    sizes = max((part.text_sizes for part in parts.values()), key=sum)
+    if sum(sum(map(sizes.__getitem__, part.texts_used)) for part in parts.values()) > MAX_UNPACKED:
         raise Unreadable(_TOO_LARGE)
     repacked.seek(0)
     return repacked, sheets

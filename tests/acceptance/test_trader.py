@@ -2,6 +2,7 @@
 
 import asyncio
 import csv
+import json
 from decimal import Decimal
 
 import pytest
@@ -13,7 +14,8 @@ from gateway.cli import sheet_commands
 from gateway.cli.commands import app
 from gateway.market import days
 from gateway.spreadsheets import tables
-from tests.world import DAY, PARTNER, QUARTERS, order, series
+from tests.sheets import book, lines
+from tests.world import DAY, PARTNER, POINT, QUARTERS, order, series
 
 
 def rows_of(file):
@@ -51,8 +53,8 @@ async def test_bids_from_a_workbook_to_their_results(world, run, tmp_path):
 
 
 async def test_a_schedule_from_csv_to_its_position(world, run, tmp_path):
-    lines = (await run("schedule", "template", DAY, "--buy", PARTNER)).stdout.splitlines()
-    (tmp_path / "plan.csv").write_text("\n".join([lines[0], *(f"{line}2" for line in lines[1:])]))
+    template = (await run("schedule", "template", DAY, "--buy", PARTNER)).stdout.splitlines()
+    (tmp_path / "plan.csv").write_text("\n".join([template[0], *(f"{line}2" for line in template[1:])]))
     sent = await run("schedule", "send", DAY, "plan.csv")
     assert (sent.exit_code, f"buys {QUARTERS // 2} MWh net" in sent.stdout) == (0, True)
     await world.control("/counterparty", day=DAY, **series("1.5"))
@@ -153,3 +155,41 @@ def test_period_9_of_a_winter_day_in_a_preview(tmp_path):
     (file := tmp_path / "bids.csv").write_text("period,quantity,price\n9,10,95.5\n")
     shown = CliRunner().invoke(app, ["order", "preview", "2026-12-22", "buy", str(file)]).stdout
     assert "08:00-09:00 CET  07:00Z-08:00Z" in shown and "10 MWh at 95.50 to 95.50 EUR/MWh, 955.00 EUR" in shown
+
+
+def test_previews_take_the_options_and_say_what_they_read(tmp_path):
+    def preview(*words):
+        return CliRunner().invoke(app, list(map(str, words)))
+
+    rows = [["Včera"], ["t", "FVE", 50, 80], [9, 1, 500, 1500]]
+    (file := tmp_path / "bids.xlsx").write_bytes(book({"Vzor": rows, "kW": rows}))
+    ladder = ["order", "preview", "2026-12-22", "sell", file, "--ladder", "--column", "period=t", "--column", "note=B"]
+    assert "--sheet" in preview(*ladder).stderr
+    assert preview(*ladder, "--sheet", "kW", "--range", "A2:D3").stdout.splitlines()[:2] == [
+        "Read sheet 'kW', range A2:D3 for 2026-12-22.",
+        "Units: prices in EUR/MWh; quantities in MW, converted from kW (times 0.001).",
+    ]
+    as_json = json.loads(preview(*ladder, "--sheet", "kW", "--json").stdout)
+    assert [block["periods"][0]["quantity"] for block in as_json["blocks"]] == ["0.5", "1.0"]
+    wrong = preview(*ladder, "--range", "all")
+    assert (wrong.exit_code, "--range must be a range" in wrong.stderr) == (2, True)
+
+    (config := tmp_path / "gateway.toml").write_text(f'[counterparties]\n"Partner Energy" = "{PARTNER}"\n')
+    template = preview("schedule", "-c", config, "template", "2026-12-22", "--buy", "Partner Energy").stdout
+    (file := tmp_path / "plan.csv").write_text(template.rstrip() + "4", encoding="utf-16")
+    shown = preview("schedule", "-c", config, "preview", "2026-12-22", file, "--blank-is-zero", "--dates", "dmy").stdout
+    assert f"{PARTNER} (Partner Energy)" in shown and "buys 1 MWh net" in shown
+
+
+async def test_meter_commands_take_the_options_and_say_what_they_read(world, run, tmp_path):
+    (tmp_path / "values.csv").write_text(lines("d;n;x (kWh)", *(["01/05/2025", n, 1] for n in range(1, 97))))
+    named = ["--column", "day=d", "--column", "period=n", "--column", "consumption=C", "--dates", "dmy"]
+    checked = await run("meter", "send", "values.csv", "--point", POINT, *named, "--dry-run")
+    assert checked.stdout.splitlines()[:2] == [
+        "Read range A1:C97 for 2025-05-01.",
+        "Units: quantities in kW, converted from kWh (times 4).",
+    ]
+    assert not world.received("Upload")
+    (tmp_path / "points.csv").write_text(lines("Kód;Zákazník", [POINT, "Ann"]))
+    set_ = await run("meter", "portfolio", "points.csv", "--column", "point=A")
+    assert (set_.exit_code, "Read range A1:B2." in set_.stderr) == (0, True)

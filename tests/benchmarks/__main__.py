@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gateway.sandbox import Folder
 from gateway.store.embedded import EmbeddedPostgres
-from tests.benchmarks import pulls, queues, reads, replies
+from tests.benchmarks import pulls, queues, reads, replies, sheets
 
 PARTS = {
     "replies": replies.run,
@@ -19,6 +19,7 @@ PARTS = {
     "scale": pulls.scale,
     "shared": pulls.shared,
     "export": reads.export,
+    "sheets": sheets.run,
 }
 ON_REQUEST = {"reads": reads.run, "national": pulls.national}
 

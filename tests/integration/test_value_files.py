@@ -5,18 +5,18 @@ from decimal import Decimal
 
 import pytest
 
-from gateway.isom.uploads import files
 from gateway.market.errors import Invalid
 from gateway.spreadsheets import tables
 from tests.isom import MAY, NEW_POINT, SOLAR
+from tests.sheets import point_days
 from tests.world import POINT, until
 
 HEADER = "point,day,period,consumption"
 ROWS = [f"{POINT},2025-05-01,{n},{n}.5" for n in range(1, 97)]
 
 
-def read(*lines, **given):
-    return files.read("\n".join(lines).encode(), "kW", **given)
+def read(*lines, point=None, day=None):
+    return point_days("\n".join(lines), point, day)
 
 
 def test_a_slovak_sheet_and_a_workbook_give_the_same_values():
@@ -24,29 +24,24 @@ def test_a_slovak_sheet_and_a_workbook_give_the_same_values():
     book = tables.to_xlsx([["Period", "Consumption [kW]"], *([n, n + Decimal("0.5")] for n in range(1, 97))])
     (plain,) = read(HEADER, *ROWS)
     assert plain.values == {"consumption": [n + Decimal("0.5") for n in range(1, 97)]}
-    assert (
-        read("Merania", "EIC;Dátum;Perióda;Odber (kW);Dodávka", *slovak)
-        == files.read(book, "kW", POINT, MAY)
-        == [plain]
-    )
+    assert read("Merania", "EIC;Dátum;Perióda;Odber (kW);Dodávka", *slovak) == point_days(book, POINT, MAY) == [plain]
 
 
 @pytest.mark.parametrize(
     ("lines", "given", "cause"),
     [
-        ([HEADER + " (kWh)", *ROWS], {}, "not energy"),
-        ([HEADER + " MW", *ROWS], {}, "not in kW"),
+        ([HEADER + " (kVAr)", *ROWS], {}, "must be in kW"),
         ([HEADER, *ROWS[:40], *ROWS[41:]], {}, "lacks 1 of its 96 quarter-hours: 41"),
         ([HEADER, *ROWS, ROWS[0]], {}, "also in row 2"),
         ([HEADER, *ROWS[:-1], f"{POINT},2025-05-01,96,"], {}, "is empty"),
-        ([HEADER, *(row.replace("2025-05-01", "01/05/2025") for row in ROWS)], {}, "is not a day"),
+        ([HEADER, *(row.replace("2025-05-01", "01/05/2025") for row in ROWS)], {}, "--dates dmy"),
         ([HEADER, *(row.replace("2025-05-01", "2025-10-26") for row in ROWS)], {}, "lacks 4 of its 100"),
-        ([HEADER + ",reactive", *(f"{row},1" for row in ROWS)], {}, "Rename or delete"),
-        ([HEADER + ",type", *(f"{row},substituted" for row in ROWS)], {}, "Rename or delete"),
+        ([HEADER + ",voltage", *(f"{row},1" for row in ROWS)], {}, "--ignore-others"),
+        ([HEADER + ",type", *(f"{row},substituted" for row in ROWS)], {}, "--ignore-others"),
         ([HEADER + ",quality", *(f"{row},bad" for row in ROWS)], {}, "neither measured nor substituted"),
         ([HEADER, *ROWS], {"day": date(2025, 5, 2)}, "another day"),
         ([HEADER, *ROWS], {"point": NEW_POINT}, "is not the point"),
-        (["period,consumption", "1,2"], {}, "no column named point"),
+        (["period,consumption", "1,2"], {"day": MAY}, "no column named point"),
     ],
 )
 def test_what_would_have_to_be_guessed_is_refused_with_its_cause(lines, given, cause):

@@ -9,16 +9,12 @@ import tomlkit
 
 from gateway import config
 from gateway.cli.read import read_document
-from gateway.isom.portfolio import routes as portfolio
-from gateway.isom.uploads import files
-from gateway.isot import sheet as order_sheet
 from gateway.iszo import documents
-from gateway.iszo import sheet as schedule_sheet
 from gateway.market import jsontext
 from gateway.rrm import reports
 from gateway.soap import xml
-from gateway.spreadsheets import period_sheets, tables
-from tests import remit
+from gateway.spreadsheets import periods, tables
+from tests import remit, sheets
 from tests.bad_files import SHEET, STRINGS, with_parts, workbook
 from tests.fuzzing import Findings, changed_data, changed_xml, plans
 from tests.world import PARTNER, POINT, REFERENCE
@@ -27,15 +23,18 @@ DAY = date(2026, 12, 22)
 
 
 def filled(minutes, **columns):
-    header, *rows = period_sheets.template(DAY, minutes, list(columns))
+    header, *rows = periods.template(DAY, minutes, list(columns))
     return [header, *([*row[:3], *columns.values()] for row in rows)]
 
 
 SHEETS = [
-    (filled(60, Quantity="1.5", Price=50), lambda data: order_sheet.read(data, DAY, "sell", "PT60M")),
-    (filled(15, **{f"{PARTNER} buy": "1.500"}), lambda data: schedule_sheet.read(data, DAY)),
-    (filled(15, Point=POINT, Day=str(DAY), Consumption=2, Quality="measured"), lambda data: files.read(data, "kW")),
-    ([["Point", "From", "To", "Metering"], [POINT, "1.5.2025", "2025-06-01", "A"]], portfolio._from_file),
+    (filled(60, Quantity="1.5", Price=50), lambda data: sheets.bids(data, "sell", DAY)),
+    (filled(15, **{f"{PARTNER} buy": "1.500"}), lambda data: sheets.schedule(data, DAY)),
+    (
+        filled(15, Point=POINT, Day=str(DAY), Consumption=2, Quality="measured"),
+        lambda data: sheets.point_days(data, None),
+    ),
+    ([["Point", "From", "To", "Metering"], [POINT, "1.5.2025", "2025-06-01", "A"]], sheets.holdings),
 ]
 
 

@@ -7,10 +7,9 @@ import pytest
 import xlsxwriter
 
 from gateway.isot import sheet as order_sheet
-from gateway.iszo import sheet as schedule_sheet
-from gateway.market.days import periods
-from gateway.market.errors import Invalid
-from gateway.spreadsheets import sheet_times, tables
+from gateway.spreadsheets import tables
+from tests import sheets
+from tests.sheets import refusal
 from tests.world import PARTNER
 
 DAY = date(2027, 1, 12)
@@ -18,14 +17,8 @@ HEAD = "Period;Quantity;Price"
 
 
 def bids(saved, side="buy", resolution="PT60M", day=DAY):
-    found = order_sheet.read(saved if isinstance(saved, bytes) else saved.encode(), day, side, resolution)
+    found, _ = sheets.read_order(saved, side, day, quarter_hours=resolution == "PT15M")
     return [(bid.period, bid.quantity, bid.price, bid.divisible) for block in found.blocks for bid in block.periods]
-
-
-def refusal(read, *arguments, **more):
-    with pytest.raises(Invalid) as raised:
-        read(*arguments, **more)
-    return str(raised.value.faults[0])
 
 
 @pytest.mark.parametrize(
@@ -73,7 +66,7 @@ def test_the_name_of_a_workbooks_sheet_counts():
         ("Period;Quantity;Cena (Kč/MWh)\n1;10;2500", "row 1, column C", "EUR/MWh"),
         ("Period;Quantity;Price (RON/MWh)\n1;10;250", "row 1, column C", "EUR/MWh"),
         ("Period;Quantity;Price ($)\n1;10;25", "row 1, column C", "EUR/MWh"),
-        (f"Hodnoty v kW\n{HEAD}\n1;10;50", "row 1, column A", "in MW"),
+        (f"Ponuka pre kW odberateľov\n{HEAD}\n1;10;50", "row 1, column A", "in MW"),
         (f"{HEAD};Ponuka 2\n1;10;50;5 MW", "row 1, column D", "holds numbers"),
         (f"{HEAD};All or nothing\n1;10;50;yes", "row 1, column D", "divisible"),
         (f"{HEAD};Typ\n1;10;50;nedeliteľná", "row 1, column D", "divisible"),
@@ -81,7 +74,7 @@ def test_the_name_of_a_workbooks_sheet_counts():
         ("Hodina;Od;Do;Quantity;Price\n8;8;9;10;50", "row 2, column B", "starts at 2027-01-12 07:00"),
         ("Hodina;Čas;Quantity;Price\n8;8-9;10;50", "row 2, column B", "starts at 2027-01-12 07:00"),
         ("Hodina;Do;Quantity;Price\n8;9;10;50", "row 2, column B", "ends at 2027-01-12 08:00"),
-        ("Hour;End;Quantity;Price\n8;2027-01-11 08:00;10;50", "row 2, column B", "ends at 2027-01-12 08:00"),
+        ("Hour;End;Quantity;Price\n8;2027-01-11 08:00;10;50", "row 2, column B", "is for 2027-01-11"),
         ("Dátum;Hour;Quantity;Price\n1.12.2027;8;10;50", "row 2, column A", "another day"),
     ],
 )
@@ -132,12 +125,16 @@ def test_every_filled_template_is_read(day, resolution):
     "end", [24.0, "0", "2400", "24:00", "23:59", "12.1.2027 24:00", date(2027, 1, 13), time(0), timedelta(days=1)]
 )
 def test_the_end_of_the_day_as_people_write_it(end):
-    assert [sheet_times.fits_end(end, periods(DAY, 60)[index]) for index in (23, 22)] == [True, False]
+    def ending(period):
+        return sheets.book([["Period", "End", "MW", "Price"], [period, end, 10, 50]])
+
+    assert bids(ending(24)) == [(24, 10, 50, True)]
+    assert "period 23 of 60 minutes ends at 2027-01-12 23:00" in refusal(bids, ending(23))
 
 
 def schedule(header, row="1", delimiter=";"):
     lines = [header, *(f"{period}{delimiter}{row}" for period in range(1, 97))]
-    return schedule_sheet.read("\n".join(lines).encode(), DAY)
+    return sheets.schedule("\n".join(lines))
 
 
 @pytest.mark.parametrize(
@@ -147,7 +144,7 @@ def schedule(header, row="1", delimiter=";"):
         ((f"Period;Odber {PARTNER}",), "either party's side"),
         ((f"Period;Predaj od {PARTNER}",), "either party's side"),
         ((f"Period;Buy {PARTNER} (MWh)",), "in MW"),
-        ((f"Hodnoty v kW\nPeriod;Buy {PARTNER}",), "in MW"),
+        ((f"Hodnoty v kW\nPeriod;Buy {PARTNER} (MW)",), "otherwise in MW"),
         ((f"Period,Buy {PARTNER},Note", "1,5", ","), "decimal comma"),
         ((f"Period;Buy {PARTNER};Smer", "1;predaj"), "does not say buy"),
         ((f"Period;Buy {PARTNER};Spolu (predaj 11XSEBRATISLAVA4)", "1;2"), "passed over"),
@@ -158,5 +155,4 @@ def test_a_schedule_that_could_mean_something_else_is_refused(saved, cause):
 
 
 def test_96_rows_are_quarter_hours_whatever_their_header():
-    (found,) = schedule(f"Hodina;Nákup od {PARTNER}")
-    assert (found.side, found.values) == ("buy", [1] * 96)
+    assert schedule(f"Hodina;Nákup od {PARTNER}") == {("buy", PARTNER): [1] * 96}

@@ -30,11 +30,10 @@ def test_text_stays_text():
     assert sheets_of(tables.to_xlsx([row, row])) == [[[*row[:-1], -0.5]] * 2]
 
 
-def test_rows_past_the_limit_go_on_in_a_further_sheet_and_no_file_is_left(monkeypatch):
-    monkeypatch.setattr(tables, "SHEET_ROWS", 3)
+def test_rows_come_in_pieces_and_no_file_is_left():
     with tables.XlsxFile() as file:
         file.add([["n"], [1]])
         file.add([[2], [3]])
         path = file.finish()
-        assert sheets_of(path.read_bytes()) == [[["n"], [1], [2]], [["n"], [3]]]
+        assert sheets_of(path.read_bytes()) == [[["n"], [1], [2], [3]]]
     assert not path.parent.exists()

@@ -5,14 +5,13 @@ from datetime import date
 from decimal import Decimal
 
 import pytest
-import python_calamine
 import xlsxwriter
 
 from gateway.isot import sheet as order_sheet
 from gateway.iszo import sheet as schedule_sheet
 from gateway.market.errors import Invalid
 from gateway.spreadsheets import tables
-from tests import bad_files
+from tests import bad_files, sheets
 from tests.world import PARTNER
 
 DAY = date(2026, 12, 22)
@@ -20,7 +19,7 @@ CLEAN = "Period,Quantity 1,Price 1,Quantity 2,Price 2\n9,0.3,-5.5,1200,1234.56\n
 
 
 def read(data):
-    found = order_sheet.read(data if isinstance(data, bytes) else data.encode(), DAY, "sell", "PT60M")
+    found, _ = sheets.read_order(data, "sell", DAY)
     return [[(bid.period, bid.quantity, bid.price) for bid in block.periods] for block in found.blocks]
 
 
@@ -81,13 +80,13 @@ def test_files_as_people_save_them(saved):
         (CLEAN.replace("10,", ","), "row 3, column A", "not the number of a period"),
         (CLEAN.replace("1234.56", "-6"), "row 2, column E", "sell prices rise"),
         (CLEAN.replace("Quantity 1", "Buy 1"), "row 1, column B", "other side"),
-        (CLEAN.replace("Quantity 1", "Quantity 1 (kW)"), "row 1, column B", "in MW"),
-        (CLEAN.replace("\n", "\n,kW,EUR,kW,EUR\n", 1), "row 1, column B", "in MW"),
-        (CLEAN.replace("Quantity 2", "Quantty 2"), "row 1, column D", "holds numbers"),
+        (CLEAN.replace("Quantity 1", "Quantity 1 (kW)"), "row 2, column B", "0.0003 has more than 1 decimal"),
+        (CLEAN.replace("\n", "\n,kW,EUR,kW,EUR\n", 1), "row 3, column B", "0.0003 has more than 1 decimal"),
+        (CLEAN.replace("Quantity 2", "Quantty 2"), "row 1, column E", "no quantity column"),
         ("Period,Start,MW,Price\n9,21.12.2026 8:00,1,1\n", "row 2, column B", "another day"),
         ("Period,Start,MW,Price\n9,09:00,1,1\n", "row 2, column B", "starts at 2026-12-22 08:00"),
-        (workbook(ROWS, formula=("B3", "=NA()", None, "#N/A")), "", "row 3, column B has a formula"),
-        (workbook(ROWS, formula=("C3", "=40+20")), "", "row 3, column C has a formula"),
+        (workbook(ROWS, formula=("B3", "=NA()", None, "#N/A")), "row 3, column B", "has a formula"),
+        (workbook(ROWS, formula=("C3", "=40+20")), "row 3, column C", "has a formula"),
         (workbook(ROWS, ROWS), "", "each hold a table"),
         (b"PK\x03\x04broken", "", "not a whole XLSX"),
         ("1,2\n", "", "no row is a header"),
@@ -107,13 +106,12 @@ def schedule(values, delimiter=";"):
         f"Štvrťhodina{delimiter}Nákup {PARTNER.lower()}",
         *(f"{n}{delimiter}{value}" for n, value in enumerate(values, 1)),
     ]
-    return schedule_sheet.read("\n".join(rows).encode(), DAY)[0]
+    return sheets.schedule("\n".join(rows), DAY)
 
 
 @pytest.mark.parametrize(("value", "delimiter"), [("1.500", ","), ("1,500", ";"), ("1.500", ";")])
 def test_three_decimals_are_decimals_in_a_schedule(value, delimiter):
-    found = schedule([value] * 95 + ["0"], delimiter)
-    assert (found.counterparty, found.side, found.values[0]) == (PARTNER, "buy", Decimal("1.5"))
+    assert schedule([value] * 95 + ["0"], delimiter) == {("buy", PARTNER): [Decimal("1.5")] * 95 + [0]}
 
 
 @pytest.mark.parametrize(
@@ -134,13 +132,8 @@ def test_templates_have_the_days_periods_and_local_times():
     assert (len(rows), rows[9][1], rows[13][1]) == (101, "2027-10-31 02:00 CEST", "2027-10-31 02:00 CET")
     filled = [rows[0], *([*row[:3], 1] for row in rows[1:])]
     for write in (tables.to_xlsx, lambda each: tables.to_csv(each).encode()):
-        assert schedule_sheet.read(write(filled), date(2027, 10, 31))[0].values == [1] * 100
+        assert sheets.schedule(write(filled), date(2027, 10, 31)) == {("buy", PARTNER): [1] * 100}
     assert len(order_sheet.template(date(2027, 3, 28), "buy", "PT60M", 1)) == 24
-
-
-def test_text_never_becomes_a_formula_in_xlsx():
-    book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(tables.to_xlsx([["=1+1", Decimal("-0.5")]])))
-    assert book.get_sheet_by_index(0).to_python() == [["=1+1", -0.5]]
 
 
 @pytest.mark.parametrize(

@@ -1,58 +1,120 @@
 """A portfolio from CSV or XLSX: a row for each point and span of days."""
 
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
 from gateway.isom import cells
 from gateway.isom.portfolio.models import Holding
 from gateway.isom.values.requests import MOST_POINTS
-from gateway.market.errors import Invalid
+from gateway.market.errors import Invalid, Unreadable
 from gateway.market.types import validated
-from gateway.spreadsheets import sheets
-from gateway.spreadsheets.sheets import Cell, Table
+from gateway.spreadsheets import choice, dates, layout, remarks, stamps, words
+from gateway.spreadsheets.cells import Formatted, compact, folded, text_of
+from gateway.spreadsheets.options import SheetOptions, Source
+from gateway.spreadsheets.sheets import Column, Sheet
 
-_DATES = {"from": ("from", "valid from", "od", "platnost od"), "to": ("to", "valid to", "do", "platnost do")}
-_METERING = ("metering", "typ merania")
+_FIELDS = {
+    "from": ("from", "valid from", "od", "platnost od", "platne od", "datum od"),
+    "to": ("to", "valid to", "do", "platnost do", "platne do", "datum do"),
+    "interval": ("interval",),
+    "metering": ("metering", "typ merania"),
+}
+_KIND = layout.Kind(
+    cells.POINT,
+    ("point", *_FIELDS, "label", "note"),
+    lambda sheet: any(column.distinct for column in sheet.named(cells.POINT)),
+    by_period=False,
+    most_rows=MOST_POINTS,
+)
+_OKTES_OWN = ("source",)  # in the gateway's export
 
 
-def read(data: bytes) -> list[Holding]:
+def read(data: bytes, options: SheetOptions) -> tuple[list[Holding], Source]:
     """Reads the points. Every column that says nothing else is a label. Raises Invalid with every fault."""
-    table = sheets.read(data, cells.POINT, alone=True, most_rows=MOST_POINTS)
-    point, metering = table.column(cells.POINT) or 0, table.column(_METERING)
-    dated = {name: index for name, names in _DATES.items() if (index := table.column(names)) is not None}
-    others = [header for header in table.header if header.column not in (point, metering, *dated.values())]
-    if len(dated) < len(_DATES):
-        _refuse_unnamed_days(table, others)
-    labels = _label_columns(table, others)
+    sheet = choice.only(layout.find(data, _KIND, options))
+    if not (point := sheet.take(cells.POINT)):
+        raise Invalid.at("", "No column gives the points. Name it with --column point=A.")
+    columns = {name: column for name, names in _FIELDS.items() if (column := sheet.take(names))}
+    sheet.take(_OKTES_OWN)
+    if not {"from", "to"} <= columns.keys():
+        _check_unnamed_days(sheet, has_any=bool({"from", "to"} & columns.keys()))
+    labels = _label_columns(sheet)
+    sheet.check_visible()
+    readers: dict[str, Callable[[Any], object]] = {"interval": _interval, "metering": _metering}
+    fields = {
+        name: _read_column(sheet, column, readers.get(name, lambda value: stamps.day_of(value, sheet.dates)))
+        for name, column in columns.items()
+    }
     holdings = []
-    for row in table.rows:
-        given = {name: cells.day(table, row[index]) for name, index in dated.items() if row[index].digits}
-        interval = metering is None or row[metering].digits.upper() not in ("C", "N")
-        texts = {name: text for name, index in labels.items() if (text := _label(row[index]))}
-        if code := cells.point(table, row[point]):
-            try:
-                holdings.append(validated(Holding, given | {"point": code, "interval": interval, "labels": texts}))
-            except Invalid as error:
-                table.fault(row[point], str(error))
-    cells.refuse_some(table.faults)
+    for row, code in enumerate(cells.points(sheet, point)):
+        given = {name: values[row] for name, values in fields.items() if values[row] is not None}
+        if given.get("metering") == "N":  # no meter at all
+            given = given | {"metering": None, "interval": given.get("interval", False)}
+        texts = {name: text for name, column in labels.items() if (text := _label(column.values[row]))}
+        try:
+            holdings.append(validated(Holding, given | {"point": code, "labels": texts}))
+        except Invalid as error:
+            sheet.fault(sheet.cell(point, row), str(error))
+    sheet.refuse()
     if not holdings:
         raise Invalid.at("", 'The file names no point. To empty the portfolio, send {"points": []}.')
-    return holdings
+    if labels:
+        sheet.notes.append(f"Labels: {', '.join(labels)}.")
+    return holdings, sheet.source()
 
 
-def _refuse_unnamed_days(table: Table, headers: list[Cell]) -> None:
-    """Refuses a column of days under another name, since its points must not be taken as ours for ever."""
-    trial = Table(table.header, [], None)
-    for header in headers:
-        if any(cells.day(trial, row[header.column]) for row in table.rows[:100]):
-            table.fault(header, f"{header.text!r} holds days. Name it from or to, or delete it")
+def _read_column(sheet: Sheet, column: Column, read_value: Callable[[Any], object]) -> list[object]:
+    meanings = {}
+    for value, row in column.distinct.items():
+        try:
+            meanings[value] = read_value(value)
+        except Unreadable as error:
+            sheet.fault(sheet.cell(column, row), str(error))
+    return list(map(meanings.get, column.values))
 
 
-def _label_columns(table: Table, headers: list[Cell]) -> dict[str, int]:
-    columns: dict[str, int] = {}
-    for header in (header for header in headers if header.text):
-        if columns.setdefault(" ".join(header.text.lower().split()), header.column) != header.column:
-            table.fault(header, f"{header.text[:40]!r} is the name of two columns")
+def _interval(value: Any) -> bool:
+    if (flag := words.flag(value)) is None:
+        raise Unreadable(f"{text_of(value)[:40]!r} is neither yes nor no")
+    return flag
+
+
+def _metering(value: Any) -> str:
+    if (letter := compact(value).upper()) not in ("A", "B", "C", "N"):
+        raise Unreadable(f"{text_of(value)[:40]!r} is none of the types of metering A, B, C and N")
+    return letter
+
+
+def _check_unnamed_days(sheet: Sheet, *, has_any: bool) -> None:
+    """Faults days under another name or in a title, since their points must not be taken as ours for ever."""
+    for column in (column for column in sheet.others if not column.role):
+        if any(re.match(rf"(?!\d{{8}}){dates.DATE}", folded(value)) for value in list(column.distinct)[:100]):
+            if sheet.options.ignore_others:
+                sheet.pass_over(column, "it holds days, and is neither from nor to")
+            else:
+                letter = sheet.letter(column)
+                advice = f"Name it with --column from={letter}, to={letter} or label={letter}"
+                sheet.fault(column.header, f"{column.header.quoted} holds days. {advice}")
+    for remark in () if has_any else sheet.remarks:
+        with suppress(Unreadable):
+            if any(span.first != span.last and span.is_bound for span in remarks.spans(remark.text, sheet.dates, 2000)):
+                cause = f"{remark.cell.quoted} may limit the points' days. Give those in columns from and to"
+                sheet.fault(remark, f"{cause}, or {remark.way_out}")
+
+
+def _label_columns(sheet: Sheet) -> dict[str, Column]:
+    columns: dict[str, Column] = {}
+    for column in sheet.others:
+        if not column.header.text:
+            sheet.pass_over(column, "it has no header to name a label")
+        elif columns.setdefault(" ".join(_label(column.header.value).lower().split()), column) is not column:
+            advice = f"Pass one over with --column note={sheet.letter(column)}"
+            sheet.fault(column.header, f"{column.header.quoted} is the name of two columns. {advice}")
     return columns
 
 
-def _label(cell: Cell) -> str:
-    """A workbook keeps the customer number 1042 as 1042.0."""
-    return cell.text.removesuffix(".0") if isinstance(cell.value, float) else cell.text
+def _label(value: Any) -> str:
+    """Drops the apostrophe with which a CSV export keeps a text from becoming a formula."""
+    return re.sub(r"^'(?=[-=+@])", "", text_of(value.value if isinstance(value, Formatted) else value))

@@ -1,104 +1,223 @@
 """Interval values from CSV or XLSX: a row for each quarter-hour, of any number of points and days."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from typing import Any, cast
 
 from gateway.isom import cells
+from gateway.isom.uploads import file_columns
+from gateway.isom.uploads.file_columns import DIRECTIONS, SUBSTITUTED, Subject
 from gateway.market import days
 from gateway.market.errors import Fault, Invalid
-from gateway.spreadsheets import period_sheets, sheets
-from gateway.spreadsheets.sheets import Cell, Table
+from gateway.spreadsheets import choice, layout, leftovers, periods, remarks, time_columns
+from gateway.spreadsheets.cells import compact, folded, word
+from gateway.spreadsheets.options import SheetOptions, Source
+from gateway.spreadsheets.sheets import Column, Sheet, refuse_some
+from gateway.spreadsheets.units import Amounts, Quantity
 
-_DAY = ("day", "date", "den", "datum")
-_QUALITY = ("quality", "kvalita")
-_DIRECTIONS = {"consumption": "consumption", "odber": "consumption", "spotreba": "consumption", "ps15": "consumption"}
-_DIRECTIONS |= dict.fromkeys(("production", "dodavka", "vyroba", "pm15"), "production")
-_SUBSTITUTED = {"": False, "measured": False, "namerane": False, "substituted": True, "nahradne": True}
-_NOT_QUALITY = ("substituted", "status", "stav", "flag", "priznak")
+_ROLES = (*time_columns.ROLES, "point", "consumption", "production", "value", "direction", "quality", "register")
+_KIND = layout.Kind(time_columns.KEYS, _ROLES, file_columns.holds_values)
+_DIRECTION = ("direction", "product", "smer", "produkt")
+_TOTALS = ("cinny odber 24", "cinna dodav 24", "prs")  # products of the gateway's export that are no quarter-hours
+_REACTIVE = word("jalov[a-z]+|reactive")
+_NOT_MEASURED = word("substituted|estimated|nahradne|odhad(?:ovane|nute)?")
+_PLACES = 6
+
+RowKey = tuple[str | None, str | None]  # the point and the direction, as far as a row names them
 
 
 @dataclass(frozen=True)
 class PointDay:
     point: str
     day: date
-    values: dict[str, list[Decimal]]  # by direction
-    substituted: list[int]
+    values: dict[str, list[Decimal]] = field(default_factory=dict)  # by direction, as are the others
+    substituted: dict[str, list[int]] = field(default_factory=dict)  # periods
+    registers: dict[str, Decimal] = field(default_factory=dict)  # the month's kWh
 
 
-def read(data: bytes, unit: str, point: str | None = None, day: date | None = None) -> list[PointDay]:
-    """`point` and `day` stand in for columns that the file lacks. Raises Invalid with every fault."""
-    table = period_sheets.read(data)
-    points, dates, quality = (table.column(names) for names in (cells.POINT, _DAY, _QUALITY))
-    columns = dict(_value_columns(table, unit, {points, quality}))
-    for name, column, given in (("point", points, point), ("day", dates, day)):
-        if column is None and given is None:
-            table.faults.append(Fault((f"?{name}",), f"is needed, as the file has no column named {name}"))
-    if not columns and not table.faults:
-        table.faults.append(Fault((), "The file has no column named consumption or production."))
-    cells.refuse_some(table.faults)
-    groups: dict[tuple[str, date], list[list[Cell]]] = {}
-    for row in table.rows:
-        of_point = point if points is None else cells.point(table, row[points])
-        on_day = day or cells.day(table, row[dates or 0])  # by_period checks a day that is given against the column
-        if point and of_point not in (None, point):
-            table.fault(row[points or 0], f"is not the point {point}")
-        elif of_point and on_day:
-            groups.setdefault((of_point, on_day), []).append(row)
-    cells.refuse_some(table.faults)
-    found = [_point_day(table, *key, rows, columns, quality) for key, rows in sorted(groups.items())]
-    cells.refuse_some(table.faults)
-    if not found:
+def read(
+    data: bytes, unit: str, options: SheetOptions, point: str | None = None, day: date | None = None
+) -> tuple[list[PointDay], Source]:
+    """Reads every sheet of values, as mean power in `unit`. Raises Invalid with every fault.
+
+    `point` stands in for a column that the file lacks. So does `day`, and the file's other days are passed over.
+    """
+    sheets = layout.find(data, _KIND, options, day)
+    sheets = choice.for_day(sheets, day) if day else sheets
+    point_days, sources = dict[tuple[str, date], PointDay](), list[Source]()
+    for sheet in sheets:
+        sheet.is_one_of_several = len(sheets) > 1
+        read_days = _SheetReader(sheet, Quantity(unit, _PLACES, 15, takes_energy=True), point_days).read(point, day)
+        sources.append(sheet.source(read_days))
+    if not point_days:
         raise Invalid.at("", "The file has no rows under its header.")
-    return found
+    refuse_some(Fault((), f"{one.point} has no values on {one.day}.") for one in point_days.values() if not one.values)
+    return [point_day for _, point_day in sorted(point_days.items())], Source.of_all(sources)
 
 
-def _value_columns(table: Table, unit: str, others: set[int | None]) -> Iterator[tuple[str, int]]:
-    seen = set()
-    for header in period_sheets.data_columns(table):
-        name = sheets.folded(header.text)
-        units = re.findall(r"\b[kmg]?w ?h?\b", name)
-        direction = _DIRECTIONS.get(re.sub(r"( in| v)? [kmg]?w ?h?$", "", sheets.bare(name)))
-        if header.column in others:
-            continue
-        if direction is None:
-            marks = any(_SUBSTITUTED.get(sheets.folded(row[header.column].text)) for row in table.rows[:1000])
-            if marks or sheets.bare(name) in _NOT_QUALITY or period_sheets.holds_numbers(table, header):
-                table.fault(header, f"{header.text!r} is not consumption, production or quality. Rename or delete it")
-        elif direction in seen:
-            table.fault(header, f"is a second column of {direction}")
-        elif any(each.strip() != unit.lower() for each in units):
-            table.fault(header, f"{header.text!r} is not in {unit}. OKTE takes mean power in {unit}, not energy")
-        else:
-            seen.add(direction)
-            yield direction, header.column
+class _SheetReader:
+    """Adds the values of one sheet to those of the others."""
+
+    def __init__(self, sheet: Sheet, wanted: Quantity, point_days: dict[tuple[str, date], PointDay]) -> None:
+        self._sheet, self._wanted, self._point_days = sheet, wanted, point_days
+        self._points, self._direction = sheet.take(cells.POINT), sheet.take(_DIRECTION)
+        sheet.take(("version",))  # of the gateway's export. OKTE counts the versions itself
+        if self._direction:
+            _drop_totals(sheet, self._direction)
+        self._timeline = periods.Timeline(sheet)
+        self._columns = file_columns.take(sheet, has_directions=bool(self._direction))
+
+    def read(self, point: str | None, day: date | None) -> set[date]:
+        """Returns the days that it has read."""
+        sheet, by_day = self._sheet, self._columns_by_day(day)
+        keys = self._row_keys(point)
+        parts = []
+        for column_day, columns in by_day.items():
+            if not (column_day or self._timeline.has_days or (column_day := remarks.only_day(sheet))):
+                sheet.refuse()
+                raise Invalid.at("?day", "is needed, as the file has no column named day. Give it with --day")
+            # Where each day has its column, a row may be a period of one day and not of another.
+            blank = sheet.blank_rows(list(columns.values()))
+            parts.append((columns, self._timeline.place(15, column_day, keys, blank, drops_rows=len(by_day) == 1)))
+        leftovers.settle(sheet, "not consumption, production or quality", "consumption", file_columns.doubt)
+        if not self._columns.values and not sheet.faults:
+            sheet.fault(None, "No column is named consumption or production. Name it with --column consumption=D.")
+        read_days = {day for _, placed in parts for _, day in placed}
+        remarks.check_days(sheet, read_days)
+        self._check_titles()
+        sheet.refuse()
+        self._amounts, fallback = Amounts(sheet), self._fallback_point(point, keys)
+        for columns, placed in parts:
+            for subject, column in columns.items():
+                self._add_column(subject, column, placed, fallback)
+        for _, placed in parts[-1:]:
+            self._add_registers(placed, fallback)
+        sheet.refuse()
+        return read_days
+
+    def _check_titles(self) -> None:
+        """Faults a title that calls the values reactive or substituted, where no column is about that."""
+        sheet = self._sheet
+        has_reactive = any(_REACTIVE.search(column.wording) for column in sheet.columns)
+        for remark in (remark for remark in sheet.remarks if remark.kind in ("title", "name")):
+            if _REACTIVE.search(remark.text) and not has_reactive:
+                sheet.fault(remark, f"{remark.cell.quoted} speaks of reactive power. If it is active, {remark.way_out}")
+            elif _NOT_MEASURED.search(remark.text) and not self._columns.qualities:
+                cause = f"{remark.cell.quoted} speaks of values that were not measured"
+                sheet.fault(remark, f"{cause}. Say which in a column named quality, or {remark.way_out}")
+
+    def _columns_by_day(self, day: date | None) -> dict[date | None, dict[Subject, Column]]:
+        by_day: dict[date | None, dict[Subject, Column]] = {}
+        for subject, column in self._columns.values.items():
+            by_day.setdefault(subject.day or day, {})[subject] = column
+        for other in [other for other in by_day if day and other != day]:
+            for column in by_day.pop(other).values():
+                self._sheet.pass_over(column, f"it is for {other}")
+                if not any(subject.day in (None, day) for subject in self._columns.values):
+                    self._sheet.fault(column.header, f"{column.header.quoted} is for {other}, and is read for {day}")
+        self._sheet.refuse()
+        return by_day or {day: {}}
+
+    def _row_keys(self, point: str | None) -> list[RowKey]:
+        sheet, unsaid = self._sheet, [None] * len(self._sheet.lines)
+        points = cells.points(sheet, self._points) if self._points else unsaid
+        if (
+            self._points
+            and point
+            and (other := next((row for row, code in enumerate(points) if code != point), -1)) >= 0
+        ):
+            sheet.fault(sheet.cell(self._points, other), f"is not the point {point}")
+        directions = unsaid
+        if column := self._direction:
+            meanings: dict[Any, Any] = {value: DIRECTIONS.get(folded(value)) for value in set(column.values)}
+            directions = list(map(meanings.get, column.values))
+            if None in directions:
+                cell = sheet.cell(column, directions.index(None))
+                sheet.fault(cell, f"{cell.quoted} is neither consumption nor production")
+        sheet.refuse()
+        keys = {key: key for key in zip(points, directions, strict=True)}  # so that a point's rows share one
+        return list(map(keys.__getitem__, zip(points, directions, strict=True)))
+
+    def _fallback_point(self, point: str | None, keys: list[RowKey]) -> str | None:
+        """Gives the point of the values for which neither row nor header names one, and checks the titles' points."""
+        sheet = self._sheet
+        in_table = {code for code, _ in set(keys)} | {subject.point for subject in self._columns.values}
+        naming = {remark: named for remark in sheet.remarks if (named := cells.points_named(remark.text))}
+        in_titles = {code for named in naming.values() for code in named}
+        is_needed = not self._points and any(not subject.point for subject in self._columns.values)
+        if is_needed and not point and len(in_titles) != 1:
+            raise Invalid.at("?point", "is needed, as the file has no column named point. Give it with --point")
+        fallback = point or (min(in_titles) if is_needed else None)
+        for subject, column in self._columns.values.items():
+            if point and subject.point not in (None, point):
+                sheet.fault(column.header, f"is not the point {point}")
+        read_points = {code for code in (*in_table, fallback) if code}
+        for remark, named in naming.items():
+            if not read_points <= in_titles or (is_needed and len(in_titles) > 1):
+                cause = f"names the point {min(named - read_points or named)}, and the values are read for"
+                sheet.fault(
+                    remark, f"{cause} {min(read_points - named or read_points)}. If that is meant, {remark.way_out}"
+                )
+        sheet.refuse()
+        return fallback
+
+    def _add_column(
+        self, subject: Subject, column: Column, placed: dict[tuple[RowKey, date], dict[int, int]], fallback: str | None
+    ) -> None:
+        sheet, values = self._sheet, self._amounts.quantities(column, self._wanted)
+        marks = self._substituted_rows(self._columns.quality_of(subject))
+        for ((row_point, row_direction), day), by_period in placed.items():
+            point, direction = row_point or subject.point or fallback or "", row_direction or subject.direction or ""
+            rows, first = [row for _, row in sorted(by_period.items())], min(by_period.values())
+            point_day = self._point_days.setdefault((point, day), PointDay(point, day))
+            series = [values[row] for row in rows]
+            empty = [row for row in rows if values[row] is None and not compact(column.values[row])]
+            if subject.point not in (None, point) or subject.direction not in (None, direction):
+                sheet.fault(sheet.cell(column, first), "its row and its header name different points or directions")
+            elif len(rows) < (count := len(days.periods(day, 15))):
+                missing = [str(period) for period in range(1, count + 1) if period not in by_period]
+                lacking = f"lacks {len(missing)} of its {count} quarter-hours: {', '.join(missing[:10])}"
+                cause = f"{point} on {day} {lacking}{' and more' if missing[10:] else ''}"
+                sheet.fault(sheet.cell(sheet.columns[0], first), cause)
+            elif len(empty) == len(rows):  # a point may have only one of the directions
+                continue
+            elif direction in point_day.values:
+                cause = f"gives the {direction} of {point} on {day} a second time"
+                sheet.fault(sheet.cell(column, first), f"{cause}. Say which to read with --sheet or --range")
+            else:
+                for row in empty:
+                    sheet.fault(sheet.cell(column, row), "is empty. Write 0 if that is meant")
+                point_day.values[direction] = cast(list[Decimal], series)  # a gap is a fault
+                if marks and (substituted := [period for period, row in enumerate(rows, 1) if row in marks]):
+                    point_day.substituted[direction] = substituted
+
+    def _substituted_rows(self, column: Column | None) -> set[int]:
+        if not column:
+            return set()
+        marks = {value: SUBSTITUTED.get(folded(value)) for value in column.distinct}
+        for value in (value for value, mark in marks.items() if mark is None):
+            cell = self._sheet.cell(column, column.distinct[value])
+            self._sheet.fault(cell, f"{cell.quoted} is neither measured nor substituted")
+        return {row for row, value in enumerate(column.values) if marks.get(value)}
+
+    def _add_registers(self, placed: dict[tuple[RowKey, date], dict[int, int]], fallback: str | None) -> None:
+        sheet = self._sheet
+        for subject, column in self._columns.registers.items():
+            energies = self._amounts.energies(column, _PLACES)
+            for ((row_point, row_direction), day), rows in placed.items():
+                point_day = self._point_days.get((row_point or subject.point or fallback or "", day))
+                for row in (row for row in rows.values() if energies[row] is not None):
+                    named = subject.direction or row_direction
+                    directions = [named] if named else list(point_day.values if point_day else ())
+                    energy = cast(Decimal, energies[row])
+                    if not point_day or len(directions) != 1:
+                        sheet.fault(column.header, "must say whose it is: consumption register or production register")
+                    elif point_day.registers.setdefault(directions[0], energy) != energy:
+                        sheet.fault(sheet.cell(column, row), f"is a second register of {point_day.point} on {day}")
 
 
-def _point_day(
-    table: Table, point: str, day: date, rows: list[list[Cell]], columns: dict[str, int], quality: int | None
-) -> PointDay:
-    part = Table(table.header, rows, table.delimiter, table.faults)
-    by_period, count = period_sheets.by_period(part, day, 15), len(days.periods(day, 15))
-    if missing := [str(period) for period in range(1, count + 1) if period not in by_period]:
-        lacking = f"lacks {len(missing)} of its {count} quarter-hours: {', '.join(missing[:10])}"
-        table.fault(rows[0][0], f"{point} on {day} {lacking}{' and more' if missing[10:] else ''}")
-    values = {}
-    for direction, column in columns.items():
-        filled = [row[column] for row in by_period.values()]
-        if any(cell.digits for cell in filled):  # a point may have only one of the directions
-            for cell in filled:
-                if not cell.digits:
-                    table.fault(cell, "is empty. Write 0 if that is meant")
-            values[direction] = [table.number(cell, 6) or Decimal(0) for cell in filled]
-    if not values:
-        table.fault(rows[0][0], f"{point} has no values on {day}")
-    substituted = []
-    for period, row in by_period.items() if quality is not None else ():
-        cell = row[quality or 0]
-        if (mark := _SUBSTITUTED.get(sheets.folded(cell.text))) is None:
-            table.fault(cell, f"{cell.text[:40]!r} is neither measured nor substituted")
-        elif mark:
-            substituted.append(period)
-    return PointDay(point, day, values, substituted)
+def _drop_totals(sheet: Sheet, direction: Column) -> None:
+    if totals := {value for value in direction.distinct if folded(value) in _TOTALS}:
+        sheet.keep(row for row, value in enumerate(direction.values) if value not in totals)
+        sheet.notes.append("Passed over the readings, which are no quarter-hours.")

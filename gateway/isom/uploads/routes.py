@@ -1,6 +1,6 @@
 """/v1/meter-uploads and /v1/production-uploads: a file becomes one job, with a child for each message."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -8,21 +8,22 @@ from aiohttp import web
 
 from gateway.engine import intake, parents
 from gateway.engine.operation import Context, Operation
-from gateway.isom import cells
 from gateway.isom.edifact import utilmd
-from gateway.isom.uploads import files
+from gateway.isom.uploads import files, messages
 from gateway.isom.uploads.operations import METER, PRODUCTION
 from gateway.market import days
 from gateway.market.errors import Fault, Invalid
 from gateway.market.types import AnyEic, Day
+from gateway.spreadsheets.options import SheetOptions
+from gateway.spreadsheets.sheets import refuse_some
 from gateway.store.job import Job, NewJob
-from gateway.web import writes
+from gateway.web import sheet_bodies, writes
 from gateway.web.calls import Call, Route
 
 UPLOAD = "isom.file_upload"
 
 
-class FileQuery(writes.WriteQuery):
+class FileQuery(SheetOptions, writes.WriteQuery):
     point: AnyEic | None = None
     day: Day | None = None
 
@@ -32,21 +33,14 @@ class ProductionFileQuery(FileQuery):
     technology: utilmd.TechnologyCode | None = None
 
 
-def _by_day(found: list[files.PointDay]) -> Iterator[dict[str, Any]]:
-    for each in found:
-        series = [
-            {"direction": name, "values": values, "substituted": each.substituted}
-            for name, values in each.values.items()
-        ]
-        yield {"point": each.point, "day": each.day, "series": series}
-
-
 def _by_run_of_days(found: list[files.PointDay], marks: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """Production is reported by the month, so days that follow each other share a message."""
     runs: list[list[files.PointDay]] = []
     for each in found:
         if each.substituted:
             raise Invalid.at("", f"{each.point} has substituted values on {each.day}, which production cannot have.")
+        if each.registers:
+            raise Invalid.at("", f"{each.point} has a register on {each.day}, which production cannot have.")
         last = runs[-1][-1] if runs and each.day.day > 1 else None
         if last and (last.point, last.day + days.ONE_DAY, list(last.values)) == (
             each.point,
@@ -69,13 +63,14 @@ async def _send(
     call: Call[FileQuery],
     operation: Operation[Any, Any],
     unit: str,
-    messages: Callable[[list[files.PointDay]], Iterator[dict[str, Any]]],
+    make_messages: Callable[[list[files.PointDay]], Awaitable[list[messages.Message]]],
 ) -> web.Response:
     call.check_offered(operation)
     body, asked = await call.body(), call.query
-    bodies = await call.engine.lanes["normal"].in_thread(
-        lambda: list(messages(files.read(body, unit, asked.point, asked.day)))
+    point_days, source = await call.engine.lanes["normal"].in_thread(
+        files.read, body, unit, asked, asked.point, asked.day
     )
+    bodies = await make_messages(point_days)
     children, faults = list[NewJob](), list[Fault]()
     for each in bodies:  # before the transaction, which a large file would hold open for too long
         subject = {"point": each["point"], "day": each["day"]}
@@ -87,28 +82,40 @@ async def _send(
                 )
         except Invalid as error:
             faults += [Fault((), f"{each['point']} on {each['day']}: {fault}") for fault in error.faults]
-    cells.refuse_some(faults)
+    refuse_some(faults)
     if asked.dry_run:
         response = await writes.preview(call, operation, children[0])
         response.headers["Total-Calls"] = str(len(children))
-        return response
+        return sheet_bodies.with_source(response, source)
 
     async def create(context: Context, details: dict[str, Any]) -> Job | None:
         parent = NewJob(kind=UPLOAD, participant=context.participant_name, **details)
         one_day = {each.day for each in children} == {children[0].day}
         return await parents.enqueue(context.db, replace(parent, day=children[0].day if one_day else None), children)
 
-    given = asked.model_dump(exclude=set(writes.WriteQuery.model_fields))
-    return await writes.accept(call, operation.system, writes.canonical(given) + body, create, "normal")
+    # Options that are not given stay out of the fingerprint, so that a key from before an upgrade still fits.
+    unsaid = SheetOptions.model_fields.keys() - asked.model_fields_set
+    given = asked.model_dump(exclude={*writes.WriteQuery.model_fields, *unsaid})
+    response = await writes.accept(call, operation.system, writes.canonical(given) + body, create, "normal")
+    return sheet_bodies.with_source(response, source)
 
 
 async def send_meter_values(call: Call[FileQuery]) -> web.Response:
-    return await _send(call, METER, "kW", _by_day)
+    async def by_day_or_month(point_days: list[files.PointDay]) -> list[messages.Message]:
+        async with call.session() as db:
+            spans = await messages.known_spans(call.context(db, "isom"), point_days)
+        return await call.engine.lanes["normal"].in_thread(messages.of_meters, point_days, spans)
+
+    return await _send(call, METER, "kW", by_day_or_month)
 
 
 async def send_production(call: Call[ProductionFileQuery]) -> web.Response:
     marks = {"fuel": call.query.fuel, "technology": call.query.technology}
-    return await _send(call, PRODUCTION, "MW", lambda found: _by_run_of_days(found, marks))
+
+    async def by_run_of_days(point_days: list[files.PointDay]) -> list[messages.Message]:
+        return await call.engine.lanes["normal"].in_thread(list, _by_run_of_days(point_days, marks))
+
+    return await _send(call, PRODUCTION, "MW", by_run_of_days)
 
 
 ROUTES = [

@@ -1,0 +1,52 @@
+"""The options of every command that reads a sheet, and what it says about the reading."""
+
+from enum import StrEnum
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from gateway.cli import common, output
+from gateway.market.errors import Invalid
+from gateway.market.types import validated
+from gateway.spreadsheets.options import SheetOptions, Source
+
+Options = TypeVar("Options", bound=SheetOptions)
+
+
+class DateOrder(StrEnum):
+    dmy = "dmy"
+    mdy = "mdy"
+
+
+def _option(name: str, help: str, metavar: str | None = None) -> Any:
+    return typer.Option(name, help=help, metavar=metavar, rich_help_panel="Reading the sheet")
+
+
+Sheet = Annotated[str | None, _option("--sheet", "Read only this sheet.", "NAME")]
+Range = Annotated[str | None, _option("--range", "Read only these cells.", "B4:F28")]
+Column = Annotated[
+    list[str] | None, _option("--column", "Name a column by its letter or header. May be repeated.", "MEANING=COLUMN")
+]
+IgnoreOthers = Annotated[bool, _option("--ignore-others", "Pass over the columns that are not understood.")]
+Dates = Annotated[DateOrder | None, _option("--dates", "The order of day and month in a date such as 03/04/2027.")]
+QuarterHours = Annotated[bool, _option("--quarter-hours", "Periods of 15 minutes instead of hours.")]
+Ladder = Annotated[bool, _option("--ladder", "The headers are prices, and a cell is the total MW at that price.")]
+BlankIsZero = Annotated[bool, _option("--blank-is-zero", "An empty cell means that nothing flows.")]
+
+
+def given(context: typer.Context, model: type[Options]) -> Options:
+    """Gathers those of a command's options that the model has, and that were given."""
+    values = {name: value for name, value in context.params.items() if name in model.model_fields and value}
+    try:
+        return validated(model, values)
+    except Invalid as error:
+        common.fail("\n".join(f"--{fault.place[0]} {fault.message}." for fault in error.faults), common.WRONG_USAGE)
+
+
+def as_query(context: typer.Context) -> dict[str, Any]:
+    return given(context, SheetOptions).model_dump(exclude_unset=True)
+
+
+def tell(source: Source, *, err: bool = False) -> None:
+    for line in source.lines():
+        typer.echo(output.printable(line), err=err)

@@ -1,0 +1,38 @@
+"""A file of meter values for 2,000 points and one day, from bytes to checked values."""
+
+import random
+import time
+from decimal import Decimal
+
+from gateway.spreadsheets import tables
+from tests.benchmarks.figures import show
+from tests.chaos.load import point
+from tests.sheets import DAY, book, point_days
+
+POINTS, RUNS = 2000, 5
+
+
+def cpu_seconds(file, total):
+    started = time.process_time()
+    read = point_days(file, None)
+    spent = time.process_time() - started
+    assert (len(read), sum(sum(one.values["consumption"]) for one in read)) == (POINTS, total)
+    return spent
+
+
+def files():
+    dice = random.Random(1)
+    rows = [
+        [point(number), str(DAY), period, Decimal(dice.randrange(100_000)).scaleb(-3)]
+        for number in range(POINTS)
+        for period in range(1, 97)
+    ]
+    table = [["point", "day", "period", "consumption"], *rows]
+    return {"CSV": tables.to_csv(table).encode(), "XLSX": book(table)}, sum(row[3] for row in rows)
+
+
+async def run(*_):
+    by_kind, total = files()
+    for kind, file in by_kind.items():
+        runs = [cpu_seconds(file, total) for _ in range(RUNS)]
+        show(f"{POINTS:,} points and one day, from {kind}", runs, "s of CPU", at_most=3)
