@@ -1,13 +1,16 @@
 """The `meter` commands that set the portfolio and send values."""
 
 import asyncio
+import json
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from gateway.cli import client, common, output, progress, sheet_commands
+from gateway.cli import client, common, output, progress, sheet_commands, sheet_options
+from gateway.spreadsheets.options import Source
+from gateway.web.sheet_bodies import SOURCE_HEADER
 
 app = typer.Typer()
 
@@ -25,16 +28,27 @@ def send(
     ] = False,
     fuel: str | None = None,
     technology: str | None = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only check the file, and say what was read.")] = False,
+    sheet: sheet_options.Sheet = None,
+    range: sheet_options.Range = None,
+    column: sheet_options.Column = None,
+    ignore_others: sheet_options.IgnoreOthers = False,
+    dates: sheet_options.Dates = None,
 ) -> None:
     """Send interval values from CSV or XLSX, and wait for the verdicts."""
     api, path = context.obj(), "/v1/production-uploads" if production else "/v1/meter-uploads"
     given = {"point": point, "day": day, "fuel": fuel, "technology": technology}
-    progress.follow(
-        api, api.call("POST", path, file.read_bytes(), {"Content-Type": "application/octet-stream"}, **given)
-    )
+    job, headers = api.post_file(path, file.read_bytes(), **given, **sheet_options.as_query(context), dry_run=dry_run)
+    sheet_options.tell(Source.model_validate(json.loads(headers[SOURCE_HEADER])), err=not dry_run)
+    if dry_run:
+        typer.echo(f"Nothing was sent, as this is a dry run. Messages to send: {headers['Total-Calls']}.")
+    else:
+        progress.follow(api, job)
 
 
 def _tell(change: dict[str, Any]) -> None:
+    if "read" in change:
+        sheet_options.tell(Source.model_validate(change["read"]), err=True)
     for verb, key in (("Adds", "added"), ("Removes", "removed")):
         named = change[f"{key}_points"]
         more = f" and {change[key] - len(named)} more" if change[key] > len(named) else ""
@@ -49,18 +63,24 @@ def portfolio(
     add: Annotated[bool, typer.Option("--add", help="Keep the points that the file does not name.")] = False,
     replace: Annotated[bool, typer.Option("--replace", help="Allow it to remove more than a tenth.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show what it would do.")] = False,
+    sheet: sheet_options.Sheet = None,
+    range: sheet_options.Range = None,
+    column: sheet_options.Column = None,
+    ignore_others: sheet_options.IgnoreOthers = False,
+    dates: sheet_options.Dates = None,
 ) -> None:
     """Set the portfolio from CSV, XLSX or JSON, and show what that adds and removes."""
     if add and replace:
         raise typer.BadParameter("--add removes nothing, so it cannot go with --replace.")
     api, as_it_is = context.obj(), {"Content-Type": "application/octet-stream"}
+    options = sheet_options.as_query(context)
     request = partial(api.send, "POST" if add else "PUT", "/v1/metering-points", file.read_bytes(), as_it_is)
     try:
-        change = asyncio.run(request(dry_run=dry_run, guarded=None if add or replace else True))
+        change = asyncio.run(request(**options, dry_run=dry_run, guarded=None if add or replace else True))
     except client.Refused as error:
         if error.code != "too_many_removed":
             common.fail(str(error))
-        _tell(api.call(*request.args, dry_run=True))
+        _tell(api.call(*request.args, **options, dry_run=True))
         common.fail(f"{error}\nUse --add to keep those points, or --replace to remove them.")
     _tell(change)
     if dry_run:

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, StrictBool, model_validator
 from gateway.isom.points.models import PointRecord
 from gateway.isom.values.requests import MOST_POINTS
 from gateway.market.types import AnyEic, Day, Model
+from gateway.spreadsheets.options import Source
 
 ALWAYS, FOR_EVER = date(2000, 1, 1), date(2099, 12, 31)
 COLUMNS = ("point", "from", "to", "interval", "metering", "source")  # of the table, before those of the labels
@@ -102,3 +103,4 @@ class PortfolioChange(Turnover):
     points: int = Field(description="How many the request names")
     changed: int = Field(description="How many of those had other days, metering or labels before")
     warnings: list[str] = Field(description="About a check character that does not fit, or days that OKTE overrules")
+    read: Source | None = Field(None, exclude_if=lambda read: not read, description="What was read of CSV or XLSX")

@@ -15,8 +15,9 @@ from gateway.isom.values.requests import MOST_POINTS
 from gateway.market import days, eic
 from gateway.market.errors import Conflict, Invalid
 from gateway.market.types import AnyEic, Day, parse_day, validated
+from gateway.spreadsheets.options import SheetOptions, Source
 from gateway.store.database import Session
-from gateway.web import exports, media
+from gateway.web import exports, media, sheet_bodies
 from gateway.web.calls import Call, Paged, Query, Refreshable, Route, not_found, page, unknown_cursor
 from gateway.web.refreshing import ask_okte
 
@@ -33,7 +34,7 @@ class Setting(Query):
     dry_run: bool = Field(False, description="Say what it would do, and store nothing")
 
 
-class SettingMany(Setting):
+class SettingMany(SheetOptions, Setting):
     pass
 
 
@@ -41,26 +42,30 @@ class Replacing(SettingMany):
     guarded: bool = Field(False, description="Refuse to remove more than a tenth of the points that are set")
 
 
-async def _given(call: Call[SettingMany]) -> setting.Checked:
+async def _given(call: Call[SettingMany]) -> tuple[setting.Checked, Source | None]:
     lane, body = call.engine.lanes["normal"], await call.body()
     if body.lstrip().startswith((b"{", b"[")):
+        source = None
+        sheet_bodies.refuse_options(call, Replacing.model_fields.keys() - SheetOptions.model_fields.keys())
         holdings = (await lane.in_thread(validated, Portfolio, await call.parsed(body, 5 * MOST_POINTS))).points
     else:
-        holdings = await lane.in_thread(files.read, body)
-    return await lane.in_thread(setting.checked, holdings)
+        holdings, source = await lane.in_thread(files.read, body, call.query)
+    return await lane.in_thread(setting.checked, holdings), source
 
 
 async def set_points(call: Call[Replacing]) -> PortfolioChange:
-    given, asked = await _given(call), call.query
+    (given, source), asked = await _given(call), call.query
     async with call.transaction() as tx:
         context = call.context(tx, "isom")
-        return await setting.set_points(context, given, None, dry_run=asked.dry_run, guarded=asked.guarded)
+        change = await setting.set_points(context, given, None, dry_run=asked.dry_run, guarded=asked.guarded)
+    return change.model_copy(update={"read": source})
 
 
 async def add_points(call: Call[SettingMany]) -> PortfolioChange:
-    given = await _given(call)
+    given, source = await _given(call)
     async with call.transaction() as tx:
-        return await setting.set_points(call.context(tx, "isom"), given, given.points, dry_run=call.query.dry_run)
+        change = await setting.set_points(call.context(tx, "isom"), given, given.points, dry_run=call.query.dry_run)
+    return change.model_copy(update={"read": source})
 
 
 def _point(call: Call[Query]) -> str:

@@ -6,7 +6,6 @@ from datetime import date
 from itertools import islice, pairwise
 
 from gateway.engine.operation import Context
-from gateway.isom import cells
 from gateway.isom.portfolio import own_records, records, turnover
 from gateway.isom.portfolio.models import Holding, PortfolioChange, Terms, Turnover
 from gateway.isom.portfolio.own_records import Columns
@@ -14,6 +13,7 @@ from gateway.market import days, eic
 from gateway.market.errors import Conflict, Fault
 from gateway.market.types import validated
 from gateway.soap import xml
+from gateway.spreadsheets.sheets import refuse_some
 
 _MOST_WARNINGS = 50
 _MOST_LABEL_NAMES = 100
@@ -52,7 +52,7 @@ def _typos(points: Iterable[str]) -> Iterator[str]:
 def checked(holdings: Iterable[Holding]) -> Checked:
     """Raises Invalid with every fault. For a large portfolio, call it in a thread."""
     ordered = sorted(holdings, key=lambda holding: (holding.point, holding.days))
-    cells.refuse_some(_faults(ordered))
+    refuse_some(_faults(ordered))
     points = list(dict.fromkeys(holding.point for holding in ordered))
     return Checked(Columns.of(ordered), points, list(islice(_typos(points), _MOST_WARNINGS)))
 

@@ -7,17 +7,17 @@ from itertools import groupby
 from typing import Any
 
 from gateway.engine.operation import Context
-from gateway.isom import cells
 from gateway.isom.portfolio import records as portfolio
 from gateway.isom.portfolio.models import MeteringPoint
 from gateway.isom.uploads.files import PointDay
 from gateway.market import days, decimals
 from gateway.market.errors import Fault, Invalid
+from gateway.spreadsheets.sheets import refuse_some
 
 Message = dict[str, Any]  # a body of the operation Upload
 
 # A register this far from the sum of the values is more likely the meter's state than the month's quantity.
-_TOLERANCE, _LEAST_TOLERANCE_KWH = Decimal("0.1"), 10
+_TOLERANCE, _LEAST_TOLERANCE_KWH = Decimal("0.1"), Decimal(10)
 _BY_OPERATION = "or send the days as JSON to MeasuredValuesOfSupplyAndDeliveryPoints/Upload"
 
 
@@ -37,7 +37,7 @@ def of_meters(point_days: Sequence[PointDay], spans: Sequence[MeteringPoint]) ->
             messages += _of_month(month, by_point.get(point, []))
         except Invalid as error:
             faults += [Fault((), f"{point} in {month[0].day:%Y-%m}: {fault}") for fault in error.faults]
-    cells.refuse_some(faults)
+    refuse_some(faults)
     return messages
 
 
