@@ -101,7 +101,7 @@ _HELD = {
     "blocks": [{"periods": [_BID | _HOUR | {"divisible": True}]}],
 }
 _SIDE = {"in_force": None, "job": None, "foreign": False, "uncertain": False, "as_of": _AT, "etag": "0"}
-_IMBALANCE = {"scope": "participant", "type": "imbalance", "code": "Z01", "party": _PARTY}
+_IMBALANCE = {"scope": "participant", "type": "imbalance", "code": "Z01", "party": _PARTY, "amount_unit": "EUR"}
 
 # By the name of the schema. Of a day's periods they show only the first.
 ANSWERS: dict[str, dict[str, Any]] = {
