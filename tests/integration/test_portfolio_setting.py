@@ -98,6 +98,8 @@ async def test_labels_come_from_a_file_and_the_tables_give_every_point(idle):
     book = (await idle.call("GET", PORTFOLIO, point=NEW_POINT, headers={"Accept": XLSX})).body
     rows = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(book)).get_sheet_by_index(0).to_python()
     assert rows[1:] == [[NEW_POINT, MAY, "", "true", "", "api", "=Mlyn", ""]]
+    for table in ("\n".join(lines), book):
+        assert counts(await idle.call("POST", PORTFOLIO, table)) == (0, 0, 0)
 
 
 async def test_the_points_of_the_last_release_are_all_there_after_the_migration(idle):

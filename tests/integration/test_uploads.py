@@ -2,7 +2,7 @@
 
 from datetime import UTC, date, datetime, timedelta
 
-from tests.isom import MAY, METERS, ONE_DAY, PRODUCTION, SOLAR, route
+from tests.isom import MAY, METERS, NEW_POINT, ONE_DAY, PRODUCTION, SOLAR, outline, route
 from tests.mscons import document, line, whole_day
 from tests.world import MAIN, PARTNER, POINT
 
@@ -80,3 +80,47 @@ async def test_a_plants_values_say_when_and_by_whom_they_were_reported(world):
     await world.call("POST", "/v1/meter-imports", message)
     (item,) = await world.items("/v1/production-values", from_=day, to=day)
     assert (item["reported_at"], item["reported_by"]) == ("2025-06-03T06:15:00Z", PARTNER)
+
+
+def month_file(register="", first=1, quality="", point=POINT):
+    """February 2025 at 4 kW, which is 96 kWh a day. Its second day begins with a substituted value."""
+    rows = ["point,day,period,consumption,quality,register"]
+    for day in range(first, 29):
+        for period in range(1, 97):
+            mark = "substituted" if (day, period) == (2, 1) else quality
+            rows.append(f"{point},2025-02-{day:02},{period},4,{mark},{register if (day, period) == (28, 96) else ''}")
+    return "\n".join(rows)
+
+
+async def test_a_type_b_month_leaves_as_one_781_with_its_register(world):
+    world.okte.behaviour.uploads = "synchronous"
+    await world.control("/points", point=POINT, metering="B")
+    await world.get("/v1/metering-points", refresh="true")
+    await world.call("PUT", f"/v1/metering-points/{NEW_POINT}", {"from": "2025-02-27", "metering": "B"})
+    for wrong, cause in (
+        (month_file(), "type B"),
+        (month_file(first=27, point=NEW_POINT), "type B"),
+        (month_file("192", first=27), "lacks 2025-02-01"),
+        (month_file("184211"), "the values come to 2688 kWh"),
+    ):
+        assert cause in (await world.call("POST", FILES, wrong)).faults[0][1]
+    assert not world.received("Upload")
+    for file, number, calls in (
+        (month_file(quality="substituted"), "789", "28"),
+        (month_file(first=27), "789", "2"),
+        (month_file("192", first=27, point=NEW_POINT), "781", "1"),
+    ):
+        preview = await world.call("POST", FILES, file, dry_run="true")
+        assert (f"<NAME>{number}<".encode() in preview.body, preview.headers["Total-Calls"]) == (True, calls)
+
+    assert (await world.finish("POST", FILES, month_file("2690.5")))["result"] == {"total": 1, "done": 1, "failed": 0}
+    sent = outline(world.last_sent("Upload")[0])
+    assert sent[1].startswith("BGM 781 ")
+    assert [text.removeprefix("NAD/LOC/") for text in sent[-12:-1]] == [  # table 88
+        *("LIN 2 CINNY_ODBER_24 SKE", "LIN/MEA AAZ KWH 0", "LIN/QTY 136 2690.500000"),
+        *("LIN/QTY/DTM 158 202502010000 203", "LIN/QTY/DTM 159 202502282359 203"),
+        *("LIN/CCI Z03", "LIN/CCI/MEA SV ZZ OTH", "LIN/CCI Z05", "LIN/CCI/MEA SV ZZ 5"),
+        *("CNT 1 10752.000000 KWT", "CNT 1 2690.500000 KWH"),
+    ]
+    held = world.okte.isom.values.measured(POINT, date(2025, 2, 2))
+    assert (held.values, held.qualifiers[:2]) == ([4] * 96, ["94", "136"])
