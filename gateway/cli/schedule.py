@@ -71,7 +71,6 @@ def _read(
 
 
 def _show(request: ScheduleRequest, counterparties: Mapping[str, str]) -> None:
-    names = {code: f"{code} ({name})" for name, code in counterparties.items()}
     grid, rows, net = days.periods(request.day, 15), [], Decimal(0)
     for each in request.series:
         energy, active = sum(each.values, Decimal(0)) / 4, [n for n, value in enumerate(each.values) if value]
@@ -81,7 +80,7 @@ def _show(request: ScheduleRequest, counterparties: Mapping[str, str]) -> None:
         rows.append(
             (
                 each.side,
-                names.get(each.counterparty, each.counterparty),
+                eic.with_name(each.counterparty, counterparties),
                 decimals.plain(energy),
                 decimals.plain(max(each.values)),
                 *span,
@@ -165,10 +164,10 @@ def send(
         if isinstance(body, bytes):
             common.fail("--changes-from goes with CSV or XLSX, not with an ESS file.", common.WRONG_USAGE)
         body = request.model_copy(update={"changes_from": changes_from})
-    _show(request, _counterparties(context))
+    _show(request, names := _counterparties(context))
     found, etag = (api := context.obj()).look(path := f"/v1/schedules/{day}")
     if found:
-        schedule_changes.show(request, found["in_force"])
+        schedule_changes.show(request, found["in_force"], names)
         shared.note_open(found["job"])
     shared.send(api, "PUT", path, body, etag=etag, question="Send it?", yes=yes, wait=wait)
 
@@ -176,12 +175,13 @@ def send(
 @app.command()
 def mismatches(context: typer.Context, day: Day, refresh: common.Refresh = False) -> None:
     """Show our values beside the counterparty's, where they differ."""
+    names = _counterparties(context)
     report = context.obj().call("GET", f"/v1/schedules/{day}/mismatches", refresh=refresh)
     items, grid = report["items"], days.periods(day, 15)
     rows = [
         (
             each["side"],
-            each["counterparty"],
+            eic.with_name(each["counterparty"], names),
             one["period"],
             days.span_text(grid[one["period"] - 1]),
             one["ours"] or "none",

@@ -14,7 +14,7 @@ from gateway.console.rendering import span
 from gateway.isot import records as isot
 from gateway.isot.models import SIDES, Bid, Trade
 from gateway.iszo import standing, versions
-from gateway.market import days
+from gateway.market import days, eic
 from gateway.web.calls import Call
 
 
@@ -104,7 +104,8 @@ async def schedule(call: Call[OnDay]) -> dict[str, Any]:
         lines.append(Line("Counterparty's", "other", charts.steps(grid, theirs)))
         if ours and ours.cut:
             lines.append(Line("Confirmed by OKTE", pair[1], charts.steps(grid, ours.values), filled=True))
-        title = f"We buy from {pair[0]}" if pair[1] == "buy" else f"We sell to {pair[0]}"
+        party = eic.with_name(pair[0], call.engine.settings.counterparties)
+        title = f"We buy from {party}" if pair[1] == "buy" else f"We sell to {party}"
         series.append({"chart": charts.of_day(title, "MW", day, lines), "mismatch": mismatch, "ours": ours})
     return {
         "day": day,

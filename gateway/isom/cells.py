@@ -5,7 +5,6 @@ from typing import Any
 from gateway.market import eic
 from gateway.spreadsheets.cells import compact
 from gateway.spreadsheets.sheets import EIC, Column, Sheet
-from gateway.spreadsheets.sheets import refuse_some as refuse_some
 
 POINT = ("point", "metering point", "eic", "oom", "eic oom", "odberne miesto")
 

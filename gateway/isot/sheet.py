@@ -12,12 +12,12 @@ from gateway.isot.models import Bid, Block, Order, Side
 from gateway.isot.sheet_columns import BlockColumns
 from gateway.market import days
 from gateway.market.errors import Unreadable
-from gateway.spreadsheets import choice, layout, leftovers, periods, remarks, sides, time_columns, words
-from gateway.spreadsheets.cells import Cell, compact
+from gateway.spreadsheets import choice, layout, leftovers, periods, remarks, sides, time_columns
+from gateway.spreadsheets.amounts import Amounts, Quantity
+from gateway.spreadsheets.cells import Cell, compact, flag
 from gateway.spreadsheets.numbers import split_amount
 from gateway.spreadsheets.options import SheetOptions, Source
 from gateway.spreadsheets.sheets import Column, Sheet
-from gateway.spreadsheets.units import Amounts, Quantity
 
 _ROLES = (*time_columns.ROLES, "quantity", "price", "divisible", "block", "side")
 _QUARTER_HOURS = ". For quarter-hours, add --quarter-hours"
@@ -104,12 +104,12 @@ def _block_numbers(sheet: Sheet, column: Column | None, columns: dict[int, Block
 
 def _check_valid(sheet: Sheet, column: Column | None) -> None:
     for value, row in column.distinct.items() if column else ():
-        if column and not words.flag(value):
+        if column and not flag(value):
             sheet.fault(sheet.cell(column, row), "says that the bid is not valid. Delete the row, or this column")
 
 
 def _is_time_divisible(sheet: Sheet, column: Column | None, asked: bool | None) -> bool:
-    flags = {words.flag(value) for value in column.distinct} if column else set()
+    flags = {flag(value) for value in column.distinct} if column else set()
     if column and (None in flags or len(flags) > 1):
         sheet.fault(column.header, "is for the whole order, so it must be yes in every row or no in every row")
     elif column and asked is not None and flags - {asked}:
@@ -139,11 +139,11 @@ def _entries(
 def _is_divisible(sheet: Sheet, amounts: Amounts, column: Column, cell: Cell) -> bool:
     if not cell.text:
         return True
-    if (flag := words.flag(cell.value)) is None:
+    if (answer := flag(cell.value)) is None:
         sheet.fault(cell, f"{cell.quoted} is neither yes nor no")
     elif cell.text.isdigit() and sheet.delimiter == "," and "." not in amounts.numbers.decimal_marks:
         sheet.fault(cell, f"{cell.text} could be the end of a number with a decimal comma. Write yes or no")
-    return flag != sheet_columns.says_indivisible(column)
+    return answer != sheet_columns.says_indivisible(column)
 
 
 def _ladder_columns(sheet: Sheet) -> list[Column]:

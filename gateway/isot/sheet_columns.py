@@ -5,8 +5,8 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from gateway.isot.models import Side
-from gateway.spreadsheets import leftovers, remarks, sides, units, words
-from gateway.spreadsheets.cells import bare, folded, word
+from gateway.spreadsheets import leftovers, remarks, sides, units
+from gateway.spreadsheets.cells import bare, flag, folded, word
 from gateway.spreadsheets.numbers import split_amount
 from gateway.spreadsheets.sheets import Column, Sheet
 
@@ -63,7 +63,7 @@ def doubt(column: Column) -> str | None:
     if split_amount(column.header.value):
         return "is a number. If the headers are prices and the cells totals, add --ladder"
     texts = {folded(value) for value in column.distinct} - {"-"}
-    is_flags = texts and all(words.flag(text) is not None for text in texts) and not column.holds_numbers
+    is_flags = texts and all(flag(text) is not None for text in texts) and not column.holds_numbers
     if is_flags or any(map(_INDIVISIBLE.match, texts)):
         return "may say what is divisible, as a column named Divisible or Indivisible would"
     return None

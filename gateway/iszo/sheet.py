@@ -15,10 +15,10 @@ from gateway.market import days
 from gateway.market.errors import Invalid, suggestion
 from gateway.market.types import MOST_SERIES
 from gateway.spreadsheets import choice, layout, leftovers, periods, remarks, sides, time_columns
+from gateway.spreadsheets.amounts import Amounts, Quantity
 from gateway.spreadsheets.cells import Cell, bare, compact, folded
 from gateway.spreadsheets.options import SheetOptions, Source
 from gateway.spreadsheets.sheets import EIC, Column, Sheet
-from gateway.spreadsheets.units import Amounts, Quantity
 
 _ROLES = (*time_columns.ROLES, "buy", "sell", "counterparty", "side", "quantity")
 _COUNTERPARTY = ("counterparty", "protistrana", "partner")

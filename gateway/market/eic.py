@@ -1,6 +1,7 @@
 """Energy Identification Codes."""
 
 import re
+from collections.abc import Mapping
 
 from stdnum.eu import eic
 
@@ -20,3 +21,8 @@ def checked(code: str) -> str:
     if not eic.is_valid(shaped(code)):
         raise ValueError(f"{code} is not a valid EIC: its check character does not fit, so look for a typo")
     return code
+
+
+def with_name(code: str, codes_by_name: Mapping[str, str]) -> str:
+    """Adds the first of the names that the user has given an EIC."""
+    return next((f"{code} ({name})" for name, known in codes_by_name.items() if known == code), code)

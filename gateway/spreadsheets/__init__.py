@@ -4,5 +4,5 @@ A reader follows two rules. Whatever in a file bears on meaning is honoured or r
 said with an option, which the refusal names.
 
 `grids` turns bytes into cells, and `layout` finds the tables among them. A reader takes the columns that it knows from
-a `Sheet`, places its rows with `periods`, reads its numbers with `units`, and leaves the rest to `leftovers`.
+a `Sheet`, places its rows with `periods`, reads its numbers with `amounts`, and leaves the rest to `leftovers`.
 """

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 MOST_ROWS, MOST_COLUMNS = 2**20, 2**14  # Excel's own
 
 _BLANKS = re.compile(r"[\s\u200b\ufeff]")
+_FLAGS = dict.fromkeys(("yes", "y", "true", "1", "1.0", "a", "ano", "pravda"), True)
+_FLAGS |= dict.fromkeys(("no", "n", "false", "0", "0.0", "nie", "nepravda"), False)
 
 
 class Formatted(NamedTuple):
@@ -100,6 +102,11 @@ def folded(value: Any) -> str:
 def _unaccented(text: str) -> str:
     letters = unicodedata.normalize("NFKD", re.sub("[\u2010-\u2015\u2212]", "-", text))
     return "".join(letter for letter in letters if unicodedata.category(letter) not in ("Mn", "Cf"))
+
+
+def flag(value: Any) -> bool | None:
+    """Reads yes or no. None if it is neither."""
+    return _FLAGS.get(folded(value))
 
 
 def bare(name: str) -> str:

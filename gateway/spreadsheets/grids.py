@@ -42,8 +42,8 @@ def is_workbook(data: bytes) -> bool:
 
 
 def decoded(data: bytes) -> str:
-    # A table of numbers and signs looks like a mess to the library, so its threshold for that is lifted.
-    best = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=10).best()
+    # The library judges prose, and misjudges a table's signs. With so small a sample, what decodes first wins.
+    best = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, steps=1, chunk_size=1, threshold=10).best()
     if best is None:
         raise Unreadable("it is neither XLSX nor text in UTF-8, UTF-16 or Windows-1250")
     text = str(best).rstrip("\x1a\0")

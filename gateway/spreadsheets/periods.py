@@ -1,30 +1,23 @@
 """Placing a table's rows in days and periods. All that a row says about its time must agree."""
 
 import re
-from collections import defaultdict
-from collections.abc import Container, Hashable, Mapping, Sequence
-from datetime import date, datetime, timedelta, tzinfo
-from functools import lru_cache
-from typing import Any, Generic, NamedTuple, TypeVar
+from collections.abc import Container, Sequence
+from datetime import date, datetime
+from typing import Any, NamedTuple
 
 from gateway.market import days
 from gateway.spreadsheets import stamps, time_columns
+from gateway.spreadsheets.clocks import Slot, slots_at
+from gateway.spreadsheets.placing import K, Placing
 from gateway.spreadsheets.sheets import Column, Sheet
 from gateway.spreadsheets.stamps import DAY_MINUTES, Stamp
 from gateway.spreadsheets.time_columns import TimeColumn
-
-K = TypeVar("K", bound=Hashable)
 
 _QUARTERS = re.compile(r"stvrt ?hod|quarter.?hour|\b(15[ -]?min|pt15m)")
 _QUARTERS_IN_HEADER = re.compile(rf"{_QUARTERS.pattern}|stvrt|quarter|\b(1/4|qh|1 ?- ?96)")
 _HOURS_IN_HEADER = re.compile(r"\b(hour|hod|h\b|60[ -]?min|pt60m|1 ?- ?24)")
 _MOST_HOURS = 25
 _OUR_ZONES = (None, days.ZONE)
-
-
-class Slot(NamedTuple):
-    day: date
-    period: int
 
 
 class _Misfit(NamedTuple):
@@ -126,7 +119,9 @@ class Timeline:
 
         Rows with different `keys` may share a period. Those that are `blank` may name a period that does not exist.
         """
-        sheet, placing = self._sheet, _Placing[K](self._sheet, (self._number or self._times[0]).column, day)
+        if not self._sheet.lines:
+            return {}
+        sheet, placing = self._sheet, Placing[K](self._sheet, (self._number or self._times[0]).column, day)
         self._check_length(minutes, advice)
         sheet.refuse()
         columns = [time.column.values for time in self._times] + ([self._zones.values] if self._zones else [])
@@ -200,7 +195,7 @@ class Timeline:
             stamp, zone = said[clock], said[clock].zone or row_zone or clock.zone
             if number is None and row_day and not stamp.day and zone not in (*_OUR_ZONES, stamps.CET, stamps.CEST):
                 stamp, day = stamp._replace(day=row_day), None  # the date is in that zone too
-            fitting = _fitting(stamp, clock.role, zone, slots[0].day if slots else day, minutes, number is not None)
+            fitting = slots_at(stamp, clock.role, zone, slots[0].day if slots else day, minutes, number is not None)
             fitting = [
                 slot
                 for slot in fitting
@@ -226,129 +221,3 @@ def _misfit(clock: TimeColumn, stamp: Stamp, expected: Slot | None, day: date | 
     dated = f", which is on {stamp.day}" if stamp.day else ""
     cause = f"period {period.period} of {minutes} minutes {verb} at {when}, and not at this time{dated}"
     return _Misfit(clock.column, f"{cause}. {hint}{clock.column.header.text}", expected.day)
-
-
-def _fitting(
-    stamp: Stamp, role: str, zone: tzinfo | None, day: date | None, minutes: int, is_numbered: bool
-) -> list[Slot]:
-    """Finds the periods that start or end at a stamp. One without a date is looked for in `day`."""
-    slots = []
-    for minute in (stamp.clocks if is_numbered else stamp.clocks[:1]) or (0,):
-        slots += _at(stamp.day, minute, role, zone or days.ZONE, day, minutes)
-        if season := {"CET": "CEST", "CEST": "CET"}.get(str(zone)):
-            # "CET" in summer may be an hour off, or a loose name for our time. Only a period's number can tell.
-            loose = _at(stamp.day, minute, role, days.ZONE, day, minutes) if is_numbered else []
-            slots = [slot for slot in slots if is_numbered or _seasons(slot, minutes) != {season}]
-            slots += [slot for slot in loose if _seasons(slot, minutes) == {season}]
-    if stamp.until is not None:
-        ends = {
-            slot
-            for start in slots
-            for end_zone in (zone or days.ZONE, *[days.ZONE] * (str(zone) in ("CET", "CEST")))
-            for slot in _at(None, stamp.until, "end", end_zone, start.day, minutes)
-        }
-        slots = [slot for slot in slots if slot in ends]
-    return sorted(set(slots))
-
-
-def _seasons(slot: Slot, minutes: int) -> set[str | None]:
-    _, start, end = days.periods(slot.day, minutes)[slot.period - 1]
-    return {instant.astimezone(days.ZONE).tzname() for instant in (start, end)}
-
-
-def _at(on: date | None, minute: int, role: str, zone: tzinfo, day: date | None, minutes: int) -> list[Slot]:
-    if on:
-        wall = datetime.combine(on, datetime.min.time()) + timedelta(minutes=minute)
-        near = (on - days.ONE_DAY, on, on + days.ONE_DAY)
-        return [slot for day in near for slot in _clock_index(day, minutes, role, zone).get(wall, ())]
-    return list(_clock_index(day, minutes, role, zone).get(minute % DAY_MINUTES, ())) if day else []
-
-
-@lru_cache(maxsize=32)
-def _clock_index(day: date, minutes: int, role: str, zone: tzinfo) -> Mapping[datetime | int, list[Slot]]:
-    """Lists a day's periods by what a clock shows at their start or end, with its date and without.
-
-    An end may also be written as 07:59, and by the clock as it was before it changed.
-    """
-    index = defaultdict[datetime | int, list[Slot]](list)
-    for period, start, end in days.periods(day, minutes):
-        walls = {wall := start.astimezone(zone).replace(tzinfo=None)}
-        if role == "end":
-            unchanged = wall + (end - start)
-            walls = {end.astimezone(zone).replace(tzinfo=None), unchanged, unchanged - timedelta(minutes=1)}
-        for wall in walls:
-            index[wall].append(Slot(day, period))
-            index[wall.hour * 60 + wall.minute].append(Slot(day, period))
-    return dict(index)
-
-
-class _Placing(Generic[K]):
-    """Gives each row one of the periods that fit it."""
-
-    def __init__(self, sheet: Sheet, column: Column, asked: date | None) -> None:
-        self._sheet, self._column, self._asked = sheet, column, asked
-        self._rows = defaultdict[tuple[K, date], dict[int, int]](dict)
-        self._by_order: list[tuple[int, K, list[Slot]]] = []
-        self.other_days: dict[date, int] = {}  # each with its first row
-
-    def add(self, row: int, key: K, slots: list[Slot]) -> None:
-        day, period = slots[0]
-        rows = self._rows[key, day]
-        if len(slots) > 1:
-            self._by_order.append((row, key, slots))
-            period = next((slot.period for slot in slots if slot.period not in rows), period)
-        if rows.setdefault(period, row) != row and self._asked in (None, day):
-            first = self._sheet.cell(self._column, rows[period])
-            where = first.place if self._sheet.across else f"row {first.row + 1}"
-            self._sheet.fault(self._sheet.cell(self._column, row), f"period {period} is also in {where}")
-
-    def check_order(self, *, always: bool) -> None:
-        """Faults a time that only its position could settle, where that does not."""
-        for row, key, slots in self._by_order:
-            rows = self._rows[key, day := slots[0].day]
-            if self._asked in (None, day) and (
-                any(slot.period not in rows for slot in slots) or list(rows) != sorted(rows)
-            ):
-                cause = f"could be period {slots[0].period} or {slots[1].period}, as the clock shows it twice on {day}"
-                advice = "Give both rows in the order of time, or add a column Period"
-                self._sheet.fault(self._sheet.cell(self._column, row), f"{cause}. {advice}")
-        last: dict[K, int] = {}
-        for (key, _), rows in sorted(self._rows.items(), key=lambda item: item[0][1]) if always else ():
-            for _, row in sorted(rows.items()):
-                if row < last.get(key, 0):
-                    cause = "is out of order once its time zone is counted. Give each time with its date"
-                    return self._sheet.fault(self._sheet.cell(self._column, row), cause)
-                last[key] = row
-        return None
-
-    def finish(self, dated: Column | None, *, drops_rows: bool) -> dict[tuple[K, date], dict[int, int]]:
-        sheet, asked = self._sheet, self._asked
-        if not asked:
-            return dict(self._rows)
-        for (_, day), rows in self._rows.items():
-            if day != asked:
-                self.other_days.setdefault(day, min(rows.values()))
-        wanted = {place: rows for place, rows in self._rows.items() if place[1] == asked}
-        if dated and self.other_days:
-            self._check_other_days(dated, asked, has_rows=bool(wanted))
-        sheet.refuse()
-        if not drops_rows:
-            return wanted
-        kept = sorted(row for rows in wanted.values() for row in rows.values())
-        sheet.keep(kept)
-        now = {row: index for index, row in enumerate(kept)}
-        return {place: {period: now[row] for period, row in rows.items()} for place, rows in wanted.items()}
-
-    def _check_other_days(self, dated: Column, asked: date, *, has_rows: bool) -> None:
-        sheet, first, last = self._sheet, min(self.other_days), max(self.other_days)
-        others = str(first) if first == last else f"{first} to {last}"
-        cell = sheet.cell(dated, min(self.other_days.values()))
-        periods = [(key, period) for (key, _), rows in self._rows.items() for period in rows]
-        if not has_rows:
-            sheet.fault(cell, f"the table is for {others}, and is read for {asked}. Is the file for another day?")
-        elif len(set(periods)) == len(periods):  # as when a date was dragged down, or the times are shifted
-            cause = f"is not on {asked} but on {min(self.other_days, key=self.other_days.__getitem__)}"
-            doubt = "though no period comes twice, as if all rows were meant for one day"
-            sheet.fault(cell, f"{cause}, {doubt}. Correct it, or leave it out with --range")
-        else:
-            sheet.notes.append(f"Passed over the rows of other days, from {first} to {last}.")

@@ -29,7 +29,7 @@ async def test_bids_from_a_workbook_to_their_results(world, run, tmp_path):
     async def send(quantity, price):
         rows[1][3:5] = quantity, price
         (tmp_path / "bids.xlsx").write_bytes(tables.to_xlsx(rows))
-        return await run("order", "send", DAY, "sell", "bids.xlsx")
+        return await run("order", "send", DAY, "sell", "bids.xlsx", "--comment", "for Ann")
 
     refused, too_dear = await send("1,25", "10"), await send("1,5", "9999")
     world.trouble("refuse", "Upload")
@@ -42,7 +42,8 @@ async def test_bids_from_a_workbook_to_their_results(world, run, tmp_path):
         "succeeded: trade id 1001, version 2" in accepted.stdout,
         len(world.received("Upload")),
     ) == (0, True, 2)
-    assert "1.5 MWh at -400.00" in (await run("order", "show", DAY)).stdout
+    shown = (await run("order", "show", DAY)).stdout
+    assert "1.5 MWh at -400.00" in shown and "Comment: for Ann" in shown
     await world.move_gates(orders=0)
     assert "409" in (await run("order", "withdraw", DAY, "sell")).stderr
     await run("order", "results", DAY, "--refresh", "-o", "results.xlsx")

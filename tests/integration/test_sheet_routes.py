@@ -10,6 +10,7 @@ from gateway.isot.models import Order
 from gateway.market import days
 from gateway.spreadsheets import tables
 from tests import sheets
+from tests.console import signed_in
 from tests.isom import MAY
 from tests.mscons import document, line, quantity
 from tests.sheets import OTHER_PARTNER, book, lines
@@ -52,10 +53,9 @@ async def test_an_order_and_a_schedule_go_as_files_with_their_options(idle):
     assert (await idle.finish("PUT", SCHEDULE, plan, headers=CSV, blank_is_zero=True))["state"] == "succeeded"
     (series,) = (await idle.get(SCHEDULE))["in_force"]["series"]
     assert (series["counterparty"], list(map(Decimal, series["values"]))) == (PARTNER, [2] * 4 + [0] * (QUARTERS - 4))
-    assert (
-        "only for an intraday"
-        in (await idle.call("PUT", SCHEDULE, plan, headers=CSV, blank_is_zero=True, changes_from=4)).faults[0][1]
-    )
+    assert f"We buy from {PARTNER} (Partner)" in await (await signed_in(idle)).read(f"/console/schedule?day={DAY}")
+    day_ahead = await idle.call("PUT", SCHEDULE, plan, headers=CSV, blank_is_zero=True, changes_from=4)
+    assert "only for an intraday" in day_ahead.faults[0][1]
 
 
 def next_day_of(hours):

@@ -64,6 +64,9 @@ def test_the_unit_counts_wherever_it_stands(file):
     ("file", "cause"),
     [
         (lines("Profil;Koeficient U=220;Koeficient I=20", HEAD, *rows(1)), "factor"),
+        (lines("Za mesiac;1234;kWh", HEAD, *rows(1)), "Write the unit in the header"),
+        (lines("Volume (kWh): 1234", HEAD, *rows(1)), "Write the unit in the header"),
+        (lines(f"{HEAD};note", *rows(1)) + ";in kWh", "Write the unit in the header"),
         (lines("Unit: therms", HEAD, *rows(1)), "no unit of power"),
         (lines(f"{HEAD} (energy)", *rows(1)), "speaks of energy"),
         (lines("Jalový odber", HEAD, *rows(1)), "reactive"),
@@ -80,7 +83,7 @@ def test_the_unit_counts_wherever_it_stands(file):
         (lines(HEAD, *rows(1, day="03/04/2027")), "--dates"),
         (book({name: [HEAD.split(";"), *rows(1, day=str(DAY))] for name in "AB"}), "--sheet"),
     ],
-    ids=range(16),
+    ids=range(19),
 )
 def test_what_cannot_be_honoured_is_refused(file, cause):
     assert cause in refusal(point_days, file)
@@ -153,3 +156,9 @@ def test_a_portfolio_takes_the_options_and_other_columns_become_labels():
     assert "columns from and to" in refusal(holdings, f"Platné od 1.2.2027\npoint\n{POINT}")
     exported = f"point,from,to,interval,metering,source,customer\n{POINT},,2027-01-12,false,,api,Ann"
     assert [(one.last, one.interval, one.labels) for one in holdings(exported)] == [(DAY, False, {"customer": "Ann"})]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1250"])
+@pytest.mark.parametrize("name", ["Kč;€;č.", "Müller ß °", "Ľubo „Žilina“ \u2013 € č."])
+def test_a_label_reads_alike_in_each_encoding(name, encoding):
+    assert holdings(f"point,name\n{POINT},{name}".encode(encoding))[0].labels == {"name": name}

@@ -203,6 +203,16 @@ def test_a_title_that_agrees_with_the_day_is_no_obstacle(title):
     assert bids(f"{title}\nPeriod;MW;Price\n8;0,5;95") == HALF
 
 
+def test_an_amount_in_a_title_is_not_the_tables_unit():
+    for title in ("FVE 500 kW", "FVE;500kW", "Inštalovaný výkon (kW): 500"):
+        assert bids(f"{title}\nPeriod;Quantity;Price\n8;0,5;95") == HALF
+    assert bids(book({"FVE-500kW": [HEAD, [8, 0.5, 95]]})) == HALF
+
+
+def test_a_table_without_rows_is_no_order():
+    assert "no bid to buy" in refusal(bids, "Start;MW;Price")
+
+
 def test_day_and_month_are_swapped_only_where_the_file_or_an_option_settles_it():
     def table(*written):
         return lines("Day;Period;MW;Price", *([day, 8, n, 95] for n, day in enumerate(written, 1)))

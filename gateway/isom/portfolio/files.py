@@ -10,8 +10,8 @@ from gateway.isom.portfolio.models import Holding
 from gateway.isom.values.requests import MOST_POINTS
 from gateway.market.errors import Invalid, Unreadable
 from gateway.market.types import validated
-from gateway.spreadsheets import choice, dates, layout, remarks, stamps, words
-from gateway.spreadsheets.cells import Formatted, compact, folded, text_of
+from gateway.spreadsheets import choice, dates, layout, remarks, stamps
+from gateway.spreadsheets.cells import Formatted, compact, flag, folded, text_of
 from gateway.spreadsheets.options import SheetOptions, Source
 from gateway.spreadsheets.sheets import Column, Sheet
 
@@ -76,9 +76,9 @@ def _read_column(sheet: Sheet, column: Column, read_value: Callable[[Any], objec
 
 
 def _interval(value: Any) -> bool:
-    if (flag := words.flag(value)) is None:
+    if (answer := flag(value)) is None:
         raise Unreadable(f"{text_of(value)[:40]!r} is neither yes nor no")
-    return flag
+    return answer
 
 
 def _metering(value: Any) -> str:

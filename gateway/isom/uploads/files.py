@@ -11,10 +11,10 @@ from gateway.isom.uploads.file_columns import DIRECTIONS, SUBSTITUTED, Subject
 from gateway.market import days
 from gateway.market.errors import Fault, Invalid
 from gateway.spreadsheets import choice, layout, leftovers, periods, remarks, time_columns
+from gateway.spreadsheets.amounts import Amounts, Quantity
 from gateway.spreadsheets.cells import compact, folded, word
 from gateway.spreadsheets.options import SheetOptions, Source
 from gateway.spreadsheets.sheets import Column, Sheet, refuse_some
-from gateway.spreadsheets.units import Amounts, Quantity
 
 _ROLES = (*time_columns.ROLES, "point", "consumption", "production", "value", "direction", "quality", "register")
 _KIND = layout.Kind(time_columns.KEYS, _ROLES, file_columns.holds_values)
