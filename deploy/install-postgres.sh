@@ -3,7 +3,7 @@
 set -eu
 python=$1
 
-found() { "$python" -c 'from gateway.store.binaries import find; raise SystemExit(find() is None)'; }
+found() { "$python" -c 'from gateway.store.server.binaries import find; raise SystemExit(find() is None)'; }
 have() { command -v "$1" >/dev/null 2>&1; }
 from_debian() {
     echo "No PostgreSQL 15 or later here: installing Debian's." >&2
@@ -12,7 +12,7 @@ from_debian() {
 
 found && exit 0
 if [ "$(id -u)" = 0 ] && have apt-get && from_debian && found; then exit 0; fi
-prefix=$("$python" -c 'from gateway.store.binaries import own_prefix; print(own_prefix())')
+prefix=$("$python" -c 'from gateway.store.server.binaries import own_prefix; print(own_prefix())')
 for conda in micromamba mamba conda; do
     have $conda || continue
     echo "No PostgreSQL 15 or later here: installing conda-forge's into $prefix." >&2

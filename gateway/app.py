@@ -14,20 +14,23 @@ from aiohttp import web
 from gateway import console, isom, isot, iszo, openapi, rrm
 from gateway.config import Settings
 from gateway.config.fields import Address
-from gateway.engine import expectations, gatekeeper, gates, inbox, lanes, retention, scheduler, worker
+from gateway.engine import callback_inbox, gates, lanes
+from gateway.engine.accounts.connections import Connections, load_connections, out_of_date
+from gateway.engine.accounts.reloading import Reloader
 from gateway.engine.background import repeat
 from gateway.engine.core import Engine
-from gateway.engine.links import Links, load_links, out_of_date
-from gateway.engine.precedence import Precedence
-from gateway.engine.reloading import Reloader
+from gateway.engine.delivery import worker
+from gateway.engine.gates import deadlines, expectations
+from gateway.engine.maintenance import retention, scheduler
+from gateway.engine.urgent_first import UrgentFirst
 from gateway.market.errors import Invalid
 from gateway.notify.service import notifying, subscriber_keys
 from gateway.soap import selftest
 from gateway.store import accounts, journal, schema
-from gateway.store.database import UNAVAILABLE, Database
-from gateway.store.embedded import EmbeddedPostgres
+from gateway.store.database import Database, DatabaseAway
+from gateway.store.server.embedded import EmbeddedPostgres
 from gateway.store.signals import Signals
-from gateway.web import api, callbacks, connections
+from gateway.web import api, callbacks, listener
 
 log = structlog.get_logger()
 
@@ -64,18 +67,18 @@ async def database_url(settings: Settings) -> AsyncIterator[str]:
 @asynccontextmanager
 async def running(settings: Settings) -> AsyncIterator[Running]:
     """A gateway that serves until the block is left, and then finishes the calls in flight."""
-    links = load_links(settings, SYSTEMS)
+    connections = load_connections(settings, SYSTEMS)
     for algorithm in {section.signature_algorithm for section in settings.systems.configured().values()}:
         if problem := selftest.problem_with(algorithm):
             raise Invalid.at("", problem)
-    for fault in out_of_date(links):
+    for fault in out_of_date(connections):
         log.warning(str(fault))
 
     async with AsyncExitStack() as stack:
         url = await stack.enter_async_context(database_url(settings))
         for name in await schema.migrate(url, settings.environment):
             log.info("migrated", migration=name)
-        engine = await _engine(stack, settings, links, url)
+        engine = await _engine(stack, settings, connections, url)
         await stack.enter_async_context(notifying(engine, url))
         stopping = asyncio.Event()
         rest = api.application(engine, ROUTES, stopping.is_set)
@@ -99,26 +102,26 @@ async def prune(engine: Engine, url: str) -> None:
     await retention.prune(url, engine.settings, SYSTEMS, subscriber_keys(engine.settings))
 
 
-async def _engine(stack: AsyncExitStack, settings: Settings, links: Links, url: str) -> Engine:
-    engine = Engine(settings, SYSTEMS, links, {}, Signals(url))
-    precedence = Precedence()
+async def _engine(stack: AsyncExitStack, settings: Settings, connections: Connections, url: str) -> Engine:
+    engine = Engine(settings, SYSTEMS, connections, {}, Signals(url))
+    precedence = UrgentFirst()
     for lane, size in lanes.POOL_SIZES.items():
-        engine.lanes[lane] = lanes.Resources(lane, await Database.open(url, size), precedence)
+        engine.lanes[lane] = lanes.LaneResources(lane, await Database.open(url, size), precedence)
         stack.push_async_callback(engine.lanes[lane].close)
     _in_background(stack, repeat("signals", engine.signals.listen, every=1, first_after=0))
     try:
         async with engine.lanes["normal"].database.transaction() as tx:
             await gates.update_deadlines(tx, settings)
-            for account, login in links.logins.items():
+            for account, login in connections.logins.items():
                 await accounts.try_credentials(tx, account, login.fingerprint)
-    except UNAVAILABLE as error:
+    except DatabaseAway as error:
         raise schema.DatabaseProblem(f"The database became unavailable during the start: {error}") from None
     return engine
 
 
 def _start_work(stack: AsyncExitStack, engine: Engine) -> None:
     database = engine.lanes["bulk"].database
-    active = [system for system in SYSTEMS if system.name in engine.links.endpoints]
+    active = [system for system in SYSTEMS if system.name in engine.connections.endpoints]
     dailies = [daily for system in active for daily in system.dailies(engine.settings)]
 
     async def extend_journal() -> None:
@@ -126,18 +129,21 @@ def _start_work(stack: AsyncExitStack, engine: Engine) -> None:
             await journal.extend(db)
 
     _in_background(stack, repeat("scheduler", partial(scheduler.run, database, engine.settings, dailies)))
-    _in_background(stack, repeat("gates", partial(gatekeeper.sweep, engine), every=0.25))
+    _in_background(stack, repeat("gates", partial(deadlines.sweep, engine), every=0.25))
     _in_background(stack, repeat("expectations", partial(expectations.sweep, engine), every=1))
     _in_background(stack, repeat("journal partitions", extend_journal, every=3600))
     workers = {
-        each: asyncio.create_task(each.run()) for each in worker.workers(engine, {inbox.KIND: inbox.apply_later})
+        each: asyncio.create_task(each.run())
+        for each in worker.workers(engine, {callback_inbox.KIND: callback_inbox.apply_later})
     }
 
     async def drain() -> None:
         """The listeners are still open meanwhile, so that an app that waits gets its verdict."""
         for each in workers:
             each.stop()
-        longest = max((endpoint.settings.request_timeout for endpoint in engine.links.endpoints.values()), default=0)
+        longest = max(
+            (endpoint.settings.request_timeout for endpoint in engine.connections.endpoints.values()), default=0
+        )
         _, unfinished = await asyncio.wait(workers.values(), timeout=longest + 10)
         for task in unfinished:
             await _cancel(task)
@@ -148,12 +154,12 @@ def _start_work(stack: AsyncExitStack, engine: Engine) -> None:
 
 async def _listen(stack: AsyncExitStack, app: web.Application, address: Address, engine: Engine, section: str) -> str:
     def present_newest(connection: ssl.SSLSocket | ssl.SSLObject, *_: object) -> None:
-        connection.context = engine.links.listeners[section]
+        connection.context = engine.connections.listeners[section]
 
-    if tls := engine.links.listeners.get(section):
+    if tls := engine.connections.listeners.get(section):
         tls.sni_callback = present_newest  # called for every handshake, also without a server name
     try:
-        port = await stack.enter_async_context(connections.serving(section, app, address, tls))
+        port = await stack.enter_async_context(listener.serving(section, app, address, tls))
     except OSError as error:
         raise Invalid.at(f"{section}.listen", f"cannot listen there: {error.strerror}") from None
     return Address(address.host, port).url(tls=tls is not None)

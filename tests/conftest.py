@@ -14,7 +14,7 @@ from hypothesis import HealthCheck, settings
 
 from gateway.sandbox import Folder, Sandbox
 from gateway.store import schema
-from gateway.store.embedded import EmbeddedPostgres
+from gateway.store.server.embedded import EmbeddedPostgres
 from tests import savings
 from tests.world import SHARED, World
 

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from gateway.store.claims import Share
+from gateway.store.jobs.claims import Share
 
 PULLS = Share("isom", "bulk", ["isom.meter_download"], ["main", "partner"])
 

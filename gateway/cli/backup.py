@@ -7,9 +7,10 @@ import typer
 from gateway import app, config
 from gateway.cli import client, common
 from gateway.cli.database import on_database
-from gateway.engine import restoring
-from gateway.store import backups, schema
+from gateway.engine.maintenance import restoring
+from gateway.store import schema
 from gateway.store.database import Database
+from gateway.store.maintenance import backups
 
 Backup = Annotated[Path, typer.Argument(metavar="FILE")]
 

@@ -10,11 +10,11 @@ from pydantic import ValidationError
 from gateway import app, config
 from gateway.cli import common, online, wsdl
 from gateway.config import gaps, loading, models
-from gateway.engine import links
+from gateway.engine.accounts import connections
 from gateway.market.errors import Fault, Invalid
 from gateway.soap import keys, selftest
 from gateway.store import schema
-from gateway.store.embedded import EmbeddedPostgres
+from gateway.store.server.embedded import EmbeddedPostgres
 
 
 def check(
@@ -35,7 +35,7 @@ def check(
         settings = config.load(file)
         notes = _notes(settings)
         unnoticed = list(gaps.unnoticed(settings)) if settings.environment == "production" else []
-        faults += links.out_of_date(loaded := links.load_links(settings, app.SYSTEMS))
+        faults += connections.out_of_date(loaded := connections.load_connections(settings, app.SYSTEMS))
     except Invalid as error:
         faults += error.faults
     # These do not wait for the rest to be right, so that one run names everything.
@@ -84,7 +84,7 @@ def _key_faults(data: dict[str, Any], folder: Path) -> Iterator[Fault]:
             credentials = models.Credentials.model_validate(given, context={"folder": folder})
             try:
                 if credentials.pkcs12 or (credentials.certificate and credentials.key):
-                    links.load_identity(credentials)
+                    connections.load_identity(credentials)
             except keys.KeyProblem as error:
                 yield Fault(("participants", name), str(error))
 

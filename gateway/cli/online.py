@@ -12,7 +12,7 @@ import typer
 from gateway.cli import output, probes
 from gateway.cli.refusals import Refusals
 from gateway.config import Settings
-from gateway.engine.links import Links, reveal
+from gateway.engine.accounts.connections import Connections, reveal
 from gateway.engine.operation import Draft, Question
 from gateway.engine.system import System
 from gateway.market.errors import Unreadable
@@ -31,7 +31,7 @@ class Failed(Exception):
         self.step, self.details = step, details
 
 
-async def check(settings: Settings, links: Links, systems: Sequence[System], *, again: bool) -> int:
+async def check(settings: Settings, links: Connections, systems: Sequence[System], *, again: bool) -> int:
     """Returns how many accounts failed."""
     refusals, failed = await Refusals.load(settings, again=again), 0
     for system in systems:
@@ -55,7 +55,7 @@ def _say(mark: str, step: str, text: str) -> None:
 
 
 class _Trial:
-    def __init__(self, links: Links, account: Account, eic: str, refusals: Refusals) -> None:
+    def __init__(self, links: Connections, account: Account, eic: str, refusals: Refusals) -> None:
         self._endpoint, self._login = links.endpoints[account.system], links.logins[account]
         self._eic, self._refusals = eic, refusals
         self.transport = self._endpoint.transport(self._login.tls)

@@ -9,7 +9,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from gateway.cli import common, output
 from gateway.cli.client import Client
-from gateway.store import states
+from gateway.store.jobs import states
 
 
 def follow(api: Client, job: dict[str, Any]) -> None:

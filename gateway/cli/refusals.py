@@ -10,7 +10,7 @@ from gateway import app
 from gateway.config import Settings
 from gateway.store import accounts, schema
 from gateway.store.database import Database
-from gateway.store.embedded import EmbeddedPostgres
+from gateway.store.server.embedded import EmbeddedPostgres
 
 
 @dataclass

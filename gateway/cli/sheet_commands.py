@@ -13,7 +13,7 @@ import typer
 from gateway.cli import common, output
 from gateway.cli.client import Client
 from gateway.spreadsheets import tables
-from gateway.store.states import OPEN
+from gateway.store.jobs.states import OPEN
 
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="A .csv or .xlsx file to write.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before sending.")]

@@ -7,8 +7,8 @@ from gateway.console import messages
 from gateway.console.pages import Page, asking
 from gateway.market.types import validated
 from gateway.store import journal
-from gateway.store.job import GATEWAY, Job
-from gateway.store.states import State
+from gateway.store.jobs.models import GATEWAY, Job
+from gateway.store.jobs.states import State
 from gateway.web import job_routes, journal_routes
 from gateway.web.calls import Call, Query, not_found
 

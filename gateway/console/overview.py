@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 from gateway.console.pages import Page
 from gateway.console.rendering import job_name, link
 from gateway.market import days
-from gateway.store import job_lists, restores
-from gateway.store.job import Job
+from gateway.store.jobs import job_lists
+from gateway.store.jobs.models import Job
+from gateway.store.maintenance import restores
 from gateway.web import status_routes
 from gateway.web.calls import Call, Query
 

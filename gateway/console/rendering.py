@@ -11,7 +11,7 @@ import jinja2
 from gateway.isot import book, orders
 from gateway.market import days, decimals, jsontext
 from gateway.market.types import parse_instant
-from gateway.store.job import Job
+from gateway.store.jobs.models import Job
 
 
 def _local(instant: datetime | str) -> datetime:

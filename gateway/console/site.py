@@ -16,8 +16,8 @@ from gateway.console.pages import Page
 from gateway.console.rendering import link, render
 from gateway.engine.core import Engine
 from gateway.market.types import validated
-from gateway.store.database import UNAVAILABLE
-from gateway.web import connections, crowding
+from gateway.store.database import DatabaseAway
+from gateway.web import crowding, listener
 from gateway.web.api import token_with
 from gateway.web.calls import Call, Query
 from gateway.web.problems import Problem, problem_of
@@ -70,7 +70,7 @@ class _Site:
                 title = _TITLES.get(problem.status, "Something went wrong")
                 values = {"title": title, "detail": str(problem)}
                 token = None
-                with suppress(*UNAVAILABLE):
+                with suppress(DatabaseAway):
                     token = None if problem.status == 503 else await self._token(request)
                 response = await self._html(request, token, "problem", values, problem.status)
             response.headers.update(_HEADERS)
@@ -113,7 +113,7 @@ class _Site:
             try:
                 async with self._engine.lanes["normal"].database.session() as db:
                     await records.sign_out(db, signed_in.id, signed_in.expires_at)
-            except UNAVAILABLE:
+            except DatabaseAway:
                 detail = "You are still signed in: the database is away, so the session cannot be ended. Try again."
                 raise Problem(503, "database_away", detail) from None
         response = _see("/")
@@ -130,7 +130,7 @@ class _Site:
         async with self._engine.lanes["normal"].database.session() as db:
             if await records.is_signed_out(db, signed_in.id):
                 return None
-        connections.admit(request)
+        listener.admit(request)
         return signed_in.token
 
     def _call(self, request: web.Request, token: Token, query: Query) -> Call[Query]:

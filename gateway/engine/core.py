@@ -11,16 +11,17 @@ from typing import Any
 import structlog
 
 from gateway.config import Settings
+from gateway.engine.accounts.connections import Connections
+from gateway.engine.accounts.login_throttle import LoginThrottle
 from gateway.engine.call_metrics import CallMetrics
-from gateway.engine.door import Door
-from gateway.engine.lanes import Resources
-from gateway.engine.links import Links
+from gateway.engine.lanes import LaneResources
 from gateway.engine.operation import Context, Operation
-from gateway.engine.system import Glance, System
-from gateway.store import accounts, claims, jobs, states
+from gateway.engine.system import DaySummary, System
+from gateway.store import accounts, jobs
 from gateway.store.accounts import Account
 from gateway.store.database import Session
-from gateway.store.job import Job, Lane, Outcome, reason
+from gateway.store.jobs import claims, states
+from gateway.store.jobs.models import Job, Lane, Outcome, reason
 from gateway.store.signals import Signals
 
 log = structlog.get_logger()
@@ -34,29 +35,29 @@ class LeaseLost(Exception):
 class Engine:
     settings: Settings
     systems: Sequence[System]
-    links: Links
-    lanes: dict[Lane, Resources]
+    connections: Connections
+    lanes: dict[Lane, LaneResources]
     signals: Signals
     stopped: asyncio.Event = field(default_factory=asyncio.Event)  # no job moves in this process any more
     calls: CallMetrics = field(default_factory=CallMetrics)
     ahead_of_okte: dict[str, float] = field(default_factory=dict)  # our clock, by each system's last reply
-    _doors: dict[Account, Door] = field(default_factory=dict)
+    _throttles: dict[Account, LoginThrottle] = field(default_factory=dict)
 
     @cached_property
     def operations(self) -> dict[str, Operation[Any, Any]]:
         return {operation.kind: operation for system in self.systems for operation in system.operations}
 
-    def door(self, account: Account) -> Door:
-        return self._doors.setdefault(account, Door())
+    def throttle(self, account: Account) -> LoginThrottle:
+        return self._throttles.setdefault(account, LoginThrottle())
 
     def context(self, db: Session, job: Job) -> Context:
         return Context(db, self.settings, job.participant or "", job.system)
 
-    async def glances(self, db: Session, participant: str, day: date) -> list[Glance]:
+    async def day_summaries(self, db: Session, participant: str, day: date) -> list[DaySummary]:
         return [
-            await system.glance(Context(db, self.settings, participant, system.name), day)
+            await system.day_summary(Context(db, self.settings, participant, system.name), day)
             for system in self.systems
-            if system.glance and system.name in self.links.endpoints
+            if system.day_summary and system.name in self.connections.endpoints
         ]
 
     @asynccontextmanager
@@ -80,7 +81,7 @@ class Engine:
             if moved.ended and moved.deadline:
                 await accounts.free_probe(tx, Account(job.system, job.participant or ""), job.id)
             operation = self.operations.get(job.kind)
-            served = job.participant in self.settings.participants and job.system in self.links.endpoints
+            served = job.participant in self.settings.participants and job.system in self.connections.endpoints
             if operation and served and moved.ended and moved.attempts:
                 await operation.ended(self.context(tx, moved), moved)
         return all_moved

@@ -7,19 +7,19 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from gateway.engine.links import Endpoint, Login
-from gateway.engine.precedence import Precedence
+from gateway.engine.accounts.connections import Endpoint, Login
+from gateway.engine.urgent_first import UrgentFirst
 from gateway.soap.transport import Transport
 from gateway.store.database import Database
-from gateway.store.job import Lane
+from gateway.store.jobs.models import Lane
 
 T = TypeVar("T")
 
 POOL_SIZES: dict[Lane, int] = {"urgent": 4, "normal": 6, "bulk": 4}
 
 
-class Resources:
-    def __init__(self, lane: Lane, database: Database, precedence: Precedence) -> None:
+class LaneResources:
+    def __init__(self, lane: Lane, database: Database, precedence: UrgentFirst) -> None:
         self.database, self._precedence = database, precedence
         self._lane = lane
         self._threads = ThreadPoolExecutor(2, lane)

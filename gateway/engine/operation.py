@@ -15,7 +15,7 @@ from gateway.market.types import validated
 from gateway.soap.contract import Contract
 from gateway.soap.xml import Element
 from gateway.store.database import Session
-from gateway.store.job import Job, Lane, Outcome
+from gateway.store.jobs.models import Job, Lane, Outcome
 
 Request = TypeVar("Request", bound=BaseModel)
 Reply = TypeVar("Reply")
@@ -164,7 +164,7 @@ class Operation(Generic[Request, Reply]):
         return ""
 
 
-class Bulky(Operation[Request, Reply]):
+class LargeWrite(Operation[Request, Reply]):
     """A write too large for a job's row, which every claim reads, and too slow to check in a transaction."""
 
     model: type[Any]  # what an app sends; `take` makes the request of it

@@ -6,9 +6,10 @@ from datetime import timedelta
 from itertools import islice
 
 from gateway.engine.core import Engine
-from gateway.store import jobs, states
+from gateway.store import jobs
 from gateway.store.database import Session
-from gateway.store.job import Job, NewJob, Outcome, reason
+from gateway.store.jobs import states
+from gateway.store.jobs.models import Job, NewJob, Outcome, reason
 
 _BATCH = 250
 _MOST_NAMED = 100

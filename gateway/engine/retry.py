@@ -3,7 +3,7 @@
 import random
 
 from gateway.soap import failures
-from gateway.store.job import Job
+from gateway.store.jobs.models import Job
 
 _FIRST_RETRY = 0.5
 _SHORTEST_NEAR_GATE = 0.25

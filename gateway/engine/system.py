@@ -15,7 +15,7 @@ from gateway.engine.operation import Context, Operation
 from gateway.soap.contract import Contract
 from gateway.soap.xml import Element
 from gateway.store.database import Session
-from gateway.store.job import Job
+from gateway.store.jobs.models import Job
 from gateway.store.journal import Message
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ class Duty:
 
 
 @dataclass(frozen=True)
-class Glance:
+class DaySummary:
     """One system's part of the day at a glance."""
 
     shown: dict[str, Any]
@@ -85,7 +85,7 @@ class System:
     dailies: Callable[[Settings], Sequence[Daily]] = lambda _: ()
     callbacks: Sequence[Callback] = ()
     readers: Mapping[str, Callable[[Element], Reading]] = field(default_factory=dict)  # by element name
-    glance: Callable[[Context, date], Awaitable[Glance]] | None = None
+    day_summary: Callable[[Context, date], Awaitable[DaySummary]] | None = None
     # After a restore, with today's date: reads again what is in force.
     catch_up: Callable[[Context, date], Awaitable[None]] | None = None
     status: Callable[[Session], Awaitable[dict[str, Any]]] | None = None

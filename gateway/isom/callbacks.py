@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from gateway.engine import inbox
+from gateway.engine import callback_inbox
 from gateway.engine.core import Engine
 from gateway.engine.operation import Context
 from gateway.engine.system import Callback
@@ -17,7 +17,7 @@ from gateway.isom.invoices import fetching
 from gateway.market import days
 from gateway.soap import xml
 from gateway.store.database import Session
-from gateway.store.job import Outcome
+from gateway.store.jobs.models import Outcome
 from gateway.store.journal import Message
 
 
@@ -46,7 +46,7 @@ async def _learn_changes(tx: Session, engine: Engine, message: Message, content:
 async def _apply_verdict(tx: Session, engine: Engine, message: Message, content: xml.Element) -> None:
     found = aperak.read(xml.child(content, "APERAK"))
     outcome = Outcome(found.verdict, found.reasons, {"document_number": found.reference})
-    if not found.reference or not await inbox.give_verdict(engine, tx, found.reference, message, outcome):
+    if not found.reference or not await callback_inbox.give_verdict(engine, tx, found.reference, message, outcome):
         text = f"ISOM sent a verdict on {found.reference}, which no job here has sent."
         data = {"service": message.service, "message_id": message.id, "message": text, **dict(found)}
         tx.emit("notification.received", message.participant, data, "warning")
@@ -60,7 +60,7 @@ async def _apply_notification(tx: Session, engine: Engine, message: Message, con
         data["message"] = f"ISOM sent a notification for {notice.receiver}, which is no participant here."
     tx.emit("notification.received", message.participant, data, "info" if message.participant else "warning")
     await _learn_changes(tx, engine, message, content)
-    if message.participant and notice.flow and "isom" in engine.links.endpoints:
+    if message.participant and notice.flow and "isom" in engine.connections.endpoints:
         sent_on = days.day_of(notice.issued_at or message.at)
         await fetching.after_notice(
             tx, engine.settings, message.participant, notice.flow, sent_on, notice.first, notice.last

@@ -18,7 +18,7 @@ from gateway.market.errors import Unreadable
 from gateway.market.types import Model
 from gateway.soap import xml
 from gateway.store.database import Session
-from gateway.store.job import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Outcome, reason
 
 Item = TypeVar("Item")
 

@@ -11,7 +11,7 @@ SYSTEM = System(
     Path(__file__).parent / "wsdl",
     [orders.UPLOAD, looks.DOWNLOAD, publications.EVALUATIONS, publications.CAPACITIES],
     readers=readings.READERS,
-    glance=glance.glance,
+    day_summary=glance.glance,
     catch_up=looks.catch_up,
 )
 

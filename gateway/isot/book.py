@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from datetime import date, datetime
 
-from gateway.engine import gates, intake
+from gateway.engine import gates, queueing
 from gateway.engine.operation import Context
 from gateway.isot import records
 from gateway.isot.models import SIDES, Order, OrdersReply, Side, Trade
 from gateway.market.errors import Unreadable
 from gateway.store import jobs
-from gateway.store.job import Job, Outcome, reason
-from gateway.store.states import State
+from gateway.store.jobs.models import Job, Outcome, reason
+from gateway.store.jobs.states import State
 
 
 def key(context: Context, day: date, side: str) -> str:
@@ -163,7 +163,7 @@ async def _restore_newest(context: Context, day: date, side: Side, trade: Trade 
     if any(job.rank > newest.rank and same(trade, asked_for(job)) for job in on_key):
         return
     closes_at = await gates.closing(context, day, "orders")
-    again = await intake.send_again(context, newest, closes_at) if newest.now < closes_at else None
+    again = await queueing.send_again(context, newest, closes_at) if newest.now < closes_at else None
     then = f"The newest is sent again as job {again.id}." if again else "The gate has closed: call OKTE."
     message = f"An older {side} request for {day} reached OKTE late and replaced job {newest.id}. {then}"
     data = {"day": day, "side": side, "order": trade and trade.view(), "message": message}

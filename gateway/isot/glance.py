@@ -4,13 +4,13 @@ from datetime import date
 from functools import partial
 
 from gateway.engine.operation import Context
-from gateway.engine.system import Duty, Glance
+from gateway.engine.system import DaySummary, Duty
 from gateway.isot import book, looks, records
 from gateway.isot.models import SIDES
 from gateway.store import jobs
 
 
-async def glance(context: Context, day: date) -> Glance:
+async def glance(context: Context, day: date) -> DaySummary:
     sides, duties = {}, []
     for side in SIDES:
         held = await records.held(context, day, side)
@@ -24,4 +24,4 @@ async def glance(context: Context, day: date) -> Glance:
         }
         coming = any(not job.ended and book.asked_for(job).terms() for job in on_key)
         duties.append(Duty(side, "orders", order is not None, coming, partial(looks.look, context, day)))
-    return Glance({"orders": sides, "results": bool(await records.publication(context, day, "results"))}, duties)
+    return DaySummary({"orders": sides, "results": bool(await records.publication(context, day, "results"))}, duties)

@@ -4,14 +4,14 @@ from datetime import date, datetime, timedelta
 from typing import Any
 
 from gateway.config.models import GateName
-from gateway.engine import gates, intake, retry
+from gateway.engine import gates, queueing, retry
 from gateway.engine.operation import Context, Draft, Operation, Plan
 from gateway.isot import book, documents, publications, records
 from gateway.isot.models import SIDES, DayRequest, OrdersReply
 from gateway.market import days
 from gateway.soap import xml
 from gateway.store import jobs
-from gateway.store.job import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Outcome, reason
 
 AFTER_THE_GATE = timedelta(seconds=2)
 _WATCH_PAST_THE_GATE = 600
@@ -76,7 +76,7 @@ async def take_in(context: Context, day: date, reply: OrdersReply, asked_at: dat
 
 async def watch(context: Context, day: date, first_look: datetime, until: datetime, unique_key: str) -> None:
     details = {"notes": {"watch_until": until}, "send_at": first_look, "unique_key": unique_key}
-    await intake.submit(context, DOWNLOAD, DayRequest(day=day), lane="urgent", **details)
+    await queueing.submit(context, DOWNLOAD, DayRequest(day=day), lane="urgent", **details)
 
 
 async def catch_up(context: Context, today: date) -> None:
@@ -87,7 +87,7 @@ async def catch_up(context: Context, today: date) -> None:
 async def look(context: Context, day: date, *, after_gate: GateName | None = None) -> None:
     """One download, for what may have been entered in OKTE's portal."""
     key = book.key(context, day, f"look after {after_gate}")
-    await intake.fetch(context, DOWNLOAD, DayRequest(day=day), key, after_gate=after_gate)
+    await queueing.fetch(context, DOWNLOAD, DayRequest(day=day), key, after_gate=after_gate)
 
 
 async def follow_the_day(context: Context, day: date) -> None:
@@ -100,7 +100,7 @@ async def follow_the_day(context: Context, day: date) -> None:
     if not [side for side in SIDES if (await records.held(context, day, side)).in_force]:
         earlier = looks + await asked("results")
         for job in (job for job in earlier if not job.attempts and not job.notes.get("asked_for")):
-            await intake.end_if_queued(
+            await queueing.end_if_queued(
                 context.db, job, Outcome("cancelled", [reason("no_order", "No order is in force.")])
             )
         return

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date, datetime, timedelta
 from typing import Any
 
-from gateway.engine import gates, intake
+from gateway.engine import gates, queueing
 from gateway.engine.operation import Context, Draft, Operation, Plan, Question
 from gateway.isot import book, documents, looks, records, rules
 from gateway.isot.limit_checks import LimitCheck
@@ -14,8 +14,8 @@ from gateway.market.errors import Fault, Invalid, Unreadable, refuse
 from gateway.market.types import validated
 from gateway.soap import xml
 from gateway.store import jobs
-from gateway.store.job import Job, Outcome, reason
-from gateway.store.states import State
+from gateway.store.jobs.models import Job, Outcome, reason
+from gateway.store.jobs.states import State
 
 
 class Upload(Operation[OrderRequest, OrdersReply]):
@@ -64,7 +64,7 @@ class Upload(Operation[OrderRequest, OrdersReply]):
             if job.lands_until:  # an earlier attempt may have arrived all the same
                 return Outcome("in_doubt", reasons, after=0, notes={"refused": True})
             # The reply does not show whether the order before this one has survived.
-            await intake.submit(context, looks.DOWNLOAD, DayRequest(day=day), lane="urgent")
+            await queueing.submit(context, looks.DOWNLOAD, DayRequest(day=day), lane="urgent")
             return Outcome("rejected", reasons, result, notes={"effect_unknown": True})
         if not withdrawal and trade is None:
             if reply.no_data:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
 
-from gateway.engine import gates, intake, patience
+from gateway.engine import gates, publication_polling, queueing
 from gateway.engine.operation import Context, Draft, Operation, Plan
 from gateway.entsoe import acknowledgement, status_request, values
 from gateway.isot import announcements, book, capacities, documents, records, results
@@ -13,7 +13,7 @@ from gateway.market import days
 from gateway.market.errors import Unreadable
 from gateway.soap import xml
 from gateway.store import jobs
-from gateway.store.job import Job, Outcome, Reason, reason
+from gateway.store.jobs.models import Job, Outcome, Reason, reason
 
 EVALUATION_DOCUMENTS: tuple[Publication, ...] = ("hourly_evaluation", "daily_evaluation")
 _REQUEST_CODES: dict[Publication, str] = {"results": "941", "hourly_evaluation": "951", "daily_evaluation": "961"}
@@ -45,7 +45,7 @@ def read_publication(document: xml.Element) -> tuple[Publication, dict[str, Any]
 
 async def expect(context: Context, day: date, document: Publication, *, asked_for: bool = False) -> None:
     request, key = PublicationRequest(day=day, document=document), book.key(context, day, document)
-    await intake.fetch(context, EVALUATIONS, request, key, after_gate="orders", notes={"asked_for": asked_for})
+    await queueing.fetch(context, EVALUATIONS, request, key, after_gate="orders", notes={"asked_for": asked_for})
 
 
 async def _has_order(context: Context, day: date) -> bool:
@@ -59,7 +59,9 @@ async def _follow_results(context: Context, day: date) -> None:
             await expect(context, day, document)
     if await context.db.now() < await gates.closing(context, day, "schedules") - _TIME_TO_SCHEDULE:
         key, notes = book.key(context, day, "before schedules"), {"ahead_of_gate": _TIME_TO_SCHEDULE.total_seconds()}
-        await intake.fetch(context, EVALUATIONS, PublicationRequest(day=day), key, after_gate="schedules", notes=notes)
+        await queueing.fetch(
+            context, EVALUATIONS, PublicationRequest(day=day), key, after_gate="schedules", notes=notes
+        )
 
 
 async def _follow_evaluation(context: Context, day: date, document: str, *, is_new: bool) -> None:
@@ -69,7 +71,7 @@ async def _follow_evaluation(context: Context, day: date, document: str, *, is_n
         return
     if await records.publication(context, day, "results") or await _has_order(context, day):
         key, notes = book.key(context, day, "results"), {"asked_for": True}
-        await intake.fetch(context, EVALUATIONS, PublicationRequest(day=day), key, afresh=True, notes=notes)
+        await queueing.fetch(context, EVALUATIONS, PublicationRequest(day=day), key, afresh=True, notes=notes)
 
 
 def _check_fits(job: Job, reply: Published) -> date:
@@ -110,7 +112,7 @@ class Evaluations(Operation[PublicationRequest, Published]):
                 await _follow_evaluation(context, day, document, is_new=earlier is None)
         for waiting in await jobs.on_key(context.db, book.key(context, day, document)):
             if waiting.id != job.id and waiting.created_at <= asked_at:
-                await intake.end_if_queued(context.db, waiting, _FETCHED_MEANWHILE)
+                await queueing.end_if_queued(context.db, waiting, _FETCHED_MEANWHILE)
         return Outcome("succeeded", reply.reasons, None if job.quiet else reply.content)
 
     async def _without_values(self, context: Context, job: Job, reply: Published) -> Outcome:
@@ -125,7 +127,7 @@ class Evaluations(Operation[PublicationRequest, Published]):
         needed_at = None
         if job.day and document == "results":
             needed_at = await gates.closing(context, job.day, "schedules") - _TIME_TO_SCHEDULE
-        return patience.not_published(context, job, what, reply.reasons, slower=slower, needed_at=needed_at)
+        return publication_polling.not_published(context, job, what, reply.reasons, slower=slower, needed_at=needed_at)
 
 
 class Capacities(Operation[DayRequest, Published]):
@@ -159,7 +161,9 @@ class Capacities(Operation[DayRequest, Published]):
         if reply.refused:
             return Outcome("rejected", reply.reasons)
         if not reply.content or not reply.content["series"]:
-            return patience.not_published(context, job, "MCC", [reason("no_data", "OKTE has no MCC for that day.")])
+            return publication_polling.not_published(
+                context, job, "MCC", [reason("no_data", "OKTE has no MCC for that day.")]
+            )
         await records.publish(context, _check_fits(job, reply), "capacities", reply.content, job.sent_at or job.now)
         return Outcome("succeeded", reply.reasons, None if job.quiet else reply.content)
 

@@ -6,7 +6,7 @@ from typing import Any
 from aiohttp import web
 from pydantic import Field
 
-from gateway.engine import intake
+from gateway.engine import queueing
 from gateway.isot import book, capacities, records, results, sheet
 from gateway.isot.looks import DOWNLOAD
 from gateway.isot.models import SIDES, Comment, DayRequest, PublicationRequest, Side
@@ -74,7 +74,7 @@ async def get_orders(call: Call[Refreshable]) -> web.StreamResponse:
                 # A request without an answer may have changed it since.
                 "uncertain": any(book.may_change(job, held) for job in on_key),
                 "as_of": held.as_of,
-                "etag": await intake.etag(context, UPLOAD, key),
+                "etag": await queueing.etag(context, UPLOAD, key),
             }
     as_of = max((each["as_of"] for each in sides.values() if each["as_of"]), default=None)
     etag = ".".join(str(each["etag"]) for each in sides.values())

@@ -13,7 +13,7 @@ SYSTEM = System(
     [schedules.OWN, schedules.PLATFORM, schedules.CROSS_BORDER, guarantee.CONTROL, balancing.UPLOAD, status.GET_STATUS],
     dailies=pulls.dailies,
     readers=readings.READERS,
-    glance=glance.glance,
+    day_summary=glance.glance,
     catch_up=status.catch_up,
 )
 

@@ -13,7 +13,7 @@ from gateway.market import days, decimals, eic
 from gateway.market.errors import Fault, refuse, suggestion
 from gateway.market.types import MOST_SERIES, Day, Exact, Model
 from gateway.soap import xml
-from gateway.store.job import Job, Outcome
+from gateway.store.jobs.models import Job, Outcome
 
 _ROOT = "ZDAE_SS_BEN\\BEE\\"
 # Names that end in _energy are MWh, and the others EUR. POSSITIVE is spelt so in the specification.

@@ -4,13 +4,13 @@ from datetime import date
 from typing import Any
 
 from gateway.engine.operation import Context
-from gateway.engine.system import Duty, Glance
+from gateway.engine.system import DaySummary, Duty
 from gateway.iszo import schedules, standing
 from gateway.iszo.models import PROCESSES, Process
 from gateway.store import jobs
 
 
-async def glance(context: Context, day: date) -> Glance:
+async def glance(context: Context, day: date) -> DaySummary:
     stands, shown = await standing.load(context, day), dict[str, Any]()
     coming = False
     for process in PROCESSES:
@@ -25,7 +25,9 @@ async def glance(context: Context, day: date) -> Glance:
             "confirmed": bool(last and stands.confirmation(process)),
         }
         coming = coming or (process == "day-ahead" and not all(job.ended for job in on_key))
-    return Glance({"schedules": shown}, [Duty("schedule", "schedules", bool(shown["day-ahead"]["in_force"]), coming)])
+    return DaySummary(
+        {"schedules": shown}, [Duty("schedule", "schedules", bool(shown["day-ahead"]["in_force"]), coming)]
+    )
 
 
 def _mismatches(stands: standing.Standing, process: Process) -> int | None:

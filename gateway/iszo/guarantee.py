@@ -10,8 +10,8 @@ from gateway.market import decimals
 from gateway.market.errors import Fault, refuse
 from gateway.market.types import Day, Eic, Exact, Model
 from gateway.soap import xml
-from gateway.store.job import Job, Outcome, reason
-from gateway.store.states import State
+from gateway.store.jobs.models import Job, Outcome, reason
+from gateway.store.jobs.states import State
 
 _STATUSES = {
     "0": "The schedule exceeds the available guarantee.",

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from datetime import datetime
 
-from gateway.engine import gates, patience
+from gateway.engine import gates, publication_polling
 from gateway.engine.operation import Context
 from gateway.iszo import records, reports, standing, versions
 from gateway.iszo.models import StatusRequest
 from gateway.market.errors import Unreadable
 from gateway.store import jobs
-from gateway.store.job import Job, Outcome, Reason, reason
+from gateway.store.jobs.models import Job, Outcome, Reason, reason
 
 
 async def apply(
@@ -57,7 +57,7 @@ async def _next_look(context: Context, job: Job, asked: StatusRequest, refused: 
         until = await gates.closing(context, asked.day, "schedule_corrections")
     if (job.sent_at or job.now) >= until:
         return Outcome("rejected" if refused else "succeeded", refused)
-    watch = patience.watch(context, job, until)
+    watch = publication_polling.watch(context, job, until)
     # A watch can last longer than the day for which a call that does not get through is repeated.
     return replace(watch, reasons=refused, notes=watch.notes | {"retried_at": int(job.now.timestamp())})
 
@@ -74,7 +74,7 @@ async def _is_overdue(context: Context, job: Job, asked: StatusRequest) -> bool:
 
 def _not_published(context: Context, job: Job, asked: StatusRequest, refused: list[Reason]) -> Outcome:
     why = refused or [reason("no_data", "OKTE has no such report, or none that is final.")]
-    return patience.not_published(context, job, f"the {asked.process} {asked.document} of {asked.day}", why)
+    return publication_polling.not_published(context, job, f"the {asked.process} {asked.document} of {asked.day}", why)
 
 
 def _in_full(confirmation: reports.Data) -> bool:

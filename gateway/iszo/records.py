@@ -7,7 +7,7 @@ from uuid import UUID
 
 from gateway.engine.operation import Context
 from gateway.iszo.models import OWN_BOOK, NamedSeries, Process, ScheduleDocument
-from gateway.store.job import Job, Reason
+from gateway.store.jobs.models import Job, Reason
 
 _OF_JOB = "participant = $1 AND day = $2 AND job_id = $3 AND version = $4"
 

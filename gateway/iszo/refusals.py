@@ -4,7 +4,7 @@ from itertools import takewhile
 from uuid import UUID
 
 from gateway.entsoe.acknowledgement import Acknowledgement
-from gateway.store.job import Reason, reason
+from gateway.store.jobs.models import Reason, reason
 
 _CODE = "question_refused"
 

@@ -6,7 +6,7 @@ from typing import Any
 from aiohttp import web
 from pydantic import Field
 
-from gateway.engine import gates, intake
+from gateway.engine import gates, queueing
 from gateway.iszo import documents, records, schedules, sheet, standing, status
 from gateway.iszo.models import PROCESSES, Process, StatusRequest
 from gateway.iszo.settlements import routes as settlements
@@ -71,7 +71,7 @@ async def get_schedules(call: Call[Refreshable]) -> web.StreamResponse:
         stands = await standing.load(context, call.day)
         in_force = stands.in_force()
         newest = max([job for key in keys for job in await jobs.on_key(tx, key)], key=lambda j: j.number, default=None)
-        etag = ".".join([await intake.etag(context, schedules.OWN, key) for key in keys])
+        etag = ".".join([await queueing.etag(context, schedules.OWN, key) for key in keys])
         shown = {
             "day": call.day,
             "periods": [period._asdict() for period in days.periods(call.day, 15)],

@@ -22,7 +22,7 @@ from gateway.market import days, eic
 from gateway.market.errors import Conflict, Fault, Invalid, refuse
 from gateway.market.types import validated
 from gateway.soap import xml
-from gateway.store.job import Job, Outcome
+from gateway.store.jobs.models import Job, Outcome
 
 
 def key(context: Context, day: date, process: str, book: str = OWN_BOOK) -> str:

@@ -14,7 +14,7 @@ from gateway.iszo.reports import Data
 from gateway.iszo.versions import Pair, Values
 from gateway.market import days
 from gateway.market.types import Exact, Model
-from gateway.store.job import Reason
+from gateway.store.jobs.models import Reason
 
 _STALE_AFTER = timedelta(hours=1)  # twice the longest wait between two fetches
 _STORED_VALUES = TypeAdapter(Values)

@@ -5,7 +5,7 @@ from datetime import date, datetime
 from typing import Any
 
 from gateway.config.models import GateName
-from gateway.engine import intake
+from gateway.engine import queueing
 from gateway.engine.operation import Context, Draft, Operation, Plan
 from gateway.entsoe import acknowledgement, status_request, values
 from gateway.entsoe.acknowledgement import Acknowledgement
@@ -17,7 +17,7 @@ from gateway.market import days
 from gateway.market.errors import Invalid, Unreadable
 from gateway.soap import xml
 from gateway.store import jobs
-from gateway.store.job import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Outcome, reason
 
 _MESSAGE_TYPES = {"acknowledgement": "A17", "anomalies": "A16", "confirmation": "A18"}
 _MESSAGE_TYPES |= accounts.DOCUMENT_TYPES.items()
@@ -138,19 +138,19 @@ async def expect_reports(context: Context, day: date, process: Process, version:
         )
         after_gate = gate if process == "day-ahead" else None
         notes = {"version": version, "gate": its_gate}
-        await intake.fetch(context, GET_STATUS, asked, key, after_gate=after_gate, afresh=True, notes=notes)
+        await queueing.fetch(context, GET_STATUS, asked, key, after_gate=after_gate, afresh=True, notes=notes)
     # Platform and cross-border trades are imposed in the intraday process, even if we send nothing in it.
     key = report_key(context, day, "intraday", "confirmation")
     if all(job.ended for job in await jobs.on_key(context.db, key)):
         asked = StatusRequest(document="confirmation", day=day, process="intraday")
-        await intake.fetch(context, GET_STATUS, asked, key, after_gate=REPORTED_AFTER["confirmation"])
+        await queueing.fetch(context, GET_STATUS, asked, key, after_gate=REPORTED_AFTER["confirmation"])
 
 
 async def catch_up(context: Context, today: date) -> None:
     if context.participant.has_one_of(("trader", "balance_responsible")):
         for day, process in ((today, PROCESSES[1]), *((today + days.ONE_DAY, each) for each in PROCESSES)):
             asked = StatusRequest(day=day, process=process)
-            await intake.submit(context, GET_STATUS, asked, quiet=True, notes={"catching_up": True})
+            await queueing.submit(context, GET_STATUS, asked, quiet=True, notes={"catching_up": True})
 
 
 GET_STATUS = GetStatus()

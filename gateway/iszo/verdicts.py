@@ -9,8 +9,8 @@ from gateway.iszo import forgotten, records, refusals
 from gateway.iszo.models import OWN_BOOK, Receipt, ScheduleDocument
 from gateway.market import days
 from gateway.store import jobs
-from gateway.store.job import Job, Outcome, reason
-from gateway.store.states import OPEN
+from gateway.store.jobs.models import Job, Outcome, reason
+from gateway.store.jobs.states import OPEN
 
 _LONGEST_POLL = 60
 _LOOKS_BEFORE_SENDING_AGAIN = 2

@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes
 
+from gateway.engine.accounts.connections import InUse
 from gateway.engine.core import Engine
-from gateway.engine.links import InUse
 from gateway.market import days
 from gateway.store import calendar
 from gateway.store.database import Database, Session
@@ -29,7 +29,7 @@ def due(certificate: x509.Certificate, now: datetime) -> int | None:
 
 async def watch(engine: Engine, database: Database, given: set[tuple[InUse, int]]) -> None:
     """One round. `given` only spares the database, which decides between gateways and across restarts."""
-    now, in_use = datetime.now(UTC), engine.links.certificates
+    now, in_use = datetime.now(UTC), engine.connections.certificates
     for each in in_use:
         if (threshold := due(each.certificate, now)) is not None and (each, threshold) not in given:
             names = sorted(

@@ -4,7 +4,7 @@ import asyncio
 import socket
 from datetime import UTC, datetime
 
-from gateway.engine import clocks
+from gateway.engine.accounts import clock_drift
 from gateway.engine.core import Engine
 from gateway.market import days
 from gateway.store import calendar
@@ -21,7 +21,7 @@ async def watch(engine: Engine, database: Database) -> None:
     async with database.session() as db:
         asked_at = datetime.now(UTC)
         now = await db.now()
-        found = {"database": clocks.ahead(asked_at, now, datetime.now(UTC))}
+        found = {"database": clock_drift.ahead(asked_at, now, datetime.now(UTC))}
     if engine.ahead_of_okte:
         found["okte"] = max(engine.ahead_of_okte.values(), key=abs)
         engine.ahead_of_okte.clear()

@@ -16,7 +16,7 @@ import structlog
 from gateway.config import Settings
 from gateway.config.models import Receiver
 from gateway.store import events, signals, subscribers
-from gateway.store.database import EVENTS_TOPIC, UNAVAILABLE, Database, Session
+from gateway.store.database import EVENTS_TOPIC, Database, DatabaseAway, Session
 
 log = structlog.get_logger()
 
@@ -85,7 +85,7 @@ async def serve(means: Means, subscriber: Subscriber) -> None:
     finally:
         work.cancel()
         await asyncio.gather(work, return_exceptions=True)
-        with suppress(*UNAVAILABLE, TimeoutError):  # then the lease runs out
+        with suppress(DatabaseAway, TimeoutError):  # then the lease runs out
             async with asyncio.timeout(2), means.database.session() as db:
                 await subscribers.release(db, subscriber.key, lease)
 
@@ -115,7 +115,7 @@ async def _hand_over(means: Means, subscriber: Subscriber, event: Event) -> str 
         await subscriber.take(means, event)
     except Undelivered as error:
         return str(error)
-    except UNAVAILABLE:
+    except DatabaseAway:
         raise
     except Exception:  # a subscriber that is stuck must not look healthy
         log.exception("notifying failed", to=subscriber.name, event_id=event["id"])

@@ -14,7 +14,7 @@ from gateway.market.types import Model
 from gateway.openapi.about import About, Dated, Number, Page, Reason
 from gateway.store import journal
 from gateway.store.database import Severity
-from gateway.store.states import State
+from gateway.store.jobs.states import State
 from gateway.web import delivery_routes, job_routes
 
 

@@ -7,7 +7,7 @@ from gateway.engine.operation import Context
 from gateway.rrm import receipts, records
 from gateway.rrm.models import Report, Status, Verdict
 from gateway.rrm.reads import said
-from gateway.store.job import Job, Outcome, Reason, reason
+from gateway.store.jobs.models import Job, Outcome, Reason, reason
 
 _LONGEST_POLL = 3600
 _LOOKS_FOR_A_RECEIPT = 5  # once the state says that ACER has decided

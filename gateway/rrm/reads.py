@@ -7,7 +7,7 @@ from gateway.rrm import documents, receipts, records
 from gateway.rrm.kinds import KINDS, Kind
 from gateway.rrm.models import Downloaded, Listed, ListRequest, ReportRequest, Status
 from gateway.soap import xml
-from gateway.store.job import Job, Outcome, Reason, reason
+from gateway.store.jobs.models import Job, Outcome, Reason, reason
 
 _MOST_RECORDS_IN_A_JOB = 1000
 

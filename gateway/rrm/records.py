@@ -9,7 +9,7 @@ from gateway.engine.operation import Context
 from gateway.rrm.kinds import KINDS
 from gateway.rrm.models import Report, Status, Verdict
 from gateway.store.database import Session
-from gateway.store.job import Job
+from gateway.store.jobs.models import Job
 
 _SHOWN = """report_id, kind, service, job_id, CASE WHEN job_id IS NOT NULL THEN filed_from END AS filed_at,
             state, verdict, record_count, receipt, as_of"""

@@ -49,7 +49,7 @@ def _unknown(call: Call[Refreshable], what: str) -> Problem:
 async def file_report(call: Call[writes.WriteQuery]) -> web.Response:
     call.check_offered(reads.STATUS)
     body = await call.body(MAX_BYTES)
-    schema_dir = call.engine.links.endpoints["rrm"].settings.schema_dir
+    schema_dir = call.engine.connections.endpoints["rrm"].settings.schema_dir
     report = await call.engine.lanes["bulk"].in_thread(reports.take, body, schema_dir)
     return await writes.submit(call, uploads.UPLOADS[report.kind], lambda _: report, report.checksum.encode())
 

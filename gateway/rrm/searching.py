@@ -7,7 +7,7 @@ from gateway.engine.operation import Context, Question
 from gateway.rrm import following, kinds, reads, records
 from gateway.rrm.kinds import KINDS, Kind
 from gateway.rrm.models import Downloaded, Listed, ListRequest, Report, ReportRequest
-from gateway.store.job import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Outcome, reason
 
 # Wide enough for a clock that is off, and for a time zone that is taken for UTC.
 _MARGIN = timedelta(hours=3)

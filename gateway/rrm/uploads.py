@@ -4,19 +4,20 @@ from datetime import datetime
 from typing import Any
 
 from gateway.config import SystemSettings
-from gateway.engine.operation import Bulky, Context, Draft, Plan, Question
+from gateway.engine.operation import Context, Draft, LargeWrite, Plan, Question
 from gateway.market.errors import Invalid
 from gateway.market.types import validated
 from gateway.rrm import documents, following, reads, records, reports, searching
 from gateway.rrm.kinds import KINDS, Kind
 from gateway.rrm.models import Report, ReportRequest, Status, Stored, UploadRequest
 from gateway.soap import xml
-from gateway.store import jobs, states
-from gateway.store.job import Job, Outcome, reason
+from gateway.store import jobs
+from gateway.store.jobs import states
+from gateway.store.jobs.models import Job, Outcome, reason
 from gateway.web.problems import Problem
 
 
-class Upload(Bulky[Report, Stored]):
+class Upload(LargeWrite[Report, Stored]):
     system, scope, effect, model = "rrm", "remit", "write", UploadRequest
 
     def __init__(self, kind: Kind) -> None:

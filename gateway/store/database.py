@@ -21,8 +21,6 @@ class DatabaseAway(Exception):
     """The database is unreachable, restarting, full, read-only or too slow. The same work may succeed later."""
 
 
-UNAVAILABLE = (DatabaseAway,)
-
 # Any other error of a statement is the gateway's own, and would come again.
 _AWAY = (
     OSError,
@@ -155,8 +153,6 @@ class Session:
             raise
         with self.talking():
             await transaction.commit()
-
-    savepoint = atomic
 
     async def _announce(self) -> None:
         if self._events:

@@ -12,12 +12,12 @@ from gateway.market.errors import Fault, Invalid, refuse, suggestion
 from gateway.market.types import validated
 from gateway.web import (
     bodies,
-    connections,
     crowding,
     day_routes,
     delivery_routes,
     job_routes,
     journal_routes,
+    listener,
     media,
     metrics,
     operation_routes,
@@ -89,7 +89,7 @@ def token_with(engine: Engine, secret: str) -> Token | None:
 def _token(engine: Engine, request: web.Request) -> Token:
     scheme, _, given = request.headers.get("Authorization", "").partition(" ")
     if scheme.lower() == "bearer" and (token := token_with(engine, given)):
-        connections.admit(request)
+        listener.admit(request)
         return token
     request.app[crowding.SIGN_INS].failed(request)
     detail = "Send one of the configured tokens as `Authorization: Bearer TOKEN`."

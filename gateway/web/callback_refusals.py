@@ -8,7 +8,7 @@ from prometheus_client import Counter
 
 from gateway.engine.core import Engine
 from gateway.store import calendar
-from gateway.store.database import UNAVAILABLE
+from gateway.store.database import DatabaseAway
 
 log = structlog.get_logger()
 
@@ -51,5 +51,5 @@ class Refusals:
                 if await calendar.first_warning(tx, f"callback {reason} {await tx.now():{span}}"):
                     data = {"reason": reason, "service": service, "peer": peer, "message": message}
                     tx.emit("callback.refused", None, data, "warning")
-        except UNAVAILABLE as error:
+        except DatabaseAway as error:
             log.warning("cannot raise callback.refused", reason=reason, error=repr(error))

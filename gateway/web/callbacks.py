@@ -7,14 +7,14 @@ import structlog
 from aiohttp import web
 from lxml.builder import ElementMaker
 
-from gateway.engine import inbox
+from gateway.engine import callback_inbox
 from gateway.engine.core import Engine
 from gateway.engine.system import Callback
 from gateway.market.errors import Unreadable
 from gateway.soap import masking, xml
 from gateway.soap.namespaces import SOAP
-from gateway.store.database import UNAVAILABLE
-from gateway.web import bodies, callback_tokens, connections, crowding
+from gateway.store.database import DatabaseAway
+from gateway.web import bodies, callback_tokens, crowding, listener
 from gateway.web.callback_refusals import Reason, Refusals
 from gateway.web.problems import Problem
 
@@ -67,7 +67,7 @@ async def _take(engine: Engine, system: str, callback: Callback, request: web.Re
             log.warning("a callback was refused", service=callback.service, peer=request.remote, reason=wrong)
             return _fault(401, "Sender", f"The UsernameToken is wrong, or not in the first {MAX_HEADER >> 10} KiB.")
         signed_in = True
-        connections.admit(request)
+        listener.admit(request)
         body, envelope = await _read(engine, callback, coming)
     except crowding.Crowded as problem:
         return _fault(problem.status, "Sender", str(problem))
@@ -78,9 +78,9 @@ async def _take(engine: Engine, system: str, callback: Callback, request: web.Re
         await refused("too_large" if problem.status == 413 else "unreadable" if signed_in else "not_soap")
         return _fault(problem.status, "Sender", str(problem))
     try:
-        await inbox.receive(engine, system, callback, _masked(body, envelope), envelope)
+        await callback_inbox.receive(engine, system, callback, _masked(body, envelope), envelope)
     except Exception as error:
-        away = isinstance(error, UNAVAILABLE)
+        away = isinstance(error, DatabaseAway)
         log.error("a callback could not be applied", service=callback.service, error=repr(error), exc_info=not away)
         await refused("unavailable")
         return _fault(503 if away else 500, "Receiver", "The message could not be stored. Send it again.")

@@ -69,7 +69,7 @@ class Call(Generic[Q]):
         self.check_configured(operation.system)
 
     def check_configured(self, system: str) -> None:
-        if system not in self.engine.links.endpoints:
+        if system not in self.engine.connections.endpoints:
             raise Conflict("system_off", f"The configuration has no [systems.{system}].")
 
     @property

@@ -15,7 +15,7 @@ from gateway.web.calls import Call, Query, Route
 async def glance(call: Call[Query], db: Session, participant: str, day: date) -> dict[str, Any]:
     now, closing = await db.now(), await gates.of_day(db, call.engine.settings, participant, day)
     start, end = days.bounds(day)
-    parts = await call.engine.glances(db, participant, day)
+    parts = await call.engine.day_summaries(db, participant, day)
     expected = call.engine.settings.participants[participant].expect
     return {
         "day": day,

@@ -11,7 +11,7 @@ from gateway.market import jsontext
 from gateway.market.errors import Invalid
 from gateway.notify.shortening import shortened
 from gateway.store import events, signals
-from gateway.store.database import EVENTS_TOPIC, UNAVAILABLE, Session
+from gateway.store.database import EVENTS_TOPIC, DatabaseAway, Session
 from gateway.web.calls import Call
 from gateway.web.problems import Problem
 
@@ -56,7 +56,7 @@ async def stream(call: Call[Any], after: int, type: str | None) -> web.StreamRes
     signal = engine.signals.next(EVENTS_TOPIC)
     try:
         found, position = await read(await _start(call, after))  # a refusal is still a problem+json
-    except UNAVAILABLE:
+    except DatabaseAway:
         # An EventSource gives up for good on any status but 200, and comes back after a stream that ends.
         return web.Response(body=_RETRY + b": the database is away\n\n", headers=_HEADERS)
     response = web.StreamResponse(headers=_HEADERS)
@@ -76,7 +76,7 @@ async def stream(call: Call[Any], after: int, type: str | None) -> web.StreamRes
             signal, found = engine.signals.next(EVENTS_TOPIC), []
             try:
                 found, position = await read(position)
-            except UNAVAILABLE:
+            except DatabaseAway:
                 pass
             except Problem:  # it is told when it comes back
                 break

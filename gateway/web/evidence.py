@@ -17,7 +17,7 @@ from gateway.market import jsontext
 from gateway.market.errors import Unreadable
 from gateway.soap import keys, signers, xml
 from gateway.soap.verifying import Untrusted, verify
-from gateway.store.job import Job
+from gateway.store.jobs.models import Job
 from gateway.store.journal import Message
 
 _README = """\

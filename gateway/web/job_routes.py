@@ -8,13 +8,14 @@ from aiohttp import web
 from pydantic import Field, StrictBool
 
 from gateway.config.models import Scope
-from gateway.engine import commands
+from gateway.engine import job_commands
 from gateway.market.errors import Conflict
 from gateway.market.types import Model, validated
-from gateway.store import job_lists, jobs, journal
+from gateway.store import jobs, journal
 from gateway.store.database import Session
-from gateway.store.job import Job
-from gateway.store.states import State
+from gateway.store.jobs import job_lists
+from gateway.store.jobs.models import Job
+from gateway.store.jobs.states import State
 from gateway.web import crowding, exports, media
 from gateway.web.calls import Call, Paged, Position, Query, Route, answer, not_found, not_kept, page
 from gateway.web.evidence import Evidence
@@ -139,13 +140,13 @@ async def export(call: Call[Query]) -> web.Response:
 
 async def cancel(call: Call[Query]) -> web.Response:
     async with call.transaction() as tx:
-        job = await commands.cancel(call.engine, tx, await _own_job(call, tx), call.token.name)
+        job = await job_commands.cancel(call.engine, tx, await _own_job(call, tx), call.token.name)
     return answer(job.view(), 200 if job.ended else 202)
 
 
 async def retry(call: Call[Query]) -> Any:
     async with call.transaction() as tx:
-        return (await commands.retry(call.engine, tx, await _own_job(call, tx), call.token.name)).view()
+        return (await job_commands.retry(call.engine, tx, await _own_job(call, tx), call.token.name)).view()
 
 
 async def resolve(call: Call[Query]) -> Any:
@@ -155,7 +156,7 @@ async def resolve(call: Call[Query]) -> Any:
 async def resolve_as(call: Call[Query], found: Resolution) -> Any:
     async with call.transaction() as tx:
         job = await _own_job(call, tx)
-        job = await commands.resolve(call.engine, tx, job, call.token.name, arrived=found.arrived, note=found.note)
+        job = await job_commands.resolve(call.engine, tx, job, call.token.name, arrived=found.arrived, note=found.note)
         return job.view()
 
 

@@ -6,7 +6,7 @@ from uuid import UUID
 
 from aiohttp import web
 
-from gateway.engine import commands
+from gateway.engine import job_commands
 from gateway.store import events, journal
 from gateway.store.database import Session
 from gateway.web import crowding, event_stream, media
@@ -62,7 +62,7 @@ async def raw_message(call: Call[Query]) -> web.Response:
 
 async def reread(call: Call[Waiting]) -> web.Response:
     async with call.transaction() as tx:
-        job = await commands.reread(call.engine, tx, await _message(call, tx))
+        job = await job_commands.reread(call.engine, tx, await _message(call, tx))
     assert job is not None  # only scheduled jobs have a unique key
     return await answer_with(call, job, call.query.wait)
 

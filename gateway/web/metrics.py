@@ -14,8 +14,10 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from gateway.engine.core import Engine
-from gateway.store import accounts, job_lists, plans, restores, states
-from gateway.store.database import UNAVAILABLE, Session
+from gateway.store import accounts, plans
+from gateway.store.database import DatabaseAway, Session
+from gateway.store.jobs import job_lists, states
+from gateway.store.maintenance import restores
 from gateway.web.calls import Call, Query, Route
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -36,7 +38,7 @@ class Metrics:
 
     async def collect(self) -> list[Metric]:
         stored, writable = list[Metric](), False
-        with suppress(*UNAVAILABLE, TimeoutError):
+        with suppress(DatabaseAway, TimeoutError):
             async with asyncio.timeout(_PATIENCE), self._one_connection:
                 async with self._database.session() as db:
                     stored = await self._current(db)
@@ -76,7 +78,7 @@ class Metrics:
                 "account_paused",
                 "Whether calls on this account are stopped, or its writes held after a restore.",
                 ["system", "participant"],
-                {account: account in paused for account in self._engine.links.logins},
+                {account: account in paused for account in self._engine.connections.logins},
             ),
         ]
 
@@ -100,9 +102,9 @@ class Metrics:
                 ended = _with_zeros(await job_lists.count_by_state(db, ended=True), engine.settings.participants, final)
                 found = [_gauge("jobs_ended", "Jobs that ended in the last 24 hours.", ["participant", "state"], ended)]
                 for system in engine.systems:
-                    if system.metrics and system.name in engine.links.endpoints:
+                    if system.metrics and system.name in engine.connections.endpoints:
                         found += await system.metrics(db, engine.settings)
-        except UNAVAILABLE:
+        except DatabaseAway:
             return []
         self._counts_until = started + (time.monotonic() - started) * _REST
         return found
@@ -111,7 +113,7 @@ class Metrics:
         now = datetime.now(UTC)
         days_left = {
             (use, name, f"{each.serial_number:x}"): (each.not_valid_after_utc - now).total_seconds() / 86400
-            for use, name, each in self._engine.links.certificates
+            for use, name, each in self._engine.connections.certificates
         }
         return _gauge("certificate_days_left", "Until a certificate expires.", ["use", "name", "serial"], days_left)
 

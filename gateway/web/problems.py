@@ -11,7 +11,7 @@ from aiohttp import web
 from gateway.market import jsontext
 from gateway.market.errors import MOST_FAULTS, Conflict, Fault, Invalid, Unreadable
 from gateway.soap.contract import ContractError
-from gateway.store.database import UNAVAILABLE
+from gateway.store.database import DatabaseAway
 
 log = structlog.get_logger()
 
@@ -57,7 +57,7 @@ def problem_of(error: Exception) -> Problem:
             return Problem(error.status, error.reason.lower().replace(" ", "_"), error.text or "", headers=allowed)
         case asyncpg.CharacterNotInRepertoireError() | asyncpg.UntranslatableCharacterError() | UnicodeError():
             return problem_of(Invalid.at("", "The request holds a character that is not text."))
-        case _ if isinstance(error, UNAVAILABLE):
+        case _ if isinstance(error, DatabaseAway):
             log.warning("the database is away", error=repr(error))
             detail = "The database is away. Repeat the request, with the same Idempotency-Key."
             return Problem(503, "database_away", detail, headers={"Retry-After": "2"})

@@ -6,9 +6,9 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from gateway.engine import intake
+from gateway.engine import queueing
 from gateway.engine.operation import Operation
-from gateway.store.job import Job, Outcome
+from gateway.store.jobs.models import Job, Outcome
 from gateway.web import crowding
 from gateway.web.calls import Call, Query
 from gateway.web.problems import Problem
@@ -22,7 +22,7 @@ async def ask_okte(call: Call[Query], operation: Operation[Any, Any], *requests:
         async with call.transaction() as tx:
             context = call.context(tx, operation.system)
             asked = [
-                await intake.submit(context, operation, each, submitted_by=call.token.name, quiet=True)
+                await queueing.submit(context, operation, each, submitted_by=call.token.name, quiet=True)
                 for each in requests
             ]
         return await answers(call, operation.system, asked)
@@ -31,11 +31,11 @@ async def ask_okte(call: Call[Query], operation: Operation[Any, Any], *requests:
 async def answers(call: Call[Query], system: str, asked: Sequence[Job | None]) -> list[Job]:
     """The jobs, once each has succeeded or found no data."""
     loop = asyncio.get_running_loop()
-    until = loop.time() + call.engine.links.endpoints[system].settings.request_timeout + 5
+    until = loop.time() + call.engine.connections.endpoints[system].settings.request_timeout + 5
     answered = [await wait_for(call, job, max(until - loop.time(), 0.01)) for job in filter(None, asked)]
     for job in (job for job in answered if not job.ended):
         async with call.transaction() as tx:  # nobody waits for it any more, and a call may cost a fee
-            await intake.end_if_queued(tx, job, Outcome("cancelled"))
+            await queueing.end_if_queued(tx, job, Outcome("cancelled"))
     for job in answered:
         if job.state != "succeeded" and not job.notes.get("no_data"):
             cause = job.reasons[0]["text"] if job.reasons else "It has not answered yet, or the account is paused."

@@ -4,9 +4,11 @@ from typing import Any
 
 from gateway.market import days
 from gateway.notify import service
-from gateway.store import accounts, job_lists, restores
+from gateway.store import accounts
 from gateway.store.accounts import Account
 from gateway.store.database import Session
+from gateway.store.jobs import job_lists
+from gateway.store.maintenance import restores
 from gateway.web.calls import Call, Query, Route, not_found
 from gateway.web.day_routes import glance
 
@@ -28,13 +30,15 @@ async def status(call: Call[Query]) -> Any:
         both_days = days.day_of(now), days.day_of(now) + days.ONE_DAY
         return {
             "environment": engine.settings.environment,
-            "accounts": await _views(db, [each for each in engine.links.logins if each.participant in call.reach]),
+            "accounts": await _views(
+                db, [each for each in engine.connections.logins if each.participant in call.reach]
+            ),
             "jobs": await job_lists.count_open(db, call.reach),
             "days": [await glance(call, db, name, day) for name in call.reach for day in both_days],
             "systems": {
                 system.name: await system.status(db) if system.status else {}
                 for system in engine.systems
-                if system.name in engine.links.endpoints
+                if system.name in engine.connections.endpoints
             },
             **await service.status(db, engine.settings, call.reach),
             "as_of": now,
@@ -43,7 +47,7 @@ async def status(call: Call[Query]) -> Any:
 
 async def switch_account(call: Call[Query]) -> Any:
     account = Account(call.request.match_info["system"], call.participant)
-    if account not in call.engine.links.logins:
+    if account not in call.engine.connections.logins:
         raise not_found("such system in the configuration")
     async with call.transaction() as tx:
         if call.request.path.endswith("/pause"):

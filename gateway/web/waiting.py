@@ -8,8 +8,8 @@ from aiohttp import web
 from pydantic import Field
 
 from gateway.store import jobs, signals
-from gateway.store.database import EVENTS_TOPIC, UNAVAILABLE
-from gateway.store.job import Job
+from gateway.store.database import EVENTS_TOPIC, DatabaseAway
+from gateway.store.jobs.models import Job
 from gateway.web import crowding
 from gateway.web.calls import Call, Query, answer
 
@@ -37,7 +37,7 @@ async def wait_for(call: Call[Query], job: Job, seconds: float) -> Job:
         try:
             async with call.session() as db:
                 job = await jobs.get(db, job.id) or job
-        except UNAVAILABLE:
+        except DatabaseAway:
             pass  # the job is committed: a 503 now would make the app send it again
         if job.ended or loop.time() >= until or call.engine.stopped.is_set():
             break

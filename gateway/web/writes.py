@@ -9,14 +9,14 @@ from uuid import uuid4
 from aiohttp import web
 from pydantic import BaseModel
 
-from gateway.engine import intake
-from gateway.engine.operation import Bulky, Context, Draft, Operation
+from gateway.engine import queueing
+from gateway.engine.operation import Context, Draft, LargeWrite, Operation
 from gateway.market import jsontext
 from gateway.market.errors import Fault, Invalid, refuse
 from gateway.market.types import Instant
 from gateway.soap import xml
 from gateway.store import jobs
-from gateway.store.job import Job, Lane, NewJob
+from gateway.store.jobs.models import Job, Lane, NewJob
 from gateway.web.calls import Call, Query
 from gateway.web.problems import Problem
 from gateway.web.waiting import Waiting, answer_with
@@ -35,9 +35,9 @@ def canonical(data: Any) -> bytes:
 async def submit_json(
     call: Call[WriteQuery], operation: Operation[Any, Any], data: Any, from_path: Mapping[str, Any] | None = None
 ) -> web.Response:
-    if isinstance(operation, Bulky):
+    if isinstance(operation, LargeWrite):
         call.check_offered(operation)
-        system = call.engine.links.endpoints[operation.system].settings
+        system = call.engine.connections.endpoints[operation.system].settings
         taken = await call.engine.lanes["bulk"].in_thread(operation.take, system, data)
         return await submit(call, operation, lambda _: taken, canonical(taken))
 
@@ -55,12 +55,12 @@ async def submit_json(
 async def submit_xml(call: Call[WriteQuery], operation: Operation[Any, Any]) -> web.Response:
     call.check_offered(operation)
     body = await call.body()
-    wrapper = call.engine.links.endpoints[operation.system].contracts[operation.service].wrapper(operation.method)
+    wrapper = call.engine.connections.endpoints[operation.system].contracts[operation.service].wrapper(operation.method)
 
     def read() -> BaseModel | xml.Element:
         if (element := xml.parse(body)).tag != wrapper.text:
             raise Invalid.at("", f"The body must be the request element {wrapper}, and is {element.tag!s}.")
-        if not isinstance(operation, Bulky):
+        if not isinstance(operation, LargeWrite):
             return element
         with xml.large(element):
             taken: BaseModel = operation.take_xml(element, body)
@@ -82,15 +82,15 @@ async def submit(
     call.check_offered(operation)
 
     async def plan(context: Context, details: dict[str, Any]) -> NewJob:
-        new = await intake.plan(context, operation, parse(context), **details)
+        new = await queueing.plan(context, operation, parse(context), **details)
         await _check_if_match(call, context, operation, new)
         return new
 
     async def create(context: Context, details: dict[str, Any]) -> Job | None:
         new = await plan(context, details)
-        if isinstance(operation, Bulky):
+        if isinstance(operation, LargeWrite):
             await operation.keep(context, new.payload)
-        return await intake.enqueue(context, new)
+        return await queueing.enqueue(context, new)
 
     if call.query.dry_run:
         async with call.transaction() as tx:
@@ -103,7 +103,7 @@ async def preview(call: Call[Query], operation: Operation[Any, Any], new: NewJob
     """The unsigned request element."""
     if new.raw:
         return web.Response(body=new.raw, content_type="application/xml", charset="utf-8")
-    contract = call.engine.links.endpoints[operation.system].contracts[operation.service]
+    contract = call.engine.connections.endpoints[operation.system].contracts[operation.service]
     async with call.session() as db:
         context = call.context(db, operation.system)
         notes = new.notes | await operation.prepare(context, new.payload, new.notes)
@@ -148,5 +148,5 @@ async def _check_if_match(call: Call[Query], context: Context, operation: Operat
         return
     await jobs.lock_key(context.db, new.key)
     # A day's ETag joins those of its keys, so that a change on one side does not hold up the other.
-    if await intake.etag(context, operation, new.key) not in re.findall(r"\w+", wanted):
+    if await queueing.etag(context, operation, new.key) not in re.findall(r"\w+", wanted):
         raise Problem(412, "changed", "It has changed since that ETag was read. Look at it again before replacing it.")

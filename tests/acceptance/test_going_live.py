@@ -9,7 +9,7 @@ from cryptography.hazmat.primitives import hashes
 
 from gateway import app, config
 from gateway.cli import online
-from gateway.engine import links
+from gateway.engine.accounts import connections
 from tests.remit import REPORTS, table1
 from tests.world import DAY, POINT, order, run_command, series, today
 
@@ -88,7 +88,7 @@ async def test_check_online_names_cause_and_remedy(idle, capsys):
         settings = config.load(idle.file, idle.environment(**changes))
         settings = settings.model_copy(update={"participants": {"main": settings.participants["main"]}})
         systems = [each for each in app.SYSTEMS if each.name in names]
-        failed = await online.check(settings, links.load_links(settings, systems), systems, again=again)
+        failed = await online.check(settings, connections.load_connections(settings, systems), systems, again=again)
         out = capsys.readouterr().out
         assert failed == out.count("FAILED")
         return " ".join(out.split()), out

@@ -7,7 +7,7 @@ import subprocess
 import asyncpg
 import pytest
 
-from gateway.store.embedded import EmbeddedPostgres
+from gateway.store.server.embedded import EmbeddedPostgres
 from tests.world import run_command
 
 

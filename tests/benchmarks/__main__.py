@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from gateway.sandbox import Folder
-from gateway.store.embedded import EmbeddedPostgres
+from gateway.store.server.embedded import EmbeddedPostgres
 from tests.benchmarks import pulls, queues, reads, replies, sheets
 
 PARTS = {

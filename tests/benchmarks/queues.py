@@ -8,12 +8,13 @@ import procrastinate
 
 from gateway import app, config
 from gateway.engine import parents
-from gateway.engine.links import load_links
-from gateway.engine.worker import Worker
-from gateway.store import claims, jobs
+from gateway.engine.accounts.connections import load_connections
+from gateway.engine.delivery.worker import Worker
+from gateway.store import jobs
 from gateway.store.accounts import Account
 from gateway.store.database import Database
-from gateway.store.job import NewJob, Outcome
+from gateway.store.jobs import claims
+from gateway.store.jobs.models import NewJob, Outcome
 from tests import filling
 from tests.benchmarks.figures import compare
 from tests.benchmarks.stage import new_database, staged
@@ -38,7 +39,7 @@ class Idler(Worker):
 async def _ours(engine):
     worker, started = Idler(engine, filling.PULLS, {}), time.perf_counter()
     worker.left = JOBS
-    engine.door(Account("isom", "main")).accepted()
+    engine.throttle(Account("isom", "main")).accepted()
     empty = {"kind": filling.PULLS.kinds[0], "system": "isom", "lane": "bulk", "participant": "main", "quiet": True}
     async with engine.lanes["bulk"].database.transaction() as tx:
         await parents.enqueue(tx, NewJob(kind="bench"), (NewJob(**empty, payload={"n": n}) for n in range(JOBS)))
@@ -60,7 +61,7 @@ async def nothing(n):
 async def empty_jobs(folder, server):
     async with staged(folder, server) as stage, AsyncExitStack() as stack:
         settings = config.load(stage.file, stage.environment())
-        engine = await app._engine(stack, settings, load_links(settings, app.SYSTEMS), stage.database)
+        engine = await app._engine(stack, settings, load_connections(settings, app.SYSTEMS), stage.database)
         queue = procrastinate.App(connector=procrastinate.PsycopgConnector(conninfo=stage.database))
         task = queue.task(name="nothing")(nothing)
         await stack.enter_async_context(queue.open_async())

@@ -11,7 +11,7 @@ import asyncpg
 
 from gateway.sandbox import Folder, Sandbox
 from gateway.store import schema
-from gateway.store.embedded import EmbeddedPostgres
+from gateway.store.server.embedded import EmbeddedPostgres
 from tests import filling
 from tests.benchmarks.figures import compare, show
 from tests.benchmarks.stage import peak_megabytes

@@ -9,7 +9,7 @@ from random import Random
 
 import aiohttp
 
-from gateway.store.embedded import EmbeddedPostgres
+from gateway.store.server.embedded import EmbeddedPostgres
 from tests.chaos import checker
 from tests.chaos.faults import Faults
 from tests.chaos.load import Load

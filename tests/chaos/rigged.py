@@ -19,12 +19,15 @@ import typer
 
 from gateway import app
 from gateway.cli.serve import serve
-from gateway.engine import door, inbox, outcomes
+from gateway.engine import callback_inbox
+from gateway.engine.accounts import login_throttle
 from gateway.engine.core import Engine
-from gateway.engine.delivery import Delivery
+from gateway.engine.delivery import outcomes
+from gateway.engine.delivery.single import Delivery
 from gateway.notify import webhooks
-from gateway.store import claims, jobs, subscribers
-from gateway.store.job import Job, Outcome
+from gateway.store import jobs, subscribers
+from gateway.store.jobs import claims
+from gateway.store.jobs.models import Job, Outcome
 from gateway.web import writes
 
 trap = {}
@@ -74,8 +77,8 @@ def set_traps():
     around(Delivery, "_journal_requests", after="request_journalled", applies=a_write)
     around(Delivery, "_journal_replies", before="sent", after="reply_journalled", applies=a_write)
     around(Engine, "settle_all", after="verdict_uncommitted", applies=an_apps_job)
-    around(inbox, "receive", before="callback_received", after="callback_applied")
-    around(inbox, "_apply", before="callback_journalled")
+    around(callback_inbox, "receive", before="callback_received", after="callback_applied")
+    around(callback_inbox, "_apply", before="callback_journalled")
     around(webhooks.Endpoint, "take", before="webhook_claimed", after="webhook_posted")
 
     claim = claims.claim
@@ -112,7 +115,7 @@ def main():
     options = parser.parse_args()
     if options.lease:
         claims.LEASE_SECONDS, subscribers.LEASE = options.lease, timedelta(seconds=options.lease)
-    door._DENIED_FOR = timedelta(seconds=1)
+    login_throttle._DENIED_FOR = timedelta(seconds=1)
     switch_off(options.without)
     set_traps()
     running = app.running

@@ -6,8 +6,8 @@ from datetime import timedelta
 from urllib.parse import urlsplit
 
 from gateway import config
-from gateway.engine import door
-from gateway.engine.links import load_links
+from gateway.engine.accounts import login_throttle
+from gateway.engine.accounts.connections import load_connections
 from gateway.sandbox import pki
 from gateway.store import accounts
 from tests.world import DAY, order, series, soon, until
@@ -151,7 +151,7 @@ async def test_sha256_and_a_wrong_address(idle):
 
 
 async def test_a_refusal_that_is_slow_to_come_lets_no_backlog_through(world, monkeypatch):
-    monkeypatch.setitem(door._HEAD_START, "urgent", 0.8)
+    monkeypatch.setitem(login_throttle._HEAD_START, "urgent", 0.8)
     await world.call("POST", "/v1/accounts/isot/pause")
     for n in range(8):
         await world.submit("PUT", f"/v1/orders/{DAY + timedelta(days=n)}/sell", order())
@@ -166,7 +166,7 @@ async def test_a_refusal_that_is_slow_to_come_lets_no_backlog_through(world, mon
 async def test_new_credentials_keep_their_try_when_a_gateway_with_the_old_ones_takes_the_probe(idle):
     await idle.start(participants__main__isot__password="the old one")
     job = await refused(idle)
-    renewed = load_links(config.load(idle.file, idle.environment()), idle.engine.systems)
+    renewed = load_connections(config.load(idle.file, idle.environment()), idle.engine.systems)
     async with idle.engine.lanes["normal"].database.transaction() as tx:  # as another gateway's reload does
         await accounts.try_credentials(tx, ISOT, renewed.logins[ISOT].fingerprint)
     await idle.job_when(job, lambda now: now["state"] == "queued" and now["attempts"] == 2)

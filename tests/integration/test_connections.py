@@ -13,7 +13,7 @@ import pytest
 import structlog
 
 from gateway.cli import log_repeats, logs
-from gateway.web import bodies, connections
+from gateway.web import bodies, listener
 from tests.integration.test_callbacks import aperak, call_back
 from tests.integration.test_webhooks import open_stream, read_stream
 from tests.listeners import emit
@@ -73,7 +73,7 @@ async def test_silent_and_slow_connections_are_closed_and_a_waiting_app_is_not(i
     async with await open_stream(idle, type="test.late") as stream:
         secured = await connect(callbacks, tls=True)
         for name in ("FIRST_REQUEST", "IDLE"):
-            monkeypatch.setattr(connections, name, 1)
+            monkeypatch.setattr(listener, name, 1)
         monkeypatch.setattr(bodies, "LONGEST_SILENCE", 1)
 
         async def closed(opened, head=b"", trickle=b""):
@@ -109,8 +109,8 @@ async def slow_body(opened, head):
 
 
 async def test_a_burst_past_the_cap_waits_its_turn_and_loses_nothing(idle, connect, monkeypatch):
-    monkeypatch.setitem(connections.CAPS, "api", connections.Cap(3, 1))
-    monkeypatch.setattr(connections, "GRACE", PATIENCE)
+    monkeypatch.setitem(listener.CAPS, "api", listener.Cap(3, 1))
+    monkeypatch.setattr(listener, "GRACE", PATIENCE)
     await idle.start()
     answers = await asyncio.gather(*(idle.call("GET", "/v1/jobs", headers={"Connection": "close"}) for _ in range(12)))
     assert {each.status for each in answers} == {200}

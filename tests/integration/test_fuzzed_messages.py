@@ -12,7 +12,7 @@ from lxml import etree
 from gateway import app
 from gateway.cli.read import read_document
 from gateway.config.models import Role
-from gateway.engine.operation import Bulky
+from gateway.engine.operation import LargeWrite
 from gateway.isom.processes import feed, records, watch
 from gateway.market import jsontext
 from gateway.openapi import examples
@@ -179,7 +179,7 @@ async def test_requests_as_json_and_as_xml(idle):
             {"send_at": f"{today().year + 1}-12-31T00:00:00Z"},
         )
         # A report's example is cut short, and a change of balance group has a window of days.
-        if not (isinstance(operation, Bulky) or operation.method == "CreateBalanceGroupChange"):
+        if not (isinstance(operation, LargeWrite) or operation.method == "CreateBalanceGroupChange"):
             assert preview.status == 200, (operation.kind, preview.body)
         for plan in drawn:
             bodies = [json.dumps(changed_data(example(operation), plan))]

@@ -88,7 +88,7 @@ async def test_without_the_database_the_rest_is_still_shown(world):
     world.engine.lanes["bulk"].database.close()
     assert await measured(world, "database_up") == [0]
     assert await measured(world, "jobs") == []
-    ours = world.engine.links.logins["isot", "main"].signer.identity.certificate
+    ours = world.engine.connections.logins["isot", "main"].signer.identity.certificate
     left = (ours.not_valid_after_utc - soon(0)) / timedelta(days=1)
     assert await measured(world, "certificate_days_left", use="participant", name="main") == [pytest.approx(left, 0.01)]
     assert await measured(world, "certificate_days_left", use="okte", name="isot")

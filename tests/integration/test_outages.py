@@ -8,11 +8,11 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from gateway.engine import gatekeeper
+from gateway.engine.gates import deadlines
 from gateway.market import days
 from gateway.notify import drift, following, vitals
 from gateway.sandbox import Sandbox
-from gateway.store.embedded import EmbeddedPostgres
+from gateway.store.server.embedded import EmbeddedPostgres
 from tests.listeners import a_mailbox, an_app, emit
 from tests.remit import REPORTS, table1
 from tests.world import DAY, POINT, World, order, path_of, series, until
@@ -218,7 +218,7 @@ async def test_a_password_that_goes_bad_in_a_pull_is_tried_only_by_the_calls_in_
 
     tries.clear()
     for each in gateways:
-        await gatekeeper.sweep(each.engine)  # as they do four times a second
+        await deadlines.sweep(each.engine)  # as they do four times a second
     await idle.call("POST", "/v1/accounts/isom/resume")  # by a person who has mended nothing
     await paused()
     assert 1 <= len(tries) <= 2

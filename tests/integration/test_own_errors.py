@@ -6,7 +6,8 @@ from pathlib import Path
 import asyncpg
 import pytest
 
-from gateway.store import claims, job_lists, schema
+from gateway.store import schema
+from gateway.store.jobs import claims, job_lists
 from tests.world import DAY, order, run_command, until
 
 SELL = f"/v1/orders/{DAY}/sell"

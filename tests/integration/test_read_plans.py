@@ -8,8 +8,9 @@ from functools import partial
 import pytest
 
 from gateway.isom.values import coverage_records, records
-from gateway.store import job_lists, jobs, journal
+from gateway.store import jobs, journal
 from gateway.store.database import Database, Session
+from gateway.store.jobs import job_lists
 from tests import filling
 from tests.world import today
 

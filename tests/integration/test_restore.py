@@ -11,7 +11,8 @@ import pytest
 from gateway import app, config
 from gateway.cli.backup import hold_writes
 from gateway.market import days
-from gateway.store import backups, schema
+from gateway.store import schema
+from gateway.store.maintenance import backups
 from tests.console import signed_in
 from tests.isom import FIFTH_POINT, REGISTRATION, route
 from tests.remit import REPORTS, table1

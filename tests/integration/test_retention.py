@@ -11,11 +11,12 @@ import pytest
 from structlog.testing import capture_logs
 
 from gateway import app
-from gateway.engine import retention
+from gateway.engine.maintenance import retention
 from gateway.market.errors import Conflict
 from gateway.sandbox.folder import POINTS
-from gateway.store import jobs, pruning
-from gateway.store.job import NewJob
+from gateway.store import jobs
+from gateway.store.jobs.models import NewJob
+from gateway.store.maintenance import pruning
 from tests.console import signed_in
 from tests.isom import METERS, ONE_DAY, OTHER_GROUP, SOON, route
 from tests.listeners import an_app, emit

@@ -7,7 +7,7 @@ import pytest
 
 from gateway.store import events, schema
 from gateway.store.database import Database
-from gateway.store.embedded import EmbeddedPostgres
+from gateway.store.server.embedded import EmbeddedPostgres
 from tests.world import DAY, order
 
 

@@ -7,9 +7,10 @@ import pytest
 
 from gateway.isom.values import mscons, records
 from gateway.soap import xml
-from gateway.store import accounts, claims, jobs
+from gateway.store import accounts, jobs
 from gateway.store.database import Database
-from gateway.store.job import Outcome
+from gateway.store.jobs import claims
+from gateway.store.jobs.models import Outcome
 from tests import filling
 from tests.mscons import document, line, whole_day
 from tests.world import today

@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.serialization import pkcs12
 from gateway import app, config
 from gateway.config import models
 from gateway.config.fields import Section
-from gateway.engine.links import load_links
+from gateway.engine.accounts.connections import load_connections
 from gateway.market.errors import Invalid
 from tests.world import ROOT
 
@@ -29,7 +29,7 @@ def edit(file, old, new):
 
 def faults(file, environment=None):
     with pytest.raises(Invalid) as raised:
-        load_links(config.load(file, environment or {}), app.SYSTEMS)
+        load_connections(config.load(file, environment or {}), app.SYSTEMS)
     return [str(each) for each in raised.value.faults]
 
 
@@ -134,7 +134,7 @@ def test_a_wrong_value_is_named_with_its_cause(file, old, new, cause):
 
 def test_a_key_password_does_not_stand_in_the_way_of_a_key_that_has_none(file):
     edit(file, 'key = "main.key"', 'key = "main.key"\nkey_password = "for another system\'s key"')
-    assert len(load_links(config.load(file, {}), app.SYSTEMS).logins) == 8
+    assert len(load_connections(config.load(file, {}), app.SYSTEMS).logins) == 8
 
 
 def test_keys_come_from_an_encrypted_pem_or_from_pkcs12(file, folder):
@@ -143,14 +143,14 @@ def test_keys_come_from_an_encrypted_pem_or_from_pkcs12(file, folder):
         pair.key.private_bytes(serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, encryption)
     )
     assert [each.partition(":")[0] for each in faults(file)] == ["participants.main"]
-    load_links(config.load(file, {"OKTE_GATEWAY__PARTICIPANTS__MAIN__KEY_PASSWORD": "open sesame"}), app.SYSTEMS)
+    load_connections(config.load(file, {"OKTE_GATEWAY__PARTICIPANTS__MAIN__KEY_PASSWORD": "open sesame"}), app.SYSTEMS)
 
     (folder.path / "main.p12").write_bytes(
         pkcs12.serialize_key_and_certificates(b"x", pair.key, pair.certificate, None, encryption)
     )
     edit(file, 'certificate = "main.pem"\nkey = "main.key"', 'pkcs12 = "main.p12"\npkcs12_password = "open sesame"')
     assert (
-        load_links(config.load(file, {}), app.SYSTEMS).logins["isot", "main"].signer.identity.certificate
+        load_connections(config.load(file, {}), app.SYSTEMS).logins["isot", "main"].signer.identity.certificate
         == pair.certificate
     )
     edit(file, "open sesame", "open barley")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from gateway.market import days, decimals, jsontext
 from gateway.market.errors import Unreadable
 from gateway.spreadsheets import tables
-from gateway.store import states
+from gateway.store.jobs import states
 
 DAYS = st.dates(date(2020, 1, 1), date(2040, 12, 31))
 

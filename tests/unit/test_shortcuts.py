@@ -10,7 +10,7 @@ import pytest
 
 from gateway import isom
 from gateway.engine.operation import Draft
-from gateway.engine.precedence import Precedence
+from gateway.engine.urgent_first import UrgentFirst
 from gateway.isom.calls import Read
 from gateway.market import jsontext
 from gateway.openapi import examples
@@ -37,7 +37,7 @@ def test_a_request_that_is_filled_in_is_the_one_that_zeep_writes(name):
 
 def test_a_stream_of_orders_stops_bulk_work_for_half_the_time_at_most(monkeypatch):
     monkeypatch.setattr(time, "monotonic", lambda: now)
-    precedence, stopped = Precedence(), 0
+    precedence, stopped = UrgentFirst(), 0
     for tick in range(60_000):
         now = 100 + tick / 1000
         if not tick % 10:

@@ -8,7 +8,7 @@ from uuid import uuid4
 import pytest
 
 from gateway.cli.read import read_document
-from gateway.engine import patience
+from gateway.engine import publication_polling
 from gateway.iszo import reports, versions
 from gateway.iszo.models import Frame, NamedSeries, Series
 from gateway.iszo.records import Version
@@ -58,7 +58,7 @@ def calls(start, end, wait):
 def test_a_mismatch_is_seen_while_half_of_the_time_to_correct_it_is_left():
     start = datetime(2026, 4, 30, 11, 30, tzinfo=UTC)
     gate = start + timedelta(hours=2.5)
-    looks = list(calls(start, gate, lambda job: patience.watch(DEFAULTS, job, gate)))
+    looks = list(calls(start, gate, lambda job: publication_polling.watch(DEFAULTS, job, gate)))
     for one, next in zip(looks, [*looks[1:], gate], strict=True):
         assert next - one <= max((gate - one) / 2 + timedelta(seconds=1), timedelta(minutes=1))
     assert len(looks) < 20
@@ -70,6 +70,6 @@ def test_late_results_are_asked_for_when_the_schedule_needs_them():
     asked = calls(
         start,
         needed + timedelta(seconds=1),
-        lambda job: patience.not_published(DEFAULTS, job, "", [], needed_at=needed),
+        lambda job: publication_polling.not_published(DEFAULTS, job, "", [], needed_at=needed),
     )
     assert list(asked)[10:] == [needed]

@@ -17,8 +17,8 @@ from gateway.cli.client import Client
 from gateway.cli.demo import metering, remit, trading
 from gateway.cli.demo.stage import Stage
 from gateway.market import days
-from gateway.store import pruning, restores
 from gateway.store.accounts import Account
+from gateway.store.maintenance import pruning, restores
 from tests.isom import GRID, MAY, METERS, NEW_POINT, ONE_DAY, PRODUCTION, SOLAR, SOON, route
 from tests.listeners import a_mailbox, an_app
 from tests.mscons import document, line, quantity, whole_day

@@ -3,7 +3,7 @@
 from datetime import date
 
 from gateway.config import Settings
-from gateway.engine import intake
+from gateway.engine import queueing
 from gateway.engine.system import Daily
 from gateway.isom.calls import entitled
 from gateway.isom.changes.models import ChangeFilter
@@ -14,6 +14,6 @@ from gateway.store.database import Session
 def daily_changes(settings: Settings) -> Daily:
     async def create(tx: Session, settings: Settings, _: date) -> None:
         for context in entitled(tx, settings, GET):
-            await intake.submit(context, GET, ChangeFilter(), quiet=True)
+            await queueing.submit(context, GET, ChangeFilter(), quiet=True)
 
     return Daily(GET.kind, settings.metering.pull_at, create, None)

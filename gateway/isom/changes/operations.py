@@ -14,7 +14,7 @@ from gateway.isom.paging.operation import Page, Paged, utilmd_pages
 from gateway.market import days
 from gateway.market.errors import Conflict, Invalid
 from gateway.soap import xml
-from gateway.store.job import Job, Outcome
+from gateway.store.jobs.models import Job, Outcome
 
 _NO_CONSENT_CODES = (
     "OKTE's specification does not say how message 736 states consent, and a guess could approve what you object to. "

@@ -11,7 +11,7 @@ from gateway.isom.changes import records
 from gateway.isom.changes.models import Change
 from gateway.market import days
 from gateway.store import jobs
-from gateway.store.job import Job, NewJob, Outcome
+from gateway.store.jobs.models import Job, NewJob, Outcome
 
 CREATE, REMINDER = "isom.balance_group_change_create", "isom.balance_group_change_reminder"
 TIME_TO_RESPOND = timedelta(days=3)

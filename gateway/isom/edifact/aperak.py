@@ -7,7 +7,7 @@ from gateway.isom.edifact.segments import qualified
 from gateway.market.errors import Unreadable
 from gateway.market.types import Model
 from gateway.soap import xml
-from gateway.store.job import Reason, reason
+from gateway.store.jobs.models import Reason, reason
 
 Verdict = Literal["succeeded", "partial", "rejected", "pending"]
 

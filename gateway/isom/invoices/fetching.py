@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from gateway.config import Settings
-from gateway.engine import intake
+from gateway.engine import queueing
 from gateway.engine.operation import Context
 from gateway.isom.calls import entitled
 from gateway.isom.invoices.operations import (
@@ -73,7 +73,7 @@ async def _fetch(tx: Session, settings: Settings, asks: list[Ask], only: str | N
     for context in entitled(tx, settings, BILLING):
         if only in (None, context.participant_name):
             for operation, request in possible(context, asks):
-                await intake.submit(context, operation, request, quiet=True)
+                await queueing.submit(context, operation, request, quiet=True)
 
 
 async def after_run(

@@ -9,7 +9,7 @@ from gateway.isom.invoices import invoic, records, requests, views
 from gateway.isom.paging.operation import Page, Paged
 from gateway.isom.values import corrections
 from gateway.soap import xml
-from gateway.store.job import Job
+from gateway.store.jobs.models import Job
 
 
 def own_group(participant: Participant) -> str | None:

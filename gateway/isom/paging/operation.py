@@ -13,7 +13,7 @@ from gateway.isom.paging import records
 from gateway.market.errors import Unreadable
 from gateway.market.types import Model
 from gateway.soap import xml
-from gateway.store.job import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Outcome, reason
 
 MOST_PAGES = 50_000
 _MOST_STARTS = 3

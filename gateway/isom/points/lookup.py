@@ -13,7 +13,7 @@ from gateway.market import eic
 from gateway.market.errors import Invalid
 from gateway.market.types import validated
 from gateway.soap import xml
-from gateway.store.job import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Outcome, reason
 
 _MOST_SHOWN = 1000
 

@@ -13,7 +13,7 @@ from gateway.isom.points.lookup import GET
 from gateway.market import days
 from gateway.market.errors import Fault, refuse
 from gateway.soap import xml
-from gateway.store.job import Job, Outcome
+from gateway.store.jobs.models import Job, Outcome
 
 _SHOWN_BY_OKTE = set(models.PointRecord.model_fields)
 

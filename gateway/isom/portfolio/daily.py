@@ -3,7 +3,7 @@
 from datetime import date
 
 from gateway.config import Settings
-from gateway.engine import intake
+from gateway.engine import queueing
 from gateway.engine.system import Daily
 from gateway.isom.calls import entitled
 from gateway.isom.points.lookup import GET
@@ -16,6 +16,6 @@ def daily_listing(settings: Settings) -> Daily:
     async def create(tx: Session, settings: Settings, _: date) -> None:
         for context in entitled(tx, settings, GET):
             if upkeep.filters(context.participant):
-                await intake.submit(context, GET, PointFilter(), quiet=True)
+                await queueing.submit(context, GET, PointFilter(), quiet=True)
 
     return Daily(GET.kind, settings.metering.pull_at, create, None)

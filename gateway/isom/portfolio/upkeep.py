@@ -11,7 +11,7 @@ from gateway.isom.portfolio.models import ALWAYS
 from gateway.isom.values import pulls
 from gateway.isom.values.requests import PullRequest
 from gateway.market import days
-from gateway.store.job import Job
+from gateway.store.jobs.models import Job
 
 
 def filters(participant: Participant) -> list[Filter]:

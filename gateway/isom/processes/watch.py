@@ -17,7 +17,7 @@ from gateway.market.errors import Unreadable
 from gateway.soap import failures, replies, xml
 from gateway.store import jobs, journal
 from gateway.store.database import Session
-from gateway.store.job import Job, NewJob, Outcome, reason
+from gateway.store.jobs.models import Job, NewJob, Outcome, reason
 
 log = structlog.get_logger()
 
@@ -44,7 +44,7 @@ async def look_once(tx: Session) -> Job | None:
 
 async def look(engine: Engine, claimed: Job) -> None:
     assert claimed.day is not None
-    endpoint, lane = engine.links.endpoints["isom"], engine.lanes[claimed.lane]
+    endpoint, lane = engine.connections.endpoints["isom"], engine.lanes[claimed.lane]
     section = engine.settings.systems.isom
     assert section
     address = section.feed_url or f"{section.url}/ProcessResults/Feed.svc"

@@ -17,7 +17,7 @@ from gateway.isom.values.models import Values
 from gateway.market import days
 from gateway.market.errors import refuse
 from gateway.store import jobs
-from gateway.store.job import Job, Outcome
+from gateway.store.jobs.models import Job, Outcome
 
 
 def _held(point: str, sent: Iterable[mscons.Line], answer: Answer[Values]) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 from aiohttp import web
 
-from gateway.engine import intake, parents
+from gateway.engine import parents, queueing
 from gateway.engine.operation import Context, Operation
 from gateway.isom.edifact import utilmd
 from gateway.isom.uploads import files, messages
@@ -16,7 +16,7 @@ from gateway.market.errors import Fault, Invalid
 from gateway.market.types import AnyEic, Day
 from gateway.spreadsheets.options import SheetOptions
 from gateway.spreadsheets.sheets import refuse_some
-from gateway.store.job import Job, NewJob
+from gateway.store.jobs.models import Job, NewJob
 from gateway.web import sheet_bodies, writes
 from gateway.web.calls import Call, Route
 
@@ -78,7 +78,7 @@ async def _send(
             async with call.session() as db:
                 context = call.context(db, operation.system)
                 children.append(
-                    await intake.plan(context, operation, operation.parse(context, each), notes={"subject": subject})
+                    await queueing.plan(context, operation, operation.parse(context, each), notes={"subject": subject})
                 )
         except Invalid as error:
             faults += [Fault((), f"{each['point']} on {each['day']}: {fault}") for fault in error.faults]

@@ -13,7 +13,7 @@ from gateway.isom.values.downloads import METER, Cause
 from gateway.isom.values.models import DaySeries
 from gateway.isom.values.requests import MOST_DAYS, PullRequest
 from gateway.market import days
-from gateway.store.job import NewJob
+from gateway.store.jobs.models import NewJob
 
 
 class Correction(NamedTuple):

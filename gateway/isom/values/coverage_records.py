@@ -9,7 +9,7 @@ from gateway.isom.values.records import BY_DAY, NEWEST_FIRST, readings
 from gateway.isom.values.requests import DownloadRequest
 from gateway.store import plans
 from gateway.store.database import Session
-from gateway.store.job import Job
+from gateway.store.jobs.models import Job
 
 Metering = Literal["intervals", "readings"]
 

@@ -15,7 +15,7 @@ from gateway.market import days
 from gateway.market.errors import Invalid, Unreadable
 from gateway.market.types import Model
 from gateway.soap import xml
-from gateway.store.job import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Outcome, reason
 
 Asked = TypeVar("Asked", bound=Days)
 

@@ -16,7 +16,7 @@ from gateway.market import days
 from gateway.market.errors import Invalid, Unreadable
 from gateway.market.types import AnyEic, Day, validated
 from gateway.soap import xml
-from gateway.store.job import Job
+from gateway.store.jobs.models import Job
 from gateway.web import exports, media, writes
 from gateway.web.calls import MAX_JSON, Call, Paged, Query, Route, page
 

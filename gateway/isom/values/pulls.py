@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any
 
 from gateway.config import Settings
-from gateway.engine import intake, parents
+from gateway.engine import parents, queueing
 from gateway.engine.operation import Context
 from gateway.engine.system import Daily
 from gateway.isom.calls import entitled
@@ -20,7 +20,7 @@ from gateway.market import days
 from gateway.market.errors import Invalid
 from gateway.store import jobs
 from gateway.store.database import Session
-from gateway.store.job import Job, NewJob
+from gateway.store.jobs.models import Job, NewJob
 
 PULL = "isom.meter_pull"
 MOST_CALLS = 500_000
@@ -121,7 +121,7 @@ async def pull_aggregates(
                     key += f" {announcement}"
                 request = operation.parse(context, {"from": start, "to": end, "settlement": run})
                 details = {"quiet": True, "unique_key": key, "notes": {"patient": not announcement}}
-                await intake.enqueue(context, await intake.plan(context, operation, request, **details))
+                await queueing.enqueue(context, await queueing.plan(context, operation, request, **details))
 
 
 def daily_pull(settings: Settings) -> Daily:

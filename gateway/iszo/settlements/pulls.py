@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 
 from gateway.config import Settings
-from gateway.engine import intake
+from gateway.engine import queueing
 from gateway.engine.operation import Context
 from gateway.engine.system import Daily
 from gateway.iszo.models import SETTLEMENT_KINDS, SettlementKind, StatusRequest
@@ -33,7 +33,7 @@ async def _pull(tx: Session, settings: Settings, today: date) -> None:
             for asked in requests(kind, first, today, today):
                 last = asked.to or asked.day
                 if await records.final_days(context, kind, asked.day, last) <= (last - asked.day).days:
-                    await intake.submit(context, GET_STATUS, asked, quiet=True, lane="bulk")
+                    await queueing.submit(context, GET_STATUS, asked, quiet=True, lane="bulk")
 
 
 def dailies(settings: Settings) -> list[Daily]:

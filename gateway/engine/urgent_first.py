@@ -7,7 +7,7 @@ _MOST_SAVED = 1.0
 _SHARE = 0.5  # of the time, so that a stream of orders cannot stop a pull
 
 
-class Precedence:
+class UrgentFirst:
     def __init__(self) -> None:
         self._until = self._taken_at = 0.0
         self._saved = _MOST_SAVED

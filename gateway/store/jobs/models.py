@@ -5,7 +5,7 @@ from datetime import date, datetime
 from typing import Any, Literal
 from uuid import UUID, uuid4
 
-from gateway.store.states import OPEN, State
+from gateway.store.jobs.states import OPEN, State
 
 Lane = Literal["urgent", "normal", "bulk"]
 Step = Literal["send", "check"]

@@ -54,7 +54,7 @@ class InUse(NamedTuple):
 
 
 @dataclass
-class Links:
+class Connections:
     endpoints: dict[str, Endpoint] = field(default_factory=dict)
     logins: dict[Account, Login] = field(default_factory=dict)
     listeners: dict[str, ssl.SSLContext] = field(default_factory=dict)  # by section; only those with TLS
@@ -65,9 +65,9 @@ def reveal(secret: SecretStr | None) -> str | None:
     return secret.get_secret_value() if secret else None
 
 
-def load_links(settings: Settings, systems: Sequence[System], before: Links | None = None) -> Links:
+def load_connections(settings: Settings, systems: Sequence[System], before: Connections | None = None) -> Connections:
     """Raises Invalid with every fault. A reload keeps the contracts from `before`."""
-    links, faults = Links(), list[Fault]()
+    connections, faults = Connections(), list[Fault]()
 
     @contextmanager
     def noting(*place: str) -> Iterator[None]:
@@ -90,24 +90,28 @@ def load_links(settings: Settings, systems: Sequence[System], before: Links | No
             with noting("systems", system.name, "signing_certificates"):
                 for certificate in keys.read_certificates(file):
                     trusted.append(keys.verifying_key(certificate))
-                    links.certificates.add(InUse("okte", system.name, certificate))
+                    connections.certificates.add(InUse("okte", system.name, certificate))
         with noting("systems", system.name, "ca_file"):
-            links.endpoints[system.name] = Endpoint(section, contracts, trusted, keys.client_context(section.ca_file))
+            connections.endpoints[system.name] = Endpoint(
+                section, contracts, trusted, keys.client_context(section.ca_file)
+            )
         for name, participant in settings.participants.items():
             own = participant.credentials(system.name)
             with noting("participants", name):
                 source = (own.certificate, own.key, own.key_password, own.pkcs12, own.pkcs12_password)
                 if source not in identities:
                     identities[source] = load_identity(own)
-                links.logins[Account(system.name, name)] = _login(identities[source], own, section)
-                links.certificates.add(InUse("participant", name, identities[source].certificate))
+                connections.logins[Account(system.name, name)] = _login(identities[source], own, section)
+                connections.certificates.add(InUse("participant", name, identities[source].certificate))
     for name, listener in (("api", settings.api), ("callbacks", settings.callbacks)):
         if listener and listener.tls_certificate and listener.tls_key:
             with noting(name, "tls_certificate"):
-                links.listeners[name] = keys.server_context(listener.tls_certificate, listener.tls_key)
-                links.certificates.add(InUse("listener", name, keys.read_certificates(listener.tls_certificate)[0]))
+                connections.listeners[name] = keys.server_context(listener.tls_certificate, listener.tls_key)
+                connections.certificates.add(
+                    InUse("listener", name, keys.read_certificates(listener.tls_certificate)[0])
+                )
     refuse(faults)
-    return links
+    return connections
 
 
 def load_identity(credentials: Credentials) -> keys.Identity:
@@ -126,7 +130,7 @@ def _login(identity: keys.Identity, credentials: Credentials, section: SystemSet
     return Login(signer, tls, identity.fingerprint(username, password, section.signature_algorithm))
 
 
-def out_of_date(links: Links) -> Iterator[Fault]:
+def out_of_date(connections: Connections) -> Iterator[Fault]:
     """No reason not to start, since the other accounts work; but OKTE will refuse these."""
-    lapses = {(account.participant, login.signer.identity.lapse()) for account, login in links.logins.items()}
+    lapses = {(account.participant, login.signer.identity.lapse()) for account, login in connections.logins.items()}
     return (Fault(("participants", name), f"its certificate is {lapse}") for name, lapse in lapses if lapse)

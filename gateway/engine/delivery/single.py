@@ -12,15 +12,18 @@ from uuid import UUID
 
 import structlog
 
-from gateway.engine import intake, outcomes, restoring
-from gateway.engine.call import STALLED, Call
+from gateway.engine import queueing
 from gateway.engine.core import Engine
-from gateway.engine.operation import Bulky, Context
+from gateway.engine.delivery import outcomes
+from gateway.engine.delivery.calls import STALLED, Call
+from gateway.engine.maintenance import restoring
+from gateway.engine.operation import Context, LargeWrite
 from gateway.market.errors import Unreadable
 from gateway.soap import failures
-from gateway.store import accounts, claims, jobs, journal, states
-from gateway.store.database import UNAVAILABLE, Session
-from gateway.store.job import Job, Outcome, reason
+from gateway.store import accounts, jobs, journal
+from gateway.store.database import DatabaseAway, Session
+from gateway.store.jobs import claims, states
+from gateway.store.jobs.models import Job, Outcome, reason
 
 log = structlog.get_logger()
 
@@ -48,8 +51,8 @@ class Delivery:
         first = claimed[0]
         self._operation, self._lane = engine.operations[first.kind], engine.lanes[first.lane]
         self._account = accounts.Account(first.system, first.participant or "")
-        self._login, self._door = engine.links.logins[self._account], engine.door(self._account)
-        self._call = partial(Call, engine, engine.links.endpoints[first.system], self._login)
+        self._login, self._door = engine.connections.logins[self._account], engine.throttle(self._account)
+        self._call = partial(Call, engine, engine.connections.endpoints[first.system], self._login)
 
     async def step(self) -> None:
         job = self._claimed[0]
@@ -69,7 +72,7 @@ class Delivery:
                 await self._engine.settle(tx, job, Outcome(job.state))
 
     async def _asked(self, job: Job) -> Any:
-        if not isinstance(self._operation, Bulky):
+        if not isinstance(self._operation, LargeWrite):
             return None if job.raw else self._operation.model.model_validate(job.payload)
         async with self._lane.database.session() as db:
             return await self._operation.load(self._context(db), job)
@@ -123,7 +126,7 @@ class Delivery:
             await jobs.open_requests(tx, [(job, call.id, call.notes) for call, job in held.items()])
             for job in held.values() if self._operation.effect != "read" else ():
                 if job.step == "send":
-                    await intake.supersede_older(context, job)
+                    await queueing.supersede_older(context, job)
                     await self._operation.sending(context, await jobs.lock(tx, job))
             return list(held)
 
@@ -202,7 +205,7 @@ class Delivery:
                     if await jobs.add_replies(tx, replies):
                         tx.wake(self._claimed[0].topic)
                     return
-            except UNAVAILABLE as error:
+            except DatabaseAway as error:
                 log.warning("the reply waits for the database", error=type(error).__name__)
                 repeated = True
                 await asyncio.sleep(0.5)
@@ -286,7 +289,7 @@ class Delivery:
         if isinstance(failure, failures.SecurityRefused):
             self._door.refused()
             await accounts.refused(tx, self._account, str(failure), self._login.fingerprint)
-            current = self._engine.links.logins[self._account].fingerprint
+            current = self._engine.connections.logins[self._account].fingerprint
             if current == self._login.fingerprint:
                 return
             await accounts.try_credentials(tx, self._account, current)  # reloaded meanwhile: the new ones are untried

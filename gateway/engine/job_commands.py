@@ -2,13 +2,14 @@
 
 from uuid import UUID
 
-from gateway.engine import gates, inbox, intake
+from gateway.engine import callback_inbox, gates, queueing
 from gateway.engine.core import Engine
 from gateway.market import days
 from gateway.market.errors import Conflict
-from gateway.store import jobs, journal, states
+from gateway.store import jobs, journal
 from gateway.store.database import Session
-from gateway.store.job import AFRESH, GATEWAY, Job, Outcome, Step, reason
+from gateway.store.jobs import states
+from gateway.store.jobs.models import AFRESH, GATEWAY, Job, Outcome, Step, reason
 from gateway.store.journal import Message
 
 
@@ -53,7 +54,7 @@ async def retry(engine: Engine, tx: Session, job: Job, person: str) -> Job:
     step: Step = "check" if job.system == GATEWAY else "send"
     job = await jobs.move(tx, job, Outcome("queued", [], after=0, step=step, notes=fresh, remark=f"by {person}"))
     if job.deadline:
-        await intake.probe_for(tx, job)
+        await queueing.probe_for(tx, job)
     return job
 
 
@@ -106,7 +107,7 @@ async def resolve(engine: Engine, tx: Session, job: Job, person: str, *, arrived
 async def reread(engine: Engine, tx: Session, message: Message) -> Job | None:
     """Has a journalled message read again, without a call to OKTE. Returns the job that does it."""
     if message.kind == "callback":
-        return await inbox.enqueue(tx, message.id)
+        return await callback_inbox.enqueue(tx, message.id)
     job = await jobs.get(tx, message.job_id) if message.job_id else None
     if message.job_id and message.reply_to and not (job and await journal.get(tx, message.reply_to)):
         raise Conflict("removed", "Retention has removed the job or the request that this answers.")

@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gateway.engine import intake, outcomes
+from gateway.engine import queueing
 from gateway.engine.core import Engine
+from gateway.engine.delivery import outcomes
 from gateway.market import days
-from gateway.store import accounts, jobs, restores
+from gateway.store import accounts, jobs
 from gateway.store.accounts import Account
 from gateway.store.database import Session
-from gateway.store.job import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Outcome, reason
+from gateway.store.maintenance import restores
 
 # How long a job may take before it counts as being in trouble.
 _GRACE = {"queued": 5, "running": 5, "pending": 60}
@@ -22,7 +24,7 @@ async def sweep(engine: Engine) -> None:
         gated, overdue = await jobs.with_deadline(db), await jobs.overdue_verdicts(db)
         paused, held = await accounts.paused(db), await restores.held(db)
     for account in paused:  # another gateway may have had the refusal, and a resume must not start a burst here
-        engine.door(account).refused()
+        engine.throttle(account).refused()
     warn_before = engine.settings.gates.warn_before
     for job in gated:
         account = Account(job.system, job.participant or "")
@@ -35,7 +37,7 @@ async def sweep(engine: Engine) -> None:
                 await _warn(tx, await jobs.lock(tx, job), warn_before, pause)
         if pause and job.send_at and pause["since"] < job.send_at <= job.now and not job.attempts:
             async with database.transaction() as tx:
-                await intake.probe_for(tx, job)
+                await queueing.probe_for(tx, job)
     for job in sorted(gated, key=lambda job: job.step != "send"):  # a gate's probe is better spent on sending
         account = Account(job.system, job.participant or "")
         if account in paused and _time_to_probe(job, paused[account]):

@@ -12,7 +12,7 @@ from gateway.market.errors import Unreadable
 from gateway.soap import xml
 from gateway.store import jobs, journal
 from gateway.store.database import Session
-from gateway.store.job import Job, NewJob, Outcome, reason
+from gateway.store.jobs.models import Job, NewJob, Outcome, reason
 from gateway.store.journal import Message
 
 KIND = "gateway.callback"
@@ -59,7 +59,7 @@ async def apply_later(engine: Engine, claimed: Job) -> None:
 async def _apply(engine: Engine, tx: Session, job: Job, message: Message) -> None:
     callback = next(each for system in engine.systems for each in system.callbacks if each.service == message.service)
     try:
-        async with tx.savepoint():
+        async with tx.atomic():
             content = xml.content(xml.parse(message.content(), undeclared_prefixes=True))
             if await journal.first_of_its_content(tx, _digest(content), message.id):
                 await callback.apply(tx, engine, message, content)

@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 
 from gateway.engine.operation import Context
-from gateway.store.job import Job, Outcome, Reason
+from gateway.store.jobs.models import Job, Outcome, Reason
 
 _MOST_A_DAY = 12
 _MOST_DAYS = 5

@@ -15,7 +15,7 @@ from gateway.market.errors import Conflict, Invalid, Unreadable
 from gateway.soap import xml
 from gateway.store import accounts, jobs
 from gateway.store.database import Session
-from gateway.store.job import AFRESH, NEW_COLUMNS, Job, NewJob, Outcome, reason
+from gateway.store.jobs.models import AFRESH, NEW_COLUMNS, Job, NewJob, Outcome, reason
 
 # An app that keeps sending must not use up the tries after which OKTE locks an account.
 _MOST_REFUSALS_FOR_ARRIVALS = 4

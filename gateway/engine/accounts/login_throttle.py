@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from datetime import datetime, timedelta
 
 from gateway.store import signals
-from gateway.store.job import Job, Lane
+from gateway.store.jobs.models import Job, Lane
 
 _TRUSTED_FOR = 300
 _DENIED_FOR = timedelta(minutes=5)
@@ -16,7 +16,7 @@ _MOST_DENIALS_IN_A_ROW = 4
 _HEAD_START: dict[Lane, float] = {"urgent": 1.5, "normal": 10, "bulk": 10}
 
 
-class Door:
+class LoginThrottle:
     def __init__(self) -> None:
         self._accepted_at: float | None = None
         self.refusals = 0

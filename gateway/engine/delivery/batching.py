@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable
 
 from gateway.engine.core import Engine
 from gateway.store.accounts import Account
-from gateway.store.job import Job
+from gateway.store.jobs.models import Job
 
 _LARGEST = 32
 _SECONDS_EACH = 0.25
@@ -22,7 +22,7 @@ def is_plain_read(engine: Engine, job: Job) -> bool:
 def batches(engine: Engine, claimed: Iterable[Job]) -> list[list[Job]]:
     found: dict[Hashable, list[Job]] = {}
     for job in claimed:
-        shares = is_plain_read(engine, job) and engine.door(Account(job.system, job.participant or "")).is_open()
+        shares = is_plain_read(engine, job) and engine.throttle(Account(job.system, job.participant or "")).is_open()
         found.setdefault((job.kind, job.participant) if shares else job.id, []).append(job)
     return list(found.values())
 

@@ -10,8 +10,8 @@ from gateway.engine.operation import Context, Operation
 from gateway.market import days
 from gateway.market.errors import Unreadable
 from gateway.soap import failures
-from gateway.store.job import Job, Outcome, reason
-from gateway.store.states import State
+from gateway.store.jobs.models import Job, Outcome, reason
+from gateway.store.jobs.states import State
 
 INTERRUPTED = failures.Unknown("interrupted", "The gateway stopped before a reply was journalled.")
 _MOST_CRASHES = 3

@@ -8,11 +8,11 @@ import structlog
 
 from gateway.config import Settings
 from gateway.config.reloading import differences, reloaded
+from gateway.engine.accounts.connections import load_connections, out_of_date
 from gateway.engine.core import Engine
-from gateway.engine.links import load_links, out_of_date
 from gateway.market.errors import Invalid
 from gateway.store import accounts, jobs
-from gateway.store.database import UNAVAILABLE
+from gateway.store.database import DatabaseAway
 
 log = structlog.get_logger()
 
@@ -30,7 +30,7 @@ class Reloader:
         try:
             wanted = await asyncio.to_thread(load)
             settings = reloaded(old, wanted)
-            links = await asyncio.to_thread(load_links, settings, engine.systems, engine.links)
+            connections = await asyncio.to_thread(load_connections, settings, engine.systems, engine.connections)
         except Invalid as error:
             log.error(_REFUSED, faults=[str(fault) for fault in error.faults])
             return False
@@ -39,19 +39,19 @@ class Reloader:
             return False
         renewed = [
             account
-            for account, login in links.logins.items()
-            if login.fingerprint != engine.links.logins[account].fingerprint
+            for account, login in connections.logins.items()
+            if login.fingerprint != engine.connections.logins[account].fingerprint
         ]
-        engine.settings, engine.links = settings, links
+        engine.settings, engine.connections = settings, connections
         for account in renewed:
-            engine.door(account).forget_denials()
-            engine.door(account).refused()  # the new password may be wrong, and a burst could lock the account
+            engine.throttle(account).forget_denials()
+            engine.throttle(account).refused()  # the new password may be wrong, and a burst could lock the account
         self._untried.update(renewed)
-        with suppress(*UNAVAILABLE):
+        with suppress(DatabaseAway):
             await self.try_paused_accounts()
         for lane in engine.lanes.values():
             await lane.close_idle_transports()
-        for fault in out_of_date(links):
+        for fault in out_of_date(connections):
             log.warning(str(fault))
         if waiting := list(differences(settings, wanted)):
             log.warning("these changed keys need a restart, and keep their old values until then", keys=waiting)
@@ -61,9 +61,9 @@ class Reloader:
     async def try_paused_accounts(self) -> None:
         """New credentials earn one probe. Also a chore, for a reload that found the database away."""
         for account in list(self._untried):
-            fingerprint = self._engine.links.logins[account].fingerprint
+            fingerprint = self._engine.connections.logins[account].fingerprint
             async with self._engine.lanes["normal"].database.transaction() as tx:
                 await accounts.try_credentials(tx, account, fingerprint)
                 await jobs.hasten_retries(tx, *account)
-            if fingerprint == self._engine.links.logins[account].fingerprint:
+            if fingerprint == self._engine.connections.logins[account].fingerprint:
                 self._untried.discard(account)

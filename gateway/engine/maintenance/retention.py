@@ -8,8 +8,8 @@ import structlog
 
 from gateway.config import Settings
 from gateway.engine.system import System
-from gateway.store import pruning
 from gateway.store.database import DatabaseAway, Session
+from gateway.store.maintenance import pruning
 
 log = structlog.get_logger()
 

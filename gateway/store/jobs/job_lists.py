@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import get_args
 from uuid import UUID
 
-from gateway.store import plans, states
+from gateway.store import plans
 from gateway.store.database import Session
-from gateway.store.job import Job
-from gateway.store.jobs import select
+from gateway.store.jobs import states
+from gateway.store.jobs.models import Job
+from gateway.store.jobs.records import select
 
 _OF_INTEREST = "participant IS NOT NULL AND (NOT quiet OR system = 'gateway' OR state = 'failed')"
 # The job that applies a callback has no participant, and belongs to that of its message.

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any, Self
 from urllib.parse import quote
 
-from gateway.store import binaries, postmaster
 from gateway.store.schema import OLDEST_SERVER, DatabaseProblem
+from gateway.store.server import binaries, postmaster
 
 _LONGEST_SOCKET_FOLDER = 85  # a socket's whole path has about 100 bytes
 _SOCKET_PREFIX = "okte-gateway-socket-"

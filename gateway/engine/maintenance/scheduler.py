@@ -11,7 +11,7 @@ from gateway.config import Settings
 from gateway.engine.system import Daily
 from gateway.market import days
 from gateway.store import calendar
-from gateway.store.database import UNAVAILABLE, Database
+from gateway.store.database import Database, DatabaseAway
 
 log = structlog.get_logger()
 
@@ -52,7 +52,7 @@ async def run(database: Database, settings: Settings, dailies: Sequence[Daily]) 
                 try:
                     await catch_up(database, settings, daily)
                 except Exception as error:
-                    unexpected = not isinstance(error, UNAVAILABLE)
+                    unexpected = not isinstance(error, DatabaseAway)
                     log.warning("cannot create jobs", kind=daily.name, error=repr(error), exc_info=unexpected)
     finally:
         scheduler.shutdown(wait=False)

@@ -10,7 +10,7 @@ from gateway.engine.operation import Context
 from gateway.market import days
 from gateway.store import calendar, jobs
 from gateway.store.database import Session
-from gateway.store.job import Job
+from gateway.store.jobs.models import Job
 
 NAMES: tuple[GateName, ...] = get_args(GateName)
 

@@ -6,7 +6,7 @@ from uuid import UUID
 
 from gateway.store import jobs
 from gateway.store.database import Session
-from gateway.store.job import COLUMNS, Job, Lane
+from gateway.store.jobs.models import COLUMNS, Job, Lane
 
 LEASE_SECONDS = 6.0
 

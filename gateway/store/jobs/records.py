@@ -6,9 +6,9 @@ from typing import Any
 from uuid import UUID
 
 from gateway.market.errors import Conflict
-from gateway.store import states
 from gateway.store.database import Session, Severity
-from gateway.store.job import COLUMNS, GATEWAY, NEW_COLUMNS, Job, NewJob, Outcome
+from gateway.store.jobs import states
+from gateway.store.jobs.models import COLUMNS, GATEWAY, NEW_COLUMNS, Job, NewJob, Outcome
 from gateway.store.journal import Message
 
 _NOW_TEXT = """to_char(clock_timestamp(), 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"')"""

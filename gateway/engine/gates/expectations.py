@@ -31,7 +31,9 @@ async def _warn(engine: Engine, tx: Session, participant: str, day: date, now: d
         for gate, at in closing.items()
         if (thresholds := [each for each in warn_before if 0 < (at - now).total_seconds() <= each])
     }
-    for duty in [duty for part in await engine.glances(tx, participant, day) for duty in part.duties] if due else []:
+    for duty in (
+        [duty for part in await engine.day_summaries(tx, participant, day) for duty in part.duties] if due else []
+    ):
         if duty.name not in expected or duty.gate not in due or duty.in_force or duty.on_its_way:
             continue
         if await calendar.first_warning(tx, f"{participant} {day} {duty.name} {closing[duty.gate]} {due[duty.gate]}"):

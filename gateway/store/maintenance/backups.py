@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import IO
 from urllib.parse import unquote, urlsplit
 
-from gateway.store import binaries, schema
+from gateway.store import schema
 from gateway.store.database import Session
 from gateway.store.schema import DatabaseProblem
+from gateway.store.server import binaries
 
 
 async def write(url: str, file: Path) -> None:

@@ -6,14 +6,15 @@ from datetime import timedelta
 from typing import Any
 
 from gateway.config import Settings
-from gateway.engine import outcomes
-from gateway.engine.operation import Bulky, Context, Operation
+from gateway.engine.delivery import outcomes
+from gateway.engine.operation import Context, LargeWrite, Operation
 from gateway.engine.system import System
 from gateway.market import days
-from gateway.store import jobs, restores
+from gateway.store import jobs
 from gateway.store.accounts import Account
 from gateway.store.database import Session
-from gateway.store.job import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Outcome, reason
+from gateway.store.maintenance import restores
 
 # For so long after the resume, a new job may repeat or continue what was sent in the gap.
 _WARY_FOR = timedelta(days=31)
@@ -47,7 +48,7 @@ async def _doubt(context: Context, operation: Operation[Any, Any], job: Job) -> 
     notes: dict[str, Any] = {"restored": True, "answered": job.last_attempt}
     if job.participant not in context.settings.participants or job.system not in context.settings.systems.configured():
         return Outcome("in_doubt", [_MAY_HAVE_LEFT], notes=notes)
-    if not (job.attempts or job.raw or job.notes.get("restored") or isinstance(operation, Bulky)):
+    if not (job.attempts or job.raw or job.notes.get("restored") or isinstance(operation, LargeWrite)):
         notes |= await operation.prepare(context, operation.model.model_validate(job.payload), job.notes)
     can_ask = operation.question(replace(job, notes=job.notes | notes)) is not None
     if job.send_at and job.send_at > job.now and (can_ask or not job.replaces):  # it cannot have left yet

@@ -6,15 +6,16 @@ from datetime import UTC, datetime
 from typing import Any
 from uuid import UUID, uuid4
 
-from gateway.engine import clocks, outcomes
+from gateway.engine.accounts import clock_drift
+from gateway.engine.accounts.connections import Endpoint, Login
 from gateway.engine.core import Engine
-from gateway.engine.links import Endpoint, Login
+from gateway.engine.delivery import outcomes
 from gateway.engine.operation import Draft, Operation
 from gateway.market.errors import Unreadable
 from gateway.soap import failures, masking, replies, xml
 from gateway.soap.contract import ContractError
 from gateway.soap.transport import Response
-from gateway.store.job import Job
+from gateway.store.jobs.models import Job
 from gateway.store.journal import Message
 
 _SMALLEST_SIZE_LIMIT = 2**16  # WCF's default
@@ -99,7 +100,7 @@ class Call:
         except failures.Failure as failure:
             self.answer = failure
             return
-        if (ahead := clocks.ahead_of_reply(asked_at, self.response)) is not None:
+        if (ahead := clock_drift.ahead_of_reply(asked_at, self.response)) is not None:
             self.engine.ahead_of_okte[operation.system] = ahead
 
     def pack_reply(self) -> None:

@@ -6,14 +6,15 @@ from uuid import UUID
 
 import structlog
 
-from gateway.engine import batching, outcomes
 from gateway.engine.background import repeat
 from gateway.engine.core import Engine, LeaseLost
-from gateway.engine.delivery import Delivery
+from gateway.engine.delivery import batching, outcomes
+from gateway.engine.delivery.single import Delivery
 from gateway.engine.system import Task
-from gateway.store import claims, signals
-from gateway.store.database import UNAVAILABLE
-from gateway.store.job import GATEWAY, Job
+from gateway.store import signals
+from gateway.store.database import DatabaseAway
+from gateway.store.jobs import claims
+from gateway.store.jobs.models import GATEWAY, Job
 
 log = structlog.get_logger()
 
@@ -28,7 +29,7 @@ class Worker:
         self._topic = f"{share.system}/{share.lane}"
         self._slots, self._rate = _SLOTS.get(share.lane, 1), 0.0
         if share.lane == "bulk":
-            settings = engine.links.endpoints[share.system].settings
+            settings = engine.connections.endpoints[share.system].settings
             self._slots, self._rate = settings.concurrency, settings.rate_limit
         self._connections, self._pace = asyncio.Semaphore(self._slots), batching.Pace()
         self._running: dict[asyncio.Task[None], Sequence[Job]] = {}
@@ -44,7 +45,7 @@ class Worker:
                 try:
                     nap = await self._claim()
                 except Exception as error:
-                    log.warning("cannot claim jobs", error=repr(error), exc_info=not isinstance(error, UNAVAILABLE))
+                    log.warning("cannot claim jobs", error=repr(error), exc_info=not isinstance(error, DatabaseAway))
                     nap = 1
                 if nap:
                     await signals.wait(woken, nap)
@@ -108,7 +109,7 @@ class Worker:
             await self._step(batch)
         except LeaseLost:
             log.info("the job was taken over")
-        except UNAVAILABLE as error:
+        except DatabaseAway as error:
             log.warning("the database is away; the job falls due again when its lease ends", error=repr(error))
         except Exception as error:
             log.exception("a step failed")
@@ -129,7 +130,7 @@ class Worker:
 def workers(engine: Engine, own_tasks: dict[str, Task]) -> Iterator[Worker]:
     participants, tasks = list(engine.settings.participants), dict(own_tasks)
     for system in engine.systems:
-        if system.name in engine.links.endpoints:
+        if system.name in engine.connections.endpoints:
             tasks |= system.tasks
             kinds = [operation.kind for operation in system.operations]
             writes = [operation.kind for operation in system.operations if operation.effect != "read"]

@@ -1,0 +1,1 @@
+"""Gets jobs to OKTE and their answers back."""

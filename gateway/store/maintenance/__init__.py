@@ -1,0 +1,1 @@
+"""Backups, restores and the removal of old rows."""
