@@ -15,7 +15,8 @@ from gateway import console, isom, isot, iszo, openapi, rrm
 from gateway.config import Settings
 from gateway.config.fields import Address
 from gateway.engine import callback_inbox, gates, lanes
-from gateway.engine.accounts.connections import Connections, load_connections, out_of_date
+from gateway.engine.accounts.connections import Connections
+from gateway.engine.accounts.key_files import load_connections, out_of_date
 from gateway.engine.accounts.reloading import Reloader
 from gateway.engine.background import repeat
 from gateway.engine.core import Engine
@@ -103,10 +104,13 @@ async def prune(engine: Engine, url: str) -> None:
 
 
 async def _engine(stack: AsyncExitStack, settings: Settings, connections: Connections, url: str) -> Engine:
-    engine = Engine(settings, SYSTEMS, connections, {}, Signals(url))
-    precedence = UrgentFirst()
+    operations = {operation.kind: operation for system in SYSTEMS for operation in system.operations}
+    engine = Engine(
+        settings=settings, connections=connections, operations=operations, systems=SYSTEMS, signals=Signals(url)
+    )
+    urgent_first = UrgentFirst()
     for lane, size in lanes.POOL_SIZES.items():
-        engine.lanes[lane] = lanes.LaneResources(lane, await Database.open(url, size), precedence)
+        engine.lanes[lane] = lanes.LaneResources(lane, await Database.open(url, size), urgent_first)
         stack.push_async_callback(engine.lanes[lane].close)
     _in_background(stack, repeat("signals", engine.signals.listen, every=1, first_after=0))
     try:
@@ -121,8 +125,7 @@ async def _engine(stack: AsyncExitStack, settings: Settings, connections: Connec
 
 def _start_work(stack: AsyncExitStack, engine: Engine) -> None:
     database = engine.lanes["bulk"].database
-    active = [system for system in SYSTEMS if system.name in engine.connections.endpoints]
-    dailies = [daily for system in active for daily in system.dailies(engine.settings)]
+    dailies = [daily for system in engine.active_systems for daily in system.dailies(engine.settings)]
 
     async def extend_journal() -> None:
         async with database.session() as db:
@@ -132,9 +135,10 @@ def _start_work(stack: AsyncExitStack, engine: Engine) -> None:
     _in_background(stack, repeat("gates", partial(deadlines.sweep, engine), every=0.25))
     _in_background(stack, repeat("expectations", partial(expectations.sweep, engine), every=1))
     _in_background(stack, repeat("journal partitions", extend_journal, every=3600))
+    services = [callback for system in SYSTEMS for callback in system.callbacks]
+    apply_callback = partial(callback_inbox.apply_later, services)
     workers = {
-        each: asyncio.create_task(each.run())
-        for each in worker.workers(engine, {callback_inbox.KIND: callback_inbox.apply_later})
+        each: asyncio.create_task(each.run()) for each in worker.workers(engine, {callback_inbox.KIND: apply_callback})
     }
 
     async def drain() -> None:

@@ -17,7 +17,7 @@ async def emit(world, *events):
     """Each is what `Session.emit` takes."""
     async with world.engine.lanes["normal"].database.transaction() as tx:
         for event in events:
-            tx.emit(*event)
+            tx.emit_untyped(*event)
 
 
 class App:

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from gateway import app, config
 from gateway.cli import common, online, wsdl
 from gateway.config import gaps, loading, models
-from gateway.engine.accounts import connections
+from gateway.engine.accounts import key_files
 from gateway.market.errors import Fault, Invalid
 from gateway.soap import keys, selftest
 from gateway.store import schema
@@ -35,7 +35,7 @@ def check(
         settings = config.load(file)
         notes = _notes(settings)
         unnoticed = list(gaps.unnoticed(settings)) if settings.environment == "production" else []
-        faults += connections.out_of_date(loaded := connections.load_connections(settings, app.SYSTEMS))
+        faults += key_files.out_of_date(loaded := key_files.load_connections(settings, app.SYSTEMS))
     except Invalid as error:
         faults += error.faults
     # These do not wait for the rest to be right, so that one run names everything.
@@ -84,7 +84,7 @@ def _key_faults(data: dict[str, Any], folder: Path) -> Iterator[Fault]:
             credentials = models.Credentials.model_validate(given, context={"folder": folder})
             try:
                 if credentials.pkcs12 or (credentials.certificate and credentials.key):
-                    connections.load_identity(credentials)
+                    key_files.load_identity(credentials)
             except keys.KeyProblem as error:
                 yield Fault(("participants", name), str(error))
 

@@ -69,7 +69,7 @@ class _Trial:
         operation, message_id = read.operation, uuid4()
         reply = self._signer(await self._ask(read, message_id), message_id)
         try:
-            operation.read(self._endpoint.contracts[operation.service].unwrapped(operation.method, reply))
+            operation.parse(self._endpoint.contracts[operation.service].unwrapped(operation.method, reply))
         except Unreadable as error:
             raise Failed("reply", f"OKTE's answer to {operation.method} cannot be read: {error}. {_PULL}") from None
 
@@ -113,7 +113,7 @@ class _Trial:
         operation, signer, now = read.operation, self._login.signer, datetime.now(UTC)
         contract, address = self._endpoint.contracts[operation.service], self._endpoint.address(operation.service)
         try:
-            content = operation.write(read.request, Draft(self._eic, message_id, now, {}, contract))
+            content = operation.build(read.payload, Draft(self._eic, message_id, now, operation.progress(), contract))
             element, action = contract.write(operation.method, content), contract.action(operation.method)
             signed = signer.sign(element, action=action, to=address, message_id=message_id, now=now)
             return await self.transport.post(address, action, signed.wire)

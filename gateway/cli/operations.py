@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from gateway import app
 from gateway.cli import common, output
-from gateway.engine.operation import Operation
+from gateway.engine.operation import AnyOperation, Write
 
 _HEAD = """\
 # Operations
@@ -46,12 +46,12 @@ def reference() -> str:
     return "\n".join(parts)
 
 
-def _entry(operation: Operation[Any, Any]) -> Iterator[str]:
+def _entry(operation: AnyOperation) -> Iterator[str]:
     yield f"### {operation.service}/{operation.method}\n"
     if purpose := type(operation).__doc__:
         yield f"{inspect.cleandoc(purpose).splitlines()[0]}\n"
     roles = ", ".join(f"`{role}`" for role in sorted(operation.roles or ())) or "any"
-    effect = "Read" if operation.effect == "read" else "Write"
+    effect = "Write" if isinstance(operation, Write) else "Read"
     yield f"{effect}. Job kind `{operation.kind}`, scope `{operation.scope}`. Roles: {roles}.\n"
     configured: dict[str, str] = getattr(operation, "configured", {})
     schema, rows = operation.model.model_json_schema(), ["| Field | Value |", "|---|---|"]

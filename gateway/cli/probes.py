@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from gateway.config import Participant
-from gateway.engine.operation import Question
+from gateway.engine.operation import Question, Read
 from gateway.engine.system import System
 from gateway.market import days
 
@@ -18,7 +18,7 @@ def harmless_read(system: System, participant: Participant) -> Question | None:
     # "No data" is as good an answer as any, so a point need not exist.
     known["point"] = next(iter(participant.metering_points), "24ZZZ0000000000Z")
     for operation in sorted(system.operations, key=lambda each: each.method != "Echo"):
-        if operation.effect != "read" or not participant.has_one_of(operation.roles):
+        if not isinstance(operation, Read) or not participant.has_one_of(operation.roles):
             continue
         needed = {field.alias or name for name, field in operation.model.model_fields.items() if field.is_required()}
         try:

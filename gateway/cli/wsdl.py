@@ -10,7 +10,7 @@ from gateway import app as gateway
 from gateway import config
 from gateway.cli import common, output
 from gateway.config import loading
-from gateway.engine.accounts import connections
+from gateway.engine.accounts import connections, key_files
 from gateway.engine.system import System
 from gateway.market.errors import Invalid
 from gateway.soap import differences, failures, pulling
@@ -63,7 +63,7 @@ def pull(file: common.ConfigFile = common.DEFAULT_CONFIG, only: OnlySystem = Non
         settings = config.load(file)
         wanted = _folders(settings, only)
         # Without their contracts: a broken WSDL must not keep a good one from being fetched.
-        loaded = connections.load_connections(settings, [replace(system, operations=[]) for system, _ in wanted])
+        loaded = key_files.load_connections(settings, [replace(system, operations=[]) for system, _ in wanted])
     participant = next(iter(settings.participants))
     failed = sum(asyncio.run(_pull(system, folder, loaded, participant)) for system, folder in wanted)
     typer.echo("`okte-gateway wsdl diff` shows what differs. A running gateway uses the files after a restart.")

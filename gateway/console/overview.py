@@ -35,7 +35,7 @@ def _of_job(job: Job) -> Concern:
         state = "is in doubt, and the gateway cannot find out more"
     else:
         state = "has no verdict yet, and its gate " + ("has closed" if job.too_late else "is near")
-    why = f" {str(job.reasons[0].get('text') or '')[:200]}" if job.reasons else ""
+    why = f" {job.reasons[0].text[:200]}" if job.reasons else ""
     return Concern(job.participant, f"{what} {state}.{why}", link(f"jobs/{job.id}"))
 
 

@@ -52,7 +52,7 @@ def job_name(job: Job) -> str:
     """An order's side is the first thing that a trader asks."""
     if job.kind != orders.UPLOAD.kind or not job.key:
         return job.kind
-    return f"{job.kind} ({book.side_of(job)}{', withdrawal' if (job.payload or {}).get('withdraw') else ''})"
+    return f"{job.kind} ({book.side_of(job)}{', withdrawal' if (job.stored_payload or {}).get('withdraw') else ''})"
 
 
 def link(page: str, **query: Any) -> str:

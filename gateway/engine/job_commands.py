@@ -3,13 +3,16 @@
 from uuid import UUID
 
 from gateway.engine import callback_inbox, gates, queueing
-from gateway.engine.core import Engine
+from gateway.engine.operation import Read, Write
+from gateway.engine.runtime import Runtime
 from gateway.market import days
 from gateway.market.errors import Conflict
+from gateway.market.reasons import reason
 from gateway.store import jobs, journal
 from gateway.store.database import Session
 from gateway.store.jobs import states
-from gateway.store.jobs.models import AFRESH, GATEWAY, Job, Outcome, Step, reason
+from gateway.store.jobs.models import GATEWAY, Job, Outcome, Step, cancelled_by
+from gateway.store.jobs.progress import Counters, ParentProgress
 from gateway.store.journal import Message
 
 
@@ -18,60 +21,61 @@ def _require(job: Job, state: states.State, verb: str) -> None:
         raise Conflict("wrong_state", f"Only a job that is {state} can be {verb}, and this one is {job.state}.")
 
 
-async def cancel(engine: Engine, tx: Session, job: Job, person: str) -> Job:
+async def cancel(runtime: Runtime, tx: Session, job: Job, person: str) -> Job:
     """Ends a job that waits. One that is on its way or in doubt makes no further attempt, and ends by itself."""
     job = await jobs.lock(tx, job)
     is_parent = job.system == GATEWAY and job.state == "running"  # which itself sends nothing
     may_go_again = job.state == "running" or (job.state == "in_doubt" and job.run_at and not job.verdict_by)
     if may_go_again and not is_parent:
-        return job if job.cancelled_by else await jobs.ask_to_cancel(tx, job, person)
+        return job if job.counters.cancelled_by else await jobs.ask_to_cancel(tx, job, person)
     if job.state in ("pending", "in_doubt"):
         why = "OKTE has it" if job.verdict_by else "It may have arrived, and will not be sent again"
         raise Conflict("wrong_state", f"{why}, so there is nothing left to cancel. The job is {job.state}.")
     if job.ended:
         raise Conflict("wrong_state", f"The job has ended as {job.state}.")
     await jobs.cancel_children(tx, job, person)
-    return await engine.settle(tx, job, Outcome("cancelled", [reason("cancelled", f"Cancelled by {person}.")]))
+    return await runtime.settle(tx, job, cancelled_by(person))
 
 
-async def retry(engine: Engine, tx: Session, job: Job, person: str) -> Job:
+async def retry(runtime: Runtime, tx: Session, job: Job, person: str) -> Job:
     """Has a failed job start afresh, under the gate as it is now."""
     await gates.hold_still(tx)
     job = await jobs.lock(tx, job)
     _require(job, "failed", "retried")
-    if later := await _would_undo(engine, tx, job):
+    if later := await _would_undo(runtime, tx, job):
         raise _undoes(later)
-    if job.notes.get("calls_removed"):
+    if job.progress_as(ParentProgress).calls_removed:
         raise Conflict("removed", "Retention has removed its calls. Submit it anew.")
-    job = await gates.follow(tx, engine.settings, job) if job.deadline else job
+    job = await gates.follow(tx, runtime.settings, job) if job.deadline else job
     if job.deadline and job.too_late:
         raise Conflict("gate_closed", f"Its gate closed at {days.local_text(job.deadline)}.")
-    fresh = AFRESH | {"retried_at": job.now.timestamp()}
-    await jobs.retry_children(tx, job, fresh, await _children_to_leave(engine, tx, job))
-    fresh["attempts_before"] = job.attempts
+    fresh = Counters.reset() | Counters(retried_at=job.now.timestamp())
+    await jobs.retry_children(tx, job, fresh, await _children_to_leave(runtime, tx, job))
+    fresh |= Counters(attempts_before=job.attempts)
     if job.last_attempt and not await journal.get(tx, job.last_attempt):  # so no late reply to it is looked for
-        fresh["answered"] = job.last_attempt
+        fresh |= Counters(answered=job.last_attempt)
     step: Step = "check" if job.system == GATEWAY else "send"
-    job = await jobs.move(tx, job, Outcome("queued", [], after=0, step=step, notes=fresh, remark=f"by {person}"))
+    job = await jobs.move(tx, job, Outcome("queued", [], after=0, step=step, counters=fresh, remark=f"by {person}"))
     if job.deadline:
         await queueing.probe_for(tx, job)
     return job
 
 
-async def _would_undo(engine: Engine, tx: Session, job: Job) -> Job | None:
+async def _would_undo(runtime: Runtime, tx: Session, job: Job) -> Job | None:
     """A later job on the key whose work this one would undo or double if it were sent now."""
-    operation = engine.operations.get(job.kind)
-    if not (job.key and operation) or operation.effect == "read":
+    operation = runtime.operations.get(job.kind)
+    if not (job.key and isinstance(operation, Write)):
         return None
-    written = operation.writes(job)
+    written = operation.writes(operation.typed(job))
     for later in await jobs.on_key(tx, job.key):
         if later.number <= job.number or later.state == "cancelled":
             continue
         if job.replaces:  # the newer wish counts, even if it has not got through
             return later
-        other = engine.operations.get(later.kind)
-        if other and other.service == operation.service and later.state not in {"rejected", *states.NOTHING_ARRIVED}:
-            also_written = other.writes(later)
+        other = runtime.operations.get(later.kind)
+        stands = later.state not in {"rejected", *states.NOTHING_ARRIVED}
+        if stands and isinstance(other, Write) and other.service == operation.service:
+            also_written = other.writes(other.typed(later))
             if written is None or also_written is None or written & also_written:
                 return later
     return None
@@ -84,27 +88,27 @@ def _undoes(later: Job) -> Conflict:
     return Conflict("has_successor", text)
 
 
-async def _children_to_leave(engine: Engine, tx: Session, parent: Job) -> list[UUID]:
+async def _children_to_leave(runtime: Runtime, tx: Session, parent: Job) -> list[UUID]:
     """The failed uploads of a file that later ones have replaced. Raises Conflict if that is all of them."""
-    operation = engine.operations.get(parent.notes.get("child_kind", ""))
-    if not operation or operation.effect == "read":
+    operation = runtime.operations.get(parent.progress_as(ParentProgress).child_kind or "")
+    if not isinstance(operation, Write):
         return []
     failed = await jobs.children(tx, parent, ["failed"])
-    undone = {child.id: later for child in failed if (later := await _would_undo(engine, tx, child))}
+    undone = {child.id: later for child in failed if (later := await _would_undo(runtime, tx, child))}
     if undone and len(undone) == len(failed):
         raise _undoes(undone[failed[0].id])
     return list(undone)
 
 
-async def resolve(engine: Engine, tx: Session, job: Job, person: str, *, arrived: bool, note: str) -> Job:
+async def resolve(runtime: Runtime, tx: Session, job: Job, person: str, *, arrived: bool, note: str) -> Job:
     job = await jobs.lock(tx, job)
     _require(job, "in_doubt", "resolved")
     finding = f"{person} found that it {'arrived' if arrived else 'did not arrive'}: {note}"
     outcome = Outcome("succeeded" if arrived else "failed", [reason("resolved", finding)], assumed=True, remark=finding)
-    return await engine.settle(tx, job, outcome)
+    return await runtime.settle(tx, job, outcome)
 
 
-async def reread(engine: Engine, tx: Session, message: Message) -> Job | None:
+async def reread(runtime: Runtime, tx: Session, message: Message) -> Job | None:
     """Has a journalled message read again, without a call to OKTE. Returns the job that does it."""
     if message.kind == "callback":
         return await callback_inbox.enqueue(tx, message.id)
@@ -113,7 +117,7 @@ async def reread(engine: Engine, tx: Session, message: Message) -> Job | None:
         raise Conflict("removed", "Retention has removed the job or the request that this answers.")
     if job and message.reply_to:
         job = await jobs.lock(tx, job)
-        waits = job.state == "in_doubt" or (job.state == "failed" and engine.operations[job.kind].effect == "read")
+        waits = job.state == "in_doubt" or (job.state == "failed" and isinstance(runtime.operations[job.kind], Read))
         if waits and not job.lease and job.last_attempt == message.reply_to:
             if job.state == "failed":
                 job = await jobs.move(

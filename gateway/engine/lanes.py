@@ -14,35 +14,38 @@ from gateway.store.database import Database
 from gateway.store.jobs.models import Lane
 
 T = TypeVar("T")
+R = TypeVar("R")
 
 POOL_SIZES: dict[Lane, int] = {"urgent": 4, "normal": 6, "bulk": 4}
 
 
 class LaneResources:
-    def __init__(self, lane: Lane, database: Database, precedence: UrgentFirst) -> None:
-        self.database, self._precedence = database, precedence
-        self._lane = lane
+    def __init__(self, lane: Lane, database: Database, urgent_first: UrgentFirst) -> None:
+        self.database, self._urgent_first = database, urgent_first
+        self.name = lane
         self._threads = ThreadPoolExecutor(2, lane)
         self._transports: dict[ssl.SSLContext, Transport] = {}
 
     async def in_thread(self, function: Callable[..., T], *arguments: Any) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._threads, function, *arguments)
 
-    async def each_in_thread(self, function: Callable[[T], None], items: Sequence[T]) -> None:
-        def run() -> None:
-            for item in items:
-                while self._lane == "bulk" and (seconds := self._precedence.seconds_left()):
-                    time.sleep(seconds)
-                function(item)
+    async def map_in_thread(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+        """Calls a function on each item, in one of the lane's threads. Bulk work stands back between items."""
+
+        def run(item: T) -> R:
+            while self.name == "bulk" and (seconds := self._urgent_first.seconds_left()):
+                time.sleep(seconds)
+            return function(item)
 
         await self.begin_step()
-        await self.in_thread(run)
+        results = await self.in_thread(lambda: [run(item) for item in items])
         await self.begin_step()
+        return results
 
     async def begin_step(self) -> None:
-        if self._lane == "urgent":
-            self._precedence.take()
-        while self._lane == "bulk" and (seconds := self._precedence.seconds_left()):  # noqa: ASYNC110
+        if self.name == "urgent":
+            self._urgent_first.take()
+        while self.name == "bulk" and (seconds := self._urgent_first.seconds_left()):  # noqa: ASYNC110
             await asyncio.sleep(seconds)
 
     def transport(self, endpoint: Endpoint, login: Login | None = None) -> Transport:
@@ -50,7 +53,7 @@ class LaneResources:
         tls = (login or endpoint).tls  # each account has its own, so this also keeps systems and their proxies apart
         if tls not in self._transports:
             # A kept connection that the server has closed would leave a write in doubt for nothing.
-            self._transports[tls] = endpoint.transport(tls, keep_alive=self._lane == "bulk")
+            self._transports[tls] = endpoint.transport(tls, keep_alive=self.name == "bulk")
         return self._transports[tls]
 
     async def close_idle_transports(self) -> None:

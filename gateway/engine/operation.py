@@ -1,12 +1,14 @@
-"""What a system declares for each of OKTE's operations. All of them share one call path."""
+"""What a system declares for each of OKTE's operations: a read, or a write with its reconciler."""
 
-from collections.abc import Hashable, Sequence, Set
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from typing import Any, ClassVar, Generic, Literal, TypeVar
+from typing import Any, ClassVar, Generic, Literal, TypeAlias, cast
 from uuid import UUID
 
 from pydantic import BaseModel
+from typing_extensions import TypeVar
 
 from gateway.config import Participant, Settings, SystemSettings
 from gateway.config.models import GateName, Role, Scope
@@ -16,14 +18,24 @@ from gateway.soap.contract import Contract
 from gateway.soap.xml import Element
 from gateway.store.database import Session
 from gateway.store.jobs.models import Job, Lane, Outcome
+from gateway.store.jobs.progress import Progress, ReadProgress
 
-Request = TypeVar("Request", bound=BaseModel)
+Payload = TypeVar("Payload", bound=BaseModel)
 Reply = TypeVar("Reply")
+Facts = TypeVar("Facts")
+P = TypeVar("P", bound=Progress, default=Progress)
+ReadP = TypeVar("ReadP", bound=ReadProgress, default=ReadProgress)
+AnyP = TypeVar("AnyP", bound=Progress, default=Progress, covariant=True)
+
+# The content of a request element, keyed by local names as zeep takes it.
+Content: TypeAlias = dict[str, Any]
+# How far an attempt of a write came. `leaving` is followed by one of the others if that becomes known.
+Stage = Literal["leaving", "not_sent", "refused"]
 
 
 @dataclass(frozen=True)
 class Context:
-    """On whose behalf an operation acts, and the session to use. Each hook says if that is a transaction."""
+    """On whose behalf an operation acts, and the database session to use."""
 
     db: Session
     settings: Settings
@@ -32,49 +44,46 @@ class Context:
 
     @property
     def participant(self) -> Participant:
+        """The participant's section of the configuration."""
         return self.settings.participants[self.participant_name]
 
     @property
     def system(self) -> SystemSettings:
+        """The system's section of the configuration."""
         return self.settings.systems.configured()[self.system_name]
 
     def next_poll(self, job: Job, longest: float = 900) -> float:
+        """Returns the seconds until the job's next question. They double with each."""
         return retry.growing(self.system.poll_interval, job.checks, job, longest)
 
 
 @dataclass(frozen=True)
-class Plan:
-    """Where a request stands among the others."""
+class Plan(Generic[AnyP]):
+    """Where a request stands among the others: its key, its day and its gate."""
 
     key: str | None = None
     day: date | None = None
     gate: GateName | None = None
     deadline: datetime | None = None  # for a gate that has no name
-    reference: str | None = None
-    notes: dict[str, Any] = field(default_factory=dict)
+    reference: str | None = None  # by which a callback names the job
+    progress: AnyP | None = None
+    notes: dict[str, Any] = field(default_factory=dict)  # TRANSITION
 
 
 @dataclass(frozen=True)
-class Draft:
-    """What a writer needs besides the request."""
+class Draft(Generic[AnyP]):
+    """What building a request needs besides the payload."""
 
     eic: str
     message_id: UUID
     now: datetime
-    notes: dict[str, Any]
+    progress: AnyP
     contract: Contract
+    notes: Mapping[str, Any] = field(default_factory=dict)  # TRANSITION
 
 
-@dataclass(frozen=True)
-class Question:
-    """A read that shows what became of a write."""
-
-    operation: "Operation[Any, Any]"
-    request: BaseModel
-
-
-class Operation(Generic[Request, Reply]):
-    """A read needs `write` and `read`. A write adds `plan` and `apply`, and says what to do when in doubt."""
+class Operation(ABC, Generic[Payload, Reply, P]):
+    """One of OKTE's operations. Declare it as a `Read` or a `Write`."""
 
     kind: ClassVar[str]
     system: ClassVar[str]
@@ -82,104 +91,178 @@ class Operation(Generic[Request, Reply]):
     method: ClassVar[str]
     scope: ClassVar[Scope]
     roles: ClassVar[frozenset[Role] | None] = None  # None: every role
-    # `replace`: a write that holds its key's whole state
-    effect: ClassVar[Literal["read", "write", "replace"]] = "read"
     lane: ClassVar[Lane] = "normal"
-    model: type[Request]
+    replaces: ClassVar[bool] = False  # a write that holds its key's whole state, and so supersedes older ones
 
-    def parse(self, context: Context, data: Any) -> Request:
-        """Raises Invalid."""
+    model: type[Payload]
+    progress: type[P] = cast(Any, Progress)
+    result: ClassVar[type[BaseModel]]  # of its jobs, as apps see it
+
+    def typed(self, job: Job) -> Job[Payload, P]:
+        """Returns a job of this kind with its models."""
+        return job.typed(self.model, self.progress)
+
+    def validate(self, context: Context, data: Any) -> Payload:
+        """Makes the payload of an app's JSON. Raises Invalid."""
         return validated(self.model, data)
 
-    async def plan(self, context: Context, request: Request) -> Plan:
+    async def plan(self, context: Context, payload: Payload) -> Plan[P]:
         """Checks a request when it comes in. Raises Invalid with every fault."""
         return Plan()
 
-    async def plan_xml(self, context: Context, element: Element) -> Plan:
-        """The same for a request element that will be sent as it is. May raise Unreadable."""
+    async def plan_xml(self, context: Context, element: Element) -> Plan[P]:
+        """Checks a request element that will be sent as it is. May raise Unreadable."""
         return Plan()
 
-    async def prepare(self, context: Context, request: Request, notes: dict[str, Any]) -> dict[str, Any]:
-        """Notes that depend on the store at the time of sending. They are kept only if the request leaves."""
-        return {}
+    @abstractmethod
+    def build(self, payload: Payload, draft: Draft[P]) -> Content | Element:
+        """Makes the request element, or its content. Runs in a thread."""
 
-    def write(self, request: Request, draft: Draft) -> dict[str, Any] | Element:
-        """The request element's content, keyed by local names; or that element itself. Runs in a thread."""
-        raise TypeError(f"{type(self).__name__} declares no writer")
+    @abstractmethod
+    def parse(self, reply: Element) -> Reply:
+        """Reads the reply. Raises Unreadable. Runs in a thread."""
 
-    def read(self, reply: Element) -> Reply:
-        """Raises Unreadable. Runs in a thread."""
-        raise TypeError(f"{type(self).__name__} declares no reader")
+    @abstractmethod
+    async def store(self, context: Context, job: Job[Payload, P], reply: Reply) -> Outcome:
+        """Stores what the reply brings, and says what it means for the job. Runs with the job's key locked."""
 
-    def writes(self, job: Job) -> Set[Hashable] | None:
-        """What a job sets on its key, such as days. None is everything. A retry must not overwrite what came later."""
-        return None
+    async def ended(self, context: Context, job: Job[Payload, P]) -> None:
+        """Reacts to the end of a job that has made an attempt, in the transaction that ends it."""
+        return
 
-    # The hooks from here on run in the transaction that changes the job, with its key locked.
 
-    async def looks_first(self, context: Context, job: Job, restored_at: datetime) -> bool:
-        """After a restore: whether to ask `question` before sending. `answered` then finds the `gap` in the notes.
+class Read(Operation[Payload, Reply, ReadP]):
+    """An operation that changes nothing at OKTE, and so is repeated when its reply is lost."""
 
-        The note `restored` marks a job that was unfinished in the backup.
-        """
-        return False
+    progress: type[ReadP] = cast(Any, ReadProgress)
 
-    async def sending(self, context: Context, job: Job) -> None:
-        """An attempt of a write is being journalled."""
+    async def store_all(self, context: Context, replies: Sequence[tuple[Job[Payload, ReadP], Reply]]) -> list[Outcome]:
+        """Stores a batch of replies. A bulk read overrides this to use fewer statements."""
+        return [await self.store(context, job, reply) for job, reply in replies]
 
-    async def not_sent(self, context: Context, job: Job) -> None:
-        """That attempt is known not to have left."""
-
-    async def turned_away(self, context: Context, job: Job) -> None:
-        """That attempt left, and was refused without being acted on."""
-
-    async def giving_up(self, context: Context, job: Job, outcome: Outcome) -> Outcome:
-        """A failure is about to end the job. An operation that must not end so returns something else."""
+    async def give_up(self, context: Context, job: Job[Payload, ReadP], outcome: Outcome) -> Outcome:
+        """Returns the outcome of a failure that would end the job. A read that must go on returns another."""
         return outcome
 
-    async def apply(self, context: Context, job: Job, reply: Reply) -> Outcome:
-        """Stores what the reply to an attempt brings, and says what it means for the job."""
-        return Outcome("succeeded", [], reply)
 
-    async def apply_all(self, context: Context, replies: Sequence[tuple[Job, Reply]]) -> list[Outcome]:
-        """For a bulk read that can store a batch in fewer statements."""
-        return [await self.apply(context, job, reply) for job, reply in replies]
+@dataclass(frozen=True)
+class Question:
+    """A read that shows what became of a write."""
 
-    def question(self, job: Job) -> Question | None:
-        """What to ask while the job is pending or in doubt. None leaves it to a callback or a person."""
-        return None
+    operation: Read[Any, Any, Any]
+    payload: BaseModel
 
-    def first_question_after(self, context: Context, job: Job) -> float:
+
+class Reconciler(ABC, Generic[Payload, Reply, Facts, P]):
+    """Finds out what became of a write that is pending or in doubt. `Reply` is that of its question."""
+
+    @abstractmethod
+    def question(self, job: Job[Payload, P]) -> Question | None:
+        """Returns what to ask next. None leaves the job to a callback or a person."""
+
+    @abstractmethod
+    async def gather(self, context: Context, job: Job[Payload, P], answer: Reply, asked_at: datetime) -> Facts:
+        """Stores what the answer shows, and collects all that the decision needs. Runs with the job's key locked."""
+
+    @staticmethod
+    @abstractmethod
+    def decide(facts: Facts) -> Outcome:
+        """Says what the facts mean for the job. It is pure, so that a table of cases tests it."""
+
+    def first_wait(self, context: Context, job: Job[Payload, P]) -> float:
+        """Returns the seconds between a lost reply and the first question."""
         return context.next_poll(job)
 
-    async def answered(self, context: Context, job: Job, answer: Any, asked_at: datetime) -> Outcome:
-        """What the answer to `question` means for the job."""
-        return Outcome(job.state)
+    async def asks_first(self, context: Context, job: Job[Payload, P], restored_at: datetime) -> bool:
+        """Whether to ask before sending, after a restore. `gather` then finds the gap in the job's counters."""
+        return False
 
-    async def ended(self, context: Context, job: Job) -> None:
-        """The job has ended, after an attempt that may have arrived."""
+
+class _Hooks(Reconciler[Any, Any, Outcome, Any]):  # TRANSITION
+    def __init__(self, operation: Any) -> None:
+        self._operation = operation
+
+    def question(self, job: Job) -> Question | None:
+        return cast(Question | None, self._operation.question(job))
+
+    async def gather(self, context: Context, job: Job, answer: Any, asked_at: datetime) -> Outcome:
+        return cast(Outcome, await self._operation.answered(context, job, answer, asked_at))
+
+    @staticmethod
+    def decide(facts: Outcome) -> Outcome:
+        return facts
+
+    def first_wait(self, context: Context, job: Job) -> float:
+        hook = getattr(self._operation, "first_question_after", None)
+        return cast(float, hook(context, job)) if hook else context.next_poll(job)
+
+    async def asks_first(self, context: Context, job: Job, restored_at: datetime) -> bool:
+        hook = getattr(self._operation, "looks_first", None)
+        return bool(hook and await hook(context, job, restored_at))
+
+
+class Untyped(Progress, extra="allow"):  # TRANSITION
+    def stored(self) -> dict[str, object]:
+        return dict(self.model_extra or {})
+
+
+class Write(Operation[Payload, Reply, P]):
+    """An operation that changes something at OKTE. With its reply lost it is reconciled, or waits for a person."""
+
+    reconciler: Reconciler[Payload, Any, Any, P] | None = None
+
+    def __init_subclass__(cls) -> None:  # TRANSITION
+        super().__init_subclass__()
+        if "question" in vars(cls):
+            cls.reconciler = cast(Any, property(_Hooks))
+
+    async def prepare(self, context: Context, payload: Payload) -> P | None:
+        """Returns the progress that depends on the database just before an attempt. It is kept if that leaves."""
+        return None
+
+    async def track(self, context: Context, job: Job[Payload, P], stage: Stage) -> None:
+        """Follows an attempt, for a write that keeps a record of each. Runs with the job's key locked."""
+        return
+
+    def writes(self, job: Job[Payload, P]) -> Set[Hashable] | None:
+        """Returns what a job sets on its key, such as days, so that a retry overwrites nothing. None is everything."""
+        return None
 
     async def outside_change(self, context: Context, key: str) -> str:
-        """Changes whenever a key's state was changed past the gateway. Part of the key's ETag."""
+        """Returns a text that changes whenever the key's state was changed past the gateway. It is part of the ETag."""
         return ""
 
 
-class LargeWrite(Operation[Request, Reply]):
+class LargeWrite(Write[Payload, Reply, P]):
     """A write too large for a job's row, which every claim reads, and too slow to check in a transaction."""
 
-    model: type[Any]  # what an app sends; `take` makes the request of it
+    model: type[Any]  # what an app sends as JSON
+    payload_model: type[Payload]  # what `take` makes of that
 
-    def take(self, system: SystemSettings, data: Any) -> Request:
-        """From JSON. The job's row gets only the fields that the request dumps. Runs in a thread."""
-        raise TypeError(f"{type(self).__name__} takes no JSON")
+    def typed(self, job: Job) -> Job[Payload, P]:
+        return job.typed(self.payload_model, self.progress)
 
-    def take_xml(self, element: Element, body: bytes) -> Request:
-        """From a request element that is to be sent as it is. Runs in a thread."""
-        raise TypeError(f"{type(self).__name__} takes no XML")
+    @abstractmethod
+    def take(self, system: SystemSettings, data: Any) -> Payload:
+        """Makes the payload of an app's JSON. The job's row gets only the fields that it dumps. Runs in a thread."""
 
-    async def keep(self, context: Context, request: Request) -> None:
-        """Stores the rest, in the transaction that makes the job."""
+    @abstractmethod
+    def take_xml(self, element: Element, body: bytes) -> Payload:
+        """Makes the payload of a request element that is to be sent as it is. Runs in a thread."""
 
-    async def load(self, context: Context, job: Job) -> Request:
-        """The whole request again, before an attempt."""
-        raise TypeError(f"{type(self).__name__} declares no loader")
+    @abstractmethod
+    async def keep(self, context: Context, payload: Payload) -> None:
+        """Stores the rest of the payload, in the transaction that makes the job."""
+
+    @abstractmethod
+    async def load(self, context: Context, job: Job[Payload, P]) -> Payload:
+        """Returns the whole payload again, before an attempt."""
+
+
+AnyOperation: TypeAlias = Operation[Any, Any, Any]
+
+
+def question_about(operation: AnyOperation, job: Job) -> Question | None:
+    """Returns what to ask about a job of that operation, if anything can be asked."""
+    reconciler = operation.reconciler if isinstance(operation, Write) else None
+    return reconciler.question(operation.typed(job)) if reconciler else None

@@ -32,7 +32,7 @@ def _jittered(seconds: float) -> float:
 
 def after_unsent(job: Job, too_large: int) -> float | None:
     """None to give up. A job with a gate tries until it closes, unless the server keeps refusing its size."""
-    started = job.notes.get("retried_at") or max(job.send_at or job.created_at, job.created_at).timestamp()
+    started = job.counters.retried_at or max(job.send_at or job.created_at, job.created_at).timestamp()
     tired = not job.deadline and job.tries > 10 and job.now.timestamp() - started > _KEEP_TRYING
     if tired or too_large >= _MOST_TOO_LARGE:
         return None

@@ -5,24 +5,23 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, time
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from prometheus_client import Metric
+from pydantic import BaseModel
 
 from gateway.config import Settings
 from gateway.config.models import GateName
-from gateway.engine.operation import Context, Operation
+from gateway.engine.operation import AnyOperation, Context
+from gateway.engine.runtime import Runtime
 from gateway.soap.contract import Contract
 from gateway.soap.xml import Element
 from gateway.store.database import Session
 from gateway.store.jobs.models import Job
 from gateway.store.journal import Message
 
-if TYPE_CHECKING:
-    from gateway.engine.core import Engine
-
-# A job that needs no account. It is given a claimed job, and ends its step through `Engine.holding`.
-Task = Callable[["Engine", Job], Awaitable[None]]
+# A job that needs no account. It is given a claimed job, and ends its step through `Runtime.holding`.
+Task = Callable[[Runtime, Job], Awaitable[None]]
 
 _shipped = cache(Contract)  # these files do not change while the program runs
 
@@ -44,7 +43,7 @@ class Callback:
     service: str
     method: str
     addressee: Callable[[Element], str | None]  # an EIC, if the content names one
-    apply: Callable[[Session, "Engine", Message, Element], Awaitable[None]]  # may raise Unreadable
+    apply: Callable[[Session, Runtime, Message, Element], Awaitable[None]]  # may raise Unreadable
 
 
 @dataclass(frozen=True)
@@ -80,8 +79,9 @@ class DaySummary:
 class System:
     name: str
     wsdl_folder: Path
-    operations: Sequence[Operation[Any, Any]]
+    operations: Sequence[AnyOperation]
     tasks: Mapping[str, Task] = field(default_factory=dict)
+    task_results: Mapping[str, type[BaseModel]] = field(default_factory=dict)  # by kind, for those that have one
     dailies: Callable[[Settings], Sequence[Daily]] = lambda _: ()
     callbacks: Sequence[Callback] = ()
     readers: Mapping[str, Callable[[Element], Reading]] = field(default_factory=dict)  # by element name

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from gateway.entsoe import values
 from gateway.market.errors import Unreadable
+from gateway.market.reasons import Reason as JobReason
 from gateway.market.types import Instant, Model
 from gateway.soap import xml
 
@@ -76,8 +77,10 @@ class Acknowledgement(Model):
             return "rejected"
         return "succeeded" if all(each.code == "A01" for each in self.reasons) else "partial"
 
-    def reason_list(self) -> list[dict[str, Any]]:
-        return [each.model_dump(mode="json", exclude_none=True) for each in self.reasons]
+
+def job_reasons(acknowledgement: Acknowledgement) -> list[JobReason]:
+    """Returns an acknowledgement's reasons in the form that a job shows."""
+    return [JobReason(**why.model_dump(mode="json", exclude_none=True)) for why in acknowledgement.reasons]
 
 
 def read_reasons(parent: xml.Element, **place: Any) -> list[Reason]:

@@ -6,8 +6,8 @@ from typing import Annotated
 from pydantic import Field
 
 from gateway.engine import callback_inbox
-from gateway.engine.core import Engine
 from gateway.engine.operation import Context
+from gateway.engine.runtime import Runtime
 from gateway.engine.system import Callback
 from gateway.isom.changes import models as changes
 from gateway.isom.changes import tracking
@@ -36,29 +36,29 @@ def _addressee(envelope: xml.Element) -> str | None:
     return None if document is None else segments.receiver(document)
 
 
-async def _learn_changes(tx: Session, engine: Engine, message: Message, content: xml.Element) -> None:
+async def _learn_changes(tx: Session, engine: Runtime, message: Message, content: xml.Element) -> None:
     for document in xml.children(content, "UTILMD"):
         if message.participant and xml.text(document, "BGM/NAME") == "735":
             for change in changes.read(document):
                 await tracking.learn(Context(tx, engine.settings, message.participant, "isom"), change)
 
 
-async def _apply_verdict(tx: Session, engine: Engine, message: Message, content: xml.Element) -> None:
+async def _apply_verdict(tx: Session, engine: Runtime, message: Message, content: xml.Element) -> None:
     found = aperak.read(xml.child(content, "APERAK"))
     outcome = Outcome(found.verdict, found.reasons, {"document_number": found.reference})
     if not found.reference or not await callback_inbox.give_verdict(engine, tx, found.reference, message, outcome):
         text = f"ISOM sent a verdict on {found.reference}, which no job here has sent."
         data = {"service": message.service, "message_id": message.id, "message": text, **dict(found)}
-        tx.emit("notification.received", message.participant, data, "warning")
+        tx.emit_untyped("notification.received", message.participant, data, "warning")
     await _learn_changes(tx, engine, message, content)
 
 
-async def _apply_notification(tx: Session, engine: Engine, message: Message, content: xml.Element) -> None:
+async def _apply_notification(tx: Session, engine: Runtime, message: Message, content: xml.Element) -> None:
     notice = fields.read(Notice, xml.child(content, "UTILMD"))
     data = {"service": message.service, "message_id": message.id} | notice.model_dump()
     if not message.participant:
         data["message"] = f"ISOM sent a notification for {notice.receiver}, which is no participant here."
-    tx.emit("notification.received", message.participant, data, "info" if message.participant else "warning")
+    tx.emit_untyped("notification.received", message.participant, data, "info" if message.participant else "warning")
     await _learn_changes(tx, engine, message, content)
     if message.participant and notice.flow and "isom" in engine.connections.endpoints:
         sent_on = days.day_of(notice.issued_at or message.at)

@@ -9,16 +9,17 @@ from pydantic import BaseModel
 
 from gateway.config import Settings
 from gateway.config.models import Role
-from gateway.engine import retry
-from gateway.engine.operation import Context, Draft, Operation, Plan, Reply, Request
+from gateway.engine import operation, retry
+from gateway.engine.operation import AnyOperation, Context, Draft, Operation, Payload, Plan, Reply
 from gateway.isom.edifact import aperak, segments
 from gateway.isom.edifact.aperak import Aperak
 from gateway.isom.edifact.utilmd import Utilmd
 from gateway.market.errors import Unreadable
+from gateway.market.reasons import reason
 from gateway.market.types import Model
 from gateway.soap import xml
 from gateway.store.database import Session
-from gateway.store.jobs.models import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Outcome
 
 Item = TypeVar("Item")
 
@@ -45,7 +46,7 @@ class Answer(Generic[Item]):
         return bool(self.items) and not (self.aperak and (self.aperak.verdict == "rejected" or self.aperak.later))
 
 
-def entitled(db: Session, settings: Settings, operation: Operation[Any, Any]) -> list[Context]:
+def entitled(db: Session, settings: Settings, operation: AnyOperation) -> list[Context]:
     """The participants whose roles allow an operation."""
     return [
         Context(db, settings, name, operation.system)
@@ -58,22 +59,22 @@ def point_key(context: Context, point: str) -> str:
     return f"isom/{context.participant.eic}/{point}"
 
 
-class IsomOperation(Operation[Request, Reply]):
+class IsomOperation(Operation[Payload, Reply, Any]):
     system, scope = "isom", "metering"
     result: ClassVar[type[BaseModel]]
     # A request's fields that the participant's configuration fills where they are left out.
     configured: ClassVar[dict[str, str]] = {}
 
-    def parse(self, context: Context, data: Any) -> Request:
+    def validate(self, context: Context, data: Any) -> Payload:
         own = {name: value for name, key in self.configured.items() if (value := getattr(context.participant, key))}
-        return super().parse(context, own | data)
+        return super().validate(context, own | data)
 
-    def write(self, request: Request, draft: Draft) -> dict[str, Any]:
+    def build(self, request: Payload, draft: Draft) -> dict[str, Any]:
         assert isinstance(request, Utilmd)
         return request.document(draft)
 
 
-class Read(IsomOperation[Request, Answer[Item]]):
+class Read(IsomOperation[Payload, Answer[Item]], operation.Read[Payload, Answer[Item]]):
     """Declares `items` and `take`. Waits where OKTE says "later", and never calls an empty reply a success."""
 
     def items(self, reply: xml.Element) -> Sequence[Item]:
@@ -82,12 +83,12 @@ class Read(IsomOperation[Request, Answer[Item]]):
     async def take(self, context: Context, job: Job, items: Sequence[Item]) -> Outcome:
         return Outcome("succeeded", [], items[0])
 
-    def read(self, reply: xml.Element) -> Answer[Item]:
+    def parse(self, reply: xml.Element) -> Answer[Item]:
         items = self.items(reply)
         bare = items and xml.find(reply, "APERAK") is None
         return Answer(None if bare else aperak.read(xml.child(reply, "APERAK")), items)
 
-    async def apply(self, context: Context, job: Job, reply: Answer[Item]) -> Outcome:
+    async def store(self, context: Context, job: Job, reply: Answer[Item]) -> Outcome:
         taken = await self.take(context, job, reply.items) if reply.usable else None
         return self.judge(context, job, reply.aperak, taken)
 
@@ -116,14 +117,13 @@ class Read(IsomOperation[Request, Answer[Item]]):
         )
 
 
-class Write(IsomOperation[Request, Aperak]):
+class Write(IsomOperation[Payload, Aperak], operation.Write[Payload, Aperak]):
     """About one point, and followed to its verdict by reply or callback."""
 
-    effect = "write"
     result: ClassVar[type[BaseModel]] = Sent
     roles: ClassVar[frozenset[Role] | None] = OPERATORS
 
-    async def plan(self, context: Context, request: Request) -> Plan:
+    async def plan(self, context: Context, request: Payload) -> Plan[Any]:
         reference = segments.reference_number(uuid4())
         number = segments.document_number(context.participant.eic, reference)
         about = dict(request)
@@ -131,7 +131,7 @@ class Write(IsomOperation[Request, Aperak]):
             point_key(context, about["point"]), about.get("day"), reference=number, notes={"reference": reference}
         )
 
-    async def plan_xml(self, context: Context, element: xml.Element) -> Plan:
+    async def plan_xml(self, context: Context, element: xml.Element) -> Plan[Any]:
         point = xml.text(element, "*/NAD/LOC/PLACE_ID") or segments.qualified(
             element, "*/IDE/LOC", "PLACE_QUALIFIER", "172", "PLACE_ID"
         )
@@ -139,10 +139,10 @@ class Write(IsomOperation[Request, Aperak]):
             raise Unreadable("it names no metering point")
         return Plan(point_key(context, point[:35]), reference=xml.required_text(element, "*/BGM/DOCUMENTNUMBER")[:100])
 
-    def read(self, reply: xml.Element) -> Aperak:
+    def parse(self, reply: xml.Element) -> Aperak:
         return aperak.read(xml.child(reply, "APERAK"))
 
-    async def apply(self, context: Context, job: Job, reply: Aperak) -> Outcome:
+    async def store(self, context: Context, job: Job, reply: Aperak) -> Outcome:
         if reply.reference not in (None, job.reference):
             raise Unreadable(f"its APERAK answers {reply.reference}, and we sent {job.reference}")
         if reply.verdict == "rejected" and reply.later and job.attempts < _MOST_TRIES:

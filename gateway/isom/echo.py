@@ -4,11 +4,12 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from gateway.engine.operation import Draft
+from gateway.engine.operation import Context, Draft, Read
 from gateway.isom.calls import IsomOperation
 from gateway.isom.edifact.utilmd import Text
 from gateway.market.types import Model
 from gateway.soap import xml
+from gateway.store.jobs.models import Job, Outcome
 
 
 class EchoText(Model):
@@ -19,15 +20,18 @@ class Echoed(Model):
     text: str
 
 
-class Echo(IsomOperation[EchoText, Echoed]):
+class Echo(IsomOperation[EchoText, Echoed], Read[EchoText, Echoed]):
     """Test the connection and the account."""
 
     kind, service, method, model, result = "isom.echo", "Echo", "Echo", EchoText, Echoed
 
-    def write(self, request: EchoText, draft: Draft) -> dict[str, Any]:
+    def build(self, request: EchoText, draft: Draft) -> dict[str, Any]:
         return {draft.contract.parameters(self.method)[0]: request.text}
 
-    def read(self, reply: xml.Element) -> Echoed:
+    async def store(self, context: Context, job: Job, reply: Echoed) -> Outcome:
+        return Outcome("succeeded", [], reply)
+
+    def parse(self, reply: xml.Element) -> Echoed:
         return Echoed(text=xml.child(reply, "*").text or "")
 
 

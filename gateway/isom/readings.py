@@ -105,7 +105,9 @@ def _invoices(document: xml.Element) -> Reading:
 def _aperak(document: xml.Element) -> Reading:
     found = aperak.read(document)
     return Reading(
-        found, tables.of_records([{"verdict": found.verdict} | each for each in found.reasons]), is_verdict=True
+        found,
+        tables.of_records([{"verdict": found.verdict} | each.model_dump() for each in found.reasons]),
+        is_verdict=True,
     )
 
 

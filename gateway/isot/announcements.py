@@ -13,15 +13,15 @@ def announce(context: Context, document: str, content: dict[str, Any], earlier: 
     participant, day = context.participant_name, content["day"]
     totals = {field: value for field, value in content.items() if field != "periods"} | {"document": document}
     name = "results" if document == "results" else "evaluation"
-    context.db.emit(f"{name}.published", participant, totals)
+    context.db.emit_untyped(f"{name}.published", participant, totals)
     if warnings := content.get("warnings"):
         message = f"The {document.replace('_', ' ')} of {day} cannot be shown in full. {' '.join(warnings)}"
         data = {"day": day, "document": document, "message": message}
-        context.db.emit("results.incomplete", participant, data, "warning")
+        context.db.emit_untyped("results.incomplete", participant, data, "warning")
     if document == "results" and earlier and (periods := results.changed_periods(earlier, content)):
         before = {field: earlier[field] for field in ("bought_mwh", "sold_mwh", "as_of")}
         data = totals | {"periods": periods, "before": before, "message": _change_text(periods, earlier, content)}
-        context.db.emit("results.changed", participant, data, "warning")
+        context.db.emit_untyped("results.changed", participant, data, "warning")
 
 
 def _change_text(periods: list[int], earlier: dict[str, Any], later: dict[str, Any]) -> str:

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from datetime import date, datetime
 
 from gateway.engine import gates, queueing
-from gateway.engine.operation import Context
+from gateway.engine.operation import Context, Untyped
 from gateway.isot import records
-from gateway.isot.models import SIDES, Order, OrdersReply, Side, Trade
+from gateway.isot.models import SIDES, Order, OrderRequest, OrdersReply, Side, Trade
 from gateway.market.errors import Unreadable
+from gateway.market.reasons import reason
 from gateway.store import jobs
-from gateway.store.jobs.models import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Outcome
 from gateway.store.jobs.states import State
 
 
@@ -22,7 +23,7 @@ def side_of(job: Job) -> Side:
 
 
 def asked_for(job: Job) -> Order:
-    source = job.payload or job.notes["order"]
+    source = job.stored_payload or job.notes["order"]
     return Order.model_validate({name: source[name] for name in Order.model_fields})
 
 
@@ -102,12 +103,12 @@ def _report_foreign(context: Context, day: date, side: Side, trade: Trade | None
     )
     message = f"OKTE {what} did not come from this gateway. It is left as it is; check that it is meant."
     data = {"day": day, "side": side, "order": trade and trade.view(), "message": message}
-    context.db.emit("order.foreign", context.participant_name, data, "warning")
+    context.db.emit_untyped("order.foreign", context.participant_name, data, "warning")
 
 
 def report_none_in_force(context: Context, day: date, side: Side, cause: str) -> None:
     message = f"No {side} order is in force for {day}. {cause} Send a valid one before the gate."
-    context.db.emit(
+    context.db.emit_untyped(
         "order.none_in_force", context.participant_name, {"day": day, "side": side, "message": message}, "critical"
     )
 
@@ -121,7 +122,7 @@ async def report_if_hidden(context: Context, job: Job, trade: Trade | None) -> b
         f"An older {side_of(job)} request for {job.day} is in force instead of job {job.id}, which cannot go again."
     )
     data = {"day": job.day, "side": side_of(job), "order": trade and trade.view(), "message": message}
-    context.db.emit("order.overtaken", context.participant_name, data, "critical")
+    context.db.emit_untyped("order.overtaken", context.participant_name, data, "critical")
     return True
 
 
@@ -151,7 +152,7 @@ async def _contradict(context: Context, job: Job, state: State, text: str) -> No
     """A job that is not held yet may still land, so that end is assumed in its turn."""
     outcome = Outcome(state, [reason("reconciled", text)], assumed=state == "failed")
     job = await jobs.move(context.db, await jobs.lock(context.db, job), outcome)
-    context.db.emit("verdict.contradicted", job.participant, {"message": text, "job": job.view()}, "critical")
+    context.db.emit_untyped("verdict.contradicted", job.participant, {"message": text, "job": job.view()}, "critical")
 
 
 async def _restore_newest(context: Context, day: date, side: Side, trade: Trade | None, on_key: Sequence[Job]) -> None:
@@ -163,8 +164,12 @@ async def _restore_newest(context: Context, day: date, side: Side, trade: Trade 
     if any(job.rank > newest.rank and same(trade, asked_for(job)) for job in on_key):
         return
     closes_at = await gates.closing(context, day, "orders")
-    again = await queueing.send_again(context, newest, closes_at) if newest.now < closes_at else None
+    again = (
+        await queueing.send_again(context, newest.typed(OrderRequest, Untyped), closes_at)
+        if newest.now < closes_at
+        else None
+    )
     then = f"The newest is sent again as job {again.id}." if again else "The gate has closed: call OKTE."
     message = f"An older {side} request for {day} reached OKTE late and replaced job {newest.id}. {then}"
     data = {"day": day, "side": side, "order": trade and trade.view(), "message": message}
-    context.db.emit("order.overtaken", context.participant_name, data, "warning" if again else "critical")
+    context.db.emit_untyped("order.overtaken", context.participant_name, data, "warning" if again else "critical")

@@ -5,34 +5,35 @@ from typing import Any
 
 from gateway.config.models import GateName
 from gateway.engine import gates, queueing, retry
-from gateway.engine.operation import Context, Draft, Operation, Plan
+from gateway.engine.operation import Context, Draft, Plan, Read
 from gateway.isot import book, documents, publications, records
 from gateway.isot.models import SIDES, DayRequest, OrdersReply
 from gateway.market import days
+from gateway.market.reasons import reason
 from gateway.soap import xml
 from gateway.store import jobs
-from gateway.store.jobs.models import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Origin, Outcome
 
 AFTER_THE_GATE = timedelta(seconds=2)
 _WATCH_PAST_THE_GATE = 600
 
 
-class Download(Operation[DayRequest, OrdersReply]):
+class Download(Read[DayRequest, OrdersReply]):
     kind, system, service, method = "isot.order_download", "isot", "Orders", "Download"
     scope, model = "orders", DayRequest
 
-    async def plan(self, context: Context, request: DayRequest) -> Plan:
+    async def plan(self, context: Context, request: DayRequest) -> Plan[Any]:
         return Plan(day=request.day)
 
-    def write(self, request: DayRequest, draft: Draft) -> dict[str, Any]:
+    def build(self, request: DayRequest, draft: Draft) -> dict[str, Any]:
         return documents.write_request("831", request.day, draft)
 
-    def read(self, reply: xml.Element) -> OrdersReply:
+    def parse(self, reply: xml.Element) -> OrdersReply:
         return documents.read_orders_reply(reply)
 
-    async def apply(self, context: Context, job: Job, reply: OrdersReply) -> Outcome:
+    async def store(self, context: Context, job: Job, reply: OrdersReply) -> Outcome:
         if reply.refused and not reply.no_data:
-            return await self.giving_up(context, job, Outcome("rejected", reply.reasons()))
+            return await self.give_up(context, job, Outcome("rejected", reply.reasons()))
         if job.day and job.sent_at:
             await take_in(context, job.day, reply, job.sent_at)
         result = {"orders": [trade.view() for trade in reply.trades]}
@@ -41,7 +42,7 @@ class Download(Operation[DayRequest, OrdersReply]):
         why = reason("watching", "A request for this day had no answer, so its orders will be read again.")
         return Outcome("queued", [why], result, after, "send")
 
-    async def giving_up(self, context: Context, job: Job, outcome: Outcome) -> Outcome:
+    async def give_up(self, context: Context, job: Job, outcome: Outcome) -> Outcome:
         """A watch that stopped early could leave an older order in force unnoticed."""
         if "watch_until" not in job.notes or not job.day:
             return outcome
@@ -52,7 +53,7 @@ class Download(Operation[DayRequest, OrdersReply]):
         message = (
             f"A lost request may have changed the orders for {job.day}, and they cannot be read. Check the portal."
         )
-        context.db.emit("order.unverified", job.participant, {"day": job.day, "message": message}, "critical")
+        context.db.emit_untyped("order.unverified", job.participant, {"day": job.day, "message": message}, "critical")
         return outcome
 
     async def _next_look(self, context: Context, job: Job) -> float | None:
@@ -75,8 +76,10 @@ async def take_in(context: Context, day: date, reply: OrdersReply, asked_at: dat
 
 
 async def watch(context: Context, day: date, first_look: datetime, until: datetime, unique_key: str) -> None:
-    details = {"notes": {"watch_until": until}, "send_at": first_look, "unique_key": unique_key}
-    await queueing.submit(context, DOWNLOAD, DayRequest(day=day), lane="urgent", **details)
+    origin = Origin(send_at=first_look, unique_key=unique_key)
+    await queueing.add(
+        context, DOWNLOAD, DayRequest(day=day), lane="urgent", origin=origin, notes={"watch_until": until}
+    )
 
 
 async def catch_up(context: Context, today: date) -> None:

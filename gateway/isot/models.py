@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, StrictInt
 
 from gateway.market import days
 from gateway.market.days import Resolution
+from gateway.market.reasons import Reason
 from gateway.market.types import Day, Exact, Instant, Model
 from gateway.spreadsheets import tables
 
@@ -147,8 +148,8 @@ class Response(Model):
     def refused(self) -> bool:
         return any(finding.verdict == "rejected" for finding in self.findings)
 
-    def reasons(self) -> list[dict[str, str]]:
-        return [finding.reason() for finding in self.findings]
+    def reasons(self) -> list[Reason]:
+        return [Reason(**finding.reason()) for finding in self.findings]
 
 
 class OrdersReply(Response):

@@ -6,53 +6,54 @@ from datetime import date, datetime, timedelta
 from typing import Any
 
 from gateway.engine import gates, queueing
-from gateway.engine.operation import Context, Draft, Operation, Plan, Question
+from gateway.engine.operation import Context, Draft, Plan, Question, Untyped, Write
 from gateway.isot import book, documents, looks, records, rules
 from gateway.isot.limit_checks import LimitCheck
 from gateway.isot.models import Bid, DayRequest, OrderRequest, OrdersReply, Trade
 from gateway.market.errors import Fault, Invalid, Unreadable, refuse
+from gateway.market.reasons import reason
 from gateway.market.types import validated
 from gateway.soap import xml
 from gateway.store import jobs
-from gateway.store.jobs.models import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Outcome
 from gateway.store.jobs.states import State
 
 
-class Upload(Operation[OrderRequest, OrdersReply]):
+class Upload(Write[OrderRequest, OrdersReply]):
     kind, system, service, method = "isot.order", "isot", "Orders", "Upload"
-    scope, effect, model = "orders", "replace", OrderRequest
+    scope, replaces, model = "orders", True, OrderRequest
 
-    def parse(self, context: Context, data: Any) -> OrderRequest:
+    def validate(self, context: Context, data: Any) -> OrderRequest:
         try:
             return validated(OrderRequest, data)
         except Invalid as error:
             raise Invalid([*error.faults, *_faults_of_the_rest(context, data)]) from None
 
-    async def plan(self, context: Context, request: OrderRequest) -> Plan:
+    async def plan(self, context: Context, request: OrderRequest) -> Plan[Any]:
         refuse(_faults(context, request, [block.periods for block in request.blocks]))
         return Plan(book.key(context, request.day, request.side), request.day, "orders")
 
-    async def plan_xml(self, context: Context, element: xml.Element) -> Plan:
+    async def plan_xml(self, context: Context, element: xml.Element) -> Plan[Any]:
         trades = xml.children(element, "ISOTEDATA/Trade")
         if len(trades) != 1 or (trade := documents.read_trade(trades[0])).side is None:
             raise Unreadable("it needs one Trade with a trade-type; remove each side with a request of its own")
         refuse(_limit_check(context).of_xml(trades[0], trade.resolution))
         return Plan(book.key(context, trade.day, trade.side), trade.day, "orders", notes={"order": trade})
 
-    async def prepare(self, context: Context, request: OrderRequest, notes: dict[str, Any]) -> dict[str, Any]:
+    async def prepare(self, context: Context, request: OrderRequest) -> Untyped:
         """The same order may lie at OKTE already, refused for a guarantee that has since been raised."""
         trade = (await records.held(context, request.day, request.side)).trade
         refused_before = trade is not None and not trade.valid and book.same(trade, request)
         refused_version = (trade.version or 0) if trade and refused_before else None
-        return {"refused_version": refused_version, "version_before": trade and trade.version}
+        return Untyped.model_validate({"refused_version": refused_version, "version_before": trade and trade.version})
 
-    def write(self, request: OrderRequest, draft: Draft) -> dict[str, Any]:
+    def build(self, request: OrderRequest, draft: Draft) -> dict[str, Any]:
         return documents.write_order(request, draft)
 
-    def read(self, reply: xml.Element) -> OrdersReply:
+    def parse(self, reply: xml.Element) -> OrdersReply:
         return documents.read_orders_reply(reply)
 
-    async def apply(self, context: Context, job: Job, reply: OrdersReply) -> Outcome:
+    async def store(self, context: Context, job: Job, reply: OrdersReply) -> Outcome:
         day, side, asked = _day(job), book.side_of(job), book.asked_for(job)
         withdrawal, reasons = asked.terms() is None, reply.reasons()
         trade = book.by_side(reply, day)[side]
@@ -64,12 +65,14 @@ class Upload(Operation[OrderRequest, OrdersReply]):
             if job.lands_until:  # an earlier attempt may have arrived all the same
                 return Outcome("in_doubt", reasons, after=0, notes={"refused": True})
             # The reply does not show whether the order before this one has survived.
-            await queueing.submit(context, looks.DOWNLOAD, DayRequest(day=day), lane="urgent")
+            await queueing.add(context, looks.DOWNLOAD, DayRequest(day=day), lane="urgent")
             return Outcome("rejected", reasons, result, notes={"effect_unknown": True})
         if not withdrawal and trade is None:
             if reply.no_data:
                 raise Unreadable("it says 'no data' to an order")
-            sent = dict(asked, blocks=asked.sent_blocks, comment=(job.payload or job.notes["order"]).get("comment"))
+            sent = dict(
+                asked, blocks=asked.sent_blocks, comment=(job.stored_payload or job.notes["order"]).get("comment")
+            )
             trade = Trade(day=day, side=side, trade_id=trade_id, version=version, **sent)
         if not any(
             each.sent_at and job.sent_at and each.sent_at > job.sent_at

@@ -5,15 +5,18 @@ from datetime import date, timedelta
 from typing import Any
 
 from gateway.engine import gates, publication_polling, queueing
-from gateway.engine.operation import Context, Draft, Operation, Plan
+from gateway.engine.operation import Context, Draft, Plan, Read
 from gateway.entsoe import acknowledgement, status_request, values
+from gateway.entsoe.acknowledgement import job_reasons
 from gateway.isot import announcements, book, capacities, documents, records, results
 from gateway.isot.models import SIDES, DayRequest, Publication, PublicationRequest, Response
 from gateway.market import days
 from gateway.market.errors import Unreadable
+from gateway.market.reasons import Reason, reason
 from gateway.soap import xml
 from gateway.store import jobs
-from gateway.store.jobs.models import Job, Outcome, Reason, reason
+from gateway.store.jobs.models import Job, Outcome
+from gateway.store.jobs.progress import ReadProgress
 
 EVALUATION_DOCUMENTS: tuple[Publication, ...] = ("hourly_evaluation", "daily_evaluation")
 _REQUEST_CODES: dict[Publication, str] = {"results": "941", "hourly_evaluation": "951", "daily_evaluation": "961"}
@@ -58,9 +61,12 @@ async def _follow_results(context: Context, day: date) -> None:
         for document in EVALUATION_DOCUMENTS:
             await expect(context, day, document)
     if await context.db.now() < await gates.closing(context, day, "schedules") - _TIME_TO_SCHEDULE:
-        key, notes = book.key(context, day, "before schedules"), {"ahead_of_gate": _TIME_TO_SCHEDULE.total_seconds()}
+        key, ahead = (
+            book.key(context, day, "before schedules"),
+            ReadProgress(ahead_of_gate=_TIME_TO_SCHEDULE.total_seconds()),
+        )
         await queueing.fetch(
-            context, EVALUATIONS, PublicationRequest(day=day), key, after_gate="schedules", notes=notes
+            context, EVALUATIONS, PublicationRequest(day=day), key, after_gate="schedules", progress=ahead
         )
 
 
@@ -77,28 +83,28 @@ async def _follow_evaluation(context: Context, day: date, document: str, *, is_n
 def _check_fits(job: Job, reply: Published) -> date:
     assert reply.content is not None
     day: date = reply.content["day"]
-    if job.payload and (day, reply.document) != (job.day, job.payload.get("document", reply.document)):
+    if job.stored_payload and (day, reply.document) != (job.day, job.stored_payload.get("document", reply.document)):
         raise Unreadable(f"it holds the {reply.document} of {day}, which were not asked for")
     return day
 
 
-class Evaluations(Operation[PublicationRequest, Published]):
+class Evaluations(Read[PublicationRequest, Published]):
     kind, system, service, method = "isot.evaluation", "isot", "Evaluations", "Download"
     scope, model = "orders", PublicationRequest
 
-    async def plan(self, context: Context, request: PublicationRequest) -> Plan:
+    async def plan(self, context: Context, request: PublicationRequest) -> Plan[Any]:
         return Plan(day=request.day)
 
-    def write(self, request: PublicationRequest, draft: Draft) -> dict[str, Any]:
+    def build(self, request: PublicationRequest, draft: Draft) -> dict[str, Any]:
         return documents.write_request(_REQUEST_CODES[request.document], request.day, draft)
 
-    def read(self, reply: xml.Element) -> Published:
+    def parse(self, reply: xml.Element) -> Published:
         response = Response(findings=documents.read_findings(xml.child(reply, "RESPONSE")))
         document = xml.find(reply, "ISOTEDATA")
         found = read_publication(document) if document is not None and not response.refused else None
         return Published(response.refused and not response.no_data, response.reasons(), *(found or ()))
 
-    async def apply(self, context: Context, job: Job, reply: Published) -> Outcome:
+    async def store(self, context: Context, job: Job, reply: Published) -> Outcome:
         if reply.content is None or reply.document is None:
             return await self._without_values(context, job, reply)
         day, document, asked_at = _check_fits(job, reply), reply.document, job.sent_at or job.now
@@ -119,7 +125,7 @@ class Evaluations(Operation[PublicationRequest, Published]):
         # Before the auction OKTE may refuse without saying "no data", so a job that waits for it goes on.
         if reply.refused and not job.notes.get("patient"):
             return Outcome("rejected", reply.reasons)
-        document: Publication = job.payload["document"] if job.payload else "results"
+        document: Publication = job.stored_payload["document"] if job.stored_payload else "results"
         if job.day and document == "results" and not job.notes.get("patient") and job.day > days.day_of(job.now):
             await expect(context, job.day, document, asked_for=True)
         slower = 1 if document == "results" else _EVALUATIONS_ARE_SLOWER
@@ -130,14 +136,14 @@ class Evaluations(Operation[PublicationRequest, Published]):
         return publication_polling.not_published(context, job, what, reply.reasons, slower=slower, needed_at=needed_at)
 
 
-class Capacities(Operation[DayRequest, Published]):
+class Capacities(Read[DayRequest, Published]):
     kind, system, service, method = "isot.capacities", "isot", "StatusRequest", "DownloadMCC"
     scope, model = "orders", DayRequest
 
-    async def plan(self, context: Context, request: DayRequest) -> Plan:
+    async def plan(self, context: Context, request: DayRequest) -> Plan[Any]:
         return Plan(day=request.day)
 
-    def write(self, request: DayRequest, draft: Draft) -> dict[str, Any]:
+    def build(self, request: DayRequest, draft: Draft) -> dict[str, Any]:
         asked = status_request.write(
             id=draft.message_id,
             now=draft.now,
@@ -149,15 +155,15 @@ class Capacities(Operation[DayRequest, Published]):
         )
         return {"StatusRequest": asked}
 
-    def read(self, reply: xml.Element) -> Published:
+    def parse(self, reply: xml.Element) -> Published:
         found, document = acknowledgement.read_from(reply), xml.find(reply, "CapacityDocument")
         content = capacities.read(document) if document is not None and len(document) else None
         if not found and not content:
             raise Unreadable("it has neither an acknowledgement nor a capacity document")
         refused = found is not None and found.verdict == "rejected"
-        return Published(refused, found.reason_list() if found else [], "capacities", content)
+        return Published(refused, job_reasons(found) if found else [], "capacities", content)
 
-    async def apply(self, context: Context, job: Job, reply: Published) -> Outcome:
+    async def store(self, context: Context, job: Job, reply: Published) -> Outcome:
         if reply.refused:
             return Outcome("rejected", reply.reasons)
         if not reply.content or not reply.content["series"]:

@@ -6,7 +6,7 @@ from typing import Any
 from aiohttp import web
 from pydantic import Field
 
-from gateway.engine import queueing
+from gateway.engine import intake
 from gateway.isot import book, capacities, records, results, sheet
 from gateway.isot.looks import DOWNLOAD
 from gateway.isot.models import SIDES, Comment, DayRequest, PublicationRequest, Side
@@ -36,18 +36,18 @@ async def put_order(call: Call[OrderQuery]) -> web.Response:
     body, target, asked = await call.body(MAX_JSON), _target(call, withdraw=False), call.query
     if not sheet_bodies.is_sheet(call, body):
         sheet_bodies.refuse_options(call, writes.WriteQuery.model_fields)
-        return await writes.submit_json(call, UPLOAD, await call.parsed(body), target)
+        return await writes.submit(call, UPLOAD, intake.JsonBody(await call.parsed(body), target))
     call.check_offered(UPLOAD)
     side: Side = target["side"]
     order, source = await call.engine.lanes["urgent"].in_thread(
         sheet.read, body, call.day, side, asked, asked.time_divisible
     )
     data = order.model_dump(mode="json") | ({"comment": asked.comment} if asked.comment else {})
-    return sheet_bodies.with_source(await writes.submit_json(call, UPLOAD, data, target), source)
+    return sheet_bodies.with_source(await writes.submit(call, UPLOAD, intake.JsonBody(data, target)), source)
 
 
 async def withdraw_order(call: Call[writes.WriteQuery]) -> web.Response:
-    return await writes.submit_json(call, UPLOAD, {}, _target(call, withdraw=True))
+    return await writes.submit(call, UPLOAD, intake.JsonBody({}, _target(call, withdraw=True)))
 
 
 async def get_orders(call: Call[Refreshable]) -> web.StreamResponse:
@@ -74,7 +74,7 @@ async def get_orders(call: Call[Refreshable]) -> web.StreamResponse:
                 # A request without an answer may have changed it since.
                 "uncertain": any(book.may_change(job, held) for job in on_key),
                 "as_of": held.as_of,
-                "etag": await queueing.etag(context, UPLOAD, key),
+                "etag": await intake.etag(context, UPLOAD, key),
             }
     as_of = max((each["as_of"] for each in sides.values() if each["as_of"]), default=None)
     etag = ".".join(str(each["etag"]) for each in sides.values())

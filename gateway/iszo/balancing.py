@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
-from gateway.engine.operation import Context, Draft, Operation, Plan
+from gateway.engine.operation import Context, Draft, Plan, Write
 from gateway.entsoe import values
+from gateway.entsoe.acknowledgement import job_reasons
 from gateway.iszo import documents
 from gateway.iszo.models import Receipt
 from gateway.market import days, decimals, eic
@@ -106,23 +107,23 @@ def _write_series(series: BalancingSeries, interval: str) -> dict[str, Any]:
     }
 
 
-class Upload(Operation[BalancingRequest, Receipt]):
+class Upload(Write[BalancingRequest, Receipt]):
     """Nothing reads it back, so with its reply lost it waits for a person."""
 
     kind, system, service, method = "iszo.balancing_upload", "iszo", "ProvidedRegulationElectricity", "Upload"
-    scope, effect, model, roles = "schedules", "write", BalancingRequest, frozenset({"transmission_operator"})
+    scope, model, roles = "schedules", BalancingRequest, frozenset({"transmission_operator"})
 
-    async def plan(self, context: Context, request: BalancingRequest) -> Plan:
+    async def plan(self, context: Context, request: BalancingRequest) -> Plan[Any]:
         refuse(_faults(request))
         return Plan(f"iszo/{context.participant.eic}/balancing", request.day)
 
-    async def plan_xml(self, context: Context, element: xml.Element) -> Plan:
+    async def plan_xml(self, context: Context, element: xml.Element) -> Plan[Any]:
         return Plan(f"iszo/{context.participant.eic}/balancing")
 
     def writes(self, job: Job) -> Set[Hashable] | None:
-        return None if job.raw else {(job.day, self.model.model_validate(job.payload).part)}
+        return None if job.raw else {(job.day, self.model.model_validate(job.stored_payload).part)}
 
-    def write(self, request: BalancingRequest, draft: Draft) -> dict[str, Any]:
+    def build(self, request: BalancingRequest, draft: Draft) -> dict[str, Any]:
         head = values.parties(SenderIdentification=draft.eic, ReceiverIdentification=eic.OKTE) | values.values(
             DocumentIdentification=f"{draft.eic}_{request.day:%Y%m%d}_{request.part:02}",
             DocumentVersion=str(request.version),
@@ -134,14 +135,14 @@ class Upload(Operation[BalancingRequest, Receipt]):
         series = [_write_series(each, values.days_text(request.day)) for each in request.series]
         return {"UploadDocument": {"TimeSeriesDocument": head | {"TimeSeries": series}}}
 
-    def read(self, reply: xml.Element) -> Receipt:
+    def parse(self, reply: xml.Element) -> Receipt:
         return documents.read_receipt(reply)
 
-    async def apply(self, context: Context, job: Job, reply: Receipt) -> Outcome:
+    async def store(self, context: Context, job: Job, reply: Receipt) -> Outcome:
         if not (reply.final and (found := reply.acknowledgement)):
             return Outcome("pending", [], {"identifier": reply.identifier})
         return Outcome(
-            found.verdict, found.reason_list(), {"identification": found.identification, "version": found.version}
+            found.verdict, job_reasons(found), {"identification": found.identification, "version": found.version}
         )
 
 

@@ -4,13 +4,14 @@ from typing import Any
 
 from pydantic import Field
 
-from gateway.engine.operation import Context, Draft, Operation, Plan
+from gateway.engine.operation import Context, Draft, Plan, Read
 from gateway.entsoe import values
 from gateway.market import decimals
 from gateway.market.errors import Fault, refuse
+from gateway.market.reasons import reason
 from gateway.market.types import Day, Eic, Exact, Model
 from gateway.soap import xml
-from gateway.store.jobs.models import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Outcome
 from gateway.store.jobs.states import State
 
 _STATUSES = {
@@ -75,17 +76,17 @@ def read(reply: xml.Element) -> Guarantee:
     )
 
 
-class Control(Operation[GuaranteeRequest, Guarantee]):
+class Control(Read[GuaranteeRequest, Guarantee]):
     kind, system, service, method = "iszo.guarantee_check", "iszo", "FinancialGuarantee", "Control"
     scope, model, roles = "schedules", GuaranteeRequest, frozenset({"transmission_operator"})
 
-    async def plan(self, context: Context, request: GuaranteeRequest) -> Plan:
+    async def plan(self, context: Context, request: GuaranteeRequest) -> Plan[Any]:
         too_fine = [name for name in ("import_mwh", "export_mwh") if decimals.places(getattr(request, name)) > 3]
         faults = [Fault((name,), "has more than 3 decimal places") for name in too_fine]
         refuse(faults + [Fault(("preliminary",), "needs long_term")] * (request.preliminary and not request.long_term))
         return Plan(day=request.day)
 
-    def write(self, request: GuaranteeRequest, draft: Draft) -> dict[str, Any]:
+    def build(self, request: GuaranteeRequest, draft: Draft) -> dict[str, Any]:
         return {
             "Preliminary": int(request.preliminary),
             "LongTerm": int(request.long_term),
@@ -95,10 +96,10 @@ class Control(Operation[GuaranteeRequest, Guarantee]):
             "Export": decimals.fixed(request.export_mwh, 3),
         }
 
-    def read(self, reply: xml.Element) -> Guarantee:
+    def parse(self, reply: xml.Element) -> Guarantee:
         return read(reply)
 
-    async def apply(self, context: Context, job: Job, reply: Guarantee) -> Outcome:
+    async def store(self, context: Context, job: Job, reply: Guarantee) -> Outcome:
         return Outcome(reply.verdict, [reason(reply.status, reply.text)], reply)
 
 

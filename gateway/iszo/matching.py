@@ -8,8 +8,9 @@ from gateway.engine.operation import Context
 from gateway.iszo import records, reports, standing, versions
 from gateway.iszo.models import StatusRequest
 from gateway.market.errors import Unreadable
+from gateway.market.reasons import Reason, reason
 from gateway.store import jobs
-from gateway.store.jobs.models import Job, Outcome, Reason, reason
+from gateway.store.jobs.models import Job, Outcome
 
 
 async def apply(
@@ -85,7 +86,7 @@ def _announce(context: Context, asked: StatusRequest, content: reports.Data) -> 
     about = {"day": asked.day, "process": asked.process}
     if asked.document == "confirmation":
         data = about | {name: content[name] for name in ("version", "final", "reasons")}
-        context.db.emit(
+        context.db.emit_untyped(
             "schedule.confirmed", context.participant_name, data, "info" if _in_full(content) else "warning"
         )
     elif content["items"]:
@@ -94,6 +95,6 @@ def _announce(context: Context, asked: StatusRequest, content: reports.Data) -> 
             f"The {asked.process} schedule for {asked.day} does not match that of {names}. "
             "Agree on the values and send it again."
         )
-        context.db.emit(
+        context.db.emit_untyped(
             "schedule.mismatch", context.participant_name, about | content | {"message": message}, "warning"
         )

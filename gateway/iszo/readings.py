@@ -7,6 +7,7 @@ from typing import Any
 
 from gateway.engine.system import Reading
 from gateway.entsoe import acknowledgement, series, values
+from gateway.entsoe.acknowledgement import job_reasons
 from gateway.iszo import balancing, documents, guarantee, reports
 from gateway.iszo.settlements import documents as accounts
 from gateway.soap import xml
@@ -17,7 +18,7 @@ _UNITS = {"MAW": "MW", "MWH": "MWh", "€": "EUR"}
 
 def _single(name: str, data: dict[str, Any], *, is_verdict: bool = False) -> Reading:
     flat = {key: value for key, value in data.items() if not isinstance(value, list | dict)}
-    records = [flat | each for each in data.get("reasons") or [{}]]
+    records = [flat | dict(each) for each in data.get("reasons") or [{}]]
     return Reading({"document": name, **data}, tables.of_records(records), is_verdict=is_verdict)
 
 
@@ -47,7 +48,7 @@ def _with_series(name: str, document: xml.Element) -> Reading:
 def _acknowledgement(document: xml.Element) -> Reading:
     found = acknowledgement.read(document)
     data = {"identification": found.identification, "version": found.version, "verdict": found.verdict}
-    return _single("acknowledgement", data | {"reasons": found.reason_list()}, is_verdict=True)
+    return _single("acknowledgement", data | {"reasons": job_reasons(found)}, is_verdict=True)
 
 
 def _receipt(result: xml.Element) -> Reading:
@@ -56,7 +57,7 @@ def _receipt(result: xml.Element) -> Reading:
     verdict = found.verdict if found and receipt.final else "pending"
     return _single(
         "receipt",
-        {"identifier": receipt.identifier, "verdict": verdict, "reasons": found.reason_list() if found else []},
+        {"identifier": receipt.identifier, "verdict": verdict, "reasons": job_reasons(found) if found else []},
     )
 
 

@@ -7,7 +7,8 @@ from uuid import UUID
 
 from gateway.engine.operation import Context
 from gateway.iszo.models import OWN_BOOK, NamedSeries, Process, ScheduleDocument
-from gateway.store.jobs.models import Job, Reason
+from gateway.market.reasons import Reason
+from gateway.store.jobs.models import Job
 
 _OF_JOB = "participant = $1 AND day = $2 AND job_id = $3 AND version = $4"
 
@@ -31,7 +32,7 @@ class Version:
         """The series that OKTE holds, or may hold, from this version. What it keeps for a refused period is unknown."""
         if self.verdict in ("rejected", "lost"):
             return []
-        about_series = [each for each in self.reasons if "series" in each]
+        about_series = [why.model_dump() for why in self.reasons if hasattr(why, "series")]
         kept = {each["series"] for each in about_series if each["code"] == "A21"}
         refused = {each["series"] for each in about_series if "start" not in each} - kept
         unknown = {(each["series"], period) for each in about_series for period in each.get("periods", ())}
@@ -86,7 +87,7 @@ async def release(context: Context, job: Job, version: int) -> None:
     await context.db.run(f"DELETE FROM iszo_schedules WHERE {_OF_JOB}", job.participant, job.day, job.id, version)
 
 
-async def judge(context: Context, job: Job, version: int, verdict: str, reasons: list[dict[str, Any]]) -> None:
+async def judge(context: Context, job: Job, version: int, verdict: str, reasons: list[Reason]) -> None:
     query = f"UPDATE iszo_schedules SET verdict = $5, reasons = $6 WHERE {_OF_JOB}"
     await context.db.run(query, job.participant, job.day, job.id, version, verdict, reasons)
 

@@ -3,8 +3,8 @@
 from itertools import takewhile
 from uuid import UUID
 
-from gateway.entsoe.acknowledgement import Acknowledgement
-from gateway.store.jobs.models import Reason, reason
+from gateway.entsoe.acknowledgement import Acknowledgement, job_reasons
+from gateway.market.reasons import Reason, reason
 
 _CODE = "question_refused"
 
@@ -18,7 +18,7 @@ def reasons(refusal: Acknowledgement) -> list[Reason]:
     """OKTE's reasons, after one that sums them up: an alert or an error quotes only the first."""
     causes = [each for each in refusal.reasons if each.code != "A02"] or refusal.reasons
     said = "; ".join(f"{each.text.rstrip('.')} ({each.code})" for each in causes)
-    return [reason(_CODE, f"OKTE refuses the status question. {said}."), *refusal.reason_list()]
+    return [reason(_CODE, f"OKTE refuses the status question. {said}."), *job_reasons(refusal)]
 
 
 def renewed(shown: list[Reason], refusal: Acknowledgement | None) -> list[Reason]:

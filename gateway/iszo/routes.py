@@ -6,7 +6,7 @@ from typing import Any
 from aiohttp import web
 from pydantic import Field
 
-from gateway.engine import gates, queueing
+from gateway.engine import gates, intake
 from gateway.iszo import documents, records, schedules, sheet, standing, status
 from gateway.iszo.models import PROCESSES, Process, StatusRequest
 from gateway.iszo.settlements import routes as settlements
@@ -42,7 +42,7 @@ async def _put_sheet(call: Call[ScheduleQuery], file: bytes) -> web.Response:
         "series": [one.model_dump(mode="json") for one in series],
         "changes_from": asked.changes_from,
     }
-    return sheet_bodies.with_source(await writes.submit_json(call, schedules.OWN, body), source)
+    return sheet_bodies.with_source(await writes.submit(call, schedules.OWN, intake.JsonBody(body)), source)
 
 
 async def put_schedule(call: Call[ScheduleQuery]) -> web.Response:
@@ -58,7 +58,7 @@ async def put_schedule(call: Call[ScheduleQuery]) -> web.Response:
     else:
         body = await call.parsed(given)
     sheet_bodies.refuse_options(call, writes.WriteQuery.model_fields)
-    return await writes.submit_json(call, schedules.OWN, body, {"day": call.day.isoformat()})
+    return await writes.submit(call, schedules.OWN, intake.JsonBody(body, {"day": call.day.isoformat()}))
 
 
 async def get_schedules(call: Call[Refreshable]) -> web.StreamResponse:
@@ -71,7 +71,7 @@ async def get_schedules(call: Call[Refreshable]) -> web.StreamResponse:
         stands = await standing.load(context, call.day)
         in_force = stands.in_force()
         newest = max([job for key in keys for job in await jobs.on_key(tx, key)], key=lambda j: j.number, default=None)
-        etag = ".".join([await queueing.etag(context, schedules.OWN, key) for key in keys])
+        etag = ".".join([await intake.etag(context, schedules.OWN, key) for key in keys])
         shown = {
             "day": call.day,
             "periods": [period._asdict() for period in days.periods(call.day, 15)],
@@ -110,7 +110,7 @@ async def _look_for_others_trades(call: Call[Refreshable]) -> None:
             call, status.GET_STATUS, StatusRequest(document="confirmation", day=call.day, process="intraday")
         )
     except Problem as problem:
-        if problem.more.get("job", {}).get("state") != "rejected":
+        if getattr(problem.more.get("job"), "state", None) != "rejected":
             raise
 
 

@@ -5,7 +5,7 @@ from copy import deepcopy
 from datetime import date, datetime
 from typing import Any, ClassVar
 
-from gateway.engine.operation import Context, Draft, Operation, Plan, Question, Request
+from gateway.engine.operation import Context, Draft, Payload, Plan, Question, Stage, Untyped, Write
 from gateway.iszo import documents, records, rules, standing, status, verdicts, versions, windows
 from gateway.iszo.models import (
     OWN_BOOK,
@@ -42,17 +42,17 @@ async def _cut(context: Context, frame: Frame) -> versions.Cut:
     return (await standing.load(context, frame.day)).cut_series()
 
 
-class _Scheduling(Operation[Request, Receipt]):
-    system, method, scope, effect = "iszo", "Schedule", "schedules", "replace"
+class _Scheduling(Write[Payload, Receipt]):
+    system, method, scope, replaces = "iszo", "Schedule", "schedules", True
     sender: ClassVar[Sender]
 
-    def contents(self, context: Context, request: Request) -> tuple[Frame, list[Series]]:
+    def contents(self, context: Context, request: Payload) -> tuple[Frame, list[Series]]:
         raise TypeError(f"{type(self).__name__} does not say what its request holds")
 
     def placed(self, fault: Fault) -> Fault:
         return fault
 
-    async def plan(self, context: Context, request: Request) -> Plan:
+    async def plan(self, context: Context, request: Payload) -> Plan[Any]:
         frame, series = self.contents(context, request)
         refuse(map(self.placed, _faults(context, frame, series)))
         earlier = await records.versions(context, frame.day, frame.book)
@@ -64,7 +64,7 @@ class _Scheduling(Operation[Request, Receipt]):
             return Plan(its_key, frame.day, deadline=await windows.intraday_deadline(context, frame, series, changes))
         return Plan(its_key, frame.day, await windows.day_ahead_gate(context, frame, series, changes.certain))
 
-    async def plan_xml(self, context: Context, element: xml.Element) -> Plan:
+    async def plan_xml(self, context: Context, element: xml.Element) -> Plan[Any]:
         found = documents.read_schedule(xml.child(element, "*"), self.sender)
         refuse(rules.above_limit(found.series, context.participant_name, context.participant.limits))
         its_key, notes = key(context, found.day, found.process, found.book), {"document": found}
@@ -73,29 +73,29 @@ class _Scheduling(Operation[Request, Receipt]):
             return Plan(its_key, found.day, deadline=deadline, notes=notes)
         return Plan(its_key, found.day, await windows.day_ahead_gate(context, found, [], {}), notes=notes)
 
-    async def prepare(self, context: Context, request: Request, notes: dict[str, Any]) -> dict[str, Any]:
+    async def prepare(self, context: Context, request: Payload) -> Untyped:
         frame, series = self.contents(context, request)
         earlier = await records.versions(context, frame.day, frame.book)
         cut, first_open = await _cut(context, frame), await windows.first_open_period(context, frame)
         document = versions.next_document(frame, series, earlier, first_open, cut)
-        return {"document": document, "identifier": None, "taken": False, "looks": 0}
+        return Untyped.model_validate({"document": document, "identifier": None, "taken": False, "looks": 0})
 
-    def write(self, request: Request, draft: Draft) -> dict[str, Any]:
+    def build(self, request: Payload, draft: Draft) -> dict[str, Any]:
         return {"ScheduleDocument": documents.write_schedule(draft.notes["document"], draft)}
 
-    def read(self, reply: xml.Element) -> Receipt:
+    def parse(self, reply: xml.Element) -> Receipt:
         return documents.read_receipt(reply)
 
-    async def sending(self, context: Context, job: Job) -> None:
-        await records.add(context, job, verdicts.document_of(job))
+    async def track(self, context: Context, job: Job, stage: Stage) -> None:
+        document = verdicts.document_of(job)
+        if stage == "leaving":
+            await records.add(context, job, document)
+        elif stage == "not_sent":
+            await records.release(context, job, document.version)
+        else:
+            await records.judge(context, job, document.version, "lost", [])
 
-    async def not_sent(self, context: Context, job: Job) -> None:
-        await records.release(context, job, verdicts.document_of(job).version)
-
-    async def turned_away(self, context: Context, job: Job) -> None:
-        await records.judge(context, job, verdicts.document_of(job).version, "lost", [])
-
-    async def apply(self, context: Context, job: Job, reply: Receipt) -> Outcome:
+    async def store(self, context: Context, job: Job, reply: Receipt) -> Outcome:
         return await verdicts.of_receipt(context, job, reply)
 
     async def looks_first(self, context: Context, job: Job, restored_at: datetime) -> bool:
@@ -129,7 +129,7 @@ class OwnSchedule(_Scheduling[ScheduleRequest]):
     )
     roles = frozenset({"trader", "balance_responsible"})
 
-    def parse(self, context: Context, data: Any) -> ScheduleRequest:
+    def validate(self, context: Context, data: Any) -> ScheduleRequest:
         """With a value that does not parse, the rest is still checked, so that one answer lists every fault."""
         try:
             return validated(ScheduleRequest, data)

@@ -13,8 +13,8 @@ from gateway.iszo.records import Version
 from gateway.iszo.reports import Data
 from gateway.iszo.versions import Pair, Values
 from gateway.market import days
+from gateway.market.reasons import Reason
 from gateway.market.types import Exact, Model
-from gateway.store.jobs.models import Reason
 
 _STALE_AFTER = timedelta(hours=1)  # twice the longest wait between two fetches
 _STORED_VALUES = TypeAdapter(Values)

@@ -6,7 +6,7 @@ from typing import Any
 
 from gateway.config.models import GateName
 from gateway.engine import queueing
-from gateway.engine.operation import Context, Draft, Operation, Plan
+from gateway.engine.operation import Context, Draft, Plan, Read
 from gateway.entsoe import acknowledgement, status_request, values
 from gateway.entsoe.acknowledgement import Acknowledgement
 from gateway.iszo import documents, forgotten, matching, refusals, reports
@@ -15,9 +15,10 @@ from gateway.iszo.settlements import documents as accounts
 from gateway.iszo.settlements import records as runs
 from gateway.market import days
 from gateway.market.errors import Invalid, Unreadable
+from gateway.market.reasons import reason
 from gateway.soap import xml
 from gateway.store import jobs
-from gateway.store.jobs.models import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Outcome
 
 _MESSAGE_TYPES = {"acknowledgement": "A17", "anomalies": "A16", "confirmation": "A18"}
 _MESSAGE_TYPES |= accounts.DOCUMENT_TYPES.items()
@@ -33,17 +34,17 @@ class Status:
     settlements: list[accounts.Settlement]
 
 
-class GetStatus(Operation[StatusRequest, Status]):
+class GetStatus(Read[StatusRequest, Status]):
     kind, system, service, method = "iszo.status", "iszo", "StatusRequest", "GetStatus"
     scope, model = "schedules", StatusRequest
 
-    async def plan(self, context: Context, request: StatusRequest) -> Plan:
+    async def plan(self, context: Context, request: StatusRequest) -> Plan[Any]:
         months = list(days.by_month(request.day, request.to or request.day))
         if len(months) != 1 or (request.document not in SETTLEMENT_KINDS and months[0][1] != request.day):
             raise Invalid.at("to", "is only for settlements, and must lie in the same month as day, and not before it")
         return Plan(day=request.day)
 
-    def write(self, request: StatusRequest, draft: Draft) -> dict[str, Any]:
+    def build(self, request: StatusRequest, draft: Draft) -> dict[str, Any]:
         # The request knows no role for a transmission operator other than that of any participant.
         role = "A01" if request.sender == "transmission_operator" else documents.ROLE_CODES[request.sender]
         asked_days = (request.day, request.to or request.day)
@@ -66,7 +67,7 @@ class GetStatus(Operation[StatusRequest, Status]):
             document["AsyncIdentifier" if "AsyncIdentifier" in named else "AsyncIdentificator"] = request.identifier
         return document
 
-    def read(self, reply: xml.Element) -> Status:
+    def parse(self, reply: xml.Element) -> Status:
         def report(name: str) -> reports.Data | None:
             found = [each for each in reply.iter(f"{{*}}{name}") if len(each)]
             return reports.read(found[-1]) if found else None
@@ -78,8 +79,8 @@ class GetStatus(Operation[StatusRequest, Status]):
             accounts.read(reply),
         )
 
-    async def apply(self, context: Context, job: Job, reply: Status) -> Outcome:
-        asked = StatusRequest.model_validate(job.payload) if job.payload else None
+    async def store(self, context: Context, job: Job, reply: Status) -> Outcome:
+        asked = StatusRequest.model_validate(job.stored_payload) if job.stored_payload else None
         found, result = reply.acknowledgement, dict[str, Any](acknowledgement=reply.acknowledgement)
         about_question = found is not None and (
             refusals.is_about_question(found, job.last_attempt) or found.identification == _own_identification(job)
@@ -120,7 +121,7 @@ async def _keep_settlements(context: Context, job: Job, settlements: list[accoun
     for kind, final in dict.fromkeys((each.kind, each.final) for each in new):
         group = [each for each in new if (each.kind, each.final) == (kind, final)]
         data = {"kind": kind, "final": final, "from": group[0].first, "to": group[-1].last}
-        context.db.emit(
+        context.db.emit_untyped(
             "settlement.published", context.participant_name, data | {"days": [each.first for each in group]}
         )
 
@@ -150,7 +151,7 @@ async def catch_up(context: Context, today: date) -> None:
     if context.participant.has_one_of(("trader", "balance_responsible")):
         for day, process in ((today, PROCESSES[1]), *((today + days.ONE_DAY, each) for each in PROCESSES)):
             asked = StatusRequest(day=day, process=process)
-            await queueing.submit(context, GET_STATUS, asked, quiet=True, notes={"catching_up": True})
+            await queueing.add(context, GET_STATUS, asked, quiet=True, notes={"catching_up": True})
 
 
 GET_STATUS = GetStatus()

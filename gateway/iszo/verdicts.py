@@ -4,12 +4,13 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from gateway.engine.operation import Context
-from gateway.entsoe.acknowledgement import Acknowledgement
+from gateway.entsoe.acknowledgement import Acknowledgement, job_reasons
 from gateway.iszo import forgotten, records, refusals
 from gateway.iszo.models import OWN_BOOK, Receipt, ScheduleDocument
 from gateway.market import days
+from gateway.market.reasons import reason
 from gateway.store import jobs
-from gateway.store.jobs.models import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Outcome
 from gateway.store.jobs.states import OPEN
 
 _LONGEST_POLL = 60
@@ -135,13 +136,15 @@ def _never_arrived(job: Job) -> Outcome:
 
 async def _verdict(context: Context, job: Job, version: int, found: Acknowledgement) -> Outcome:
     document = document_of(job)
-    by_id, reasons = {each.id: each for each in document.series}, found.reason_list()
-    for shown, given in zip(reasons, found.reasons, strict=True):
+    by_id, reasons = {each.id: each for each in document.series}, []
+    for shown, given in zip(job_reasons(found), found.reasons, strict=True):
+        more: dict[str, object] = {}
         if series := by_id.get(given.series or ""):
-            shown |= {"counterparty": series.counterparty, "side": series.side}
+            more |= {"counterparty": series.counterparty, "side": series.side}
         if given.start and given.end:
             grid = days.periods(document.day, 15)
-            shown["periods"] = [each.period for each in grid if each.start < given.end and each.end > given.start]
+            more["periods"] = [each.period for each in grid if each.start < given.end and each.end > given.start]
+        reasons.append(shown.model_copy(update=more))
     await records.judge(context, job, version, found.verdict, reasons)
     earlier = [each for each in _awaited(job, await sent_like(context, document)) if each < version]
     if earlier and found.verdict == "rejected" and _NOT_ABOUT_CONTENT & {each.code for each in found.reasons}:

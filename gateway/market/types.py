@@ -69,6 +69,12 @@ def parse_instant(value: Any) -> datetime:
 Exact = Annotated[Decimal, BeforeValidator(_exact), PlainSerializer(lambda value: f"{value:f}", when_used="json")]
 Day = Annotated[date, BeforeValidator(parse_day)]
 Instant = Annotated[datetime, BeforeValidator(parse_instant), PlainSerializer(days.rfc3339, when_used="json")]
+# An instant that we give out, and so need not check.
+Moment = Annotated[
+    datetime,
+    PlainSerializer(days.rfc3339, when_used="json"),
+    WithJsonSchema({"type": "string", "format": "date-time"}),
+]
 _EIC_SCHEMA = WithJsonSchema({"type": "string", "pattern": f"^{eic.SHAPE}$"})
 Eic = Annotated[str, AfterValidator(eic.checked), _EIC_SCHEMA]
 AnyEic = Annotated[str, AfterValidator(eic.shaped), _EIC_SCHEMA]

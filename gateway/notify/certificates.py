@@ -60,4 +60,4 @@ async def _warn(tx: Session, used: InUse, names: list[str], threshold: int) -> N
         "threshold_days": threshold,
         "message": message,
     }
-    tx.emit("certificate.expiring", participant, data, "critical" if threshold <= 1 else "warning")
+    tx.emit_untyped("certificate.expiring", participant, data, "critical" if threshold <= 1 else "warning")

@@ -8,7 +8,8 @@ from gateway.engine.accounts import clock_drift
 from gateway.engine.core import Engine
 from gateway.market import days
 from gateway.store import calendar
-from gateway.store.database import Database, Severity
+from gateway.store.database import Database
+from gateway.store.event_data import Severity
 
 LOOK_EVERY = 5.0
 _WARNING = 10
@@ -35,4 +36,4 @@ async def watch(engine: Engine, database: Database) -> None:
         async with database.transaction() as tx:
             if await calendar.first_warning(tx, f"clock {machine} {against} {severity} {days.day_of(now)}"):
                 data = {"machine": machine, "against": against, "seconds_ahead": round(seconds), "message": message}
-                tx.emit("clock.drift", None, data, severity)
+                tx.emit_untyped("clock.drift", None, data, severity)

@@ -138,7 +138,7 @@ async def _back_off(
             message = f"{subscriber.name} has not taken event {event_id} in {failures} tries: {error}."
             data = {"to": subscriber.name, "event_id": event_id, "message": message}
             for participant in subscriber.audience:
-                tx.emit("delivery.failing", participant, data, "warning")
+                tx.emit_untyped("delivery.failing", participant, data, "warning")
 
 
 async def skip(tx: Session, subscriber: Subscriber, event_id: int, person: str) -> bool:
@@ -146,5 +146,5 @@ async def skip(tx: Session, subscriber: Subscriber, event_id: int, person: str) 
     if not await subscribers.skip(tx, subscriber.key, event_id):
         return False
     for participant in subscriber.audience:
-        tx.emit("delivery.skipped", participant, {"to": subscriber.name, "event_id": event_id, "by": person})
+        tx.emit_untyped("delivery.skipped", participant, {"to": subscriber.name, "event_id": event_id, "by": person})
     return True

@@ -5,9 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from http import HTTPStatus
-from typing import Any
 
-from gateway.engine.operation import Operation
+from gateway.engine.operation import AnyOperation, Write
 from gateway.engine.system import System
 from gateway.openapi import examples, metering, remit, running, schemas, trading, words
 from gateway.openapi.about import CSV, JSON, XML, About
@@ -86,11 +85,11 @@ def _of_routes(routes: Sequence[Route]) -> Iterator[_Entry]:
         yield _Entry("GET", path, "Running", about)
 
 
-def _of_operation(operation: Operation[Any, Any]) -> _Entry:
+def _of_operation(operation: AnyOperation) -> _Entry:
     roles = " or ".join(f"`{role}`" for role in sorted(operation.roles or ()))
     sentences = (
         inspect.cleandoc(type(operation).__doc__ or "").partition("\n")[0],
-        f"A {'read' if operation.effect == 'read' else 'write'}, as a job of kind `{operation.kind}`.",
+        f"A {'write' if isinstance(operation, Write) else 'read'}, as a job of kind `{operation.kind}`.",
         roles and f"The participant needs the role {roles}.",
         f"JSON needs the scope `{operation.scope}`. XML is the request element, and needs `raw`.",
     )
@@ -100,7 +99,7 @@ def _of_operation(operation: Operation[Any, Any]) -> _Entry:
         body=operation.model,
         takes=[XML],
         result=getattr(operation, "result", None),
-        headers=["If-Match"] if operation.effect == "replace" else [],
+        headers=["If-Match"] if operation.replaces else [],
         example=examples.request(operation),
     )
     path = f"/v1/operations/{operation.system}/{operation.service}/{operation.method}"

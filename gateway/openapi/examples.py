@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gateway.engine.operation import Operation
+from gateway.engine.operation import AnyOperation
 
 POINT, _GROUP, _GRID = "24ZSANDBOX00001P", "24YSANDBOX-BG-13", "24YSANDBOX-DS-1J"
 _PARTY, _DAY, _AT = "24XSANDBOX-THR-S", "2027-01-12", "2027-01-11T09:30:00Z"
@@ -61,7 +61,7 @@ _BY_KIND: dict[str, dict[str, Any]] = {
 }
 
 
-def request(operation: Operation[Any, Any]) -> dict[str, Any]:
+def request(operation: AnyOperation) -> dict[str, Any]:
     """A field's own example comes first, so that a new operation needs no entry here."""
     required = {each.alias or name: each for name, each in operation.model.model_fields.items() if each.is_required()}
     own = {name: each.examples[0] if each.examples else _FIELDS[name] for name, each in required.items()}

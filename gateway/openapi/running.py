@@ -13,7 +13,7 @@ from gateway.market.days import Resolution
 from gateway.market.types import Model
 from gateway.openapi.about import About, Dated, Number, Page, Reason
 from gateway.store import journal
-from gateway.store.database import Severity
+from gateway.store.event_data import Severity
 from gateway.store.jobs.states import State
 from gateway.web import delivery_routes, job_routes
 

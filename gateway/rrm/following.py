@@ -4,10 +4,11 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from gateway.engine.operation import Context
+from gateway.market.reasons import Reason, reason
 from gateway.rrm import receipts, records
 from gateway.rrm.models import Report, Status, Verdict
 from gateway.rrm.reads import said
-from gateway.store.jobs.models import Job, Outcome, Reason, reason
+from gateway.store.jobs.models import Job, Outcome
 
 _LONGEST_POLL = 3600
 _LOOKS_FOR_A_RECEIPT = 5  # once the state says that ACER has decided
@@ -17,7 +18,7 @@ _NEVER = "is marked at OKTE as not to be sent, so ACER will never get it. Ask OK
 
 
 async def begin(context: Context, job: Job, report_id: int, at: datetime | None, reasons: list[Reason]) -> Outcome:
-    report = Report.model_validate(job.payload)
+    report = Report.model_validate(job.stored_payload)
     await records.filed(context, report_id, job, report, at or job.sent_at or job.now)
     return Outcome(
         "pending",
@@ -31,7 +32,7 @@ async def begin(context: Context, job: Job, report_id: int, at: datetime | None,
 
 async def advance(context: Context, job: Job, status: Status, asked_at: datetime) -> Outcome:
     report_id, receipt = job.notes["report_id"], status.receipt
-    verdict = receipts.verdict(status, job.payload["records"] or 1)
+    verdict = receipts.verdict(status, job.stored_payload["records"] or 1)
     looks = job.notes.get("looks", 0) + 1 if status.state in _DECIDED else 0
     reasons = said(status.errors) + [_refusal(each) for each in (receipt.refusals if receipt else [])]
     if not verdict and looks >= _LOOKS_FOR_A_RECEIPT:
@@ -64,5 +65,7 @@ def _alert(context: Context, job: Job, state: str, what: str) -> Reason:
     message = f"Report {job.notes['report_id']} {what}"
     if job.result["state"] != state:
         data = {"report_id": job.notes["report_id"], "job_id": job.id, "message": message}
-        context.db.emit(f"report.{state}", job.participant, data, "critical" if state == "not_sending" else "warning")
+        context.db.emit_untyped(
+            f"report.{state}", job.participant, data, "critical" if state == "not_sending" else "warning"
+        )
     return reason(state, message)

@@ -2,17 +2,18 @@
 
 from typing import Any
 
-from gateway.engine.operation import Context, Draft, Operation, Plan
+from gateway.engine.operation import AnyOperation, Context, Draft, Plan, Read
+from gateway.market.reasons import Reason, reason
 from gateway.rrm import documents, receipts, records
 from gateway.rrm.kinds import KINDS, Kind
 from gateway.rrm.models import Downloaded, Listed, ListRequest, ReportRequest, Status
 from gateway.soap import xml
-from gateway.store.jobs.models import Job, Outcome, Reason, reason
+from gateway.store.jobs.models import Job, Outcome
 
 _MOST_RECORDS_IN_A_JOB = 1000
 
 
-def declare(operation: Operation[Any, Any], kind: Kind, name: str, method: str) -> None:
+def declare(operation: AnyOperation, kind: Kind, name: str, method: str) -> None:
     """One class serves all the services, so each instance carries what is otherwise a class's."""
     vars(operation).update(kind=f"rrm.{name}", service=kind.service, method=method, roles=kind.roles)
 
@@ -22,37 +23,37 @@ def said(errors: list[str]) -> list[Reason]:
 
 
 def _asked_for(job: Job) -> int:
-    return int(job.payload["report_id"] if job.payload else job.notes["report_id"])
+    return int(job.stored_payload["report_id"] if job.stored_payload else job.notes["report_id"])
 
 
-class GetReportIds(Operation[ListRequest, Listed]):
+class GetReportIds(Read[ListRequest, Listed]):
     system, scope, model = "rrm", "remit", ListRequest
 
     def __init__(self, kind: Kind) -> None:
         declare(self, kind, f"{kind.name.partition('_')[0]}_list", "GetReportIDs")
 
-    def write(self, request: ListRequest, draft: Draft) -> dict[str, Any]:
+    def build(self, request: ListRequest, draft: Draft) -> dict[str, Any]:
         return {"DateFrom": documents.time_text(request.start), "DateTo": documents.time_text(request.end)}
 
-    def read(self, reply: xml.Element) -> Listed:
+    def parse(self, reply: xml.Element) -> Listed:
         return documents.read_listed(reply)
 
-    async def apply(self, context: Context, job: Job, reply: Listed) -> Outcome:
+    async def store(self, context: Context, job: Job, reply: Listed) -> Outcome:
         if reply.report_ids is None:
             return Outcome("rejected", said(reply.errors))
-        if job.payload:
-            asked = ListRequest.model_validate(job.payload)
+        if job.stored_payload:
+            asked = ListRequest.model_validate(job.stored_payload)
             await records.listed(context, self.service, reply.report_ids, asked.start, asked.end)
         return Outcome("succeeded", [], {"report_ids": reply.report_ids})
 
 
-class _AboutOneReport(Operation[ReportRequest, Any]):
+class _AboutOneReport(Read[ReportRequest, Any]):
     system, scope, model = "rrm", "remit", ReportRequest
 
-    async def plan_xml(self, context: Context, element: xml.Element) -> Plan:
+    async def plan_xml(self, context: Context, element: xml.Element) -> Plan[Any]:
         return Plan(notes={"report_id": documents.read_report_id(element)})
 
-    def write(self, request: ReportRequest, draft: Draft) -> dict[str, Any]:
+    def build(self, request: ReportRequest, draft: Draft) -> dict[str, Any]:
         return {"ReportID": request.report_id}
 
 
@@ -61,10 +62,10 @@ class Download(_AboutOneReport):
         declare(self, kind, f"{kind.name}_download", f"Download{kind.suffix}")
         self._kind = kind
 
-    def read(self, reply: xml.Element) -> Downloaded:
+    def parse(self, reply: xml.Element) -> Downloaded:
         return documents.read_downloaded(reply, self._kind)
 
-    async def apply(self, context: Context, job: Job, reply: Downloaded) -> Outcome:
+    async def store(self, context: Context, job: Job, reply: Downloaded) -> Outcome:
         if reply.report is None:
             return Outcome("rejected", said(reply.errors), notes={"no_data": True})
         await records.downloaded(context, report_id := _asked_for(job), reply.report)
@@ -75,10 +76,10 @@ class Download(_AboutOneReport):
 class GetStatus(_AboutOneReport):
     kind, service, method = "rrm.status", "StatusRequest", "Get"
 
-    def read(self, reply: xml.Element) -> Status:
+    def parse(self, reply: xml.Element) -> Status:
         return documents.read_status(reply)
 
-    async def apply(self, context: Context, job: Job, reply: Status) -> Outcome:
+    async def store(self, context: Context, job: Job, reply: Status) -> Outcome:
         if not (reply.state or reply.receipt):
             return Outcome("rejected", said(reply.errors), notes={"no_data": True})
         report_id, found = _asked_for(job), reply.receipt

@@ -10,6 +10,7 @@ import zstandard
 from aiohttp import web
 from pydantic import Field
 
+from gateway.engine import intake
 from gateway.market import days, jsontext
 from gateway.market.types import Day, validated
 from gateway.rrm import reads, records, reports, uploads
@@ -51,7 +52,7 @@ async def file_report(call: Call[writes.WriteQuery]) -> web.Response:
     body = await call.body(MAX_BYTES)
     schema_dir = call.engine.connections.endpoints["rrm"].settings.schema_dir
     report = await call.engine.lanes["bulk"].in_thread(reports.take, body, schema_dir)
-    return await writes.submit(call, uploads.UPLOADS[report.kind], lambda _: report, report.checksum.encode())
+    return await writes.submit(call, uploads.UPLOADS[report.kind], intake.ReadyBody(report, report.checksum.encode()))
 
 
 async def list_reports(call: Call[ReportFilter]) -> Any:

@@ -4,10 +4,11 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime, timedelta
 
 from gateway.engine.operation import Context, Question
+from gateway.market.reasons import reason
 from gateway.rrm import following, kinds, reads, records
 from gateway.rrm.kinds import KINDS, Kind
 from gateway.rrm.models import Downloaded, Listed, ListRequest, Report, ReportRequest
-from gateway.store.jobs.models import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Outcome
 
 # Wide enough for a clock that is off, and for a time zone that is taken for UTC.
 _MARGIN = timedelta(hours=3)
@@ -33,7 +34,7 @@ class Search:
 
 def _versions(job: Job) -> list[Kind]:
     """One list covers both versions of Table 1, and each has a download of its own. Ours comes first."""
-    ours = KINDS[job.payload["kind"]]
+    ours = KINDS[job.stored_payload["kind"]]
     return sorted(kinds.of_service(ours.service), key=lambda kind: kind != ours)
 
 
@@ -51,7 +52,7 @@ def question(job: Job) -> Question:
 
 
 async def answered(context: Context, job: Job, answer: Listed | Downloaded, asked_at: datetime) -> Outcome:
-    search, ours = Search.of(job), Report.model_validate(job.payload)
+    search, ours = Search.of(job), Report.model_validate(job.stored_payload)
     # OKTE may still be storing a request that came at the last moment.
     lands_until = job.lands_until or (_gap(job, "to") or job.now) + context.system.landing_window
     settled = lands_until + timedelta(seconds=context.system.request_timeout)

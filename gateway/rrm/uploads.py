@@ -4,8 +4,10 @@ from datetime import datetime
 from typing import Any
 
 from gateway.config import SystemSettings
-from gateway.engine.operation import Context, Draft, LargeWrite, Plan, Question
+from gateway.engine import intake
+from gateway.engine.operation import Context, Draft, LargeWrite, Plan, Question, Untyped
 from gateway.market.errors import Invalid
+from gateway.market.reasons import reason
 from gateway.market.types import validated
 from gateway.rrm import documents, following, reads, records, reports, searching
 from gateway.rrm.kinds import KINDS, Kind
@@ -13,12 +15,11 @@ from gateway.rrm.models import Report, ReportRequest, Status, Stored, UploadRequ
 from gateway.soap import xml
 from gateway.store import jobs
 from gateway.store.jobs import states
-from gateway.store.jobs.models import Job, Outcome, reason
-from gateway.web.problems import Problem
+from gateway.store.jobs.models import Job, Outcome
 
 
 class Upload(LargeWrite[Report, Stored]):
-    system, scope, effect, model = "rrm", "remit", "write", UploadRequest
+    system, scope, model, payload_model = "rrm", "remit", UploadRequest, Report
 
     def __init__(self, kind: Kind) -> None:
         reads.declare(self, kind, f"{kind.name}_upload", f"Upload{kind.suffix}")
@@ -38,7 +39,7 @@ class Upload(LargeWrite[Report, Stored]):
         reports.check_content(root, self._kind)
         return reports.describe(root, self._kind, body, wrapped=True)
 
-    async def plan(self, context: Context, request: Report) -> Plan:
+    async def plan(self, context: Context, request: Report) -> Plan[Any]:
         key = f"rrm/{context.participant.eic}/{request.kind}/{request.digest}"
         await jobs.lock_key(context.db, key)
         void = {"rejected", *states.NOTHING_ARRIVED}
@@ -47,38 +48,34 @@ class Upload(LargeWrite[Report, Stored]):
             text = f"The same report was handed in as job {job_id}, and is not filed twice."
             if first and first.state == "partial":
                 text += " Send only the records that were refused, corrected, as a new report."
-            raise Problem(
-                409,
-                "duplicate_report",
-                text,
-                headers={"Location": f"/v1/jobs/{job_id}"},
-                job=first.view() if first else {"id": job_id},
-            )
+            raise intake.Duplicate("duplicate_report", text, f"jobs/{job_id}", job_id, first)
         if (report_id := await records.standing_in_portal(context, request)) is not None:
             text = (
                 f"OKTE holds the same report as {report_id}, filed in its portal, so it is not filed twice. "
                 f"If ACER has refused that one, `okte-gateway remit show {report_id} --refresh` lifts this."
             )
-            raise Problem(409, "duplicate_report", text, headers={"Location": f"/v1/remit/reports/{report_id}"})
+            raise intake.Duplicate("duplicate_report", text, f"remit/reports/{report_id}")
         return Plan(key)
 
     async def keep(self, context: Context, request: Report) -> None:
         await records.keep_document(context, request)
 
     async def load(self, context: Context, job: Job) -> Report:
-        return Report(**job.payload, packed=await records.document(context, job.payload["checksum"]))
+        return Report(**job.stored_payload, packed=await records.document(context, job.stored_payload["checksum"]))
 
-    async def prepare(self, context: Context, request: Report, notes: dict[str, Any]) -> dict[str, Any]:
-        return {"report_id": None, "looks": 0}  # a person's retry leaves the earlier report behind
+    async def prepare(self, context: Context, request: Report) -> Untyped:
+        return Untyped.model_validate(
+            {"report_id": None, "looks": 0}
+        )  # a person's retry leaves the earlier report behind
 
-    def write(self, request: Report, draft: Draft) -> xml.Element:
+    def build(self, request: Report, draft: Draft) -> xml.Element:
         root = reports.element(request)
         return root if request.wrapped else draft.contract.enclose(self.method, root)
 
-    def read(self, reply: xml.Element) -> Stored:
+    def parse(self, reply: xml.Element) -> Stored:
         return documents.read_stored(reply)
 
-    async def apply(self, context: Context, job: Job, reply: Stored) -> Outcome:
+    async def store(self, context: Context, job: Job, reply: Stored) -> Outcome:
         reasons = reads.said(reply.errors)
         if reply.report_id is None:
             return Outcome("rejected", reasons or [reason("okte_error", "OKTE refused the report, and gave no cause.")])

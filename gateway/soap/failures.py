@@ -11,6 +11,10 @@ class NotSent(Failure):
     """The request did not reach the service, so sending it again is safe."""
 
 
+class HeldBack(NotSent):
+    """A request of a batch was kept back, because the calls before it were refused or slow."""
+
+
 class TooLarge(NotSent):
     """The web server turned a large request away, although the service is there."""
 

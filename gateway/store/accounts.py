@@ -1,10 +1,12 @@
 """Pausing a participant's calls to one system, and probing whether OKTE accepts it again."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from datetime import datetime
+from typing import NamedTuple
 from uuid import UUID
 
 from gateway.store.database import Session
+from gateway.store.event_data import EventData, WarningData
 
 _ONE = "system = $1 AND participant = $2"
 _BY_FAULT = f"{_ONE} AND paused_by IS NULL"
@@ -17,9 +19,33 @@ class Account(NamedTuple):
     participant: str
 
 
-async def paused(db: Session) -> dict[Account, dict[str, Any]]:
+class Pause(NamedTuple):
+    """Why an account's calls, or after a restore its writes, are held."""
+
+    paused_by: str | None  # a token's name; None after a security fault
+    reason: str
+    since: datetime
+    refused_at: datetime | None = None
+
+
+class AccountPaused(WarningData):
+    """A person has paused an account. It is critical if OKTE has refused the account."""
+
+    event_type = "account.paused"
+    system: str
+
+
+class AccountResumed(EventData):
+    """An account makes calls again."""
+
+    event_type = "account.resumed"
+    system: str
+
+
+async def paused(db: Session) -> dict[Account, Pause]:
+    """Returns the accounts that are paused."""
     rows = await db.rows("SELECT system, participant, paused_by, reason, since, refused_at FROM paused_accounts")
-    return {Account(row.pop("system"), row.pop("participant")): row for row in rows}
+    return {Account(row.pop("system"), row.pop("participant")): Pause(**row) for row in rows}
 
 
 async def refused_credentials(db: Session) -> set[str]:
@@ -36,7 +62,7 @@ async def pause(tx: Session, account: Account, person: str) -> None:
         *(*account, person, reason := f"Paused by {person}."),
     )
     if changed:
-        tx.emit("account.paused", account.participant, {"system": account.system, "message": reason}, "warning")
+        tx.emit(account.participant, AccountPaused(system=account.system, message=reason))
 
 
 async def refused(tx: Session, account: Account, reason: str, credentials: str) -> None:
@@ -51,7 +77,7 @@ async def refused(tx: Session, account: Account, reason: str, credentials: str) 
         *(*account, reason, credentials),
     )
     if refusals == 1:
-        tx.emit("account.paused", account.participant, {"system": account.system, "message": reason}, "critical")
+        tx.emit(account.participant, AccountPaused(system=account.system, message=reason, severity="critical"))
 
 
 async def resume(tx: Session, account: Account, *, probe: UUID | None = None) -> None:
@@ -62,7 +88,7 @@ async def resume(tx: Session, account: Account, *, probe: UUID | None = None) ->
 
 
 def announce_resumed(tx: Session, account: Account) -> None:
-    tx.emit("account.resumed", account.participant, {"system": account.system})
+    tx.emit(account.participant, AccountResumed(system=account.system))
     _wake(tx, account)
 
 

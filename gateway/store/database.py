@@ -4,14 +4,13 @@ import asyncio
 from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import asynccontextmanager, contextmanager, suppress
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any
 
 import asyncpg
 from pydantic_core import from_json
 
 from gateway.market import jsontext
-
-Severity = Literal["info", "warning", "critical"]
+from gateway.store.event_data import EventData, Severity
 
 CHANNEL = "okte_gateway"
 EVENTS_TOPIC = "events"
@@ -128,7 +127,13 @@ class Session:
         function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
         await self.run(f"SELECT {function}(hashtextextended(name, 0)) FROM unnest($1::text[]) AS name", names)
 
-    def emit(self, type: str, participant: str | None, data: Any, severity: Severity = "info") -> None:
+    def emit(self, participant: str | None, data: EventData) -> None:
+        """Raises an event with the commit. Without a participant it is for all."""
+        self._events.append((data.type_name(), participant, data.severity, data))
+        self.wake(EVENTS_TOPIC)
+
+    # TRANSITION
+    def emit_untyped(self, type: str, participant: str | None, data: Any, severity: Severity = "info") -> None:
         self._events.append((type, participant, severity, data))
         self.wake(EVENTS_TOPIC)
 

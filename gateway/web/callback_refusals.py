@@ -50,6 +50,6 @@ class Refusals:
             async with self._database.transaction() as tx:
                 if await calendar.first_warning(tx, f"callback {reason} {await tx.now():{span}}"):
                     data = {"reason": reason, "service": service, "peer": peer, "message": message}
-                    tx.emit("callback.refused", None, data, "warning")
+                    tx.emit_untyped("callback.refused", None, data, "warning")
         except DatabaseAway as error:
             log.warning("cannot raise callback.refused", reason=reason, error=repr(error))

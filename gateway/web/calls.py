@@ -15,7 +15,7 @@ from pydantic import Field
 from gateway.config import Token
 from gateway.config.models import Scope
 from gateway.engine.core import Engine
-from gateway.engine.operation import Context, Operation
+from gateway.engine.operation import AnyOperation, Context
 from gateway.market import jsontext
 from gateway.market.errors import Conflict, Invalid
 from gateway.market.types import Model, parse_day
@@ -61,7 +61,7 @@ class Call(Generic[Q]):
         if scope not in self.token.scopes:
             raise Problem(403, "scope_missing", f"This needs the scope {scope!r}, which the token does not have.")
 
-    def check_offered(self, operation: Operation[Any, Any]) -> None:
+    def check_offered(self, operation: AnyOperation) -> None:
         if not self.engine.settings.participants[self.participant].has_one_of(operation.roles):
             roles = " or ".join(sorted(operation.roles or ()))
             detail = f"{operation.kind} needs the role {roles}, which {self.participant} lacks."

@@ -15,6 +15,7 @@ from gateway.store import jobs, journal
 from gateway.store.database import Session
 from gateway.store.jobs import job_lists
 from gateway.store.jobs.models import Job
+from gateway.store.jobs.progress import ParentProgress
 from gateway.store.jobs.states import State
 from gateway.web import crowding, exports, media
 from gateway.web.calls import Call, Paged, Position, Query, Route, answer, not_found, not_kept, page
@@ -54,7 +55,7 @@ def scope_to_change(call: Call[Query], job: Job) -> Scope:
     """A job may be changed with the scope that could have made it, or by an admin."""
     if "admin" in call.token.scopes:
         return "admin"
-    operation = call.engine.operations.get(job.notes.get("child_kind", job.kind))
+    operation = call.engine.operations.get(job.progress_as(ParentProgress).child_kind or job.kind)
     return "raw" if job.raw else operation.scope if operation else "admin"
 
 

@@ -2,6 +2,7 @@
 
 from aiohttp import web
 
+from gateway.engine import intake
 from gateway.web import writes
 from gateway.web.calls import Call, Route, not_found
 
@@ -15,9 +16,10 @@ async def call_operation(call: Call[writes.WriteQuery]) -> web.Response:
         raise not_found("such operation. `okte-gateway operations` lists them")
     if call.request.content_type.endswith("xml"):
         call.require("raw")
-        return await writes.submit_xml(call, operation)
+        call.check_offered(operation)  # before a large body is read
+        return await writes.submit(call, operation, intake.XmlBody(await call.body()))
     call.require(operation.scope)
-    return await writes.submit_json(call, operation, await call.json())
+    return await writes.submit(call, operation, intake.JsonBody(await call.json()))
 
 
 ROUTES = [Route("POST", "/v1/operations/{system}/{service}/{method}", None, call_operation, writes.WriteQuery)]

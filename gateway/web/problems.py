@@ -8,6 +8,7 @@ import asyncpg
 import structlog
 from aiohttp import web
 
+from gateway.engine import intake
 from gateway.market import jsontext
 from gateway.market.errors import MOST_FAULTS, Conflict, Fault, Invalid, Unreadable
 from gateway.soap.contract import ContractError
@@ -48,6 +49,11 @@ def problem_of(error: Exception) -> Problem:
             return Problem(422, "invalid", f"{error.faults[0]}{more}", errors=listed)
         case Unreadable():
             return problem_of(Invalid.at("", f"The document cannot be read: {error}"))
+        case intake.Changed():
+            return Problem(412, error.code, str(error))
+        case intake.Duplicate():
+            first = {"job": error.job.view() if error.job else {"id": error.job_id}} if error.job_id else {}
+            return Problem(409, error.code, str(error), headers={"Location": f"/v1/{error.resource}"}, **first)
         case Conflict():
             return Problem(409, error.code, str(error), errors=[_error(each) for each in error.faults])
         case ContractError():

@@ -2,27 +2,27 @@
 
 import asyncio
 from collections.abc import Sequence
-from typing import Any
 
 from pydantic import BaseModel
 
 from gateway.engine import queueing
-from gateway.engine.operation import Operation
-from gateway.store.jobs.models import Job, Outcome
+from gateway.engine.operation import AnyOperation
+from gateway.store.jobs.models import Job, Origin, Outcome
+from gateway.store.jobs.progress import ReadProgress
 from gateway.web import crowding
 from gateway.web.calls import Call, Query
 from gateway.web.problems import Problem
 from gateway.web.waiting import wait_for
 
 
-async def ask_okte(call: Call[Query], operation: Operation[Any, Any], *requests: BaseModel) -> list[Job]:
+async def ask_okte(call: Call[Query], operation: AnyOperation, *requests: BaseModel) -> list[Job]:
     """Asks OKTE before a GET is answered. What cannot be refreshed is an error, not stale data."""
     with call.one_of(crowding.WAITS):
         call.check_offered(operation)
         async with call.transaction() as tx:
             context = call.context(tx, operation.system)
             asked = [
-                await queueing.submit(context, operation, each, submitted_by=call.token.name, quiet=True)
+                await queueing.add(context, operation, each, origin=Origin(submitted_by=call.token.name), quiet=True)
                 for each in requests
             ]
         return await answers(call, operation.system, asked)
@@ -37,7 +37,7 @@ async def answers(call: Call[Query], system: str, asked: Sequence[Job | None]) -
         async with call.transaction() as tx:  # nobody waits for it any more, and a call may cost a fee
             await queueing.end_if_queued(tx, job, Outcome("cancelled"))
     for job in answered:
-        if job.state != "succeeded" and not job.notes.get("no_data"):
-            cause = job.reasons[0]["text"] if job.reasons else "It has not answered yet, or the account is paused."
+        if job.state != "succeeded" and not job.progress_as(ReadProgress).no_data:
+            cause = job.reasons[0].text if job.reasons else "It has not answered yet, or the account is paused."
             raise Problem(502 if job.ended else 504, "refresh_failed", f"Asking OKTE failed. {cause}", job=job.view())
     return answered

@@ -18,7 +18,7 @@ async def _views(db: Session, wanted: list[Account]) -> list[dict[str, Any]]:
     return [
         account._asdict()
         | {"paused": account in paused, "held": account in held}
-        | {key: paused.get(account, {}).get(key) for key in ("paused_by", "reason", "since")}
+        | {key: getattr(paused.get(account), key, None) for key in ("paused_by", "reason", "since")}
         for account in wanted
     ]
 

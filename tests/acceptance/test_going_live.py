@@ -9,7 +9,8 @@ from cryptography.hazmat.primitives import hashes
 
 from gateway import app, config
 from gateway.cli import online
-from gateway.engine.accounts import connections
+from gateway.engine.accounts import key_files
+from gateway.engine.operation import Read
 from tests.remit import REPORTS, table1
 from tests.world import DAY, POINT, order, run_command, series, today
 
@@ -78,7 +79,9 @@ async def test_check_online_reads_once_for_each_account_and_writes_nothing(idle)
     assert status == 0, out + err
     steps = [line.split()[:2] for line in out.splitlines() if line.startswith("  ")]
     assert steps == [["ok", step] for step in ("name", "TLS", "clock", "credentials", "signer")] * 2 * len(NAMES)
-    reads = {(s.name, each.service, each.method) for s in app.SYSTEMS for each in s.operations if each.effect == "read"}
+    reads = {
+        (s.name, each.service, each.method) for s in app.SYSTEMS for each in s.operations if isinstance(each, Read)
+    }
     sent = [(each.system, each.service, each.method) for each in idle.sandbox.received]
     assert len(sent) == 2 * len(NAMES) and set(sent) <= reads
 
@@ -88,7 +91,7 @@ async def test_check_online_names_cause_and_remedy(idle, capsys):
         settings = config.load(idle.file, idle.environment(**changes))
         settings = settings.model_copy(update={"participants": {"main": settings.participants["main"]}})
         systems = [each for each in app.SYSTEMS if each.name in names]
-        failed = await online.check(settings, connections.load_connections(settings, systems), systems, again=again)
+        failed = await online.check(settings, key_files.load_connections(settings, systems), systems, again=again)
         out = capsys.readouterr().out
         assert failed == out.count("FAILED")
         return " ".join(out.split()), out

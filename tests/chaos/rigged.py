@@ -22,8 +22,8 @@ from gateway.cli.serve import serve
 from gateway.engine import callback_inbox
 from gateway.engine.accounts import login_throttle
 from gateway.engine.core import Engine
-from gateway.engine.delivery import outcomes
-from gateway.engine.delivery.single import Delivery
+from gateway.engine.delivery import outcomes, recovery, steps
+from gateway.engine.operation import Write
 from gateway.notify import webhooks
 from gateway.store import jobs, subscribers
 from gateway.store.jobs import claims
@@ -65,17 +65,26 @@ def around(owner, name, before=None, after=None, applies=lambda *_: "any"):
 
 
 def set_traps():
-    def a_write(delivery, *_):
-        job = delivery._claimed[0]
-        return job.step == "send" and not job.open_request and delivery._operation.effect != "read" and job.system
+    def a_write(delivery, job):
+        return job.step == "send" and isinstance(delivery.operation, Write) and job.system
+
+    def a_claim(delivery, job):
+        return not job.open_request and a_write(delivery, job)
+
+    def its_requests(delivery, signed):
+        return signed and a_write(delivery, signed[0].call.job)
+
+    def its_replies(delivery, replies):
+        is_attempt = (replies[0].service, replies[0].method) == (delivery.operation.service, delivery.operation.method)
+        return is_attempt and isinstance(delivery.operation, Write) and delivery.account.system
 
     def an_apps_job(_, __, moves):
         return next((job.system for job, _ in moves if not job.quiet), None)
 
     around(writes, "answer_with", before="committed", applies=lambda _, job, __: job.system)
-    around(Delivery, "step", before="claimed", applies=a_write)
-    around(Delivery, "_journal_requests", after="request_journalled", applies=a_write)
-    around(Delivery, "_journal_replies", before="sent", after="reply_journalled", applies=a_write)
+    around(recovery, "recover", before="claimed", applies=a_claim)
+    around(steps, "journal_requests", after="request_journalled", applies=its_requests)
+    around(steps, "journal_replies", before="sent", after="reply_journalled", applies=its_replies)
     around(Engine, "settle_all", after="verdict_uncommitted", applies=an_apps_job)
     around(callback_inbox, "receive", before="callback_received", after="callback_applied")
     around(callback_inbox, "_apply", before="callback_journalled")

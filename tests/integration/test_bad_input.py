@@ -116,7 +116,7 @@ async def test_a_stream_that_is_not_read_gives_up_its_place(world, monkeypatch):
         assert not await is_free()
         async with world.engine.lanes["bulk"].database.transaction() as tx:
             for _ in range(500):  # more than the sockets hold
-                tx.emit("padding", "main", {"text": "x" * 40_000})
+                tx.emit_untyped("padding", "main", {"text": "x" * 40_000})
         await until(is_free)
 
 

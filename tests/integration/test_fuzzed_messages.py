@@ -12,7 +12,7 @@ from lxml import etree
 from gateway import app
 from gateway.cli.read import read_document
 from gateway.config.models import Role
-from gateway.engine.operation import LargeWrite
+from gateway.engine.operation import LargeWrite, Read
 from gateway.isom.processes import feed, records, watch
 from gateway.market import jsontext
 from gateway.openapi import examples
@@ -60,9 +60,15 @@ def record_replies(monkeypatch):
                 entry[2] = job
         return await real(context, replies)
 
+    async def apply_one(real, context, job, answer):
+        return await apply(lambda *_: real(context, job, answer), context, [(job, answer)])
+
     for operation in OPERATIONS.values():
-        monkeypatch.setitem(vars(operation), "read", partial(read, operation, operation.read))
-        monkeypatch.setitem(vars(operation), "apply_all", partial(apply, operation.apply_all))
+        monkeypatch.setitem(vars(operation), "parse", partial(read, operation, operation.parse))
+        if isinstance(operation, Read):
+            monkeypatch.setitem(vars(operation), "store_all", partial(apply, operation.store_all))
+        else:
+            monkeypatch.setitem(vars(operation), "store", partial(apply_one, operation.store))
     return by_shape
 
 
@@ -96,7 +102,7 @@ async def meter(world):
     await world.finish("POST", route("Upload", METERS), {"point": NEW_POINT, "readings": [reading]})
     read = await world.finish("POST", route("Download", METERS), asked | {"point": NEW_POINT, "readings": True})
     assert read["state"] == "succeeded"
-    reads = [each for each in OPERATIONS.values() if each.system == "isom" and each.effect == "read"]
+    reads = [each for each in OPERATIONS.values() if each.system == "isom" and isinstance(each, Read)]
     await asyncio.gather(*(world.call("POST", path_of(each), example(each), wait=5) for each in reads))
 
 
@@ -127,11 +133,15 @@ async def test_replies_callbacks_and_the_feed(idle, monkeypatch):
     engine, found, drawn, seen = idle.engine, Findings(), plans(8), set()
 
     async def reply(operation, job, data):
-        answer = operation.read(xml.parse(data))
+        answer = operation.parse(xml.parse(data))
         if job:
             async with undone(idle) as tx:
-                (outcome,) = await operation.apply_all(engine.context(tx, job), [(job, answer)])
-                await tx.value("SELECT $1::jsonb", [outcome.reasons, outcome.result, outcome.notes])
+                context = engine.context(tx, job)
+                if isinstance(operation, Read):
+                    (outcome,) = await operation.store_all(context, [(job, answer)])
+                else:
+                    outcome = await operation.store(context, job, answer)
+                await tx.value("SELECT $1::jsonb", [outcome.reasons, outcome.result, outcome.changed_notes()])
 
     async def callback(service, message, data):
         service.addressee(envelope := xml.parse(data))

@@ -216,7 +216,7 @@ async def test_xml_in_doubt_waits_for_a_person(world):
 
 
 async def test_a_reply_that_breaks_our_reader_does_not_stop_the_order_from_being_read_back(world, monkeypatch):
-    monkeypatch.setitem(vars(orders.UPLOAD), "read", lambda _: 1 / 0)
+    monkeypatch.setitem(vars(orders.UPLOAD), "parse", lambda _: 1 / 0)
     job = await world.finish("PUT", SELL, order())
     assert (job["state"], job["reasons"][0]["code"], len(world.received("Upload"))) == ("succeeded", "reconciled", 1)
 

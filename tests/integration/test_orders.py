@@ -3,7 +3,7 @@
 import asyncio
 import csv
 
-from gateway.engine.delivery.calls import Call
+from gateway.engine.delivery import steps
 from gateway.market import days
 from gateway.sandbox import security
 from tests.world import DAY, order, path_of, soon, until
@@ -129,7 +129,7 @@ async def test_an_order_that_cannot_be_delivered_warns_in_time_and_ends_missed(w
 async def test_a_try_that_comes_too_late_to_leave_does_not_hide_why_the_others_failed(world, monkeypatch):
     await world.sandbox.set_online(False)
     job = await world.job_when(await world.submit("PUT", SELL, order()), lambda now: now["reasons"])
-    monkeypatch.setattr(Call, "has_expired", True)
+    monkeypatch.setattr(steps, "has_expired", lambda *_: True)
     tries = (await world.get(f"/v1/jobs/{job['id']}"))["attempts"]
     job = await world.job_when(job, lambda now: now["attempts"] > tries and now["state"] == "queued")
     assert [each["code"] for each in job["reasons"]] == ["unreachable"]

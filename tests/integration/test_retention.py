@@ -15,7 +15,7 @@ from gateway.engine.maintenance import retention
 from gateway.market.errors import Conflict
 from gateway.sandbox.folder import POINTS
 from gateway.store import jobs
-from gateway.store.jobs.models import NewJob
+from gateway.store.jobs.models import NewJob, Origin
 from gateway.store.maintenance import pruning
 from tests.console import signed_in
 from tests.isom import METERS, ONE_DAY, OTHER_GROUP, SOON, route
@@ -79,12 +79,17 @@ async def pull(world):
     return await world.finish("POST", "/v1/meter-pulls", {"points": POINTS[:3], **ONE_DAY})
 
 
-async def planted(world, state, **details):
+async def planted(world, state, unique_key=None, **details):
     """A job that no worker takes."""
     async with world.engine.lanes["normal"].database.transaction() as tx:
-        job = await jobs.insert(tx, NewJob(**{"kind": "test", "participant": "main", "quiet": True} | details))
-    await put_in(world, job.view(), state)
-    return job.view()
+        job = await jobs.insert(
+            tx,
+            NewJob(
+                **{"kind": "test", "participant": "main", "quiet": True} | details, origin=Origin(unique_key=unique_key)
+            ),
+        )
+    await put_in(world, dict(job.view()), state)
+    return dict(job.view())
 
 
 async def put_in(world, job, state):

@@ -31,7 +31,7 @@ async def test_a_reader_misses_no_event_while_transactions_commit_out_of_order(d
     async def write(writer):
         for n in range(60):
             async with pool.transaction() as tx:
-                tx.emit("test", None, [writer, n])
+                tx.emit_untyped("test", None, [writer, n])
                 await tx.run("SELECT pg_sleep($1)", (writer * n % 3) / 1000)
 
     writing = asyncio.gather(*(write(writer) for writer in range(8)))

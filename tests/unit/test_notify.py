@@ -7,22 +7,28 @@ import pytest
 from gateway import config
 from gateway.market.errors import Invalid
 from gateway.notify.advice import ADVICE
+from gateway.store import event_data
+from gateway.store.jobs.models import JobChanged
 from tests.listeners import SECRET
 from tests.world import ROOT
 
-# Where the type is put together at run time.
+# TRANSITION: where the type is put together at run time.
 COMPOSED = {
-    "f'job.{job.state}'": ["job.in_doubt", "job.rejected", "job.failed", "job.missed", "job.partial"],
     "f'report.{state}'": ["report.awaiting_approval", "report.not_sending"],
     "f'{name}.published'": ["results.published", "evaluation.published"],
 }
+ALERTING_JOBS = ["job.in_doubt", "job.rejected", "job.failed", "job.missed", "job.partial"]
 
 
 def emitted_types(*, alerting):
-    """Of every `emit` in the source, or of those that name a severity."""
-    for file in (ROOT / "gateway").rglob("*.py"):
+    """Of every model of an event, or of those that can be a warning: they have a message."""
+    yield from ALERTING_JOBS
+    for model in event_data.declared():
+        if model is not JobChanged and (not alerting or "message" in model.model_fields):
+            yield model.event_type
+    for file in (ROOT / "gateway").rglob("*.py"):  # TRANSITION
         for node in ast.walk(ast.parse(file.read_text())):
-            is_emit = isinstance(node, ast.Call) and getattr(node.func, "attr", None) == "emit" and len(node.args) > 1
+            is_emit = isinstance(node, ast.Call) and getattr(node.func, "attr", None) == "emit_untyped"
             if is_emit and (not alerting or len(node.args) + len(node.keywords) > 3):
                 type = node.args[0]
                 yield from [type.value] if isinstance(type, ast.Constant) else COMPOSED[ast.unparse(type)]

@@ -28,11 +28,13 @@ def test_a_request_that_is_filled_in_is_the_one_that_zeep_writes(name):
     contract, method = CONTRACTS[operation.service], operation.method
     request = operation.model.model_validate(jsontext.loads(jsontext.dumps(examples.request(operation))))
     for eic in (MAIN, "<&\r\ue0001"):
-        draft = Draft(eic, uuid4(), datetime.now(UTC), {"consent_id": "A", "status_id": "B"}, contract)
-        document = operation.write(request, draft)
+        draft = Draft(
+            eic, uuid4(), datetime.now(UTC), operation.progress(), contract, {"consent_id": "A", "status_id": "B"}
+        )
+        document = operation.build(request, draft)
         assert xml.serialize(contract.write_often(method, document)) == xml.serialize(contract.write(method, document))
     with pytest.raises(ContractError):
-        contract.write_often(method, operation.write(request, replace(draft, eic="\0")))
+        contract.write_often(method, operation.build(request, replace(draft, eic="\0")))
 
 
 def test_a_stream_of_orders_stops_bulk_work_for_half_the_time_at_most(monkeypatch):

@@ -1,5 +1,6 @@
 """What is shown of OKTE's verdicts and reports, and when it is asked for."""
 
+from dataclasses import MISSING, fields, replace
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from types import SimpleNamespace
@@ -13,6 +14,8 @@ from gateway.iszo import reports, versions
 from gateway.iszo.models import Frame, NamedSeries, Series
 from gateway.iszo.records import Version
 from gateway.market import days
+from gateway.market.reasons import Reason
+from gateway.store.jobs.models import Job
 from tests.world import MAIN, PARTNER
 
 DAY = date(2026, 5, 1)
@@ -22,7 +25,16 @@ DEFAULTS = SimpleNamespace(system=SimpleNamespace(poll_interval=5))
 def test_a_period_that_okte_refused_is_unknown_and_may_change():
     sent = NamedSeries(id="S", version=1, counterparty=PARTNER, side="buy", values=[1] * 96)
     reasons = [{"code": "A21", "series": "S"}, {"code": "A42", "series": "S", "start": "any", "periods": [3]}]
-    version = Version("day-ahead", 1, "SUB", uuid4(), [sent], "partial", reasons, datetime.now(UTC))
+    version = Version(
+        "day-ahead",
+        1,
+        "SUB",
+        uuid4(),
+        [sent],
+        "partial",
+        [Reason(text="", **why) for why in reasons],
+        datetime.now(UTC),
+    )
     assert version.standing()[0].values[1:4] == [1, None, 1]
     frame = Frame(day=DAY, process="intraday", sender="balance_responsible", subject=MAIN, identification="SUB")
     assert versions.changes(frame, [Series(counterparty=PARTNER, side="buy", values=[1] * 96)], [version]) == (
@@ -48,11 +60,13 @@ def test_a_purchase_is_paid_for_whichever_sign_okte_gives_it(sign):
 
 
 def calls(start, end, wait):
-    job = SimpleNamespace(now=start, notes={"patient": True})
+    required = [column.name for column in fields(Job) if column.default is column.default_factory is MISSING]
+    job = Job(**dict.fromkeys(required) | {"now": start, "stored_notes": {"patient": True}})
     while job.now < end:
         yield job.now
         outcome = wait(job)
-        job.now, job.notes = job.now + timedelta(seconds=outcome.after), job.notes | outcome.notes
+        later = job.now + timedelta(seconds=outcome.after)
+        job = replace(job, now=later, stored_notes=job.stored_notes | outcome.changed_notes())
 
 
 def test_a_mismatch_is_seen_while_half_of_the_time_to_correct_it_is_left():

@@ -45,7 +45,7 @@ class LoginThrottle:
         denied_at = self._denied_at.get(service)
         if denied_at is None or (job.deadline and job.step == "send"):
             return False
-        return job.now < denied_at + _DENIED_FOR and job.notes.get("retried_at", 0) < denied_at.timestamp()
+        return job.now < denied_at + _DENIED_FOR and job.counters.retried_at < denied_at.timestamp()
 
     def refused(self) -> None:
         self._accepted_at, self.refusals = None, self.refusals + 1

@@ -8,7 +8,7 @@ import structlog
 
 from gateway.config import Settings
 from gateway.config.reloading import differences, reloaded
-from gateway.engine.accounts.connections import load_connections, out_of_date
+from gateway.engine.accounts.key_files import load_connections, out_of_date
 from gateway.engine.core import Engine
 from gateway.market.errors import Invalid
 from gateway.store import accounts, jobs

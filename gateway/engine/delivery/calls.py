@@ -1,154 +1,124 @@
-"""One request and its reply: writing, signing, sending, verifying and reading. Nothing here touches the database."""
+"""One call to OKTE at each stage of its way. The type says how far it came."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
-from typing import Any
+from datetime import datetime
 from uuid import UUID, uuid4
 
-from gateway.engine.accounts import clock_drift
+from pydantic import BaseModel
+
 from gateway.engine.accounts.connections import Endpoint, Login
-from gateway.engine.core import Engine
-from gateway.engine.delivery import outcomes
-from gateway.engine.operation import Draft, Operation
-from gateway.market.errors import Unreadable
-from gateway.soap import failures, masking, replies, xml
-from gateway.soap.contract import ContractError
+from gateway.engine.accounts.login_throttle import LoginThrottle
+from gateway.engine.lanes import LaneResources
+from gateway.engine.operation import AnyOperation, Context
+from gateway.engine.runtime import Runtime
+from gateway.soap import failures
 from gateway.soap.transport import Response
+from gateway.store.accounts import Account
+from gateway.store.database import Session
 from gateway.store.jobs.models import Job
+from gateway.store.jobs.progress import Progress
 from gateway.store.journal import Message
 
-_SMALLEST_SIZE_LIMIT = 2**16  # WCF's default
 
-STALLED = failures.NotSent("stalled", "The request expired, or its gate closed, between its signing and its sending.")
+@dataclass(frozen=True, repr=False)
+class Delivery:
+    """What the calls of one step share. It keeps the credentials that it began with, also across a reload."""
 
-
-@dataclass(eq=False, repr=False)
-class Call:
-    engine: Engine
+    runtime: Runtime
+    operation: AnyOperation  # the jobs' own
+    account: Account
+    lane: LaneResources
     endpoint: Endpoint
     login: Login
+    throttle: LoginThrottle
+
+    @classmethod
+    def of(cls, runtime: Runtime, job: Job) -> "Delivery":
+        """Returns the delivery for a claimed job, or for the batch that it is in."""
+        account, connections = job.account, runtime.connections
+        return cls(
+            *(runtime, runtime.operations[job.kind], account, runtime.lanes[job.lane]),
+            *(connections.endpoints[job.system], connections.logins[account], runtime.throttle(account)),
+        )
+
+    def context(self, db: Session) -> Context:
+        """Returns the context in which the operation acts."""
+        return Context(db, self.runtime.settings, self.account.participant, self.account.system)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Call:
+    """A request that is yet to be made: an attempt of the job, or a question about it."""
+
     job: Job  # as it was claimed
-    operation: Operation[Any, Any]  # the job's own, or that of its question
-    asked: Any = None  # None for XML that goes as it is
-    notes: dict[str, Any] = field(default_factory=dict)  # from `prepare`
+    operation: AnyOperation  # the job's own, or that of its question
+    is_attempt: bool
+    payload: BaseModel | None = None  # None for XML that goes as it is
+    prepared: Progress | None = None  # kept only if the request leaves
     id: UUID = field(default_factory=uuid4)
 
-    # What it has come to so far.
-    wire: bytes = b""
-    signed_at: datetime | None = None
-    request: Message | None = None
-    response: Response | None = None
-    reply: Message | None = None
-    answer: Any = None  # the typed reply, or a Failure
 
-    @property
-    def failed(self) -> bool:
-        return isinstance(self.answer, failures.Failure)
+@dataclass(frozen=True, repr=False)
+class Signed:
+    """The request is ready, and has not been journalled."""
+
+    call: Call
+    request: Message  # for the journal, without secrets
+    wire: bytes
+
+
+@dataclass(frozen=True, repr=False)
+class Journalled:
+    """The request is in the journal. From here on, a crash leaves a write in doubt."""
+
+    call: Call
+    request: Message  # its time is the database's
+    signed_at: datetime
+
+
+@dataclass(frozen=True, repr=False)
+class Cleared:
+    """The journalled request may leave now."""
+
+    sent: Journalled
+    wire: bytes
+    checked_at: float  # this machine's time just before the database was asked for its own
+
+
+@dataclass(frozen=True, repr=False)
+class Responded:
+    """An HTTP response has come, and is not in the journal yet."""
+
+    sent: Journalled
+    response: Response
 
     @property
     def looks_signed(self) -> bool:
-        """A fault or an error page does not."""
-        return self.response is not None and self.response.status == 200 and b"SignatureValue" in self.response.body
+        """Whether it may be a real reply. A fault or an error page has no signature."""
+        return self.response.status == 200 and b"SignatureValue" in self.response.body
+
+
+@dataclass(frozen=True, repr=False)
+class Answered:
+    """OKTE's signed reply is in the journal, and has been read."""
+
+    sent: Journalled
+    reply: Message
+    answer: object  # what the call's operation parsed
 
     @property
-    def has_expired(self) -> bool:
-        signed_at = self.signed_at or (self.request.at if self.request else None)
-        return signed_at is not None and datetime.now(UTC) > self.login.signer.expiry(signed_at)
+    def call(self) -> Call:
+        """The call that it answers."""
+        return self.sent.call
 
-    def sign(self) -> None:
-        """Runs in a thread."""
-        job, operation, now = self.job, self.operation, datetime.now(UTC)
-        contract = self.endpoint.contracts[operation.service]
-        try:
-            if self.asked is None:
-                element = xml.parse(job.raw or b"")
-            else:
-                eic = self.engine.settings.participants[job.participant or ""].eic
-                draft = Draft(eic, self.id, now, job.notes | self.notes, contract)
-                write = contract.write_often if job.lane == "bulk" and operation.effect == "read" else contract.write
-                element = write(operation.method, operation.write(self.asked, draft))
-        except ContractError as error:
-            self.answer = failures.ContractRefused("contract", error.with_remedy())
-            return
-        action, address = contract.action(operation.method), self.endpoint.address(operation.service)
-        signed = self.login.signer.sign(element, action=action, to=address, message_id=self.id, now=now)
-        self.wire, self.signed_at = signed.wire, now
-        self.request = Message.of(
-            signed.masked,
-            id=self.id,
-            at=now,
-            kind="request",
-            system=job.system,
-            service=operation.service,
-            method=operation.method,
-            participant=job.participant,
-            job_id=job.id,
-            bulk=job.lane == "bulk",
-        )
 
-    async def post(self, database_now: datetime) -> None:
-        job, operation, asked_at = self.job, self.operation, datetime.now(UTC)
-        if self.has_expired or (job.step == "send" and job.deadline and database_now >= job.deadline):
-            self.answer = STALLED
-            return
-        transport = self.engine.lanes[job.lane].transport(self.endpoint, self.login)
-        action = self.endpoint.contracts[operation.service].action(operation.method)
-        try:
-            with self.engine.calls.seconds.labels(operation.system, operation.kind, job.participant).time():
-                self.response = await transport.post(self.endpoint.address(operation.service), action, self.wire)
-        except failures.Failure as failure:
-            self.answer = failure
-            return
-        if (ahead := clock_drift.ahead_of_reply(asked_at, self.response)) is not None:
-            self.engine.ahead_of_okte[operation.system] = ahead
+@dataclass(frozen=True, repr=False)
+class Failed:
+    """The call has come to nothing that we can use."""
 
-    def pack_reply(self) -> None:
-        """For the journal. Runs in a thread."""
-        if self.request and (response := self.response):
-            body = masking.mask_token(response.body)
-            if not self.looks_signed:
-                body = masking.mask_text(body, self.login.signer.password)
-            self.reply = self.request.answered_by(
-                body, at=response.at, status=response.status, headers=response.headers
-            )
-            self.wire, self.response = b"", None
+    call: Call
+    failure: failures.Failure
+    sent: Journalled | None = None  # None if it failed before the journal
 
-    def read(self) -> None:
-        """What the journal holds, and so what a recovery would read. Runs in a thread."""
-        if not (reply := self.reply):
-            return
-        operation, response = (
-            self.operation,
-            Response(reply.status or 0, reply.headers or {}, reply.content(), reply.at),
-        )
-        try:
-            element = replies.open_reply(response, self.endpoint.trusted, self.id)
-            contract = self.endpoint.contracts[operation.service]
-            self.answer = operation.read(contract.unwrapped(operation.method, element))
-        except failures.Denied as failure:
-            self.answer = self.denial(str(failure))
-        except failures.Failure as failure:
-            self.answer = failure
-        except Unreadable as error:
-            self.answer = outcomes.unreadable(error, reply.id)
 
-    def denial(self, evidence: str) -> failures.Denied:
-        service = f"{self.operation.system.upper()}'s service {self.operation.service}"
-        advice = "Ask OKTE for the right to it, then retry the job."
-        return failures.Denied("access_denied", f"The account may not use {service}. {evidence} {advice}")
-
-    async def suspect_size(self) -> None:
-        """Tells a size limit from an outage: both give a 400 or 404, but a GET fails only in an outage."""
-        turned_away = isinstance(self.answer, failures.NotSent) and self.answer.code in ("http_400", "http_404")
-        if not (turned_away and self.request and self.request.size > _SMALLEST_SIZE_LIMIT):
-            return
-        transport = self.engine.lanes[self.job.lane].transport(self.endpoint, self.login)
-        with suppress(failures.Failure):
-            status = (await transport.get(self.endpoint.address(self.operation.service))).status
-            if status != 404 and status < 500:
-                self.answer = failures.TooLarge(
-                    "too_large",
-                    f"The server answered HTTP {self.answer.code[-3:]} to this request of {self.request.size >> 10:,} "
-                    "KiB, and answers small ones. Its size is the likely cause: split it, or ask OKTE for its limit.",
-                )
+Result = Answered | Failed

@@ -7,9 +7,11 @@ from uuid import UUID
 import structlog
 
 from gateway.engine.background import repeat
-from gateway.engine.core import Engine, LeaseLost
-from gateway.engine.delivery import batching, outcomes
-from gateway.engine.delivery.single import Delivery
+from gateway.engine.core import Engine
+from gateway.engine.delivery import batching, outcomes, recovery, single
+from gateway.engine.delivery.calls import Delivery
+from gateway.engine.operation import Write
+from gateway.engine.runtime import LeaseLost
 from gateway.engine.system import Task
 from gateway.store import signals
 from gateway.store.database import DatabaseAway
@@ -97,10 +99,15 @@ class Worker:
         self._engine.signals.fire(self._topic)
 
     async def _step(self, batch: Sequence[Job]) -> None:
-        if task := self._tasks.get(batch[0].kind):
-            await task(self._engine, batch[0])
-        else:
-            await Delivery(self._engine, batch, self._connections, self._release).step()
+        job = batch[0]
+        if task := self._tasks.get(job.kind):
+            await task(self._engine, job)
+            return
+        delivery = Delivery.of(self._engine, job)
+        if len(batch) > 1:
+            await batching.Batch(delivery, self._connections, self._release).deliver(batch)
+        elif not await recovery.recover(delivery, job):
+            await single.deliver(delivery, job, self._connections)
 
     async def _work(self, batch: Sequence[Job]) -> None:
         about = batch[0].log_context() if len(batch) == 1 else {"participant": batch[0].participant}
@@ -129,11 +136,10 @@ class Worker:
 
 def workers(engine: Engine, own_tasks: dict[str, Task]) -> Iterator[Worker]:
     participants, tasks = list(engine.settings.participants), dict(own_tasks)
-    for system in engine.systems:
-        if system.name in engine.connections.endpoints:
-            tasks |= system.tasks
-            kinds = [operation.kind for operation in system.operations]
-            writes = [operation.kind for operation in system.operations if operation.effect != "read"]
-            for lane in engine.lanes:
-                yield Worker(engine, claims.Share(system.name, lane, kinds, participants, writes), {})
+    for system in engine.active_systems:
+        tasks |= system.tasks
+        kinds = [operation.kind for operation in system.operations]
+        writes = [operation.kind for operation in system.operations if isinstance(operation, Write)]
+        for lane in engine.lanes:
+            yield Worker(engine, claims.Share(system.name, lane, kinds, participants, writes), {})
     yield Worker(engine, claims.Share(GATEWAY, "normal", list(tasks), participants), tasks)

@@ -1,16 +1,18 @@
 """Watching the clock for jobs that no worker may be able to take: warnings, missed gates, overdue verdicts."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from gateway.engine import queueing
 from gateway.engine.core import Engine
 from gateway.engine.delivery import outcomes
+from gateway.engine.events import GateAtRisk
 from gateway.market import days
+from gateway.market.reasons import reason
 from gateway.store import accounts, jobs
-from gateway.store.accounts import Account
+from gateway.store.accounts import Pause
 from gateway.store.database import Session
-from gateway.store.jobs.models import Job, Outcome, reason
+from gateway.store.event_data import Severity
+from gateway.store.jobs.models import Job, Outcome
 from gateway.store.maintenance import restores
 
 # How long a job may take before it counts as being in trouble.
@@ -27,7 +29,7 @@ async def sweep(engine: Engine) -> None:
         engine.throttle(account).refused()
     warn_before = engine.settings.gates.warn_before
     for job in gated:
-        account = Account(job.system, job.participant or "")
+        account = job.account
         pause = paused.get(account) or held.get(account)
         if job.too_late and job.state == "queued":
             async with database.transaction() as tx:
@@ -35,11 +37,11 @@ async def sweep(engine: Engine) -> None:
         elif _threshold(job, warn_before, pause):
             async with database.transaction() as tx:
                 await _warn(tx, await jobs.lock(tx, job), warn_before, pause)
-        if pause and job.send_at and pause["since"] < job.send_at <= job.now and not job.attempts:
+        if pause and job.send_at and pause.since < job.send_at <= job.now and not job.attempts:
             async with database.transaction() as tx:
                 await queueing.probe_for(tx, job)
     for job in sorted(gated, key=lambda job: job.step != "send"):  # a gate's probe is better spent on sending
-        account = Account(job.system, job.participant or "")
+        account = job.account
         if account in paused and _time_to_probe(job, paused[account]):
             async with database.transaction() as tx:
                 await accounts.allow_probe(tx, account, job.id, f"gate {job.deadline}")
@@ -51,14 +53,14 @@ async def sweep(engine: Engine) -> None:
                 await engine.settle(tx, job, Outcome("in_doubt", [silence], after=0))
 
 
-async def _close(engine: Engine, tx: Session, job: Job, pause: dict[str, Any] | None) -> None:
+async def _close(engine: Engine, tx: Session, job: Job, pause: Pause | None) -> None:
     if job.state == "queued" and (stop := outcomes.of_stop(job, await jobs.has_successor(tx, job))):
         if pause and stop.reasons:
-            stop.reasons.append(reason("account_paused", pause["reason"]))
+            stop.reasons.append(reason("account_paused", pause.reason))
         await engine.settle(tx, job, stop)
 
 
-def _threshold(job: Job, warn_before: Sequence[float], pause: dict[str, Any] | None) -> float | None:
+def _threshold(job: Job, warn_before: Sequence[float], pause: Pause | None) -> float | None:
     """The warning that is due and has not been given, if any."""
     left = job.seconds_left or 0
     threshold = min((each for each in warn_before if left <= each), default=None)
@@ -69,27 +71,30 @@ def _threshold(job: Job, warn_before: Sequence[float], pause: dict[str, Any] | N
     return threshold if failing or waited > min(_GRACE.get(job.state, 0), left) else None
 
 
-async def _warn(tx: Session, job: Job, warn_before: Sequence[float], pause: dict[str, Any] | None) -> None:
+async def _warn(tx: Session, job: Job, warn_before: Sequence[float], pause: Pause | None) -> None:
     if not job.deadline or not (threshold := _threshold(job, warn_before, pause)):
         return
     closes_at = days.local_text(job.deadline)
     job = await jobs.mark_warned(tx, job, threshold)
     if await jobs.has_successor(tx, job):
         return
-    cause = pause["reason"] if pause else job.reasons[0]["text"] if job.reasons else f"It is still {job.state}."
+    cause = pause.reason if pause else job.reasons[0].text if job.reasons else f"It is still {job.state}."
     advice = "cancel the job and use OKTE's portal" if job.state == "queued" else "check it in OKTE's portal"
     message = (
         f"{job.kind} for {job.day} is not confirmed, and its gate closes at {closes_at}. "
         f"{cause} Mend that, or {advice}."
     )
-    data = {"day": job.day, "gate": job.gate, "deadline": job.deadline, "message": message, "job": job.view()}
-    tx.emit("gate.at_risk", job.participant, data, "critical" if threshold == min(warn_before) else "warning")
-
-
-def _time_to_probe(job: Job, pause: dict[str, Any]) -> bool:
-    """Late, to leave time for mending the account; and not right after the refusal, which would only repeat it."""
-    if pause["paused_by"] or not job.deadline or not job.run_at or job.run_at > job.now:
-        return False
-    return bool(
-        0 < (job.seconds_left or 0) <= min(_LAST_PROBE, (job.deadline - pause["refused_at"]).total_seconds() / 2)
+    severity: Severity = "critical" if threshold == min(warn_before) else "warning"
+    tx.emit(
+        job.participant,
+        GateAtRisk(
+            day=job.day, gate=job.gate, deadline=job.deadline, job=job.view(), message=message, severity=severity
+        ),
     )
+
+
+def _time_to_probe(job: Job, pause: Pause) -> bool:
+    """Late, to leave time for mending the account; and not right after the refusal, which would only repeat it."""
+    if pause.paused_by or not pause.refused_at or not job.deadline or not job.run_at or job.run_at > job.now:
+        return False
+    return bool(0 < (job.seconds_left or 0) <= min(_LAST_PROBE, (job.deadline - pause.refused_at).total_seconds() / 2))

@@ -4,9 +4,11 @@ from datetime import date, datetime, timedelta
 
 from gateway.engine import gates
 from gateway.engine.core import Engine
+from gateway.engine.events import GateAtRisk
 from gateway.market import days
 from gateway.store import calendar
-from gateway.store.database import Session, Severity
+from gateway.store.database import Session
+from gateway.store.event_data import Severity
 
 
 async def sweep(engine: Engine) -> None:
@@ -42,8 +44,16 @@ async def _warn(engine: Engine, tx: Session, participant: str, day: date, now: d
                 f"No {what} is in force for {day}, none is on its way, and the gate closes at "
                 f"{days.local_text(closing[duty.gate])}. Send one, or enter it in OKTE's portal."
             )
-            data = {"day": day, "gate": duty.gate, "deadline": closing[duty.gate], "message": message}
             severity: Severity = "critical" if due[duty.gate] == min(warn_before) else "warning"
-            tx.emit("gate.at_risk", participant, data | {"job": None, "missing": duty.name}, severity)
+            warning = GateAtRisk(
+                day=day,
+                gate=duty.gate,
+                deadline=closing[duty.gate],
+                job=None,
+                missing=duty.name,
+                message=message,
+                severity=severity,
+            )
+            tx.emit(participant, warning)
             if duty.look_again:
                 await duty.look_again()

@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from datetime import date, datetime, timedelta
-from typing import Any, get_args
+from typing import get_args
 
 from gateway.config import Settings
 from gateway.config.models import GateName
+from gateway.engine.events import GateMoved
 from gateway.engine.operation import Context
 from gateway.market import days
 from gateway.store import calendar, jobs
 from gateway.store.database import Session
 from gateway.store.jobs.models import Job
+from gateway.store.jobs.progress import ReadProgress
 
 NAMES: tuple[GateName, ...] = get_args(GateName)
 
@@ -24,9 +26,9 @@ async def closing(context: Context, day: date, name: GateName) -> datetime:
     return (await of_day(context.db, context.settings, context.participant_name, day))[name]
 
 
-def read_due(closes_at: datetime, notes: Mapping[str, Any]) -> datetime:
+def read_due(closes_at: datetime, progress: ReadProgress) -> datetime:
     """When a read that waits for a gate falls due: as it closes, or `ahead_of_gate` seconds earlier."""
-    return closes_at - timedelta(seconds=notes.get("ahead_of_gate", 0))
+    return closes_at - timedelta(seconds=progress.ahead_of_gate)
 
 
 async def hold_still(tx: Session) -> None:
@@ -39,7 +41,7 @@ async def move(tx: Session, settings: Settings, participant: str, day: date, to:
     for name, closes_at in to.items():
         await calendar.move_gate(tx, participant, day, name, closes_at)
     await update_deadlines(tx, settings)
-    tx.emit("gate.moved", participant, {"day": day, "gates": to})
+    tx.emit(participant, GateMoved(day=day, gates=dict(to)))
 
 
 async def update_deadlines(tx: Session, settings: Settings) -> None:
@@ -55,6 +57,6 @@ async def follow(tx: Session, settings: Settings, job: Job) -> Job:
         closes_at = (await of_day(tx, settings, job.participant, job.day))[job.gate]
         if job.deadline and closes_at != job.deadline:
             return await jobs.set_deadline(tx, await jobs.lock(tx, job), closes_at)
-        if not job.deadline and (due := read_due(closes_at, job.notes)) != job.send_at:
+        if not job.deadline and (due := read_due(closes_at, job.progress_as(ReadProgress))) != job.send_at:
             return await jobs.hold_until(tx, await jobs.lock(tx, job), due)
     return job

@@ -8,6 +8,7 @@ import structlog
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
 from gateway.config import Settings
+from gateway.engine.events import CatchUpIncomplete
 from gateway.engine.system import Daily
 from gateway.market import days
 from gateway.store import calendar
@@ -25,9 +26,9 @@ async def catch_up(database: Database, settings: Settings, daily: Daily, now: da
         done = await calendar.lock_watermark(tx, daily.name, today - days.ONE_DAY)
         first = max(done + days.ONE_DAY, last_due - max((daily.catch_up_days or 0) - 1, 0) * days.ONE_DAY)
         if first > done + days.ONE_DAY and daily.catch_up_days is not None:
-            data = {"kind": daily.name, "from": done + days.ONE_DAY, "to": first - days.ONE_DAY}
             message = "The gateway was down for longer than catch_up_days. Pull what these days missed by hand."
-            tx.emit("catch_up.incomplete", None, data | {"message": message}, "warning")
+            missed_from, missed_to = done + days.ONE_DAY, first - days.ONE_DAY
+            tx.emit(None, CatchUpIncomplete(kind=daily.name, first=missed_from, last=missed_to, message=message))
         for day in days.each_day(first, last_due):
             await daily.create(tx, settings, day)
             await calendar.raise_watermark(tx, daily.name, day)

@@ -14,6 +14,6 @@ from gateway.store.database import Session
 def daily_changes(settings: Settings) -> Daily:
     async def create(tx: Session, settings: Settings, _: date) -> None:
         for context in entitled(tx, settings, GET):
-            await queueing.submit(context, GET, ChangeFilter(), quiet=True)
+            await queueing.add(context, GET, ChangeFilter(), quiet=True)
 
     return Daily(GET.kind, settings.metering.pull_at, create, None)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from gateway.engine.operation import Context, Draft, Operation, Plan, Question
+from gateway.engine.operation import AnyOperation, Context, Draft, Plan, Question, Untyped
 from gateway.isom.calls import POINTS_SERVICE, SELLERS, Answer, Sent, Write
 from gateway.isom.changes import models, records, tracking
 from gateway.isom.edifact import utilmd
@@ -51,7 +51,7 @@ class GetChanges(Paged[models.ChangeFilter]):
 
     async def ended(self, context: Context, job: Job) -> None:
         await super().ended(context, job)
-        whole = not job.raw and not any(job.payload.values())
+        whole = not job.raw and not any(job.stored_payload.values())
         if whole and (job.state == "succeeded" or job.notes.get("no_data")):
             await records.note_listing(context.db, context.participant_name, job.created_at.replace(microsecond=0))
 
@@ -62,28 +62,28 @@ class CreateChange(Write[models.ChangeRequest]):
     kind, service, method = tracking.CREATE, POINTS_SERVICE, "CreateBalanceGroupChange"
     model, result, roles = models.ChangeRequest, Created, SELLERS
 
-    async def plan(self, context: Context, request: models.ChangeRequest) -> Plan:
+    async def plan(self, context: Context, request: models.ChangeRequest) -> Plan[Any]:
         opens = request.first - tracking.EARLIEST_BEFORE
         if days.day_of(await context.db.now()) < opens:
             raise Invalid.at("from", f"is more than 30 days ahead, so OKTE would ignore it. Send it from {opens} on")
         closes = days.bounds(request.first - tracking.LATEST_BEFORE)[1]
         return replace(await super().plan(context, request), day=request.first, deadline=closes)
 
-    def read(self, reply: xml.Element) -> Aperak:
-        return _WithChanges(**dict(super().read(reply)), changes=_changes(reply))
+    def parse(self, reply: xml.Element) -> Aperak:
+        return _WithChanges(**dict(super().parse(reply)), changes=_changes(reply))
 
-    async def apply(self, context: Context, job: Job, reply: Aperak) -> Outcome:
-        outcome = await super().apply(context, job, reply)
+    async def store(self, context: Context, job: Job, reply: Aperak) -> Outcome:
+        outcome = await super().store(context, job, reply)
         if outcome.state in ("rejected", "queued") or not (isinstance(reply, _WithChanges) and reply.changes):
             return outcome
         await tracking.learn(context, reply.changes[0])
         return replace(outcome, result=Created(document_number=job.reference, id=reply.changes[0].id))
 
     def question(self, job: Job) -> Question | None:
-        return None if job.raw else Question(GET, models.ChangeFilter(point=job.payload["point"]))
+        return None if job.raw else Question(GET, models.ChangeFilter(point=job.stored_payload["point"]))
 
     async def answered(self, context: Context, job: Job, answer: Answer[Page], asked_at: datetime) -> Outcome:
-        asked = self.model.model_validate(job.payload)
+        asked = self.model.model_validate(job.stored_payload)
         wanted = (asked.point, asked.first, asked.balance_group)
         found = [each for page in answer.items for each in page.items if isinstance(each, models.Change)]
         same = [each for each in found if (each.point, each.first, each.balance_group) == wanted]
@@ -93,9 +93,9 @@ class CreateChange(Write[models.ChangeRequest]):
             await tracking.learn(context, change)
         return self.read_back(job, held=bool(new))
 
-    async def prepare(self, context: Context, request: models.ChangeRequest, notes: dict[str, Any]) -> dict[str, Any]:
+    async def prepare(self, context: Context, request: models.ChangeRequest) -> Untyped:
         rows = await records.listing(context.db, context.participant_name, request.point, None, 100)
-        return {"earlier": [row["change"]["id"] for row in rows]}
+        return Untyped.model_validate({"earlier": [row["change"]["id"] for row in rows]})
 
 
 class Respond(Write[models.Response]):
@@ -104,7 +104,7 @@ class Respond(Write[models.Response]):
     kind, service, method = "isom.balance_group_change_response", POINTS_SERVICE, "ApproveBalanceGroupChange"
     model, roles = models.Response, SELLERS
 
-    async def plan(self, context: Context, request: models.Response) -> Plan:
+    async def plan(self, context: Context, request: models.Response) -> Plan[Any]:
         known = context.settings.metering.balance_group_changes
         if not (known.consent_id and known.approve_code):
             raise Conflict("setting_missing", _NO_CONSENT_CODES)
@@ -119,17 +119,17 @@ class Respond(Write[models.Response]):
         # OKTE may count whole days, and an objection that it would take must not be held back.
         return replace(plan, day=change.first, deadline=days.bounds(days.day_of(row["respond_by"] + row["leeway"]))[1])
 
-    def write(self, request: models.Response, draft: Draft) -> dict[str, Any]:
+    def build(self, request: models.Response, draft: Draft) -> dict[str, Any]:
         id, code = draft.notes["consent"]
         consent = {utilmd.CODED: code} | ({utilmd.VALUE: request.reason} if request.reason else {})
         return request.document(draft, {utilmd.characteristic(id): consent})
 
     async def ended(self, context: Context, job: Job) -> None:
-        if job.state == "succeeded" and job.payload:
-            answer = {"approve": "approved", "object": "objected"}[job.payload["answer"]]
-            if row := await records.note_answer(context.db, context.participant_name, job.payload["id"], answer):
+        if job.state == "succeeded" and job.stored_payload:
+            answer = {"approve": "approved", "object": "objected"}[job.stored_payload["answer"]]
+            if row := await records.note_answer(context.db, context.participant_name, job.stored_payload["id"], answer):
                 tracking.announce(context, row)
 
 
 GET, RESPOND = GetChanges(), Respond()
-OPERATIONS: list[Operation[Any, Any]] = [CreateChange(), RESPOND, GET]
+OPERATIONS: list[AnyOperation] = [CreateChange(), RESPOND, GET]

@@ -5,6 +5,7 @@ from typing import Any
 
 from aiohttp import web
 
+from gateway.engine import intake
 from gateway.isom.changes import records, tracking
 from gateway.isom.changes.models import ChangeFilter
 from gateway.isom.changes.operations import GET, RESPOND
@@ -35,7 +36,9 @@ async def _respond(call: Call[writes.WriteQuery], answer: str) -> web.Response:
     if row is None:
         raise not_found("such change of balance group. GET /v1/balance-group-changes?refresh=true asks OKTE for them")
     body = await call.parsed(await call.body(MAX_JSON) or b"{}")
-    return await writes.submit_json(call, RESPOND, body, {"id": id, "point": row["change"]["point"], "answer": answer})
+    return await writes.submit(
+        call, RESPOND, intake.JsonBody(body, {"id": id, "point": row["change"]["point"], "answer": answer})
+    )
 
 
 async def approve(call: Call[writes.WriteQuery]) -> web.Response:

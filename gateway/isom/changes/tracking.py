@@ -4,14 +4,14 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from gateway.config import Settings
-from gateway.engine.core import Engine
 from gateway.engine.operation import Context
+from gateway.engine.runtime import Runtime
 from gateway.isom.calls import point_key
 from gateway.isom.changes import records
 from gateway.isom.changes.models import Change
 from gateway.market import days
 from gateway.store import jobs
-from gateway.store.jobs.models import Job, NewJob, Outcome
+from gateway.store.jobs.models import Job, NewJob, Origin, Outcome
 
 CREATE, REMINDER = "isom.balance_group_change_create", "isom.balance_group_change_reminder"
 TIME_TO_RESPOND = timedelta(days=3)
@@ -26,14 +26,17 @@ def view(settings: Settings, row: dict[str, Any]) -> dict[str, Any]:
 
 
 def announce(context: Context, row: dict[str, Any]) -> None:
-    context.db.emit("balance_group_change.updated", context.participant_name, view(context.settings, row))
+    context.db.emit_untyped("balance_group_change.updated", context.participant_name, view(context.settings, row))
 
 
 async def _asked_by_us(context: Context, change: Change) -> bool:
     return any(
-        (job.payload["from"], job.payload["balance_group"]) == (str(change.first), change.balance_group)
+        (job.stored_payload["from"], job.stored_payload["balance_group"]) == (str(change.first), change.balance_group)
         for job in await jobs.on_key(context.db, point_key(context, change.point))
-        if job.kind == CREATE and job.payload and job.sent_at and job.state not in ("rejected", "failed", "missed")
+        if job.kind == CREATE
+        and job.stored_payload
+        and job.sent_at
+        and job.state not in ("rejected", "failed", "missed")
     )
 
 
@@ -61,7 +64,9 @@ def _announce_new(context: Context, row: dict[str, Any], now: datetime, *, liste
         )
     if listed:
         message += " No notification of it came, so look up the real limit in OKTE's portal."
-    context.db.emit("balance_group_change.updated", context.participant_name, shown | {"message": message}, "warning")
+    context.db.emit_untyped(
+        "balance_group_change.updated", context.participant_name, shown | {"message": message}, "warning"
+    )
 
 
 async def learn(context: Context, change: Change, *, listed: bool = False) -> None:
@@ -94,18 +99,27 @@ async def _set_reminders(context: Context, id: str, respond_by: datetime, now: d
             "respond_by": respond_by,
             "last": at == moments[-1],
         }
-        await jobs.insert(context.db, NewJob(kind=REMINDER, quiet=True, step="check", payload=payload, send_at=at))
+        await jobs.insert(
+            context.db, NewJob(kind=REMINDER, quiet=True, step="check", payload=payload, origin=Origin(send_at=at))
+        )
 
 
-async def remind(engine: Engine, claimed: Job) -> None:
+async def remind(engine: Runtime, claimed: Job) -> None:
     async with engine.holding(claimed) as (tx, job):
-        name = job.payload["participant"]
-        row = await records.get(tx, name, job.payload["id"])
-        if row and days.rfc3339(row["respond_by"]) == job.payload["respond_by"] and not (row["own"] or row["answer"]):
+        name = job.stored_payload["participant"]
+        row = await records.get(tx, name, job.stored_payload["id"])
+        if (
+            row
+            and days.rfc3339(row["respond_by"]) == job.stored_payload["respond_by"]
+            and not (row["own"] or row["answer"])
+        ):
             shown = view(engine.settings, row)
             shown["message"] = _warning(shown, row)
             if shown["state"] in ("open", "unknown"):
-                tx.emit(
-                    "balance_group_change.unanswered", name, shown, "critical" if job.payload["last"] else "warning"
+                tx.emit_untyped(
+                    "balance_group_change.unanswered",
+                    name,
+                    shown,
+                    "critical" if job.stored_payload["last"] else "warning",
                 )
         await engine.settle(tx, job, Outcome("succeeded", []))

@@ -5,9 +5,9 @@ from typing import Literal
 from gateway.isom.edifact import errors
 from gateway.isom.edifact.segments import qualified
 from gateway.market.errors import Unreadable
+from gateway.market.reasons import Reason, reason
 from gateway.market.types import Model
 from gateway.soap import xml
-from gateway.store.jobs.models import Reason, reason
 
 Verdict = Literal["succeeded", "partial", "rejected", "pending"]
 

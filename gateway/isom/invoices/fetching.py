@@ -64,16 +64,16 @@ def possible(context: Context, asks: list[Ask]) -> Iterator[tuple[InvoiceDownloa
     for operation, data in asks:
         if isinstance(operation, PerPoint):
             for party in billed_as(context.participant):
-                yield operation, operation.parse(context, data | party)
+                yield operation, operation.validate(context, data | party)
         elif own_group(context.participant):
-            yield operation, operation.parse(context, data)
+            yield operation, operation.validate(context, data)
 
 
 async def _fetch(tx: Session, settings: Settings, asks: list[Ask], only: str | None = None) -> None:
     for context in entitled(tx, settings, BILLING):
         if only in (None, context.participant_name):
             for operation, request in possible(context, asks):
-                await queueing.submit(context, operation, request, quiet=True)
+                await queueing.add(context, operation, request, quiet=True)
 
 
 async def after_run(

@@ -3,7 +3,7 @@
 from typing import Any
 
 from gateway.config import Participant
-from gateway.engine.operation import Context, Request
+from gateway.engine.operation import Context, Payload
 from gateway.isom.calls import SELLERS
 from gateway.isom.invoices import invoic, records, requests, views
 from gateway.isom.paging.operation import Page, Paged
@@ -24,7 +24,7 @@ def billed_as(participant: Participant) -> list[dict[str, str]]:
     return [{"balance_group": group}, *([as_supplier] if "supplier" in participant.roles else [])]
 
 
-class InvoiceDownload(Paged[Request]):
+class InvoiceDownload(Paged[Payload]):
     service, result, roles, configured = "Invoices", views.Invoices, SELLERS, {"balance_group": "balance_group"}
 
     def items(self, reply: xml.Element) -> list[Page]:
@@ -36,22 +36,24 @@ class InvoiceDownload(Paged[Request]):
     async def finish(self, context: Context, job: Job) -> dict[str, Any]:
         count, first = await records.publish(context.db, context.participant_name, job.id)
         if count:
-            context.db.emit("invoice.published", job.participant, {"job_id": job.id, "count": count, "invoices": first})
+            context.db.emit_untyped(
+                "invoice.published", job.participant, {"job_id": job.id, "count": count, "invoices": first}
+            )
         await corrections.follow(context, await records.corrections(context.db, job.id))
         return {"new": count}
 
 
-class PerPoint(InvoiceDownload[Request]):
+class PerPoint(InvoiceDownload[Payload]):
     configured = {}
 
-    def parse(self, context: Context, data: Any) -> Request:
+    def validate(self, context: Context, data: Any) -> Payload:
         """For the balance group where we answer for one, and otherwise as the supplier."""
         if not (data.get("supplier") or data.get("balance_group")):
             data = data | billed_as(context.participant)[0]
-        return super().parse(context, data)
+        return super().validate(context, data)
 
 
-class Final(InvoiceDownload[Request]):
+class Final(InvoiceDownload[Payload]):
     roles = frozenset({"balance_responsible"})
 
 

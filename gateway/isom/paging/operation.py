@@ -6,14 +6,15 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel
 
-from gateway.engine.operation import Context, Draft, Request
+from gateway.engine.operation import Context, Draft, Payload
 from gateway.isom.calls import Answer, Read
 from gateway.isom.edifact import fields, segments, utilmd
 from gateway.isom.paging import records
 from gateway.market.errors import Unreadable
+from gateway.market.reasons import reason
 from gateway.market.types import Model
 from gateway.soap import xml
-from gateway.store.jobs.models import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Outcome
 
 MOST_PAGES = 50_000
 _MOST_STARTS = 3
@@ -41,7 +42,7 @@ def utilmd_pages(reply: xml.Element, items: Sequence[BaseModel]) -> list[Page]:
     return [Page(items, position.number, position.of)]
 
 
-class Paged(Read[Request, Page]):
+class Paged(Read[Payload, Page]):
     async def finish(self, context: Context, job: Job) -> dict[str, Any]:
         """Acts on all the pages, in one transaction. Returns what it adds to the result."""
         return {}
@@ -50,17 +51,17 @@ class Paged(Read[Request, Page]):
         """Gives an item as the job's result shows it, from its model or its stored form."""
         return item
 
-    def write(self, request: Request, draft: Draft) -> dict[str, Any]:
+    def build(self, request: Payload, draft: Draft) -> dict[str, Any]:
         assert isinstance(request, utilmd.Utilmd)
         asked = {utilmd.PAGE: str(draft.notes.get("page", 1)), utilmd.FIRST_REQUEST: draft.notes.get("first", "")}
         later = draft.notes.get("page", 1) > 1
         return request.document(draft, {at.segment: {at.element: text} for at, text in asked.items() if later})
 
-    async def apply(self, context: Context, job: Job, reply: Answer[Page]) -> Outcome:
+    async def store(self, context: Context, job: Job, reply: Answer[Page]) -> Outcome:
         verdict = reply.aperak
         if verdict and verdict.verdict == "partial" and not verdict.later:  # some items may be missing
             reply = Answer(verdict.model_copy(update={"verdict": "rejected"}), [])
-        outcome = await super().apply(context, job, reply)
+        outcome = await super().store(context, job, reply)
         if (
             outcome.state in ("rejected", "failed") and job.notes.get("page", 1) > 1
         ):  # OKTE may have forgotten the first request

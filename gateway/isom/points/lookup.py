@@ -11,9 +11,10 @@ from gateway.isom.points.models import PointFilter, PointLink, PointRecord, Poin
 from gateway.isom.portfolio import listing_records, upkeep
 from gateway.market import eic
 from gateway.market.errors import Invalid
+from gateway.market.reasons import reason
 from gateway.market.types import validated
 from gateway.soap import xml
-from gateway.store.jobs.models import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Outcome
 
 _MOST_SHOWN = 1000
 
@@ -34,7 +35,7 @@ def read_point(group: xml.Element) -> PointRecord:
 
 def _filters(job: Job) -> list[dict[str, str]]:
     """What a listing of the whole portfolio asks for, one list after another. Empty for any other job."""
-    whole = not job.raw and not any(job.payload.values())
+    whole = not job.raw and not any(job.stored_payload.values())
     return job.notes.get("filters", [{}]) if whole else []
 
 
@@ -44,7 +45,7 @@ class Get(Paged[PointFilter]):
     kind, service, method = "isom.points_get", POINTS_SERVICE, "Get"
     model, result, roles = PointFilter, Points, OPERATORS | SELLERS
 
-    async def plan(self, context: Context, request: PointFilter) -> Plan:
+    async def plan(self, context: Context, request: PointFilter) -> Plan[Any]:
         if request.changed_from and request.changed_to and request.changed_to < request.changed_from:
             raise Invalid.at("changed_to", "is before changed_from")
         filters = upkeep.filters(context.participant)
@@ -58,16 +59,16 @@ class Get(Paged[PointFilter]):
             raise Invalid.at("point", f"or grid or balance_group is needed: {advice}")
         return Plan()
 
-    def write(self, request: PointFilter, draft: Draft) -> dict[str, Any]:
+    def build(self, request: PointFilter, draft: Draft) -> dict[str, Any]:
         if filters := draft.notes.get("filters"):
             request = PointFilter.model_validate(filters[draft.notes.get("list", 0)])
-        return super().write(request, draft)
+        return super().build(request, draft)
 
     def items(self, reply: xml.Element) -> list[Page]:
         return utilmd_pages(reply, [read_point(group) for group in xml.children(reply, "UTILMD/IDE")])
 
-    async def apply(self, context: Context, job: Job, reply: Answer[Page]) -> Outcome:
-        outcome = await super().apply(context, job, reply)
+    async def store(self, context: Context, job: Job, reply: Answer[Page]) -> Outcome:
+        outcome = await super().store(context, job, reply)
         empty = outcome.notes.get("no_data") and job.notes.get("page", 1) == 1
         if _filters(job) and (outcome.state == "succeeded" or empty):
             return await self._after_list(context, job, outcome)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import date, datetime
 from typing import Any, ClassVar
 
-from gateway.engine.operation import Context, Draft, Operation, Plan, Question, Request
+from gateway.engine.operation import AnyOperation, Context, Draft, Payload, Plan, Question
 from gateway.isom.calls import OPERATORS, POINTS_SERVICE, SELLERS, Answer, Read, Write
 from gateway.isom.edifact import fields
 from gateway.isom.paging.operation import Page
@@ -18,19 +18,19 @@ from gateway.store.jobs.models import Job, Outcome
 _SHOWN_BY_OKTE = set(models.PointRecord.model_fields)
 
 
-class PointWrite(Write[Request]):
+class PointWrite(Write[Payload]):
     service = POINTS_SERVICE
 
-    def faults(self, request: Request, today: date) -> Iterable[Fault]:
+    def faults(self, request: Payload, today: date) -> Iterable[Fault]:
         """Gives the causes for which OKTE would refuse the request today."""
         return ()
 
-    async def plan(self, context: Context, request: Request) -> Plan:
+    async def plan(self, context: Context, request: Payload) -> Plan[Any]:
         refuse(self.faults(request, days.day_of(await context.db.now())))
         return await super().plan(context, request)
 
 
-class ShownWrite(PointWrite[Request]):
+class ShownWrite(PointWrite[Payload]):
     """A change that Get shows, so that it can be read back if no verdict comes."""
 
     sets: ClassVar[frozenset[str]] = frozenset()  # of the dates, those that become the point's own
@@ -38,13 +38,15 @@ class ShownWrite(PointWrite[Request]):
     def question(self, job: Job) -> Question | None:
         if job.raw:
             return None
-        day = job.payload.get("from") or job.payload["to"]
-        return Question(GET, models.PointFilter(point=job.payload["point"], on=day))
+        day = job.stored_payload.get("from") or job.stored_payload["to"]
+        return Question(GET, models.PointFilter(point=job.stored_payload["point"], on=day))
 
     async def answered(self, context: Context, job: Job, answer: Answer[Page], asked_at: datetime) -> Outcome:
         names = _SHOWN_BY_OKTE - ({"first", "last"} - self.sets)
         sent = {
-            name: value for name, value in self.model.model_validate(job.payload) if name in names and value is not None
+            name: value
+            for name, value in self.model.model_validate(job.stored_payload)
+            if name in names and value is not None
         }
         records = [  # a point can have several links, and any of them may be the one that was sent
             dict(record) | dict(link)
@@ -122,7 +124,7 @@ class Cancel(PointWrite[models.Cancellation]):
     kind, method = "isom.point_cancel", "Cancel"
     model: type[models.Cancellation] = models.Cancellation
 
-    def write(self, request: models.Cancellation, draft: Draft) -> dict[str, Any]:
+    def build(self, request: models.Cancellation, draft: Draft) -> dict[str, Any]:
         return request.model_copy(update={"on": request.on or days.day_of(draft.now)}).document(draft)
 
 
@@ -172,7 +174,7 @@ class VerifyConsumer(Read[models.ConsumerCheck, models.ConsumerTariffs]):
         return [fields.read(models.ConsumerTariffs, each) for each in xml.children(reply, "UTILMD")]
 
 
-OPERATIONS: list[Operation[Any, Any]] = [
+OPERATIONS: list[AnyOperation] = [
     *(Create(), GET, Update(), Terminate(), ChangeDistribution(), ChangeSupplier(), ChangeConsumerType()),
     *(ConsumerTerminate(), Cancel(), CancelCreate(), CancelChangeSupplier(), CancelTerminate()),
     *(CancelChangeDistribution(), VerifyResponsibility(), VerifyConsumer()),

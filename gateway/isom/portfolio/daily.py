@@ -16,6 +16,6 @@ def daily_listing(settings: Settings) -> Daily:
     async def create(tx: Session, settings: Settings, _: date) -> None:
         for context in entitled(tx, settings, GET):
             if upkeep.filters(context.participant):
-                await queueing.submit(context, GET, PointFilter(), quiet=True)
+                await queueing.add(context, GET, PointFilter(), quiet=True)
 
     return Daily(GET.kind, settings.metering.pull_at, create, None)

@@ -33,4 +33,6 @@ async def announced(
     after = await records.current_points(context, today, today, only)
     turnover = await asyncio.to_thread(_between, before, after)
     if turnover.added or turnover.removed:
-        context.db.emit("portfolio.changed", context.participant_name, {"source": source, **turnover.model_dump()})
+        context.db.emit_untyped(
+            "portfolio.changed", context.participant_name, {"source": source, **turnover.model_dump()}
+        )

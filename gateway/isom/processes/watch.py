@@ -7,17 +7,18 @@ import structlog
 
 from gateway.config import Settings
 from gateway.engine import retry
-from gateway.engine.core import Engine
+from gateway.engine.runtime import Runtime
 from gateway.engine.system import Daily
 from gateway.isom.invoices import fetching
 from gateway.isom.processes import feed, records
 from gateway.isom.values import pulls
 from gateway.market import days
 from gateway.market.errors import Unreadable
+from gateway.market.reasons import reason
 from gateway.soap import failures, replies, xml
 from gateway.store import jobs, journal
 from gateway.store.database import Session
-from gateway.store.jobs.models import Job, NewJob, Outcome, reason
+from gateway.store.jobs.models import Job, NewJob, Origin, Outcome
 
 log = structlog.get_logger()
 
@@ -30,7 +31,9 @@ _GIVE_UP_AFTER = 31 * days.ONE_DAY
 
 def daily_watch(settings: Settings) -> Daily:
     async def create(tx: Session, _: Settings, day: date) -> None:
-        await jobs.insert(tx, NewJob(kind=WATCH, quiet=True, step="check", day=day, unique_key=f"{WATCH} {day}"))
+        await jobs.insert(
+            tx, NewJob(kind=WATCH, quiet=True, step="check", day=day, origin=Origin(unique_key=f"{WATCH} {day}"))
+        )
 
     # A settlement run that was announced during a long outage would otherwise never be pulled.
     return Daily(WATCH, time.min, create, max(settings.metering.catch_up_days + 1, 31))
@@ -42,7 +45,7 @@ async def look_once(tx: Session) -> Job | None:
     return await jobs.insert(tx, NewJob(kind=WATCH, quiet=True, step="check", day=today, notes={"once": True}))
 
 
-async def look(engine: Engine, claimed: Job) -> None:
+async def look(engine: Runtime, claimed: Job) -> None:
     assert claimed.day is not None
     endpoint, lane = engine.connections.endpoints["isom"], engine.lanes[claimed.lane]
     section = engine.settings.systems.isom
@@ -69,7 +72,7 @@ async def look(engine: Engine, claimed: Job) -> None:
             await journal.append(tx, journal.Message.of(response.body, at=response.at, job_id=job.id, **about))
         for entry in news:
             await records.add(tx, entry)
-            tx.emit("process.finished", None, entry, "info" if entry.succeeded else "warning")
+            tx.emit_untyped("process.finished", None, entry, "info" if entry.succeeded else "warning")
             await _pull_announced(tx, engine.settings, entry, days.day_of(job.now), first_look=first_look)
         over = job.notes.get("once") or days.day_of(claimed.now) > claimed.day + _WATCHED_AFTER
         await engine.settle(
@@ -94,14 +97,14 @@ async def _pull_announced(tx: Session, settings: Settings, entry: feed.Entry, to
         await pulls.pull_again(tx, settings, first, last, settlement, entry.id)
 
 
-async def _failed(engine: Engine, claimed: Job, interval: float, error: Exception) -> None:
+async def _failed(engine: Runtime, claimed: Job, interval: float, error: Exception) -> None:
     text = f"ISOM's feed cannot be read: {error}"
     log.warning(text)
     async with engine.holding(claimed) as (tx, job):
         count = job.notes.get("failures", 0) + 1
         if count == _FAILURES_BEFORE_WARNING and job.day == days.day_of(job.now):
             message = f"{text} Until it can, daily values are pulled at pull_at and later runs go unnoticed."
-            tx.emit("feed.unavailable", None, {"message": message}, "warning")
+            tx.emit_untyped("feed.unavailable", None, {"message": message}, "warning")
         given_up = job.notes.get("once") or job.now - job.created_at > _GIVE_UP_AFTER
         after = min(retry.growing(5, count - 1, job), interval)
         outcome = Outcome(

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Set
 from datetime import date, datetime
 from typing import Any
 
-from gateway.engine.operation import Context, Draft, Operation, Plan, Question
+from gateway.engine.operation import AnyOperation, Context, Draft, Plan, Question
 from gateway.isom.calls import Answer, Write
 from gateway.isom.edifact import times
 from gateway.isom.edifact.lines import TOTAL_PRODUCTS
@@ -60,19 +60,21 @@ class MeterUpload(Write[MeterValues]):
 
     kind, service, method, model = "isom.meter_upload", downloads.METER_SERVICE, "Upload", MeterValues
 
-    async def plan(self, context: Context, request: MeterValues) -> Plan:
+    async def plan(self, context: Context, request: MeterValues) -> Plan[Any]:
         refuse(rules.of_meter_values(request, days.day_of(await context.db.now())))
         return await super().plan(context, request)
 
-    def write(self, request: MeterValues, draft: Draft) -> dict[str, Any]:
+    def build(self, request: MeterValues, draft: Draft) -> dict[str, Any]:
         number = "781" if request.readings or request.annual_estimate else "789"
         return mscons.document(number, request.point, list(mscons.meter_lines(request)), draft)
 
     def writes(self, job: Job) -> Set[Hashable] | None:
-        return None if job.raw else _written(mscons.meter_lines(self.model.model_validate(job.payload)))
+        return None if job.raw else _written(mscons.meter_lines(self.model.model_validate(job.stored_payload)))
 
     def question(self, job: Job) -> Question | None:
-        if job.raw or (sent := self.model.model_validate(job.payload)).annual_estimate:  # no download shows an estimate
+        if (
+            job.raw or (sent := self.model.model_validate(job.stored_payload)).annual_estimate
+        ):  # no download shows an estimate
             return None
         edges = [day for each in sent.readings for day in (each.first, each.last)]
         edges += filter(None, (sent.day, sent.last) if sent.series else ())
@@ -81,7 +83,7 @@ class MeterUpload(Write[MeterValues]):
         return Question(downloads.METER, asked)
 
     async def answered(self, context: Context, job: Job, answer: Answer[Values], asked_at: datetime) -> Outcome:
-        sent = self.model.model_validate(job.payload)
+        sent = self.model.model_validate(job.stored_payload)
         return self.read_back(job, held=_held(sent.point, mscons.meter_lines(sent), answer))
 
 
@@ -91,23 +93,23 @@ class ProductionUpload(Write[ProductionValues]):
     kind, service, method, model = "isom.production_upload", downloads.PRODUCTION_SERVICE, "Upload", ProductionValues
     roles = frozenset({"producer"})
 
-    async def plan(self, context: Context, request: ProductionValues) -> Plan:
+    async def plan(self, context: Context, request: ProductionValues) -> Plan[Any]:
         refuse(rules.of_production(request, days.day_of(await context.db.now())))
         plan = await super().plan(context, request)
         plan.notes["producer"] = context.participant.eic
         return plan
 
-    def write(self, request: ProductionValues, draft: Draft) -> dict[str, Any]:
+    def build(self, request: ProductionValues, draft: Draft) -> dict[str, Any]:
         number = "786" if request.period == "quarter_hour" else "785"
         return mscons.document(number, request.point, list(mscons.production_lines(request)), draft)
 
     def writes(self, job: Job) -> Set[Hashable] | None:
-        return None if job.raw else _written(mscons.production_lines(self.model.model_validate(job.payload)))
+        return None if job.raw else _written(mscons.production_lines(self.model.model_validate(job.stored_payload)))
 
     def question(self, job: Job) -> Question | None:
         if job.raw:
             return None
-        sent = self.model.model_validate(job.payload)
+        sent = self.model.model_validate(job.stored_payload)
         asked = requests.ProductionRequest.model_construct(  # five years can end after this century's last day
             point=sent.point,
             producer=job.notes["producer"],
@@ -119,7 +121,7 @@ class ProductionUpload(Write[ProductionValues]):
         return Question(downloads.PRODUCTION, asked)
 
     async def answered(self, context: Context, job: Job, answer: Answer[Values], asked_at: datetime) -> Outcome:
-        sent = self.model.model_validate(job.payload)
+        sent = self.model.model_validate(job.stored_payload)
         return self.read_back(job, held=_held(sent.point, mscons.production_lines(sent), answer))
 
 
@@ -130,7 +132,7 @@ class CancelReading(Cancel):
 
     def writes(self, job: Job) -> Set[Hashable] | None:
         """OKTE cancels only the message that is named, and only while it is in force, so nothing newer is undone."""
-        return None if job.raw else {job.payload["document_number"]}
+        return None if job.raw else {job.stored_payload["document_number"]}
 
     async def ended(self, context: Context, job: Job) -> None:
         """Withdraws the stored readings that were cancelled. If we did not send them, OKTE is asked which are left."""
@@ -138,14 +140,16 @@ class CancelReading(Cancel):
             return
         assert job.key
         point = job.key.split("/", 2)[2]
-        upload = await jobs.by_reference(context.db, job.payload["document_number"]) if job.payload else None
+        upload = (
+            await jobs.by_reference(context.db, job.stored_payload["document_number"]) if job.stored_payload else None
+        )
         if (
             job.state == "succeeded"
             and upload
-            and upload.payload
+            and upload.stored_payload
             and (upload.kind, upload.key) == (METER.kind, job.key)
         ):
-            sent = MeterValues.model_validate(upload.payload).readings
+            sent = MeterValues.model_validate(upload.stored_payload).readings
             cancelled = [Cancelled(TOTAL_PRODUCTS[reading.direction], reading.first, reading.last) for reading in sent]
             await corrections.withdraw(context, point, cancelled)
         else:
@@ -153,4 +157,4 @@ class CancelReading(Cancel):
 
 
 METER, PRODUCTION = MeterUpload(), ProductionUpload()
-OPERATIONS: list[Operation[Any, Any]] = [METER, CancelReading(), PRODUCTION]
+OPERATIONS: list[AnyOperation] = [METER, CancelReading(), PRODUCTION]

@@ -1,13 +1,12 @@
 """/v1/meter-uploads and /v1/production-uploads: a file becomes one job, with a child for each message."""
 
 from collections.abc import Awaitable, Callable, Iterator
-from dataclasses import replace
 from typing import Any
 
 from aiohttp import web
 
-from gateway.engine import parents, queueing
-from gateway.engine.operation import Context, Operation
+from gateway.engine import intake, parents, queueing
+from gateway.engine.operation import AnyOperation
 from gateway.isom.edifact import utilmd
 from gateway.isom.uploads import files, messages
 from gateway.isom.uploads.operations import METER, PRODUCTION
@@ -16,9 +15,10 @@ from gateway.market.errors import Fault, Invalid
 from gateway.market.types import AnyEic, Day
 from gateway.spreadsheets.options import SheetOptions
 from gateway.spreadsheets.sheets import refuse_some
-from gateway.store.jobs.models import Job, NewJob
+from gateway.store.jobs.models import NewJob
 from gateway.web import sheet_bodies, writes
 from gateway.web.calls import Call, Route
+from gateway.web.waiting import answer_with
 
 UPLOAD = "isom.file_upload"
 
@@ -61,7 +61,7 @@ def _by_run_of_days(found: list[files.PointDay], marks: dict[str, Any]) -> Itera
 
 async def _send(
     call: Call[FileQuery],
-    operation: Operation[Any, Any],
+    operation: AnyOperation,
     unit: str,
     make_messages: Callable[[list[files.PointDay]], Awaitable[list[messages.Message]]],
 ) -> web.Response:
@@ -78,26 +78,27 @@ async def _send(
             async with call.session() as db:
                 context = call.context(db, operation.system)
                 children.append(
-                    await queueing.plan(context, operation, operation.parse(context, each), notes={"subject": subject})
+                    await queueing.plan(
+                        context, operation, operation.validate(context, each), notes={"subject": subject}
+                    )
                 )
         except Invalid as error:
             faults += [Fault((), f"{each['point']} on {each['day']}: {fault}") for fault in error.faults]
     refuse_some(faults)
     if asked.dry_run:
-        response = await writes.preview(call, operation, children[0])
-        response.headers["Total-Calls"] = str(len(children))
-        return sheet_bodies.with_source(response, source)
-
-    async def create(context: Context, details: dict[str, Any]) -> Job | None:
-        parent = NewJob(kind=UPLOAD, participant=context.participant_name, **details)
-        one_day = {each.day for each in children} == {children[0].day}
-        return await parents.enqueue(context.db, replace(parent, day=children[0].day if one_day else None), children)
+        element = await intake.preview(call.engine, operation, children[0])
+        return sheet_bodies.with_source(writes.previewed(element, len(children)), source)
 
     # Options that are not given stay out of the fingerprint, so that a key from before an upgrade still fits.
     unsaid = SheetOptions.model_fields.keys() - asked.model_fields_set
     given = asked.model_dump(exclude={*writes.WriteQuery.model_fields, *unsaid})
-    response = await writes.accept(call, operation.system, writes.canonical(given) + body, create, "normal")
-    return sheet_bodies.with_source(response, source)
+    origin = writes.options(call).origin(intake.canonical(given) + body)
+    day = children[0].day if {each.day for each in children} == {children[0].day} else None
+    parent = NewJob(kind=UPLOAD, participant=call.participant, day=day, origin=origin)
+    async with call.transaction() as tx:
+        job = await intake.first_job(tx, origin) or await parents.enqueue(tx, parent, children)
+    assert job is not None  # it has no unique key
+    return sheet_bodies.with_source(await answer_with(call, job, asked.wait), source)
 
 
 async def send_meter_values(call: Call[FileQuery]) -> web.Response:

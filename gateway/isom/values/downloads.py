@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Literal, TypeVar
 
-from gateway.engine.operation import Context, Operation, Plan
+from gateway.engine.operation import AnyOperation, Context, Plan
 from gateway.isom.calls import OPERATORS, SELLERS, Answer, Read
 from gateway.isom.edifact import fields
 from gateway.isom.edifact.aperak import Aperak
@@ -13,9 +13,10 @@ from gateway.isom.values import coverage_records, mscons, records, requests
 from gateway.isom.values.models import DaySeries, Stored, Values, run_number
 from gateway.market import days
 from gateway.market.errors import Invalid, Unreadable
+from gateway.market.reasons import reason
 from gateway.market.types import Model
 from gateway.soap import xml
-from gateway.store.jobs.models import Job, Outcome, reason
+from gateway.store.jobs.models import Job, Outcome
 
 Asked = TypeVar("Asked", bound=Days)
 
@@ -36,7 +37,7 @@ class SeriesDownload(Read[Asked, Values]):
     def by_month(self, request: Asked) -> bool:
         return True
 
-    async def plan(self, context: Context, request: Asked) -> Plan:
+    async def plan(self, context: Context, request: Asked) -> Plan[Any]:
         if self.by_month(request) and len(list(days.by_month(request.first, request.last))) > 1:
             raise Invalid.at("to", "is in another month than from, and OKTE answers for one calendar month at a time")
         return Plan()
@@ -44,7 +45,7 @@ class SeriesDownload(Read[Asked, Values]):
     def items(self, reply: xml.Element) -> list[Values]:
         return [found for each in xml.children(reply, "MSCONS") if (found := mscons.read(each)).series]
 
-    async def apply_all(self, context: Context, replies: Sequence[tuple[Job, Answer[Values]]]) -> list[Outcome]:
+    async def store_all(self, context: Context, replies: Sequence[tuple[Job, Answer[Values]]]) -> list[Outcome]:
         arrivals: dict[Any, list[DaySeries]] = {
             job.messages[-1]: self._series(job, reply.items) for job, reply in replies if reply.usable
         }
@@ -60,7 +61,7 @@ class SeriesDownload(Read[Asked, Values]):
         """The reply's series, with what only the question tells: when it was asked, and for which run."""
         assert job.sent_at
         arrived, run = [series for part in items for series in part.series], run_number(self._run_asked(job))
-        asked = (job.payload or {}).get(self.subject)
+        asked = (job.stored_payload or {}).get(self.subject)
         if asked and (strangers := {series.point for series in arrived} - {asked}):
             raise Unreadable(f"it holds values of {min(strangers)}, which was not asked for")
         return [replace(series, asked_at=job.sent_at, settlement=series.settlement or run) for series in arrived]
@@ -70,7 +71,7 @@ class SeriesDownload(Read[Asked, Values]):
             return None
         if job.raw:
             return fields.read(_RunAsked, xml.child(xml.parse(job.raw), "UTILMD")).settlement
-        return _RunAsked(settlement=job.payload.get("settlement")).settlement
+        return _RunAsked(settlement=job.stored_payload.get("settlement")).settlement
 
     def _taken(self, context: Context, job: Job, items: Sequence[Values], series: list[DaySeries], new: int) -> Outcome:
         result: dict[str, Any] = {"series": len(series), "new": new}
@@ -79,7 +80,7 @@ class SeriesDownload(Read[Asked, Values]):
         warnings = [text for part in items for text in part.warnings]
         for text in warnings:
             data = {"point": series[0].point, "message_id": job.messages[-1], "message": text}
-            context.db.emit("meter.doubtful", job.participant, data, "warning")
+            context.db.emit_untyped("meter.doubtful", job.participant, data, "warning")
         return Outcome("succeeded", [reason("control_total", text) for text in warnings], result)
 
 
@@ -91,12 +92,14 @@ class MeterDownload(SeriesDownload[requests.DownloadRequest]):
     def by_month(self, request: requests.DownloadRequest) -> bool:
         return not request.readings
 
-    async def apply_all(self, context: Context, replies: Sequence[tuple[Job, Answer[Values]]]) -> list[Outcome]:
-        for_readings = [(job, reply) for job, reply in replies if job.payload and job.payload.get("readings")]
+    async def store_all(self, context: Context, replies: Sequence[tuple[Job, Answer[Values]]]) -> list[Outcome]:
+        for_readings = [
+            (job, reply) for job, reply in replies if job.stored_payload and job.stored_payload.get("readings")
+        ]
         if for_readings:
-            points = [job.payload["point"] for job, _ in replies if job.payload]
+            points = [job.stored_payload["point"] for job, _ in replies if job.stored_payload]
             await records.lock(context.db, context.participant_name, points)
-        outcomes = await super().apply_all(context, replies)
+        outcomes = await super().store_all(context, replies)
         for job, reply in for_readings:
             if self._is_complete(job, reply):
                 await self._withdraw_absent(context, job)
@@ -111,7 +114,7 @@ class MeterDownload(SeriesDownload[requests.DownloadRequest]):
     async def _withdraw_absent(self, context: Context, job: Job) -> None:
         """Withdraws the readings that the reply would have listed, and has not (section 4.18)."""
         assert job.sent_at
-        asked = self.model.model_validate(job.payload)
+        asked = self.model.model_validate(job.stored_payload)
 
         def is_gone(reading: DaySeries) -> bool:
             # It may have been taken on the day after its last. A register's comes with the interval values.
@@ -122,13 +125,13 @@ class MeterDownload(SeriesDownload[requests.DownloadRequest]):
     def without_data(self, context: Context, job: Job, verdict: Aperak | None) -> Outcome:
         outcome = super().without_data(context, job, verdict)
         # Most months have no reading, and an invoice does not say how its point is metered.
-        if job.parent_id and (job.payload["readings"] or "cause" in job.notes) and outcome.notes.get("no_data"):
+        if job.parent_id and (job.stored_payload["readings"] or "cause" in job.notes) and outcome.notes.get("no_data"):
             return Outcome("succeeded", outcome.reasons, {"series": 0, "new": 0})
         return outcome
 
     async def ended(self, context: Context, job: Job) -> None:
-        if job.state in ("failed", "rejected") and job.payload and not job.payload.get("readings"):
-            await coverage_records.note_failure(context.db, job, self.model.model_validate(job.payload))
+        if job.state in ("failed", "rejected") and job.stored_payload and not job.stored_payload.get("readings"):
+            await coverage_records.note_failure(context.db, job, self.model.model_validate(job.stored_payload))
 
 
 class ProductionDownload(SeriesDownload[requests.ProductionRequest]):
@@ -164,4 +167,4 @@ class ProfileDownload(SeriesDownload[requests.ProfileRequest]):
 
 METER, PRODUCTION = MeterDownload(), ProductionDownload()
 AGGREGATES, LOSSES, PROFILES = AggregateDownload(), LossesDownload(), ProfileDownload()
-OPERATIONS: list[Operation[Any, Any]] = [METER, PRODUCTION, AGGREGATES, LOSSES, PROFILES]
+OPERATIONS: list[AnyOperation] = [METER, PRODUCTION, AGGREGATES, LOSSES, PROFILES]

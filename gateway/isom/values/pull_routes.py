@@ -6,6 +6,7 @@ from typing import Any, Literal, get_args
 
 from aiohttp import web
 
+from gateway.engine import intake
 from gateway.engine.operation import Context
 from gateway.isom.portfolio import records as portfolio
 from gateway.isom.values import coverage_records, mscons, pulls, records
@@ -16,9 +17,9 @@ from gateway.market import days
 from gateway.market.errors import Invalid, Unreadable
 from gateway.market.types import AnyEic, Day, validated
 from gateway.soap import xml
-from gateway.store.jobs.models import Job
 from gateway.web import exports, media, writes
 from gateway.web.calls import MAX_JSON, Call, Paged, Query, Route, page
+from gateway.web.waiting import answer_with
 
 Coverage = Literal["complete", "substituted", "partial", "missing", "failed"]
 
@@ -49,19 +50,25 @@ async def start_pull(call: Call[writes.WriteQuery]) -> web.Response:
     body, lane = await call.parsed(await call.body(MAX_JSON), 2 * MOST_POINTS), call.engine.lanes["normal"]
     request = await lane.in_thread(validated, PullRequest, body)  # it may name hundreds of thousands of points
 
-    async def create(context: Context, details: dict[str, Any]) -> Job | None:
-        return await pulls.enqueue(context, request, await _calls(context, request), **details)
+    if call.query.dry_run:
+        return await _preview(call, request)
+    origin = writes.options(call).origin(intake.canonical(body))
+    async with call.transaction() as tx:
+        context = call.context(tx, "isom")
+        job = await intake.first_job(tx, origin)
+        job = job or await pulls.enqueue(context, request, await _calls(context, request), origin=origin)
+    assert job is not None  # it has no unique key
+    return await answer_with(call, job, call.query.wait)
 
-    if not call.query.dry_run:
-        return await writes.accept(call, "isom", writes.canonical(body), create, "normal")
+
+async def _preview(call: Call[writes.WriteQuery], request: PullRequest) -> web.Response:
     async with call.session() as db:
         calls = await _calls(call.context(db, "isom"), request)
     if not calls:
         return web.Response(status=204)
     first = pulls.child(call.participant, calls[0], request.settlement, readings=request.readings)
-    response = await writes.preview(call, METER, replace(first, payload=validated(METER.model, first.payload)))
-    response.headers["Total-Calls"] = str(len(calls))
-    return response
+    first = replace(first, payload=validated(METER.model, first.payload))
+    return writes.previewed(await intake.preview(call.engine, METER, first), len(calls))
 
 
 async def _coverage_chunks(call: Call[CoverageFilter], day: date) -> exports.Chunks:

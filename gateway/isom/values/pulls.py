@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Collection
 from datetime import date
-from typing import Any
+from typing import Any, cast
 
 from gateway.config import Settings
 from gateway.engine import parents, queueing
@@ -20,7 +20,7 @@ from gateway.market import days
 from gateway.market.errors import Invalid
 from gateway.store import jobs
 from gateway.store.database import Session
-from gateway.store.jobs.models import Job, NewJob
+from gateway.store.jobs.models import Job, NewJob, Origin
 
 PULL = "isom.meter_pull"
 MOST_CALLS = 500_000
@@ -70,10 +70,10 @@ def child(
 
 
 async def enqueue(
-    context: Context, request: PullRequest, calls: list[Span], *, patient: bool = False, **details: Any
+    context: Context, request: PullRequest, calls: list[Span], *, patient: bool = False, origin: Origin = Origin()
 ) -> Job | None:
     day = request.first if request.first == request.last else None
-    parent = NewJob(kind=PULL, participant=context.participant_name, payload=request, day=day, **details)
+    parent = NewJob(kind=PULL, participant=context.participant_name, payload=request, day=day, origin=origin)
     children = (
         child(context.participant_name, span, request.settlement, readings=request.readings, patient=patient)
         for span in calls
@@ -93,7 +93,13 @@ async def pull_day(tx: Session, settings: Settings, day: date, announcement: str
             continue
         request = PullRequest(first=day, last=day, only_missing=earlier is not None)
         if calls := await calls_for(context, request):
-            await enqueue(context, request, calls, patient=True, unique_key=f"{key} {announcement}" if earlier else key)
+            await enqueue(
+                context,
+                request,
+                calls,
+                patient=True,
+                origin=Origin(unique_key=f"{key} {announcement}" if earlier else key),
+            )
 
 
 async def pull_again(
@@ -106,7 +112,7 @@ async def pull_again(
                 request = PullRequest(first=start, last=end, readings=readings)
                 if calls := await calls_for(context, request):
                     key = f"pull {context.participant_name} {start} {readings} {announcement}"
-                    await enqueue(context, request, calls, unique_key=key)
+                    await enqueue(context, request, calls, origin=Origin(unique_key=key))
 
 
 async def pull_aggregates(
@@ -119,9 +125,9 @@ async def pull_aggregates(
                 key = f"{operation.kind} {context.participant_name} {start} {end} {run}"
                 if announcement and await jobs.by_unique_key(tx, key):
                     key += f" {announcement}"
-                request = operation.parse(context, {"from": start, "to": end, "settlement": run})
-                details = {"quiet": True, "unique_key": key, "notes": {"patient": not announcement}}
-                await queueing.enqueue(context, await queueing.plan(context, operation, request, **details))
+                request = operation.validate(context, {"from": start, "to": end, "settlement": run})
+                origin, notes = Origin(unique_key=key), {"patient": not announcement}
+                await queueing.add(context, cast(Any, operation), request, quiet=True, origin=origin, notes=notes)
 
 
 def daily_pull(settings: Settings) -> Daily:

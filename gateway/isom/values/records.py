@@ -204,7 +204,7 @@ def _announce_correction(tx: Session, participant: str, old: DaySeries, new: Day
         energies = {"energy_kwh": new.energy_kwh, "previous_energy_kwh": old.energy_kwh}
         energies["change_kwh"] = new.energy_kwh - old.energy_kwh
         data |= {name: decimals.plain(value) for name, value in energies.items()}
-    tx.emit("meter.corrected", participant, data)
+    tx.emit_untyped("meter.corrected", participant, data)
 
 
 async def listing(tx: Session, selection: Selection, after: Place | None, limit: int) -> list[DaySeries]:

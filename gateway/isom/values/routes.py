@@ -150,7 +150,7 @@ async def _ask(call: Call[SeriesFilter], spans: Iterable[tuple[date, date]], **m
     async with call.session() as db:
         context = call.context(db, operation.system)
         try:
-            requests = [operation.parse(context, own | {"from": first, "to": last}) for first, last in spans]
+            requests = [operation.validate(context, own | {"from": first, "to": last}) for first, last in spans]
         except Invalid as error:
             raise Invalid.at("?refresh", f"cannot ask OKTE: {error}") from None
     return any(job.state == "succeeded" for job in await ask_okte(call, operation, *requests))

@@ -33,7 +33,7 @@ async def _pull(tx: Session, settings: Settings, today: date) -> None:
             for asked in requests(kind, first, today, today):
                 last = asked.to or asked.day
                 if await records.final_days(context, kind, asked.day, last) <= (last - asked.day).days:
-                    await queueing.submit(context, GET_STATUS, asked, quiet=True, lane="bulk")
+                    await queueing.add(context, GET_STATUS, asked, quiet=True, lane="bulk")
 
 
 def dailies(settings: Settings) -> list[Daily]:

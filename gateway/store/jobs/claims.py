@@ -6,6 +6,7 @@ from uuid import UUID
 
 from gateway.store import jobs
 from gateway.store.database import Session
+from gateway.store.jobs import states
 from gateway.store.jobs.models import COLUMNS, Job, Lane
 
 LEASE_SECONDS = 6.0
@@ -40,7 +41,8 @@ _LINES = """(SELECT unnest($4::text[] || ''::text) EXCEPT
 _OURS = """system = $1 AND lane = $2 AND kind = ANY($3) AND (participant IS NULL OR participant = ANY($4))
            AND coalesce(CASE WHEN state = 'queued' AND lease IS NULL THEN participant END, '') = line"""
 _DUE = f"{_OURS} AND run_at <= statement_timestamp() AND {_ACCOUNT_ALLOWS} AND {_HOLD_ALLOWS} AND {_KEY_ALLOWS}"
-_STARTS = "step = 'send' AND state IN ('queued', 'in_doubt')"
+_STARTS_FROM: tuple[states.State, ...] = ("queued", "in_doubt")
+_STARTS = f"step = 'send' AND state IN {_STARTS_FROM}"
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ async def claim(tx: Session, share: Share, limit: int) -> list[Job]:
         if row["key"] and await tx.value(lock, jobs.lock_name(row["key"])):
             claimed += await _take(tx, [row["id"]])
     for job in claimed:
-        if job.state == "running" and not job.quiet and not job.attempts and len(job.history) == 2:
+        if job.state == "running" and not job.quiet and not job.attempts and len(job.stored_history) == 2:
             jobs.announce(tx, job)  # the first try only
     return claimed
 
@@ -104,6 +106,8 @@ async def claim(tx: Session, share: Share, limit: int) -> list[Job]:
 async def _take(tx: Session, ids: list[UUID]) -> list[Job]:
     if not ids:
         return []
+    for state in _STARTS_FROM:
+        states.check(state, "running")
     rows = await tx.rows(
         f"""UPDATE jobs SET lease = gen_random_uuid(), claimed_at = clock_timestamp(),
                 run_at = clock_timestamp() + make_interval(secs => $2), checks = checks + (step = 'check')::int,

@@ -1,14 +1,17 @@
 """Changing jobs, and finding those to change. A key's lock is always taken before a row's."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 from uuid import UUID
 
 from gateway.market.errors import Conflict
-from gateway.store.database import Session, Severity
+from gateway.store.database import Session
+from gateway.store.event_data import Severity
 from gateway.store.jobs import states
-from gateway.store.jobs.models import COLUMNS, GATEWAY, NEW_COLUMNS, Job, NewJob, Outcome
+from gateway.store.jobs.models import COLUMNS, GATEWAY, NEW_COLUMNS, Job, JobChanged, NewJob, Origin, Outcome
+from gateway.store.jobs.progress import Counters, ParentProgress, Progress
 from gateway.store.journal import Message
 
 _NOW_TEXT = """to_char(clock_timestamp(), 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"')"""
@@ -57,7 +60,7 @@ async def _update_all(tx: Session, changes: str, arguments: Sequence[Sequence[An
 
 async def insert(tx: Session, new: NewJob) -> Job | None:
     """None if its unique key is taken."""
-    row = await tx.row(f"{_INSERT} RETURNING {COLUMNS}", *(getattr(new, name) for name in NEW_COLUMNS))
+    row = await tx.row(f"{_INSERT} RETURNING {COLUMNS}", *new.values())
     if row is None:
         return None
     job = Job(**row)
@@ -68,9 +71,9 @@ async def insert(tx: Session, new: NewJob) -> Job | None:
 
 
 async def insert_children(tx: Session, parent: Job, children: Iterable[NewJob]) -> None:
-    shared = {"parent_id": parent.id, "send_at": parent.send_at, "submitted_by": parent.submitted_by}
-    rows = [[shared[name] if name in shared else getattr(new, name) for name in NEW_COLUMNS] for new in children]
-    await tx.rows_for_each(_INSERT, rows)
+    """Stores the calls of a pull or a file, which are sent when and as their parent was asked for."""
+    origin = Origin(submitted_by=parent.submitted_by, send_at=parent.send_at)
+    await tx.rows_for_each(_INSERT, [replace(new, parent_id=parent.id, origin=origin).values() for new in children])
 
 
 async def get(db: Session, id: UUID) -> Job | None:
@@ -107,7 +110,9 @@ async def move(tx: Session, job: Job, outcome: Outcome) -> Job:
 async def move_all(tx: Session, moves: Sequence[tuple[Job, Outcome]]) -> list[Job]:
     """The only way in which a locked job leaves a state. Ends any lease, and so fences out its holder."""
     all_moved = await _update_all(tx, _MOVE, [_move_arguments(job, outcome) for job, outcome in moves])
-    for (job, _), moved in zip(moves, all_moved, strict=True):
+    for (job, outcome), moved in zip(moves, all_moved, strict=True):
+        for event in outcome.events:
+            tx.emit(job.participant, event)
         if moved.run_at and moved.run_at <= moved.now and moved.lane != "bulk":
             tx.wake(moved.topic)
         if _worth_an_event(job, moved):
@@ -116,12 +121,18 @@ async def move_all(tx: Session, moves: Sequence[tuple[Job, Outcome]]) -> list[Jo
 
 
 def _move_arguments(job: Job, outcome: Outcome) -> tuple[Any, ...]:
-    if not states.allowed(job.state, outcome.state, assumed=job.assumed):
-        raise RuntimeError(f"a job cannot go from {job.state} to {outcome.state}")
+    states.check(job.state, outcome.state, assumed=job.assumed)
     is_open = outcome.state in states.OPEN
     return (
         *(job.id, outcome.state, outcome.step, outcome.after if is_open else None, is_open),
-        *(outcome.reasons, outcome.result, outcome.notes, outcome.lands_until, outcome.verdict_by, outcome.assumed),
+        *(
+            outcome.reasons,
+            outcome.result,
+            outcome.changed_notes(),
+            outcome.lands_until,
+            outcome.verdict_by,
+            outcome.assumed,
+        ),
         outcome.remark,
     )
 
@@ -129,14 +140,14 @@ def _move_arguments(job: Job, outcome: Outcome) -> tuple[Any, ...]:
 def _worth_an_event(old: Job, new: Job) -> bool:
     if new.quiet:
         gone_wrong = new.state == "failed" and new.parent_id is None and new.system != GATEWAY
-        return new.ended and (gone_wrong or new.notes.get("report_end", False))
+        return new.ended and (gone_wrong or (new.system == GATEWAY and new.progress_as(ParentProgress).report_end))
     if new.state == old.state:
         return new.state == "in_doubt" and new.run_at is None  # from now on it needs a person
     return not (old.state == "running" and new.state == "queued")  # between tries
 
 
 def announce(tx: Session, job: Job) -> None:
-    tx.emit(f"job.{job.state}", job.participant, job.view(), _severity(job))
+    tx.emit(job.participant, JobChanged(**dict(job.view()), severity=_severity(job)))
 
 
 def _severity(job: Job) -> Severity:
@@ -147,12 +158,12 @@ def _severity(job: Job) -> Severity:
     return "warning" if job.state == "partial" else "info"
 
 
-async def open_requests(tx: Session, requests: Sequence[tuple[Job, UUID, dict[str, Any]]]) -> None:
+async def open_requests(tx: Session, requests: Sequence[tuple[Job, UUID, Progress | None]]) -> None:
     """Notes requests that are about to leave: all attempts, or all questions about one."""
     changes = "open_request = $2, messages = messages || $2::uuid, notes = notes || $3"
     if any(job.step == "send" for job, _, _ in requests):
         changes += ", attempts = attempts + 1, checks = 0, last_attempt = $2, sent_at = clock_timestamp()"
-    arguments = [(job.id, request_id, notes) for job, request_id, notes in requests]
+    arguments = [(job.id, request_id, prepared.stored() if prepared else {}) for job, request_id, prepared in requests]
     await tx.rows_for_each(f"UPDATE jobs SET {changes} WHERE id = $1", arguments)
 
 
@@ -259,11 +270,12 @@ async def ask_to_cancel(tx: Session, job: Job, person: str) -> Job:
     """Records the wish and leaves the job with its worker, since only that one will know whether anything left."""
     entry = history_entry("state", "$3::text")
     changes = f"notes = notes || $2, history = history || {entry}"
-    return await _update(tx, job, changes, {"cancelled_by": person}, f"{person} asked to cancel it")
+    return await _update(tx, job, changes, Counters(cancelled_by=person).stored(), f"{person} asked to cancel it")
 
 
 async def cancel_children(tx: Session, parent: Job, person: str) -> None:
     """In one statement for those that wait, since there can be hundreds of thousands."""
+    states.check("queued", "cancelled")
     await tx.run(
         f"""UPDATE jobs SET state = 'cancelled', history = history || {history_entry("'cancelled'")}, run_at = NULL,
                 lease = NULL, ended_at = clock_timestamp() WHERE parent_id = $1 AND state = 'queued'""",
@@ -271,12 +283,13 @@ async def cancel_children(tx: Session, parent: Job, person: str) -> None:
     )
     await tx.run(
         "UPDATE jobs SET notes = notes || $2 WHERE parent_id = $1 AND state = 'running'",
-        *(parent.id, {"cancelled_by": person}),
+        *(parent.id, Counters(cancelled_by=person).stored()),
     )
 
 
-async def retry_children(tx: Session, parent: Job, notes: dict[str, Any], left_out: Sequence[UUID]) -> None:
-    """Queues the failed ones again, with these notes."""
+async def retry_children(tx: Session, parent: Job, counters: Counters, left_out: Sequence[UUID]) -> None:
+    """Queues the failed ones again, with these counters."""
+    states.check("failed", "queued")
     rows = await tx.rows(
         f"""WITH moved AS (
                 UPDATE jobs SET state = 'queued', history = history || {history_entry("'queued'")}, step = 'send',
@@ -284,7 +297,7 @@ async def retry_children(tx: Session, parent: Job, notes: dict[str, Any], left_o
                     run_at = clock_timestamp(), ended_at = NULL, assumed = false
                 WHERE parent_id = $1 AND state = 'failed' AND id <> ALL($3) RETURNING system || '/' || lane AS topic)
             SELECT DISTINCT topic FROM moved""",
-        *(parent.id, notes, left_out),
+        *(parent.id, counters.stored(), left_out),
     )
     for row in rows:
         tx.wake(row["topic"])

@@ -31,7 +31,11 @@ TRANSITIONS: dict[State, frozenset[State]] = {
 }
 
 
-def allowed(old: State, new: State, *, assumed: bool) -> bool:
-    """OKTE's verdict is never undone. An end that was only assumed gives way to it, and to a read-back."""
+def check(old: State, new: State, *, assumed: bool = False) -> None:
+    """Raises unless a job may make this change. Every statement that changes a state calls it.
+
+    OKTE's verdict is never undone. An end that was only assumed gives way to it, and to a read-back.
+    """
     overruled = assumed and (new in VERDICTS or new == "failed")
-    return (old == new and old in OPEN) or new in TRANSITIONS.get(old, ()) or overruled
+    if not ((old == new and old in OPEN) or new in TRANSITIONS.get(old, ()) or overruled):
+        raise RuntimeError(f"a job cannot go from {old} to {new}")

@@ -1,16 +1,15 @@
 """What a restored database does not know, and the hold on each account's writes. No probe lifts that."""
 
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gateway.store import accounts
-from gateway.store.accounts import Account
+from gateway.store.accounts import Account, Pause
 from gateway.store.database import Session
 
 REASON = "The database was restored, so writes are held until an admin resumes the account."
 
 _ONE = "system = $1 AND participant = $2"
-_NUMBERED = ["messages", "isom_values", "isom_processes", "isom_invoices", "isom_group_changes"]
 
 
 class Gap(NamedTuple):
@@ -42,17 +41,10 @@ async def gap(db: Session, account: Account) -> Gap | None:
     return Gap(*row.values()) if row else None
 
 
-async def held(db: Session) -> dict[Account, dict[str, Any]]:
-    """In the form of `accounts.paused`."""
+async def held(db: Session) -> dict[Account, Pause]:
+    """Returns the accounts whose writes are held."""
     rows = await db.rows("SELECT system, participant, gap_until FROM restored_accounts WHERE resumed_at IS NULL")
-    return {
-        Account(row["system"], row["participant"]): {
-            "paused_by": "restore",
-            "reason": REASON,
-            "since": row["gap_until"],
-        }
-        for row in rows
-    }
+    return {Account(row["system"], row["participant"]): Pause("restore", REASON, row["gap_until"]) for row in rows}
 
 
 async def resume(tx: Session, account: Account) -> None:
@@ -62,10 +54,15 @@ async def resume(tx: Session, account: Account) -> None:
 
 
 async def skip_lost_numbers(tx: Session) -> None:
-    """Apps remember event ids and cursors from the gap. The clock, in microseconds, is past them all."""
+    """Moves the events' ids and every column `number` past the gap, from which apps remember ids and cursors.
+
+    The clock, in microseconds, is past them all.
+    """
     await tx.run(
         """SELECT setval(oid, greatest(pg_sequence_last_value(oid), (extract(epoch FROM now()) * 1e6)::bigint))
            FROM (SELECT pg_get_serial_sequence('events', 'id')::regclass UNION SELECT 'job_numbers' UNION
-                 SELECT pg_get_serial_sequence(unnest($1::text[]), 'number')::regclass) AS sequences (oid)""",
-        _NUMBERED,
+                 SELECT pg_get_serial_sequence(attrelid::regclass::text, attname)::regclass
+                 FROM pg_attribute JOIN pg_class ON pg_class.oid = attrelid
+                 WHERE attname = 'number' AND relkind IN ('r', 'p') AND pg_table_is_visible(attrelid)
+                ) AS sequences (oid) WHERE oid IS NOT NULL"""
     )
