@@ -15,8 +15,8 @@ from hypothesis import HealthCheck, settings
 from gateway.sandbox import Folder, Sandbox
 from gateway.store import schema
 from gateway.store.server.embedded import EmbeddedPostgres
-from tests import savings
-from tests.world import SHARED, World
+from tests.support import savings
+from tests.support.world import SHARED, World
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=50, suppress_health_check=list(HealthCheck)

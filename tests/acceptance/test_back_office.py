@@ -4,9 +4,9 @@ import csv
 import json
 from decimal import Decimal
 
-from tests import mscons
-from tests.isom import MAY, NEW_POINT
-from tests.world import POINT
+from tests.support import mscons
+from tests.support.isom import MAY, NEW_POINT
+from tests.support.world import POINT
 
 
 async def test_from_a_portfolio_to_its_values(run, tmp_path):

@@ -6,7 +6,7 @@ from copy import deepcopy
 from datetime import timedelta
 
 from tests.chaos import campaign, checker
-from tests.world import ROOT
+from tests.support.world import ROOT
 
 
 def lose_a_job(found):

@@ -15,9 +15,9 @@ from gateway import config
 from gateway.cli.commands import app
 from gateway.sandbox import pki, security
 from gateway.sandbox.wire import SoapFault
-from tests.console import job_in_doubt
-from tests.mscons import document, line, whole_day
-from tests.world import DAY, ROOT, order, run_afresh, run_command, soon
+from tests.support.console import job_in_doubt
+from tests.support.mscons import document, line, whole_day
+from tests.support.world import DAY, ROOT, order, run_afresh, run_command, soon
 
 
 def invoke(*arguments):

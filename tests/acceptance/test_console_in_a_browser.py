@@ -14,8 +14,8 @@ from playwright.async_api import async_playwright, expect
 
 from gateway.store import journal
 from tests.conftest import need
-from tests.console import job_in_doubt
-from tests.world import DAY, PATIENCE, order, soon
+from tests.support.console import job_in_doubt
+from tests.support.world import DAY, PATIENCE, order, soon
 
 SELL = f"/v1/orders/{DAY}/sell"
 HOSTILE = "</pre></td><script>document.title='run'</script><img src=x onerror=\"document.title='run'\">"

@@ -9,12 +9,12 @@ from gateway.market import days
 from tests.chaos.campaign import SETTINGS
 from tests.chaos.rig import Rig
 from tests.chaos.witness import Witness
-from tests.integration.test_callbacks import UPLOAD, values
-from tests.integration.test_operator_services import BALANCING, CROSS_BORDER, PLATFORM
-from tests.isom import REGISTRATION, route
-from tests.listeners import an_app
-from tests.remit import REPORTS, table1
-from tests.world import DAY, PARTNER, World, order, path_of, series, until
+from tests.integration.isom.test_callbacks import UPLOAD, values
+from tests.integration.iszo.test_operator_services import BALANCING, CROSS_BORDER, PLATFORM
+from tests.support.isom import REGISTRATION, route
+from tests.support.listeners import an_app
+from tests.support.remit import REPORTS, table1
+from tests.support.world import DAY, PARTNER, World, order, path_of, series, until
 
 ROLES = ["trader", "grid_operator", "platform", "transmission_operator"]
 QUICK = SETTINGS | {

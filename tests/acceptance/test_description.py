@@ -14,8 +14,8 @@ from gateway.config.models import Role
 from gateway.market.types import validated
 from gateway.openapi.document import template
 from gateway.web import api, operation_routes
-from tests import described
-from tests.world import DAY, POINT, ROOT, Answer, order
+from tests.support import described
+from tests.support.world import DAY, POINT, ROOT, Answer, order
 
 OPERATIONS = {
     f"/v1/operations/{each.system}/{each.service}/{each.method}": each
@@ -72,7 +72,12 @@ async def test_schemathesis_finds_no_500_and_no_answer_outside_the_description(i
     await idle.finish("PUT", f"/v1/orders/{DAY}/sell", order())
     # A 502 is the described answer to a refresh that OKTE refuses.
     (tmp_path / "schemathesis.toml").write_text('checks.not_a_server_error.expected-statuses = ["2xx", "4xx", "502"]')
-    own = {"SCHEMATHESIS_HOOKS": "tests.fuzz_hooks", "PYTHONPATH": str(ROOT), "FUZZ_DAY": str(DAY), "FUZZ_POINT": POINT}
+    own = {
+        "SCHEMATHESIS_HOOKS": "tests.support.fuzz_hooks",
+        "PYTHONPATH": str(ROOT),
+        "FUZZ_DAY": str(DAY),
+        "FUZZ_POINT": POINT,
+    }
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
     process = await asyncio.create_subprocess_exec(
         *(sys.executable, "-m", "schemathesis.cli", "run", f"{idle.url}/openapi.json", "--checks", checks),

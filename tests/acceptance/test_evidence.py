@@ -9,7 +9,7 @@ import pytest
 import xmlsec
 from lxml import etree
 
-from tests.world import DAY, POINT, order, run_command
+from tests.support.world import DAY, POINT, order, run_command
 
 VALUES = {"point": POINT, "day": "2025-05-01", "series": [{"direction": "consumption", "values": ["1.5"] * 96}]}
 

@@ -18,9 +18,9 @@ from gateway.sandbox.folder import POINTS
 from gateway.spreadsheets import tables
 from gateway.web.calls import Call
 from tests.conftest import need
-from tests.isom import GRID, MAY, ONE_DAY
-from tests.mscons import document, line, whole_day
-from tests.world import POINT, until
+from tests.support.isom import GRID, MAY, ONE_DAY
+from tests.support.mscons import document, line, whole_day
+from tests.support.world import POINT, until
 
 VALUES, CSV, XLSX = "/v1/meter-values", {"Accept": "text/csv"}, {"Accept": tables.XLSX}
 SERIES = 100

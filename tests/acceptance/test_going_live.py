@@ -11,8 +11,8 @@ from gateway import app, config
 from gateway.cli import online
 from gateway.engine.accounts import key_files
 from gateway.engine.operation import Read
-from tests.remit import REPORTS, table1
-from tests.world import DAY, POINT, order, run_command, series, today
+from tests.support.remit import REPORTS, table1
+from tests.support.world import DAY, POINT, order, run_command, series, today
 
 NAMES = [system.name for system in app.SYSTEMS]
 

@@ -16,7 +16,7 @@ from stdnum.eu import eic
 
 from gateway.sandbox.isom.feed import Run
 from gateway.web import crowding
-from tests.bad_files import (
+from tests.support.bad_files import (
     SHEET,
     STRINGS,
     callback_head,
@@ -27,9 +27,9 @@ from tests.bad_files import (
     with_rows,
     workbook,
 )
-from tests.console import Visitor
-from tests.isom import MAY, PRODUCTION, route
-from tests.world import DAY, POINT, QUARTERS, ROOT, order, series, soon, today, until
+from tests.support.console import Visitor
+from tests.support.isom import MAY, PRODUCTION, route
+from tests.support.world import DAY, POINT, QUARTERS, ROOT, order, series, soon, today, until
 
 SELL, BUY, PORTFOLIO = f"/v1/orders/{DAY}/sell", f"/v1/orders/{DAY}/buy", "/v1/metering-points"
 SCHEDULE = f"/v1/schedules/{DAY}"

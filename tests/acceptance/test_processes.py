@@ -4,7 +4,7 @@ import asyncio
 import signal
 
 from tests.chaos.checker import unpack
-from tests.world import DAY, PATIENCE, POINT, order, path_of, series, until
+from tests.support.world import DAY, PATIENCE, POINT, order, path_of, series, until
 
 SELL, SCHEDULE = f"/v1/orders/{DAY}/sell", f"/v1/schedules/{DAY}"
 

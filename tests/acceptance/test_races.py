@@ -6,8 +6,8 @@ import pytest
 
 from tests.chaos.campaign import SETTINGS
 from tests.chaos.rig import Rig
-from tests.remit import REPORTS, table1
-from tests.world import DAY, order, path_of, until
+from tests.support.remit import REPORTS, table1
+from tests.support.world import DAY, order, path_of, until
 
 SELL = f"/v1/orders/{DAY}/sell"
 QUICK = SETTINGS | {"systems__rrm__message_lifetime": 2.5, "systems__rrm__request_timeout": 1.5}

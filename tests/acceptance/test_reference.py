@@ -10,7 +10,7 @@ import pytest
 from lxml import etree
 
 from gateway.market import days
-from tests.world import DAY, REFERENCE, SHARED, order, run_command
+from tests.support.world import DAY, REFERENCE, SHARED, order, run_command
 
 pytestmark = pytest.mark.reference
 

@@ -13,7 +13,7 @@ from contextlib import suppress
 import pytest
 
 from gateway.cli import systemd
-from tests.world import DAY, ROOT, order, until
+from tests.support.world import DAY, ROOT, order, until
 
 
 @pytest.fixture

@@ -17,10 +17,10 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from gateway.sandbox import Sandbox
-from tests.listeners import an_app
 from tests.snapshots import scenario, surfaces
 from tests.snapshots.forms import Forms, outline
-from tests.world import ROOT, today
+from tests.support.listeners import an_app
+from tests.support.world import ROOT, today
 
 FOLDER = ROOT / "tests/snapshots"
 

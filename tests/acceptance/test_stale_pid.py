@@ -8,7 +8,7 @@ import asyncpg
 import pytest
 
 from gateway.store.server.embedded import EmbeddedPostgres
-from tests.world import run_command
+from tests.support.world import run_command
 
 
 @pytest.mark.parametrize("name", ["s", "a state folder with a long name" * 3])

@@ -14,8 +14,8 @@ from gateway.cli import sheet_commands
 from gateway.cli.commands import app
 from gateway.market import days
 from gateway.spreadsheets import tables
-from tests.sheets import book, lines
-from tests.world import DAY, PARTNER, POINT, QUARTERS, order, series
+from tests.support.sheets import book, lines
+from tests.support.world import DAY, PARTNER, POINT, QUARTERS, order, series
 
 
 def rows_of(file):

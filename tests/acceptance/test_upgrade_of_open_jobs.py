@@ -22,11 +22,11 @@ from gateway.sandbox.folder import POINTS as OUR_POINTS
 from gateway.sandbox.folder import SYSTEMS
 from tests.chaos.witness import Witness
 from tests.conftest import need
-from tests.isom import MAY, PRODUCTION
 from tests.snapshots import bodies
 from tests.snapshots.bodies import METER_UPLOAD, ORDER, POINTS, SCHEDULE, UNDOES
 from tests.snapshots.waiting import until_none
-from tests.world import PATIENCE, POINT, ROOT, World, order, soon, until
+from tests.support.isom import MAY, PRODUCTION
+from tests.support.world import PATIENCE, POINT, ROOT, World, order, soon, until
 
 RELEASE = "01cf98c"
 OPERATIONS = "/v1/operations/"

@@ -13,7 +13,7 @@ from gateway.sandbox.folder import PARTICIPANTS
 from gateway.soap import keys
 from gateway.soap.namespaces import WSU
 from gateway.soap.signing import Signer
-from tests.world import ROOT
+from tests.support.world import ROOT
 
 SERVICE, EIC = "MeasuredValuesOfSupplyAndDeliveryPoints", PARTICIPANTS["main"]
 _WSDLS = ROOT / "gateway/isom/wsdl"

@@ -9,7 +9,7 @@ from statistics import median, quantiles
 from tests.benchmarks import baseline, canned, replies
 from tests.benchmarks.figures import compare, show
 from tests.benchmarks.stage import cpu_seconds, peak_megabytes, staged
-from tests.world import DAY, order
+from tests.support.world import DAY, order
 
 POINTS, RUNS = 2000, 5
 _BYTES = "SELECT sum(pg_total_relation_size(relid))::bigint FROM pg_partition_tree('messages')"

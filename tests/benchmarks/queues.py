@@ -15,9 +15,9 @@ from gateway.store.accounts import Account
 from gateway.store.database import Database
 from gateway.store.jobs import claims
 from gateway.store.jobs.models import NewJob, Outcome
-from tests import filling
 from tests.benchmarks.figures import compare
 from tests.benchmarks.stage import new_database, staged
+from tests.support import filling
 
 JOBS, RUNS, BATCH = 5000, 5, 32
 

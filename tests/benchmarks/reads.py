@@ -12,11 +12,11 @@ import asyncpg
 from gateway.sandbox import Folder, Sandbox
 from gateway.store import schema
 from gateway.store.server.embedded import EmbeddedPostgres
-from tests import filling
 from tests.benchmarks.figures import compare, show
 from tests.benchmarks.stage import peak_megabytes
-from tests.console import signed_in
-from tests.world import World, today
+from tests.support import filling
+from tests.support.console import signed_in
+from tests.support.world import World, today
 
 # Points, days, and whether the calls still wait.
 SIZES = {

@@ -7,7 +7,7 @@ from decimal import Decimal
 from gateway.spreadsheets import tables
 from tests.benchmarks.figures import show
 from tests.chaos.load import point
-from tests.sheets import DAY, book, point_days
+from tests.support.sheets import DAY, book, point_days
 
 POINTS, RUNS = 2000, 5
 

@@ -17,7 +17,7 @@ from gateway.sandbox import Sandbox
 from gateway.store import schema
 from tests.benchmarks import canned
 from tests.chaos.load import point
-from tests.world import ROOT, World
+from tests.support.world import ROOT, World
 
 
 def cpu_seconds(process):

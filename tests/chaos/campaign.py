@@ -15,8 +15,8 @@ from tests.chaos.faults import Faults
 from tests.chaos.load import Load
 from tests.chaos.rig import Rig
 from tests.chaos.witness import Witness
-from tests.listeners import an_app
-from tests.world import World
+from tests.support.listeners import an_app
+from tests.support.world import World
 
 # Minutes become seconds, in the order that they have by default.
 _HASTE = {"request_timeout": 2, "message_lifetime": 4, "verdict_timeout": 5, "poll_interval": 0.2}

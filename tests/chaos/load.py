@@ -8,9 +8,9 @@ import aiohttp
 from stdnum.eu import eic
 
 from gateway.market import days, jsontext
-from tests.isom import MAY, METERS, route
-from tests.remit import REPORTS, table1
-from tests.world import DAY, order, series, soon
+from tests.support.isom import MAY, METERS, route
+from tests.support.remit import REPORTS, table1
+from tests.support.world import DAY, order, series, soon
 
 _MIX = {"order": 8, "withdrawal": 2, "schedule": 6, "upload": 4, "report": 3, "pull": 1}
 _APPS = 4

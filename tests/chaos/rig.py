@@ -7,8 +7,8 @@ import signal
 import socket
 from contextlib import suppress
 
-from tests.forking import Forked
-from tests.world import until
+from tests.support.forking import Forked
+from tests.support.world import until
 
 WRITE_POINTS = ("committed", "claimed", "request_journalled", "sent", "reply_journalled", "verdict_uncommitted")
 CALLBACK_POINTS = ("callback_received", "callback_journalled", "callback_applied")

@@ -3,9 +3,19 @@
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
-from tests.isom import MAY, METERS, ONE_DAY, OTHER_GROUP, POINTS_SERVICE, PRODUCTION, REGISTRATION, SOLAR, THIRD_PARTY
-from tests.remit import KINDS
-from tests.world import MAIN, PARTNER, POINT, order, today
+from tests.support.isom import (
+    MAY,
+    METERS,
+    ONE_DAY,
+    OTHER_GROUP,
+    POINTS_SERVICE,
+    PRODUCTION,
+    REGISTRATION,
+    SOLAR,
+    THIRD_PARTY,
+)
+from tests.support.remit import KINDS
+from tests.support.world import MAIN, PARTNER, POINT, order, today
 
 ROLES = ["trader", "balance_responsible", "supplier", "producer", "grid_operator", "transmission_operator", "platform"]
 LONG_DAY = date(2098, 10, 26)  # it has 25 hours, and its gates are open

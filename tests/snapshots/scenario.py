@@ -8,13 +8,13 @@ from datetime import date, timedelta
 
 from lxml import etree
 
-from tests.integration.test_callbacks import aperak, call_back
-from tests.isom import FIFTH_POINT, MAY, NEW_POINT, ONE_DAY, SOLAR
-from tests.remit import REPORTS, table1
+from tests.integration.isom.test_callbacks import aperak, call_back
 from tests.snapshots import bodies
 from tests.snapshots.bodies import LONG_DAY, METER_UPLOAD, POINTS, UNDOES
 from tests.snapshots.waiting import until_none
-from tests.world import POINT, World, order, soon, today, until
+from tests.support.isom import FIFTH_POINT, MAY, NEW_POINT, ONE_DAY, SOLAR
+from tests.support.remit import REPORTS, table1
+from tests.support.world import POINT, World, order, soon, today, until
 
 OPERATIONS, CSV = "/v1/operations/", {"Content-Type": "text/csv"}
 SETTINGS = {

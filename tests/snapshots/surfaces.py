@@ -18,12 +18,12 @@ from python_calamine import CalamineWorkbook
 
 from gateway.cli.commands import app
 from gateway.config import Settings
-from tests.isom import MAY, NEW_POINT, ONE_DAY, SOLAR
 from tests.snapshots import bodies
 from tests.snapshots.bodies import LONG_DAY
 from tests.snapshots.forms import Forms, outline
 from tests.snapshots.scenario import CSV, OPERATIONS
-from tests.world import POINT, order, today
+from tests.support.isom import MAY, NEW_POINT, ONE_DAY, SOLAR
+from tests.support.world import POINT, order, today
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 

@@ -1,6 +1,6 @@
 """Waiting on the table of jobs."""
 
-from tests.world import until
+from tests.support.world import until
 
 
 async def until_none(world, condition, *, hurry=False):

@@ -19,10 +19,10 @@ from gateway.cli.demo.stage import Stage
 from gateway.market import days
 from gateway.store.accounts import Account
 from gateway.store.maintenance import pruning, restores
-from tests.isom import GRID, MAY, METERS, NEW_POINT, ONE_DAY, PRODUCTION, SOLAR, SOON, route
-from tests.listeners import a_mailbox, an_app
-from tests.mscons import document, line, quantity, whole_day
-from tests.world import POINT, ROOT, order, series, until
+from tests.support.isom import GRID, MAY, METERS, NEW_POINT, ONE_DAY, PRODUCTION, SOLAR, SOON, route
+from tests.support.listeners import a_mailbox, an_app
+from tests.support.mscons import document, line, quantity, whole_day
+from tests.support.world import POINT, ROOT, order, series, until
 
 FAR = date(2090, 1, 10)  # its gates are open whenever the test runs
 VIEWS = ("meter_values", "series_values", "metering_points", "invoices", "invoice_lines")

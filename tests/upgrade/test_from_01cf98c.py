@@ -10,8 +10,8 @@ import asyncpg
 import pytest
 
 from gateway.store import schema
-from tests.isom import MAY, NEW_POINT
-from tests.world import POINT, today
+from tests.support.isom import MAY, NEW_POINT
+from tests.support.world import POINT, today
 
 RECORDED = json.loads(lzma.decompress(Path(__file__).with_name("01cf98c.json.xz").read_bytes()))
 VALUES, ESTIMATED_POINT = "/v1/meter-values", "24ZTEST000000001"
