@@ -7,7 +7,7 @@ import sys
 def main() -> None:
     gc.disable()  # importing makes no garbage, and looking for it would take a fifth of the start
     try:
-        from gateway.cli.commands import app
+        from gateway.cli.application import app
     except Exception as error:  # xmlsec raises its own Error, which cannot be imported to catch it
         if not any(word in f"{type(error).__module__} {error}" for word in ("xmlsec", "libxml2")):
             raise

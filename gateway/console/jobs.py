@@ -9,15 +9,15 @@ from gateway.market.types import validated
 from gateway.store import journal
 from gateway.store.jobs.models import GATEWAY, Job
 from gateway.store.jobs.states import State
-from gateway.web import job_routes, journal_routes
-from gateway.web.calls import Call, Query, not_found
+from gateway.web.requests import Query, Request, not_found
+from gateway.web.routes import job_routes, journal_routes
 
 
 class WithMessage(Query):
     message: UUID | None = None
 
 
-async def listing(call: Call[job_routes.JobFilter]) -> dict[str, Any]:
+async def listing(call: Request[job_routes.JobFilter]) -> dict[str, Any]:
     found = await job_routes.page_of_jobs(call, lambda job: job)
     kinds = sorted({*call.engine.operations, *(job.kind for job in found["items"])})
     return {"found": found, "states": get_args(State), "kinds": kinds}
@@ -32,7 +32,7 @@ def _action(job: Job) -> str | None:
     return {"queued": "cancel", "failed": "retry", "in_doubt": "resolve"}.get(job.state)
 
 
-async def one(call: Call[WithMessage]) -> dict[str, Any]:
+async def one(call: Request[WithMessage]) -> dict[str, Any]:
     async with call.session() as db:
         job = await job_routes.visible_job(call, db, call.id)
     listed = await journal_routes.list_messages(asking(call, journal_routes.MessageFilter(job=job.id)))
@@ -54,7 +54,7 @@ async def one(call: Call[WithMessage]) -> dict[str, Any]:
     }
 
 
-async def act(call: Call[Query], action: str, form: dict[str, str]) -> None:
+async def act(call: Request[Query], action: str, form: dict[str, str]) -> None:
     if action == "resolve":
         call.require("admin")
         finding = {"arrived": {"yes": True, "no": False}.get(form.get("arrived", "")), "note": form.get("note", "")}

@@ -11,14 +11,14 @@ from gateway.isom.values import pull_routes, records
 from gateway.isom.values.models import DaySeries
 from gateway.market import days
 from gateway.market.types import AnyEic
-from gateway.web.calls import Call
+from gateway.web.requests import Request
 
 
 class OfPoint(OnDay):
     point: AnyEic | None = None
 
 
-async def coverage(call: Call[pull_routes.CoverageFilter]) -> dict[str, Any]:
+async def coverage(call: Request[pull_routes.CoverageFilter]) -> dict[str, Any]:
     call = of_one(call)
     found = await pull_routes.coverage(call)
     return {"day": found["day"], "participant": call.participant, "found": found}
@@ -44,7 +44,7 @@ def _product(day: date, history: list[DaySeries]) -> dict[str, Any]:
     return {"newest": newest, "history": history, "chart": chart, "rows": rows, "changed": changed}
 
 
-async def values(call: Call[OfPoint]) -> dict[str, Any]:
+async def values(call: Request[OfPoint]) -> dict[str, Any]:
     call, day, point = of_one(call), day_of(call, days_ahead=-1), call.query.point
     async with call.session() as db:
         found = (

@@ -9,8 +9,8 @@ from gateway.market import days
 from gateway.store.jobs import job_lists
 from gateway.store.jobs.models import Job
 from gateway.store.maintenance import restores
-from gateway.web import status_routes
-from gateway.web.calls import Call, Query
+from gateway.web.requests import Query, Request
+from gateway.web.routes import status_routes
 
 _MOST_JOBS = 20
 _GONE_WRONG = {
@@ -58,7 +58,7 @@ def _of_day(glance: dict[str, Any]) -> Iterator[Concern]:
             yield Concern(name, text, link("schedule", participant=name, day=day))
 
 
-async def overview(call: Call[Query]) -> dict[str, Any]:
+async def overview(call: Request[Query]) -> dict[str, Any]:
     status = await status_routes.status(call)
     async with call.session() as db:
         stuck = await job_lists.waiting_for_a_person(db, call.reach, _MOST_JOBS + 1)

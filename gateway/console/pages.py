@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from gateway.market import days
 from gateway.market.types import Day
-from gateway.web.calls import Call, Query
+from gateway.web.requests import Query, Request
 
 Q = TypeVar("Q", bound=Query)
 
@@ -16,7 +16,7 @@ Q = TypeVar("Q", bound=Query)
 class Page:
     path: str
     template: str
-    values: Callable[[Call[Any]], Awaitable[dict[str, Any]]]
+    values: Callable[[Request[Any]], Awaitable[dict[str, Any]]]
     query: type[Query] = Query
 
 
@@ -24,15 +24,15 @@ class OnDay(Query):
     day: Day | None = None
 
 
-def asking(call: Call[Query], query: Q) -> Call[Q]:
+def asking(call: Request[Query], query: Q) -> Request[Q]:
     """The same caller's question to a REST handler."""
-    return Call(call.engine, call.request, call.token, query)
+    return Request(call.engine, call.http, call.token, query)
 
 
-def of_one(call: Call[Q]) -> Call[Q]:
+def of_one(call: Request[Q]) -> Request[Q]:
     """For a page about one participant: the first, unless one is named."""
     return replace(call, query=call.query.model_copy(update={"participant": call.reach[0]}))
 
 
-def day_of(call: Call[OnDay], *, days_ahead: int) -> date:
+def day_of(call: Request[OnDay], *, days_ahead: int) -> date:
     return call.query.day or days.day_of(datetime.now(UTC)) + days_ahead * days.ONE_DAY

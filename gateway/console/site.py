@@ -11,20 +11,20 @@ from typing import Any
 from aiohttp import web
 
 from gateway.config import Token
-from gateway.console import jobs, metering, overview, records, sessions, trading
+from gateway.console import jobs, metering, orders, overview, records, schedules, sessions
 from gateway.console.pages import Page
 from gateway.console.rendering import link, render
 from gateway.engine.core import Engine
 from gateway.market.types import validated
 from gateway.store.database import DatabaseAway
-from gateway.web import crowding, listener
+from gateway.web import listener, request_limits
 from gateway.web.api import token_with
-from gateway.web.calls import Call, Query
 from gateway.web.problems import Problem, problem_of
+from gateway.web.requests import Query, Request
 
 Handler = Callable[[web.Request], Awaitable[web.Response]]
 
-PAGES = [*overview.PAGES, *trading.PAGES, *metering.PAGES, *jobs.PAGES]
+PAGES = [*overview.PAGES, *orders.PAGES, *schedules.PAGES, *metering.PAGES, *jobs.PAGES]
 _FILES = {"console.css": "text/css", "countdown.js": "text/javascript"}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; script-src 'self'; form-action 'self'; "
@@ -97,7 +97,7 @@ class _Site:
         form = await sessions.own_form(request, sessions.VISITOR)
         then = form["then"] if _OWN_PAGE.fullmatch(form.get("then", "")) else "/"
         if not (token := token_with(self._engine, form.get("token", ""))):
-            request.app[crowding.SIGN_INS].failed(request)
+            request.app[request_limits.SIGN_INS].failed(request)
             return await self._sign_in_form(request, then, "That is not one of this gateway's tokens.")
         try:
             self._call(request, token, Query())
@@ -133,8 +133,8 @@ class _Site:
         listener.admit(request)
         return signed_in.token
 
-    def _call(self, request: web.Request, token: Token, query: Query) -> Call[Query]:
-        call = Call(self._engine, request, token, query)
+    def _call(self, request: web.Request, token: Token, query: Query) -> Request[Query]:
+        call = Request(self._engine, request, token, query)
         call.require("read")
         if not call.reach:
             raise Problem(403, "participant_forbidden", "The token reaches no participant.")
@@ -152,7 +152,7 @@ class _Site:
     async def _html(
         self, request: web.Request, token: Token | None, name: str, values: dict[str, Any], status: int = 200
     ) -> web.Response:
-        participants = Call(self._engine, request, token, Query()).reach if token else []
+        participants = Request(self._engine, request, token, Query()).reach if token else []
         named = request.query.get("participant")
         frame = {
             "page": name,

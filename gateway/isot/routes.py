@@ -16,9 +16,9 @@ from gateway.market import days
 from gateway.spreadsheets import tables
 from gateway.store import jobs
 from gateway.web import media, sheet_bodies, writes
-from gateway.web.calls import MAX_JSON, Call, Refreshable, Route, answer
 from gateway.web.problems import Problem
 from gateway.web.refreshing import ask_okte
+from gateway.web.requests import MAX_JSON, Refreshable, Request, Route, answer
 
 
 class OrderQuery(sheet.OrderOptions, writes.WriteQuery):
@@ -28,11 +28,11 @@ class OrderQuery(sheet.OrderOptions, writes.WriteQuery):
     comment: Comment | None = Field(None, description="For a sheet. Kept with the order at OKTE")
 
 
-def _target(call: Call[writes.WriteQuery], *, withdraw: bool) -> dict[str, Any]:
-    return {"day": call.day.isoformat(), "side": call.request.match_info["side"], "withdraw": withdraw}
+def _target(call: Request[writes.WriteQuery], *, withdraw: bool) -> dict[str, Any]:
+    return {"day": call.day.isoformat(), "side": call.http.match_info["side"], "withdraw": withdraw}
 
 
-async def put_order(call: Call[OrderQuery]) -> web.Response:
+async def put_order(call: Request[OrderQuery]) -> web.Response:
     body, target, asked = await call.body(MAX_JSON), _target(call, withdraw=False), call.query
     if not sheet_bodies.is_sheet(call, body):
         sheet_bodies.refuse_options(call, writes.WriteQuery.model_fields)
@@ -46,11 +46,11 @@ async def put_order(call: Call[OrderQuery]) -> web.Response:
     return sheet_bodies.with_source(await writes.submit(call, UPLOAD, intake.JsonBody(data, target)), source)
 
 
-async def withdraw_order(call: Call[writes.WriteQuery]) -> web.Response:
+async def withdraw_order(call: Request[writes.WriteQuery]) -> web.Response:
     return await writes.submit(call, UPLOAD, intake.JsonBody({}, _target(call, withdraw=True)))
 
 
-async def get_orders(call: Call[Refreshable]) -> web.StreamResponse:
+async def get_orders(call: Request[Refreshable]) -> web.StreamResponse:
     if call.query.refresh:
         await ask_okte(call, DOWNLOAD, DayRequest(day=call.day))
     if call.wants_table:
@@ -81,7 +81,7 @@ async def get_orders(call: Call[Refreshable]) -> web.StreamResponse:
     return answer({"day": call.day, **sides, "as_of": as_of}, headers={"ETag": f'"{etag}"'})
 
 
-async def _published(call: Call[Refreshable], *documents: str) -> list[dict[str, Any] | None]:
+async def _published(call: Request[Refreshable], *documents: str) -> list[dict[str, Any] | None]:
     async with call.session() as db:
         found = [await records.publication(call.context(db, "isot"), call.day, each) for each in documents]
     if not any(found):
@@ -90,14 +90,14 @@ async def _published(call: Call[Refreshable], *documents: str) -> list[dict[str,
     return found
 
 
-async def get_results(call: Call[Refreshable]) -> web.StreamResponse:
+async def get_results(call: Request[Refreshable]) -> web.StreamResponse:
     if call.query.refresh:
         await ask_okte(call, EVALUATIONS, PublicationRequest(day=call.day, document="results"))
     (found,) = await _published(call, "results")
     return await call.data_or_table(lambda: ({"warnings": []} | (found or {}), _periods(found)))
 
 
-async def get_evaluations(call: Call[Refreshable]) -> web.StreamResponse:
+async def get_evaluations(call: Request[Refreshable]) -> web.StreamResponse:
     if call.query.refresh:
         asked = [PublicationRequest(day=call.day, document=each) for each in EVALUATION_DOCUMENTS]
         await ask_okte(call, EVALUATIONS, *asked)
@@ -123,7 +123,7 @@ def _rest_of_day(day: date, evaluation: dict[str, Any], daily: dict[str, Any] | 
     return _with_warning([{"period": "rest", "start": start, "end": end, **rest}], daily)
 
 
-async def get_capacities(call: Call[Refreshable]) -> web.StreamResponse:
+async def get_capacities(call: Request[Refreshable]) -> web.StreamResponse:
     async with call.session() as db:
         stored = await records.publication(call.context(db, "isot"), call.day, "capacities")
     if call.query.refresh or not stored:  # nothing else fetches them

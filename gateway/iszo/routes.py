@@ -16,9 +16,9 @@ from gateway.soap import xml
 from gateway.spreadsheets import tables
 from gateway.store import jobs
 from gateway.web import media, sheet_bodies, writes
-from gateway.web.calls import MAX_JSON, Call, Refreshable, Route, answer
 from gateway.web.problems import Problem
 from gateway.web.refreshing import ask_okte
+from gateway.web.requests import MAX_JSON, Refreshable, Request, Route, answer
 
 
 class ReportQuery(Refreshable):
@@ -32,7 +32,7 @@ class ScheduleQuery(sheet.ScheduleOptions, writes.WriteQuery):
     changes_from: int | None = Field(None, description="For an intraday sheet: the first changed period")
 
 
-async def _put_sheet(call: Call[ScheduleQuery], file: bytes) -> web.Response:
+async def _put_sheet(call: Request[ScheduleQuery], file: bytes) -> web.Response:
     call.check_offered(schedules.OWN)
     asked, names = call.query, call.engine.settings.counterparties
     series, source = await call.engine.lanes["urgent"].in_thread(sheet.read, file, call.day, asked, names)
@@ -45,8 +45,8 @@ async def _put_sheet(call: Call[ScheduleQuery], file: bytes) -> web.Response:
     return sheet_bodies.with_source(await writes.submit(call, schedules.OWN, intake.JsonBody(body)), source)
 
 
-async def put_schedule(call: Call[ScheduleQuery]) -> web.Response:
-    if call.request.content_type.endswith("xml"):
+async def put_schedule(call: Request[ScheduleQuery]) -> web.Response:
+    if call.http.content_type.endswith("xml"):
         lane = call.engine.lanes["urgent"]  # it has a gate, and must not wait for a thread behind a large table
         root = await lane.in_thread(xml.parse_file, await call.body())
         subject, request = await lane.in_thread(documents.read_file, root)
@@ -61,7 +61,7 @@ async def put_schedule(call: Call[ScheduleQuery]) -> web.Response:
     return await writes.submit(call, schedules.OWN, intake.JsonBody(body, {"day": call.day.isoformat()}))
 
 
-async def get_schedules(call: Call[Refreshable]) -> web.StreamResponse:
+async def get_schedules(call: Request[Refreshable]) -> web.StreamResponse:
     if call.query.refresh:
         await _refresh(call, "confirmation")
     async with call.transaction() as tx:
@@ -93,7 +93,7 @@ def _records(day: date, in_force: standing.InForce | None) -> list[dict[str, Any
     ]
 
 
-async def _refresh(call: Call[Refreshable], document: Any, process: Process | None = None) -> None:
+async def _refresh(call: Request[Refreshable], document: Any, process: Process | None = None) -> None:
     async with call.session() as db:
         sent = {each.process for each in await records.versions(call.context(db, "iszo"), call.day)}
     needed = [process] if process else [each for each in PROCESSES if each in {"day-ahead", *sent}]
@@ -103,7 +103,7 @@ async def _refresh(call: Call[Refreshable], document: Any, process: Process | No
         await _look_for_others_trades(call)
 
 
-async def _look_for_others_trades(call: Call[Refreshable]) -> None:
+async def _look_for_others_trades(call: Request[Refreshable]) -> None:
     """OKTE may refuse to report on a process in which we have sent nothing. That is no failure of the refresh."""
     try:
         await ask_okte(
@@ -114,14 +114,14 @@ async def _look_for_others_trades(call: Call[Refreshable]) -> None:
             raise
 
 
-async def _standing(call: Call[ReportQuery], document: str) -> tuple[standing.Standing, datetime]:
+async def _standing(call: Request[ReportQuery], document: str) -> tuple[standing.Standing, datetime]:
     if call.query.refresh:
         await _refresh(call, document, call.query.process)
     async with call.session() as db:
         return await standing.load(call.context(db, "iszo"), call.day), await db.now()
 
 
-async def _not_published(call: Call[ReportQuery], what: str, process: Process, document: str) -> Problem:
+async def _not_published(call: Request[ReportQuery], what: str, process: Process, document: str) -> Problem:
     async with call.session() as db:
         context = call.context(db, "iszo")
         due_at = await gates.closing(context, call.day, status.REPORTED_AFTER[document])
@@ -134,7 +134,7 @@ async def _not_published(call: Call[ReportQuery], what: str, process: Process, d
     return Problem(404, "not_published", f"The {process} {what} of {call.day} is not known: {why}")
 
 
-async def get_mismatches(call: Call[ReportQuery]) -> web.StreamResponse:
+async def get_mismatches(call: Request[ReportQuery]) -> web.StreamResponse:
     stands, _ = await _standing(call, "anomalies")
     process = call.query.process or stands.process
     if not (report := stands.anomalies.get(process)):
@@ -152,7 +152,7 @@ async def get_mismatches(call: Call[ReportQuery]) -> web.StreamResponse:
     )
 
 
-async def get_position(call: Call[ReportQuery]) -> web.StreamResponse:
+async def get_position(call: Request[ReportQuery]) -> web.StreamResponse:
     stands, now = await _standing(call, "confirmation")
     process = call.query.process or stands.position_process
     if not (report := stands.confirmations.get(process)):

@@ -9,7 +9,7 @@ from gateway.config import Settings
 from gateway.config.channels import open_channel
 from gateway.config.models import AlertChannel, Alerts
 from gateway.notify import causes, wording
-from gateway.notify.following import Event, Means, Subscriber, Undelivered
+from gateway.notify.event_delivery import Event, Means, Subscriber, Undelivered
 from gateway.store import jobs, subscribers
 
 CALM = timedelta(minutes=10)  # without an event of its cause, after which a storm is over

@@ -5,7 +5,7 @@ from typing import Any
 
 from gateway.market import jsontext
 from gateway.notify.advice import ADVICE, UNKNOWN
-from gateway.notify.following import Event
+from gateway.notify.event_delivery import Event
 
 # Raised once for each run of failures, so a second one proves that it worked in between.
 _ONCE_PER_OUTAGE = ("delivery.failing", "feed.unavailable")

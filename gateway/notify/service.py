@@ -9,8 +9,8 @@ from typing import Any
 from gateway.config import Settings
 from gateway.engine.background import repeat
 from gateway.engine.core import Engine
-from gateway.notify import alerts, calling, certificates, drift, following, vitals, webhooks
-from gateway.notify.following import Means, Subscriber
+from gateway.notify import alerts, certificates, drift, event_delivery, health_alerts, outgoing, webhooks
+from gateway.notify.event_delivery import Means, Subscriber
 from gateway.store import subscribers
 from gateway.store.database import Database, Session, Turn
 
@@ -22,7 +22,7 @@ class _Crew:
         self._engine, self._means, self._database_url = engine, means, database_url
         self._served: object = None
         self._tasks: list[asyncio.Task[None]] = []
-        self._outages: dict[str, vitals.Outage] = {}
+        self._outages: dict[str, health_alerts.Outage] = {}
 
     async def match_settings(self) -> None:
         settings, means = self._engine.settings, self._means
@@ -34,9 +34,9 @@ class _Crew:
             await subscribers.enrol(tx, {each.key: each.label for each in everyone})
         await _stop(self._tasks)
         for each in channels:
-            self._outages.setdefault(each.key, vitals.Outage(Turn(self._database_url, f"outage {each.key}")))
-        rounds: list[Round] = [partial(following.serve, means, each) for each in everyone]
-        rounds += [partial(vitals.watch_database, means, each, self._outages[each.key]) for each in channels]
+            self._outages.setdefault(each.key, health_alerts.Outage(Turn(self._database_url, f"outage {each.key}")))
+        rounds: list[Round] = [partial(event_delivery.serve, means, each) for each in everyone]
+        rounds += [partial(health_alerts.watch_database, means, each, self._outages[each.key]) for each in channels]
         self._tasks, self._served = _start(rounds), (settings.webhooks, settings.alerts)
 
     async def follow_reloads(self) -> None:
@@ -54,13 +54,13 @@ async def notifying(engine: Engine, database_url: str) -> AsyncIterator[None]:
     """Enter it before any work starts, so that a new subscriber gets the first event."""
     database = await Database.open(database_url, 2)
     try:
-        async with calling.session() as http:
+        async with outgoing.session() as http:
             means = Means(database, http, engine.signals)
             crew = _Crew(engine, means, database_url)
             await crew.match_settings()
             warn = partial(certificates.watch, engine, database, set())
             compare_clocks = partial(drift.watch, engine, database)
-            tasks = _start([crew.follow_reloads, partial(vitals.beat, engine, means), warn, compare_clocks])
+            tasks = _start([crew.follow_reloads, partial(health_alerts.beat, engine, means), warn, compare_clocks])
             try:
                 yield
             finally:

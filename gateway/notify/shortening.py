@@ -3,7 +3,7 @@
 from typing import Any
 
 from gateway.market import jsontext
-from gateway.notify.following import Event
+from gateway.notify.event_delivery import Event
 
 MOST_BYTES = 60_000  # leaves room for the pointers, and for the stream's framing
 

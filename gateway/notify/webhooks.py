@@ -8,8 +8,8 @@ from fnmatch import fnmatchcase
 from gateway.config import Settings
 from gateway.config.models import Webhook
 from gateway.market import jsontext
-from gateway.notify import calling, shortening
-from gateway.notify.following import Event, Means, Subscriber
+from gateway.notify import outgoing, shortening
+from gateway.notify.event_delivery import Event, Means, Subscriber
 
 
 class Endpoint(Subscriber):
@@ -33,7 +33,7 @@ class Endpoint(Subscriber):
             "webhook-timestamp": now,
             "webhook-signature": f"v1,{base64.b64encode(signature).decode()}",
         }
-        await calling.call(means.http, "POST", self._section.url, data=body, headers=headers)
+        await outgoing.call(means.http, "POST", self._section.url, data=body, headers=headers)
 
 
 def endpoints(settings: Settings) -> list[Endpoint]:

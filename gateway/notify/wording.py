@@ -6,7 +6,7 @@ from typing import NamedTuple
 from gateway.market import days
 from gateway.notify.advice import ADVICE, UNKNOWN
 from gateway.notify.causes import job_of
-from gateway.notify.following import Event
+from gateway.notify.event_delivery import Event
 
 _LONGEST = 700  # a chat service refuses a long message, and that would hold up every later alert
 

@@ -11,8 +11,8 @@ from gateway.engine.system import System
 from gateway.openapi import examples, metering, remit, running, schemas, trading, words
 from gateway.openapi.about import CSV, JSON, XML, About
 from gateway.openapi.schemas import Json, Schemas, Use
-from gateway.web import operation_routes
-from gateway.web.calls import Query, Refreshable, Route
+from gateway.web.requests import Query, Refreshable, Route
+from gateway.web.routes import operation_routes
 from gateway.web.writes import WriteQuery
 
 _BY_TAG = {"Trading": trading.ROUTES, "Metering": metering.ROUTES, "REMIT": remit.ROUTES, "Running": running.ROUTES}

@@ -15,7 +15,7 @@ from gateway.openapi.about import About, Dated, Number, Page, Reason
 from gateway.store import journal
 from gateway.store.event_data import Severity
 from gateway.store.jobs.states import State
-from gateway.web import delivery_routes, job_routes
+from gateway.web.routes import delivery_routes, job_routes
 
 
 class FieldError(Model):

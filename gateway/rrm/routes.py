@@ -17,37 +17,37 @@ from gateway.rrm import reads, records, reports, uploads
 from gateway.rrm.kinds import KINDS, Kind
 from gateway.rrm.models import MAX_BYTES, ListRequest, ReportRequest
 from gateway.web import media, writes
-from gateway.web.calls import Call, Paged, Position, Query, Refreshable, Route, foreign_xml, not_found, page
 from gateway.web.problems import Problem
 from gateway.web.refreshing import ask_okte
+from gateway.web.requests import PageQuery, Position, Query, Refreshable, Request, Route, foreign_xml, not_found, page
 
 _DAYS_LISTED = 30
 
 
-class ReportFilter(Paged, Refreshable):
+class ReportFilter(PageQuery, Refreshable):
     cursor: Position | None = None
     first: Day | None = Field(None, alias="from")
     last: Day | None = Field(None, alias="to")
 
 
-def _report_id(call: Call[Query]) -> int:
-    if not re.fullmatch(r"[0-9]{1,18}", given := call.request.match_info["report_id"]):
+def _report_id(call: Request[Query]) -> int:
+    if not re.fullmatch(r"[0-9]{1,18}", given := call.http.match_info["report_id"]):
         raise not_found("such report: its id is a number")
     return int(given)
 
 
-def _offered(call: Call[Query]) -> list[Kind]:
+def _offered(call: Request[Query]) -> list[Kind]:
     participant = call.engine.settings.participants[call.participant]
     return [kind for kind in KINDS.values() if participant.has_one_of(kind.roles)]
 
 
-def _unknown(call: Call[Refreshable], what: str) -> Problem:
+def _unknown(call: Request[Refreshable], what: str) -> Problem:
     if call.query.refresh:
         return not_found(f"{what} at OKTE that this account may see")
     return not_found(f"{what} in the store. With ?refresh=true OKTE is asked")
 
 
-async def file_report(call: Call[writes.WriteQuery]) -> web.Response:
+async def file_report(call: Request[writes.WriteQuery]) -> web.Response:
     call.check_offered(reads.STATUS)
     body = await call.body(MAX_BYTES)
     schema_dir = call.engine.connections.endpoints["rrm"].settings.schema_dir
@@ -55,7 +55,7 @@ async def file_report(call: Call[writes.WriteQuery]) -> web.Response:
     return await writes.submit(call, uploads.UPLOADS[report.kind], intake.ReadyBody(report, report.checksum.encode()))
 
 
-async def list_reports(call: Call[ReportFilter]) -> Any:
+async def list_reports(call: Request[ReportFilter]) -> Any:
     asked = call.query
     if asked.refresh or (asked.first and asked.last):
         last = asked.last or days.day_of(datetime.now(days.ZONE))
@@ -71,12 +71,12 @@ async def list_reports(call: Call[ReportFilter]) -> Any:
         return page(found, asked.limit, lambda row: row["report_id"], dict) | {"as_of": await db.now()}
 
 
-async def _stored(call: Call[Refreshable], report_id: int) -> dict[str, Any] | None:
+async def _stored(call: Request[Refreshable], report_id: int) -> dict[str, Any] | None:
     async with call.session() as db:
         return await records.get(call.context(db, "rrm"), report_id)
 
 
-async def _refresh(call: Call[Refreshable], report_id: int) -> None:
+async def _refresh(call: Request[Refreshable], report_id: int) -> None:
     """Asks for the state. If the receipt refuses all that it names, only the document shows whether more stand."""
     request = ReportRequest(report_id=report_id)
     await ask_okte(call, reads.STATUS, request)
@@ -89,7 +89,7 @@ async def _refresh(call: Call[Refreshable], report_id: int) -> None:
             await ask_okte(call, reads.STATUS, request)
 
 
-async def get_report(call: Call[Refreshable]) -> web.Response:
+async def get_report(call: Request[Refreshable]) -> web.Response:
     report_id = _report_id(call)
     if call.query.refresh:
         await _refresh(call, report_id)
@@ -108,7 +108,7 @@ def _json(report: dict[str, Any]) -> bytes:
     return b'%s, "receipt": %s}' % (jsontext.dumps(report).encode()[:-1], shown)
 
 
-async def get_document(call: Call[Refreshable]) -> web.Response:
+async def get_document(call: Request[Refreshable]) -> web.Response:
     report_id = _report_id(call)
     if call.query.refresh:
         await _download(call, report_id)
@@ -120,7 +120,7 @@ async def get_document(call: Call[Refreshable]) -> web.Response:
     return foreign_xml(io.BytesIO(body))
 
 
-async def _download(call: Call[Refreshable], report_id: int) -> None:
+async def _download(call: Request[Refreshable], report_id: int) -> None:
     """An id does not tell its kind, so each that it can have is tried."""
     known = await _stored(call, report_id) or {}
     for kind in _offered(call):

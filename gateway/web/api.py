@@ -10,21 +10,10 @@ from gateway.config import Token
 from gateway.engine.core import Engine
 from gateway.market.errors import Fault, Invalid, refuse, suggestion
 from gateway.market.types import validated
-from gateway.web import (
-    bodies,
-    crowding,
-    day_routes,
-    delivery_routes,
-    job_routes,
-    journal_routes,
-    listener,
-    media,
-    metrics,
-    operation_routes,
-    status_routes,
-)
-from gateway.web.calls import Call, Query, Route, answer
+from gateway.web import bodies, listener, media, metrics, request_limits
 from gateway.web.problems import Problem, as_problems
+from gateway.web.requests import Query, Request, Route, answer
+from gateway.web.routes import day_routes, delivery_routes, job_routes, journal_routes, operation_routes, status_routes
 from gateway.web.writes import WriteQuery
 
 CORE_ROUTES = [
@@ -51,7 +40,7 @@ def application(engine: Engine, routes: Sequence[Route], stopping: Callable[[], 
         return answer({"status": "ready"})
 
     app = web.Application(middlewares=[as_problems], handler_args=bodies.HANDLER_ARGUMENTS)
-    app[crowding.PLACES], app[crowding.SIGN_INS] = crowding.Places(), crowding.SignIns()
+    app[request_limits.PLACES], app[request_limits.SIGN_INS] = request_limits.Places(), request_limits.SignIns()
     app[metrics.METRICS] = metrics.Metrics(engine)
     app.router.add_get("/healthz", alive)
     app.router.add_get("/readyz", ready)
@@ -63,14 +52,14 @@ def application(engine: Engine, routes: Sequence[Route], stopping: Callable[[], 
 def _handler(engine: Engine, route: Route) -> Callable[[web.Request], Awaitable[web.StreamResponse]]:
     async def handle(request: web.Request) -> web.StreamResponse:
         token = _token(engine, request)
-        caller = Call(engine, request, token, Query(participant=request.query.get("participant")))
+        caller = Request(engine, request, token, Query(participant=request.query.get("participant")))
         if route.scope:
             caller.require(route.scope)
         if not caller.reach:
             raise Problem(403, "participant_forbidden", "The token reaches no participant.")
         query = _query(request, route.query)
         previews = isinstance(query, WriteQuery) and query.dry_run
-        call = Call(engine, request, token, query, (*route.gives, media.XML) if previews else route.gives)
+        call = Request(engine, request, token, query, (*route.gives, media.XML) if previews else route.gives)
         media.choose(request, call.gives)
         with call.held:
             result = await route.handler(call)
@@ -91,7 +80,7 @@ def _token(engine: Engine, request: web.Request) -> Token:
     if scheme.lower() == "bearer" and (token := token_with(engine, given)):
         listener.admit(request)
         return token
-    request.app[crowding.SIGN_INS].failed(request)
+    request.app[request_limits.SIGN_INS].failed(request)
     detail = "Send one of the configured tokens as `Authorization: Bearer TOKEN`."
     raise Problem(401, "unauthorized", detail, headers={"WWW-Authenticate": "Bearer"})
 

@@ -14,7 +14,7 @@ from gateway.market.errors import Unreadable
 from gateway.soap import masking, xml
 from gateway.soap.namespaces import SOAP
 from gateway.store.database import DatabaseAway
-from gateway.web import bodies, callback_tokens, crowding, listener
+from gateway.web import bodies, callback_tokens, listener, request_limits
 from gateway.web.callback_refusals import Reason, Refusals
 from gateway.web.problems import Problem
 
@@ -29,7 +29,7 @@ _REFUSALS = web.AppKey("refusals", Refusals)
 
 def application(engine: Engine) -> web.Application:
     app = web.Application(handler_args=bodies.HANDLER_ARGUMENTS)
-    app[crowding.SIGN_INS], app[_REFUSALS] = crowding.SignIns(), Refusals(engine)
+    app[request_limits.SIGN_INS], app[_REFUSALS] = request_limits.SignIns(), Refusals(engine)
     app[_SERVICES] = {
         f"/{callback.service}/Service.svc".lower(): (system.name, callback)
         for system in engine.systems
@@ -63,13 +63,13 @@ async def _take(engine: Engine, system: str, callback: Callback, request: web.Re
     try:
         if wrong := _fault_in_token(engine, await coming.beginning(MAX_HEADER)):  # a stranger's body is never read
             await refused(wrong)
-            request.app[crowding.SIGN_INS].failed(request)
+            request.app[request_limits.SIGN_INS].failed(request)
             log.warning("a callback was refused", service=callback.service, peer=request.remote, reason=wrong)
             return _fault(401, "Sender", f"The UsernameToken is wrong, or not in the first {MAX_HEADER >> 10} KiB.")
         signed_in = True
         listener.admit(request)
         body, envelope = await _read(engine, callback, coming)
-    except crowding.Crowded as problem:
+    except request_limits.Crowded as problem:
         return _fault(problem.status, "Sender", str(problem))
     except Unreadable as error:
         await refused("unreadable" if signed_in else "not_soap")

@@ -12,8 +12,8 @@ from gateway.market.errors import Invalid
 from gateway.notify.shortening import shortened
 from gateway.store import events, signals
 from gateway.store.database import EVENTS_TOPIC, DatabaseAway, Session
-from gateway.web.calls import Call
 from gateway.web.problems import Problem
+from gateway.web.requests import Request
 
 MEDIA_TYPE = "text/event-stream"
 
@@ -23,12 +23,12 @@ _RETRY = b"retry: 2000\n\n"
 _HEADERS = {"Content-Type": MEDIA_TYPE, "Cache-Control": "no-store", "X-Accel-Buffering": "no"}
 
 
-def sees_all(call: Call[Any]) -> bool:
+def sees_all(call: Request[Any]) -> bool:
     """Whether the token reaches every participant, even if this call names one."""
     return call.engine.settings.reaches_all(call.token.participants)
 
 
-async def unseen(call: Call[Any], db: Session, after: int, *, type: str | None, limit: int) -> list[dict[str, Any]]:
+async def unseen(call: Request[Any], db: Session, after: int, *, type: str | None, limit: int) -> list[dict[str, Any]]:
     """Lists the next events. Refuses to skip what retention has removed, unless the reader starts from nothing."""
     batch = await events.after(db, after, call.reach, type=type, limit=limit, reaches_all=sees_all(call))
     # Asked second, as they can go meanwhile.
@@ -38,7 +38,7 @@ async def unseen(call: Call[Any], db: Session, after: int, *, type: str | None, 
     return [shortened(event) for event in batch]
 
 
-async def stream(call: Call[Any], after: int, type: str | None) -> web.StreamResponse:
+async def stream(call: Request[Any], after: int, type: str | None) -> web.StreamResponse:
     engine, reach = call.engine, call.reach
 
     async def read(position: int) -> tuple[list[dict[str, Any]], int]:
@@ -51,7 +51,7 @@ async def stream(call: Call[Any], after: int, type: str | None) -> web.StreamRes
     def goes_on() -> bool:
         """A reload may have withdrawn the token, or changed what it reaches."""
         allowed = call.token in engine.settings.api.tokens and call.reach == reach
-        return allowed and call.request.transport is not None and not engine.stopped.is_set()
+        return allowed and call.http.transport is not None and not engine.stopped.is_set()
 
     signal = engine.signals.next(EVENTS_TOPIC)
     try:
@@ -61,7 +61,7 @@ async def stream(call: Call[Any], after: int, type: str | None) -> web.StreamRes
         return web.Response(body=_RETRY + b": the database is away\n\n", headers=_HEADERS)
     response = web.StreamResponse(headers=_HEADERS)
     with suppress(ConnectionError):
-        await response.prepare(call.request)
+        await response.prepare(call.http)
         await response.write(_RETRY)
         written = time.monotonic()
         while True:
@@ -83,9 +83,9 @@ async def stream(call: Call[Any], after: int, type: str | None) -> web.StreamRes
     return response
 
 
-async def _start(call: Call[Any], otherwise: int) -> int:
+async def _start(call: Request[Any], otherwise: int) -> int:
     """Last-Event-ID wins over the parameters, since a client that reconnects repeats its first address."""
-    if not (given := call.request.headers.get("Last-Event-ID", "").strip()):
+    if not (given := call.http.headers.get("Last-Event-ID", "").strip()):
         return otherwise
     async with call.engine.lanes["bulk"].database.session() as db:
         newest = await events.newest(db)

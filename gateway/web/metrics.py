@@ -18,7 +18,7 @@ from gateway.store import accounts, plans
 from gateway.store.database import DatabaseAway, Session
 from gateway.store.jobs import job_lists, states
 from gateway.store.maintenance import restores
-from gateway.web.calls import Call, Query, Route
+from gateway.web.requests import Query, Request, Route
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _PATIENCE = 5  # a scrape gives up after 10 seconds, and should learn before then that the database is away
@@ -121,11 +121,11 @@ class Metrics:
 METRICS = web.AppKey("metrics", Metrics)
 
 
-async def scrape(call: Call[Query]) -> web.Response:
+async def scrape(call: Request[Query]) -> web.Response:
     """Serves the metrics of the token's participants, and those of no participant."""
     if "read" not in call.token.scopes:
         call.require("metrics")
-    families = await call.request.app[METRICS].collect()
+    families = await call.http.app[METRICS].collect()
     if not call.reaches_all:
         families = [_limited(family, call.reach) for family in families]
     return web.Response(body=generate_latest(_Found(families)), headers={"Content-Type": _CONTENT_TYPE})

@@ -9,15 +9,15 @@ from gateway.engine import queueing
 from gateway.engine.operation import AnyOperation
 from gateway.store.jobs.models import Job, Origin, Outcome
 from gateway.store.jobs.progress import ReadProgress
-from gateway.web import crowding
-from gateway.web.calls import Call, Query
+from gateway.web import request_limits
 from gateway.web.problems import Problem
+from gateway.web.requests import Query, Request
 from gateway.web.waiting import wait_for
 
 
-async def ask_okte(call: Call[Query], operation: AnyOperation, *requests: BaseModel) -> list[Job]:
+async def ask_okte(call: Request[Query], operation: AnyOperation, *requests: BaseModel) -> list[Job]:
     """Asks OKTE before a GET is answered. What cannot be refreshed is an error, not stale data."""
-    with call.one_of(crowding.WAITS):
+    with call.one_of(request_limits.WAITS):
         call.check_offered(operation)
         async with call.transaction() as tx:
             context = call.context(tx, operation.system)
@@ -28,7 +28,7 @@ async def ask_okte(call: Call[Query], operation: AnyOperation, *requests: BaseMo
         return await answers(call, operation.system, asked)
 
 
-async def answers(call: Call[Query], system: str, asked: Sequence[Job | None]) -> list[Job]:
+async def answers(call: Request[Query], system: str, asked: Sequence[Job | None]) -> list[Job]:
     """The jobs, once each has succeeded or found no data."""
     loop = asyncio.get_running_loop()
     until = loop.time() + call.engine.connections.endpoints[system].settings.request_timeout + 5

@@ -8,22 +8,22 @@ from aiohttp import web
 from gateway.market.errors import Fault, refuse
 from gateway.spreadsheets import tables
 from gateway.spreadsheets.options import Source
-from gateway.web.calls import Call, Query
+from gateway.web.requests import Query, Request
 
 SOURCE_HEADER = "Sheet-Read"
 
 _LONGEST_HEADER = 3000  # characters. Proxies allow 4 KiB for all of an answer's headers
 
 
-def is_sheet(call: Call[Query], body: bytes) -> bool:
+def is_sheet(call: Request[Query], body: bytes) -> bool:
     """Tells a sheet from JSON. Without a type that says which, as from curl, the body's first sign decides."""
-    media_type = call.request.content_type
+    media_type = call.http.content_type
     if media_type in ("text/csv", tables.XLSX) or media_type.endswith("json"):
         return not media_type.endswith("json")
     return body.lstrip()[:1] not in (b"{", b"[", b"") and not body.startswith(b"\xef\xbb\xbf{")
 
 
-def refuse_options(call: Call[Query], others: Collection[str]) -> None:
+def refuse_options(call: Request[Query], others: Collection[str]) -> None:
     """Refuses the parameters for a sheet beside a body that is none, where they would do nothing."""
     given = sorted(call.query.model_fields_set - set(others))
     refuse(Fault((f"?{name}",), "goes only with CSV or XLSX") for name in given)

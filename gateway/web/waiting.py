@@ -10,25 +10,25 @@ from pydantic import Field
 from gateway.store import jobs, signals
 from gateway.store.database import EVENTS_TOPIC, DatabaseAway
 from gateway.store.jobs.models import Job
-from gateway.web import crowding
-from gateway.web.calls import Call, Query, answer
+from gateway.web import request_limits
+from gateway.web.requests import Query, Request, answer
 
 
 class Waiting(Query):
     wait: Annotated[float, Field(ge=0, le=120)] = 0
 
 
-async def answer_with(call: Call[Query], job: Job, wait: float) -> web.Response:
+async def answer_with(call: Request[Query], job: Job, wait: float) -> web.Response:
     headers = {"Location": f"/v1/jobs/{job.id}"}
     try:
-        with call.one_of(crowding.WAITS) if wait else nullcontext():
+        with call.one_of(request_limits.WAITS) if wait else nullcontext():
             job = await wait_for(call, job, wait)
-    except crowding.Crowded as refusal:  # only the waiting is refused: an order must get in
+    except request_limits.Crowded as refusal:  # only the waiting is refused: an order must get in
         headers["Wait-Refused"] = str(refusal)
     return answer(job.view(), 200 if wait and job.ended else 202, headers)
 
 
-async def wait_for(call: Call[Query], job: Job, seconds: float) -> Job:
+async def wait_for(call: Request[Query], job: Job, seconds: float) -> Job:
     """The job when it has ended, or as it stands when the time is up or the gateway stops."""
     loop = asyncio.get_running_loop()
     until = loop.time() + seconds

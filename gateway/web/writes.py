@@ -5,7 +5,7 @@ from aiohttp import web
 from gateway.engine import intake
 from gateway.engine.operation import AnyOperation
 from gateway.market.types import Instant
-from gateway.web.calls import Call
+from gateway.web.requests import Request
 from gateway.web.waiting import Waiting, answer_with
 
 
@@ -16,9 +16,9 @@ class WriteQuery(Waiting):
     dry_run: bool = False
 
 
-def options(call: Call[WriteQuery]) -> intake.Options:
+def options(call: Request[WriteQuery]) -> intake.Options:
     """Returns who asks, and the terms that the query and the headers set."""
-    request = call.request
+    request = call.http
     return intake.Options(
         participant=call.participant,
         submitted_by=call.token.name,
@@ -29,7 +29,7 @@ def options(call: Call[WriteQuery]) -> intake.Options:
     )
 
 
-async def submit(call: Call[WriteQuery], operation: AnyOperation, body: intake.Body) -> web.Response:
+async def submit(call: Request[WriteQuery], operation: AnyOperation, body: intake.Body) -> web.Response:
     """Answers with the request's job, or for a dry run with its unsigned request element."""
     call.check_offered(operation)
     if call.query.dry_run:

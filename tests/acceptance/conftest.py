@@ -3,7 +3,7 @@ import asyncio
 import pytest
 from typer.testing import CliRunner
 
-from gateway.cli.commands import app
+from gateway.cli.application import app
 
 
 @pytest.fixture

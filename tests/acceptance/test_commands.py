@@ -12,7 +12,7 @@ import xmlsec
 from typer.testing import CliRunner
 
 from gateway import config
-from gateway.cli.commands import app
+from gateway.cli.application import app
 from gateway.sandbox import pki, security
 from gateway.sandbox.wire import SoapFault
 from tests.support.console import job_in_doubt
@@ -206,9 +206,8 @@ async def test_the_demo_passes_from_a_wheel_outside_the_checkout(tmp_path):
 
 
 async def test_the_demo_fails_if_a_step_does_not_hold():
-    spoilt = (
-        "from gateway.cli import demo, main; demo._SCENES[:] = [lambda stage: stage.tell(False, 'Pigs fly')]; main()"
-    )
+    spoilt = """from gateway.cli import main; from gateway.cli.commands import demo
+demo._SCENES[:] = [lambda stage: stage.tell(False, 'Pigs fly')]; main()"""
     process = await asyncio.create_subprocess_exec(
         sys.executable, "-c", spoilt, "demo", "--exit", stderr=asyncio.subprocess.PIPE
     )

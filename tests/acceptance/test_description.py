@@ -13,7 +13,8 @@ from gateway import app
 from gateway.config.models import Role
 from gateway.market.types import validated
 from gateway.openapi.document import template
-from gateway.web import api, operation_routes
+from gateway.web import api
+from gateway.web.routes import operation_routes
 from tests.support import described
 from tests.support.world import DAY, POINT, ROOT, Answer, order
 

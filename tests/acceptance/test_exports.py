@@ -16,7 +16,7 @@ from python_calamine import CalamineWorkbook
 from gateway.isom.values import records
 from gateway.sandbox.folder import POINTS
 from gateway.spreadsheets import tables
-from gateway.web.calls import Call
+from gateway.web.requests import Request
 from tests.conftest import need
 from tests.support.isom import GRID, MAY, ONE_DAY
 from tests.support.mscons import document, line, whole_day
@@ -96,10 +96,10 @@ async def test_a_database_that_stops_half_way_is_an_error_status(world, proxy, r
 async def test_a_connection_that_ends_half_way_is_short_of_its_stated_length(world, proxy, run, tmp_path, monkeypatch):
     async def closing_after_a_whole_line(call, response, piece):
         await response.write(piece[: piece.rindex(b"\n") + 1])
-        call.request.transport.close()
+        call.http.transport.close()
         return False
 
-    monkeypatch.setattr(Call, "delivered", closing_after_a_whole_line)
+    monkeypatch.setattr(Request, "delivered", closing_after_a_whole_line)
     with pytest.raises(aiohttp.ClientPayloadError):
         await world.call("GET", VALUES, headers=CSV, url=proxy)
 

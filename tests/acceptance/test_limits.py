@@ -15,7 +15,7 @@ from aiohttp import web
 from stdnum.eu import eic
 
 from gateway.sandbox.isom.feed import Run
-from gateway.web import crowding
+from gateway.web import request_limits
 from tests.support.bad_files import (
     SHEET,
     STRINGS,
@@ -138,7 +138,7 @@ async def streams(world):
                 return answer.status
 
         async with AsyncExitStack() as opened:
-            for _ in range(crowding.EVENT_STREAMS.most):
+            for _ in range(request_limits.EVENT_STREAMS.most):
                 answer = await opened.enter_async_context(
                     http.get("/v1/events", headers={"Accept": "text/event-stream"})
                 )
@@ -159,7 +159,7 @@ async def streams(world):
             assert first.status == 429 and f"{limit.most} {limit.what}" in (await first.json())["detail"]
             return tasks
 
-        waits = await one_too_many(crowding.WAITS, lambda: http.get(job, params={"wait": 120}))
+        waits = await one_too_many(request_limits.WAITS, lambda: http.get(job, params={"wait": 120}))
         taken = await world.call("PUT", f"/v1/orders/{DAY + timedelta(days=1)}/buy", order(), wait=120)
         assert taken.status == 202 and "200 waiting requests" in taken.headers["Wait-Refused"]
         await world.call("POST", f"{job}/cancel")
@@ -169,7 +169,7 @@ async def streams(world):
             locked.push_async_callback((database := await asyncpg.connect(world.database)).close)
             await database.execute("BEGIN; LOCK isom_values")
             exports = await one_too_many(
-                crowding.EXPORTS, lambda: http.get("/v1/meter-values", headers={"Accept": "text/csv"})
+                request_limits.EXPORTS, lambda: http.get("/v1/meter-values", headers={"Accept": "text/csv"})
             )
         await asyncio.gather(*exports)
 
@@ -179,14 +179,20 @@ async def streams(world):
             yield b" " * (2**20 + 1)
             await go_on.wait()
 
-        uploads = await one_too_many(crowding.LARGE_BODIES, lambda: http.post("/v1/meter-imports", data=stalling()))
+        uploads = await one_too_many(
+            request_limits.LARGE_BODIES, lambda: http.post("/v1/meter-imports", data=stalling())
+        )
         go_on.set()
         await asyncio.gather(*uploads)
 
 
 async def sign_ins(world):
     """All from the one address that the orders come from."""
-    most, visitor, right = crowding.MOST_FAILED_SIGN_INS, Visitor(world), callback_head(world) + b"</Body></Envelope>"
+    most, visitor, right = (
+        request_limits.MOST_FAILED_SIGN_INS,
+        Visitor(world),
+        callback_head(world) + b"</Body></Envelope>",
+    )
 
     async def bearer():
         return (await world.call("GET", "/v1/jobs", token="guess")).status

@@ -11,7 +11,7 @@ import typer
 from typer.testing import CliRunner
 
 from gateway.cli import sheet_commands
-from gateway.cli.commands import app
+from gateway.cli.application import app
 from gateway.market import days
 from gateway.spreadsheets import tables
 from tests.support.sheets import book, lines

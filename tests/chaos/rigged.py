@@ -18,7 +18,7 @@ from pathlib import Path
 import typer
 
 from gateway import app
-from gateway.cli.serve import serve
+from gateway.cli.commands.serve import serve
 from gateway.engine import callback_inbox
 from gateway.engine.accounts import login_throttle
 from gateway.engine.core import Engine

@@ -16,7 +16,7 @@ import typer.main
 from pydantic import BaseModel
 from python_calamine import CalamineWorkbook
 
-from gateway.cli.commands import app
+from gateway.cli.application import app
 from gateway.config import Settings
 from tests.snapshots import bodies
 from tests.snapshots.bodies import LONG_DAY

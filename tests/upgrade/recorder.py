@@ -14,8 +14,8 @@ from datetime import UTC, date, datetime, timedelta
 import asyncpg
 
 from gateway.cli.client import Client
-from gateway.cli.demo import metering, remit, trading
-from gateway.cli.demo.stage import Stage
+from gateway.cli.commands.demo import metering, remit, trading
+from gateway.cli.commands.demo.stage import Stage
 from gateway.market import days
 from gateway.store.accounts import Account
 from gateway.store.maintenance import pruning, restores

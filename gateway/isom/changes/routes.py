@@ -11,16 +11,16 @@ from gateway.isom.changes.models import ChangeFilter
 from gateway.isom.changes.operations import GET, RESPOND
 from gateway.market.types import AnyEic
 from gateway.web import writes
-from gateway.web.calls import MAX_JSON, Call, Paged, Position, Refreshable, Route, not_found, page
 from gateway.web.refreshing import ask_okte
+from gateway.web.requests import MAX_JSON, PageQuery, Position, Refreshable, Request, Route, not_found, page
 
 
-class ChangeQuery(Paged, Refreshable):
+class ChangeQuery(PageQuery, Refreshable):
     point: AnyEic | None = None
     cursor: Position | None = None
 
 
-async def list_changes(call: Call[ChangeQuery]) -> Any:
+async def list_changes(call: Request[ChangeQuery]) -> Any:
     asked, view = call.query, partial(tracking.view, call.engine.settings)
     if asked.refresh:
         await ask_okte(call, GET, ChangeFilter(point=asked.point))
@@ -29,8 +29,8 @@ async def list_changes(call: Call[ChangeQuery]) -> Any:
         return page(found, asked.limit, lambda row: row["number"], view) | {"as_of": await db.now()}
 
 
-async def _respond(call: Call[writes.WriteQuery], answer: str) -> web.Response:
-    id = call.request.match_info["change"]
+async def _respond(call: Request[writes.WriteQuery], answer: str) -> web.Response:
+    id = call.http.match_info["change"]
     async with call.session() as db:
         row = await records.get(db, call.participant, id) if id.isprintable() else None
     if row is None:
@@ -41,11 +41,11 @@ async def _respond(call: Call[writes.WriteQuery], answer: str) -> web.Response:
     )
 
 
-async def approve(call: Call[writes.WriteQuery]) -> web.Response:
+async def approve(call: Request[writes.WriteQuery]) -> web.Response:
     return await _respond(call, "approve")
 
 
-async def object_to(call: Call[writes.WriteQuery]) -> web.Response:
+async def object_to(call: Request[writes.WriteQuery]) -> web.Response:
     return await _respond(call, "object")
 
 

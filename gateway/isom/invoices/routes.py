@@ -10,21 +10,21 @@ from gateway.market import days
 from gateway.market.errors import Invalid
 from gateway.market.types import AnyEic
 from gateway.web import exports, media
-from gateway.web.calls import Call, Paged, Position, Refreshable, Route, page
 from gateway.web.refreshing import ask_okte
+from gateway.web.requests import PageQuery, Position, Refreshable, Request, Route, page
 
 _INVOICES_PER_CHUNK = 100
 _CALLS_AT_ONCE = 4  # they share one time limit
 
 
-class InvoiceFilter(Paged, Refreshable):
+class InvoiceFilter(PageQuery, Refreshable):
     month: Month | None = None
     kind: invoic.Kind | None = None
     point: AnyEic | None = None
     cursor: Position = 0
 
 
-async def _fetch(call: Call[InvoiceFilter], after: int, limit: int) -> list[dict[str, Any]]:
+async def _fetch(call: Request[InvoiceFilter], after: int, limit: int) -> list[dict[str, Any]]:
     asked = call.query
     span = days_of(asked.month) if asked.month else (date(2000, 1, 1), date(2100, 1, 1))
     async with call.session() as db:
@@ -37,14 +37,14 @@ def _invoice(row: dict[str, Any]) -> views.Invoice:
     return views.of_stored(row["invoice"])
 
 
-async def _chunks(call: Call[InvoiceFilter]) -> exports.Chunks:
+async def _chunks(call: Request[InvoiceFilter]) -> exports.Chunks:
     after = call.query.cursor
     while stored := await _fetch(call, after, _INVOICES_PER_CHUNK):
         yield (line for row in stored for line in views.rows(_invoice(row)))
         after = stored[-1]["number"]
 
 
-async def _refresh(call: Call[InvoiceFilter]) -> None:
+async def _refresh(call: Request[InvoiceFilter]) -> None:
     call.check_offered(BILLING)
     if not call.query.month:
         raise Invalid.at("?refresh", "needs month")
@@ -57,7 +57,7 @@ async def _refresh(call: Call[InvoiceFilter]) -> None:
             await ask_okte(call, operation, *own[start : start + _CALLS_AT_ONCE])
 
 
-async def list_invoices(call: Call[InvoiceFilter]) -> Any:
+async def list_invoices(call: Request[InvoiceFilter]) -> Any:
     if call.query.refresh:
         await _refresh(call)
     if call.wants_table:

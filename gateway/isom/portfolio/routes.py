@@ -18,13 +18,13 @@ from gateway.market.types import AnyEic, Day, parse_day, validated
 from gateway.spreadsheets.options import SheetOptions, Source
 from gateway.store.database import Session
 from gateway.web import exports, media, sheet_bodies
-from gateway.web.calls import Call, Paged, Query, Refreshable, Route, not_found, page, unknown_cursor
 from gateway.web.refreshing import ask_okte
+from gateway.web.requests import PageQuery, Query, Refreshable, Request, Route, not_found, page, unknown_cursor
 
 _CHUNK = 1000
 
 
-class PointsOn(Paged, Refreshable):
+class PointsOn(PageQuery, Refreshable):
     on: Day | None = None
     point: AnyEic | None = None
     cursor: Annotated[str, Field(pattern=r"^[0-9A-Z-]{16}\.\d{4}-\d\d-\d\d$")] | None = None
@@ -42,7 +42,7 @@ class Replacing(SettingMany):
     guarded: bool = Field(False, description="Refuse to remove more than a tenth of the points that are set")
 
 
-async def _given(call: Call[SettingMany]) -> tuple[setting.Checked, Source | None]:
+async def _given(call: Request[SettingMany]) -> tuple[setting.Checked, Source | None]:
     lane, body = call.engine.lanes["normal"], await call.body()
     if body.lstrip().startswith((b"{", b"[")):
         source = None
@@ -53,7 +53,7 @@ async def _given(call: Call[SettingMany]) -> tuple[setting.Checked, Source | Non
     return await lane.in_thread(setting.checked, holdings), source
 
 
-async def set_points(call: Call[Replacing]) -> PortfolioChange:
+async def set_points(call: Request[Replacing]) -> PortfolioChange:
     (given, source), asked = await _given(call), call.query
     async with call.transaction() as tx:
         context = call.context(tx, "isom")
@@ -61,21 +61,21 @@ async def set_points(call: Call[Replacing]) -> PortfolioChange:
     return change.model_copy(update={"read": source})
 
 
-async def add_points(call: Call[SettingMany]) -> PortfolioChange:
+async def add_points(call: Request[SettingMany]) -> PortfolioChange:
     given, source = await _given(call)
     async with call.transaction() as tx:
         change = await setting.set_points(call.context(tx, "isom"), given, given.points, dry_run=call.query.dry_run)
     return change.model_copy(update={"read": source})
 
 
-def _point(call: Call[Query]) -> str:
+def _point(call: Request[Query]) -> str:
     try:
-        return eic.shaped(call.request.match_info["point"])
+        return eic.shaped(call.http.match_info["point"])
     except ValueError as error:
         raise Invalid.at("?point", str(error)) from None
 
 
-async def set_point(call: Call[Setting]) -> PortfolioChange:
+async def set_point(call: Request[Setting]) -> PortfolioChange:
     point, body = _point(call), await call.json()
     if isinstance(body, dict) and body.pop("point", point) != point:
         raise Invalid.at("point", "contradicts the route")
@@ -84,7 +84,7 @@ async def set_point(call: Call[Setting]) -> PortfolioChange:
         return await setting.set_point(call.context(tx, "isom"), point, terms, dry_run=call.query.dry_run)
 
 
-async def remove_point(call: Call[Setting]) -> PortfolioChange:
+async def remove_point(call: Request[Setting]) -> PortfolioChange:
     point = _point(call)
     async with call.transaction() as tx:
         context = call.context(tx, "isom")
@@ -101,7 +101,7 @@ def _position(span: MeteringPoint) -> tuple[str, date]:
     return span.point, span.first or ALWAYS
 
 
-async def _spans(call: Call[PointsOn], db: Session, after: tuple[str, date], limit: int) -> list[MeteringPoint]:
+async def _spans(call: Request[PointsOn], db: Session, after: tuple[str, date], limit: int) -> list[MeteringPoint]:
     on, point = call.query.on, call.query.point
     points = [point] if point else None
     context = call.context(db, "isom")
@@ -114,7 +114,7 @@ def _rows(spans: Sequence[MeteringPoint], labels: Sequence[str]) -> Iterator[Seq
         yield span.point, span.first, span.last, interval, span.metering, span.source, *map(span.labels.get, labels)
 
 
-async def _table(call: Call[PointsOn]) -> web.StreamResponse:
+async def _table(call: Request[PointsOn]) -> web.StreamResponse:
     async with call.session() as db:
         labels = await records.label_names(call.context(db, "isom"))
 
@@ -131,7 +131,7 @@ async def _table(call: Call[PointsOn]) -> web.StreamResponse:
     return await call.table([*COLUMNS, *labels], chunks())
 
 
-async def list_points(call: Call[PointsOn]) -> Any:
+async def list_points(call: Request[PointsOn]) -> Any:
     asked = call.query
     point, _, first = (asked.cursor or f".{ALWAYS}").partition(".")
     try:

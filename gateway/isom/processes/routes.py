@@ -3,23 +3,23 @@
 from typing import Any
 
 from gateway.isom.processes import records, watch
-from gateway.web import crowding, refreshing
-from gateway.web.calls import Call, Paged, Position, Refreshable, Route, page
+from gateway.web import refreshing, request_limits
+from gateway.web.requests import PageQuery, Position, Refreshable, Request, Route, page
 
 
-class ProcessFilter(Paged, Refreshable):
+class ProcessFilter(PageQuery, Refreshable):
     cursor: Position | None = None
 
 
-async def _refresh(call: Call[ProcessFilter]) -> None:
+async def _refresh(call: Request[ProcessFilter]) -> None:
     call.check_configured("isom")
-    with call.one_of(crowding.WAITS):
+    with call.one_of(request_limits.WAITS):
         async with call.transaction() as tx:
             job = await watch.look_once(tx)
         await refreshing.answers(call, "isom", [job])
 
 
-async def list_processes(call: Call[ProcessFilter]) -> Any:
+async def list_processes(call: Request[ProcessFilter]) -> Any:
     if call.query.refresh:
         await _refresh(call)
     async with call.session() as db:

@@ -17,7 +17,7 @@ from gateway.spreadsheets.options import SheetOptions
 from gateway.spreadsheets.sheets import refuse_some
 from gateway.store.jobs.models import NewJob
 from gateway.web import sheet_bodies, writes
-from gateway.web.calls import Call, Route
+from gateway.web.requests import Request, Route
 from gateway.web.waiting import answer_with
 
 UPLOAD = "isom.file_upload"
@@ -60,7 +60,7 @@ def _by_run_of_days(found: list[files.PointDay], marks: dict[str, Any]) -> Itera
 
 
 async def _send(
-    call: Call[FileQuery],
+    call: Request[FileQuery],
     operation: AnyOperation,
     unit: str,
     make_messages: Callable[[list[files.PointDay]], Awaitable[list[messages.Message]]],
@@ -101,7 +101,7 @@ async def _send(
     return sheet_bodies.with_source(await answer_with(call, job, asked.wait), source)
 
 
-async def send_meter_values(call: Call[FileQuery]) -> web.Response:
+async def send_meter_values(call: Request[FileQuery]) -> web.Response:
     async def by_day_or_month(point_days: list[files.PointDay]) -> list[messages.Message]:
         async with call.session() as db:
             spans = await messages.known_spans(call.context(db, "isom"), point_days)
@@ -110,7 +110,7 @@ async def send_meter_values(call: Call[FileQuery]) -> web.Response:
     return await _send(call, METER, "kW", by_day_or_month)
 
 
-async def send_production(call: Call[ProductionFileQuery]) -> web.Response:
+async def send_production(call: Request[ProductionFileQuery]) -> web.Response:
     marks = {"fuel": call.query.fuel, "technology": call.query.technology}
 
     async def by_run_of_days(point_days: list[files.PointDay]) -> list[messages.Message]:

@@ -18,7 +18,7 @@ from gateway.market.errors import Invalid, Unreadable
 from gateway.market.types import AnyEic, Day, validated
 from gateway.soap import xml
 from gateway.web import exports, media, writes
-from gateway.web.calls import MAX_JSON, Call, Paged, Query, Route, page
+from gateway.web.requests import MAX_JSON, PageQuery, Query, Request, Route, page
 from gateway.web.waiting import answer_with
 
 Coverage = Literal["complete", "substituted", "partial", "missing", "failed"]
@@ -27,7 +27,7 @@ _COVERAGE_HEADER = ("day", "point", "state", "reason_code", "reason", "job_id")
 _POINTS_PER_CHUNK = 20_000  # each chunk costs a look at the whole portfolio
 
 
-class CoverageFilter(Paged):
+class CoverageFilter(PageQuery):
     day: Day | None = None
     state: Coverage | None = None
     cursor: AnyEic | None = None
@@ -45,7 +45,7 @@ async def _calls(context: Context, request: PullRequest) -> list[pulls.Span]:
     return calls
 
 
-async def start_pull(call: Call[writes.WriteQuery]) -> web.Response:
+async def start_pull(call: Request[writes.WriteQuery]) -> web.Response:
     call.check_offered(METER)
     body, lane = await call.parsed(await call.body(MAX_JSON), 2 * MOST_POINTS), call.engine.lanes["normal"]
     request = await lane.in_thread(validated, PullRequest, body)  # it may name hundreds of thousands of points
@@ -61,7 +61,7 @@ async def start_pull(call: Call[writes.WriteQuery]) -> web.Response:
     return await answer_with(call, job, call.query.wait)
 
 
-async def _preview(call: Call[writes.WriteQuery], request: PullRequest) -> web.Response:
+async def _preview(call: Request[writes.WriteQuery], request: PullRequest) -> web.Response:
     async with call.session() as db:
         calls = await _calls(call.context(db, "isom"), request)
     if not calls:
@@ -71,7 +71,7 @@ async def _preview(call: Call[writes.WriteQuery], request: PullRequest) -> web.R
     return writes.previewed(await intake.preview(call.engine, METER, first), len(calls))
 
 
-async def _coverage_chunks(call: Call[CoverageFilter], day: date) -> exports.Chunks:
+async def _coverage_chunks(call: Request[CoverageFilter], day: date) -> exports.Chunks:
     name, after = call.participant, call.query.cursor or ""
     configured = call.engine.settings.participants[name].metering_points
     while True:
@@ -88,7 +88,7 @@ async def _coverage_chunks(call: Call[CoverageFilter], day: date) -> exports.Chu
         after = points[-1]["point"]
 
 
-async def get_coverage(call: Call[CoverageFilter]) -> Any:
+async def get_coverage(call: Request[CoverageFilter]) -> Any:
     if not call.wants_table:
         return await coverage(call)
     async with call.session() as db:
@@ -96,7 +96,7 @@ async def get_coverage(call: Call[CoverageFilter]) -> Any:
     return await call.table(_COVERAGE_HEADER, _coverage_chunks(call, day))
 
 
-async def coverage(call: Call[CoverageFilter]) -> Any:
+async def coverage(call: Request[CoverageFilter]) -> Any:
     asked, name = call.query, call.participant
     configured = call.engine.settings.participants[name].metering_points
     async with call.transaction() as tx:
@@ -118,7 +118,7 @@ def _read_file(data: bytes) -> list[Values]:
     return found
 
 
-async def import_file(call: Call[Query]) -> Any:
+async def import_file(call: Request[Query]) -> Any:
     participant = call.participant
     found = await call.engine.lanes["normal"].in_thread(_read_file, await call.body())
     series = [each for part in found for each in part.series]

@@ -18,14 +18,14 @@ from gateway.market.errors import Invalid
 from gateway.market.types import AnyEic, Day
 from gateway.spreadsheets import tables
 from gateway.web import exports, media
-from gateway.web.calls import Call, Paged, Position, Refreshable, Route, page, unknown_cursor
 from gateway.web.refreshing import ask_okte
+from gateway.web.requests import PageQuery, Position, Refreshable, Request, Route, page, unknown_cursor
 
 _MOST_REFRESHED_MONTHS = 3
 _SERIES_PER_CHUNK = 20
 
 
-class SeriesFilter(Paged, Refreshable):
+class SeriesFilter(PageQuery, Refreshable):
     family: ClassVar[Family]
     download: ClassVar[downloads.SeriesDownload[Any]]
     variants: ClassVar[tuple[str, ...]] = ()
@@ -71,7 +71,7 @@ class ProfileFilter(SeriesFilter):
     profile_values: utilmd.ProfileValues | None = None
 
 
-def _selection(call: Call[SeriesFilter]) -> records.Selection:
+def _selection(call: Request[SeriesFilter]) -> records.Selection:
     asked = call.query
     given, run = dict(asked), getattr(asked, "settlement", None)
     # A total and its parts must not be listed together, or they would be summed together.
@@ -97,7 +97,9 @@ def _place(cursor: str) -> records.Place:
     return records.Place(str(point), date.fromisoformat(day), str(product), dict(variant))
 
 
-async def _fetch(call: Call[SeriesFilter], cursor: str | None, until: int, limit: int) -> list[tuple[str, DaySeries]]:
+async def _fetch(
+    call: Request[SeriesFilter], cursor: str | None, until: int, limit: int
+) -> list[tuple[str, DaySeries]]:
     """Each series with the cursor that goes on after it."""
     selection, after = _selection(call), call.query.changed_after
     try:
@@ -112,7 +114,7 @@ async def _fetch(call: Call[SeriesFilter], cursor: str | None, until: int, limit
         return [(str(series.number), series) for series in changed]
 
 
-async def _table(call: Call[SeriesFilter], until: int) -> web.StreamResponse:
+async def _table(call: Request[SeriesFilter], until: int) -> web.StreamResponse:
     asked, syncing = call.query, call.query.changed_after is not None
     as_sheet = call.accepts(tables.XLSX)
 
@@ -126,14 +128,14 @@ async def _table(call: Call[SeriesFilter], until: int) -> web.StreamResponse:
     return await call.table(table_header(asked.family, numbered=as_sheet), chunks(), headers)
 
 
-async def _all_series(call: Call[SeriesFilter], until: int, per_chunk: int) -> AsyncIterator[list[DaySeries]]:
+async def _all_series(call: Request[SeriesFilter], until: int, per_chunk: int) -> AsyncIterator[list[DaySeries]]:
     cursor = call.query.cursor
     while chunk := await _fetch(call, cursor, until, per_chunk):
         yield [series for _, series in chunk]
         cursor = chunk[-1][0]
 
 
-async def _count_rows(call: Call[SeriesFilter], until: int) -> int:
+async def _count_rows(call: Request[SeriesFilter], until: int) -> int:
     """Counts no further than a sheet holds."""
     count = 0
     async for chunk in _all_series(call, until, 5 * _SERIES_PER_CHUNK):
@@ -143,7 +145,7 @@ async def _count_rows(call: Call[SeriesFilter], until: int) -> int:
     return count
 
 
-async def _ask(call: Call[SeriesFilter], spans: Iterable[tuple[date, date]], **more: bool) -> bool:
+async def _ask(call: Request[SeriesFilter], spans: Iterable[tuple[date, date]], **more: bool) -> bool:
     """Asks OKTE for each span, and says whether it had any values."""
     operation = call.query.download
     own = {name: value for name, value in call.query if value and name not in SeriesFilter.model_fields} | more
@@ -156,7 +158,7 @@ async def _ask(call: Call[SeriesFilter], spans: Iterable[tuple[date, date]], **m
     return any(job.state == "succeeded" for job in await ask_okte(call, operation, *requests))
 
 
-async def _refresh(call: Call[SeriesFilter]) -> Call[SeriesFilter]:
+async def _refresh(call: Request[SeriesFilter]) -> Request[SeriesFilter]:
     """Asks OKTE, and returns the call that lists what it gave."""
     asked = call.query
     most = f"at most {_MOST_REFRESHED_MONTHS} months"
@@ -185,7 +187,9 @@ async def _refresh(call: Call[SeriesFilter]) -> Call[SeriesFilter]:
     return await _from_start_of_readings(call, asked.point, *span) if has_readings and not has_intervals else call
 
 
-async def _from_start_of_readings(call: Call[SeriesFilter], point: str, first: date, last: date) -> Call[SeriesFilter]:
+async def _from_start_of_readings(
+    call: Request[SeriesFilter], point: str, first: date, last: date
+) -> Request[SeriesFilter]:
     """OKTE gives the readings that were taken on these days, and each is listed on the day that it starts."""
     async with call.session() as db:
         held = await records.readings(db, call.participant, [point])
@@ -193,7 +197,7 @@ async def _from_start_of_readings(call: Call[SeriesFilter], point: str, first: d
     return replace(call, query=call.query.model_copy(update={"first": start}))
 
 
-async def _last_change(call: Call[SeriesFilter]) -> int:
+async def _last_change(call: Request[SeriesFilter]) -> int:
     if call.query.version is not None or getattr(call.query, "settlement", None):
         raise Invalid.at("?changed_after", "gives the newest values, so it goes with neither version nor settlement")
     async with call.transaction() as tx:
@@ -203,7 +207,7 @@ async def _last_change(call: Call[SeriesFilter]) -> int:
     return until
 
 
-async def list_series(call: Call[SeriesFilter]) -> Any:
+async def list_series(call: Request[SeriesFilter]) -> Any:
     asked, syncing = call.query, call.query.changed_after is not None
     if asked.first and asked.last and asked.last < asked.first:
         raise Invalid.at("?to", "is before from")

@@ -14,8 +14,8 @@ from gateway.market import days
 from gateway.market.errors import Invalid
 from gateway.market.types import Day, parse_day
 from gateway.web import media
-from gateway.web.calls import Call, Refreshable, Route, page, unknown_cursor
 from gateway.web.refreshing import ask_okte
+from gateway.web.requests import Refreshable, Request, Route, page, unknown_cursor
 
 _MOST_DAYS = 93
 
@@ -37,7 +37,7 @@ def _after(cursor: str | None) -> tuple[date, int]:
         raise unknown_cursor() from None
 
 
-async def list_settlements(call: Call[SettlementFilter]) -> web.StreamResponse:
+async def list_settlements(call: Request[SettlementFilter]) -> web.StreamResponse:
     asked, as_table = call.query, call.wants_table
     if asked.last < asked.first:
         raise Invalid.at("?to", "is before from")

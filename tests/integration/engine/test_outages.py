@@ -10,7 +10,7 @@ import pytest
 
 from gateway.engine.gates import deadlines
 from gateway.market import days
-from gateway.notify import drift, following, vitals
+from gateway.notify import drift, event_delivery, health_alerts
 from gateway.sandbox import Sandbox
 from gateway.store.server.embedded import EmbeddedPostgres
 from tests.support.listeners import a_mailbox, an_app, emit
@@ -88,7 +88,7 @@ async def test_a_database_that_cannot_be_written_refuses_work_and_two_gateways_s
     idle, admin, monkeypatch, trouble, setting
 ):
     for name, seconds in {"AWAY_AFTER": 0.3, "LOOK_EVERY": 0.05}.items():
-        monkeypatch.setattr(vitals, name, seconds)
+        monkeypatch.setattr(health_alerts, name, seconds)
     ((name,),) = await idle.sql("SELECT current_database()")
 
     async def statuses(*request):
@@ -124,7 +124,7 @@ async def test_a_database_that_cannot_be_written_refuses_work_and_two_gateways_s
 
 
 async def test_a_disk_too_full_to_note_an_alert_does_not_repeat_it(idle, monkeypatch):
-    monkeypatch.setattr(following, "FIRST_WAIT", 0.01)
+    monkeypatch.setattr(event_delivery, "FIRST_WAIT", 0.01)
     await idle.sql("CREATE SEQUENCE refusals")
     await idle.sql(
         """CREATE FUNCTION no_room() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
@@ -230,7 +230,7 @@ async def test_a_password_that_goes_bad_in_a_pull_is_tried_only_by_the_calls_in_
 
 async def test_while_the_server_is_stopped_nothing_is_taken_and_afterwards_all_goes_on(folder, tmp_path, monkeypatch):
     for name, seconds in {"AWAY_AFTER": 0.3, "LOOK_EVERY": 0.05}.items():
-        monkeypatch.setattr(vitals, name, seconds)
+        monkeypatch.setattr(health_alerts, name, seconds)
     with EmbeddedPostgres(tmp_path / "state") as server:
         async with Sandbox(folder) as sandbox, World(sandbox, server.url()) as world, a_mailbox() as box:
             await world.start(alerts__urls=[box.url])

@@ -9,7 +9,7 @@ import asyncpg
 import pytest
 
 from gateway import app, config
-from gateway.cli.backup import hold_writes
+from gateway.cli.commands.backup import hold_writes
 from gateway.market import days
 from gateway.store import schema
 from gateway.store.maintenance import backups

@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, time, timedelta
 
 import pytest
 
-from gateway.cli.read import read_document
+from gateway.cli.commands.read import read_document
 from gateway.engine.maintenance import scheduler
 from gateway.engine.system import Daily
 from gateway.market import days, jsontext

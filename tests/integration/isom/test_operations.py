@@ -5,7 +5,7 @@ from datetime import date
 from lxml import etree
 
 from gateway import isom
-from gateway.cli.read import read_document
+from gateway.cli.commands.read import read_document
 from gateway.market import jsontext
 from tests.support.isom import (
     GRID,

@@ -8,7 +8,7 @@ from decimal import Decimal
 import pytest
 from typer.testing import CliRunner
 
-from gateway.cli.commands import app
+from gateway.cli.application import app
 from gateway.market import days
 from tests.integration.isot.test_results import PLAIN, RESULTS, asked_for, flat
 from tests.support.console import signed_in

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gateway.cli.read import read_document
+from gateway.cli.commands.read import read_document
 from tests.support.world import DAY, MAIN, PARTNER, QUARTERS, series
 
 ISZO, BUYER, ABROAD = "/v1/operations/iszo", "11XSEBRATISLAVA4", "11XKORLEAINVESTY"

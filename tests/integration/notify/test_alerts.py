@@ -3,7 +3,7 @@ from datetime import timedelta
 
 import pytest
 
-from gateway.notify import certificates, following, vitals
+from gateway.notify import certificates, event_delivery, health_alerts
 from gateway.sandbox import pki
 from tests.support.listeners import a_mailbox, an_app, emit
 from tests.support.world import DAY, order, until
@@ -13,7 +13,7 @@ LAST = ("feed.unavailable", None, {"message": "The last one."}, "warning")
 
 @pytest.fixture
 async def box(monkeypatch):
-    monkeypatch.setattr(following, "FIRST_WAIT", 0.01)
+    monkeypatch.setattr(event_delivery, "FIRST_WAIT", 0.01)
     async with a_mailbox() as listening:
         yield listening
 
@@ -140,7 +140,7 @@ async def test_a_channel_stuck_on_an_error_of_the_gateways_own_shows_as_failing(
 
 async def test_while_the_database_is_away_one_alert_goes_out_and_the_heartbeat_stops(idle, box, admin, monkeypatch):
     for name, seconds in {"AWAY_AFTER": 0.5, "HEARTBEAT": 0.05, "LOOK_EVERY": 0.05}.items():
-        monkeypatch.setattr(vitals, name, seconds)
+        monkeypatch.setattr(health_alerts, name, seconds)
     ((name,),) = await idle.sql("SELECT current_database()")
     async with an_app() as monitor:
         await idle.start(alerts={"urls": [box.url], "heartbeat_url": f"{monitor.url}/ping"})

@@ -9,7 +9,7 @@ import pytest
 from structlog.testing import capture_logs
 
 from gateway import config
-from gateway.notify import calling, following
+from gateway.notify import event_delivery, outgoing
 from gateway.store import schema, subscribers
 from tests.support.listeners import an_app, emit
 from tests.support.world import DAY, ROOT, order, run_command, until
@@ -23,8 +23,8 @@ async def app():
 
 @pytest.fixture
 def hurried(monkeypatch):
-    monkeypatch.setattr(following, "FIRST_WAIT", 0.01)
-    monkeypatch.setattr(following, "FAILURES_BEFORE_WARNING", 2)
+    monkeypatch.setattr(event_delivery, "FIRST_WAIT", 0.01)
+    monkeypatch.setattr(event_delivery, "FAILURES_BEFORE_WARNING", 2)
 
 
 def numbered(*numbers):
@@ -36,7 +36,7 @@ async def reload(running, world, **settings):
 
 
 def test_the_backoff_starts_at_a_few_seconds_and_has_a_ceiling():
-    assert [following.backoff(n, 300) for n in (1, 2, 3, 9, 10**6)] == [2, 4, 8, 300, 300]
+    assert [event_delivery.backoff(n, 300) for n in (1, 2, 3, 9, 10**6)] == [2, 4, 8, 300, 300]
 
 
 async def test_an_endpoint_gets_the_events_it_asked_for_signed_and_as_the_api_shows_them(idle, app):
@@ -104,7 +104,7 @@ async def test_the_event_in_flight_when_a_gateway_is_killed_comes_again(idle, ap
 async def test_dead_endpoints_delay_nothing_and_show_in_the_status_without_their_secrets(
     idle, app, hurried, monkeypatch
 ):
-    monkeypatch.setattr(calling, "TIMEOUT", 600)  # so that the silent one hangs for the whole test
+    monkeypatch.setattr(outgoing, "TIMEOUT", 600)  # so that the silent one hangs for the whole test
     async with an_app() as silent, an_app() as broken:
         silent.answering.clear()
         broken.status = 500
@@ -127,7 +127,7 @@ async def test_dead_endpoints_delay_nothing_and_show_in_the_status_without_their
 
 
 async def test_an_endpoint_that_does_not_answer_in_time_is_failing(idle, app, monkeypatch):
-    monkeypatch.setattr(calling, "TIMEOUT", 0.2)
+    monkeypatch.setattr(outgoing, "TIMEOUT", 0.2)
     app.answering.clear()
     await idle.start(webhooks=[app.hook()])
     await emit(idle, *numbered(1))

@@ -6,8 +6,8 @@ import json
 import pytest
 from lxml import etree
 
-from gateway.cli.demo import remit as demo
-from gateway.cli.read import read_document
+from gateway.cli.commands.demo import remit as demo
+from gateway.cli.commands.read import read_document
 from tests.support.remit import AS_OPERATOR, KINDS, REPORTS, canonical, table1, table2, values
 from tests.support.world import DAY, REFERENCE, order, path_of, run_command, soon, today, until
 

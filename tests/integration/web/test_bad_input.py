@@ -14,7 +14,7 @@ from aiohttp.test_utils import RawTestServer
 from lxml import etree
 
 from gateway import app
-from gateway.cli.read import read_document
+from gateway.cli.commands.read import read_document
 from gateway.config.models import Role, Scope
 from gateway.console.site import PAGES
 from gateway.market.errors import Unreadable
@@ -22,7 +22,7 @@ from gateway.sandbox import security
 from gateway.soap import pulling
 from gateway.soap.contract import Contract, ContractError
 from gateway.soap.namespaces import WSU_ID
-from gateway.web import bodies, crowding
+from gateway.web import bodies, request_limits
 from tests.support import remit
 from tests.support.bad_files import SHEET, STRINGS, callback_head, post_callback, with_parts, workbook
 from tests.support.console import Visitor, signed_in
@@ -104,7 +104,7 @@ async def test_a_body_that_stops_coming_is_refused(world, monkeypatch):
 
 async def test_a_stream_that_is_not_read_gives_up_its_place(world, monkeypatch):
     monkeypatch.setattr(bodies, "LONGEST_SILENCE", 0.1)
-    monkeypatch.setattr(crowding, "EVENT_STREAMS", crowding.Limit(1, "event streams"))
+    monkeypatch.setattr(request_limits, "EVENT_STREAMS", request_limits.Limit(1, "event streams"))
     headers = {"Authorization": f"Bearer {world.token}", "Accept": "text/event-stream"}
     stream = partial(aiohttp.request, "GET", f"{world.url}/v1/events", headers=headers)
 

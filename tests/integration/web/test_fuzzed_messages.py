@@ -10,7 +10,7 @@ from typing import get_args
 from lxml import etree
 
 from gateway import app
-from gateway.cli.read import read_document
+from gateway.cli.commands.read import read_document
 from gateway.config.models import Role
 from gateway.engine.operation import LargeWrite, Read
 from gateway.isom.processes import feed, records, watch

@@ -4,7 +4,7 @@ import pytest
 
 from gateway import config
 from gateway.console import sessions
-from gateway.notify import following
+from gateway.notify import event_delivery
 from tests.integration.isom.test_callbacks import aperak, call_back
 from tests.support.console import Visitor, signed_in
 from tests.support.listeners import a_mailbox, an_app, emit
@@ -64,7 +64,7 @@ async def test_a_participant_that_leaves_the_file_is_not_handed_to_the_webhook_o
 
 
 async def test_a_token_knows_nothing_of_anothers_webhooks(shared, monkeypatch):
-    monkeypatch.setattr(following, "FAILURES_BEFORE_WARNING", 1)
+    monkeypatch.setattr(event_delivery, "FAILURES_BEFORE_WARNING", 1)
     async with an_app() as app:
         app.status = 500
         hooks = [app.hook(name="rival-etrm", participants=["partner"]), app.hook(name="ours", participants=["main"])]

@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from gateway.cli.read import read_document
+from gateway.cli.commands.read import read_document
 from gateway.market.errors import Unreadable
 from tests.support import iszo
 from tests.support.iszo import fields

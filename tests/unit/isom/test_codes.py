@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from gateway.cli.operations import reference
-from gateway.cli.read import read_document
+from gateway.cli.commands.operations import reference
+from gateway.cli.commands.read import read_document
 from gateway.isom.edifact import aperak, code_lists, errors
 from gateway.isom.points.models import Cancellation
 from gateway.market.errors import Invalid

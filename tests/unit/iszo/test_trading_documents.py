@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from lxml import etree
 
 from gateway import isot, iszo
-from gateway.cli.read import read_document
+from gateway.cli.commands.read import read_document
 from gateway.engine.operation import Draft
 from gateway.entsoe import series as time_series
 from gateway.isot import documents as order_documents

@@ -8,7 +8,7 @@ from uuid import uuid4
 
 import pytest
 
-from gateway.cli.read import read_document
+from gateway.cli.commands.read import read_document
 from gateway.engine import publication_polling
 from gateway.iszo import reports, versions
 from gateway.iszo.models import Frame, NamedSeries, Series

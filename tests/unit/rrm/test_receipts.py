@@ -2,7 +2,7 @@
 
 import pytest
 
-from gateway.cli.read import read_document
+from gateway.cli.commands.read import read_document
 from gateway.market.errors import Invalid, Unreadable
 from gateway.rrm import documents, receipts, reports
 from gateway.soap import xml

@@ -8,7 +8,7 @@ import pytest
 import tomlkit
 
 from gateway import config
-from gateway.cli.read import read_document
+from gateway.cli.commands.read import read_document
 from gateway.iszo import documents
 from gateway.market import jsontext
 from gateway.rrm import reports

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli import client, common, output, portfolio, progress
+from gateway.cli import client, common, output, progress
+from gateway.cli.commands import portfolio
 from gateway.cli.common import Day, OptionalDay
 from gateway.cli.sheet_commands import Output, export
 

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from gateway.cli.demo.stage import Stage, path_of
+from gateway.cli.commands.demo.stage import Stage, path_of
 
 _TRADE = """
     <TradeReport>

@@ -2,7 +2,7 @@
 
 import typer
 
-from gateway.cli import (
+from gateway.cli.commands import (
     backup,
     check,
     demo,

@@ -22,7 +22,7 @@ from gateway.market.types import Model, parse_day
 from gateway.soap import xml
 from gateway.spreadsheets import tables
 from gateway.store.database import Session
-from gateway.web import bodies, crowding, exports, media
+from gateway.web import bodies, exports, media, request_limits
 from gateway.web.problems import Problem
 
 MAX_JSON = 16 * 2**20
@@ -37,7 +37,7 @@ class Query(Model):
     participant: str | None = None
 
 
-class Paged(Query):
+class PageQuery(Query):
     limit: Annotated[int, Field(ge=1, le=1000)] = 100
 
 
@@ -49,9 +49,9 @@ Q = TypeVar("Q", bound=Query, covariant=True)
 
 
 @dataclass(frozen=True)
-class Call(Generic[Q]):
+class Request(Generic[Q]):
     engine: Engine
-    request: web.Request
+    http: web.Request
     token: Token
     query: Q
     gives: Sequence[str] = ()  # none where the console calls a handler for its data
@@ -105,25 +105,25 @@ class Call(Generic[Q]):
     @property
     def day(self) -> date:
         try:
-            return parse_day(self.request.match_info["day"])
+            return parse_day(self.http.match_info["day"])
         except ValueError as error:
             raise Invalid.at("?day", str(error)) from None
 
     @property
     def id(self) -> UUID:
         try:
-            return UUID(self.request.match_info["id"])
+            return UUID(self.http.match_info["id"])
         except ValueError:
             raise not_found("such id") from None
 
-    def one_of(self, limit: crowding.Limit) -> AbstractContextManager[None]:
-        return self.request.app[crowding.PLACES].one_of(limit, self.token.name)
+    def one_of(self, limit: request_limits.Limit) -> AbstractContextManager[None]:
+        return self.http.app[request_limits.PLACES].one_of(limit, self.token.name)
 
     async def body(self, most: int = xml.MAX_BYTES) -> bytes:
         """It can be read once."""
-        body = bodies.Body(self.request, most)
+        body = bodies.Body(self.http, most)
         if len(await body.beginning(xml.LARGE + 1)) > xml.LARGE:
-            self.held.enter_context(self.one_of(crowding.LARGE_BODIES))
+            self.held.enter_context(self.one_of(request_limits.LARGE_BODIES))
         return await body.whole()
 
     async def json(self) -> Any:
@@ -141,7 +141,7 @@ class Call(Generic[Q]):
     @property
     def media_type(self) -> str:
         """What the answer is to be, of the types that the route gives."""
-        return media.choose(self.request, self.gives) if self.gives else media.JSON
+        return media.choose(self.http, self.gives) if self.gives else media.JSON
 
     def accepts(self, media_type: str) -> bool:
         return self.media_type == media_type
@@ -168,15 +168,15 @@ class Call(Generic[Q]):
     ) -> web.StreamResponse:
         """Answers with CSV or XLSX of any length, whole or not at all. Each chunk is iterated in a thread."""
         in_thread = self.engine.lanes["normal"].in_thread
-        with self.one_of(crowding.EXPORTS), exports.temporary(self.media_type) as export:
+        with self.one_of(request_limits.EXPORTS), exports.temporary(self.media_type) as export:
             await in_thread(export.add, [header])
             async for rows in chunks:
-                if self.request.transport is None:  # the client has left, so this is only for the log
+                if self.http.transport is None:  # the client has left, so this is only for the log
                     return web.Response(status=408)
                 await in_thread(export.add, rows)
             response = web.StreamResponse(headers={"Content-Type": export.content_type, **(headers or {})})
             response.content_length = await in_thread(export.finish)
-            await response.prepare(self.request)
+            await response.prepare(self.http)
             pieces = export.pieces()
             while (piece := await in_thread(next, pieces, b"")) and await self.delivered(response, piece):
                 pass
@@ -188,8 +188,8 @@ class Call(Generic[Q]):
             async with asyncio.timeout(bodies.LONGEST_SILENCE):
                 await response.write(piece)
         except OSError:
-            if self.request.transport:
-                self.request.transport.abort()
+            if self.http.transport:
+                self.http.transport.abort()
             return False
         return True
 
@@ -199,7 +199,7 @@ class Route:
     method: str
     path: str
     scope: Scope | None  # None where it depends on what is addressed, and the handler asks for it
-    handler: Callable[[Call[Any]], Awaitable[Any]]  # returns a response, or data for one
+    handler: Callable[[Request[Any]], Awaitable[Any]]  # returns a response, or data for one
     query: type[Query] = Query
     gives: Sequence[str] = (media.JSON,)  # the usual one first. An Accept that allows none of them is a 406
 
@@ -222,7 +222,7 @@ def not_found(what: str) -> Problem:
     return Problem(404, "not_found", f"There is no {what}.")
 
 
-def not_kept(call: Call[Query], what: str) -> Problem:
+def not_kept(call: Request[Query], what: str) -> Problem:
     return not_found(f"{what}, or retention has removed it" if call.engine.settings.retention else what)
 
 

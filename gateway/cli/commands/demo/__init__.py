@@ -12,8 +12,8 @@ import typer
 from gateway import app, config
 from gateway.cli import common, logs
 from gateway.cli.client import Client, Refused
-from gateway.cli.demo import hooks, metering, remit, trading
-from gateway.cli.demo.stage import Stage, StepFailed
+from gateway.cli.commands.demo import hooks, metering, remit, trading
+from gateway.cli.commands.demo.stage import Stage, StepFailed
 from gateway.sandbox import Folder, Sandbox
 
 _SCENES = [*trading.SCENES, *metering.SCENES, *remit.SCENES]

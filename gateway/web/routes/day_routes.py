@@ -9,10 +9,10 @@ from gateway.market import days
 from gateway.market.errors import Fault, Invalid, refuse, suggestion
 from gateway.market.types import parse_instant
 from gateway.store.database import Session
-from gateway.web.calls import Call, Query, Route
+from gateway.web.requests import Query, Request, Route
 
 
-async def glance(call: Call[Query], db: Session, participant: str, day: date) -> dict[str, Any]:
+async def glance(call: Request[Query], db: Session, participant: str, day: date) -> dict[str, Any]:
     now, closing = await db.now(), await gates.of_day(db, call.engine.settings, participant, day)
     start, end = days.bounds(day)
     parts = await call.engine.day_summaries(db, participant, day)
@@ -33,12 +33,12 @@ async def glance(call: Call[Query], db: Session, participant: str, day: date) ->
     }
 
 
-async def get_day(call: Call[Query]) -> Any:
+async def get_day(call: Request[Query]) -> Any:
     async with call.session() as db:
         return await glance(call, db, call.participant, call.day)
 
 
-async def move_gates(call: Call[Query]) -> Any:
+async def move_gates(call: Request[Query]) -> Any:
     """For every participant that the token reaches, unless one is named: OKTE moves a gate for all."""
     moved = _instants(call.day, await call.json())
     async with call.transaction() as tx:

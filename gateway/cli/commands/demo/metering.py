@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from gateway.cli.demo.stage import Stage, path_of
+from gateway.cli.commands.demo.stage import Stage, path_of
 from gateway.market import days
 
 

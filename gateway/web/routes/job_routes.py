@@ -17,9 +17,9 @@ from gateway.store.jobs import job_lists
 from gateway.store.jobs.models import Job
 from gateway.store.jobs.progress import ParentProgress
 from gateway.store.jobs.states import State
-from gateway.web import crowding, exports, media
-from gateway.web.calls import Call, Paged, Position, Query, Route, answer, not_found, not_kept, page
+from gateway.web import exports, media, request_limits
 from gateway.web.evidence import Evidence
+from gateway.web.requests import PageQuery, Position, Query, Request, Route, answer, not_found, not_kept, page
 from gateway.web.waiting import Waiting, wait_for
 
 _MOST_EXPORTED_CALLS = 500
@@ -30,7 +30,7 @@ _COLUMNS = (
 )
 
 
-class JobFilter(Paged):
+class JobFilter(PageQuery):
     cursor: Position | None = None
     state: State | None = None
     kind: str | None = None
@@ -42,7 +42,7 @@ class Resolution(Model):
     note: Annotated[str, Field(max_length=2000)] = ""
 
 
-async def visible_job(call: Call[Query], db: Session, id: UUID) -> Job:
+async def visible_job(call: Request[Query], db: Session, id: UUID) -> Job:
     job = await jobs.get(db, id)
     if job is None or job.participant not in (*call.reach, None):
         raise not_kept(call, f"job {id}")
@@ -51,7 +51,7 @@ async def visible_job(call: Call[Query], db: Session, id: UUID) -> Job:
     return job
 
 
-def scope_to_change(call: Call[Query], job: Job) -> Scope:
+def scope_to_change(call: Request[Query], job: Job) -> Scope:
     """A job may be changed with the scope that could have made it, or by an admin."""
     if "admin" in call.token.scopes:
         return "admin"
@@ -59,7 +59,7 @@ def scope_to_change(call: Call[Query], job: Job) -> Scope:
     return "raw" if job.raw else operation.scope if operation else "admin"
 
 
-async def _own_job(call: Call[Query], db: Session) -> Job:
+async def _own_job(call: Request[Query], db: Session) -> Job:
     job = await visible_job(call, db, call.id)
     if job.participant is None:
         raise not_found(f"job {job.id} of a participant")
@@ -67,18 +67,18 @@ async def _own_job(call: Call[Query], db: Session) -> Job:
     return job
 
 
-async def list_jobs(call: Call[JobFilter]) -> Any:
+async def list_jobs(call: Request[JobFilter]) -> Any:
     if call.wants_table:
         return await call.table(_COLUMNS, _all_rows(call))
     return await page_of_jobs(call, Job.view)
 
 
-async def page_of_jobs(call: Call[JobFilter], view: Callable[[Job], Any]) -> dict[str, Any]:
+async def page_of_jobs(call: Request[JobFilter], view: Callable[[Job], Any]) -> dict[str, Any]:
     asked = call.query
     return page(await _jobs(call, asked.cursor, asked.limit + 1), asked.limit, lambda job: job.number, view)
 
 
-async def _jobs(call: Call[JobFilter], before: int | None, limit: int) -> list[Job]:
+async def _jobs(call: Request[JobFilter], before: int | None, limit: int) -> list[Job]:
     asked = call.query
     async with call.transaction() as db:
         return await job_lists.listing(
@@ -93,7 +93,7 @@ async def _jobs(call: Call[JobFilter], before: int | None, limit: int) -> list[J
         )
 
 
-async def _all_rows(call: Call[JobFilter]) -> exports.Chunks:
+async def _all_rows(call: Request[JobFilter]) -> exports.Chunks:
     before = call.query.cursor
     while chunk := await _jobs(call, before, _CHUNK):
         yield map(_row, chunk)
@@ -105,19 +105,19 @@ def _row(job: Job) -> list[Any]:
     return [*(getattr(job, name) for name in _COLUMNS[:-1]), reasons]
 
 
-async def get_job(call: Call[Waiting]) -> Any:
+async def get_job(call: Request[Waiting]) -> Any:
     async with call.session() as db:
         job = await visible_job(call, db, call.id)
     if job.submitted_by != call.token.name:  # an app may follow its own jobs without reading everything
         call.require("read")
     if call.query.wait and not job.ended:
-        with call.one_of(crowding.WAITS):
+        with call.one_of(request_limits.WAITS):
             job = await wait_for(call, job, call.query.wait)
     return job.view()
 
 
-async def export(call: Call[Query]) -> web.Response:
-    call.held.enter_context(call.one_of(crowding.EXPORTS))
+async def export(call: Request[Query]) -> web.Response:
+    call.held.enter_context(call.one_of(request_limits.EXPORTS))
     async with call.transaction() as db:
         job = await visible_job(call, db, call.id)
         calls = await job_lists.listing(
@@ -139,22 +139,22 @@ async def export(call: Call[Query]) -> web.Response:
     return web.Response(body=await in_thread(evidence.finish, missing), content_type="application/zip", headers=headers)
 
 
-async def cancel(call: Call[Query]) -> web.Response:
+async def cancel(call: Request[Query]) -> web.Response:
     async with call.transaction() as tx:
         job = await job_commands.cancel(call.engine, tx, await _own_job(call, tx), call.token.name)
     return answer(job.view(), 200 if job.ended else 202)
 
 
-async def retry(call: Call[Query]) -> Any:
+async def retry(call: Request[Query]) -> Any:
     async with call.transaction() as tx:
         return (await job_commands.retry(call.engine, tx, await _own_job(call, tx), call.token.name)).view()
 
 
-async def resolve(call: Call[Query]) -> Any:
+async def resolve(call: Request[Query]) -> Any:
     return await resolve_as(call, validated(Resolution, await call.json()))
 
 
-async def resolve_as(call: Call[Query], found: Resolution) -> Any:
+async def resolve_as(call: Request[Query], found: Resolution) -> Any:
     async with call.transaction() as tx:
         job = await _own_job(call, tx)
         job = await job_commands.resolve(call.engine, tx, job, call.token.name, arrived=found.arrived, note=found.note)

@@ -4,17 +4,17 @@ from aiohttp import web
 
 from gateway.engine import intake
 from gateway.web import writes
-from gateway.web.calls import Call, Route, not_found
+from gateway.web.requests import Request, Route, not_found
 
 
-async def call_operation(call: Call[writes.WriteQuery]) -> web.Response:
-    asked = tuple(call.request.match_info[part].lower() for part in ("system", "service", "method"))
+async def call_operation(call: Request[writes.WriteQuery]) -> web.Response:
+    asked = tuple(call.http.match_info[part].lower() for part in ("system", "service", "method"))
     for operation in call.engine.operations.values():
         if asked == (operation.system, operation.service.lower(), operation.method.lower()):
             break
     else:
         raise not_found("such operation. `okte-gateway operations` lists them")
-    if call.request.content_type.endswith("xml"):
+    if call.http.content_type.endswith("xml"):
         call.require("raw")
         call.check_offered(operation)  # before a large body is read
         return await writes.submit(call, operation, intake.XmlBody(await call.body()))

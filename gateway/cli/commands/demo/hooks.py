@@ -12,7 +12,7 @@ from typing import Any
 from aiohttp import web
 from standardwebhooks.webhooks import Webhook
 
-from gateway.cli.demo.stage import Stage
+from gateway.cli.commands.demo.stage import Stage
 
 
 @dataclass

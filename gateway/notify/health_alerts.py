@@ -10,9 +10,9 @@ import structlog
 
 from gateway.engine.core import Engine
 from gateway.market import days
-from gateway.notify import calling, wording
+from gateway.notify import outgoing, wording
 from gateway.notify.alerts import Channel
-from gateway.notify.following import Means, Undelivered, backoff
+from gateway.notify.event_delivery import Means, Undelivered, backoff
 from gateway.store.database import DatabaseAway, Turn
 
 log = structlog.get_logger()
@@ -85,7 +85,7 @@ async def beat(engine: Engine, means: Means) -> None:
         await asyncio.sleep(LOOK_EVERY)
         return
     try:
-        await calling.call(means.http, "GET", url)
+        await outgoing.call(means.http, "GET", url)
     except Undelivered as error:
         log.warning("cannot send the heartbeat", error=str(error))
     await asyncio.sleep(started + HEARTBEAT - time.monotonic())

@@ -5,7 +5,7 @@ from typing import Any
 import aiohttp
 from pydantic import SecretStr
 
-from gateway.notify.following import Undelivered
+from gateway.notify.event_delivery import Undelivered
 
 TIMEOUT = 15
 

@@ -9,8 +9,8 @@ from gateway.store.accounts import Account
 from gateway.store.database import Session
 from gateway.store.jobs import job_lists
 from gateway.store.maintenance import restores
-from gateway.web.calls import Call, Query, Route, not_found
-from gateway.web.day_routes import glance
+from gateway.web.requests import Query, Request, Route, not_found
+from gateway.web.routes.day_routes import glance
 
 
 async def _views(db: Session, wanted: list[Account]) -> list[dict[str, Any]]:
@@ -23,7 +23,7 @@ async def _views(db: Session, wanted: list[Account]) -> list[dict[str, Any]]:
     ]
 
 
-async def status(call: Call[Query]) -> Any:
+async def status(call: Request[Query]) -> Any:
     engine = call.engine
     async with call.session() as db:
         now = await db.now()
@@ -45,12 +45,12 @@ async def status(call: Call[Query]) -> Any:
         }
 
 
-async def switch_account(call: Call[Query]) -> Any:
-    account = Account(call.request.match_info["system"], call.participant)
+async def switch_account(call: Request[Query]) -> Any:
+    account = Account(call.http.match_info["system"], call.participant)
     if account not in call.engine.connections.logins:
         raise not_found("such system in the configuration")
     async with call.transaction() as tx:
-        if call.request.path.endswith("/pause"):
+        if call.http.path.endswith("/pause"):
             await accounts.pause(tx, account, call.token.name)
         elif account in await accounts.paused(tx):  # whoever mends a password must not lift a hold unawares
             await accounts.resume(tx, account)

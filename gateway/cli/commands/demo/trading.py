@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import Any
 
-from gateway.cli.demo.stage import Stage, path_of
+from gateway.cli.commands.demo.stage import Stage, path_of
 from gateway.market import days
 
 PARTNER = "24XDSO---------Q"

@@ -9,26 +9,26 @@ from aiohttp import web
 from gateway.engine import job_commands
 from gateway.store import events, journal
 from gateway.store.database import Session
-from gateway.web import crowding, event_stream, media
-from gateway.web.calls import Call, Paged, Position, Query, Route, foreign_xml, not_found, not_kept, page
-from gateway.web.job_routes import visible_job
+from gateway.web import event_stream, media, request_limits
+from gateway.web.requests import PageQuery, Position, Query, Request, Route, foreign_xml, not_found, not_kept, page
+from gateway.web.routes.job_routes import visible_job
 from gateway.web.waiting import Waiting, answer_with
 
 
-class MessageFilter(Paged):
+class MessageFilter(PageQuery):
     cursor: Position | None = None
     job: UUID | None = None
     kind: journal.Kind | None = None
     system: str | None = None
 
 
-class EventFilter(Paged):
+class EventFilter(PageQuery):
     cursor: Position | None = None
     after: Position = 0
     type: str | None = None
 
 
-async def list_messages(call: Call[MessageFilter]) -> Any:
+async def list_messages(call: Request[MessageFilter]) -> Any:
     asked = call.query
     async with call.transaction() as db:
         found = await journal.listing(
@@ -44,7 +44,7 @@ async def list_messages(call: Call[MessageFilter]) -> Any:
     return page(found, asked.limit, lambda row: row["number"], dict)
 
 
-async def _message(call: Call[Query], db: Session) -> journal.Message:
+async def _message(call: Request[Query], db: Session) -> journal.Message:
     message = await journal.get(db, call.id)
     if message and (
         message.participant in call.reach
@@ -54,23 +54,23 @@ async def _message(call: Call[Query], db: Session) -> journal.Message:
     raise not_kept(call, f"message {call.id}")
 
 
-async def raw_message(call: Call[Query]) -> web.Response:
+async def raw_message(call: Request[Query]) -> web.Response:
     async with call.session() as db:
         message = await _message(call, db)
     return foreign_xml(message.content())
 
 
-async def reread(call: Call[Waiting]) -> web.Response:
+async def reread(call: Request[Waiting]) -> web.Response:
     async with call.transaction() as tx:
         job = await job_commands.reread(call.engine, tx, await _message(call, tx))
     assert job is not None  # only scheduled jobs have a unique key
     return await answer_with(call, job, call.query.wait)
 
 
-async def list_events(call: Call[EventFilter]) -> Any:
+async def list_events(call: Request[EventFilter]) -> Any:
     asked = call.query
     if call.accepts(event_stream.MEDIA_TYPE):
-        with call.one_of(crowding.EVENT_STREAMS):
+        with call.one_of(request_limits.EVENT_STREAMS):
             return await event_stream.stream(call, asked.cursor or asked.after, asked.type)
     async with call.session() as db:
         after = asked.cursor or asked.after
@@ -78,8 +78,8 @@ async def list_events(call: Call[EventFilter]) -> Any:
     return page(found, asked.limit, lambda event: event["id"], dict)
 
 
-async def whole_event(call: Call[Query]) -> Any:
-    if not re.fullmatch(r"[0-9]{1,18}", digits := call.request.match_info["event_id"]):
+async def whole_event(call: Request[Query]) -> Any:
+    if not re.fullmatch(r"[0-9]{1,18}", digits := call.http.match_info["event_id"]):
         raise not_found("such event")
     id = int(digits)
     async with call.session() as db:

@@ -8,7 +8,8 @@ import typer
 from pydantic import ValidationError
 
 from gateway import app, config
-from gateway.cli import common, online, wsdl
+from gateway.cli import common, online
+from gateway.cli.commands import wsdl
 from gateway.config import gaps, loading, models
 from gateway.engine.accounts import key_files
 from gateway.market.errors import Fault, Invalid

@@ -1,4 +1,4 @@
-"""A day's orders, prices and schedule."""
+"""A day's orders and prices."""
 
 from collections.abc import Sequence
 from decimal import Decimal
@@ -13,9 +13,8 @@ from gateway.console.pages import OnDay, Page, day_of, of_one
 from gateway.console.rendering import span
 from gateway.isot import records as isot
 from gateway.isot.models import SIDES, Bid, Trade
-from gateway.iszo import standing, versions
-from gateway.market import days, eic
-from gateway.web.calls import Call
+from gateway.market import days
+from gateway.web.requests import Request
 
 
 class InPeriod(OnDay):
@@ -35,7 +34,7 @@ def _curve(bids: Sequence[Bid]) -> list[Step]:
     return [Step(float(to - bid.quantity), float(to), float(bid.price)) for bid, to in zip(bids, totals, strict=True)]
 
 
-async def orders(call: Call[InPeriod]) -> dict[str, Any]:
+async def orders(call: Request[InPeriod]) -> dict[str, Any]:
     call, day = of_one(call), day_of(call, days_ahead=1)
     async with call.session() as db:
         held = {side: await isot.held(call.context(db, "isot"), day, side) for side in SIDES}
@@ -59,7 +58,7 @@ async def orders(call: Call[InPeriod]) -> dict[str, Any]:
     }
 
 
-async def prices(call: Call[OnDay]) -> dict[str, Any]:
+async def prices(call: Request[OnDay]) -> dict[str, Any]:
     call, day = of_one(call), day_of(call, days_ahead=1)
     async with call.session() as db:
         results = await isot.publication(call.context(db, "isot"), day, "results")
@@ -80,47 +79,7 @@ async def prices(call: Call[OnDay]) -> dict[str, Any]:
     }
 
 
-def _theirs(mismatch: dict[str, Any], ours_then: Sequence[charts.Amount]) -> list[charts.Amount]:
-    """A stored report has only the periods that differ. In the others they said what we said at that time."""
-    differing = {each["period"]: each["theirs"] for each in mismatch["periods"]}
-    return [differing.get(number, ours) for number, ours in enumerate(ours_then, 1)]
-
-
-async def schedule(call: Call[OnDay]) -> dict[str, Any]:
-    call, day = of_one(call), day_of(call, days_ahead=1)
-    async with call.session() as db:
-        stands = await standing.load(call.context(db, "iszo"), day)
-    in_force, report, grid = stands.in_force(), stands.anomalies.get(stands.process), days.periods(day, 15)
-    held = {(each.counterparty, str(each.side)): each for each in (in_force.series if in_force else [])}
-    mismatches = {(each["counterparty"], each["side"]): each for each in (report["items"] if report else [])}
-    then = versions.held(
-        [each for each in versions.accepted(stands.sent) if report and each.sent_at <= report["as_of"]]
-    )
-    nothing, series = [None] * len(grid), []
-    for pair in dict.fromkeys([*mismatches, *held]):
-        ours, mismatch = held.get(pair), mismatches.get(pair)
-        theirs = _theirs(mismatch, then[pair].values if pair in then else nothing) if mismatch else []
-        lines = [Line("Ours", "ours", charts.steps(grid, ours.sent if ours else nothing))]
-        lines.append(Line("Counterparty's", "other", charts.steps(grid, theirs)))
-        if ours and ours.cut:
-            lines.append(Line("Confirmed by OKTE", pair[1], charts.steps(grid, ours.values), filled=True))
-        party = eic.with_name(pair[0], call.engine.settings.counterparties)
-        title = f"We buy from {party}" if pair[1] == "buy" else f"We sell to {party}"
-        series.append({"chart": charts.of_day(title, "MW", day, lines), "mismatch": mismatch, "ours": ours})
-    return {
-        "day": day,
-        "participant": call.participant,
-        "series": series,
-        "sent": sorted(stands.sent, key=lambda each: each.sent_at),
-        "grid": grid,
-        "process": stands.process,
-        "reported_at": report and report["as_of"],
-        "report_is_current": bool(report and stands.is_current(stands.process, report)),
-    }
-
-
 PAGES = [
     Page("/console/orders", "orders", orders, InPeriod),
     Page("/console/prices", "prices", prices, OnDay),
-    Page("/console/schedule", "schedule", schedule, OnDay),
 ]
