@@ -13,7 +13,7 @@ MOST_BLOCKS = 25
 Blocks = Sequence[Sequence[Bid | None]]
 
 
-def faults(day: date, side: Side, resolution: days.Resolution, blocks: Blocks, _: object = None) -> Iterator[Fault]:
+def faults(day: date, side: Side, resolution: days.Resolution, blocks: Blocks) -> Iterator[Fault]:
     if not blocks:
         yield Fault(("blocks",), "needs at least one block. To withdraw the order, use DELETE")
     if len(blocks) > MOST_BLOCKS:
