@@ -34,7 +34,7 @@ def path_of(operation):
 
 def example(operation):
     """Moved to days on which the sandbox has something to say."""
-    announces = (operation.system, operation.effect, operation.service) == ("isom", "write", POINTS_SERVICE)
+    announces = operation.service == POINTS_SERVICE and not isinstance(operation, Read)
     day = SOON if announces else MAY if operation.system == "isom" else DAY
     text = jsontext.dumps(examples.request(operation))
     found = jsontext.loads(text.replace("2026-12", "2025-05").replace("2027-01-12", str(day)))

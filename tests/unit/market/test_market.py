@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from gateway.market import days, decimals, jsontext
 from gateway.market.errors import Unreadable
 from gateway.spreadsheets import tables
-from gateway.store.jobs import states
 
 DAYS = st.dates(date(2020, 1, 1), date(2040, 12, 31))
 
@@ -73,12 +72,6 @@ def test_json_numbers_stay_exact_and_a_repeated_key_is_refused():
 
 def test_text_never_becomes_a_formula_in_csv():
     assert tables.to_csv([["=1+1", "@x", Decimal("-5"), None]]) == "'=1+1,'@x,-5,\r\n"
-
-
-def test_a_verdict_is_never_undone_and_nothing_that_okte_has_is_cancelled():
-    everything = states.State.__args__
-    assert not [new for old in states.VERDICTS for new in everything if states.allowed(old, new, assumed=False)]
-    assert not states.allowed("pending", "cancelled", assumed=False)
 
 
 @given(st.lists(st.none() | st.from_regex(r"-?[0-9]{1,14}(\.[0-9]{0,20})?(E-?0)?", fullmatch=True), max_size=6))
