@@ -1,4 +1,4 @@
-"""How long to wait, and when to give up."""
+"""Says how long to wait before another try, and when to give up."""
 
 import random
 
@@ -15,12 +15,17 @@ _MOST_BAD_ANSWERS = 4
 _MOST_TOO_LARGE = 3
 
 
-def growing(first: float, times: int, job: Job, longest: float = _LONGEST) -> float:
-    """Doubles from `first`, but leaves room for several more tries before the job's gate.
+def doubling(first: float, times: int, longest: float) -> float:
+    """Returns the wait after that many failures in a row, counted from 0. It is the gateway's one backoff."""
+    return min(first * 2.0 ** min(times, 30), max(first, longest))
 
-    Those quick tries must not earn a long wait after it, so from the gate on it doubles afresh.
+
+def growing(first: float, times: int, job: Job, longest: float = _LONGEST) -> float:
+    """Returns a doubling wait that leaves room for several more tries before the job's gate.
+
+    Those quick tries must not earn a long wait after the gate, so from then on it doubles afresh.
     """
-    seconds = min(first * 2.0 ** min(times, 30), max(first, longest))
+    seconds = doubling(first, times, longest)
     if (left := job.seconds_left) is None:
         return seconds
     return min(seconds, max(left / 8, _SHORTEST_NEAR_GATE) if left > 0 else max(-left, first))
@@ -31,7 +36,7 @@ def _jittered(seconds: float) -> float:
 
 
 def after_unsent(job: Job, too_large: int) -> float | None:
-    """None to give up. A job with a gate tries until it closes, unless the server keeps refusing its size."""
+    """Returns the wait after a request that did not leave, or None to give up. A job with a gate tries until then."""
     started = job.counters.retried_at or max(job.send_at or job.created_at, job.created_at).timestamp()
     tired = not job.deadline and job.tries > 10 and job.now.timestamp() - started > _KEEP_TRYING
     if tired or too_large >= _MOST_TOO_LARGE:
@@ -40,7 +45,7 @@ def after_unsent(job: Job, too_large: int) -> float | None:
 
 
 def after_unanswered(job: Job, failure: failures.Unknown, times: int) -> float | None:
-    """For a read; None to give up. Each try may cost a fee, and an answer that is bad seldom gets better."""
+    """Returns the wait before a read is repeated, or None to give up. A try may cost a fee, and bad answers recur."""
     most = _MOST_BAD_ANSWERS if isinstance(failure, failures.BadAnswer) else _MOST_UNANSWERED
     if isinstance(failure, failures.UnreadableAnswer) or times >= most:
         return None

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from uuid import UUID
 
 import structlog
+from aiolimiter import AsyncLimiter
 
 from gateway.engine.background import repeat
 from gateway.engine.core import Engine
@@ -24,15 +25,23 @@ _LONGEST_NAP = 0.5
 _SLOTS = {"urgent": 16, "normal": 8}
 
 
+def _limiter(per_second: float) -> AsyncLimiter | None:
+    """Allows a twentieth of a second's calls at once, so that they are spread evenly."""
+    at_once = int(per_second / 20) + 1
+    return AsyncLimiter(at_once, at_once / per_second) if per_second else None
+
+
 class Worker:
+    """Runs the jobs of one system and lane, several at a time, and keeps their leases alive."""
+
     def __init__(self, engine: Engine, share: claims.Share, tasks: dict[str, Task]) -> None:
         self._engine, self._share, self._tasks = engine, share, tasks
         self._database = engine.lanes[share.lane].database
         self._topic = f"{share.system}/{share.lane}"
-        self._slots, self._rate = _SLOTS.get(share.lane, 1), 0.0
+        self._slots, self._rate_limit = _SLOTS.get(share.lane, 1), None
         if share.lane == "bulk":
             settings = engine.connections.endpoints[share.system].settings
-            self._slots, self._rate = settings.concurrency, settings.rate_limit
+            self._slots, self._rate_limit = settings.concurrency, _limiter(settings.rate_limit)
         self._connections, self._pace = asyncio.Semaphore(self._slots), batching.Pace()
         self._running: dict[asyncio.Task[None], Sequence[Job]] = {}
         self._held: dict[UUID | None, Job] = {}  # by lease
@@ -71,8 +80,9 @@ class Worker:
             seconds = await claims.seconds_until_next(db, self._share)
         if seconds is None or seconds > 0:
             return min(seconds or _LONGEST_NAP, _LONGEST_NAP)
-        started = asyncio.get_running_loop().time()
-        most = min(free, max(size, self._slots), int(self._rate / 20) + 1 if self._rate else free)
+        most = min(free, max(size, self._slots))
+        if self._rate_limit:
+            await self._rate_limit.acquire(most := min(most, int(self._rate_limit.max_rate)))
         async with self._database.transaction() as tx:
             claimed = await claims.claim(tx, self._share, most)
         if not claimed:
@@ -85,8 +95,6 @@ class Worker:
             task = asyncio.create_task(self._work(batch))
             self._running[task] = batch
             task.add_done_callback(self._done)
-        if self._rate:
-            await asyncio.sleep(len(claimed) / self._rate - (asyncio.get_running_loop().time() - started))
         return 0
 
     def _done(self, task: asyncio.Task[None]) -> None:

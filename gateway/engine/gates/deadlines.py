@@ -72,9 +72,9 @@ def _threshold(job: Job, warn_before: Sequence[float], pause: Pause | None) -> f
 
 
 async def _warn(tx: Session, job: Job, warn_before: Sequence[float], pause: Pause | None) -> None:
-    if not job.deadline or not (threshold := _threshold(job, warn_before, pause)):
+    if not (deadline := job.deadline) or not (threshold := _threshold(job, warn_before, pause)):
         return
-    closes_at = days.local_text(job.deadline)
+    closes_at = days.local_text(deadline)
     job = await jobs.mark_warned(tx, job, threshold)
     if await jobs.has_successor(tx, job):
         return
@@ -87,9 +87,7 @@ async def _warn(tx: Session, job: Job, warn_before: Sequence[float], pause: Paus
     severity: Severity = "critical" if threshold == min(warn_before) else "warning"
     tx.emit(
         job.participant,
-        GateAtRisk(
-            day=job.day, gate=job.gate, deadline=job.deadline, job=job.view(), message=message, severity=severity
-        ),
+        GateAtRisk(day=job.day, gate=job.gate, deadline=deadline, job=job.view(), message=message, severity=severity),
     )
 
 
