@@ -1,4 +1,4 @@
-"""The only place that wires things together."""
+"""Wires the gateway together. No other module does."""
 
 import asyncio
 import json
@@ -20,7 +20,7 @@ from gateway.engine.accounts.key_files import load_connections, out_of_date
 from gateway.engine.accounts.reloading import Reloader
 from gateway.engine.background import repeat
 from gateway.engine.core import Engine
-from gateway.engine.delivery import worker
+from gateway.engine.delivery.worker import workers
 from gateway.engine.gates import deadlines, expectations
 from gateway.engine.maintenance import retention, scheduler
 from gateway.engine.urgent_first import UrgentFirst
@@ -41,6 +41,8 @@ ROUTES = [*api.CORE_ROUTES, *isot.ROUTES, *iszo.ROUTES, *isom.ROUTES, *rrm.ROUTE
 
 @dataclass(frozen=True)
 class Running:
+    """A gateway that serves, and where."""
+
     engine: Engine
     api_url: str
     callbacks_url: str | None
@@ -48,12 +50,13 @@ class Running:
 
 
 def description() -> str:
+    """Returns the API's description as JSON."""
     return json.dumps(openapi.describe(ROUTES, SYSTEMS), indent=1, ensure_ascii=False) + "\n"
 
 
 @asynccontextmanager
 async def database_url(settings: Settings) -> AsyncIterator[str]:
-    """Runs the embedded server meanwhile, if that is the one."""
+    """Gives the database's URL, and runs the embedded server meanwhile if that is the one."""
     if settings.database.url:
         yield settings.database.url.get_secret_value()
         return
@@ -67,7 +70,7 @@ async def database_url(settings: Settings) -> AsyncIterator[str]:
 
 @asynccontextmanager
 async def running(settings: Settings) -> AsyncIterator[Running]:
-    """A gateway that serves until the block is left, and then finishes the calls in flight."""
+    """Runs a gateway until the block is left, and then finishes the calls in flight."""
     connections = load_connections(settings, SYSTEMS)
     for algorithm in {section.signature_algorithm for section in settings.systems.configured().values()}:
         if problem := selftest.problem_with(algorithm):
@@ -100,6 +103,7 @@ async def running(settings: Settings) -> AsyncIterator[Running]:
 
 
 async def prune(engine: Engine, url: str) -> None:
+    """Runs one round of retention."""
     await retention.prune(url, engine.settings, SYSTEMS, subscriber_keys(engine.settings))
 
 
@@ -137,18 +141,18 @@ def _start_work(stack: AsyncExitStack, engine: Engine) -> None:
     _in_background(stack, repeat("journal partitions", extend_journal, every=3600))
     services = [callback for system in SYSTEMS for callback in system.callbacks]
     apply_callback = partial(callback_inbox.apply_later, services)
-    workers = {
-        each: asyncio.create_task(each.run()) for each in worker.workers(engine, {callback_inbox.KIND: apply_callback})
+    tasks = {
+        worker: asyncio.create_task(worker.run()) for worker in workers(engine, {callback_inbox.KIND: apply_callback})
     }
 
     async def drain() -> None:
-        """The listeners are still open meanwhile, so that an app that waits gets its verdict."""
-        for each in workers:
-            each.stop()
+        """Stops the workers. The listeners are still open meanwhile, so that an app that waits gets its verdict."""
+        for worker in tasks:
+            worker.stop()
         longest = max(
             (endpoint.settings.request_timeout for endpoint in engine.connections.endpoints.values()), default=0
         )
-        _, unfinished = await asyncio.wait(workers.values(), timeout=longest + 10)
+        _, unfinished = await asyncio.wait(tasks.values(), timeout=longest + 10)
         for task in unfinished:
             await _cancel(task)
         engine.stopped.set()

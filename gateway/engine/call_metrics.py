@@ -6,6 +6,8 @@ _BUCKETS = (0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 
 
 class CallMetrics:
+    """The Prometheus metrics of calls to OKTE."""
+
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         labels = ["system", "operation", "participant"]

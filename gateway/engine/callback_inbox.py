@@ -1,4 +1,4 @@
-"""Callbacks: journalled first, applied once, and applied later by a job if that fails."""
+"""Takes OKTE's callbacks in. Each is journalled first, applied once, and applied later by a job if that fails."""
 
 import hashlib
 from collections.abc import Sequence
@@ -31,9 +31,9 @@ class Received(Model):
 
 
 async def receive(runtime: Runtime, system: str, callback: Callback, masked: bytes, envelope: xml.Element) -> None:
-    """Returns only when the callback and its effect are committed."""
+    """Journals and applies a callback. Returns only when both are committed."""
     eic = callback.addressee(envelope)
-    participant = next((name for name, each in runtime.settings.participants.items() if each.eic == eic), None)
+    participant = next((name for name, section in runtime.settings.participants.items() if section.eic == eic), None)
     message = Message.of(
         masked,
         at=datetime.now(UTC),
@@ -54,6 +54,7 @@ async def receive(runtime: Runtime, system: str, callback: Callback, masked: byt
 
 
 async def enqueue(tx: Session, message_id: UUID, at: datetime | None = None) -> Job | None:
+    """Adds the job that applies a journalled callback."""
     return await jobs.insert(
         tx, NewJob(kind=KIND, quiet=True, step="check", payload=Received(message=message_id), origin=Origin(send_at=at))
     )
@@ -83,8 +84,8 @@ async def _apply(runtime: Runtime, callback: Callback, tx: Session, job: Job, me
 
 
 def _digest(content: xml.Element) -> bytes:
-    """The same for a repeat, whatever its headers, prefixes and indentation."""
-    words = [(xml.name(each), (each.text or "").strip()) for each in content.iter(etree.Element)]
+    """Returns the same bytes for a repeat, whatever its headers, prefixes and indentation."""
+    words = [(xml.name(node), (node.text or "").strip()) for node in content.iter(etree.Element)]
     return hashlib.sha256(repr(words).encode()).digest()
 
 

@@ -62,7 +62,7 @@ async def retry(runtime: Runtime, tx: Session, job: Job, person: str) -> Job:
 
 
 async def _would_undo(runtime: Runtime, tx: Session, job: Job) -> Job | None:
-    """A later job on the key whose work this one would undo or double if it were sent now."""
+    """Finds a later job on the key whose work this one would undo or double if it were sent now."""
     operation = runtime.operations.get(job.kind)
     if not (job.key and isinstance(operation, Write)):
         return None
@@ -89,7 +89,7 @@ def _undoes(later: Job) -> Conflict:
 
 
 async def _children_to_leave(runtime: Runtime, tx: Session, parent: Job) -> list[UUID]:
-    """The failed uploads of a file that later ones have replaced. Raises Conflict if that is all of them."""
+    """Returns a file's failed uploads that later ones have replaced. Raises Conflict if that is all of them."""
     operation = runtime.operations.get(parent.progress_as(ParentProgress).child_kind or "")
     if not isinstance(operation, Write):
         return []
@@ -101,6 +101,7 @@ async def _children_to_leave(runtime: Runtime, tx: Session, parent: Job) -> list
 
 
 async def resolve(runtime: Runtime, tx: Session, job: Job, person: str, *, arrived: bool, note: str) -> Job:
+    """Ends a job in doubt by what a person found. OKTE's verdict still overrules that."""
     job = await jobs.lock(tx, job)
     _require(job, "in_doubt", "resolved")
     finding = f"{person} found that it {'arrived' if arrived else 'did not arrive'}: {note}"

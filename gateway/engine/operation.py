@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Generic, Literal, TypeAlias, cast
 from uuid import UUID
 
 from pydantic import BaseModel
-from typing_extensions import TypeVar
+from typing_extensions import TypeVar, override
 
 from gateway.config import Participant, Settings, SystemSettings
 from gateway.config.models import GateName, Role, Scope
@@ -239,6 +239,7 @@ class LargeWrite(Write[Payload, Reply, P]):
     model: type[Any]  # what an app sends as JSON
     payload_model: type[Payload]  # what `take` makes of that
 
+    @override
     def typed(self, job: Job) -> Job[Payload, P]:
         return job.typed(self.payload_model, self.progress)
 

@@ -1,4 +1,4 @@
-"""Asking again for a document that is not published yet. ISOT charges for each call."""
+"""Asks again for a document that is not published yet, and sparingly, since ISOT charges for each call."""
 
 from datetime import datetime, timedelta
 
@@ -17,7 +17,7 @@ _LONGEST_WATCH = 360
 
 
 def watch(context: Context, job: Job, gate: datetime) -> Outcome:
-    """For what can change until a gate. No wait takes more than half of the time that is left to react."""
+    """Plans the next fetch of what can change until a gate. No wait takes over half of the time that is left."""
     watches, interval = job.progress_as(ReadProgress).watches, context.system.poll_interval
     grown = interval * min(_FIRST_WAIT * _GROWTH ** min(watches, 20), _LONGEST_WATCH)
     after = max(min(grown, (gate - job.now).total_seconds() / 2), interval * _FIRST_WAIT)
@@ -33,7 +33,7 @@ def not_published(
     slower: float = 1,
     needed_at: datetime | None = None,
 ) -> Outcome:
-    """Somebody who asks by hand gets the answer now. A `patient` job waits, and warns after a day's calls."""
+    """Plans the next fetch of a patient job, which warns after a day's calls. Any other job ends at once."""
     if not job.progress_as(ReadProgress).patient:
         return Outcome("rejected", reasons, progress=ReadProgress(no_data=True))
     counters = job.counters

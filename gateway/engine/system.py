@@ -69,7 +69,7 @@ class Duty:
 
 @dataclass(frozen=True)
 class DaySummary:
-    """One system's part of the day at a glance."""
+    """One system's part of a day's summary."""
 
     shown: dict[str, Any]
     duties: Sequence[Duty]
@@ -77,6 +77,8 @@ class DaySummary:
 
 @dataclass(frozen=True)
 class System:
+    """One of OKTE's systems: its operations, and what it adds to the gateway's own work."""
+
     name: str
     wsdl_folder: Path
     operations: Sequence[AnyOperation]
@@ -94,11 +96,11 @@ class System:
     remove_documents: Callable[[Session, datetime], Awaitable[int]] | None = None  # they go with the journal
 
     def contracts(self, replacements: Path | None = None) -> dict[str, Contract]:
-        """By service. A WSDL among the replacements is used instead of ours."""
+        """Returns each service's contract. A WSDL among the replacements is used instead of ours."""
 
         def load(service: str) -> Contract:
             ours = _shipped(self.wsdl_folder / f"{service}.wsdl")
             theirs = replacements / f"{service}.wsdl" if replacements else None
             return Contract(theirs, ours) if theirs and theirs.exists() else ours
 
-        return {service: load(service) for service in dict.fromkeys(each.service for each in self.operations)}
+        return {service: load(service) for service in dict.fromkeys(operation.service for operation in self.operations)}

@@ -1,4 +1,4 @@
-"""Pausing a participant's calls to one system, and probing whether OKTE accepts it again."""
+"""Pauses a participant's calls to one system, and lets single calls probe whether OKTE accepts them again."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -15,6 +15,8 @@ _MAY_WRITE = f"NOT EXISTS (SELECT FROM restored_accounts WHERE {_ONE} AND resume
 
 
 class Account(NamedTuple):
+    """A participant at one of OKTE's systems."""
+
     system: str
     participant: str
 
@@ -49,12 +51,13 @@ async def paused(db: Session) -> dict[Account, Pause]:
 
 
 async def refused_credentials(db: Session) -> set[str]:
-    """Their fingerprints, among the other occasions on which a paused account was tried."""
+    """Returns the fingerprints of refused credentials, among the other occasions of a probe."""
     rows = await db.rows("SELECT unnest(occasions) AS occasion FROM paused_accounts WHERE refusals > 0")
     return {row["occasion"] for row in rows}
 
 
 async def pause(tx: Session, account: Account, person: str) -> None:
+    """Pauses an account on a person's word. Such a pause is never probed."""
     changed = await tx.value(
         """INSERT INTO paused_accounts (system, participant, paused_by, reason) VALUES ($1, $2, $3, $4)
            ON CONFLICT (system, participant) DO UPDATE SET paused_by = $3, reason = $4, may_probe = false
@@ -66,7 +69,7 @@ async def pause(tx: Session, account: Account, person: str) -> None:
 
 
 async def refused(tx: Session, account: Account, reason: str, credentials: str) -> None:
-    """A security fault. `credentials` is their fingerprint: the same ones are no occasion for a probe."""
+    """Pauses an account after a security fault. The credentials with this fingerprint earn no further probe."""
     refusals = await tx.value(
         """INSERT INTO paused_accounts AS p (system, participant, reason, refusals, refused_at, occasions)
            VALUES ($1, $2, $3, 1, clock_timestamp(), ARRAY[$4])
@@ -81,13 +84,14 @@ async def refused(tx: Session, account: Account, reason: str, credentials: str) 
 
 
 async def resume(tx: Session, account: Account, *, probe: UUID | None = None) -> None:
-    """By a person, or because OKTE accepted this request, if it was the probe."""
+    """Ends a pause on a person's word, or because OKTE accepted the request that was the `probe`."""
     query = f"DELETE FROM paused_accounts WHERE {_ONE} AND ($3::uuid IS NULL OR probe = $3 AND paused_by IS NULL)"
     if await tx.value(f"{query} RETURNING true", *account, probe):
         announce_resumed(tx, account)
 
 
 def announce_resumed(tx: Session, account: Account) -> None:
+    """Raises `account.resumed`, and wakes the account's workers."""
     tx.emit(account.participant, AccountResumed(system=account.system))
     _wake(tx, account)
 
@@ -123,7 +127,7 @@ async def try_credentials(tx: Session, account: Account, credentials: str) -> No
 
 
 async def admit(tx: Session, account: Account, requests: Sequence[tuple[UUID, UUID]]) -> int:
-    """How many of these requests, each with its job's id before it, may leave. The first may use up a probe."""
+    """Returns how many requests may leave. Each is a job's id and a request's, and the first may use up a probe."""
     if not requests or not await tx.value(f"SELECT true FROM paused_accounts WHERE {_ONE}", *account):
         return len(requests)
     query = f"""UPDATE paused_accounts SET may_probe = false, probe = $4
@@ -132,7 +136,7 @@ async def admit(tx: Session, account: Account, requests: Sequence[tuple[UUID, UU
 
 
 async def free_probe(tx: Session, account: Account, job_id: UUID) -> None:
-    """A job has ended. A probe that it did not use passes to whichever job comes next."""
+    """Passes a probe that an ended job did not use on to whichever job comes next."""
     if await tx.value(
         f"UPDATE paused_accounts SET probe_job = NULL WHERE {_ONE} AND probe_job = $3 RETURNING true", *account, job_id
     ):
@@ -140,7 +144,7 @@ async def free_probe(tx: Session, account: Account, job_id: UUID) -> None:
 
 
 async def return_probe(tx: Session, account: Account, request_id: UUID) -> None:
-    """If this request was the probe, it showed nothing about the credentials."""
+    """Gives the probe back if this request was it, since it showed nothing about the credentials."""
     await tx.run(f"UPDATE paused_accounts SET may_probe = true WHERE {_BY_FAULT} AND probe = $3", *account, request_id)
 
 

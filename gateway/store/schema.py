@@ -1,4 +1,4 @@
-"""Applying the numbered SQL files, forward only."""
+"""Applies the numbered SQL files, forward only."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -17,17 +17,17 @@ class DatabaseProblem(Exception):
 
 
 class WrongDatabase(DatabaseProblem):
-    """It works, but is not one for this configuration or this program."""
+    """The database works, but is not one for this configuration or this program."""
 
 
 def migrations() -> list[Path]:
-    """Beside this file in a wheel; at the top of a checkout."""
+    """Returns the SQL files. They are beside this file in a wheel, and at the top of a checkout."""
     here = Path(__file__).parent
     return sorted(here.glob("migrations/*.sql")) or sorted(here.parent.parent.glob("migrations/*.sql"))
 
 
 async def migrate(url: str, environment: str, *, restoring: bool = False) -> list[str]:
-    """Returns the names of the files applied. Several gateways may call this at once."""
+    """Applies the pending files and returns their names. Several gateways may call this at once."""
     async with session(url) as db, db.atomic():
         await db.lock("migrations")
         if not restoring and await db.value("SELECT to_regclass($1)", UNFINISHED_RESTORE):
@@ -48,7 +48,7 @@ async def migrate(url: str, environment: str, *, restoring: bool = False) -> lis
 
 
 async def pending(url: str, environment: str) -> list[str]:
-    """What `migrate` would apply. Changes nothing."""
+    """Returns what `migrate` would apply, and changes nothing."""
     async with session(url) as db:
         return [file.name for file in await _pending(db, environment)]
 
@@ -77,7 +77,7 @@ async def _pending(db: Session, environment: str) -> list[Path]:
 
 @asynccontextmanager
 async def session(url: str) -> AsyncIterator[Session]:
-    """A connection of its own, whose errors become a DatabaseProblem."""
+    """Opens a connection of its own, whose errors become a DatabaseProblem."""
     try:
         db = await connect(url)
     except ValueError:  # its text can quote a part of the password

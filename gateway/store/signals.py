@@ -1,4 +1,4 @@
-"""LISTEN, to shorten waits. Nothing depends on a signal arriving."""
+"""Shortens waits with PostgreSQL's LISTEN. Nothing depends on a signal arriving."""
 
 import asyncio
 from collections import defaultdict
@@ -8,15 +8,18 @@ from gateway.store.database import CHANNEL, connect
 
 
 class Signals:
+    """Wakes those who wait for a topic, in this gateway."""
+
     def __init__(self, url: str) -> None:
         self._url = url
         self._next: defaultdict[str, asyncio.Event] = defaultdict(asyncio.Event)
 
     def next(self, topic: str) -> asyncio.Event:
-        """Take this before looking at the database, so that a signal in between is not missed."""
+        """Returns the topic's next signal. Take it before looking at the database, so that none is missed."""
         return self._next[topic]
 
     def fire(self, topics: str) -> None:
+        """Wakes the waiters of these topics, which blanks separate."""
         for topic in topics.split():
             if event := self._next.pop(topic, None):
                 event.set()
@@ -34,6 +37,7 @@ class Signals:
 
 
 async def wait(event: asyncio.Event, seconds: float) -> None:
+    """Waits for a signal, for at most so many seconds."""
     with suppress(TimeoutError):
         async with asyncio.timeout(seconds):
             await event.wait()

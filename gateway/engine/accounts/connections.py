@@ -26,16 +26,18 @@ class Endpoint:
     tls: ssl.SSLContext  # without a client certificate
 
     def address(self, service: str) -> str:
+        """Returns a service's URL."""
         return f"{self.settings.url}/{service}/Service.svc"
 
     def transport(self, tls: ssl.SSLContext, *, keep_alive: bool = False) -> Transport:
+        """Opens an HTTP client for this system."""
         section = self.settings
         return Transport(tls, timeout=section.request_timeout, proxy=reveal(section.proxy), keep_alive=keep_alive)
 
 
 @dataclass(frozen=True)
 class Login:
-    """One participant's account there."""
+    """One participant's account at a system."""
 
     signer: Signer
     tls: ssl.SSLContext
@@ -43,6 +45,8 @@ class Login:
 
 
 class InUse(NamedTuple):
+    """A certificate whose expiry is watched, and what it is for."""
+
     use: Literal["participant", "okte", "listener"]
     name: str  # of the participant, the system or the listener's section
     certificate: x509.Certificate
@@ -50,6 +54,8 @@ class InUse(NamedTuple):
 
 @dataclass
 class Connections:
+    """All that was read from files at the last start or reload."""
+
     endpoints: dict[str, Endpoint] = field(default_factory=dict)
     logins: dict[Account, Login] = field(default_factory=dict)
     listeners: dict[str, ssl.SSLContext] = field(default_factory=dict)  # by section; only those with TLS
@@ -57,4 +63,5 @@ class Connections:
 
 
 def reveal(secret: SecretStr | None) -> str | None:
+    """Returns a secret's text."""
     return secret.get_secret_value() if secret else None

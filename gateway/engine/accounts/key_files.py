@@ -17,7 +17,7 @@ from gateway.store.accounts import Account
 
 
 def load_connections(settings: Settings, systems: Sequence[System], before: Connections | None = None) -> Connections:
-    """Raises Invalid with every fault. A reload keeps the contracts from `before`."""
+    """Reads all the files. Raises Invalid with every fault. A reload keeps the contracts from `before`."""
     connections, faults = Connections(), list[Fault]()
 
     @contextmanager
@@ -66,6 +66,7 @@ def load_connections(settings: Settings, systems: Sequence[System], before: Conn
 
 
 def load_identity(credentials: Credentials) -> keys.Identity:
+    """Reads an account's certificate and key."""
     if credentials.pkcs12:
         return keys.from_pkcs12(credentials.pkcs12, reveal(credentials.pkcs12_password))
     if not (credentials.certificate and credentials.key):
@@ -82,6 +83,6 @@ def _login(identity: keys.Identity, credentials: Credentials, section: SystemSet
 
 
 def out_of_date(connections: Connections) -> Iterator[Fault]:
-    """No reason not to start, since the other accounts work; but OKTE will refuse these."""
+    """Names the certificates that OKTE will refuse for their dates. They do not stop a start."""
     lapses = {(account.participant, login.signer.identity.lapse()) for account, login in connections.logins.items()}
     return (Fault(("participants", name), f"its certificate is {lapse}") for name, lapse in lapses if lapse)

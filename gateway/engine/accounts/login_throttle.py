@@ -1,4 +1,4 @@
-"""Until OKTE has accepted an account, calls go one at a time: a burst with an old password could lock it."""
+"""Sends an account's calls one at a time until OKTE has accepted it: a burst with an old password could lock it."""
 
 import asyncio
 import time
@@ -17,6 +17,8 @@ _HEAD_START: dict[Lane, float] = {"urgent": 1.5, "normal": 10, "bulk": 10}
 
 
 class LoginThrottle:
+    """What this gateway has lately heard from OKTE about one account."""
+
     def __init__(self) -> None:
         self._accepted_at: float | None = None
         self.refusals = 0
@@ -27,11 +29,13 @@ class LoginThrottle:
         self._denials = 0
 
     def accepted(self) -> None:
+        """Notes that OKTE accepted a call."""
         self._accepted_at = time.monotonic()
         self.forget_denials()
         self._wake()
 
     def forget_denials(self) -> None:
+        """Lets every service be tried again."""
         self._denied_at, self._denials = {}, 0
 
     def denied(self, service: str, at: datetime) -> bool:
@@ -48,9 +52,11 @@ class LoginThrottle:
         return job.now < denied_at + _DENIED_FOR and job.counters.retried_at < denied_at.timestamp()
 
     def refused(self) -> None:
+        """Notes that the credentials are in doubt."""
         self._accepted_at, self.refusals = None, self.refusals + 1
 
     def is_open(self) -> bool:
+        """Whether calls may go together, because OKTE accepted one within the last five minutes."""
         return self._accepted_at is not None and time.monotonic() - self._accepted_at < _TRUSTED_FOR
 
     def _wake(self) -> None:
@@ -59,6 +65,7 @@ class LoginThrottle:
 
     @asynccontextmanager
     async def turn(self, lane: Lane) -> AsyncIterator[None]:
+        """Waits until a call may go. While the account is unproved, that call is a trial which holds up the others."""
         while self._trials and not self.is_open():
             if (left := self._trials[-1] + _HEAD_START[lane] - time.monotonic()) <= 0:
                 break

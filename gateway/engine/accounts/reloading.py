@@ -1,4 +1,4 @@
-"""New certificates, passwords and tokens for a running engine. Calls in flight end with the old ones."""
+"""Gives a running engine new certificates, passwords and tokens. Calls in flight end with the old ones."""
 
 import asyncio
 from collections.abc import Callable
@@ -20,12 +20,14 @@ _REFUSED = "reload refused: the old configuration stays in force"
 
 
 class Reloader:
+    """Reloads the configuration, and remembers the accounts whose new credentials are untried."""
+
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._untried: set[accounts.Account] = set()
 
     async def reload(self, load: Callable[[], Settings]) -> bool:
-        """All or nothing. Returns whether the new configuration was taken."""
+        """Takes the new configuration whole or not at all, and returns which."""
         engine, old = self._engine, self._engine.settings
         try:
             wanted = await asyncio.to_thread(load)
@@ -55,11 +57,13 @@ class Reloader:
             log.warning(str(fault))
         if waiting := list(differences(settings, wanted)):
             log.warning("these changed keys need a restart, and keep their old values until then", keys=waiting)
-        log.info("reloaded", changed=list(differences(old, settings)), new_logins=["/".join(each) for each in renewed])
+        log.info(
+            "reloaded", changed=list(differences(old, settings)), new_logins=["/".join(account) for account in renewed]
+        )
         return True
 
     async def try_paused_accounts(self) -> None:
-        """New credentials earn one probe. Also a chore, for a reload that found the database away."""
+        """Grants new credentials one probe. It also runs every second, for a reload that found the database away."""
         for account in list(self._untried):
             fingerprint = self._engine.connections.logins[account].fingerprint
             async with self._engine.lanes["normal"].database.transaction() as tx:

@@ -1,4 +1,4 @@
-"""Claiming jobs and running their steps, with a worker for each system and lane."""
+"""Claims jobs and runs their steps, with a worker for each system and lane."""
 
 import asyncio
 from collections.abc import Iterator, Sequence
@@ -48,7 +48,7 @@ class Worker:
         self._stopping = False
 
     async def run(self) -> None:
-        """Until `stop`, and then until the calls in flight have ended."""
+        """Claims and runs jobs until `stop`, and then waits for the calls in flight."""
         renewing = asyncio.create_task(repeat("leases", self._renew_leases, every=claims.LEASE_SECONDS / 4))
         try:
             while not self._stopping:
@@ -67,6 +67,7 @@ class Worker:
                 task.cancel()
 
     def stop(self) -> None:
+        """Lets it claim no further job."""
         self._stopping = True
         self._engine.signals.fire(self._topic)
 
@@ -143,6 +144,7 @@ class Worker:
 
 
 def workers(engine: Engine, own_tasks: dict[str, Task]) -> Iterator[Worker]:
+    """Makes a worker for each system and lane, and one for the jobs that call no account."""
     participants, tasks = list(engine.settings.participants), dict(own_tasks)
     for system in engine.active_systems:
         tasks |= system.tasks

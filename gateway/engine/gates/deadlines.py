@@ -1,4 +1,4 @@
-"""Watching the clock for jobs that no worker may be able to take: warnings, missed gates, overdue verdicts."""
+"""Watches the clock for jobs that no worker may be able to take, as when their account is paused."""
 
 from collections.abc import Sequence
 
@@ -21,6 +21,7 @@ _LAST_PROBE = 60
 
 
 async def sweep(engine: Engine) -> None:
+    """Warns before gates, ends the jobs that missed theirs, grants probes, and doubts overdue verdicts."""
     database = engine.lanes["urgent"].database
     async with database.session() as db:
         gated, overdue = await jobs.with_deadline(db), await jobs.overdue_verdicts(db)
@@ -61,9 +62,9 @@ async def _close(engine: Engine, tx: Session, job: Job, pause: Pause | None) -> 
 
 
 def _threshold(job: Job, warn_before: Sequence[float], pause: Pause | None) -> float | None:
-    """The warning that is due and has not been given, if any."""
+    """Returns the warning that is due and has not been given, if any."""
     left = job.seconds_left or 0
-    threshold = min((each for each in warn_before if left <= each), default=None)
+    threshold = min((seconds for seconds in warn_before if left <= seconds), default=None)
     waited = (job.now - max(job.send_at or job.created_at, job.created_at)).total_seconds()
     if job.ended or left <= 0 or threshold is None or (job.warned and job.warned <= threshold):
         return None
@@ -92,7 +93,7 @@ async def _warn(tx: Session, job: Job, warn_before: Sequence[float], pause: Paus
 
 
 def _time_to_probe(job: Job, pause: Pause) -> bool:
-    """Late, to leave time for mending the account; and not right after the refusal, which would only repeat it."""
+    """Whether to probe now. That is late, to leave time for mending, and not right after the refusal."""
     if pause.paused_by or not pause.refused_at or not job.deadline or not job.run_at or job.run_at > job.now:
         return False
     return bool(0 < (job.seconds_left or 0) <= min(_LAST_PROBE, (job.deadline - pause.refused_at).total_seconds() / 2))

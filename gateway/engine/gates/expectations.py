@@ -1,4 +1,4 @@
-"""Warning before a gate although no app has sent anything: the order that nobody sent is the most expensive one."""
+"""Warns before a gate if no app has sent what is expected. The order that nobody sent is the most expensive one."""
 
 from datetime import date, datetime, timedelta
 
@@ -12,6 +12,7 @@ from gateway.store.event_data import Severity
 
 
 async def sweep(engine: Engine) -> None:
+    """Raises the warnings that have fallen due for each participant's `expect`."""
     horizon = timedelta(seconds=max(engine.settings.gates.warn_before, default=0))
     for name, participant in engine.settings.participants.items():
         if not participant.expect:
@@ -31,7 +32,7 @@ async def _warn(engine: Engine, tx: Session, participant: str, day: date, now: d
     due = {
         gate: min(thresholds)
         for gate, at in closing.items()
-        if (thresholds := [each for each in warn_before if 0 < (at - now).total_seconds() <= each])
+        if (thresholds := [seconds for seconds in warn_before if 0 < (at - now).total_seconds() <= seconds])
     }
     for duty in (
         [duty for part in await engine.day_summaries(tx, participant, day) for duty in part.duties] if due else []

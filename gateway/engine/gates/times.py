@@ -1,4 +1,4 @@
-"""When a day's gates close, and moving them."""
+"""Tells when a day's gates close, and moves them."""
 
 from collections.abc import Mapping
 from datetime import date, datetime, timedelta
@@ -18,16 +18,18 @@ NAMES: tuple[GateName, ...] = get_args(GateName)
 
 
 async def of_day(db: Session, settings: Settings, participant: str, day: date) -> dict[str, datetime]:
+    """Returns when each of a day's gates closes for a participant."""
     usual = {name: days.gate(day, getattr(settings.gates, name)) for name in NAMES}
     return usual | await calendar.moved_gates(db, participant, day)
 
 
 async def closing(context: Context, day: date, name: GateName) -> datetime:
+    """Returns when one gate closes."""
     return (await of_day(context.db, context.settings, context.participant_name, day))[name]
 
 
 def read_due(closes_at: datetime, progress: ReadProgress) -> datetime:
-    """When a read that waits for a gate falls due: as it closes, or `ahead_of_gate` seconds earlier."""
+    """Returns when a read that waits for a gate falls due."""
     return closes_at - timedelta(seconds=progress.ahead_of_gate)
 
 
@@ -37,6 +39,7 @@ async def hold_still(tx: Session) -> None:
 
 
 async def move(tx: Session, settings: Settings, participant: str, day: date, to: Mapping[str, datetime]) -> None:
+    """Moves some of a day's gates, and the deadlines of the jobs that depend on them."""
     await tx.lock("gates")
     for name, closes_at in to.items():
         await calendar.move_gate(tx, participant, day, name, closes_at)
@@ -45,7 +48,7 @@ async def move(tx: Session, settings: Settings, participant: str, day: date, to:
 
 
 async def update_deadlines(tx: Session, settings: Settings) -> None:
-    """Also run at each start, since the configured gates may have changed."""
+    """Gives each unfinished job its gate's present time. It runs at each start too, for the configured gates."""
     await tx.lock("gates")
     for job in await jobs.with_gate(tx):
         await follow(tx, settings, job)

@@ -1,4 +1,4 @@
-"""A database from a backup has forgotten what was sent since. Writes are held, and OKTE is read before any leaves."""
+"""Holds writes after a restore, and has OKTE read first, since a backup has forgotten what was sent after it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,7 +24,7 @@ _MAY_HAVE_LEFT = reason("restored", "It was unfinished in the backup, and may ha
 
 
 async def hold(tx: Session, settings: Settings, systems: Sequence[System]) -> str:
-    """While no gateway runs. Returns what the event says."""
+    """Holds every account's writes and puts unfinished ones in doubt, while no gateway runs. Returns a summary."""
     start, now = await restores.last_sign_of_life(tx), await tx.now()
     await restores.skip_lost_numbers(tx)
     writes = {write.kind: write for system in systems for write in system.operations if isinstance(write, Write)}
@@ -32,7 +32,7 @@ async def hold(tx: Session, settings: Settings, systems: Sequence[System]) -> st
     for job in unfinished:
         context = Context(tx, settings, job.participant or "", job.system)
         await jobs.move(tx, job, await _doubt(context, writes[job.kind], job))
-    for system in (each for each in systems if each.name in settings.systems.configured()):
+    for system in (system for system in systems if system.name in settings.systems.configured()):
         for name in settings.participants:
             await restores.hold(tx, Account(system.name, name), start, now, open_since=now - _WARY_FOR)
             if system.catch_up:

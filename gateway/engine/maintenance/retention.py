@@ -1,4 +1,4 @@
-"""Acting on `[retention]`, in rounds."""
+"""Removes what `[retention]` lets go, in rounds."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -17,7 +17,7 @@ FIRST_AFTER, EVERY = 60, 3600  # seconds
 
 
 async def prune(url: str, settings: Settings, systems: Sequence[System], subscribers: Sequence[str]) -> None:
-    """One round, unless another gateway is in one. `subscribers` are the keys of the configured ones."""
+    """Runs one round, unless another gateway is in one. `subscribers` are the keys of the configured ones."""
     if not (kept := settings.retention):
         return
     async with pruning.turn(url) as db:
@@ -39,7 +39,7 @@ async def prune(url: str, settings: Settings, systems: Sequence[System], subscri
             removed["events"] = await pruning.remove_events(db, cutoff, subscribers)
         if cutoff := ago(kept.messages):
             removed["documents"] = sum(
-                [await each.remove_documents(db, cutoff) for each in systems if each.remove_documents]
+                [await system.remove_documents(db, cutoff) for system in systems if system.remove_documents]
             )
         if any(removed.values()):
             log.info("retention removed", **removed)

@@ -1,4 +1,4 @@
-"""APScheduler only creates jobs: every occurrence since a stored watermark, once."""
+"""Creates the daily jobs: once for each day since a stored watermark. APScheduler only says when to look."""
 
 import asyncio
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ log = structlog.get_logger()
 
 
 async def catch_up(database: Database, settings: Settings, daily: Daily, now: datetime | None = None) -> None:
-    """Safe to call at any time, twice, and from several gateways. A first start owes nothing before today."""
+    """Creates the jobs of the days that are due. It may run at any time, and in several gateways at once."""
     async with database.transaction() as tx:
         now = now or await tx.now()
         today = days.day_of(now)
@@ -35,6 +35,7 @@ async def catch_up(database: Database, settings: Settings, daily: Daily, now: da
 
 
 async def run(database: Database, settings: Settings, dailies: Sequence[Daily]) -> None:
+    """Catches up at each daily time and every 20 seconds, until it is cancelled."""
     fired = asyncio.Event()
 
     async def fire() -> None:

@@ -1,4 +1,4 @@
-"""Listing and counting jobs, for the API, the console and the metrics."""
+"""Lists and counts jobs, for the API, the console and the metrics."""
 
 from collections.abc import Sequence
 from typing import get_args
@@ -17,24 +17,26 @@ _NO_CALLBACK_OF_ANOTHER = """(kind <> 'gateway.callback' OR (
 
 
 async def count_open(db: Session, participants: Sequence[str]) -> dict[str, int]:
+    """Counts the participants' unfinished jobs by state."""
     query = """SELECT state, count(*) FROM jobs WHERE ended_at IS NULL AND parent_id IS NULL AND participant = ANY($1)
                AND (NOT quiet OR system = 'gateway') GROUP BY state"""
     return {row["state"]: row["count"] for row in await db.rows(query, participants)}
 
 
 async def count_by_state(db: Session, *, ended: bool) -> dict[tuple[str, ...], float]:
-    """Of the jobs that a listing shows, by participant and state: the open ones, or those that ended within a day."""
+    """Counts listed jobs by participant and state: the open ones, or those that ended within a day."""
     when = "ended_at > now() - interval '24 hours'" if ended else "ended_at IS NULL"
     return await _grouped(db, "participant, state", "count(*)", f"{when} AND {_OF_INTEREST}")
 
 
 async def count_needing_person(db: Session) -> dict[tuple[str, ...], float]:
+    """Counts by participant the jobs in doubt that only a person can settle."""
     condition = "ended_at IS NULL AND state = 'in_doubt' AND run_at IS NULL"
     return await _grouped(db, "participant", "count(*)", condition)
 
 
 async def nearest_deadlines(db: Session) -> dict[tuple[str, ...], float]:
-    """Seconds left, by participant, kind and state. One that waits for its send_at counts as `scheduled`."""
+    """Returns the seconds to the nearest gate by participant, kind and state. A held job counts as `scheduled`."""
     state = "CASE WHEN state = 'queued' AND send_at > now() THEN 'scheduled' ELSE state END"
     left = "extract(epoch FROM min(deadline) - now())"
     return await _grouped(db, f"participant, kind, {state}", left, "ended_at IS NULL AND deadline IS NOT NULL")
@@ -49,14 +51,14 @@ async def _grouped(db: Session, labels: str, measure: str, condition: str) -> di
 
 
 async def waiting_for_a_person(db: Session, participants: Sequence[str], limit: int) -> list[Job]:
-    """In doubt for good, or still open after a warning about its gate."""
+    """Returns the jobs that are in doubt for good, or still open after a warning about their gate."""
     stuck = "state = 'in_doubt' AND run_at IS NULL OR warned IS NOT NULL"
     condition = f"ended_at IS NULL AND parent_id IS NULL AND ({stuck})"
     return await select(db, f"{condition} AND participant = ANY($1) ORDER BY number DESC LIMIT $2", participants, limit)
 
 
 async def lately_ended(db: Session, participants: Sequence[str], of_states: Sequence[str], limit: int) -> list[Job]:
-    """In the last 24 hours or about a day that is not over, unless a later job took its place.
+    """Returns the jobs that ended within a day, or concern a day that is not over, unless they were replaced.
 
     Only among the newest jobs, since no index has their ends.
     """
@@ -74,6 +76,7 @@ async def lately_ended(db: Session, participants: Sequence[str], of_states: Sequ
 
 
 async def is_callback_of_another(db: Session, participants: Sequence[str], job: Job) -> bool:
+    """Whether a job applies a callback that is for none of these participants."""
     query = f"SELECT {_NO_CALLBACK_OF_ANOTHER} FROM jobs WHERE id = $2"
     return job.kind == "gateway.callback" and not await db.value(query, participants, job.id)
 
@@ -89,7 +92,7 @@ async def listing(
     limit: int,
     reaches_all: bool = False,
 ) -> list[Job]:
-    """Newest first. A pull's calls and what the gateway fetches by itself appear only when asked for."""
+    """Lists jobs, newest first. A pull's calls and the gateway's own reads appear only when asked for."""
     ours = "parent_id IS NULL AND (participant IS NULL OR participant = ANY($1))"
     newest = "ORDER BY number DESC LIMIT $5"
     # Calls have no index on their number alone, so the newest are taken from each parent and state.
@@ -102,11 +105,11 @@ async def listing(
     own = f"""SELECT id, number FROM jobs WHERE {ours} AND state = ANY($2) AND number < $4
               AND (kind = $3 OR $3::text IS NULL AND {_OF_INTEREST}) AND $6::uuid IS NULL
               AND {"true" if reaches_all else _NO_CALLBACK_OF_ANOTHER} {newest}"""
-    found = calls if parent else f"({own}) UNION ALL {calls}" if kind else own
+    listed = calls if parent else f"({own}) UNION ALL {calls}" if kind else own
     await plans.by_index(tx)
     return await select(
         tx,
-        f"id = ANY(ARRAY(SELECT id FROM ({found}) AS found {newest})) ORDER BY number DESC",
+        f"id = ANY(ARRAY(SELECT id FROM ({listed}) AS listed {newest})) ORDER BY number DESC",
         *(participants, [state] if state else get_args(states.State), kind, 2**63 - 1 if before is None else before),
         *(limit, parent),
     )

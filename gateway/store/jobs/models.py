@@ -8,7 +8,7 @@ from typing import Annotated, Any, Generic, Literal, cast
 from uuid import UUID, uuid4
 
 from pydantic import BaseModel, Field, JsonValue, WithJsonSchema
-from typing_extensions import TypeVar
+from typing_extensions import TypeVar, override
 
 from gateway.market.reasons import Reason, reason
 from gateway.market.types import Model, Moment
@@ -122,6 +122,7 @@ class JobChanged(JobView, EventData):
 
     event_type = "job.*"
 
+    @override
     def type_name(self) -> str:
         return f"job.{self.state}"
 

@@ -1,4 +1,4 @@
-"""Changing jobs, and finding those to change. A key's lock is always taken before a row's."""
+"""Finds and changes jobs. A key's lock is always taken before a row's."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -18,7 +18,7 @@ _NOW_TEXT = """to_char(clock_timestamp(), 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"')"""
 
 
 def history_entry(state: str, remark: str = "NULL") -> str:
-    """SQL for one more line of history, from two SQL expressions."""
+    """Returns SQL for one more line of history, from two SQL expressions."""
     line = f"jsonb_build_object('state', {state}, 'at', {_NOW_TEXT}, 'note', {remark})"
     return f"jsonb_build_array(jsonb_strip_nulls({line}))"
 
@@ -40,6 +40,7 @@ _MOVE = f"""
 
 
 async def select(db: Session, condition: str, *arguments: Any) -> list[Job]:
+    """Returns the jobs that meet an SQL condition."""
     return [Job(**row) for row in await db.rows(f"SELECT {COLUMNS} FROM jobs WHERE {condition}", *arguments)]
 
 
@@ -53,13 +54,13 @@ async def _update(tx: Session, job: Job, changes: str, *arguments: Any) -> Job:
 
 
 async def _update_all(tx: Session, changes: str, arguments: Sequence[Sequence[Any]]) -> list[Job]:
-    """Each job's id is its $1."""
+    """Runs one update for each set of arguments, whose first is the job's id."""
     query = f"UPDATE jobs SET {changes} WHERE id = $1 RETURNING {COLUMNS}"
     return [Job(**row) for row in await tx.rows_for_each(query, arguments)]
 
 
 async def insert(tx: Session, new: NewJob) -> Job | None:
-    """None if its unique key is taken."""
+    """Stores a new job. Returns None if its unique key is taken."""
     row = await tx.row(f"{_INSERT} RETURNING {COLUMNS}", *new.values())
     if row is None:
         return None
@@ -77,38 +78,42 @@ async def insert_children(tx: Session, parent: Job, children: Iterable[NewJob]) 
 
 
 async def get(db: Session, id: UUID) -> Job | None:
+    """Returns the job with that id."""
     return await _first(db, "id = $1", id)
 
 
 def lock_name(key: str) -> str:
-    """Keys that differ only after a # share a lock, because one reply can touch them all."""
+    """Returns the name of a key's lock. Keys that differ only after a # share one, as a reply can touch them all."""
     return key.partition("#")[0]
 
 
 async def lock_key(tx: Session, key: str | None) -> None:
+    """Locks a key until the commit."""
     if key:
         await tx.lock(lock_name(key))
 
 
 async def lock(tx: Session, job: Job) -> Job:
-    """The job as it is now, with its key and row locked."""
+    """Locks a job's key and row, and returns the job as it is now."""
     if not (current := await lock_all(tx, [job])):
         raise Conflict("removed", f"Retention has just removed job {job.id}.")
     return current[0]
 
 
 async def lock_all(tx: Session, some: Sequence[Job]) -> list[Job]:
+    """Does the same for several jobs, and leaves out those that retention has removed."""
     if keys := sorted({lock_name(job.key) for job in some if job.key}):
         await tx.lock(*keys)
     return await select(tx, "id = ANY($1) ORDER BY id FOR UPDATE", [job.id for job in some])
 
 
 async def move(tx: Session, job: Job, outcome: Outcome) -> Job:
+    """Applies an outcome to a locked job."""
     return (await move_all(tx, [(job, outcome)]))[0]
 
 
 async def move_all(tx: Session, moves: Sequence[tuple[Job, Outcome]]) -> list[Job]:
-    """The only way in which a locked job leaves a state. Ends any lease, and so fences out its holder."""
+    """Applies outcomes to locked jobs, and raises their events. It ends any lease, and so fences out the holder."""
     all_moved = await _update_all(tx, _MOVE, [_move_arguments(job, outcome) for job, outcome in moves])
     for (job, outcome), moved in zip(moves, all_moved, strict=True):
         for event in outcome.events:
@@ -147,6 +152,7 @@ def _worth_an_event(old: Job, new: Job) -> bool:
 
 
 def announce(tx: Session, job: Job) -> None:
+    """Raises the event for a job's present state."""
     tx.emit(job.participant, JobChanged(**dict(job.view()), severity=_severity(job)))
 
 
@@ -168,7 +174,7 @@ async def open_requests(tx: Session, requests: Sequence[tuple[Job, UUID, Progres
 
 
 async def add_replies(tx: Session, replies: Sequence[Message]) -> bool:
-    """Whether one came so late that its job was in doubt. That job falls due, to have the reply read."""
+    """Adds replies to their jobs. Returns whether one was so late that its job is in doubt, which then falls due."""
     late = "state = 'in_doubt' AND lease IS NULL AND last_attempt = $3"
     rows = await tx.rows_for_each(
         f"""UPDATE jobs SET messages = messages || $2::uuid,
@@ -187,28 +193,33 @@ async def reopen_request(tx: Session, job: Job, request_id: UUID) -> Job:
 
 
 async def add_message(tx: Session, job: Job, message_id: UUID) -> Job:
+    """Adds a message of the journal to a job."""
     return await _update(tx, job, "messages = messages || $2::uuid", message_id)
 
 
 async def keep_rank(tx: Session, job: Job, original: Job) -> Job:
+    """Gives a copy its original's place on their key."""
     return await _update(tx, job, "rank = $2", original.rank)
 
 
 async def mark_warned(tx: Session, job: Job, threshold: float) -> Job:
+    """Notes the last warning that was raised about a job's gate."""
     return await _update(tx, job, "warned = $2", threshold)
 
 
 async def set_deadline(tx: Session, job: Job, deadline: datetime) -> Job:
+    """Moves a job's gate, and lets it be warned of anew."""
     return await _update(tx, job, "deadline = $2, warned = NULL", deadline)
 
 
 async def hold_until(tx: Session, job: Job, moment: datetime) -> Job:
+    """Moves the time at which a waiting job falls due."""
     tx.wake(job.topic)
     return await _update(tx, job, "send_at = $2, run_at = CASE WHEN state = 'queued' THEN $2 ELSE run_at END", moment)
 
 
 async def on_key(db: Session, key: str) -> list[Job]:
-    """Oldest first."""
+    """Returns the jobs on a key, oldest first."""
     return await select(db, "key = $1 ORDER BY rank, number", key)
 
 
@@ -221,47 +232,55 @@ async def has_successor(db: Session, job: Job) -> bool:
 
 
 async def unsent_before(tx: Session, job: Job) -> list[Job]:
+    """Locks and returns the queued jobs before this one on its key."""
     condition = "key = $1 AND (rank, number) < ($2, $3) AND state = 'queued' ORDER BY number FOR UPDATE"
     return await select(tx, condition, job.key, job.rank, job.number)
 
 
 async def by_idempotency_key(db: Session, token: str, key: str) -> Job | None:
+    """Returns the job that a token made with that Idempotency-Key."""
     return await _first(db, "submitted_by = $1 AND idempotency_key = $2", token, key)
 
 
 async def by_unique_key(db: Session, key: str) -> Job | None:
+    """Returns the gateway's own job with that unique key."""
     return await _first(db, "unique_key = $1", key)
 
 
 async def by_reference(db: Session, reference: str) -> Job | None:
-    """The job that a callback means: of those that may have left, the oldest still waiting, or else the newest."""
+    """Finds the job that a callback means: of those that may have left, the oldest open one, or else the newest."""
     order = "ORDER BY ended_at IS NOT NULL, CASE WHEN ended_at IS NULL THEN number ELSE -number END LIMIT 1"
     return await _first(db, f"reference = $1 AND coalesce(sent_at, lands_until) IS NOT NULL {order}", reference)
 
 
 async def with_deadline(db: Session) -> list[Job]:
+    """Returns the unfinished jobs that must make a gate, nearest first."""
     return await select(db, "ended_at IS NULL AND parent_id IS NULL AND deadline IS NOT NULL ORDER BY deadline")
 
 
 async def with_gate(db: Session) -> list[Job]:
+    """Returns the unfinished jobs that must make a named gate, or wait for one."""
     return await select(db, "ended_at IS NULL AND parent_id IS NULL AND gate IS NOT NULL ORDER BY key")
 
 
 async def unconfirmed(tx: Session, kinds: Sequence[str]) -> list[Job]:
-    """Those that OKTE is not known to have, locked."""
+    """Locks and returns the unfinished jobs of these kinds that OKTE is not known to have."""
     condition = "ended_at IS NULL AND state <> 'pending' AND kind = ANY($1)"
     return await select(tx, f"{condition} ORDER BY number FOR UPDATE", kinds)
 
 
 async def overdue_verdicts(db: Session) -> list[Job]:
+    """Returns the pending jobs whose `verdict_timeout` has passed."""
     return await select(db, "state = 'pending' AND verdict_by <= clock_timestamp()")
 
 
 async def children(db: Session, parent: Job, of_states: Sequence[str], limit: int | None = None) -> list[Job]:
+    """Returns a parent's calls in these states, oldest first."""
     return await select(db, "parent_id = $1 AND state = ANY($2) ORDER BY number LIMIT $3", parent.id, of_states, limit)
 
 
 async def count_children(db: Session, parent: Job) -> dict[str, int]:
+    """Counts a parent's calls by state."""
     rows = await db.rows("SELECT state, count(*) FROM jobs WHERE parent_id = $1 GROUP BY state", parent.id)
     return {row["state"]: row["count"] for row in rows}
 
@@ -274,7 +293,7 @@ async def ask_to_cancel(tx: Session, job: Job, person: str) -> Job:
 
 
 async def cancel_children(tx: Session, parent: Job, person: str) -> None:
-    """In one statement for those that wait, since there can be hundreds of thousands."""
+    """Cancels a parent's waiting calls in one statement, and lets the running ones make no further attempt."""
     states.check("queued", "cancelled")
     await tx.run(
         f"""UPDATE jobs SET state = 'cancelled', history = history || {history_entry("'cancelled'")}, run_at = NULL,
@@ -288,7 +307,7 @@ async def cancel_children(tx: Session, parent: Job, person: str) -> None:
 
 
 async def retry_children(tx: Session, parent: Job, counters: Counters, left_out: Sequence[UUID]) -> None:
-    """Queues the failed ones again, with these counters."""
+    """Queues a parent's failed calls again, with these counters."""
     states.check("failed", "queued")
     rows = await tx.rows(
         f"""WITH moved AS (
@@ -304,7 +323,7 @@ async def retry_children(tx: Session, parent: Job, counters: Counters, left_out:
 
 
 async def hasten_retries(tx: Session, system: str, participant: str) -> None:
-    """An account's jobs with a gate that wait after a failed call."""
+    """Lets an account's jobs with a gate try again now, if they wait after a failed call."""
     await tx.run(
         """UPDATE jobs SET run_at = clock_timestamp() WHERE id = ANY(ARRAY(
                SELECT id FROM jobs WHERE ended_at IS NULL AND parent_id IS NULL AND deadline IS NOT NULL
@@ -315,6 +334,7 @@ async def hasten_retries(tx: Session, system: str, participant: str) -> None:
 
 
 async def hasten_children(tx: Session, parent: Job) -> None:
+    """Lets a parent's waiting calls go now."""
     await tx.run(
         "UPDATE jobs SET run_at = clock_timestamp() WHERE parent_id = $1 AND state = 'queued' AND run_at > now()",
         parent.id,

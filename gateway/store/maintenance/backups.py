@@ -1,4 +1,4 @@
-"""pg_dump and pg_restore."""
+"""Writes and loads backups with pg_dump and pg_restore."""
 
 import asyncio
 import errno
@@ -16,6 +16,7 @@ from gateway.store.server import binaries
 
 
 async def write(url: str, file: Path) -> None:
+    """Writes the whole database to a file that only its owner can read."""
     async with schema.session(url) as db:
         await refuse_empty(db)
         program = _program("pg_dump", db)
@@ -23,7 +24,7 @@ async def write(url: str, file: Path) -> None:
 
 
 def _dump(program: Path, url: str, file: Path) -> None:
-    """Under another name first, so that a file of this name is always whole. Only its owner can read it."""
+    """Writes under another name first, so that a file of this name is always whole."""
     if file.is_symlink() or (file.exists() and not file.is_file()):
         raise OSError(errno.EINVAL, "it is not a plain file")
     with tempfile.NamedTemporaryFile(dir=file.parent, prefix=f".{file.name}.", delete=False) as fresh:
@@ -36,7 +37,7 @@ def _dump(program: Path, url: str, file: Path) -> None:
 
 
 async def load(url: str, file: Path) -> None:
-    """Into an empty database, all or nothing. No gateway starts on it before `finish`."""
+    """Loads a backup into an empty database, all or nothing. No gateway starts on it before `finish`."""
     with file.open("rb") as backup:
         async with schema.session(url) as db:
             await refuse_running_gateway(db)
@@ -52,16 +53,18 @@ async def load(url: str, file: Path) -> None:
 
 
 async def finish(tx: Session) -> None:
+    """Marks a restore as complete."""
     await tx.run(f"DROP TABLE IF EXISTS {schema.UNFINISHED_RESTORE}")
 
 
 async def refuse_empty(db: Session) -> None:
+    """Raises DatabaseProblem if the database holds nothing of a gateway's."""
     if not await db.value("SELECT to_regclass('installation')"):
         raise DatabaseProblem("This database holds nothing of a gateway's.")
 
 
 async def refuse_running_gateway(db: Session) -> None:
-    """A gateway always has a connection that listens."""
+    """Raises DatabaseProblem if a gateway uses the database. One always has a connection that listens."""
     if await db.value(
         """SELECT true FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'okte-gateway'
            AND (query LIKE 'LISTEN%' OR usename <> current_user)"""
@@ -71,13 +74,13 @@ async def refuse_running_gateway(db: Session) -> None:
 
 def _program(name: str, db: Session) -> Path:
     major = db.connection.get_server_version().major
-    if found := binaries.client(name, major):
-        return found
+    if program := binaries.client(name, major):
+        return program
     raise DatabaseProblem(f"{name} of PostgreSQL {major} or later is not installed.")
 
 
 def without_password(url: str) -> tuple[str, dict[str, str]]:
-    """The url, and the environment that carries its password: anyone can read a process's arguments."""
+    """Splits the password off into an environment, since anyone can read a process's arguments."""
     parts, kept = urlsplit(url), list[str]()
     login, at, hosts = parts.netloc.rpartition("@")
     user, _, password = login.partition(":")

@@ -1,4 +1,4 @@
-"""Removing old rows and partitions. Every step stands alone, so that a round can be cut short anywhere."""
+"""Removes old rows and partitions. Every step stands alone, so that a round can be cut short anywhere."""
 
 import asyncio
 import time
@@ -22,7 +22,7 @@ _GOING = "retention is dropping this"  # tells our leftovers from a partition th
 
 @asynccontextmanager
 async def turn(url: str) -> AsyncIterator[Session | None]:
-    """A connection that no lane misses. None while another gateway is at it."""
+    """Opens a connection outside the pools, so that a round cannot starve them. Gives None if another is at it."""
     db = await connect(url)
     try:
         await db.run(_SETTINGS)
@@ -34,7 +34,7 @@ async def turn(url: str) -> AsyncIterator[Session | None]:
 
 
 async def batches(db: Session, cursor: str, query: str, *arguments: Any) -> AsyncIterator[list[dict[str, Any]]]:
-    """Holds no snapshot meanwhile, and rests after each batch for as long as that took."""
+    """Yields a query's rows in batches, holding no snapshot, and rests after each for as long as it took."""
     await db.run(f"DECLARE {cursor} NO SCROLL CURSOR WITH HOLD FOR {query}", *arguments)
     while rows := await db.rows(f"FETCH {BATCH} FROM {cursor}"):
         started = time.monotonic()
@@ -45,16 +45,20 @@ async def batches(db: Session, cursor: str, query: str, *arguments: Any) -> Asyn
 
 @dataclass(frozen=True)
 class Partition:
+    """A table that holds a week or a month of the journal."""
+
     name: str
     parent: str | None  # None once it is detached
     detaching: bool
 
 
 async def half_dropped(db: Session) -> list[Partition]:
+    """Returns the partitions that an earlier round began to drop."""
     return await _partitions(db, "obj_description(oid, 'pg_class') = $1 AND inhdetachpending IS NOT false", _GOING)
 
 
 async def partitions_before(db: Session, cutoff: datetime, *, bulk: bool) -> list[Partition]:
+    """Returns the partitions that hold nothing from the cutoff on."""
     end = r"substring(pg_get_expr(relpartbound, oid) FROM 'TO \(''(.+)''\)')::timestamptz"
     condition = f"CASE WHEN inhparent = to_regclass($1) THEN {end} <= $2 END"
     return await _partitions(db, condition, "messages_bulk" if bulk else "messages_regular", cutoff)
@@ -76,8 +80,8 @@ _OPEN_CALLS = """SELECT FROM jobs call WHERE call.parent_id = jobs.id
 
 
 async def job_that_needs(db: Session, partition: Partition) -> UUID | None:
-    """An unfinished job with a message there: its own, the callback that it is to apply, or one of its family's."""
-    found: UUID | None = await db.value(
+    """Finds an unfinished job with a message there: its own, its calls', or the callback that it is to apply."""
+    job_id: UUID | None = await db.value(
         f"""WITH unfinished AS MATERIALIZED (
                 SELECT id, messages || CASE WHEN kind = 'gateway.callback' THEN ARRAY[(payload ->> 'message')::uuid] END
                        AS messages
@@ -86,11 +90,11 @@ async def job_that_needs(db: Session, partition: Partition) -> UUID | None:
                 LATERAL (SELECT messages AS ids UNION ALL SELECT messages FROM jobs WHERE parent_id = unfinished.id) own
             WHERE EXISTS (SELECT FROM {partition.name} WHERE id = ANY(own.ids)) LIMIT 1"""
     )
-    return found
+    return job_id
 
 
 async def drop(db: Session, partition: Partition) -> None:
-    """A plain DROP would queue for the whole journal's lock, and every writer behind it."""
+    """Detaches and drops a partition. A plain DROP would make every writer wait for the whole journal's lock."""
     name = partition.name
     if partition.parent:
         await db.run(f"COMMENT ON TABLE {name} IS '{_GOING}'")
@@ -104,7 +108,7 @@ async def drop(db: Session, partition: Partition) -> None:
 
 @dataclass(frozen=True)
 class JobLimits:
-    """Before when a job must have ended. None keeps it."""
+    """The instants before which a job must have ended to be removed. None keeps it."""
 
     jobs: datetime | None
     bulk_jobs: datetime | None
@@ -113,7 +117,7 @@ class JobLimits:
 
 
 async def remove_jobs(db: Session, limits: JobLimits) -> int:
-    """Oldest first, and a parent's calls before the parent."""
+    """Removes old jobs, oldest first and a parent's calls before the parent. Returns how many."""
     ended = """SELECT id, (SELECT lane = 'bulk' FROM jobs call WHERE call.parent_id = jobs.id LIMIT 1) AS bulk
                FROM jobs WHERE parent_id IS NULL AND ended_at < greatest($1::timestamptz, $2) ORDER BY number"""
     count = 0
@@ -130,7 +134,7 @@ async def remove_jobs(db: Session, limits: JobLimits) -> int:
 
 
 async def _give_up_calls(db: Session, parent: UUID, cutoff: datetime) -> bool:
-    """Whether they may go. From then on the parent cannot be retried, since it would count only those left."""
+    """Returns whether a parent's calls may go. It then cannot be retried, since it would count only those left."""
     line = jobs.history_entry("state", "'Retention removed its calls.'")
     query = f"""UPDATE jobs SET notes = notes || '{{"calls_removed": true}}',
                     history = CASE WHEN notes ? 'calls_removed' THEN history ELSE history || {line} END
@@ -140,7 +144,7 @@ async def _give_up_calls(db: Session, parent: UUID, cutoff: datetime) -> bool:
 
 
 async def _remove(db: Session, rows: list[dict[str, Any]], cutoff: datetime, limits: JobLimits) -> int:
-    """A job never goes before an earlier one on its key, which would then pass for the newest and could be retried."""
+    """Removes jobs, but none before an earlier one on its key, which would pass for the newest."""
     count: int = await db.value(
         f"""WITH expired AS MATERIALIZED (
                 SELECT id, key, number FROM jobs
@@ -166,7 +170,7 @@ async def _remove(db: Session, rows: list[dict[str, Any]], cutoff: datetime, lim
 
 
 async def remove_events(db: Session, cutoff: datetime, subscribers: Sequence[str]) -> int:
-    """Up to the first that is young or still to be sent. The newest stays, since it says how far the numbers are.
+    """Removes events up to the first that is young or unsent. The newest stays, to show how far the numbers are.
 
     A subscriber that is not among ours counts while some other gateway serves it.
     """

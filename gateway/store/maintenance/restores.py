@@ -13,13 +13,15 @@ _ONE = "system = $1 AND participant = $2"
 
 
 class Gap(NamedTuple):
+    """The time that a restored database does not know, and when an account's hold ended."""
+
     start: datetime
     end: datetime
     resumed_at: datetime | None
 
 
 async def last_sign_of_life(db: Session) -> datetime:
-    """The backup is no older than this."""
+    """Returns an instant that the backup is no older than."""
     moment: datetime = await db.value(
         "SELECT coalesce((SELECT at FROM events ORDER BY id DESC LIMIT 1), (SELECT min(at) FROM migrations))"
     )
@@ -27,7 +29,7 @@ async def last_sign_of_life(db: Session) -> datetime:
 
 
 async def hold(tx: Session, account: Account, start: datetime, end: datetime, *, open_since: datetime) -> None:
-    """An earlier gap that is still held, or was resumed after `open_since`, becomes part of this one."""
+    """Holds an account's writes. An earlier gap that is held, or was resumed after `open_since`, joins this one."""
     await tx.run(
         """INSERT INTO restored_accounts AS r (system, participant, gap_from, gap_until) VALUES ($1, $2, $3, $4)
            ON CONFLICT (system, participant) DO UPDATE SET gap_until = $4, resumed_at = NULL,
@@ -37,6 +39,7 @@ async def hold(tx: Session, account: Account, start: datetime, end: datetime, *,
 
 
 async def gap(db: Session, account: Account) -> Gap | None:
+    """Returns the gap of an account's last restore."""
     row = await db.row(f"SELECT gap_from, gap_until, resumed_at FROM restored_accounts WHERE {_ONE}", *account)
     return Gap(*row.values()) if row else None
 
@@ -48,6 +51,7 @@ async def held(db: Session) -> dict[Account, Pause]:
 
 
 async def resume(tx: Session, account: Account) -> None:
+    """Lets an account's held writes go."""
     query = f"UPDATE restored_accounts SET resumed_at = clock_timestamp() WHERE {_ONE} AND resumed_at IS NULL"
     if await tx.value(f"{query} RETURNING true", *account):
         accounts.announce_resumed(tx, account)

@@ -1,4 +1,4 @@
-"""Finding PostgreSQL's programs on this machine."""
+"""Finds PostgreSQL's programs on this machine."""
 
 import os
 import re
@@ -17,25 +17,25 @@ _PACKAGED = (
 
 
 def own_prefix() -> Path:
-    """Where `make` installs conda-forge's build. Not in root's home, which the server's user cannot enter."""
+    """Returns where `make` installs conda-forge's build. That is not root's home, which the server cannot enter."""
     return (Path("/opt") if os.geteuid() == 0 else Path.home() / ".cache") / "okte-gateway" / "postgresql"
 
 
 def find(major: int | None = None) -> Path | None:
-    """The folder with `initdb` and `pg_ctl`, of that major version or else of any that is new enough."""
+    """Finds the folder with `initdb` and `pg_ctl`, of that major version or else of any that is new enough."""
     for folder in _candidates():
         if all(os.access(folder / name, os.X_OK) for name in ("initdb", "pg_ctl", "postgres")):
-            found = _major(folder / "postgres")
-            if found >= OLDEST_SERVER and major in (None, found):
+            version = _major(folder / "postgres")
+            if version >= OLDEST_SERVER and major in (None, version):
                 return folder
     return None
 
 
 def client(name: str, server_major: int) -> Path | None:
-    """The oldest that will do, since a newer one writes what this server may not take back."""
+    """Finds the oldest program that will do, since a newer one writes what this server may not take back."""
     programs = {folder / name for folder in (*_candidates(), *map(Path, os.get_exec_path()))}
-    found = [(_major(each), each) for each in programs if os.access(each, os.X_OK)]
-    return min((each for each in found if each[0] >= server_major), default=(0, None))[1]
+    versions = [(_major(program), program) for program in programs if os.access(program, os.X_OK)]
+    return min((pair for pair in versions if pair[0] >= server_major), default=(0, None))[1]
 
 
 def _major(program: Path) -> int:

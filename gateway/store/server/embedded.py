@@ -22,7 +22,7 @@ _NOT_RUNNING = 3  # from `pg_ctl status`
 
 
 class EmbeddedPostgres:
-    """Several processes may enter at once: the first starts the server and the last stops it."""
+    """Runs the server during a `with` block. Of several processes, the first starts it and the last stops it."""
 
     def __init__(self, state_dir: Path) -> None:
         self._state_dir = state_dir
@@ -30,13 +30,15 @@ class EmbeddedPostgres:
         self._pointer = state_dir / "postgres.socket"
 
     def exists(self) -> bool:
+        """Whether its data folder has been made."""
         return self._data.exists()
 
     def programs(self) -> Path:
+        """Returns the folder of the PostgreSQL programs that fit its data."""
         version_file = self._data / "PG_VERSION"
         major = int(version_file.read_text()) if version_file.exists() else None
-        if found := binaries.find(major):
-            return found
+        if folder := binaries.find(major):
+            return folder
         wanted = f"{major}, which made {self._data}," if major else f"{OLDEST_SERVER} or later"
         raise DatabaseProblem(f"PostgreSQL {wanted} is not installed. Install it, or set the database's url.")
 
@@ -61,9 +63,11 @@ class EmbeddedPostgres:
                 shutil.rmtree(sockets, ignore_errors=True)
 
     def url(self, database: str = "postgres") -> str:
+        """Returns the URL of one of its databases."""
         return f"postgresql://gateway@/{database}?host={quote(str(self._socket_folder))}&port={postmaster.PORT}"
 
     def ensure_running(self) -> None:
+        """Starts the server unless it runs, and creates it first if need be."""
         with (self._state_dir / "postgres.starting").open("a") as starting:
             fcntl.flock(starting, fcntl.LOCK_EX)
             fcntl.flock(self._users, fcntl.LOCK_SH)  # only now, so that of two that start at once the first is alone
@@ -108,7 +112,7 @@ class EmbeddedPostgres:
         return f"{_SOCKET_PREFIX}{self._data.stat().st_ino}-"
 
     def _create(self) -> None:
-        """Under another name first, so that a start cut short leaves no half-made database."""
+        """Runs initdb under another name first, so that a start cut short leaves no half-made database."""
         fresh = self._own_folder(tempfile.mkdtemp(prefix="postgres.new-", dir=self._state_dir))
         try:
             with self._as_owner(fresh) as (data, run):
