@@ -9,14 +9,14 @@ from gateway.config import Settings
 from gateway.config.channels import open_channel
 from gateway.config.models import AlertChannel, Alerts
 from gateway.notify import causes, wording
-from gateway.notify.event_delivery import Event, Means, Subscriber, Undelivered
+from gateway.notify.event_delivery import Event, Resources, Subscriber, Undelivered
 from gateway.store import jobs, subscribers
 
 CALM = timedelta(minutes=10)  # without an event of its cause, after which a storm is over
 REMINDER = timedelta(hours=1)
 
 
-class Channel(Subscriber):
+class AlertSubscriber(Subscriber):
     longest_wait = 30  # a gate does not wait
 
     def __init__(self, place: str, section: AlertChannel, settings: Settings) -> None:
@@ -27,9 +27,9 @@ class Channel(Subscriber):
     def wants(self, event: Event) -> bool:
         return event["severity"] != "info" or causes.mends(event)
 
-    async def take(self, means: Means, event: Event) -> None:
+    async def take(self, resources: Resources, event: Event) -> None:
         at, shown = event["timestamp"], causes.job_of(event)
-        async with means.database.session() as db:
+        async with resources.database.session() as db:
             job = await jobs.get(db, UUID(shown["id"])) if shown else None
             job_key = job.key if job else None
             cause, subject = causes.cause(event, job_key), causes.subject(event, job_key)
@@ -44,7 +44,7 @@ class Channel(Subscriber):
         if event["id"] != self._last_sent:
             await self.send(wording.alert(event, self.environment, job_key))
             self._last_sent = event["id"]
-        async with means.database.session() as db:
+        async with resources.database.session() as db:
             await subscribers.note_cause(db, self.key, cause, subject, alerted_at=at, seen_at=at)
             await subscribers.forget_causes(db, self.key, at - CALM)
 
@@ -66,8 +66,8 @@ class Channel(Subscriber):
         return bool(channel.notify(alert.body, alert.title, notify_type=kind, body_format="text"))
 
 
-def channels(settings: Settings) -> list[Channel]:
+def channels(settings: Settings) -> list[AlertSubscriber]:
     alerts = settings.alerts or Alerts()
     sections = {f"alerts.urls.{place}": AlertChannel.model_construct(url=url) for place, url in enumerate(alerts.urls)}
     sections |= {f"alerts.channels.{place}": section for place, section in enumerate(alerts.channels)}
-    return [Channel(place, section, settings) for place, section in sections.items()]
+    return [AlertSubscriber(place, section, settings) for place, section in sections.items()]

@@ -32,7 +32,7 @@ class Undelivered(Exception):
 
 
 @dataclass(frozen=True)
-class Means:
+class Resources:
     """Apart from the lanes' connections, so that no subscriber can take what a job needs."""
 
     database: Database
@@ -63,22 +63,22 @@ class Subscriber(ABC):
     def wants(self, event: Event) -> bool: ...
 
     @abstractmethod
-    async def take(self, means: Means, event: Event) -> None:
+    async def take(self, resources: Resources, event: Event) -> None:
         """Raises Undelivered."""
 
 
-async def serve(means: Means, subscriber: Subscriber) -> None:
+async def serve(resources: Resources, subscriber: Subscriber) -> None:
     """One round: delivers a batch of the events that wait, or waits a moment for some."""
-    signal, lease = means.signals.next(EVENTS_TOPIC), uuid4()
-    async with means.database.session() as db:
+    signal, lease = resources.signals.next(EVENTS_TOPIC), uuid4()
+    async with resources.database.session() as db:
         claimed = await subscribers.claim(db, subscriber.key, lease)
     if not claimed:
         await signals.wait(signal, 1)
         return
-    work = asyncio.create_task(_deliver(means, subscriber, lease, claimed["position"], claimed["failures"]))
+    work = asyncio.create_task(_deliver(resources, subscriber, lease, claimed["position"], claimed["failures"]))
     try:
         while not (await asyncio.wait([work], timeout=subscribers.LEASE.total_seconds() / 3))[0]:
-            async with means.database.session() as db:
+            async with resources.database.session() as db:
                 if not await subscribers.renew(db, subscriber.key, lease):
                     return
         work.result()
@@ -86,33 +86,33 @@ async def serve(means: Means, subscriber: Subscriber) -> None:
         work.cancel()
         await asyncio.gather(work, return_exceptions=True)
         with suppress(DatabaseAway, TimeoutError):  # then the lease runs out
-            async with asyncio.timeout(2), means.database.session() as db:
+            async with asyncio.timeout(2), resources.database.session() as db:
                 await subscribers.release(db, subscriber.key, lease)
 
 
-async def _deliver(means: Means, subscriber: Subscriber, lease: UUID, position: int, failures: int) -> None:
-    async with means.database.session() as db:
+async def _deliver(resources: Resources, subscriber: Subscriber, lease: UUID, position: int, failures: int) -> None:
+    async with resources.database.session() as db:
         newest = await events.newest(db)
         batch = await events.after(
             db, position, subscriber.participants, type=None, limit=_BATCH, reaches_all=subscriber.reaches_all
         )
     for event in filter(subscriber.wants, batch):
-        if error := await _hand_over(means, subscriber, event):
-            await _back_off(means, subscriber, lease, event["id"], error, failures + 1)
+        if error := await _hand_over(resources, subscriber, event):
+            await _back_off(resources, subscriber, lease, event["id"], error, failures + 1)
             return
         position, failures = event["id"], 0
-        async with means.database.session() as db:
+        async with resources.database.session() as db:
             if not await subscribers.advance(db, subscriber.key, lease, position):
                 return
     if (looked_at := events.looked_at(batch, _BATCH, newest)) > position:
-        async with means.database.session() as db:
+        async with resources.database.session() as db:
             await subscribers.advance(db, subscriber.key, lease, looked_at)
 
 
-async def _hand_over(means: Means, subscriber: Subscriber, event: Event) -> str | None:
+async def _hand_over(resources: Resources, subscriber: Subscriber, event: Event) -> str | None:
     """Returns why the subscriber did not take the event, or None if it did."""
     try:
-        await subscriber.take(means, event)
+        await subscriber.take(resources, event)
     except Undelivered as error:
         return str(error)
     except DatabaseAway:
@@ -128,11 +128,11 @@ def backoff(failures: int, longest: float) -> float:
 
 
 async def _back_off(
-    means: Means, subscriber: Subscriber, lease: UUID, event_id: int, error: str, failures: int
+    resources: Resources, subscriber: Subscriber, lease: UUID, event_id: int, error: str, failures: int
 ) -> None:
     wait = backoff(failures, subscriber.longest_wait)
     log.warning("cannot deliver an event", to=subscriber.name, event_id=event_id, error=error, again_in=wait)
-    async with means.database.transaction() as tx:
+    async with resources.database.transaction() as tx:
         ours = await subscribers.back_off(tx, subscriber.key, lease, event_id, error, timedelta(seconds=wait))
         if ours and failures == FAILURES_BEFORE_WARNING:
             message = f"{subscriber.name} has not taken event {event_id} in {failures} tries: {error}."

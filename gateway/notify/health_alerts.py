@@ -11,8 +11,8 @@ import structlog
 from gateway.engine.core import Engine
 from gateway.market import days
 from gateway.notify import outgoing, wording
-from gateway.notify.alerts import Channel
-from gateway.notify.event_delivery import Means, Undelivered, backoff
+from gateway.notify.alerts import AlertSubscriber
+from gateway.notify.event_delivery import Resources, Undelivered, backoff
 from gateway.store.database import DatabaseAway, Turn
 
 log = structlog.get_logger()
@@ -32,9 +32,9 @@ class Outage:
     failures: int = 0
 
 
-async def _trouble(means: Means) -> str | None:
+async def _trouble(resources: Resources) -> str | None:
     try:
-        await means.database.check_writable()
+        await resources.database.check_writable()
     except DatabaseAway as error:
         match error.__cause__:
             case asyncpg.DiskFullError():
@@ -45,15 +45,15 @@ async def _trouble(means: Means) -> str | None:
     return None
 
 
-async def watch_database(means: Means, channel: Channel, outage: Outage) -> None:
+async def watch_database(resources: Resources, channel: AlertSubscriber, outage: Outage) -> None:
     """One round. An outage that was due an alert gets one, even if it is over before that can be sent."""
     await asyncio.sleep(backoff(outage.failures, channel.longest_wait) if outage.failures else LOOK_EVERY)
     now = datetime.now(UTC)
-    if await _trouble(means):
+    if await _trouble(resources):
         outage.since = outage.since or now
         due = not outage.told and (now - outage.since).total_seconds() >= AWAY_AFTER
         # Looked at again, since the other gateway gives up its turn when the outage is over.
-        if due and not await outage.turn.is_anothers() and (trouble := await _trouble(means)):
+        if due and not await outage.turn.is_anothers() and (trouble := await _trouble(resources)):
             message = f"PostgreSQL {trouble} since {days.local_text(outage.since)}."
             outage.told = await _tell(channel, outage, "database.away", "critical", message)
         return
@@ -66,7 +66,7 @@ async def watch_database(means: Means, channel: Channel, outage: Outage) -> None
     outage.turn.close()
 
 
-async def _tell(channel: Channel, outage: Outage, type: str, severity: str, message: str) -> bool:
+async def _tell(channel: AlertSubscriber, outage: Outage, type: str, severity: str, message: str) -> bool:
     event = {"type": type, "severity": severity, "participant": None, "timestamp": datetime.now(UTC)}
     try:
         await channel.send(wording.alert(event | {"data": {"message": message}}, channel.environment))
@@ -78,14 +78,14 @@ async def _tell(channel: Channel, outage: Outage, type: str, severity: str, mess
     return True
 
 
-async def beat(engine: Engine, means: Means) -> None:
+async def beat(engine: Engine, resources: Resources) -> None:
     """One round."""
     url, started = engine.settings.alerts and engine.settings.alerts.heartbeat_url, time.monotonic()
-    if not url or engine.stopped.is_set() or await _trouble(means):
+    if not url or engine.stopped.is_set() or await _trouble(resources):
         await asyncio.sleep(LOOK_EVERY)
         return
     try:
-        await outgoing.call(means.http, "GET", url)
+        await outgoing.call(resources.http, "GET", url)
     except Undelivered as error:
         log.warning("cannot send the heartbeat", error=str(error))
     await asyncio.sleep(started + HEARTBEAT - time.monotonic())

@@ -10,33 +10,33 @@ from gateway.config import Settings
 from gateway.engine.background import repeat
 from gateway.engine.core import Engine
 from gateway.notify import alerts, certificates, drift, event_delivery, health_alerts, outgoing, webhooks
-from gateway.notify.event_delivery import Means, Subscriber
+from gateway.notify.event_delivery import Resources, Subscriber
 from gateway.store import subscribers
 from gateway.store.database import Database, Session, Turn
 
 Round = Callable[[], Awaitable[None]]
 
 
-class _Crew:
-    def __init__(self, engine: Engine, means: Means, database_url: str) -> None:
-        self._engine, self._means, self._database_url = engine, means, database_url
+class _SubscriberTasks:
+    def __init__(self, engine: Engine, resources: Resources, database_url: str) -> None:
+        self._engine, self._resources, self._database_url = engine, resources, database_url
         self._served: object = None
         self._tasks: list[asyncio.Task[None]] = []
         self._outages: dict[str, health_alerts.Outage] = {}
 
     async def match_settings(self) -> None:
-        settings, means = self._engine.settings, self._means
+        settings, resources = self._engine.settings, self._resources
         if (settings.webhooks, settings.alerts) == self._served:
             return
         channels = alerts.channels(settings)
         everyone = [*webhooks.endpoints(settings), *channels]
-        async with means.database.transaction() as tx:
+        async with resources.database.transaction() as tx:
             await subscribers.enrol(tx, {each.key: each.label for each in everyone})
         await _stop(self._tasks)
         for each in channels:
             self._outages.setdefault(each.key, health_alerts.Outage(Turn(self._database_url, f"outage {each.key}")))
-        rounds: list[Round] = [partial(event_delivery.serve, means, each) for each in everyone]
-        rounds += [partial(health_alerts.watch_database, means, each, self._outages[each.key]) for each in channels]
+        rounds: list[Round] = [partial(event_delivery.serve, resources, each) for each in everyone]
+        rounds += [partial(health_alerts.watch_database, resources, each, self._outages[each.key]) for each in channels]
         self._tasks, self._served = _start(rounds), (settings.webhooks, settings.alerts)
 
     async def follow_reloads(self) -> None:
@@ -55,12 +55,12 @@ async def notifying(engine: Engine, database_url: str) -> AsyncIterator[None]:
     database = await Database.open(database_url, 2)
     try:
         async with outgoing.session() as http:
-            means = Means(database, http, engine.signals)
-            crew = _Crew(engine, means, database_url)
+            resources = Resources(database, http, engine.signals)
+            crew = _SubscriberTasks(engine, resources, database_url)
             await crew.match_settings()
             warn = partial(certificates.watch, engine, database, set())
             compare_clocks = partial(drift.watch, engine, database)
-            tasks = _start([crew.follow_reloads, partial(health_alerts.beat, engine, means), warn, compare_clocks])
+            tasks = _start([crew.follow_reloads, partial(health_alerts.beat, engine, resources), warn, compare_clocks])
             try:
                 yield
             finally:

@@ -9,10 +9,10 @@ from gateway.config import Settings
 from gateway.config.models import Webhook
 from gateway.market import jsontext
 from gateway.notify import outgoing, shortening
-from gateway.notify.event_delivery import Event, Means, Subscriber
+from gateway.notify.event_delivery import Event, Resources, Subscriber
 
 
-class Endpoint(Subscriber):
+class WebhookSubscriber(Subscriber):
     longest_wait = 300
 
     def __init__(self, place: int, section: Webhook, settings: Settings) -> None:
@@ -22,7 +22,7 @@ class Endpoint(Subscriber):
     def wants(self, event: Event) -> bool:
         return any(fnmatchcase(event["type"], pattern) for pattern in self._section.events)
 
-    async def take(self, means: Means, event: Event) -> None:
+    async def take(self, resources: Resources, event: Event) -> None:
         body = jsontext.dumps(shortening.shortened(event)).encode(errors="replace")
         # With the time, since another database, or a restored one, uses the same numbers.
         id, now = f"evt_{event['id']}_{event['timestamp']:%Y%m%d%H%M%S%f}", str(int(time.time()))
@@ -33,8 +33,8 @@ class Endpoint(Subscriber):
             "webhook-timestamp": now,
             "webhook-signature": f"v1,{base64.b64encode(signature).decode()}",
         }
-        await outgoing.call(means.http, "POST", self._section.url, data=body, headers=headers)
+        await outgoing.call(resources.http, "POST", self._section.url, data=body, headers=headers)
 
 
-def endpoints(settings: Settings) -> list[Endpoint]:
-    return [Endpoint(place, section, settings) for place, section in enumerate(settings.webhooks)]
+def endpoints(settings: Settings) -> list[WebhookSubscriber]:
+    return [WebhookSubscriber(place, section, settings) for place, section in enumerate(settings.webhooks)]

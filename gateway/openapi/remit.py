@@ -7,7 +7,7 @@ from pydantic import Field
 
 from gateway.market.types import Model
 from gateway.openapi.about import XML, About, Dated, Page
-from gateway.rrm.models import ReportState
+from gateway.rrm.reports.models import ReportState
 
 
 class ReceiptRecord(Model):

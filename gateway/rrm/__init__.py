@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from gateway.engine.system import System
-from gateway.rrm import readings, reads, records, uploads
-from gateway.rrm.routes import ROUTES
+from gateway.rrm import readings
+from gateway.rrm.reports import reads, records, uploads
+from gateway.rrm.reports.routes import ROUTES
 
 SYSTEM = System(
     "rrm",

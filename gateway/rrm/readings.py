@@ -1,7 +1,8 @@
 """RRM's replies for `okte-gateway read`. Other systems' wrappers have the same names, so each goes by its content."""
 
 from gateway.engine.system import Reading
-from gateway.rrm import documents, receipts
+from gateway.rrm.receipts import documents as receipts
+from gateway.rrm.reports import documents
 from gateway.soap import xml
 from gateway.spreadsheets import tables
 

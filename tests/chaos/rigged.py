@@ -88,7 +88,7 @@ def set_traps():
     around(Engine, "settle_all", after="verdict_uncommitted", applies=an_apps_job)
     around(callback_inbox, "receive", before="callback_received", after="callback_applied")
     around(callback_inbox, "_apply", before="callback_journalled")
-    around(webhooks.Endpoint, "take", before="webhook_claimed", after="webhook_posted")
+    around(webhooks.WebhookSubscriber, "take", before="webhook_claimed", after="webhook_posted")
 
     claim = claims.claim
 

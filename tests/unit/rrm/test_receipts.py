@@ -4,7 +4,8 @@ import pytest
 
 from gateway.cli.commands.read import read_document
 from gateway.market.errors import Invalid, Unreadable
-from gateway.rrm import documents, receipts, reports
+from gateway.rrm.receipts import documents as receipts
+from gateway.rrm.reports import documents, rules
 from gateway.soap import xml
 from tests.support.remit import ACER, KINDS, table1
 
@@ -79,7 +80,7 @@ def test_section_3_1_3_only_a_clear_answer_counts():
 
 def test_a_report_is_known_by_its_content():
     def digest(text):
-        return reports.take(text.encode(), None).digest
+        return rules.take(text.encode(), None).digest
 
     text = table1("A", "B").replace("<ace>", '<ace x="1" y="2">')
     assert digest(text) == digest(text.replace("\n", "<!-- c -->").replace('x="1" y="2"', "y='2' x='1'"))
@@ -107,17 +108,17 @@ def test_read_prints_the_other_replies(content, table):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_records_of_each_kind_are_counted(kind):
-    assert reports.take(KINDS[kind][0]("A").encode(), None).records == 1
+    assert rules.take(KINDS[kind][0]("A").encode(), None).records == 1
 
 
 def test_a_copy_with_its_records_in_another_order_is_not_taken_for_another_report():
-    ours, turned, other = (reports.take(table1(*ids).encode(), None).likeness for ids in ("AB", "BA", "AC"))
+    ours, turned, other = (rules.take(table1(*ids).encode(), None).likeness for ids in ("AB", "BA", "AC"))
     assert ours == turned != other
 
 
 def test_a_prefix_that_would_be_lost_in_the_envelope_is_refused():
     declared = f'xmlns:q="{ACER}Table1_V2.xsd"'
     text = table1("A").replace("<bil>", '<bil xmlns:i="http://www.w3.org/2001/XMLSchema-instance" i:type="q:bil">')
-    reports.take(text.replace("<REMITTable1", f"<REMITTable1 {declared}").encode(), None)
+    rules.take(text.replace("<REMITTable1", f"<REMITTable1 {declared}").encode(), None)
     with pytest.raises(Invalid, match="Declare its prefix on the root"):
-        reports.take(text.replace("<bil", f"<bil {declared}").encode(), None)
+        rules.take(text.replace("<bil", f"<bil {declared}").encode(), None)

@@ -11,7 +11,7 @@ from gateway import config
 from gateway.cli.commands.read import read_document
 from gateway.iszo import documents
 from gateway.market import jsontext
-from gateway.rrm import reports
+from gateway.rrm.reports import rules
 from gateway.soap import xml
 from gateway.spreadsheets import periods, tables
 from tests.support import remit, sheets
@@ -71,7 +71,7 @@ def test_remit_reports():
     for plan in plans(20):
         for write, _, _ in remit.KINDS.values():
             with found.trying(plan):
-                reports.take(changed_xml(write("ONE").encode(), plan), None)
+                rules.take(changed_xml(write("ONE").encode(), plan), None)
     assert found.taken and not found.crashes, found.crashes  # without ACER's schemas, any content is taken
 
 

@@ -4,9 +4,10 @@ from datetime import datetime
 
 from gateway.market import days
 from gateway.market.errors import Unreadable
-from gateway.rrm import receipts, reports
-from gateway.rrm.kinds import Kind
-from gateway.rrm.models import Downloaded, Listed, ReportState, Status, Stored
+from gateway.rrm.receipts import documents as receipts
+from gateway.rrm.reports import rules
+from gateway.rrm.reports.kinds import Kind
+from gateway.rrm.reports.models import Downloaded, Listed, ReportState, Status, Stored
 from gateway.soap import xml
 
 _STATES: dict[str, ReportState] = {
@@ -72,7 +73,7 @@ def read_downloaded(reply: xml.Element, kind: Kind) -> Downloaded:
     with xml.large(root):
         if root.tag == f"{{{xml.namespace(reply)}}}{kind.root}":  # as in the examples, and not valid for ACER
             root.tag = kind.tag
-        return Downloaded(report=reports.describe(root, kind, xml.serialize_large(root)), errors=[])
+        return Downloaded(report=rules.describe(root, kind, xml.serialize_large(root)), errors=[])
 
 
 def read_status(reply: xml.Element) -> Status:

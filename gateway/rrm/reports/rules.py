@@ -9,9 +9,9 @@ import zstandard
 from lxml import etree
 
 from gateway.market.errors import Fault, Invalid, refuse
-from gateway.rrm import kinds, schemas
-from gateway.rrm.kinds import Kind
-from gateway.rrm.models import Report
+from gateway.rrm.reports import kinds, schemas
+from gateway.rrm.reports.kinds import Kind
+from gateway.rrm.reports.models import Report
 from gateway.soap import xml
 
 _DECLARATION = r"\s*<\?xml[^>]{0,200}encoding[^>]{0,200}\?>"

@@ -5,9 +5,9 @@ from datetime import datetime, timedelta
 
 from gateway.engine.operation import Context, Question
 from gateway.market.reasons import reason
-from gateway.rrm import following, kinds, reads, records
-from gateway.rrm.kinds import KINDS, Kind
-from gateway.rrm.models import Downloaded, Listed, ListRequest, Report, ReportRequest
+from gateway.rrm.reports import following, kinds, reads, records
+from gateway.rrm.reports.kinds import KINDS, Kind
+from gateway.rrm.reports.models import Downloaded, Listed, ListRequest, Report, ReportRequest
 from gateway.store.jobs.models import Job, Outcome
 
 # Wide enough for a clock that is off, and for a time zone that is taken for UTC.

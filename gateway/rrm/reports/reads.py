@@ -4,9 +4,10 @@ from typing import Any
 
 from gateway.engine.operation import AnyOperation, Context, Draft, Plan, Read
 from gateway.market.reasons import Reason, reason
-from gateway.rrm import documents, receipts, records
-from gateway.rrm.kinds import KINDS, Kind
-from gateway.rrm.models import Downloaded, Listed, ListRequest, ReportRequest, Status
+from gateway.rrm.receipts import documents as receipts
+from gateway.rrm.reports import documents, records
+from gateway.rrm.reports.kinds import KINDS, Kind
+from gateway.rrm.reports.models import Downloaded, Listed, ListRequest, ReportRequest, Status
 from gateway.soap import xml
 from gateway.store.jobs.models import Job, Outcome
 

@@ -9,9 +9,9 @@ from gateway.engine.operation import Context, Draft, LargeWrite, Plan, Question,
 from gateway.market.errors import Invalid
 from gateway.market.reasons import reason
 from gateway.market.types import validated
-from gateway.rrm import documents, following, reads, records, reports, searching
-from gateway.rrm.kinds import KINDS, Kind
-from gateway.rrm.models import Report, ReportRequest, Status, Stored, UploadRequest
+from gateway.rrm.reports import documents, following, reads, records, rules, searching
+from gateway.rrm.reports.kinds import KINDS, Kind
+from gateway.rrm.reports.models import Report, ReportRequest, Status, Stored, UploadRequest
 from gateway.soap import xml
 from gateway.store import jobs
 from gateway.store.jobs import states
@@ -26,7 +26,7 @@ class Upload(LargeWrite[Report, Stored]):
         self._kind = kind
 
     def take(self, system: SystemSettings, data: Any) -> Report:
-        report = reports.take(reports.from_text(validated(UploadRequest, data).document), system.schema_dir)
+        report = rules.take(rules.from_text(validated(UploadRequest, data).document), system.schema_dir)
         if report.kind != self._kind.name:
             text = f"is a {report.kind} report, and this operation takes {self._kind.name}"
             raise Invalid.at("document", f"{text}. POST /v1/remit/reports picks the operation itself")
@@ -36,8 +36,8 @@ class Upload(LargeWrite[Report, Stored]):
         root = next(element.iter(f"{{*}}{self._kind.root}"), None)
         if root is None:
             raise Invalid.at("", f"The request holds no {self._kind.root}.")
-        reports.check_content(root, self._kind)
-        return reports.describe(root, self._kind, body, wrapped=True)
+        rules.check_content(root, self._kind)
+        return rules.describe(root, self._kind, body, wrapped=True)
 
     async def plan(self, context: Context, request: Report) -> Plan[Any]:
         key = f"rrm/{context.participant.eic}/{request.kind}/{request.digest}"
@@ -69,7 +69,7 @@ class Upload(LargeWrite[Report, Stored]):
         )  # a person's retry leaves the earlier report behind
 
     def build(self, request: Report, draft: Draft) -> xml.Element:
-        root = reports.element(request)
+        root = rules.element(request)
         return root if request.wrapped else draft.contract.enclose(self.method, root)
 
     def parse(self, reply: xml.Element) -> Stored:

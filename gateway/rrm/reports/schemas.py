@@ -7,7 +7,7 @@ from pathlib import Path
 from lxml import etree
 
 from gateway.market.errors import Conflict, Fault, Invalid
-from gateway.rrm.kinds import Kind
+from gateway.rrm.reports.kinds import Kind
 from gateway.soap import xml
 
 _MOST_FAULTS = 100

@@ -9,7 +9,7 @@ import zstandard
 
 from gateway.market import jsontext
 from gateway.market.errors import Unreadable
-from gateway.rrm.models import Receipt, Status, Verdict
+from gateway.rrm.reports.models import Receipt, Status, Verdict
 from gateway.soap import xml
 
 _MOST_REFUSALS = 100

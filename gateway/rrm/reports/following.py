@@ -5,9 +5,10 @@ from typing import Any
 
 from gateway.engine.operation import Context
 from gateway.market.reasons import Reason, reason
-from gateway.rrm import receipts, records
-from gateway.rrm.models import Report, Status, Verdict
-from gateway.rrm.reads import said
+from gateway.rrm.receipts import documents as receipts
+from gateway.rrm.reports import records
+from gateway.rrm.reports.models import Report, Status, Verdict
+from gateway.rrm.reports.reads import said
 from gateway.store.jobs.models import Job, Outcome
 
 _LONGEST_POLL = 3600

@@ -13,9 +13,9 @@ from pydantic import Field
 from gateway.engine import intake
 from gateway.market import days, jsontext
 from gateway.market.types import Day, validated
-from gateway.rrm import reads, records, reports, uploads
-from gateway.rrm.kinds import KINDS, Kind
-from gateway.rrm.models import MAX_BYTES, ListRequest, ReportRequest
+from gateway.rrm.reports import reads, records, rules, uploads
+from gateway.rrm.reports.kinds import KINDS, Kind
+from gateway.rrm.reports.models import MAX_BYTES, ListRequest, ReportRequest
 from gateway.web import media, writes
 from gateway.web.problems import Problem
 from gateway.web.refreshing import ask_okte
@@ -51,7 +51,7 @@ async def file_report(call: Request[writes.WriteQuery]) -> web.Response:
     call.check_offered(reads.STATUS)
     body = await call.body(MAX_BYTES)
     schema_dir = call.engine.connections.endpoints["rrm"].settings.schema_dir
-    report = await call.engine.lanes["bulk"].in_thread(reports.take, body, schema_dir)
+    report = await call.engine.lanes["bulk"].in_thread(rules.take, body, schema_dir)
     return await writes.submit(call, uploads.UPLOADS[report.kind], intake.ReadyBody(report, report.checksum.encode()))
 
 

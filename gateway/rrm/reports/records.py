@@ -6,8 +6,8 @@ from typing import Any
 from uuid import UUID
 
 from gateway.engine.operation import Context
-from gateway.rrm.kinds import KINDS
-from gateway.rrm.models import Report, Status, Verdict
+from gateway.rrm.reports.kinds import KINDS
+from gateway.rrm.reports.models import Report, Status, Verdict
 from gateway.store.database import Session
 from gateway.store.jobs.models import Job
 

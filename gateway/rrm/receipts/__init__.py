@@ -1,0 +1,1 @@
+"""ACER's receipts, and the verdicts that follow from them."""

@@ -1,0 +1,1 @@
+"""REMIT reports: checking, filing, listing and downloading them."""
