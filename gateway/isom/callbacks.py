@@ -9,7 +9,7 @@ from gateway.engine import callback_inbox
 from gateway.engine.operation import Context
 from gateway.engine.runtime import Runtime
 from gateway.engine.system import Callback
-from gateway.isom.changes import models as changes
+from gateway.isom.changes import documents as changes
 from gateway.isom.changes import tracking
 from gateway.isom.edifact import aperak, fields, segments, utilmd
 from gateway.isom.edifact.fields import At, Segment

@@ -9,12 +9,14 @@ from pydantic import BaseModel, Field
 from gateway.engine.system import Reading
 from gateway.isom.callbacks import Notice
 from gateway.isom.changes import models as changes
+from gateway.isom.changes.documents import codes
 from gateway.isom.edifact import aperak, fields, segments, utilmd
 from gateway.isom.edifact.fields import At
-from gateway.isom.invoices import invoic, views
-from gateway.isom.paging.operation import Position
-from gateway.isom.points import lookup
+from gateway.isom.invoices import documents as invoic
+from gateway.isom.invoices import views
+from gateway.isom.paging.operations import PagePosition
 from gateway.isom.points import models as points
+from gateway.isom.points.documents import read_point
 from gateway.isom.processes import feed
 from gateway.isom.values import mscons
 from gateway.isom.values.models import table_header
@@ -73,17 +75,17 @@ def _utilmd(document: xml.Element) -> Reading:
     head = fields.read(segments.Header, document)
     models = _UTILMD.get(head.message_type)
     warnings = [] if models else [f"UTILMD {head.message_type} is not known, and is read as data about points."]
-    position = fields.read(Position, document)
+    position = fields.read(PagePosition, document)
     warnings += [f"This is page {position.number} of {position.of}."] if position.of > 1 else []
     items = []
     for about in xml.children(document, "IDE"):
         item: dict[str, Any] = {}
         for model in models or (points.PointRecord,):
             if model is points.PointRecord:
-                item |= lookup.read_point(about).model_dump(exclude_defaults=True)
+                item |= read_point(about).model_dump(exclude_defaults=True)
             else:
                 item |= fields.values(model, document, {utilmd.IDE: about})
-        items.append(item | ({"codes": changes.codes(about)} if head.message_type in ("735", "736") else {}))
+        items.append(item | ({"codes": codes(about)} if head.message_type in ("735", "736") else {}))
     return Reading(head.model_dump() | {"items": items}, tables.of_records([_flat(each) for each in items]), warnings)
 
 
@@ -96,7 +98,7 @@ def _mscons(document: xml.Element) -> Reading:
 
 def _invoices(document: xml.Element) -> Reading:
     page = invoic.page(document)
-    invoices = [views.invoice(item) for item in page.items if isinstance(item, invoic.Invoice)]
+    invoices = [views.invoice(item) for item in page.items if isinstance(item, invoic.StoredInvoice)]
     table = [views.HEADER, *(row for invoice in invoices for row in views.rows(invoice))]
     part = [f"This is page {page.number} of {page.of}."] if page.of > 1 else []
     return Reading({"items": invoices, "next": None}, table, [*part, *page.warnings])

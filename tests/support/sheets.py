@@ -6,7 +6,7 @@ from datetime import date
 import pytest
 import xlsxwriter
 
-from gateway.isom.portfolio import files as portfolio_files
+from gateway.isom.portfolio import sheet as portfolio_files
 from gateway.isom.uploads import files as value_files
 from gateway.isot import sheet as order_sheet
 from gateway.iszo import sheet as schedule_sheet

@@ -1,18 +1,16 @@
 """The messages about changes of balance group. Each names its table in ISOM 2.24."""
 
-import re
 from datetime import date
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from gateway.isom.edifact import fields, segments
+from gateway.isom.edifact import segments
 from gateway.isom.edifact import utilmd as u
 from gateway.isom.edifact.fields import Segment
 from gateway.isom.edifact.utilmd import Utilmd
 from gateway.market.types import Day, Model
-from gateway.soap import xml
 
 ChangeId = Annotated[u.Text, Field(max_length=35), u.REQUEST_ID]
 
@@ -91,27 +89,3 @@ class Change(Model):
 class Changes(Model):
     count: int
     items: list[Change] | None
-
-
-def codes(about: xml.Element) -> dict[str, str]:
-    paths = ("CHARACTERISTIC_ID", f"CAV/{u.CODED}", f"CAV/{u.VALUE}")
-    texts = ([xml.text(each, path) or "" for path in paths] for each in xml.children(about, "CCI"))
-    return {id: code or value for id, code, value in texts}
-
-
-def _further_links(about: xml.Element) -> list[str]:
-    """Reads AX3 and beyond, which are ordered by their numbers (section 4.1)."""
-    links = [
-        (int(number[1]), party)
-        for reference in xml.children(about, "NAD/RFF")
-        if (number := re.fullmatch(r"AX([0-9]{1,9})", xml.text(reference, "REFERENCEQUALIFIER") or ""))
-        and (party := xml.text(reference, "REFERENCENUMBER"))
-    ]
-    return [party for number, party in sorted(links) if number > 2]
-
-
-def read(document: xml.Element) -> list[Change]:
-    return [
-        fields.read(Change, document, {u.IDE: about}, codes=codes(about), transferred_further_to=_further_links(about))
-        for about in xml.children(document, "IDE")
-    ]

@@ -6,11 +6,11 @@ from typing import Any
 
 from gateway.engine.operation import AnyOperation, Context, Draft, Plan, Question, Untyped
 from gateway.isom.calls import POINTS_SERVICE, SELLERS, Answer, Sent, Write
-from gateway.isom.changes import models, records, tracking
+from gateway.isom.changes import documents, models, records, tracking
 from gateway.isom.edifact import utilmd
 from gateway.isom.edifact.aperak import Aperak
 from gateway.isom.paging import records as pages
-from gateway.isom.paging.operation import Page, Paged, utilmd_pages
+from gateway.isom.paging.operations import PagedRead, ReplyPage, utilmd_pages
 from gateway.market import days
 from gateway.market.errors import Conflict, Invalid
 from gateway.soap import xml
@@ -32,16 +32,16 @@ class _WithChanges(Aperak):
 
 
 def _changes(reply: xml.Element) -> list[models.Change]:
-    return [change for each in xml.children(reply, "UTILMD") for change in models.read(each)]
+    return [change for each in xml.children(reply, "UTILMD") for change in documents.read(each)]
 
 
-class GetChanges(Paged[models.ChangeFilter]):
+class GetChanges(PagedRead[models.ChangeFilter]):
     """Look up changes of balance group."""
 
     kind, service, method = "isom.balance_group_changes_get", POINTS_SERVICE, "GetBalanceGroupChange"
     model, result, roles = models.ChangeFilter, models.Changes, SELLERS
 
-    def items(self, reply: xml.Element) -> list[Page]:
+    def items(self, reply: xml.Element) -> list[ReplyPage]:
         return utilmd_pages(reply, _changes(reply))
 
     async def finish(self, context: Context, job: Job) -> dict[str, Any]:
@@ -82,7 +82,7 @@ class CreateChange(Write[models.ChangeRequest]):
     def question(self, job: Job) -> Question | None:
         return None if job.raw else Question(GET, models.ChangeFilter(point=job.stored_payload["point"]))
 
-    async def answered(self, context: Context, job: Job, answer: Answer[Page], asked_at: datetime) -> Outcome:
+    async def answered(self, context: Context, job: Job, answer: Answer[ReplyPage], asked_at: datetime) -> Outcome:
         asked = self.model.model_validate(job.stored_payload)
         wanted = (asked.point, asked.first, asked.balance_group)
         found = [each for page in answer.items for each in page.items if isinstance(each, models.Change)]

@@ -5,8 +5,8 @@ from typing import Any
 from gateway.config import Participant
 from gateway.engine.operation import Context, Payload
 from gateway.isom.calls import SELLERS
-from gateway.isom.invoices import invoic, records, requests, views
-from gateway.isom.paging.operation import Page, Paged
+from gateway.isom.invoices import documents, models, records, views
+from gateway.isom.paging.operations import PagedRead, ReplyPage
 from gateway.isom.values import corrections
 from gateway.soap import xml
 from gateway.store.jobs.models import Job
@@ -24,11 +24,11 @@ def billed_as(participant: Participant) -> list[dict[str, str]]:
     return [{"balance_group": group}, *([as_supplier] if "supplier" in participant.roles else [])]
 
 
-class InvoiceDownload(Paged[Payload]):
+class InvoiceDownload(PagedRead[Payload]):
     service, result, roles, configured = "Invoices", views.Invoices, SELLERS, {"balance_group": "balance_group"}
 
-    def items(self, reply: xml.Element) -> list[Page]:
-        return [invoic.page(each) for each in xml.children(reply, "INVOICOKTE")]
+    def items(self, reply: xml.Element) -> list[ReplyPage]:
+        return [documents.page(each) for each in xml.children(reply, "INVOICOKTE")]
 
     def shown(self, item: Any) -> views.Invoice:
         return views.of_stored(item)
@@ -57,46 +57,46 @@ class Final(InvoiceDownload[Payload]):
     roles = frozenset({"balance_responsible"})
 
 
-class PreliminaryBilling(PerPoint[requests.PreliminaryBilling]):
+class PreliminaryBilling(PerPoint[models.PreliminaryBilling]):
     """Fetch the billing data per point that was created on some days."""
 
-    kind, method, model = "isom.billing", "DownloadPreliminaryBilling", requests.PreliminaryBilling
+    kind, method, model = "isom.billing", "DownloadPreliminaryBilling", models.PreliminaryBilling
 
 
-class PreliminaryFixes(PerPoint[requests.PreliminaryFixes]):
+class PreliminaryFixes(PerPoint[models.PreliminaryFixes]):
     """Fetch the corrections per point that were created on some days."""
 
-    kind, method, model = "isom.billing_fixes", "DownloadPreliminaryFixes", requests.PreliminaryFixes
+    kind, method, model = "isom.billing_fixes", "DownloadPreliminaryFixes", models.PreliminaryFixes
 
 
-class SummaryBilling(InvoiceDownload[requests.SummaryBilling]):
+class SummaryBilling(InvoiceDownload[models.SummaryBilling]):
     """Fetch a billing month's summary, with its parts."""
 
-    kind, method, model = "isom.summary", "DownloadSummaryBilling", requests.SummaryBilling
+    kind, method, model = "isom.summary", "DownloadSummaryBilling", models.SummaryBilling
 
 
-class SummaryFixes(InvoiceDownload[requests.SummaryFixes]):
+class SummaryFixes(InvoiceDownload[models.SummaryFixes]):
     """Fetch the summaries of corrections that were created in a month."""
 
-    kind, method, model = "isom.summary_fixes", "DownloadSummaryFixes", requests.SummaryFixes
+    kind, method, model = "isom.summary_fixes", "DownloadSummaryFixes", models.SummaryFixes
 
 
-class RegularInvoice(Final[requests.RegularInvoice]):
+class RegularInvoice(Final[models.RegularInvoice]):
     """Fetch the basis of a billing month's regular invoice."""
 
-    kind, method, model = "isom.regular_invoice", "DownloadSummaryBillingProper", requests.RegularInvoice
+    kind, method, model = "isom.regular_invoice", "DownloadSummaryBillingProper", models.RegularInvoice
 
 
-class SettlementInvoice(Final[requests.SettlementInvoice]):
+class SettlementInvoice(Final[models.SettlementInvoice]):
     """Fetch the basis of the invoice that settles earlier estimates against a billing month's readings."""
 
-    kind, method, model = "isom.settlement_invoice", "DownloadSummaryBillingCorrection", requests.SettlementInvoice
+    kind, method, model = "isom.settlement_invoice", "DownloadSummaryBillingCorrection", models.SettlementInvoice
 
 
-class CorrectionInvoice(Final[requests.CorrectionInvoice]):
+class CorrectionInvoice(Final[models.CorrectionInvoice]):
     """Fetch the basis of the one invoice for all corrections that were created in a month."""
 
-    kind, method, model = "isom.correction_invoice", "DownloadSummaryFixesSum", requests.CorrectionInvoice
+    kind, method, model = "isom.correction_invoice", "DownloadSummaryFixesSum", models.CorrectionInvoice
 
 
 BILLING, FIXES = PreliminaryBilling(), PreliminaryFixes()

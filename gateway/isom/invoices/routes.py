@@ -3,9 +3,9 @@
 from datetime import date
 from typing import Any
 
-from gateway.isom.invoices import fetching, invoic, records, views
+from gateway.isom.invoices import documents, fetching, records, views
+from gateway.isom.invoices.models import Month, days_of
 from gateway.isom.invoices.operations import BILLING, OPERATIONS
-from gateway.isom.invoices.requests import Month, days_of
 from gateway.market import days
 from gateway.market.errors import Invalid
 from gateway.market.types import AnyEic
@@ -19,7 +19,7 @@ _CALLS_AT_ONCE = 4  # they share one time limit
 
 class InvoiceFilter(PageQuery, Refreshable):
     month: Month | None = None
-    kind: invoic.Kind | None = None
+    kind: documents.Kind | None = None
     point: AnyEic | None = None
     cursor: Position = 0
 

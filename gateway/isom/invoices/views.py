@@ -6,18 +6,18 @@ from typing import Any
 from pydantic import Field
 
 from gateway.isom.edifact import products
-from gateway.isom.invoices import invoic
+from gateway.isom.invoices import documents
 from gateway.market.types import Exact, Model
 
 
-class Line(invoic.Line):
+class InvoiceLine(documents.StoredLine):
     offset_quantity: Exact | None = Field(None, description="Sets off what an earlier estimate billed")
     price_unit: str | None = Field(None, examples=["EUR/kWh"])
     meaning: str | None = Field(None, description="The item in English")
 
 
-class Invoice(invoic.Head):
-    lines: list[Line]
+class Invoice(documents.InvoiceHead):
+    lines: list[InvoiceLine]
 
 
 class Invoices(Model):
@@ -26,27 +26,27 @@ class Invoices(Model):
     items: list[Invoice] | None
 
 
-def _line(document: invoic.Invoice, line: invoic.Line) -> Line:
+def _line(document: documents.StoredInvoice, line: documents.StoredLine) -> InvoiceLine:
     shown: dict[str, Any] = dict(line) | {"meaning": products.meaning(line.item)}
     if document.kind != "point_estimate":  # only in a 762 is QTY 99 an estimate (section 4.3)
         shown |= {"estimated_quantity": None, "offset_quantity": line.estimated_quantity}
     if line.price is not None and document.currency and line.unit:
         shown["price_unit"] = f"{document.currency}/{line.unit}"
-    return Line.model_construct(**shown)
+    return InvoiceLine.model_construct(**shown)
 
 
-def invoice(document: invoic.Invoice) -> Invoice:
+def invoice(document: documents.StoredInvoice) -> Invoice:
     shown: dict[str, Any] = dict(document) | {"lines": [_line(document, line) for line in document.lines]}
     return Invoice.model_construct(**shown)
 
 
 def of_stored(stored: Any) -> Invoice:
-    return invoice(invoic.Invoice.model_validate(stored))
+    return invoice(documents.StoredInvoice.model_validate(stored))
 
 
 _ABOUT = ("id", "kind", "subject", "grid", "supplier", "balance_group")
 _HEAD = (*_ABOUT, "billed_in", "corrects", "from", "to", "currency", "total")
-_LINE = [field.alias or name for name, field in Line.model_fields.items()]
+_LINE = [field.alias or name for name, field in InvoiceLine.model_fields.items()]
 HEADER = (*_HEAD, *(f"line_{name}" if name in ("from", "to") else name for name in _LINE))
 
 

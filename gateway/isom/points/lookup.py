@@ -4,33 +4,17 @@ from typing import Any
 
 from gateway.engine.operation import Context, Draft, Plan
 from gateway.isom.calls import OPERATORS, POINTS_SERVICE, SELLERS, Answer
-from gateway.isom.edifact import fields, utilmd
 from gateway.isom.paging import records as pages
-from gateway.isom.paging.operation import Page, Paged, utilmd_pages
-from gateway.isom.points.models import PointFilter, PointLink, PointRecord, Points
-from gateway.isom.portfolio import listing_records, upkeep
-from gateway.market import eic
+from gateway.isom.paging.operations import PagedRead, ReplyPage, utilmd_pages
+from gateway.isom.points.documents import read_point
+from gateway.isom.points.models import PointFilter, Points
+from gateway.isom.portfolio import listing, listing_records
 from gateway.market.errors import Invalid
 from gateway.market.reasons import reason
-from gateway.market.types import validated
 from gateway.soap import xml
 from gateway.store.jobs.models import Job, Outcome
 
 _MOST_SHOWN = 1000
-
-
-def read_point(group: xml.Element) -> PointRecord:
-    """Reads what can be read of one point, so that an odd one does not fail the listing."""
-    unreadable: list[str] = []
-    held = fields.values(PointRecord, group, {utilmd.IDE: group}, unreadable)
-    try:
-        held["point"] = eic.shaped(held.get("point", ""))
-    except ValueError:
-        held["point"] = None
-        unreadable.append("point")
-    links = [fields.values(PointLink, group, {utilmd.LINKED_POINTS.segment: value}) for value in utilmd.links(group)]
-    first_link = links[0] if links else {}
-    return validated(PointRecord, held | first_link | {"links": links, "unreadable": sorted(set(unreadable))})
 
 
 def _filters(job: Job) -> list[dict[str, str]]:
@@ -39,7 +23,7 @@ def _filters(job: Job) -> list[dict[str, str]]:
     return job.notes.get("filters", [{}]) if whole else []
 
 
-class Get(Paged[PointFilter]):
+class Get(PagedRead[PointFilter]):
     """Look up one point, or list those of a grid or balance group."""
 
     kind, service, method = "isom.points_get", POINTS_SERVICE, "Get"
@@ -48,7 +32,7 @@ class Get(Paged[PointFilter]):
     async def plan(self, context: Context, request: PointFilter) -> Plan[Any]:
         if request.changed_from and request.changed_to and request.changed_to < request.changed_from:
             raise Invalid.at("changed_to", "is before changed_from")
-        filters = upkeep.filters(context.participant)
+        filters = listing.filters(context.participant)
         if filters and request == PointFilter():
             return Plan(notes={"filters": filters})
         if not (request.point or request.grid or request.balance_group or {} in filters):
@@ -64,10 +48,10 @@ class Get(Paged[PointFilter]):
             request = PointFilter.model_validate(filters[draft.notes.get("list", 0)])
         return super().build(request, draft)
 
-    def items(self, reply: xml.Element) -> list[Page]:
+    def items(self, reply: xml.Element) -> list[ReplyPage]:
         return utilmd_pages(reply, [read_point(group) for group in xml.children(reply, "UTILMD/IDE")])
 
-    async def store(self, context: Context, job: Job, reply: Answer[Page]) -> Outcome:
+    async def store(self, context: Context, job: Job, reply: Answer[ReplyPage]) -> Outcome:
         outcome = await super().store(context, job, reply)
         empty = outcome.notes.get("no_data") and job.notes.get("page", 1) == 1
         if _filters(job) and (outcome.state == "succeeded" or empty):
@@ -85,7 +69,7 @@ class Get(Paged[PointFilter]):
         count, shown, odd = await listing_records.summary(context.db, job.id, 0 if job.quiet else _MOST_SHOWN)
         if not count and outcome.state != "succeeded":
             return outcome
-        await upkeep.take_listing(context, job, filters)
+        await listing.take_listing(context, job, filters)
         reasons = (outcome.reasons or []) if outcome.state == "succeeded" else []
         if odd:
             reasons = [*reasons, reason("unreadable", f"{odd} of the points have fields that cannot be read.")]

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from gateway.engine.operation import AnyOperation, Context, Draft, Payload, Plan, Question
 from gateway.isom.calls import OPERATORS, POINTS_SERVICE, SELLERS, Answer, Read, Write
 from gateway.isom.edifact import fields
-from gateway.isom.paging.operation import Page
+from gateway.isom.paging.operations import ReplyPage
 from gateway.isom.points import models, rules
 from gateway.isom.points.lookup import GET
 from gateway.market import days
@@ -41,7 +41,7 @@ class ShownWrite(PointWrite[Payload]):
         day = job.stored_payload.get("from") or job.stored_payload["to"]
         return Question(GET, models.PointFilter(point=job.stored_payload["point"], on=day))
 
-    async def answered(self, context: Context, job: Job, answer: Answer[Page], asked_at: datetime) -> Outcome:
+    async def answered(self, context: Context, job: Job, answer: Answer[ReplyPage], asked_at: datetime) -> Outcome:
         names = _SHOWN_BY_OKTE - ({"first", "last"} - self.sets)
         sent = {
             name: value

@@ -8,14 +8,14 @@ from gateway.engine.system import Daily
 from gateway.isom.calls import entitled
 from gateway.isom.points.lookup import GET
 from gateway.isom.points.models import PointFilter
-from gateway.isom.portfolio import upkeep
+from gateway.isom.portfolio import listing
 from gateway.store.database import Session
 
 
 def daily_listing(settings: Settings) -> Daily:
     async def create(tx: Session, settings: Settings, _: date) -> None:
         for context in entitled(tx, settings, GET):
-            if upkeep.filters(context.participant):
+            if listing.filters(context.participant):
                 await queueing.add(context, GET, PointFilter(), quiet=True)
 
     return Daily(GET.kind, settings.metering.pull_at, create, None)

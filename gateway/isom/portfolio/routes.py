@@ -9,7 +9,7 @@ from pydantic import Field
 
 from gateway.isom.points.lookup import GET
 from gateway.isom.points.models import PointFilter
-from gateway.isom.portfolio import files, listing_records, records, setting
+from gateway.isom.portfolio import listing_records, records, setting, sheet
 from gateway.isom.portfolio.models import ALWAYS, COLUMNS, FOR_EVER, MeteringPoint, Portfolio, PortfolioChange, Terms
 from gateway.isom.values.requests import MOST_POINTS
 from gateway.market import days, eic
@@ -49,7 +49,7 @@ async def _given(call: Request[SettingMany]) -> tuple[setting.Checked, Source | 
         sheet_bodies.refuse_options(call, Replacing.model_fields.keys() - SheetOptions.model_fields.keys())
         holdings = (await lane.in_thread(validated, Portfolio, await call.parsed(body, 5 * MOST_POINTS))).points
     else:
-        holdings, source = await lane.in_thread(files.read, body, call.query)
+        holdings, source = await lane.in_thread(sheet.read, body, call.query)
     return await lane.in_thread(setting.checked, holdings), source
 
 

@@ -6,9 +6,9 @@ from datetime import date
 from itertools import islice, pairwise
 
 from gateway.engine.operation import Context
-from gateway.isom.portfolio import own_records, records, turnover
+from gateway.isom.portfolio import events, records, setting_records
 from gateway.isom.portfolio.models import Holding, PortfolioChange, Terms, Turnover
-from gateway.isom.portfolio.own_records import Columns
+from gateway.isom.portfolio.setting_records import Columns
 from gateway.market import days, eic
 from gateway.market.errors import Conflict, Fault
 from gateway.market.types import validated
@@ -63,16 +63,16 @@ async def set_points(
     """Replaces all that is set, or what is set for `only` these points. `guarded`, it removes a tenth at most."""
     tx, name = context.db, context.participant_name
     await records.lock(context)
-    change = await own_records.difference(tx, name, given.columns, only)
-    if guarded and change.removed and 10 * len(change.removed) > (before := await own_records.count(tx, name)):
+    change = await setting_records.difference(tx, name, given.columns, only)
+    if guarded and change.removed and 10 * len(change.removed) > (before := await setting_records.count(tx, name)):
         cause = f"This would remove {len(change.removed)} of the {before} points that are set, which is over a tenth."
         raise Conflict("too_many_removed", f"{cause} Nothing was changed.")
     if any(change) and not dry_run:
-        async with turnover.announced(context, "api", days.day_of(await tx.now()), only=only):
-            await own_records.write(tx, name, given.columns, change)
+        async with events.announced(context, "api", days.day_of(await tx.now()), only=only):
+            await setting_records.write(tx, name, given.columns, change)
     ended = [
         f"{point} is ours only until {last}, by OKTE's listing."
-        for point, last in await own_records.ended_by_okte(tx, name, given.columns, _MOST_WARNINGS)
+        for point, last in await setting_records.ended_by_okte(tx, name, given.columns, _MOST_WARNINGS)
     ]
     return PortfolioChange(
         **dict(Turnover.of(change.added, change.removed)),
@@ -85,7 +85,7 @@ async def set_points(
 async def set_point(context: Context, point: str, terms: Terms, *, dry_run: bool) -> PortfolioChange:
     """Changes the point's span that the terms are about, or adds one. What the terms leave out stays as it is."""
     await records.lock(context)
-    holdings = await own_records.of_point(context.db, context.participant_name, point)
+    holdings = await setting_records.of_point(context.db, context.participant_name, point)
     said = {name: getattr(terms, name) for name in terms.model_fields_set}
     if meant := _meant(holdings, terms):
         holdings.remove(meant)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from gateway.config import Participant
 from gateway.engine.operation import Context
 from gateway.isom.calls import OPERATORS
-from gateway.isom.portfolio import listing_records, records, turnover
+from gateway.isom.portfolio import events, listing_records, records
 from gateway.isom.portfolio.listing_records import Filter
 from gateway.isom.portfolio.models import ALWAYS
 from gateway.isom.values import pulls
@@ -37,7 +37,7 @@ async def take_listing(context: Context, job: Job, asked: Sequence[Filter]) -> N
     first = min(first, yesterday) if ALWAYS in arrivals else first
     due = first <= yesterday and job.now >= days.local_instant(today, metering.pull_at)
     known = {span[0] for span in await records.spans(context, first, yesterday, by_interval=True)} if due else set()
-    async with turnover.announced(context, "okte", today, listed_on=listed_on):
+    async with events.announced(context, "okte", today, listed_on=listed_on):
         await listing_records.take(context.db, context.participant_name, job.id, asked, today, arrivals)
     if due:
         request = PullRequest(first=first, last=yesterday, only_missing=True)

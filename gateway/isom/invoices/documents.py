@@ -10,7 +10,7 @@ from pydantic import Field
 
 from gateway.isom.edifact import fields, segments
 from gateway.isom.edifact.fields import At, Segment
-from gateway.isom.paging.operation import Page
+from gateway.isom.paging.operations import ReplyPage
 from gateway.market import decimals
 from gateway.market.errors import Unreadable
 from gateway.market.types import Exact, Model
@@ -50,7 +50,7 @@ _BilledIn = Annotated[
 ]
 
 
-class Line(Model):
+class StoredLine(Model):
     line: Annotated[int, At(_LIN, "LINE_ITEM_NUMBER")] | None = None
     item: Annotated[str, At(_LIN, "ITEM_NUMBER")]
     role: _Role | str | None = None
@@ -66,7 +66,7 @@ class Line(Model):
     estimate_corrected: Annotated[bool, _flag("ACE", "SUPP_CORR")] = False
 
 
-class Head(Model):
+class InvoiceHead(Model):
     """Tables 111, 115, 116, 120, 124, 127, 130 and 133."""
 
     id: Annotated[str, segments.reference("IVO")]
@@ -85,22 +85,22 @@ class Head(Model):
     total: Annotated[Exact, _number("MOA", ("MONETARY_AMOUNT_TYPE", "79"), "MONETARY_AMOUNT_VALUE", None)]
 
 
-class Invoice(Head):
+class StoredInvoice(InvoiceHead):
     """An invoice as OKTE wrote it, and as it is stored. Its `estimated_quantity` is any QTY 99."""
 
-    lines: list[Line]
+    lines: list[StoredLine]
 
 
 _IN_HEAD = {"DPOD", "GRID", "FAKTURA", "REF_INVOIC1"}
 
 
-def _says_more(line: Line) -> bool:
+def _says_more(line: StoredLine) -> bool:
     flagged = line.reading_cancelled or line.small_plant or line.estimate_corrected
     return line.item not in _IN_HEAD or bool(line.amount) or flagged
 
 
-def read(document: xml.Element) -> Invoice:
-    lines = list(filter(_says_more, fields.each(Line, document, _LIN)))
+def read(document: xml.Element) -> StoredInvoice:
+    lines = list(filter(_says_more, fields.each(StoredLine, document, _LIN)))
     notes = [each for each in xml.children(document, "LIN/FTX") if xml.text(each, "TEXT_SUBJECT_QUALIFIER") == "ACI"]
     texts = [xml.text(note, f"FREE_TEXT_{n}") or "" for note in notes for n in range(1, 6)]
     billing = [  # a correction also says where its original was billed
@@ -116,16 +116,16 @@ def read(document: xml.Element) -> Invoice:
         if (party := segments.qualified(document, "LIN/NAD", "ACTION", code, "PARTNER"))
     }
     parts = re.findall(r"[^;\s]+", ";".join(texts))
-    return fields.read(Invoice, document, current, lines=lines, parts=parts, **parties)
+    return fields.read(StoredInvoice, document, current, lines=lines, parts=parts, **parties)
 
 
-def warnings(invoice: Invoice) -> Iterator[str]:
+def warnings(invoice: StoredInvoice) -> Iterator[str]:
     amounts = [line.amount for line in invoice.lines if line.amount is not None]
     if abs(invoice.total - sum(amounts)) > _CENT * len(amounts):  # each may have been rounded
         yield f"The total of {invoice.id} is {invoice.total}, and its lines sum to {sum(amounts)}."
 
 
-def page(wrapper: xml.Element) -> Page:
+def page(wrapper: xml.Element) -> ReplyPage:
     def count(name: str) -> int | None:
         text = xml.text(wrapper, name) or wrapper.get(name)
         return xml.integer(text.strip(), name) if text else None
@@ -134,4 +134,4 @@ def page(wrapper: xml.Element) -> Page:
     if count("INVOICCOUNT") not in (None, len(invoices)):
         raise Unreadable(f"it holds {len(invoices)} invoices, and says {count('INVOICCOUNT')}")
     doubts = [text for each in invoices for text in warnings(each)]
-    return Page(invoices, count("PAGENUMBER"), count("PAGECOUNT") or 1, count("TOTALINVOICCOUNT"), doubts)
+    return ReplyPage(invoices, count("PAGENUMBER"), count("PAGECOUNT") or 1, count("TOTALINVOICCOUNT"), doubts)

@@ -22,7 +22,7 @@ _MOST_SHOWN = 1000
 
 
 @dataclass(frozen=True)
-class Page:
+class ReplyPage:
     items: Sequence[BaseModel]
     number: int | None = None
     of: int = 1
@@ -30,19 +30,19 @@ class Page:
     warnings: Sequence[str] = field(default_factory=list)
 
 
-class Position(Model):
+class PagePosition(Model):
     number: Annotated[int, utilmd.PAGE] | None = None
     of: Annotated[int, utilmd.PAGES] = 1
 
 
-def utilmd_pages(reply: xml.Element, items: Sequence[BaseModel]) -> list[Page]:
+def utilmd_pages(reply: xml.Element, items: Sequence[BaseModel]) -> list[ReplyPage]:
     if (document := xml.find(reply, "UTILMD")) is None:
         return []
-    position = fields.read(Position, document)
-    return [Page(items, position.number, position.of)]
+    position = fields.read(PagePosition, document)
+    return [ReplyPage(items, position.number, position.of)]
 
 
-class Paged(Read[Payload, Page]):
+class PagedRead(Read[Payload, ReplyPage]):
     async def finish(self, context: Context, job: Job) -> dict[str, Any]:
         """Acts on all the pages, in one transaction. Returns what it adds to the result."""
         return {}
@@ -57,7 +57,7 @@ class Paged(Read[Payload, Page]):
         later = draft.notes.get("page", 1) > 1
         return request.document(draft, {at.segment: {at.element: text} for at, text in asked.items() if later})
 
-    async def store(self, context: Context, job: Job, reply: Answer[Page]) -> Outcome:
+    async def store(self, context: Context, job: Job, reply: Answer[ReplyPage]) -> Outcome:
         verdict = reply.aperak
         if verdict and verdict.verdict == "partial" and not verdict.later:  # some items may be missing
             reply = Answer(verdict.model_copy(update={"verdict": "rejected"}), [])
@@ -68,7 +68,7 @@ class Paged(Read[Payload, Page]):
             return await self._start_again(context, job, f"OKTE refused page {job.notes['page']}.", outcome)
         return outcome
 
-    async def take(self, context: Context, job: Job, items: Sequence[Page]) -> Outcome:
+    async def take(self, context: Context, job: Job, items: Sequence[ReplyPage]) -> Outcome:
         page, asked = items[0], job.notes.get("page", 1)
         if job.raw:  # sent as it is: one page, shown and not stored
             return Outcome("succeeded", [], {"count": len(page.items), "items": list(map(self.shown, page.items))})
