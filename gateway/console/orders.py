@@ -12,7 +12,7 @@ from gateway.console.charts import Line, Step
 from gateway.console.pages import OnDay, Page, day_of, of_one
 from gateway.console.rendering import span
 from gateway.isot import records as isot
-from gateway.isot.models import SIDES, Bid, Trade
+from gateway.isot.orders.models import SIDES, Bid, Trade
 from gateway.market import days
 from gateway.web.requests import Request
 

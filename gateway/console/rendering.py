@@ -8,7 +8,8 @@ from urllib.parse import urlencode
 
 import jinja2
 
-from gateway.isot import book, orders
+from gateway.isot.orders import in_force as book
+from gateway.isot.orders import operations as orders
 from gateway.market import days, decimals, jsontext
 from gateway.market.types import parse_instant
 from gateway.store.jobs.models import Job

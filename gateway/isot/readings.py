@@ -1,8 +1,10 @@
 """ISOT's documents for `okte-gateway read`."""
 
 from gateway.engine.system import Reading
-from gateway.isot import capacities, documents, publications
-from gateway.isot.models import Response
+from gateway.isot.capacities import documents as capacities
+from gateway.isot.orders import documents
+from gateway.isot.orders.models import Response
+from gateway.isot.results import operations as publications
 from gateway.market.errors import Unreadable
 from gateway.soap import xml
 from gateway.spreadsheets import tables

@@ -5,7 +5,7 @@ from datetime import date, datetime
 from typing import Any
 
 from gateway.engine.operation import Context
-from gateway.isot.models import Side, Trade
+from gateway.isot.orders.models import Side, Trade
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,15 @@ from aiohttp import web
 from pydantic import Field
 
 from gateway.engine import intake
-from gateway.isot import book, capacities, records, results, sheet
-from gateway.isot.looks import DOWNLOAD
-from gateway.isot.models import SIDES, Comment, DayRequest, PublicationRequest, Side
-from gateway.isot.orders import UPLOAD
-from gateway.isot.publications import CAPACITIES, EVALUATION_DOCUMENTS, EVALUATIONS
+from gateway.isot import records
+from gateway.isot.capacities import documents as capacities
+from gateway.isot.orders import in_force as book
+from gateway.isot.orders import sheet
+from gateway.isot.orders.models import SIDES, Comment, DayRequest, PublicationRequest, Side
+from gateway.isot.orders.operations import UPLOAD
+from gateway.isot.orders.read_back import DOWNLOAD
+from gateway.isot.results import documents as results
+from gateway.isot.results.operations import CAPACITIES, EVALUATION_DOCUMENTS, EVALUATIONS
 from gateway.market import days
 from gateway.spreadsheets import tables
 from gateway.store import jobs

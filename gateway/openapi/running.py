@@ -7,7 +7,7 @@ from uuid import UUID
 from pydantic import ConfigDict, Field, WithJsonSchema
 
 from gateway.config.models import GateName
-from gateway.isot.models import Side
+from gateway.isot.orders.models import Side
 from gateway.iszo.models import Process
 from gateway.market.days import Resolution
 from gateway.market.types import Model

@@ -6,7 +6,7 @@ from uuid import UUID
 
 from pydantic import Field
 
-from gateway.isot.models import OrderBody, Side
+from gateway.isot.orders.models import OrderBody, Side
 from gateway.iszo.models import NamedSeries, Process, ScheduleRequest, SettlementKind
 from gateway.iszo.standing import InForce
 from gateway.market.days import Resolution

@@ -2,7 +2,7 @@
 
 from typing import Any, get_args
 
-from gateway.isot.models import Side
+from gateway.isot.orders.models import Side
 
 INTRODUCTION = """\
 A REST gateway to the SOAP systems of OKTE, the Slovak electricity market operator.

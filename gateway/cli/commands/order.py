@@ -10,9 +10,9 @@ from gateway.cli import client, common, output, sheet_options
 from gateway.cli import sheet_commands as shared
 from gateway.cli.common import Day
 from gateway.cli.sheet_options import Ladder, QuarterHours
-from gateway.isot import rules
-from gateway.isot import sheet as order_sheet
-from gateway.isot.models import Order, OrderBody
+from gateway.isot.orders import rules
+from gateway.isot.orders import sheet as order_sheet
+from gateway.isot.orders.models import Order, OrderBody
 from gateway.market import days, decimals
 from gateway.market.types import validated
 

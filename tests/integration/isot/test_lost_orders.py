@@ -2,7 +2,7 @@
 
 import pytest
 
-from gateway.isot import orders
+from gateway.isot.orders import operations as orders
 from tests.support.world import DAY, order, path_of, soon, until
 
 SELL, ORDERS = f"/v1/orders/{DAY}/sell", f"/v1/orders/{DAY}"

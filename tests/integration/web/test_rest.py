@@ -235,7 +235,7 @@ async def test_while_the_database_is_away_writes_get_a_503_and_then_it_recovers(
 
 async def test_a_fault_of_our_own_fails_the_job_and_blocks_nothing(world, monkeypatch):
     with monkeypatch.context() as broken:
-        broken.setattr("gateway.isot.documents.write_order", lambda *_: 1 / 0)
+        broken.setattr("gateway.isot.orders.documents.write_order", lambda *_: 1 / 0)
         job = await world.finish("PUT", SELL, order())
     assert (job["state"], job["reasons"][0]["code"], world.received("Upload")) == ("failed", "internal_error", [])
     await world.call("POST", f"/v1/jobs/{job['id']}/retry")

@@ -6,15 +6,15 @@ from decimal import Decimal
 
 import pytest
 
-from gateway.isot.models import Order
+from gateway.isot.orders.models import Order
 from gateway.market import days
 from gateway.spreadsheets import tables
 from tests.support import sheets
+from tests.support.console import signed_in
 from tests.support.isom import MAY
 from tests.support.mscons import document, line, quantity
 from tests.support.sheets import OTHER_PARTNER, book, lines
 from tests.support.world import DAY, PARTNER, POINT, QUARTERS, order
-from tests.support.console import signed_in
 
 SELL, SCHEDULE = f"/v1/orders/{DAY}/sell", f"/v1/schedules/{DAY}"
 CSV, XLSX = {"Content-Type": "text/csv"}, {"Content-Type": tables.XLSX}

@@ -5,9 +5,9 @@ from datetime import date
 import pytest
 
 from gateway.config.models import Limits
-from gateway.isot import rules
-from gateway.isot.limit_checks import LimitCheck
-from gateway.isot.models import Bid
+from gateway.isot.orders import rules
+from gateway.isot.orders.limits import LimitCheck
+from gateway.isot.orders.models import Bid
 
 LIMITS = Limits(max_quantity="50", min_price="-100", max_price="400")
 

@@ -13,8 +13,8 @@ from gateway import isot, iszo
 from gateway.cli.commands.read import read_document
 from gateway.engine.operation import Draft
 from gateway.entsoe import series as time_series
-from gateway.isot import documents as order_documents
-from gateway.isot.models import Bid, Block, OrderRequest
+from gateway.isot.orders import documents as order_documents
+from gateway.isot.orders.models import Bid, Block, OrderRequest
 from gateway.iszo import documents as schedule_documents
 from gateway.iszo import reports, versions
 from gateway.iszo.models import Frame, Series

@@ -6,7 +6,7 @@ from datetime import date, time, timedelta
 import pytest
 import xlsxwriter
 
-from gateway.isot import sheet as order_sheet
+from gateway.isot.orders import sheet as order_sheet
 from gateway.spreadsheets import tables
 from tests.support import sheets
 from tests.support.sheets import refusal

@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 import xlsxwriter
 
-from gateway.isot import sheet as order_sheet
+from gateway.isot.orders import sheet as order_sheet
 from gateway.iszo import sheet as schedule_sheet
 from gateway.market.errors import Invalid
 from gateway.spreadsheets import tables

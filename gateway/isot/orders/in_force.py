@@ -6,7 +6,7 @@ from datetime import date, datetime
 from gateway.engine import gates, queueing
 from gateway.engine.operation import Context, Untyped
 from gateway.isot import records
-from gateway.isot.models import SIDES, Order, OrderRequest, OrdersReply, Side, Trade
+from gateway.isot.orders.models import SIDES, Order, OrderRequest, OrdersReply, Side, Trade
 from gateway.market.errors import Unreadable
 from gateway.market.reasons import reason
 from gateway.store import jobs

@@ -6,8 +6,11 @@ from typing import Any
 from gateway.config.models import GateName
 from gateway.engine import gates, queueing, retry
 from gateway.engine.operation import Context, Draft, Plan, Read
-from gateway.isot import book, documents, publications, records
-from gateway.isot.models import SIDES, DayRequest, OrdersReply
+from gateway.isot import records
+from gateway.isot.orders import documents
+from gateway.isot.orders import in_force as book
+from gateway.isot.orders.models import SIDES, DayRequest, OrdersReply
+from gateway.isot.results import operations as publications
 from gateway.market import days
 from gateway.market.reasons import reason
 from gateway.soap import xml

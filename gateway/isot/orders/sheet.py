@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from pydantic import Field
 
-from gateway.isot import rules, sheet_columns
-from gateway.isot.models import Bid, Block, Order, Side
-from gateway.isot.sheet_columns import BlockColumns
+from gateway.isot.orders import rules, sheet_columns
+from gateway.isot.orders.models import Bid, Block, Order, Side
+from gateway.isot.orders.sheet_columns import BlockColumns
 from gateway.market import days
 from gateway.market.errors import Unreadable
 from gateway.spreadsheets import choice, layout, leftovers, periods, remarks, sides, time_columns

@@ -8,8 +8,13 @@ from gateway.engine import gates, publication_polling, queueing
 from gateway.engine.operation import Context, Draft, Plan, Read
 from gateway.entsoe import acknowledgement, status_request, values
 from gateway.entsoe.acknowledgement import job_reasons
-from gateway.isot import announcements, book, capacities, documents, records, results
-from gateway.isot.models import SIDES, DayRequest, Publication, PublicationRequest, Response
+from gateway.isot import records
+from gateway.isot.capacities import documents as capacities
+from gateway.isot.orders import documents
+from gateway.isot.orders import in_force as book
+from gateway.isot.orders.models import SIDES, DayRequest, Publication, PublicationRequest, Response
+from gateway.isot.results import documents as results
+from gateway.isot.results import events as announcements
 from gateway.market import days
 from gateway.market.errors import Unreadable
 from gateway.market.reasons import Reason, reason

@@ -7,9 +7,11 @@ from typing import Any
 
 from gateway.engine import gates, queueing
 from gateway.engine.operation import Context, Draft, Plan, Question, Untyped, Write
-from gateway.isot import book, documents, looks, records, rules
-from gateway.isot.limit_checks import LimitCheck
-from gateway.isot.models import Bid, DayRequest, OrderRequest, OrdersReply, Trade
+from gateway.isot import records
+from gateway.isot.orders import documents, read_back, rules
+from gateway.isot.orders import in_force as book
+from gateway.isot.orders.limits import LimitCheck
+from gateway.isot.orders.models import Bid, DayRequest, OrderRequest, OrdersReply, Trade
 from gateway.market.errors import Fault, Invalid, Unreadable, refuse
 from gateway.market.reasons import reason
 from gateway.market.types import validated
@@ -65,7 +67,7 @@ class Upload(Write[OrderRequest, OrdersReply]):
             if job.lands_until:  # an earlier attempt may have arrived all the same
                 return Outcome("in_doubt", reasons, after=0, notes={"refused": True})
             # The reply does not show whether the order before this one has survived.
-            await queueing.add(context, looks.DOWNLOAD, DayRequest(day=day), lane="urgent")
+            await queueing.add(context, read_back.DOWNLOAD, DayRequest(day=day), lane="urgent")
             return Outcome("rejected", reasons, result, notes={"effect_unknown": True})
         if not withdrawal and trade is None:
             if reply.no_data:
@@ -81,7 +83,7 @@ class Upload(Write[OrderRequest, OrdersReply]):
             # The reply to a withdrawal shows the removed order as if it were valid.
             # It counts from the sending: a lost request can have landed between that and now.
             await records.hold(context, day, side, None if withdrawal else trade, job.sent_at or job.now)
-            await looks.follow_the_day(context, day)
+            await read_back.follow_the_day(context, day)
             if invalid:
                 book.report_none_in_force(context, day, side, " ".join(each["text"] for each in reasons))
         if withdrawal and reply.no_data:
@@ -94,13 +96,13 @@ class Upload(Write[OrderRequest, OrdersReply]):
         return bool(job.notes.get("restored"))
 
     def question(self, job: Job) -> Question | None:
-        return None if job.raw else Question(looks.DOWNLOAD, DayRequest(day=_day(job)))
+        return None if job.raw else Question(read_back.DOWNLOAD, DayRequest(day=_day(job)))
 
     async def answered(self, context: Context, job: Job, answer: OrdersReply, asked_at: datetime) -> Outcome:
         if answer.refused and not answer.no_data:
             return Outcome(job.state, answer.reasons(), after=context.next_poll(job))
         day, side = _day(job), book.side_of(job)
-        await looks.take_in(context, day, answer, asked_at)
+        await read_back.take_in(context, day, answer, asked_at)
         trade = book.by_side(answer, day)[side]
         held = await records.held(context, day, side)
         outdated = held.as_of is not None and held.as_of > asked_at and not book.same(trade, held.trade)
@@ -151,8 +153,8 @@ class Upload(Write[OrderRequest, OrdersReply]):
         elif not job.assumed and not book.may_change(job, await records.held(context, _day(job), book.side_of(job))):
             if job.too_late:
                 return
-            first_look = await gates.closing(context, _day(job), "orders") + looks.AFTER_THE_GATE
-        await looks.watch(context, _day(job), first_look, job.lands_until, f"watch {job.last_attempt}")
+            first_look = await gates.closing(context, _day(job), "orders") + read_back.AFTER_THE_GATE
+        await read_back.watch(context, _day(job), first_look, job.lands_until, f"watch {job.last_attempt}")
 
     async def outside_change(self, context: Context, key: str) -> str:
         day, _, side = key.rpartition("/")[2].partition("#")

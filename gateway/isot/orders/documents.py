@@ -6,7 +6,7 @@ from typing import Any
 
 from gateway.engine.operation import Draft
 from gateway.isot import resolutions
-from gateway.isot.models import Bid, Block, Finding, OrderRequest, OrdersReply, Side, Trade
+from gateway.isot.orders.models import Bid, Block, Finding, OrderRequest, OrdersReply, Side, Trade
 from gateway.market import days, decimals, eic
 from gateway.market.errors import Unreadable
 from gateway.market.types import parse_day, parse_instant

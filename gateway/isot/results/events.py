@@ -4,7 +4,7 @@ from decimal import Decimal
 from typing import Any
 
 from gateway.engine.operation import Context
-from gateway.isot import results
+from gateway.isot.results import documents as results
 from gateway.market import decimals
 
 

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
-from gateway.isot import documents, resolutions
+from gateway.isot import resolutions
+from gateway.isot.orders import documents
 from gateway.market import days
 from gateway.market.errors import Unreadable
 from gateway.soap import xml

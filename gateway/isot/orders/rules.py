@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
-from gateway.isot.models import Bid, Side
+from gateway.isot.orders.models import Bid, Side
 from gateway.market import days, decimals
 from gateway.market.errors import Fault
 

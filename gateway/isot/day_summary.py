@@ -5,8 +5,10 @@ from functools import partial
 
 from gateway.engine.operation import Context
 from gateway.engine.system import DaySummary, Duty
-from gateway.isot import book, looks, records
-from gateway.isot.models import SIDES
+from gateway.isot import records
+from gateway.isot.orders import in_force as book
+from gateway.isot.orders import read_back
+from gateway.isot.orders.models import SIDES
 from gateway.store import jobs
 
 
@@ -23,5 +25,5 @@ async def glance(context: Context, day: date) -> DaySummary:
             "job": on_key[-1].summary() if on_key else None,
         }
         coming = any(not job.ended and book.asked_for(job).terms() for job in on_key)
-        duties.append(Duty(side, "orders", order is not None, coming, partial(looks.look, context, day)))
+        duties.append(Duty(side, "orders", order is not None, coming, partial(read_back.look, context, day)))
     return DaySummary({"orders": sides, "results": bool(await records.publication(context, day, "results"))}, duties)

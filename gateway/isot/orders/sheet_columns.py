@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from typing import NamedTuple
 
-from gateway.isot.models import Side
+from gateway.isot.orders.models import Side
 from gateway.spreadsheets import leftovers, remarks, sides, units
 from gateway.spreadsheets.cells import bare, flag, folded, word
 from gateway.spreadsheets.numbers import split_amount

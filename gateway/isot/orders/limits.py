@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from decimal import Decimal
 
 from gateway.config.models import Limits
-from gateway.isot import documents
-from gateway.isot.rules import Blocks
+from gateway.isot.orders import documents
+from gateway.isot.orders.rules import Blocks
 from gateway.market.days import Resolution
 from gateway.market.errors import Fault
 from gateway.soap import xml

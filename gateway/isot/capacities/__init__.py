@@ -1,0 +1,1 @@
+"""Cross-border capacities for market coupling (MCC)."""

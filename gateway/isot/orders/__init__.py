@@ -1,0 +1,1 @@
+"""Day-ahead orders: placing and withdrawing them, and knowing which are in force."""
