@@ -7,8 +7,8 @@ from typing import Any
 import typer
 
 from gateway.cli import output
-from gateway.iszo import rules
-from gateway.iszo.models import ScheduleRequest
+from gateway.iszo.schedules import rules
+from gateway.iszo.schedules.models import ScheduleRequest
 from gateway.market import days, decimals, eic
 
 

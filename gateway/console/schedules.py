@@ -6,7 +6,7 @@ from typing import Any
 from gateway.console import charts
 from gateway.console.charts import Line
 from gateway.console.pages import OnDay, Page, day_of, of_one
-from gateway.iszo import standing, versions
+from gateway.iszo.schedules import standing, versions
 from gateway.market import days, eic
 from gateway.web.requests import Request
 

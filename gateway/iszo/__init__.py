@@ -3,9 +3,13 @@
 from pathlib import Path
 
 from gateway.engine.system import System
-from gateway.iszo import balancing, glance, guarantee, readings, schedules, status
-from gateway.iszo.routes import ROUTES
+from gateway.iszo import day_summary, readings
+from gateway.iszo.balancing import operations as balancing
+from gateway.iszo.guarantees import operations as guarantee
+from gateway.iszo.schedules import operations as schedules
+from gateway.iszo.schedules.routes import ROUTES
 from gateway.iszo.settlements import pulls
+from gateway.iszo.status import operations as status
 
 SYSTEM = System(
     "iszo",
@@ -13,7 +17,7 @@ SYSTEM = System(
     [schedules.OWN, schedules.PLATFORM, schedules.CROSS_BORDER, guarantee.CONTROL, balancing.UPLOAD, status.GET_STATUS],
     dailies=pulls.dailies,
     readers=readings.READERS,
-    day_summary=glance.glance,
+    day_summary=day_summary.summarise,
     catch_up=status.catch_up,
 )
 

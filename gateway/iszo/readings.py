@@ -8,7 +8,10 @@ from typing import Any
 from gateway.engine.system import Reading
 from gateway.entsoe import acknowledgement, series, values
 from gateway.entsoe.acknowledgement import job_reasons
-from gateway.iszo import balancing, documents, guarantee, reports
+from gateway.iszo.balancing import operations as balancing
+from gateway.iszo.guarantees import operations as guarantee
+from gateway.iszo.matching import documents as reports
+from gateway.iszo.schedules import documents
 from gateway.iszo.settlements import documents as accounts
 from gateway.soap import xml
 from gateway.spreadsheets import tables

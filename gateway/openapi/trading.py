@@ -7,8 +7,10 @@ from uuid import UUID
 from pydantic import Field
 
 from gateway.isot.orders.models import OrderBody, Side
-from gateway.iszo.models import NamedSeries, Process, ScheduleRequest, SettlementKind
-from gateway.iszo.standing import InForce
+from gateway.iszo.models import Process
+from gateway.iszo.schedules.models import NamedSeries, ScheduleRequest
+from gateway.iszo.schedules.standing import InForce
+from gateway.iszo.settlements.models import SettlementKind
 from gateway.market.days import Resolution
 from gateway.market.types import Model
 from gateway.openapi import examples

@@ -11,9 +11,9 @@ from gateway.cli import client, common, output, schedule_changes, sheet_options
 from gateway.cli import sheet_commands as shared
 from gateway.cli.common import Day
 from gateway.config import loading
-from gateway.iszo import documents, rules
-from gateway.iszo import sheet as schedule_sheet
-from gateway.iszo.models import ScheduleRequest
+from gateway.iszo.schedules import documents, rules
+from gateway.iszo.schedules import sheet as schedule_sheet
+from gateway.iszo.schedules.models import ScheduleRequest
 from gateway.market import days, decimals, eic
 from gateway.market.errors import Unreadable, refuse
 from gateway.market.types import Eic, Model, validated

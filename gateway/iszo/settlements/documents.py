@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import Any
 
 from gateway.entsoe import series, values
-from gateway.iszo.models import SettlementKind
+from gateway.iszo.settlements.models import SettlementKind
 from gateway.market import days, decimals
 from gateway.market.errors import Unreadable
 from gateway.soap import xml

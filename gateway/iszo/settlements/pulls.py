@@ -7,9 +7,10 @@ from gateway.config import Settings
 from gateway.engine import queueing
 from gateway.engine.operation import Context
 from gateway.engine.system import Daily
-from gateway.iszo.models import SETTLEMENT_KINDS, SettlementKind, StatusRequest
 from gateway.iszo.settlements import documents, records
-from gateway.iszo.status import GET_STATUS
+from gateway.iszo.settlements.models import SETTLEMENT_KINDS, SettlementKind
+from gateway.iszo.status.models import StatusRequest
+from gateway.iszo.status.operations import GET_STATUS
 from gateway.market import days
 from gateway.store.database import Session
 

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 from aiohttp import web
 from pydantic import Field
 
-from gateway.iszo import status
-from gateway.iszo.models import SettlementKind
 from gateway.iszo.settlements import documents, pulls, records
+from gateway.iszo.settlements.models import SettlementKind
+from gateway.iszo.status import operations as status
 from gateway.market import days
 from gateway.market.errors import Invalid
 from gateway.market.types import Day, parse_day

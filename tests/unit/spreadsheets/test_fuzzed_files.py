@@ -9,7 +9,7 @@ import tomlkit
 
 from gateway import config
 from gateway.cli.commands.read import read_document
-from gateway.iszo import documents
+from gateway.iszo.schedules import documents
 from gateway.market import jsontext
 from gateway.rrm.reports import rules
 from gateway.soap import xml

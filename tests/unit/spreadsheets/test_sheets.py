@@ -8,7 +8,7 @@ import pytest
 import xlsxwriter
 
 from gateway.isot.orders import sheet as order_sheet
-from gateway.iszo import sheet as schedule_sheet
+from gateway.iszo.schedules import sheet as schedule_sheet
 from gateway.market.errors import Invalid
 from gateway.spreadsheets import tables
 from tests.support import bad_files, sheets

@@ -8,8 +8,8 @@ from pydantic import Field, field_validator
 from gateway.engine.operation import Context, Draft, Plan, Write
 from gateway.entsoe import values
 from gateway.entsoe.acknowledgement import job_reasons
-from gateway.iszo import documents
 from gateway.iszo.models import Receipt
+from gateway.iszo.schedules import documents
 from gateway.market import days, decimals, eic
 from gateway.market.errors import Fault, refuse, suggestion
 from gateway.market.types import MOST_SERIES, Day, Exact, Model

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 from pydantic import Field
 
-from gateway.iszo import rules
-from gateway.iszo.models import Series, Side
+from gateway.iszo.models import Side
+from gateway.iszo.schedules import rules
+from gateway.iszo.schedules.models import Series
 from gateway.market import days
 from gateway.market.errors import Invalid, suggestion
 from gateway.market.types import MOST_SERIES

@@ -6,9 +6,9 @@ from datetime import datetime, timedelta
 from gateway.config.models import GateName
 from gateway.engine import gates
 from gateway.engine.operation import Context
-from gateway.iszo import records, rules
-from gateway.iszo.models import OWN_BOOK, Frame, Series
-from gateway.iszo.versions import Changes, Pair
+from gateway.iszo.schedules import records, rules
+from gateway.iszo.schedules.models import OWN_BOOK, Frame, Series
+from gateway.iszo.schedules.versions import Changes, Pair
 from gateway.market import days
 from gateway.market.errors import Conflict, Fault, refuse
 

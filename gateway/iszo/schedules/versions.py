@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from gateway.iszo.models import Frame, NamedSeries, ScheduleDocument, Series
-from gateway.iszo.records import Version
+from gateway.iszo.schedules.models import Frame, NamedSeries, ScheduleDocument, Series
+from gateway.iszo.schedules.records import Version
 from gateway.market import days
 
 LAST_VERSION = 999  # three characters

@@ -5,12 +5,13 @@ from typing import Any
 
 from gateway.engine.operation import Context
 from gateway.engine.system import DaySummary, Duty
-from gateway.iszo import schedules, standing
 from gateway.iszo.models import PROCESSES, Process
+from gateway.iszo.schedules import operations as schedules
+from gateway.iszo.schedules import standing
 from gateway.store import jobs
 
 
-async def glance(context: Context, day: date) -> DaySummary:
+async def summarise(context: Context, day: date) -> DaySummary:
     stands, shown = await standing.load(context, day), dict[str, Any]()
     coming = False
     for process in PROCESSES:

@@ -6,7 +6,8 @@ from typing import Any
 from uuid import UUID
 
 from gateway.engine.operation import Context
-from gateway.iszo.models import OWN_BOOK, NamedSeries, Process, ScheduleDocument
+from gateway.iszo.models import Process
+from gateway.iszo.schedules.models import OWN_BOOK, NamedSeries, ScheduleDocument
 from gateway.market.reasons import Reason
 from gateway.store.jobs.models import Job
 

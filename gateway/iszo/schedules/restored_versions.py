@@ -4,8 +4,8 @@ from datetime import date
 
 from gateway.engine.operation import Context
 from gateway.entsoe.acknowledgement import Acknowledgement
-from gateway.iszo import records, versions
 from gateway.iszo.models import Process
+from gateway.iszo.schedules import records, versions
 
 
 async def learn(context: Context, day: date, book: str, process: Process, last: Acknowledgement) -> None:

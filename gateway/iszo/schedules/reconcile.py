@@ -5,8 +5,10 @@ from datetime import datetime, timedelta
 
 from gateway.engine.operation import Context
 from gateway.entsoe.acknowledgement import Acknowledgement, job_reasons
-from gateway.iszo import forgotten, records, refusals
-from gateway.iszo.models import OWN_BOOK, Receipt, ScheduleDocument
+from gateway.iszo.models import Receipt
+from gateway.iszo.schedules import records, restored_versions
+from gateway.iszo.schedules.models import OWN_BOOK, ScheduleDocument
+from gateway.iszo.status import refusals
 from gateway.market import days
 from gateway.market.reasons import reason
 from gateway.store import jobs
@@ -106,7 +108,7 @@ async def _after_restore(context: Context, job: Job, found: Acknowledgement | No
             text = "OKTE does not say what it got after the backup. Look in its portal, then resolve the job."
             return Outcome("in_doubt", [reason("unknown", text)])
     elif found and (found.identification == document.identification or document.book == OWN_BOOK):
-        await forgotten.learn(context, document.day, document.book, document.process, found)
+        await restored_versions.learn(context, document.day, document.book, document.process, found)
     sent = await sent_like(context, document)
     lost = [each.version for each in sent if not each.job_id and each.sent_at > job.created_at]
     if lost and job.notes.get("restored"):

@@ -9,10 +9,16 @@ from gateway.engine import queueing
 from gateway.engine.operation import Context, Draft, Plan, Read
 from gateway.entsoe import acknowledgement, status_request, values
 from gateway.entsoe.acknowledgement import Acknowledgement
-from gateway.iszo import documents, forgotten, matching, refusals, reports
-from gateway.iszo.models import OWN_BOOK, PROCESSES, SETTLEMENT_KINDS, Process, StatusRequest
+from gateway.iszo.matching import documents as reports
+from gateway.iszo.matching import operations as matching
+from gateway.iszo.models import PROCESSES, Process
+from gateway.iszo.schedules import documents, restored_versions
+from gateway.iszo.schedules.models import OWN_BOOK
 from gateway.iszo.settlements import documents as accounts
 from gateway.iszo.settlements import records as runs
+from gateway.iszo.settlements.models import SETTLEMENT_KINDS
+from gateway.iszo.status import refusals
+from gateway.iszo.status.models import StatusRequest
 from gateway.market import days
 from gateway.market.errors import Invalid, Unreadable
 from gateway.market.reasons import reason
@@ -92,7 +98,7 @@ class GetStatus(Read[StatusRequest, Status]):
             else []
         )
         if asked and found and not about_question and job.notes.get("catching_up"):
-            await forgotten.learn(context, asked.day, OWN_BOOK, asked.process, found)
+            await restored_versions.learn(context, asked.day, OWN_BOOK, asked.process, found)
         if reply.settlements:
             await _keep_settlements(context, job, reply.settlements)
             result["settlements"] = [] if job.quiet else [accounts.view(each) for each in reply.settlements]

@@ -6,7 +6,8 @@ from typing import Any
 
 from gateway.engine.operation import Draft
 from gateway.entsoe import acknowledgement, series, values
-from gateway.iszo.models import Frame, NamedSeries, Process, Receipt, ScheduleDocument, ScheduleRequest, Sender
+from gateway.iszo.models import Process, Receipt, Sender
+from gateway.iszo.schedules.models import Frame, NamedSeries, ScheduleDocument, ScheduleRequest
 from gateway.market import days, decimals, eic
 from gateway.market.errors import Unreadable
 from gateway.market.types import MOST_SERIES

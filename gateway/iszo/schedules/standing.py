@@ -7,11 +7,12 @@ from decimal import Decimal
 from pydantic import Field, TypeAdapter
 
 from gateway.engine.operation import Context
-from gateway.iszo import records, versions
-from gateway.iszo.models import PROCESSES, NamedSeries, Process
-from gateway.iszo.records import Version
-from gateway.iszo.reports import Data
-from gateway.iszo.versions import Pair, Values
+from gateway.iszo.matching.documents import Data
+from gateway.iszo.models import PROCESSES, Process
+from gateway.iszo.schedules import records, versions
+from gateway.iszo.schedules.models import NamedSeries
+from gateway.iszo.schedules.records import Version
+from gateway.iszo.schedules.versions import Pair, Values
 from gateway.market import days
 from gateway.market.reasons import Reason
 from gateway.market.types import Exact, Model

@@ -5,8 +5,9 @@ from datetime import datetime
 
 from gateway.engine import gates, publication_polling
 from gateway.engine.operation import Context
-from gateway.iszo import records, reports, standing, versions
-from gateway.iszo.models import StatusRequest
+from gateway.iszo.matching import documents as reports
+from gateway.iszo.schedules import records, standing, versions
+from gateway.iszo.status.models import StatusRequest
 from gateway.market.errors import Unreadable
 from gateway.market.reasons import Reason, reason
 from gateway.store import jobs

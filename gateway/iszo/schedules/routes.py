@@ -7,9 +7,12 @@ from aiohttp import web
 from pydantic import Field
 
 from gateway.engine import gates, intake
-from gateway.iszo import documents, records, schedules, sheet, standing, status
-from gateway.iszo.models import PROCESSES, Process, StatusRequest
+from gateway.iszo.models import PROCESSES, Process
+from gateway.iszo.schedules import documents, records, sheet, standing
+from gateway.iszo.schedules import operations as schedules
 from gateway.iszo.settlements import routes as settlements
+from gateway.iszo.status import operations as status
+from gateway.iszo.status.models import StatusRequest
 from gateway.market import days
 from gateway.market.errors import Invalid
 from gateway.soap import xml

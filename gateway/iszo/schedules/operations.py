@@ -6,18 +6,11 @@ from datetime import date, datetime
 from typing import Any, ClassVar
 
 from gateway.engine.operation import Context, Draft, Payload, Plan, Question, Stage, Untyped, Write
-from gateway.iszo import documents, records, rules, standing, status, verdicts, versions, windows
-from gateway.iszo.models import (
-    OWN_BOOK,
-    CrossBorderRequest,
-    Frame,
-    PlatformRequest,
-    Receipt,
-    ScheduleRequest,
-    Sender,
-    Series,
-    StatusRequest,
-)
+from gateway.iszo.models import Receipt, Sender
+from gateway.iszo.schedules import documents, reconcile, records, rules, standing, versions, windows
+from gateway.iszo.schedules.models import OWN_BOOK, CrossBorderRequest, Frame, PlatformRequest, ScheduleRequest, Series
+from gateway.iszo.status import operations as status
+from gateway.iszo.status.models import StatusRequest
 from gateway.market import days, eic
 from gateway.market.errors import Conflict, Fault, Invalid, refuse
 from gateway.market.types import validated
@@ -87,7 +80,7 @@ class _Scheduling(Write[Payload, Receipt]):
         return documents.read_receipt(reply)
 
     async def track(self, context: Context, job: Job, stage: Stage) -> None:
-        document = verdicts.document_of(job)
+        document = reconcile.document_of(job)
         if stage == "leaving":
             await records.add(context, job, document)
         elif stage == "not_sent":
@@ -96,14 +89,14 @@ class _Scheduling(Write[Payload, Receipt]):
             await records.judge(context, job, document.version, "lost", [])
 
     async def store(self, context: Context, job: Job, reply: Receipt) -> Outcome:
-        return await verdicts.of_receipt(context, job, reply)
+        return await reconcile.of_receipt(context, job, reply)
 
     async def looks_first(self, context: Context, job: Job, restored_at: datetime) -> bool:
-        ours = [each for each in await verdicts.sent_like(context, verdicts.document_of(job)) if each.job_id]
+        ours = [each for each in await reconcile.sent_like(context, reconcile.document_of(job)) if each.job_id]
         return bool(job.notes.get("restored")) or not any(each.accepted and each.sent_at > restored_at for each in ours)
 
     def question(self, job: Job) -> Question | None:
-        sent, identifier = verdicts.document_of(job), job.notes.get("identifier")
+        sent, identifier = reconcile.document_of(job), job.notes.get("identifier")
         # Section 3.1.3: a platform can ask only by identifier.
         if (job.raw and not job.notes.get("taken")) or (self.sender == "platform" and not identifier):
             return None
@@ -111,11 +104,11 @@ class _Scheduling(Write[Payload, Receipt]):
         return Question(status.GET_STATUS, asked.model_copy(update={"identifier": identifier}))
 
     async def answered(self, context: Context, job: Job, answer: status.Status, asked_at: datetime) -> Outcome:
-        return await verdicts.of_status(context, job, answer.acknowledgement, asked_at)
+        return await reconcile.of_status(context, job, answer.acknowledgement, asked_at)
 
     async def ended(self, context: Context, job: Job) -> None:
-        await verdicts.close_versions(context, job)
-        sent = verdicts.document_of(job)
+        await reconcile.close_versions(context, job)
+        sent = reconcile.document_of(job)
         if sent.book == OWN_BOOK and job.state in ("succeeded", "partial"):
             await status.expect_reports(context, sent.day, sent.process, sent.version, job.deadline or job.now)
 

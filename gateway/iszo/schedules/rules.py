@@ -5,7 +5,8 @@ from datetime import date
 from itertools import groupby
 
 from gateway.config.models import Limits
-from gateway.iszo.models import NamedSeries, Sender, Series
+from gateway.iszo.models import Sender
+from gateway.iszo.schedules.models import NamedSeries, Series
 from gateway.market import days, decimals, eic
 from gateway.market.errors import Fault
 

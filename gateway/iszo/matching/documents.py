@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from gateway.entsoe import acknowledgement, series, values
-from gateway.iszo.models import NamedSeries
+from gateway.iszo.schedules.models import NamedSeries
 from gateway.market import days, eic
 from gateway.market.errors import Unreadable
 from gateway.soap import xml

@@ -1,0 +1,1 @@
+"""The balancing energy that the transmission operator uploads."""

@@ -1,0 +1,1 @@
+"""OKTE's reports on matching: mismatches with counterparties, and the confirmed position."""

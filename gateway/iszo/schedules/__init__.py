@@ -1,0 +1,1 @@
+"""Schedules: a participant's own, a platform's, and those across the border."""

@@ -1,0 +1,1 @@
+"""The status request, by which acknowledgements, reports and settlements are asked for."""
