@@ -7,7 +7,8 @@ from typing import Any
 from gateway.console import charts
 from gateway.console.charts import Line
 from gateway.console.pages import OnDay, Page, day_of, of_one
-from gateway.isom.values import pull_routes, records
+from gateway.isom.pulls import routes as pull_routes
+from gateway.isom.values import records
 from gateway.isom.values.models import DaySeries
 from gateway.market import days
 from gateway.market.types import AnyEic

@@ -15,9 +15,11 @@ from gateway.isom.invoices import routes as invoice_routes
 from gateway.isom.points import operations as points
 from gateway.isom.portfolio import routes as portfolio_routes
 from gateway.isom.portfolio.daily import daily_listing
+from gateway.isom.pulls import planning
+from gateway.isom.pulls import routes as pull_routes
 from gateway.isom.uploads import operations as uploads
 from gateway.isom.uploads import routes as upload_routes
-from gateway.isom.values import downloads, pull_routes, pulls
+from gateway.isom.values import operations as downloads
 from gateway.isom.values import routes as value_routes
 
 SYSTEM = System(
@@ -32,13 +34,13 @@ SYSTEM = System(
         *invoices.OPERATIONS,
     ],
     tasks={
-        pulls.PULL: parents.follow,
+        planning.PULL: parents.follow,
         upload_routes.UPLOAD: parents.follow,
         processes.WATCH: processes.look,
         tracking.REMINDER: tracking.remind,
     },
     dailies=lambda settings: [
-        pulls.daily_pull(settings),
+        planning.daily_pull(settings),
         daily_listing(settings),
         daily_changes(settings),
         processes.daily_watch(settings),

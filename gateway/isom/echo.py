@@ -5,8 +5,8 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from gateway.engine.operation import Context, Draft, Read
-from gateway.isom.calls import IsomOperation
 from gateway.isom.edifact.utilmd import Text
+from gateway.isom.operations import IsomOperation
 from gateway.market.types import Model
 from gateway.soap import xml
 from gateway.store.jobs.models import Job, Outcome

@@ -5,11 +5,11 @@ from typing import get_args
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from gateway.config import Settings
-from gateway.isom.calls import entitled
+from gateway.isom.coverage import records as coverage_records
+from gateway.isom.coverage.models import CoverageState
+from gateway.isom.operations import entitled
 from gateway.isom.processes import records, watch
-from gateway.isom.values import coverage_records
-from gateway.isom.values.downloads import METER
-from gateway.isom.values.pull_routes import Coverage
+from gateway.isom.values.operations import METER
 from gateway.market import days
 from gateway.store.database import Session
 
@@ -34,6 +34,6 @@ async def measure(db: Session, settings: Settings) -> list[Metric]:
         name = context.participant_name
         configured = context.participant.metering_points
         counts, _ = await coverage_records.of_day(db, name, configured, today - days.ONE_DAY)
-        for state in get_args(Coverage):
+        for state in get_args(CoverageState):
             coverage.add_metric([name, state], counts.get(state, 0))
     return [feed, pull, coverage]

@@ -17,8 +17,8 @@ from gateway.isom.invoices import views
 from gateway.isom.paging.operations import PagePosition
 from gateway.isom.points import models as points
 from gateway.isom.points.documents import read_point
-from gateway.isom.processes import feed
-from gateway.isom.values import mscons
+from gateway.isom.processes import documents as feed
+from gateway.isom.values import documents as mscons
 from gateway.isom.values.models import table_header
 from gateway.market import jsontext
 from gateway.market.types import Model

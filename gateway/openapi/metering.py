@@ -7,12 +7,12 @@ from uuid import UUID
 from pydantic import Field
 
 from gateway.isom.changes.models import Change
+from gateway.isom.coverage.models import CoverageState
 from gateway.isom.invoices.views import Invoice
 from gateway.isom.portfolio.models import MeteringPoint, Portfolio, PortfolioChange, Terms
-from gateway.isom.processes.feed import Entry
-from gateway.isom.values import pull_routes
+from gateway.isom.processes.models import FeedEntry
+from gateway.isom.pulls.models import PullRequest
 from gateway.isom.values.models import ValueSeries
-from gateway.isom.values.requests import PullRequest
 from gateway.market.types import Model
 from gateway.openapi import examples
 from gateway.openapi.about import TABLES, XML, About, Dated, Page, Reason, without
@@ -28,7 +28,7 @@ class SeriesPage(Page[ValueSeries], Dated):
 
 class PointCoverage(Model):
     point: str
-    state: pull_routes.Coverage
+    state: CoverageState
     job_id: UUID | None
     reason: Reason | None
 
@@ -37,7 +37,7 @@ class Coverage(Page[PointCoverage], Dated):
     day: date
     complete: bool
     points: int
-    counts: dict[pull_routes.Coverage, int]
+    counts: dict[CoverageState, int]
 
 
 class Imported(Model):
@@ -50,7 +50,7 @@ class InvoicePage(Page[Invoice], Dated):
     pass
 
 
-class Processes(Page[Entry]):
+class Processes(Page[FeedEntry]):
     as_of: datetime | None
 
 

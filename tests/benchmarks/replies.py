@@ -4,7 +4,7 @@ import time
 from datetime import UTC, datetime
 from uuid import uuid4
 
-from gateway.isom.values.downloads import METER
+from gateway.isom.values.operations import METER
 from gateway.soap.replies import open_reply
 from gateway.soap.transport import Response
 from tests.benchmarks import baseline, canned

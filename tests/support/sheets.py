@@ -7,7 +7,7 @@ import pytest
 import xlsxwriter
 
 from gateway.isom.portfolio import sheet as portfolio_files
-from gateway.isom.uploads import files as value_files
+from gateway.isom.uploads import sheet as value_files
 from gateway.isot.orders import sheet as order_sheet
 from gateway.iszo.schedules import sheet as schedule_sheet
 from gateway.market.errors import Invalid

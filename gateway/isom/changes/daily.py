@@ -5,9 +5,9 @@ from datetime import date
 from gateway.config import Settings
 from gateway.engine import queueing
 from gateway.engine.system import Daily
-from gateway.isom.calls import entitled
 from gateway.isom.changes.models import ChangeFilter
 from gateway.isom.changes.operations import GET
+from gateway.isom.operations import entitled
 from gateway.store.database import Session
 
 

@@ -5,10 +5,10 @@ from datetime import datetime
 from typing import Any
 
 from gateway.engine.operation import AnyOperation, Context, Draft, Plan, Question, Untyped
-from gateway.isom.calls import POINTS_SERVICE, SELLERS, Answer, Sent, Write
 from gateway.isom.changes import documents, models, records, tracking
 from gateway.isom.edifact import utilmd
 from gateway.isom.edifact.aperak import Aperak
+from gateway.isom.operations import POINTS_SERVICE, SELLERS, IsomReply, IsomWrite, SentDocument
 from gateway.isom.paging import records as pages
 from gateway.isom.paging.operations import PagedRead, ReplyPage, utilmd_pages
 from gateway.market import days
@@ -23,7 +23,7 @@ _NO_CONSENT_CODES = (
 )
 
 
-class Created(Sent):
+class Created(SentDocument):
     id: str | None = None  # where the reply has it; otherwise a notification brings it
 
 
@@ -56,7 +56,7 @@ class GetChanges(PagedRead[models.ChangeFilter]):
             await records.note_listing(context.db, context.participant_name, job.created_at.replace(microsecond=0))
 
 
-class CreateChange(Write[models.ChangeRequest]):
+class CreateChange(IsomWrite[models.ChangeRequest]):
     """Ask to move a point to another balance group, 9 to 30 days ahead."""
 
     kind, service, method = tracking.CREATE, POINTS_SERVICE, "CreateBalanceGroupChange"
@@ -82,7 +82,7 @@ class CreateChange(Write[models.ChangeRequest]):
     def question(self, job: Job) -> Question | None:
         return None if job.raw else Question(GET, models.ChangeFilter(point=job.stored_payload["point"]))
 
-    async def answered(self, context: Context, job: Job, answer: Answer[ReplyPage], asked_at: datetime) -> Outcome:
+    async def answered(self, context: Context, job: Job, answer: IsomReply[ReplyPage], asked_at: datetime) -> Outcome:
         asked = self.model.model_validate(job.stored_payload)
         wanted = (asked.point, asked.first, asked.balance_group)
         found = [each for page in answer.items for each in page.items if isinstance(each, models.Change)]
@@ -98,7 +98,7 @@ class CreateChange(Write[models.ChangeRequest]):
         return Untyped.model_validate({"earlier": [row["change"]["id"] for row in rows]})
 
 
-class Respond(Write[models.Response]):
+class Respond(IsomWrite[models.Response]):
     """Approve or object to a change of balance group, within three days."""
 
     kind, service, method = "isom.balance_group_change_response", POINTS_SERVICE, "ApproveBalanceGroupChange"

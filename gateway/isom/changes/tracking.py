@@ -6,9 +6,9 @@ from typing import Any
 from gateway.config import Settings
 from gateway.engine.operation import Context
 from gateway.engine.runtime import Runtime
-from gateway.isom.calls import point_key
 from gateway.isom.changes import records
 from gateway.isom.changes.models import Change
+from gateway.isom.operations import point_key
 from gateway.market import days
 from gateway.store import jobs
 from gateway.store.jobs.models import Job, NewJob, Origin, Outcome

@@ -9,7 +9,6 @@ from pydantic import BaseModel
 from gateway.config import Settings
 from gateway.engine import queueing
 from gateway.engine.operation import Context
-from gateway.isom.calls import entitled
 from gateway.isom.invoices.operations import (
     BILLING,
     CORRECTION_INVOICE,
@@ -21,6 +20,7 @@ from gateway.isom.invoices.operations import (
     billed_as,
     own_group,
 )
+from gateway.isom.operations import entitled
 from gateway.market import days
 from gateway.store.database import Session
 

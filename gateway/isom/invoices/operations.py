@@ -4,10 +4,10 @@ from typing import Any
 
 from gateway.config import Participant
 from gateway.engine.operation import Context, Payload
-from gateway.isom.calls import SELLERS
 from gateway.isom.invoices import documents, models, records, views
+from gateway.isom.operations import SELLERS
 from gateway.isom.paging.operations import PagedRead, ReplyPage
-from gateway.isom.values import corrections
+from gateway.isom.pulls import corrections
 from gateway.soap import xml
 from gateway.store.jobs.models import Job
 

@@ -5,7 +5,7 @@ from typing import Any
 from uuid import UUID
 
 from gateway.isom.paging.records import ITEMS
-from gateway.isom.values.corrections import Correction
+from gateway.isom.pulls.corrections import Correction
 from gateway.store.database import Session
 
 _MOST_NAMED = 100

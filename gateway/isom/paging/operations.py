@@ -7,8 +7,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel
 
 from gateway.engine.operation import Context, Draft, Payload
-from gateway.isom.calls import Answer, Read
 from gateway.isom.edifact import fields, segments, utilmd
+from gateway.isom.operations import IsomRead, IsomReply
 from gateway.isom.paging import records
 from gateway.market.errors import Unreadable
 from gateway.market.reasons import reason
@@ -42,7 +42,7 @@ def utilmd_pages(reply: xml.Element, items: Sequence[BaseModel]) -> list[ReplyPa
     return [ReplyPage(items, position.number, position.of)]
 
 
-class PagedRead(Read[Payload, ReplyPage]):
+class PagedRead(IsomRead[Payload, ReplyPage]):
     async def finish(self, context: Context, job: Job) -> dict[str, Any]:
         """Acts on all the pages, in one transaction. Returns what it adds to the result."""
         return {}
@@ -57,10 +57,10 @@ class PagedRead(Read[Payload, ReplyPage]):
         later = draft.notes.get("page", 1) > 1
         return request.document(draft, {at.segment: {at.element: text} for at, text in asked.items() if later})
 
-    async def store(self, context: Context, job: Job, reply: Answer[ReplyPage]) -> Outcome:
+    async def store(self, context: Context, job: Job, reply: IsomReply[ReplyPage]) -> Outcome:
         verdict = reply.aperak
         if verdict and verdict.verdict == "partial" and not verdict.later:  # some items may be missing
-            reply = Answer(verdict.model_copy(update={"verdict": "rejected"}), [])
+            reply = IsomReply(verdict.model_copy(update={"verdict": "rejected"}), [])
         outcome = await super().store(context, job, reply)
         if (
             outcome.state in ("rejected", "failed") and job.notes.get("page", 1) > 1

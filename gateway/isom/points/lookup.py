@@ -3,7 +3,7 @@
 from typing import Any
 
 from gateway.engine.operation import Context, Draft, Plan
-from gateway.isom.calls import OPERATORS, POINTS_SERVICE, SELLERS, Answer
+from gateway.isom.operations import OPERATORS, POINTS_SERVICE, SELLERS, IsomReply
 from gateway.isom.paging import records as pages
 from gateway.isom.paging.operations import PagedRead, ReplyPage, utilmd_pages
 from gateway.isom.points.documents import read_point
@@ -51,7 +51,7 @@ class Get(PagedRead[PointFilter]):
     def items(self, reply: xml.Element) -> list[ReplyPage]:
         return utilmd_pages(reply, [read_point(group) for group in xml.children(reply, "UTILMD/IDE")])
 
-    async def store(self, context: Context, job: Job, reply: Answer[ReplyPage]) -> Outcome:
+    async def store(self, context: Context, job: Job, reply: IsomReply[ReplyPage]) -> Outcome:
         outcome = await super().store(context, job, reply)
         empty = outcome.notes.get("no_data") and job.notes.get("page", 1) == 1
         if _filters(job) and (outcome.state == "succeeded" or empty):

@@ -5,8 +5,8 @@ from datetime import date, datetime
 from typing import Any, ClassVar
 
 from gateway.engine.operation import AnyOperation, Context, Draft, Payload, Plan, Question
-from gateway.isom.calls import OPERATORS, POINTS_SERVICE, SELLERS, Answer, Read, Write
 from gateway.isom.edifact import fields
+from gateway.isom.operations import OPERATORS, POINTS_SERVICE, SELLERS, IsomRead, IsomReply, IsomWrite
 from gateway.isom.paging.operations import ReplyPage
 from gateway.isom.points import models, rules
 from gateway.isom.points.lookup import GET
@@ -18,7 +18,7 @@ from gateway.store.jobs.models import Job, Outcome
 _SHOWN_BY_OKTE = set(models.PointRecord.model_fields)
 
 
-class PointWrite(Write[Payload]):
+class PointWrite(IsomWrite[Payload]):
     service = POINTS_SERVICE
 
     def faults(self, request: Payload, today: date) -> Iterable[Fault]:
@@ -41,7 +41,7 @@ class ShownWrite(PointWrite[Payload]):
         day = job.stored_payload.get("from") or job.stored_payload["to"]
         return Question(GET, models.PointFilter(point=job.stored_payload["point"], on=day))
 
-    async def answered(self, context: Context, job: Job, answer: Answer[ReplyPage], asked_at: datetime) -> Outcome:
+    async def answered(self, context: Context, job: Job, answer: IsomReply[ReplyPage], asked_at: datetime) -> Outcome:
         names = _SHOWN_BY_OKTE - ({"first", "last"} - self.sets)
         sent = {
             name: value
@@ -152,7 +152,7 @@ class CancelChangeDistribution(Cancel):
     kind, method = "isom.distribution_change_cancel", "CancelChangeDistribution"
 
 
-class VerifyResponsibility(Read[models.ResponsibilityCheck, models.Responsibility]):
+class VerifyResponsibility(IsomRead[models.ResponsibilityCheck, models.Responsibility]):
     """Ask whether somebody answers for a point's imbalance. If nobody does, the job is rejected."""
 
     kind, service, method = "isom.responsibility_check", POINTS_SERVICE, "VerifyImbalanceResponsibility"
@@ -164,7 +164,7 @@ class VerifyResponsibility(Read[models.ResponsibilityCheck, models.Responsibilit
         return [models.Responsibility(covered=True)] if accepted else []
 
 
-class VerifyConsumer(Read[models.ConsumerCheck, models.ConsumerTariffs]):
+class VerifyConsumer(IsomRead[models.ConsumerCheck, models.ConsumerTariffs]):
     """Ask for a consumer's tariffs, and whether it used at most 30 MWh last year."""
 
     kind, service, method = "isom.consumer_check", "Consumer", "VerifyConsumerConsumption"

@@ -5,7 +5,7 @@ from datetime import date
 from gateway.config import Settings
 from gateway.engine import queueing
 from gateway.engine.system import Daily
-from gateway.isom.calls import entitled
+from gateway.isom.operations import entitled
 from gateway.isom.points.lookup import GET
 from gateway.isom.points.models import PointFilter
 from gateway.isom.portfolio import listing

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from gateway.config import Participant
 from gateway.engine.operation import Context
-from gateway.isom.calls import OPERATORS
+from gateway.isom.operations import OPERATORS
 from gateway.isom.portfolio import events, listing_records, records
 from gateway.isom.portfolio.listing_records import Filter
 from gateway.isom.portfolio.models import ALWAYS
-from gateway.isom.values import pulls
-from gateway.isom.values.requests import PullRequest
+from gateway.isom.pulls import planning
+from gateway.isom.pulls.models import PullRequest
 from gateway.market import days
 from gateway.store.jobs.models import Job
 
@@ -41,5 +41,5 @@ async def take_listing(context: Context, job: Job, asked: Sequence[Filter]) -> N
         await listing_records.take(context.db, context.participant_name, job.id, asked, today, arrivals)
     if due:
         request = PullRequest(first=first, last=yesterday, only_missing=True)
-        if calls := await pulls.calls_for(context, request, but=known):
-            await pulls.enqueue(context, request, calls, patient=True)
+        if calls := await planning.calls_for(context, request, but=known):
+            await planning.enqueue(context, request, calls, patient=True)

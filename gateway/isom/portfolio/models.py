@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, StrictBool, model_validator
 
 from gateway.isom.points.models import PointRecord
-from gateway.isom.values.requests import MOST_POINTS
+from gateway.isom.pulls.models import MOST_POINTS
 from gateway.market.types import AnyEic, Day, Model
 from gateway.spreadsheets.options import Source
 

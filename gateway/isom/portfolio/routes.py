@@ -11,7 +11,7 @@ from gateway.isom.points.lookup import GET
 from gateway.isom.points.models import PointFilter
 from gateway.isom.portfolio import listing_records, records, setting, sheet
 from gateway.isom.portfolio.models import ALWAYS, COLUMNS, FOR_EVER, MeteringPoint, Portfolio, PortfolioChange, Terms
-from gateway.isom.values.requests import MOST_POINTS
+from gateway.isom.pulls.models import MOST_POINTS
 from gateway.market import days, eic
 from gateway.market.errors import Conflict, Invalid
 from gateway.market.types import AnyEic, Day, parse_day, validated

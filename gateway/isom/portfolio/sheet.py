@@ -5,9 +5,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from gateway.isom import cells
+from gateway.isom import point_cells
 from gateway.isom.portfolio.models import Holding
-from gateway.isom.values.requests import MOST_POINTS
+from gateway.isom.pulls.models import MOST_POINTS
 from gateway.market.errors import Invalid, Unreadable
 from gateway.market.types import validated
 from gateway.spreadsheets import choice, dates, layout, remarks, stamps
@@ -22,9 +22,9 @@ _FIELDS = {
     "metering": ("metering", "typ merania"),
 }
 _KIND = layout.Kind(
-    cells.POINT,
+    point_cells.POINT,
     ("point", *_FIELDS, "label", "note"),
-    lambda sheet: any(column.distinct for column in sheet.named(cells.POINT)),
+    lambda sheet: any(column.distinct for column in sheet.named(point_cells.POINT)),
     by_period=False,
     most_rows=MOST_POINTS,
 )
@@ -34,7 +34,7 @@ _OKTES_OWN = ("source",)  # in the gateway's export
 def read(data: bytes, options: SheetOptions) -> tuple[list[Holding], Source]:
     """Reads the points. Every column that says nothing else is a label. Raises Invalid with every fault."""
     sheet = choice.only(layout.find(data, _KIND, options))
-    if not (point := sheet.take(cells.POINT)):
+    if not (point := sheet.take(point_cells.POINT)):
         raise Invalid.at("", "No column gives the points. Name it with --column point=A.")
     columns = {name: column for name, names in _FIELDS.items() if (column := sheet.take(names))}
     sheet.take(_OKTES_OWN)
@@ -48,7 +48,7 @@ def read(data: bytes, options: SheetOptions) -> tuple[list[Holding], Source]:
         for name, column in columns.items()
     }
     holdings = []
-    for row, code in enumerate(cells.points(sheet, point)):
+    for row, code in enumerate(point_cells.points(sheet, point)):
         given = {name: values[row] for name, values in fields.items() if values[row] is not None}
         if given.get("metering") == "N":  # no meter at all
             given = given | {"metering": None, "interval": given.get("interval", False)}

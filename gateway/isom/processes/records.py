@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from gateway.isom.processes.feed import Entry
+from gateway.isom.processes.models import FeedEntry
 from gateway.store.database import Session
 
 
@@ -17,13 +17,13 @@ async def note_look(tx: Session) -> bool:
     return first
 
 
-async def unseen(db: Session, entries: list[Entry]) -> list[Entry]:
+async def unseen(db: Session, entries: list[FeedEntry]) -> list[FeedEntry]:
     rows = await db.rows("SELECT id FROM isom_processes WHERE id = ANY($1)", [each.id for each in entries])
     seen = {row["id"] for row in rows}
     return list({each.id: each for each in entries if each.id not in seen}.values())
 
 
-async def add(tx: Session, entry: Entry) -> None:
+async def add(tx: Session, entry: FeedEntry) -> None:
     await tx.run("INSERT INTO isom_processes (id, entry) VALUES ($1, $2)", entry.id, entry)
 
 

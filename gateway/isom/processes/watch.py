@@ -10,8 +10,9 @@ from gateway.engine import retry
 from gateway.engine.runtime import Runtime
 from gateway.engine.system import Daily
 from gateway.isom.invoices import fetching
-from gateway.isom.processes import feed, records
-from gateway.isom.values import pulls
+from gateway.isom.processes import documents, records
+from gateway.isom.processes.models import FeedEntry
+from gateway.isom.pulls import planning
 from gateway.market import days
 from gateway.market.errors import Unreadable
 from gateway.market.reasons import reason
@@ -55,7 +56,7 @@ async def look(engine: Runtime, claimed: Job) -> None:
         response = await lane.transport(endpoint).get(f"{address}/?Tradeday={claimed.day}")
         if response.status != 200:
             raise replies.http_failure(response)
-        entries = await lane.in_thread(lambda: feed.read(xml.parse(response.body)))
+        entries = await lane.in_thread(lambda: documents.read(xml.parse(response.body)))
     except (failures.Failure, Unreadable) as error:
         await _failed(engine, claimed, section.poll_interval, error)
         return
@@ -80,21 +81,21 @@ async def look(engine: Runtime, claimed: Job) -> None:
         )
 
 
-async def _pull_announced(tx: Session, settings: Settings, entry: feed.Entry, today: date, *, first_look: bool) -> None:
-    first, last, settlement = entry.first, entry.last or entry.first, feed.SETTLEMENTS.get(entry.process or "")
+async def _pull_announced(tx: Session, settings: Settings, entry: FeedEntry, today: date, *, first_look: bool) -> None:
+    first, last, settlement = entry.first, entry.last or entry.first, documents.SETTLEMENTS.get(entry.process or "")
     if entry.succeeded and entry.name in ("billing", "billing_corrections"):
         ran_on = days.day_of(entry.finished_at) if entry.finished_at else today
         await fetching.after_run(tx, settings, ran_on, first, last, corrections=entry.name != "billing")
     if not (entry.succeeded and settlement and first and last and 0 <= (last - first).days <= _LONGEST_RUN):
         return
     if settlement == "daily" or not first_look:
-        await pulls.pull_aggregates(tx, settings, first, last, settlement, entry.id)
+        await planning.pull_aggregates(tx, settings, first, last, settlement, entry.id)
     if settlement == "daily":
         oldest = today - days.ONE_DAY * (1 if first_look else max(settings.metering.catch_up_days, 1))
         for day in days.each_day(max(first, oldest), last):
-            await pulls.pull_day(tx, settings, day, entry.id)
+            await planning.pull_day(tx, settings, day, entry.id)
     elif not first_look:
-        await pulls.pull_again(tx, settings, first, last, settlement, entry.id)
+        await planning.pull_again(tx, settings, first, last, settlement, entry.id)
 
 
 async def _failed(engine: Runtime, claimed: Job, interval: float, error: Exception) -> None:

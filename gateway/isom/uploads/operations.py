@@ -5,14 +5,16 @@ from datetime import date, datetime
 from typing import Any
 
 from gateway.engine.operation import AnyOperation, Context, Draft, Plan, Question
-from gateway.isom.calls import Answer, Write
 from gateway.isom.edifact import times
 from gateway.isom.edifact.lines import TOTAL_PRODUCTS
+from gateway.isom.operations import IsomReply, IsomWrite
 from gateway.isom.points.operations import Cancel
-from gateway.isom.uploads import mscons, rules
+from gateway.isom.pulls import corrections
+from gateway.isom.pulls.corrections import Cancelled
+from gateway.isom.uploads import documents, rules
 from gateway.isom.uploads.models import MeterValues, ProductionValues, ReadingCancellation
-from gateway.isom.values import corrections, downloads, requests
-from gateway.isom.values.corrections import Cancelled
+from gateway.isom.values import operations as downloads
+from gateway.isom.values import requests
 from gateway.isom.values.models import Values
 from gateway.market import days
 from gateway.market.errors import refuse
@@ -20,7 +22,7 @@ from gateway.store import jobs
 from gateway.store.jobs.models import Job, Outcome
 
 
-def _held(point: str, sent: Iterable[mscons.Line], answer: Answer[Values]) -> bool:
+def _held(point: str, sent: Iterable[documents.Line], answer: IsomReply[Values]) -> bool:
     """Whether the newest version of each day has the values and qualities that were sent."""
     found = sorted(
         (each for part in answer.items for each in part.series if each.point == point), key=lambda each: each.rank
@@ -41,7 +43,7 @@ def _held(point: str, sent: Iterable[mscons.Line], answer: Answer[Values]) -> bo
     return True
 
 
-def _written(sent: Iterable[mscons.Line]) -> Set[Hashable]:
+def _written(sent: Iterable[documents.Line]) -> Set[Hashable]:
     """Names what a message sets: each kind of series on each of its days. An annual estimate has no end, so no days."""
     written: set[Hashable] = set()
     for line in sent:
@@ -55,7 +57,7 @@ def _written(sent: Iterable[mscons.Line]) -> Set[Hashable]:
     return written
 
 
-class MeterUpload(Write[MeterValues]):
+class MeterUpload(IsomWrite[MeterValues]):
     """Send a point's interval values, readings or expected annual consumption."""
 
     kind, service, method, model = "isom.meter_upload", downloads.METER_SERVICE, "Upload", MeterValues
@@ -66,10 +68,10 @@ class MeterUpload(Write[MeterValues]):
 
     def build(self, request: MeterValues, draft: Draft) -> dict[str, Any]:
         number = "781" if request.readings or request.annual_estimate else "789"
-        return mscons.document(number, request.point, list(mscons.meter_lines(request)), draft)
+        return documents.document(number, request.point, list(documents.meter_lines(request)), draft)
 
     def writes(self, job: Job) -> Set[Hashable] | None:
-        return None if job.raw else _written(mscons.meter_lines(self.model.model_validate(job.stored_payload)))
+        return None if job.raw else _written(documents.meter_lines(self.model.model_validate(job.stored_payload)))
 
     def question(self, job: Job) -> Question | None:
         if (
@@ -82,12 +84,12 @@ class MeterUpload(Write[MeterValues]):
         asked = requests.DownloadRequest(point=sent.point, first=min(edges), last=max(edges), readings=readings)
         return Question(downloads.METER, asked)
 
-    async def answered(self, context: Context, job: Job, answer: Answer[Values], asked_at: datetime) -> Outcome:
+    async def answered(self, context: Context, job: Job, answer: IsomReply[Values], asked_at: datetime) -> Outcome:
         sent = self.model.model_validate(job.stored_payload)
-        return self.read_back(job, held=_held(sent.point, mscons.meter_lines(sent), answer))
+        return self.read_back(job, held=_held(sent.point, documents.meter_lines(sent), answer))
 
 
-class ProductionUpload(Write[ProductionValues]):
+class ProductionUpload(IsomWrite[ProductionValues]):
     """Send measured or planned values of a plant or generator."""
 
     kind, service, method, model = "isom.production_upload", downloads.PRODUCTION_SERVICE, "Upload", ProductionValues
@@ -101,10 +103,10 @@ class ProductionUpload(Write[ProductionValues]):
 
     def build(self, request: ProductionValues, draft: Draft) -> dict[str, Any]:
         number = "786" if request.period == "quarter_hour" else "785"
-        return mscons.document(number, request.point, list(mscons.production_lines(request)), draft)
+        return documents.document(number, request.point, list(documents.production_lines(request)), draft)
 
     def writes(self, job: Job) -> Set[Hashable] | None:
-        return None if job.raw else _written(mscons.production_lines(self.model.model_validate(job.stored_payload)))
+        return None if job.raw else _written(documents.production_lines(self.model.model_validate(job.stored_payload)))
 
     def question(self, job: Job) -> Question | None:
         if job.raw:
@@ -114,15 +116,15 @@ class ProductionUpload(Write[ProductionValues]):
             point=sent.point,
             producer=job.notes["producer"],
             first=sent.day,
-            last=mscons.last_production_day(sent),
+            last=documents.last_production_day(sent),
             period="day" if sent.period == "month_by_days" else sent.period,
             values="planned" if sent.planned else "measured",
         )
         return Question(downloads.PRODUCTION, asked)
 
-    async def answered(self, context: Context, job: Job, answer: Answer[Values], asked_at: datetime) -> Outcome:
+    async def answered(self, context: Context, job: Job, answer: IsomReply[Values], asked_at: datetime) -> Outcome:
         sent = self.model.model_validate(job.stored_payload)
-        return self.read_back(job, held=_held(sent.point, mscons.production_lines(sent), answer))
+        return self.read_back(job, held=_held(sent.point, documents.production_lines(sent), answer))
 
 
 class CancelReading(Cancel):

@@ -8,7 +8,7 @@ from aiohttp import web
 from gateway.engine import intake, parents, queueing
 from gateway.engine.operation import AnyOperation
 from gateway.isom.edifact import utilmd
-from gateway.isom.uploads import files, messages
+from gateway.isom.uploads import grouping, sheet
 from gateway.isom.uploads.operations import METER, PRODUCTION
 from gateway.market import days
 from gateway.market.errors import Fault, Invalid
@@ -33,9 +33,9 @@ class ProductionFileQuery(FileQuery):
     technology: utilmd.TechnologyCode | None = None
 
 
-def _by_run_of_days(found: list[files.PointDay], marks: dict[str, Any]) -> Iterator[dict[str, Any]]:
+def _by_run_of_days(found: list[sheet.PointDay], marks: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """Production is reported by the month, so days that follow each other share a message."""
-    runs: list[list[files.PointDay]] = []
+    runs: list[list[sheet.PointDay]] = []
     for each in found:
         if each.substituted:
             raise Invalid.at("", f"{each.point} has substituted values on {each.day}, which production cannot have.")
@@ -63,12 +63,12 @@ async def _send(
     call: Request[FileQuery],
     operation: AnyOperation,
     unit: str,
-    make_messages: Callable[[list[files.PointDay]], Awaitable[list[messages.Message]]],
+    make_messages: Callable[[list[sheet.PointDay]], Awaitable[list[grouping.Message]]],
 ) -> web.Response:
     call.check_offered(operation)
     body, asked = await call.body(), call.query
     point_days, source = await call.engine.lanes["normal"].in_thread(
-        files.read, body, unit, asked, asked.point, asked.day
+        sheet.read, body, unit, asked, asked.point, asked.day
     )
     bodies = await make_messages(point_days)
     children, faults = list[NewJob](), list[Fault]()
@@ -102,10 +102,10 @@ async def _send(
 
 
 async def send_meter_values(call: Request[FileQuery]) -> web.Response:
-    async def by_day_or_month(point_days: list[files.PointDay]) -> list[messages.Message]:
+    async def by_day_or_month(point_days: list[sheet.PointDay]) -> list[grouping.Message]:
         async with call.session() as db:
-            spans = await messages.known_spans(call.context(db, "isom"), point_days)
-        return await call.engine.lanes["normal"].in_thread(messages.of_meters, point_days, spans)
+            spans = await grouping.known_spans(call.context(db, "isom"), point_days)
+        return await call.engine.lanes["normal"].in_thread(grouping.of_meters, point_days, spans)
 
     return await _send(call, METER, "kW", by_day_or_month)
 
@@ -113,7 +113,7 @@ async def send_meter_values(call: Request[FileQuery]) -> web.Response:
 async def send_production(call: Request[ProductionFileQuery]) -> web.Response:
     marks = {"fuel": call.query.fuel, "technology": call.query.technology}
 
-    async def by_run_of_days(point_days: list[files.PointDay]) -> list[messages.Message]:
+    async def by_run_of_days(point_days: list[sheet.PointDay]) -> list[grouping.Message]:
         return await call.engine.lanes["normal"].in_thread(list, _by_run_of_days(point_days, marks))
 
     return await _send(call, PRODUCTION, "MW", by_run_of_days)

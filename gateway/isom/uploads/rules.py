@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 
 from gateway.isom.edifact import code_lists
-from gateway.isom.uploads import mscons
+from gateway.isom.uploads import documents
 from gateway.isom.uploads.models import MeterValues, ProductionValues
 from gateway.market import days, decimals
 from gateway.market.errors import Fault
@@ -90,12 +90,12 @@ def of_production(request: ProductionValues, today: date) -> Iterator[Fault]:
         yield from faults
         return
     if not request.planned:
-        yield from _series_not_over(request, mscons.last_production_day(request), today)
+        yield from _series_not_over(request, documents.last_production_day(request), today)
     by_interval = request.period == "quarter_hour"
     if by_interval:
         count, needed = _quarter_hours(request.day, request.last)
     else:
-        count = len(mscons.production_days(request))
+        count = len(documents.production_days(request))
         needed = f"the period {request.period} has {count}"
     kinds = [(each.direction, each.percent, each.fuel, each.technology) for each in request.series]
     for index, series in enumerate(request.series):

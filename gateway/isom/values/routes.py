@@ -9,9 +9,10 @@ from typing import Any, ClassVar
 from aiohttp import web
 from pydantic import Field
 
+from gateway.isom.coverage import records as coverage_records
 from gateway.isom.edifact import utilmd
 from gateway.isom.edifact.lines import Period
-from gateway.isom.values import coverage_records, downloads, records
+from gateway.isom.values import operations, records
 from gateway.isom.values.models import DaySeries, Family, run_number, table_header
 from gateway.market import days, jsontext
 from gateway.market.errors import Invalid
@@ -27,7 +28,7 @@ _SERIES_PER_CHUNK = 20
 
 class SeriesFilter(PageQuery, Refreshable):
     family: ClassVar[Family]
-    download: ClassVar[downloads.SeriesDownload[Any]]
+    download: ClassVar[operations.SeriesDownload[Any]]
     variants: ClassVar[tuple[str, ...]] = ()
 
     first: Day | None = Field(None, alias="from")
@@ -38,20 +39,20 @@ class SeriesFilter(PageQuery, Refreshable):
 
 
 class MeterFilter(SeriesFilter):
-    family, download = "meter", downloads.METER
+    family, download = "meter", operations.METER
     point: AnyEic | None = None
     settlement: utilmd.Settlement | None = None
 
 
 class ProductionFilter(SeriesFilter):
-    family, download, variants = "production", downloads.PRODUCTION, ("period", "fuel")
+    family, download, variants = "production", operations.PRODUCTION, ("period", "fuel")
     point: AnyEic | None = None
     period: Period | None = None
     fuel: utilmd.FuelCode | None = None
 
 
 class AggregateFilter(SeriesFilter):
-    family, download, variants = "aggregate", downloads.AGGREGATES, ("grid", "profile_class")
+    family, download, variants = "aggregate", operations.AGGREGATES, ("grid", "profile_class")
     balance_group: AnyEic | None = None
     grid: AnyEic | None = None
     profile_class: utilmd.ProfileCode | None = None
@@ -59,13 +60,13 @@ class AggregateFilter(SeriesFilter):
 
 
 class LossesFilter(SeriesFilter):
-    family, download = "losses", downloads.LOSSES
+    family, download = "losses", operations.LOSSES
     grid: AnyEic | None = None
     settlement: utilmd.Settlement | None = None
 
 
 class ProfileFilter(SeriesFilter):
-    family, download, variants = "profile", downloads.PROFILES, ("profile_class", "profile_values")
+    family, download, variants = "profile", operations.PROFILES, ("profile_class", "profile_values")
     grid: AnyEic | None = None
     profile_class: utilmd.ProfileCode | None = None
     profile_values: utilmd.ProfileValues | None = None

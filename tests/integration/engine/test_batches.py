@@ -4,9 +4,10 @@ import asyncio
 from dataclasses import replace
 from uuid import uuid4
 
-from gateway.isom.values import mscons, records
-from gateway.isom.values.downloads import METER
+from gateway.isom.values import documents as mscons
+from gateway.isom.values import records
 from gateway.isom.values.models import Values
+from gateway.isom.values.operations import METER
 from gateway.soap import xml
 from gateway.store.database import Database
 from tests.chaos.load import point

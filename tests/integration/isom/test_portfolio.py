@@ -7,7 +7,8 @@ from decimal import Decimal
 
 import pytest
 
-from gateway.isom.values import mscons, records
+from gateway.isom.values import documents as mscons
+from gateway.isom.values import records
 from gateway.sandbox.folder import POINTS
 from gateway.soap import xml
 from tests.support.isom import FIFTH_POINT, GRID, MAY, METERS, NEW_POINT, ONE_DAY, route

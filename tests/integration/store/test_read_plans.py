@@ -7,7 +7,8 @@ from functools import partial
 
 import pytest
 
-from gateway.isom.values import coverage_records, records
+from gateway.isom.coverage import records as coverage_records
+from gateway.isom.values import records
 from gateway.store import jobs, journal
 from gateway.store.database import Database, Session
 from gateway.store.jobs import job_lists

@@ -5,7 +5,8 @@ from datetime import timedelta
 
 import pytest
 
-from gateway.isom.values import mscons, records
+from gateway.isom.values import documents as mscons
+from gateway.isom.values import records
 from gateway.soap import xml
 from gateway.store import accounts, jobs
 from gateway.store.database import Database

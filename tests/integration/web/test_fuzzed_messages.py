@@ -13,7 +13,8 @@ from gateway import app
 from gateway.cli.commands.read import read_document
 from gateway.config.models import Role
 from gateway.engine.operation import LargeWrite, Read
-from gateway.isom.processes import feed, records, watch
+from gateway.isom.processes import documents as feed
+from gateway.isom.processes import records, watch
 from gateway.market import jsontext
 from gateway.openapi import examples
 from gateway.sandbox.isom.feed import Run

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pytest
 
-from gateway.isom.values import mscons
+from gateway.isom.values import documents as mscons
 from gateway.market.errors import Unreadable
 from gateway.soap import xml
 from tests.support.mscons import document, line, quantity, whole_day

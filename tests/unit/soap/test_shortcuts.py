@@ -11,7 +11,7 @@ import pytest
 from gateway import isom
 from gateway.engine.operation import Draft
 from gateway.engine.urgent_first import UrgentFirst
-from gateway.isom.calls import Read
+from gateway.isom.operations import IsomRead
 from gateway.market import jsontext
 from gateway.openapi import examples
 from gateway.soap import xml
@@ -22,7 +22,7 @@ from tests.support.world import MAIN
 CONTRACTS = isom.SYSTEM.contracts(None)
 
 
-@pytest.mark.parametrize("name", [each.kind for each in isom.SYSTEM.operations if isinstance(each, Read)])
+@pytest.mark.parametrize("name", [each.kind for each in isom.SYSTEM.operations if isinstance(each, IsomRead)])
 def test_a_request_that_is_filled_in_is_the_one_that_zeep_writes(name):
     operation = next(each for each in isom.SYSTEM.operations if each.kind == name)
     contract, method = CONTRACTS[operation.service], operation.method

@@ -9,7 +9,7 @@ from typing import Any
 from gateway.engine.operation import Context
 from gateway.isom.portfolio import records as portfolio
 from gateway.isom.portfolio.models import MeteringPoint
-from gateway.isom.uploads.files import PointDay
+from gateway.isom.uploads.sheet import PointDay
 from gateway.market import days, decimals
 from gateway.market.errors import Fault, Invalid
 from gateway.spreadsheets.sheets import refuse_some

@@ -2,17 +2,20 @@
 
 from dataclasses import replace
 from datetime import date
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 from aiohttp import web
 
 from gateway.engine import intake
 from gateway.engine.operation import Context
+from gateway.isom.coverage import records as coverage_records
+from gateway.isom.coverage.models import CoverageState
 from gateway.isom.portfolio import records as portfolio
-from gateway.isom.values import coverage_records, mscons, pulls, records
-from gateway.isom.values.downloads import METER
+from gateway.isom.pulls import planning
+from gateway.isom.pulls.models import MOST_POINTS, PullRequest
+from gateway.isom.values import documents, records
 from gateway.isom.values.models import Values
-from gateway.isom.values.requests import MOST_POINTS, PullRequest
+from gateway.isom.values.operations import METER
 from gateway.market import days
 from gateway.market.errors import Invalid, Unreadable
 from gateway.market.types import AnyEic, Day, validated
@@ -21,20 +24,18 @@ from gateway.web import exports, media, writes
 from gateway.web.requests import MAX_JSON, PageQuery, Query, Request, Route, page
 from gateway.web.waiting import answer_with
 
-Coverage = Literal["complete", "substituted", "partial", "missing", "failed"]
-
 _COVERAGE_HEADER = ("day", "point", "state", "reason_code", "reason", "job_id")
 _POINTS_PER_CHUNK = 20_000  # each chunk costs a look at the whole portfolio
 
 
 class CoverageFilter(PageQuery):
     day: Day | None = None
-    state: Coverage | None = None
+    state: CoverageState | None = None
     cursor: AnyEic | None = None
 
 
-async def _calls(context: Context, request: PullRequest) -> list[pulls.Span]:
-    calls = await pulls.calls_for(context, request)
+async def _calls(context: Context, request: PullRequest) -> list[planning.Span]:
+    calls = await planning.calls_for(context, request)
     if not (
         calls
         or request.points
@@ -56,7 +57,7 @@ async def start_pull(call: Request[writes.WriteQuery]) -> web.Response:
     async with call.transaction() as tx:
         context = call.context(tx, "isom")
         job = await intake.first_job(tx, origin)
-        job = job or await pulls.enqueue(context, request, await _calls(context, request), origin=origin)
+        job = job or await planning.enqueue(context, request, await _calls(context, request), origin=origin)
     assert job is not None  # it has no unique key
     return await answer_with(call, job, call.query.wait)
 
@@ -66,7 +67,7 @@ async def _preview(call: Request[writes.WriteQuery], request: PullRequest) -> we
         calls = await _calls(call.context(db, "isom"), request)
     if not calls:
         return web.Response(status=204)
-    first = pulls.child(call.participant, calls[0], request.settlement, readings=request.readings)
+    first = planning.child(call.participant, calls[0], request.settlement, readings=request.readings)
     first = replace(first, payload=validated(METER.model, first.payload))
     return writes.previewed(await intake.preview(call.engine, METER, first), len(calls))
 
@@ -105,7 +106,7 @@ async def coverage(call: Request[CoverageFilter]) -> Any:
         counts, found = await coverage_records.of_day(
             tx, name, configured, day, state=asked.state, after=asked.cursor or "", limit=asked.limit + 1
         )
-    counts = dict.fromkeys(get_args(Coverage), 0) | counts
+    counts = dict.fromkeys(get_args(CoverageState), 0) | counts
     total = sum(counts.values())
     head = {"day": day, "complete": 0 < total == counts["complete"] + counts["substituted"], "points": total}
     return head | {"counts": counts} | page(found, asked.limit, lambda row: row["point"], dict) | {"as_of": as_of}
@@ -113,7 +114,7 @@ async def coverage(call: Request[CoverageFilter]) -> Any:
 
 def _read_file(data: bytes) -> list[Values]:
     root = xml.parse_file(data)
-    if not (found := [mscons.read(document) for document in root.iter("{*}MSCONS")]):
+    if not (found := [documents.read(document) for document in root.iter("{*}MSCONS")]):
         raise Unreadable(f"it is a {xml.name(root)}, and holds no MSCONS")
     return found
 

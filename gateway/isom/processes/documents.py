@@ -4,11 +4,10 @@ import re
 from contextlib import suppress
 from datetime import date, datetime
 
-from pydantic import Field
-
 from gateway.isom.edifact.utilmd import Settlement
+from gateway.isom.processes.models import FeedEntry
 from gateway.market.errors import Unreadable
-from gateway.market.types import Instant, Model, parse_day, parse_instant
+from gateway.market.types import parse_day, parse_instant
 from gateway.soap import xml
 
 MOST_ENTRIES = 1000  # each may start a pull
@@ -22,18 +21,7 @@ SETTLEMENTS: dict[str, Settlement] = {
 _OTHERS = {"806": "billing", "807": "billing_corrections"}
 
 
-class Entry(Model):
-    id: str
-    process: str | None  # OKTE's number
-    name: str | None
-    title: str | None
-    succeeded: bool
-    finished_at: Instant | None
-    first: date | None = Field(alias="from")
-    last: date | None = Field(alias="to")
-
-
-def read(feed: xml.Element) -> list[Entry]:
+def read(feed: xml.Element) -> list[FeedEntry]:
     """Oldest first. An entry with a field that we cannot read is kept without it, and holds up no other."""
     if xml.name(feed) != "feed":
         raise Unreadable(f"it is a {xml.name(feed)}, not an Atom feed")
@@ -42,11 +30,11 @@ def read(feed: xml.Element) -> list[Entry]:
     return sorted(map(_entry, entries), key=lambda each: str(each.finished_at))
 
 
-def _entry(element: xml.Element) -> Entry:
+def _entry(element: xml.Element) -> FeedEntry:
     marks = {str(name).rpartition("}")[2].lower(): value.strip() for name, value in element.items()}
     process, outcome = marks.get("processid"), xml.text(element, "content")
     named_by = xml.text(element, "id") or f"{process} {marks.get('processingid')} {xml.text(element, 'updated')}"
-    return Entry(
+    return FeedEntry(
         id=named_by[:200],
         process=process,
         name=SETTLEMENTS.get(process or "") or _OTHERS.get(process or ""),

@@ -9,13 +9,13 @@ from gateway.config import Settings
 from gateway.engine import parents, queueing
 from gateway.engine.operation import Context
 from gateway.engine.system import Daily
-from gateway.isom.calls import entitled
+from gateway.isom.coverage import records as coverage_records
 from gateway.isom.edifact.utilmd import Settlement
+from gateway.isom.operations import entitled
 from gateway.isom.portfolio import records as portfolio
-from gateway.isom.values import coverage_records
-from gateway.isom.values.downloads import AGGREGATES, LOSSES, METER
+from gateway.isom.pulls.models import PullRequest
 from gateway.isom.values.models import run_number
-from gateway.isom.values.requests import PullRequest
+from gateway.isom.values.operations import AGGREGATES, LOSSES, METER
 from gateway.market import days
 from gateway.market.errors import Invalid
 from gateway.store import jobs

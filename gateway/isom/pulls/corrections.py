@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 from gateway.engine import parents
 from gateway.engine.operation import Context
+from gateway.isom.coverage import records as coverage_records
 from gateway.isom.edifact.lines import TOTAL_PRODUCTS
-from gateway.isom.values import coverage_records, pulls, records
-from gateway.isom.values.downloads import METER, Cause
+from gateway.isom.pulls import planning
+from gateway.isom.pulls.models import MOST_DAYS, PullRequest
+from gateway.isom.values import records
 from gateway.isom.values.models import DaySeries
-from gateway.isom.values.requests import MOST_DAYS, PullRequest
+from gateway.isom.values.operations import METER, Cause
 from gateway.market import days
 from gateway.store.jobs.models import NewJob
 
@@ -99,8 +101,8 @@ def _day_after(last: date, today: date) -> date:
     return min(last, today - days.ONE_DAY) + days.ONE_DAY
 
 
-def _call(context: Context, span: pulls.Span, cause: Cause, *, readings: bool) -> NewJob:
-    call = pulls.child(context.participant_name, span, readings=readings)
+def _call(context: Context, span: planning.Span, cause: Cause, *, readings: bool) -> NewJob:
+    call = planning.child(context.participant_name, span, readings=readings)
     return replace(call, notes=call.notes | {"cause": cause})
 
 
@@ -114,5 +116,5 @@ async def _pull(context: Context, calls: Sequence[NewJob]) -> None:
         last=max(call.payload["to"] for call in calls),
         points=sorted({call.payload["point"] for call in calls}),
     )
-    parent = NewJob(kind=pulls.PULL, participant=context.participant_name, payload=asked)
+    parent = NewJob(kind=planning.PULL, participant=context.participant_name, payload=asked)
     await parents.enqueue(context.db, parent, distinct)

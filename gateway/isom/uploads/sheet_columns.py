@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
-from gateway.isom import cells
+from gateway.isom import point_cells
 from gateway.market.errors import Unreadable
 from gateway.spreadsheets import remarks
 from gateway.spreadsheets.cells import bare, folded, word
@@ -78,7 +78,7 @@ def take(sheet: Sheet, *, has_directions: bool) -> Columns:
 
 
 def _subject(sheet: Sheet, column: Column, direction: str | None) -> Subject:
-    points, named_days = cells.points_named(column.wording), set[date]()
+    points, named_days = point_cells.points_named(column.wording), set[date]()
     try:
         spans = remarks.spans(column.wording, sheet.dates, 2000)
         named_days = {day for span in spans for day in span}

@@ -5,11 +5,12 @@ from dataclasses import replace
 from typing import Any, ClassVar, Literal, TypeVar
 
 from gateway.engine.operation import AnyOperation, Context, Plan
-from gateway.isom.calls import OPERATORS, SELLERS, Answer, Read
+from gateway.isom.coverage import records as coverage_records
 from gateway.isom.edifact import fields
 from gateway.isom.edifact.aperak import Aperak
 from gateway.isom.edifact.utilmd import Days, Run, Settlement
-from gateway.isom.values import coverage_records, mscons, records, requests
+from gateway.isom.operations import OPERATORS, SELLERS, IsomRead, IsomReply
+from gateway.isom.values import documents, records, requests
 from gateway.isom.values.models import DaySeries, Stored, Values, run_number
 from gateway.market import days
 from gateway.market.errors import Invalid, Unreadable
@@ -30,7 +31,7 @@ class _RunAsked(Model):
     settlement: Run | None = None
 
 
-class SeriesDownload(Read[Asked, Values]):
+class SeriesDownload(IsomRead[Asked, Values]):
     method, result = "Download", Stored
     subject: ClassVar[str] = "point"  # the field that every series of the reply must be about
 
@@ -43,9 +44,9 @@ class SeriesDownload(Read[Asked, Values]):
         return Plan()
 
     def items(self, reply: xml.Element) -> list[Values]:
-        return [found for each in xml.children(reply, "MSCONS") if (found := mscons.read(each)).series]
+        return [found for each in xml.children(reply, "MSCONS") if (found := documents.read(each)).series]
 
-    async def store_all(self, context: Context, replies: Sequence[tuple[Job, Answer[Values]]]) -> list[Outcome]:
+    async def store_all(self, context: Context, replies: Sequence[tuple[Job, IsomReply[Values]]]) -> list[Outcome]:
         arrivals: dict[Any, list[DaySeries]] = {
             job.messages[-1]: self._series(job, reply.items) for job, reply in replies if reply.usable
         }
@@ -92,7 +93,7 @@ class MeterDownload(SeriesDownload[requests.DownloadRequest]):
     def by_month(self, request: requests.DownloadRequest) -> bool:
         return not request.readings
 
-    async def store_all(self, context: Context, replies: Sequence[tuple[Job, Answer[Values]]]) -> list[Outcome]:
+    async def store_all(self, context: Context, replies: Sequence[tuple[Job, IsomReply[Values]]]) -> list[Outcome]:
         for_readings = [
             (job, reply) for job, reply in replies if job.stored_payload and job.stored_payload.get("readings")
         ]
@@ -105,7 +106,7 @@ class MeterDownload(SeriesDownload[requests.DownloadRequest]):
                 await self._withdraw_absent(context, job)
         return outcomes
 
-    def _is_complete(self, job: Job, reply: Answer[Values]) -> bool:
+    def _is_complete(self, job: Job, reply: IsomReply[Values]) -> bool:
         """Whether the reply lists all that OKTE holds. "No data" may also mean that the point is no longer ours."""
         if reply.usable:
             return reply.aperak is None or reply.aperak.verdict == "succeeded"

@@ -32,12 +32,12 @@ _MOST_TRIES_WHILE_PUBLISHING = 12
 _LONGEST_WAIT = 4 * 3600
 
 
-class Sent(Model):
+class SentDocument(Model):
     document_number: str | None  # what a cancellation names
 
 
 @dataclass(frozen=True)
-class Answer(Generic[Item]):
+class IsomReply(Generic[Item]):
     aperak: Aperak | None
     items: Sequence[Item]
 
@@ -74,7 +74,7 @@ class IsomOperation(Operation[Payload, Reply, Any]):
         return request.document(draft)
 
 
-class Read(IsomOperation[Payload, Answer[Item]], operation.Read[Payload, Answer[Item]]):
+class IsomRead(IsomOperation[Payload, IsomReply[Item]], operation.Read[Payload, IsomReply[Item]]):
     """Declares `items` and `take`. Waits where OKTE says "later", and never calls an empty reply a success."""
 
     def items(self, reply: xml.Element) -> Sequence[Item]:
@@ -83,12 +83,12 @@ class Read(IsomOperation[Payload, Answer[Item]], operation.Read[Payload, Answer[
     async def take(self, context: Context, job: Job, items: Sequence[Item]) -> Outcome:
         return Outcome("succeeded", [], items[0])
 
-    def parse(self, reply: xml.Element) -> Answer[Item]:
+    def parse(self, reply: xml.Element) -> IsomReply[Item]:
         items = self.items(reply)
         bare = items and xml.find(reply, "APERAK") is None
-        return Answer(None if bare else aperak.read(xml.child(reply, "APERAK")), items)
+        return IsomReply(None if bare else aperak.read(xml.child(reply, "APERAK")), items)
 
-    async def store(self, context: Context, job: Job, reply: Answer[Item]) -> Outcome:
+    async def store(self, context: Context, job: Job, reply: IsomReply[Item]) -> Outcome:
         taken = await self.take(context, job, reply.items) if reply.usable else None
         return self.judge(context, job, reply.aperak, taken)
 
@@ -117,10 +117,10 @@ class Read(IsomOperation[Payload, Answer[Item]], operation.Read[Payload, Answer[
         )
 
 
-class Write(IsomOperation[Payload, Aperak], operation.Write[Payload, Aperak]):
+class IsomWrite(IsomOperation[Payload, Aperak], operation.Write[Payload, Aperak]):
     """About one point, and followed to its verdict by reply or callback."""
 
-    result: ClassVar[type[BaseModel]] = Sent
+    result: ClassVar[type[BaseModel]] = SentDocument
     roles: ClassVar[frozenset[Role] | None] = OPERATORS
 
     async def plan(self, context: Context, request: Payload) -> Plan[Any]:
@@ -148,7 +148,7 @@ class Write(IsomOperation[Payload, Aperak], operation.Write[Payload, Aperak]):
         if reply.verdict == "rejected" and reply.later and job.attempts < _MOST_TRIES:
             after = retry.growing(context.system.poll_interval, job.attempts - 1, job)
             return Outcome("queued", reply.reasons, after=after, step="send")
-        return Outcome(reply.verdict, reply.reasons, Sent(document_number=job.reference))
+        return Outcome(reply.verdict, reply.reasons, SentDocument(document_number=job.reference))
 
     def first_question_after(self, context: Context, job: Job) -> float:
         return context.system.verdict_timeout  # the callback comes first
@@ -156,6 +156,6 @@ class Write(IsomOperation[Payload, Aperak], operation.Write[Payload, Aperak]):
     def read_back(self, job: Job, *, held: bool) -> Outcome:
         if held:
             found = reason("reconciled", "No verdict came, and OKTE holds what was sent.")
-            return Outcome("succeeded", [found], Sent(document_number=job.reference), assumed=True)
+            return Outcome("succeeded", [found], SentDocument(document_number=job.reference), assumed=True)
         advice = "No verdict came, and OKTE does not show what was sent. Look in its portal, then resolve the job."
         return Outcome("in_doubt", [reason("no_verdict", advice)])

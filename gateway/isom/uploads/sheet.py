@@ -5,9 +5,9 @@ from datetime import date
 from decimal import Decimal
 from typing import Any, cast
 
-from gateway.isom import cells
-from gateway.isom.uploads import file_columns
-from gateway.isom.uploads.file_columns import DIRECTIONS, SUBSTITUTED, Subject
+from gateway.isom import point_cells
+from gateway.isom.uploads import sheet_columns
+from gateway.isom.uploads.sheet_columns import DIRECTIONS, SUBSTITUTED, Subject
 from gateway.market import days
 from gateway.market.errors import Fault, Invalid
 from gateway.spreadsheets import choice, layout, leftovers, periods, remarks, time_columns
@@ -17,7 +17,7 @@ from gateway.spreadsheets.options import SheetOptions, Source
 from gateway.spreadsheets.sheets import Column, Sheet, refuse_some
 
 _ROLES = (*time_columns.ROLES, "point", "consumption", "production", "value", "direction", "quality", "register")
-_KIND = layout.Kind(time_columns.KEYS, _ROLES, file_columns.holds_values)
+_KIND = layout.Kind(time_columns.KEYS, _ROLES, sheet_columns.holds_values)
 _DIRECTION = ("direction", "product", "smer", "produkt")
 _TOTALS = ("cinny odber 24", "cinna dodav 24", "prs")  # products of the gateway's export that are no quarter-hours
 _REACTIVE = word("jalov[a-z]+|reactive")
@@ -61,12 +61,12 @@ class _SheetReader:
 
     def __init__(self, sheet: Sheet, wanted: Quantity, point_days: dict[tuple[str, date], PointDay]) -> None:
         self._sheet, self._wanted, self._point_days = sheet, wanted, point_days
-        self._points, self._direction = sheet.take(cells.POINT), sheet.take(_DIRECTION)
+        self._points, self._direction = sheet.take(point_cells.POINT), sheet.take(_DIRECTION)
         sheet.take(("version",))  # of the gateway's export. OKTE counts the versions itself
         if self._direction:
             _drop_totals(sheet, self._direction)
         self._timeline = periods.Timeline(sheet)
-        self._columns = file_columns.take(sheet, has_directions=bool(self._direction))
+        self._columns = sheet_columns.take(sheet, has_directions=bool(self._direction))
 
     def read(self, point: str | None, day: date | None) -> set[date]:
         """Returns the days that it has read."""
@@ -80,7 +80,7 @@ class _SheetReader:
             # Where each day has its column, a row may be a period of one day and not of another.
             blank = sheet.blank_rows(list(columns.values()))
             parts.append((columns, self._timeline.place(15, column_day, keys, blank, drops_rows=len(by_day) == 1)))
-        leftovers.settle(sheet, "not consumption, production or quality", "consumption", file_columns.doubt)
+        leftovers.settle(sheet, "not consumption, production or quality", "consumption", sheet_columns.doubt)
         if not self._columns.values and not sheet.faults:
             sheet.fault(None, "No column is named consumption or production. Name it with --column consumption=D.")
         read_days = {day for _, placed in parts for _, day in placed}
@@ -121,7 +121,7 @@ class _SheetReader:
 
     def _row_keys(self, point: str | None) -> list[RowKey]:
         sheet, unsaid = self._sheet, [None] * len(self._sheet.lines)
-        points = cells.points(sheet, self._points) if self._points else unsaid
+        points = point_cells.points(sheet, self._points) if self._points else unsaid
         if (
             self._points
             and point
@@ -143,7 +143,7 @@ class _SheetReader:
         """Gives the point of the values for which neither row nor header names one, and checks the titles' points."""
         sheet = self._sheet
         in_table = {code for code, _ in set(keys)} | {subject.point for subject in self._columns.values}
-        naming = {remark: named for remark in sheet.remarks if (named := cells.points_named(remark.text))}
+        naming = {remark: named for remark in sheet.remarks if (named := point_cells.points_named(remark.text))}
         in_titles = {code for named in naming.values() for code in named}
         is_needed = not self._points and any(not subject.point for subject in self._columns.values)
         if is_needed and not point and len(in_titles) != 1:

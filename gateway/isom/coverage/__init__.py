@@ -1,0 +1,1 @@
+"""Which of our points have their interval values for a day."""

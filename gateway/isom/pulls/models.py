@@ -1,0 +1,27 @@
+"""The request for a pull."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from gateway.isom.edifact import utilmd as u
+from gateway.isom.edifact.utilmd import Days
+from gateway.market.types import AnyEic
+
+MOST_POINTS = 500_000  # of a pull or a portfolio
+MOST_DAYS = 3660  # of a pull
+
+
+class PullRequest(Days):
+    points: Annotated[list[AnyEic], Field(min_length=1, max_length=MOST_POINTS, fail_fast=True)] | None = None
+    settlement: u.Settlement | None = None
+    readings: bool = False
+    only_missing: bool = False
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.readings and (self.settlement or self.only_missing):
+            raise ValueError("settlement and only_missing do not go with readings")
+        if (self.last - self.first).days >= MOST_DAYS:
+            raise ValueError(f"a pull may cover {MOST_DAYS} days")
+        return self
