@@ -1,27 +1,45 @@
-"""What ISOM's operations share, so that each is a short declaration."""
+"""The bases of ISOM's reads and writes, so that each operation is a short declaration."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Generic, cast
 from uuid import uuid4
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
+from typing_extensions import TypeVar, override
 
 from gateway.config import Settings
 from gateway.config.models import Role
-from gateway.engine import operation, retry
-from gateway.engine.operation import AnyOperation, Context, Draft, Operation, Payload, Plan, Reply
+from gateway.engine import retry
+from gateway.engine.operation import (
+    AnyOperation,
+    Content,
+    Context,
+    Draft,
+    Operation,
+    P,
+    Payload,
+    Plan,
+    Read,
+    Reply,
+    Write,
+)
 from gateway.isom.edifact import aperak, segments
 from gateway.isom.edifact.aperak import Aperak
 from gateway.isom.edifact.utilmd import Utilmd
+from gateway.isom.progress import IsomReadProgress, IsomWriteProgress
 from gateway.market.errors import Unreadable
 from gateway.market.reasons import reason
 from gateway.market.types import Model
 from gateway.soap import xml
 from gateway.store.database import Session
 from gateway.store.jobs.models import Job, Outcome
+from gateway.store.jobs.progress import ReadProgress
 
 Item = TypeVar("Item")
+ReadP = TypeVar("ReadP", bound=IsomReadProgress, default=IsomReadProgress)
+WriteP = TypeVar("WriteP", bound=IsomWriteProgress, default=IsomWriteProgress)
 
 OPERATORS: frozenset[Role] = frozenset({"grid_operator", "transmission_operator"})
 SELLERS: frozenset[Role] = frozenset({"supplier", "balance_responsible"})
@@ -33,21 +51,27 @@ _LONGEST_WAIT = 4 * 3600
 
 
 class SentDocument(Model):
-    document_number: str | None  # what a cancellation names
+    """The result of a write to ISOM."""
+
+    document_number: str | None = Field(description="What a cancellation names")
 
 
 @dataclass(frozen=True)
 class IsomReply(Generic[Item]):
+    """The reply to a read: OKTE's verdict, its data, or both."""
+
     aperak: Aperak | None
     items: Sequence[Item]
 
     @property
     def usable(self) -> bool:
-        return bool(self.items) and not (self.aperak and (self.aperak.verdict == "rejected" or self.aperak.later))
+        """Whether it holds data that its verdict does not take back."""
+        is_refusal = self.aperak is not None and (self.aperak.verdict == "rejected" or self.aperak.later)
+        return bool(self.items) and not is_refusal
 
 
 def entitled(db: Session, settings: Settings, operation: AnyOperation) -> list[Context]:
-    """The participants whose roles allow an operation."""
+    """Returns a context for each participant whose roles allow an operation."""
     return [
         Context(db, settings, name, operation.system)
         for name, participant in settings.participants.items()
@@ -56,93 +80,135 @@ def entitled(db: Session, settings: Settings, operation: AnyOperation) -> list[C
 
 
 def point_key(context: Context, point: str) -> str:
+    """Returns the key that keeps a participant's writes about one point in order."""
     return f"isom/{context.participant.eic}/{point}"
 
 
-class IsomOperation(Operation[Payload, Reply, Any]):
-    system, scope = "isom", "metering"
-    result: ClassVar[type[BaseModel]]
-    # A request's fields that the participant's configuration fills where they are left out.
+def point_of_key(key: str) -> str:
+    """Returns the point that `point_key` was given."""
+    return key.split("/", 2)[2]
+
+
+def found_no_data(outcome: Outcome) -> bool:
+    """Whether an outcome ends a read because OKTE has nothing."""
+    return isinstance(outcome.progress, ReadProgress) and outcome.progress.no_data
+
+
+class IsomOperation(Operation[Payload, Reply, P]):
+    """An operation of ISOM. Unless it has a `build` of its own, its payload is a UTILMD."""
+
+    system = "isom"
+    scope = "metering"
+    # The payload's fields that the participant's configuration fills where they are left out, each with its key there.
     configured: ClassVar[dict[str, str]] = {}
 
+    @override
     def validate(self, context: Context, data: Any) -> Payload:
-        own = {name: value for name, key in self.configured.items() if (value := getattr(context.participant, key))}
-        return super().validate(context, own | data)
+        defaults = {
+            name: value for name, key in self.configured.items() if (value := getattr(context.participant, key))
+        }
+        return super().validate(context, defaults | data)
 
-    def build(self, request: Payload, draft: Draft) -> dict[str, Any]:
-        assert isinstance(request, Utilmd)
-        return request.document(draft)
+    @override
+    def build(self, payload: Payload, draft: Draft[P]) -> Content:
+        assert isinstance(payload, Utilmd)
+        return payload.document(draft)
 
 
-class IsomRead(IsomOperation[Payload, IsomReply[Item]], operation.Read[Payload, IsomReply[Item]]):
-    """Declares `items` and `take`. Waits where OKTE says "later", and never calls an empty reply a success."""
+class IsomRead(IsomOperation[Payload, IsomReply[Item], ReadP], Read[Payload, IsomReply[Item], ReadP]):
+    """A read of ISOM. It waits where OKTE says "later", and never calls an empty reply a success."""
 
+    progress: type[ReadP] = cast(Any, IsomReadProgress)
+
+    @abstractmethod
     def items(self, reply: xml.Element) -> Sequence[Item]:
-        raise TypeError(f"{type(self).__name__} declares no reader")
+        """Reads the reply's data. Raises Unreadable. Runs in a thread."""
 
-    async def take(self, context: Context, job: Job, items: Sequence[Item]) -> Outcome:
+    async def take(self, context: Context, job: Job[Payload, ReadP], items: Sequence[Item]) -> Outcome:
+        """Stores the data of a usable reply. By default nothing is stored, and the first item is the result."""
+        assert isinstance(items[0], BaseModel)
         return Outcome("succeeded", [], items[0])
 
+    @override
     def parse(self, reply: xml.Element) -> IsomReply[Item]:
         items = self.items(reply)
-        bare = items and xml.find(reply, "APERAK") is None
-        return IsomReply(None if bare else aperak.read(xml.child(reply, "APERAK")), items)
+        if items and xml.find(reply, "APERAK") is None:
+            return IsomReply(None, items)
+        return IsomReply(aperak.read(xml.child(reply, "APERAK")), items)
 
-    async def store(self, context: Context, job: Job, reply: IsomReply[Item]) -> Outcome:
-        taken = await self.take(context, job, reply.items) if reply.usable else None
-        return self.judge(context, job, reply.aperak, taken)
+    @override
+    async def store(self, context: Context, job: Job[Payload, ReadP], reply: IsomReply[Item]) -> Outcome:
+        if not reply.usable:
+            return self.without_data(context, job, reply.aperak)
+        return with_verdict(await self.take(context, job, reply.items), reply.aperak)
 
-    def judge(self, context: Context, job: Job, verdict: Aperak | None, taken: Outcome | None) -> Outcome:
-        if not taken:
-            return self.without_data(context, job, verdict)
-        if not verdict or taken.state != "succeeded":
-            return taken
-        reasons = verdict.reasons + (taken.reasons or [])
-        return Outcome("partial" if verdict.verdict == "partial" else "succeeded", reasons, taken.result)
-
-    def without_data(self, context: Context, job: Job, verdict: Aperak | None) -> Outcome:
-        no_data = not verdict or verdict.no_data or verdict.verdict == "succeeded"
+    def without_data(self, context: Context, job: Job[Payload, ReadP], verdict: Aperak | None) -> Outcome:
+        """Says whether a job whose reply is not usable asks again or ends."""
+        is_empty = verdict is None or verdict.no_data or verdict.verdict == "succeeded"
+        is_early = verdict is not None and (verdict.later or verdict.verdict == "pending")
         said = verdict.reasons if verdict and verdict.verdict != "succeeded" else []
         reasons = said or [reason("no_data", "OKTE's reply holds no data.")]
-        later = verdict and (verdict.later or verdict.verdict == "pending")
-        # A scheduled pull can be ahead of OKTE. Somebody who asks by hand wants the answer now.
-        most = _MOST_TRIES_WHILE_PUBLISHING if later else _MOST_TRIES if no_data and job.notes.get("patient") else 1
-        if (tries := job.notes.get("tries", 0) + 1) < most:
+        if is_early:
+            most_tries = _MOST_TRIES_WHILE_PUBLISHING
+        elif is_empty and job.progress.patient:  # a scheduled pull can be ahead of OKTE
+            most_tries = _MOST_TRIES
+        else:  # somebody who asks by hand wants the answer now
+            most_tries = 1
+        tries = job.progress.tries + 1
+        if tries < most_tries:
             after = retry.growing(context.system.poll_interval, tries - 1, job, _LONGEST_WAIT)
-            return Outcome("queued", reasons, after=after, step="send", notes={"tries": tries})
-        no_data = no_data and not later
-        unasked = job.quiet and not job.parent_id  # of those, only a failure is reported
-        return Outcome(
-            "failed" if unasked and not no_data else "rejected", reasons, notes={"no_data": no_data, "tries": 0}
-        )
+            return Outcome("queued", reasons, after=after, step="send", progress=IsomReadProgress(tries=tries))
+        no_data = is_empty and not is_early
+        is_unasked = job.quiet and not job.parent_id  # of those, only a failure is reported
+        progress = IsomReadProgress(no_data=no_data, tries=0)
+        notes = {"no_data": no_data}  # TRANSITION
+        return Outcome("failed" if is_unasked and not no_data else "rejected", reasons, progress=progress, notes=notes)
 
 
-class IsomWrite(IsomOperation[Payload, Aperak], operation.Write[Payload, Aperak]):
-    """About one point, and followed to its verdict by reply or callback."""
+def with_verdict(taken: Outcome, verdict: Aperak | None) -> Outcome:
+    """Adds OKTE's verdict to what came of storing a reply's data."""
+    if verdict is None or taken.state != "succeeded":
+        return taken
+    reasons = [*verdict.reasons, *(taken.reasons or [])]
+    return replace(taken, state="partial" if verdict.verdict == "partial" else "succeeded", reasons=reasons)
 
-    result: ClassVar[type[BaseModel]] = SentDocument
+
+class IsomWrite(IsomOperation[Payload, Aperak, WriteP], Write[Payload, Aperak, WriteP]):
+    """A write about one point, whose verdict comes by reply or by callback."""
+
     roles: ClassVar[frozenset[Role] | None] = OPERATORS
+    progress: type[WriteP] = cast(Any, IsomWriteProgress)
+    result: ClassVar[type[BaseModel]] = SentDocument
 
-    async def plan(self, context: Context, request: Payload) -> Plan[Any]:
+    @override
+    async def plan(self, context: Context, payload: Payload) -> Plan[WriteP]:
+        return self.plan_for_point(context, payload, self.progress())
+
+    def plan_for_point(self, context: Context, payload: Payload, progress: WriteP) -> Plan[WriteP]:
+        """Puts a write on its point's key, and adds its message's reference to `progress`."""
         reference = segments.reference_number(uuid4())
-        number = segments.document_number(context.participant.eic, reference)
-        about = dict(request)
+        about = dict(payload)
         return Plan(
-            point_key(context, about["point"]), about.get("day"), reference=number, notes={"reference": reference}
+            key=point_key(context, about["point"]),
+            day=about.get("day"),
+            reference=segments.document_number(context.participant.eic, reference),
+            progress=progress | IsomWriteProgress(reference=reference),
         )
 
-    async def plan_xml(self, context: Context, element: xml.Element) -> Plan[Any]:
-        point = xml.text(element, "*/NAD/LOC/PLACE_ID") or segments.qualified(
-            element, "*/IDE/LOC", "PLACE_QUALIFIER", "172", "PLACE_ID"
-        )
+    @override
+    async def plan_xml(self, context: Context, element: xml.Element) -> Plan[WriteP]:
+        in_mscons = xml.text(element, "*/NAD/LOC/PLACE_ID")
+        point = in_mscons or segments.qualified(element, "*/IDE/LOC", "PLACE_QUALIFIER", "172", "PLACE_ID")
         if not point:
             raise Unreadable("it names no metering point")
         return Plan(point_key(context, point[:35]), reference=xml.required_text(element, "*/BGM/DOCUMENTNUMBER")[:100])
 
+    @override
     def parse(self, reply: xml.Element) -> Aperak:
         return aperak.read(xml.child(reply, "APERAK"))
 
-    async def store(self, context: Context, job: Job, reply: Aperak) -> Outcome:
+    @override
+    async def store(self, context: Context, job: Job[Payload, WriteP], reply: Aperak) -> Outcome:
         if reply.reference not in (None, job.reference):
             raise Unreadable(f"its APERAK answers {reply.reference}, and we sent {job.reference}")
         if reply.verdict == "rejected" and reply.later and job.attempts < _MOST_TRIES:
@@ -150,12 +216,10 @@ class IsomWrite(IsomOperation[Payload, Aperak], operation.Write[Payload, Aperak]
             return Outcome("queued", reply.reasons, after=after, step="send")
         return Outcome(reply.verdict, reply.reasons, SentDocument(document_number=job.reference))
 
-    def first_question_after(self, context: Context, job: Job) -> float:
-        return context.system.verdict_timeout  # the callback comes first
+    def first_question_after(self, context: Context, job: Job) -> float:  # TRANSITION
+        return context.system.verdict_timeout
 
-    def read_back(self, job: Job, *, held: bool) -> Outcome:
-        if held:
-            found = reason("reconciled", "No verdict came, and OKTE holds what was sent.")
-            return Outcome("succeeded", [found], SentDocument(document_number=job.reference), assumed=True)
-        advice = "No verdict came, and OKTE does not show what was sent. Look in its portal, then resolve the job."
-        return Outcome("in_doubt", [reason("no_verdict", advice)])
+    def read_back(self, job: Job, *, held: bool) -> Outcome:  # TRANSITION
+        from gateway.isom.reconcile import read_back
+
+        return read_back(job.reference, held=held)

@@ -9,7 +9,7 @@ from gateway.isom.coverage import records as coverage_records
 from gateway.isom.edifact import fields
 from gateway.isom.edifact.aperak import Aperak
 from gateway.isom.edifact.utilmd import Days, Run, Settlement
-from gateway.isom.operations import OPERATORS, SELLERS, IsomRead, IsomReply
+from gateway.isom.operations import OPERATORS, SELLERS, IsomRead, IsomReply, with_verdict
 from gateway.isom.values import documents, records, requests
 from gateway.isom.values.models import DaySeries, Stored, Values, run_number
 from gateway.market import days
@@ -54,8 +54,11 @@ class SeriesDownload(IsomRead[Asked, Values]):
         judged = []
         for job, reply in replies:
             series = arrivals.get(message_id := job.messages[-1])
-            taken = None if series is None else self._taken(context, job, reply.items, series, new[message_id])
-            judged.append(self.judge(context, job, reply.aperak, taken))
+            if series is None:
+                judged.append(self.without_data(context, self.typed(job), reply.aperak))
+            else:
+                taken = self._taken(context, job, reply.items, series, new[message_id])
+                judged.append(with_verdict(taken, reply.aperak))
         return judged
 
     def _series(self, job: Job, items: Sequence[Values]) -> list[DaySeries]:
@@ -123,7 +126,7 @@ class MeterDownload(SeriesDownload[requests.DownloadRequest]):
 
         await records.withdraw(context.db, context.participant_name, asked.point, job.sent_at, is_gone)
 
-    def without_data(self, context: Context, job: Job, verdict: Aperak | None) -> Outcome:
+    def without_data(self, context: Context, job: Job[Any, Any], verdict: Aperak | None) -> Outcome:
         outcome = super().without_data(context, job, verdict)
         # Most months have no reading, and an invoice does not say how its point is metered.
         if job.parent_id and (job.stored_payload["readings"] or "cause" in job.notes) and outcome.notes.get("no_data"):
