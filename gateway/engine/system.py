@@ -71,7 +71,7 @@ class Duty:
 class DaySummary:
     """One system's part of a day's summary."""
 
-    shown: dict[str, Any]
+    shown: BaseModel  # the system's `day_summary_model`, whose fields are added to the day's
     duties: Sequence[Duty]
 
 
@@ -88,9 +88,11 @@ class System:
     callbacks: Sequence[Callback] = ()
     readers: Mapping[str, Callable[[Element], Reading]] = field(default_factory=dict)  # by element name
     day_summary: Callable[[Context, date], Awaitable[DaySummary]] | None = None
+    day_summary_model: type[BaseModel] | None = None
     # After a restore, with today's date: reads again what is in force.
     catch_up: Callable[[Context, date], Awaitable[None]] | None = None
-    status: Callable[[Session], Awaitable[dict[str, Any]]] | None = None
+    status: Callable[[Session], Awaitable[BaseModel]] | None = None
+    status_model: type[BaseModel] | None = None
     metrics: Callable[[Session, Settings], Awaitable[list[Metric]]] | None = None
     keeps_jobs: str | None = None  # SQL on a row of jobs: an ended one that retention must leave
     remove_documents: Callable[[Session, datetime], Awaitable[int]] | None = None  # they go with the journal
