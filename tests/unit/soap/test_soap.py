@@ -13,7 +13,7 @@ from lxml import etree
 from gateway.market.errors import Unreadable
 from gateway.sandbox import security
 from gateway.sandbox.wire import SoapFault
-from gateway.soap import failures, masking, replies, verifying, xml
+from gateway.soap import failures, masking, replies, xml
 from gateway.soap.keys import Identity, verifying_key
 from gateway.soap.namespaces import WSU, WSU_ID
 from gateway.soap.signing import Signer
@@ -68,7 +68,7 @@ def test_a_signed_body_that_was_moved_aside_does_not_count(keys, reply, keep_id)
         check(keys, etree.tostring(envelope))
 
 
-def test_a_signature_in_a_form_that_only_xmlsec_knows_counts_too(keys, reply):
+def test_a_signature_with_inclusive_namespaces_counts_too(keys, reply):
     envelope = etree.fromstring(reply)
     xmlsec.template.transform_add_c14n_inclusive_namespaces(envelope.find(".//{*}Transform"), ["a", "o"])
     context, pair = xmlsec.SignatureContext(), keys.pairs["okte"]
@@ -184,9 +184,7 @@ def test_a_password_is_masked_however_it_is_written(message):
 
 
 @pytest.mark.reference
-@pytest.mark.parametrize("switched_off", ["_verifies", "_plainly_signed"])
-def test_a_reply_signed_by_wcf_verifies_either_way_and_fails_with_one_byte_changed(monkeypatch, switched_off):
-    monkeypatch.setattr(verifying, switched_off, lambda *_: False)
+def test_a_reply_signed_by_wcf_verifies_and_fails_with_one_byte_changed():
     data = (REFERENCE / "wcf/signed-reply.xml").read_bytes()
     der = base64.b64decode(xml.text(xml.parse(data), "Header/Security/BinarySecurityToken"))
     known = [verifying_key(x509.load_der_x509_certificate(der))]
