@@ -18,7 +18,8 @@ class WithMessage(Query):
 
 
 async def listing(call: Request[job_routes.JobFilter]) -> dict[str, Any]:
-    found = await job_routes.page_of_jobs(call, lambda job: job)
+    items, next_cursor = await job_routes.page_of_jobs(call)
+    found = {"items": items, "next": next_cursor}
     kinds = sorted({*call.engine.operations, *(job.kind for job in found["items"])})
     return {"found": found, "states": get_args(State), "kinds": kinds}
 
@@ -58,7 +59,7 @@ async def act(call: Request[Query], action: str, form: dict[str, str]) -> None:
     if action == "resolve":
         call.require("admin")
         finding = {"arrived": {"yes": True, "no": False}.get(form.get("arrived", "")), "note": form.get("note", "")}
-        await job_routes.resolve_as(call, validated(job_routes.Resolution, finding))
+        await job_routes.resolve(call, validated(job_routes.Resolution, finding))
     else:
         await {"cancel": job_routes.cancel, "retry": job_routes.retry}[action](call)
 

@@ -5,13 +5,14 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from http import HTTPStatus
+from typing import Any
 
 from gateway.engine.operation import AnyOperation, Write
 from gateway.engine.system import System
 from gateway.openapi import examples, metering, remit, running, schemas, trading, words
 from gateway.openapi.about import CSV, JSON, XML, About
 from gateway.openapi.schemas import Json, Schemas, Use
-from gateway.web.requests import Query, Refreshable, Route
+from gateway.web.requests import Query, Refreshable
 from gateway.web.routes import operation_routes
 from gateway.web.writes import WriteQuery
 
@@ -40,7 +41,7 @@ def template(path: str) -> str:
     return re.sub(r":[^}]*\}", "}", path)
 
 
-def describe(routes: Sequence[Route], systems: Sequence[System]) -> Json:
+def describe(routes: Sequence[Any], systems: Sequence[System]) -> Json:
     operations = [operation for system in systems for operation in system.operations]
     entries = [*_of_routes(routes), *map(_of_operation, operations)]
     known = Schemas(_models(entries))
@@ -71,13 +72,15 @@ def describe(routes: Sequence[Route], systems: Sequence[System]) -> Json:
     }
 
 
-def _of_routes(routes: Sequence[Route]) -> Iterator[_Entry]:
+def _of_routes(routes: Sequence[Any]) -> Iterator[_Entry]:
     """The one route of all operations becomes a path for each. A test sees to it that no other is left out."""
     for route in (each for each in routes if each not in operation_routes.ROUTES):
         path = template(route.path)
         for tag, described in _BY_TAG.items():
             if about := described.get(f"{route.method} {path}"):
-                about = replace(about, gives=[kind for kind in route.gives if kind != JSON])
+                about = replace(
+                    about, gives=[kind for kind in getattr(route, "media_types", route.gives) if kind != JSON]
+                )
                 yield _Entry(
                     route.method, path, tag, about, [route.scope] if route.scope else about.scopes, route.query
                 )

@@ -10,14 +10,14 @@ from gateway.config import Token
 from gateway.engine.core import Engine
 from gateway.market.errors import Fault, Invalid, refuse, suggestion
 from gateway.market.types import validated
-from gateway.web import bodies, listener, media, metrics, request_limits
+from gateway.web import bodies, listener, media, metrics, request_limits, responses, routing, sheet_bodies
 from gateway.web.problems import Problem, as_problems
 from gateway.web.requests import Query, Request, Route, answer
 from gateway.web.routes import day_routes, delivery_routes, job_routes, journal_routes, operation_routes, status_routes
 from gateway.web.writes import WriteQuery
 
-CORE_ROUTES = [
-    *job_routes.ROUTES,
+CORE_ROUTES: list[Route | routing.Route] = [
+    *job_routes.routes,
     *journal_routes.ROUTES,
     *day_routes.ROUTES,
     *operation_routes.ROUTES,
@@ -27,7 +27,9 @@ CORE_ROUTES = [
 ]
 
 
-def application(engine: Engine, routes: Sequence[Route], stopping: Callable[[], bool]) -> web.Application:
+def application(
+    engine: Engine, routes: Sequence[Route | routing.Route], stopping: Callable[[], bool]
+) -> web.Application:
     async def alive(request: web.Request) -> web.Response:
         media.choose(request, [media.JSON])
         return answer({"status": "alive"})
@@ -49,7 +51,7 @@ def application(engine: Engine, routes: Sequence[Route], stopping: Callable[[], 
     return app
 
 
-def _handler(engine: Engine, route: Route) -> Callable[[web.Request], Awaitable[web.StreamResponse]]:
+def _handler(engine: Engine, route: Route | routing.Route) -> Callable[[web.Request], Awaitable[web.StreamResponse]]:
     async def handle(request: web.Request) -> web.StreamResponse:
         token = _token(engine, request)
         caller = Request(engine, request, token, Query(participant=request.query.get("participant")))
@@ -59,11 +61,18 @@ def _handler(engine: Engine, route: Route) -> Callable[[web.Request], Awaitable[
             raise Problem(403, "participant_forbidden", "The token reaches no participant.")
         query = _query(request, route.query)
         previews = isinstance(query, WriteQuery) and query.dry_run
-        call = Request(engine, request, token, query, (*route.gives, media.XML) if previews else route.gives)
+        gives = route.gives if isinstance(route, Route) else route.media_types
+        call = Request(engine, request, token, query, (*gives, media.XML) if previews else gives)
         media.choose(request, call.gives)
         with call.held:
-            result = await route.handler(call)
-        return result if isinstance(result, web.StreamResponse) else answer(result)
+            if isinstance(route, Route):  # TRANSITION
+                result = await route.handler(call)
+                if isinstance(result, sheet_bodies.WithSource):
+                    sheet_bodies.tell_source(call, result.source)
+                    result = result.answer
+                return await responses.respond(call, result, large=False)
+            body = [validated(route.body, await call.json())] if route.body and route.parses_body else []
+            return await responses.respond(call, await route.handler(call, *body), large=route.large)
 
     return handle
 

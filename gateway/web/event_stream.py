@@ -12,6 +12,7 @@ from gateway.market.errors import Invalid
 from gateway.notify.shortening import shortened
 from gateway.store import events, signals
 from gateway.store.database import EVENTS_TOPIC, DatabaseAway, Session
+from gateway.web import responses
 from gateway.web.problems import Problem
 from gateway.web.requests import Request
 
@@ -66,7 +67,7 @@ async def stream(call: Request[Any], after: int, type: str | None) -> web.Stream
         written = time.monotonic()
         while True:
             if found or time.monotonic() - written > _KEEP_ALIVE:
-                if not await call.delivered(response, b"".join(map(_frame, found)) or b": alive\n\n"):
+                if not await responses.send_piece(call, response, b"".join(map(_frame, found)) or b": alive\n\n"):
                     break
                 written = time.monotonic()
             if len(found) < _BATCH:

@@ -10,7 +10,8 @@ from gateway.spreadsheets.tables import XLSX
 from gateway.web.problems import Problem
 
 JSON, XML, CSV = "application/json", "application/xml", "text/csv"
-TABLES = (JSON, CSV, XLSX)
+SHEETS = (CSV, XLSX)
+TABLES = (JSON, *SHEETS)  # TRANSITION
 
 _QUALITY = re.compile(r";\s*q\s*=\s*([01](?:\.[0-9]*)?|\.[0-9]+)")
 

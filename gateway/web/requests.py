@@ -22,30 +22,50 @@ from gateway.market.types import Model, parse_day
 from gateway.soap import xml
 from gateway.spreadsheets import tables
 from gateway.store.database import Session
-from gateway.web import bodies, exports, media, request_limits
+from gateway.web import answers, bodies, exports, media, request_limits
+from gateway.web.answers import Records, Table
+from gateway.web.headers import Header
 from gateway.web.problems import Problem
 
 MAX_JSON = 16 * 2**20
 _SLOW_TO_PARSE = 2**16  # bytes of JSON
 
 Position = Annotated[int, Field(ge=0, lt=2**63)]
+_CURSOR = Field(description="The `next` of the page before.")
+NumberCursor = Annotated[Position | None, _CURSOR]
+TextCursor = Annotated[str | None, _CURSOR]
 
 
 class Query(Model):
     """The parameters of a route. Any other is refused: a misspelt dry_run must not send an order."""
 
-    participant: str | None = None
+    participant: str | None = Field(
+        default=None, description="Needed where the token reaches more than one, except on lists that cover them all."
+    )
 
 
 class PageQuery(Query):
-    limit: Annotated[int, Field(ge=1, le=1000)] = 100
+    """The parameters of a list. Each adds its own `cursor`."""
+
+    limit: int = Field(default=100, ge=1, le=1000, description="The most items on a page.")
 
 
 class Refreshable(Query):
-    refresh: bool = False
+    """The parameters of a GET that can ask OKTE first."""
+
+    refresh: bool = Field(default=False, description="Ask OKTE first.")
 
 
 Q = TypeVar("Q", bound=Query, covariant=True)
+T = TypeVar("T")
+
+
+@dataclass
+class AnswerHead:
+    """The status and the headers that go with the model that a handler returns."""
+
+    status: int = 200
+    headers: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -56,6 +76,7 @@ class Request(Generic[Q]):
     query: Q
     gives: Sequence[str] = ()  # none where the console calls a handler for its data
     held: ExitStack = field(default_factory=ExitStack)  # until the call is answered
+    answer_head: AnswerHead = field(default_factory=AnswerHead)
 
     def require(self, scope: Scope) -> None:
         if scope not in self.token.scopes:
@@ -150,52 +171,32 @@ class Request(Generic[Q]):
     def wants_table(self) -> bool:
         return self.media_type in (media.CSV, tables.XLSX)
 
-    async def data_or_table(self, make: Callable[[], tuple[Any, Sequence[Mapping[str, Any]]]]) -> web.StreamResponse:
-        """Answers with JSON, or with the records as a table. `make` runs off the loop that orders share."""
-        in_thread = self.engine.lanes["normal"].in_thread
-        data, records = await in_thread(make)
-        if not self.wants_table:
-            return await in_thread(answer, data)
-        header, *rows = await in_thread(tables.of_records, records)
+    def set_header(self, header: Header, value: str) -> None:
+        """Sets a header of the answer, unless that is an error."""
+        self.answer_head.headers[header.name] = value
 
-        async def chunks() -> exports.Chunks:
-            yield rows
+    async def in_thread(self, work: Callable[..., T], *arguments: Any) -> T:
+        """Runs work off the loop that orders share, such as making a large answer's model."""
+        return await self.engine.lanes["normal"].in_thread(work, *arguments)
 
-        return await self.table(header, chunks())
+    async def table_of(self, make: Callable[[], Records]) -> Table:
+        """Makes a table of the records that `make` returns in a thread. Their names are its header."""
+        header, *rows = await self.in_thread(lambda: tables.of_records(make()))
+        return Table.of_rows(header, rows)
 
-    async def table(
+    async def data_or_table(self, make: Callable[[], tuple[Any, Records]]) -> Any:  # TRANSITION
+        data, records = await self.in_thread(make)
+        return await self.table_of(lambda: records) if self.wants_table else await self.in_thread(answer, data)
+
+    async def table(  # TRANSITION
         self, header: Sequence[str], chunks: exports.Chunks, headers: Mapping[str, str] | None = None
-    ) -> web.StreamResponse:
-        """Answers with CSV or XLSX of any length, whole or not at all. Each chunk is iterated in a thread."""
-        in_thread = self.engine.lanes["normal"].in_thread
-        with self.one_of(request_limits.EXPORTS), exports.temporary(self.media_type) as export:
-            await in_thread(export.add, [header])
-            async for rows in chunks:
-                if self.http.transport is None:  # the client has left, so this is only for the log
-                    return web.Response(status=408)
-                await in_thread(export.add, rows)
-            response = web.StreamResponse(headers={"Content-Type": export.content_type, **(headers or {})})
-            response.content_length = await in_thread(export.finish)
-            await response.prepare(self.http)
-            pieces = export.pieces()
-            while (piece := await in_thread(next, pieces, b"")) and await self.delivered(response, piece):
-                pass
-        return response
-
-    async def delivered(self, response: web.StreamResponse, piece: bytes) -> bool:
-        """A reader that has left or stopped reading is cut off, so that it holds no place and sees no clean end."""
-        try:
-            async with asyncio.timeout(bodies.LONGEST_SILENCE):
-                await response.write(piece)
-        except OSError:
-            if self.http.transport:
-                self.http.transport.abort()
-            return False
-        return True
+    ) -> Any:
+        self.answer_head.headers.update(headers or {})
+        return Table(header, chunks)
 
 
 @dataclass(frozen=True)
-class Route:
+class Route:  # TRANSITION
     method: str
     path: str
     scope: Scope | None  # None where it depends on what is addressed, and the handler asks for it
@@ -208,10 +209,8 @@ def answer(data: Any, status: int = 200, headers: Mapping[str, str] | None = Non
     return web.Response(text=jsontext.dumps(data), status=status, content_type="application/json", headers=headers)
 
 
-def foreign_xml(body: bytes | BytesIO) -> web.Response:
-    """Whoever wrote it, no browser may run it."""
-    headers = {"Content-Security-Policy": "sandbox; default-src 'none'", "X-Content-Type-Options": "nosniff"}
-    return web.Response(body=body, content_type="application/xml", headers=headers)
+def foreign_xml(body: bytes | BytesIO) -> web.Response:  # TRANSITION
+    return answers.foreign_xml(body)
 
 
 def unknown_cursor() -> Invalid:
@@ -224,9 +223,6 @@ def not_found(what: str) -> Problem:
 
 def not_kept(call: Request[Query], what: str) -> Problem:
     return not_found(f"{what}, or retention has removed it" if call.engine.settings.retention else what)
-
-
-T = TypeVar("T")
 
 
 def page(rows: Sequence[T], limit: int, cursor: Callable[[T], object], view: Callable[[T], Any]) -> dict[str, Any]:

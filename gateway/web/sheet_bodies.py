@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Collection
-
-from aiohttp import web
+from typing import Any, NamedTuple
 
 from gateway.market.errors import Fault, refuse
 from gateway.spreadsheets import tables
 from gateway.spreadsheets.options import Source
+from gateway.web import headers
 from gateway.web.requests import Query, Request
 
 SOURCE_HEADER = "Sheet-Read"
@@ -29,11 +29,19 @@ def refuse_options(call: Request[Query], others: Collection[str]) -> None:
     refuse(Fault((f"?{name}",), "goes only with CSV or XLSX") for name in given)
 
 
-def with_source(response: web.Response, source: Source) -> web.Response:
-    """Says in a header what was read. The notes are cut short where they do not fit."""
+def with_source(answer: Any, source: Source) -> Any:  # TRANSITION
+    return WithSource(answer, source)
+
+
+class WithSource(NamedTuple):  # TRANSITION
+    answer: Any
+    source: Source
+
+
+def tell_source(call: Request[Query], source: Source) -> None:
+    """Says in a header of the answer what was read. The notes are cut short where they do not fit."""
     shown = source.model_dump(mode="json") | {"sheet": source.sheet and source.sheet[:200], "range": source.range[:200]}
     notes = source.notes[:50]
     while len(text := json.dumps(shown | {"notes": notes})) > _LONGEST_HEADER and len(notes) > 1:
         notes = [*notes[:-2], "And more."]
-    response.headers[SOURCE_HEADER] = text
-    return response
+    call.set_header(headers.SHEET_READ, text)

@@ -2,30 +2,32 @@
 
 import asyncio
 from contextlib import nullcontext
-from typing import Annotated
 
-from aiohttp import web
 from pydantic import Field
 
 from gateway.store import jobs, signals
 from gateway.store.database import EVENTS_TOPIC, DatabaseAway
-from gateway.store.jobs.models import Job
-from gateway.web import request_limits
-from gateway.web.requests import Query, Request, answer
+from gateway.store.jobs.models import Job, JobView
+from gateway.web import headers, request_limits
+from gateway.web.requests import Query, Request
 
 
 class Waiting(Query):
-    wait: Annotated[float, Field(ge=0, le=120)] = 0
+    """The parameters of a route that can wait for a job."""
+
+    wait: float = Field(default=0, ge=0, le=120, description="Seconds to wait for the job to end.")
 
 
-async def answer_with(call: Request[Query], job: Job, wait: float) -> web.Response:
-    headers = {"Location": f"/v1/jobs/{job.id}"}
+async def answer_with(call: Request[Query], job: Job, wait: float) -> JobView:
+    """Answers with a new job: a 200 if it has ended within the wait, and otherwise a 202."""
+    call.set_header(headers.LOCATION, f"/v1/jobs/{job.id}")
     try:
         with call.one_of(request_limits.WAITS) if wait else nullcontext():
             job = await wait_for(call, job, wait)
     except request_limits.Crowded as refusal:  # only the waiting is refused: an order must get in
-        headers["Wait-Refused"] = str(refusal)
-    return answer(job.view(), 200 if wait and job.ended else 202, headers)
+        call.set_header(headers.WAIT_REFUSED, str(refusal))
+    call.answer_head.status = 200 if wait and job.ended else 202
+    return job.view()
 
 
 async def wait_for(call: Request[Query], job: Job, seconds: float) -> Job:

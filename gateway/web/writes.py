@@ -1,10 +1,13 @@
 """Turns a REST write into a request for intake, and its job into the answer."""
 
 from aiohttp import web
+from pydantic import Field
 
 from gateway.engine import intake
 from gateway.engine.operation import AnyOperation
 from gateway.market.types import Instant
+from gateway.store.jobs.models import JobView
+from gateway.web import headers, media
 from gateway.web.requests import Request
 from gateway.web.waiting import Waiting, answer_with
 
@@ -12,8 +15,11 @@ from gateway.web.waiting import Waiting, answer_with
 class WriteQuery(Waiting):
     """The parameters of every write."""
 
-    send_at: Instant | None = None
-    dry_run: bool = False
+    send_at: Instant | None = Field(default=None, description="Hold the job until then. It must be before the gate.")
+    dry_run: bool = Field(default=False, description="Check, store nothing, and return the unsigned request element.")
+
+
+Answer = JobView | web.Response  # the job, or the XML of a dry run
 
 
 def options(call: Request[WriteQuery]) -> intake.Options:
@@ -24,12 +30,12 @@ def options(call: Request[WriteQuery]) -> intake.Options:
         submitted_by=call.token.name,
         route=f"{request.method} {request.raw_path.partition('?')[0]}",
         send_at=call.query.send_at,
-        idempotency_key=request.headers.get("Idempotency-Key"),
-        if_match=request.headers.get("If-Match"),
+        idempotency_key=request.headers.get(headers.IDEMPOTENCY_KEY.name),
+        if_match=request.headers.get(headers.IF_MATCH.name),
     )
 
 
-async def submit(call: Request[WriteQuery], operation: AnyOperation, body: intake.Body) -> web.Response:
+async def submit(call: Request[WriteQuery], operation: AnyOperation, body: intake.Body) -> Answer:
     """Answers with the request's job, or for a dry run with its unsigned request element."""
     call.check_offered(operation)
     if call.query.dry_run:
@@ -39,5 +45,5 @@ async def submit(call: Request[WriteQuery], operation: AnyOperation, body: intak
 
 def previewed(element: bytes, calls: int | None = None) -> web.Response:
     """Answers a dry run. For a pull or a file, the element is that of the first of its `calls`."""
-    headers = {} if calls is None else {"Total-Calls": str(calls)}
-    return web.Response(body=element, content_type="application/xml", charset="utf-8", headers=headers)
+    total = {} if calls is None else {headers.TOTAL_CALLS.name: str(calls)}
+    return web.Response(body=element, content_type=media.XML, charset="utf-8", headers=total)

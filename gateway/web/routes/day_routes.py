@@ -27,7 +27,7 @@ async def glance(call: Request[Query], db: Session, participant: str, day: date)
             name: {"closes_at": at, "open": now < at, "seconds_left": max(int((at - now).total_seconds()), 0)}
             for name, at in closing.items()
         },
-        **{name: value for part in parts for name, value in part.shown.items()},
+        **{name: value for part in parts for name, value in dict(part.shown).items()},
         "missing": [duty.name for part in parts for duty in part.duties if duty.name in expected and not duty.in_force],
         "as_of": now,
     }

@@ -1,7 +1,6 @@
-"""/v1/jobs"""
+"""Lists jobs, exports their evidence, and lets people cancel, retry and resolve them."""
 
-from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Any
 from uuid import UUID
 
 from aiohttp import web
@@ -10,18 +9,23 @@ from pydantic import Field, StrictBool
 from gateway.config.models import Scope
 from gateway.engine import job_commands
 from gateway.market.errors import Conflict
-from gateway.market.types import Model, validated
+from gateway.market.types import Model
 from gateway.store import jobs, journal
 from gateway.store.database import Session
 from gateway.store.jobs import job_lists
-from gateway.store.jobs.models import Job
+from gateway.store.jobs.models import Job, JobView
 from gateway.store.jobs.progress import ParentProgress
 from gateway.store.jobs.states import State
-from gateway.web import exports, media, request_limits
+from gateway.web import exports, request_limits
+from gateway.web.answers import Page, Table, split_page
 from gateway.web.evidence import Evidence
-from gateway.web.requests import PageQuery, Position, Query, Request, Route, answer, not_found, not_kept, page
+from gateway.web.requests import NumberCursor, PageQuery, Query, Request, not_found, not_kept
+from gateway.web.routing import Routes
 from gateway.web.waiting import Waiting, wait_for
 
+routes = Routes("Running")
+
+_WRITERS: list[Scope] = ["orders", "schedules", "metering", "remit", "raw", "admin"]
 _MOST_EXPORTED_CALLS = 500
 _CHUNK = 1000
 _COLUMNS = (
@@ -31,105 +35,130 @@ _COLUMNS = (
 
 
 class JobFilter(PageQuery):
-    cursor: Position | None = None
+    """Which jobs to list."""
+
+    cursor: NumberCursor = None
     state: State | None = None
     kind: str | None = None
     parent: UUID | None = None
 
 
+class JobPage(Page[JobView]):
+    """A page of jobs."""
+
+
 class Resolution(Model):
-    arrived: StrictBool
-    note: Annotated[str, Field(max_length=2000)] = ""
+    """What a person has found out about a job in doubt."""
+
+    arrived: StrictBool = Field(description="Whether OKTE has the request", examples=[True])
+    note: str = Field(default="", max_length=2000, examples=["The portal shows it as trade 1016."])
 
 
-async def visible_job(call: Request[Query], db: Session, id: UUID) -> Job:
+async def visible_job(request: Request[Query], db: Session, id: UUID) -> Job:
     job = await jobs.get(db, id)
-    if job is None or job.participant not in (*call.reach, None):
-        raise not_kept(call, f"job {id}")
-    if not call.reaches_all and await job_lists.is_callback_of_another(db, call.reach, job):
-        raise not_kept(call, f"job {id}")
+    if job is None or job.participant not in (*request.reach, None):
+        raise not_kept(request, f"job {id}")
+    if not request.reaches_all and await job_lists.is_callback_of_another(db, request.reach, job):
+        raise not_kept(request, f"job {id}")
     return job
 
 
-def scope_to_change(call: Request[Query], job: Job) -> Scope:
+def scope_to_change(request: Request[Query], job: Job) -> Scope:
     """A job may be changed with the scope that could have made it, or by an admin."""
-    if "admin" in call.token.scopes:
+    if "admin" in request.token.scopes:
         return "admin"
-    operation = call.engine.operations.get(job.progress_as(ParentProgress).child_kind or job.kind)
+    operation = request.engine.operations.get(job.progress_as(ParentProgress).child_kind or job.kind)
     return "raw" if job.raw else operation.scope if operation else "admin"
 
 
-async def _own_job(call: Request[Query], db: Session) -> Job:
-    job = await visible_job(call, db, call.id)
+async def _own_job(request: Request[Query], db: Session) -> Job:
+    job = await visible_job(request, db, request.id)
     if job.participant is None:
         raise not_found(f"job {job.id} of a participant")
-    call.require(scope_to_change(call, job))
+    request.require(scope_to_change(request, job))
     return job
 
 
-async def list_jobs(call: Request[JobFilter]) -> Any:
-    if call.wants_table:
-        return await call.table(_COLUMNS, _all_rows(call))
-    return await page_of_jobs(call, Job.view)
+@routes.get("/v1/jobs", scope="read", tables=True)
+async def list_jobs(request: Request[JobFilter]) -> JobPage | Table:
+    """List jobs.
+
+    Newest first. A pull's calls, and what the gateway fetches by itself, appear with `parent` or `kind`.
+    """
+    if request.wants_table:
+        return Table(_COLUMNS, _all_rows(request))
+    listed, next_cursor = await page_of_jobs(request)
+    return JobPage(items=[job.view() for job in listed], next=next_cursor)
 
 
-async def page_of_jobs(call: Request[JobFilter], view: Callable[[Job], Any]) -> dict[str, Any]:
-    asked = call.query
-    return page(await _jobs(call, asked.cursor, asked.limit + 1), asked.limit, lambda job: job.number, view)
+async def page_of_jobs(request: Request[JobFilter]) -> tuple[list[Job], str | None]:
+    """Returns the jobs of one page, and the cursor of the next."""
+    query = request.query
+    return split_page(await _jobs(request, query.cursor, query.limit + 1), query.limit, lambda job: job.number)
 
 
-async def _jobs(call: Request[JobFilter], before: int | None, limit: int) -> list[Job]:
-    asked = call.query
-    async with call.transaction() as db:
+async def _jobs(request: Request[JobFilter], before: int | None, limit: int) -> list[Job]:
+    asked = request.query
+    async with request.transaction() as db:
         return await job_lists.listing(
             db,
-            call.reach,
+            request.reach,
             state=asked.state,
             kind=asked.kind,
             parent=asked.parent,
             before=before,
             limit=limit,
-            reaches_all=call.reaches_all,
+            reaches_all=request.reaches_all,
         )
 
 
-async def _all_rows(call: Request[JobFilter]) -> exports.Chunks:
-    before = call.query.cursor
-    while chunk := await _jobs(call, before, _CHUNK):
+async def _all_rows(request: Request[JobFilter]) -> exports.Chunks:
+    before = request.query.cursor
+    while chunk := await _jobs(request, before, _CHUNK):
         yield map(_row, chunk)
         before = chunk[-1].number
 
 
 def _row(job: Job) -> list[Any]:
-    reasons = " ".join(f"[{why['code']}] {why['text']}" for why in job.reasons)
+    reasons = " ".join(f"[{reason.code}] {reason.text}" for reason in job.reasons)
     return [*(getattr(job, name) for name in _COLUMNS[:-1]), reasons]
 
 
-async def get_job(call: Request[Waiting]) -> Any:
-    async with call.session() as db:
-        job = await visible_job(call, db, call.id)
-    if job.submitted_by != call.token.name:  # an app may follow its own jobs without reading everything
-        call.require("read")
-    if call.query.wait and not job.ended:
-        with call.one_of(request_limits.WAITS):
-            job = await wait_for(call, job, call.query.wait)
+@routes.get("/v1/jobs/{id}", scope=["read", *_WRITERS])
+async def get_job(request: Request[Waiting]) -> JobView:
+    """Get a job.
+
+    The token that made a job may read it without `read`.
+    """
+    async with request.session() as db:
+        job = await visible_job(request, db, request.id)
+    if job.submitted_by != request.token.name:  # an app may follow its own jobs without reading everything
+        request.require("read")
+    if request.query.wait and not job.ended:
+        with request.one_of(request_limits.WAITS):
+            job = await wait_for(request, job, request.query.wait)
     return job.view()
 
 
-async def export(call: Request[Query]) -> web.Response:
-    call.held.enter_context(call.one_of(request_limits.EXPORTS))
-    async with call.transaction() as db:
-        job = await visible_job(call, db, call.id)
+@routes.get("/v1/jobs/{id}/evidence", scope="read", gives=["application/zip"], statuses=[409])
+async def export(request: Request[Query]) -> web.Response:
+    """Export a job's evidence.
+
+    A zip with its history, its messages as journalled, and the certificates that verify OKTE's replies.
+    """
+    request.held.enter_context(request.one_of(request_limits.EXPORTS))
+    async with request.transaction() as db:
+        job = await visible_job(request, db, request.id)
         calls = await job_lists.listing(
-            db, call.reach, state=None, kind=None, parent=job.id, before=None, limit=_MOST_EXPORTED_CALLS + 1
+            db, request.reach, state=None, kind=None, parent=job.id, before=None, limit=_MOST_EXPORTED_CALLS + 1
         )
     if len(calls) > _MOST_EXPORTED_CALLS:
         advice = f"Export those that matter one by one: GET /v1/jobs?parent={job.id} lists them"
         raise Conflict("too_many_calls", f"The job has more than {_MOST_EXPORTED_CALLS} calls. {advice}.")
-    in_thread, missing = call.engine.lanes["bulk"].in_thread, []
-    evidence = await in_thread(Evidence, call.engine.settings, job, calls)
+    in_thread, missing = request.engine.lanes["bulk"].in_thread, []
+    evidence = await in_thread(Evidence, request.engine.settings, job, calls)
     for id in dict.fromkeys(id for each in (job, *reversed(calls)) for id in each.messages):
-        async with call.session() as db:
+        async with request.session() as db:
             message = await journal.get(db, id)
         if message:
             await in_thread(evidence.add, message)
@@ -139,33 +168,38 @@ async def export(call: Request[Query]) -> web.Response:
     return web.Response(body=await in_thread(evidence.finish, missing), content_type="application/zip", headers=headers)
 
 
-async def cancel(call: Request[Query]) -> web.Response:
-    async with call.transaction() as tx:
-        job = await job_commands.cancel(call.engine, tx, await _own_job(call, tx), call.token.name)
-    return answer(job.view(), 200 if job.ended else 202)
+@routes.post("/v1/jobs/{id}/cancel", scope=_WRITERS, statuses=[202, 409])
+async def cancel(request: Request[Query]) -> JobView:
+    """Cancel a job.
+
+    It needs the scope that could have made the job, or `admin`.
+    """
+    async with request.transaction() as tx:
+        job = await job_commands.cancel(request.engine, tx, await _own_job(request, tx), request.token.name)
+    request.answer_head.status = 200 if job.ended else 202
+    return job.view()
 
 
-async def retry(call: Request[Query]) -> Any:
-    async with call.transaction() as tx:
-        return (await job_commands.retry(call.engine, tx, await _own_job(call, tx), call.token.name)).view()
+@routes.post("/v1/jobs/{id}/retry", scope=_WRITERS, statuses=[409])
+async def retry(request: Request[Query]) -> JobView:
+    """Retry a failed job.
+
+    It needs the scope that could have made the job, or `admin`.
+    """
+    async with request.transaction() as tx:
+        job = await job_commands.retry(request.engine, tx, await _own_job(request, tx), request.token.name)
+    return job.view()
 
 
-async def resolve(call: Request[Query]) -> Any:
-    return await resolve_as(call, validated(Resolution, await call.json()))
+@routes.post("/v1/jobs/{id}/resolve", scope="admin", statuses=[409])
+async def resolve(request: Request[Query], body: Resolution) -> JobView:
+    """Settle a job that is in doubt.
 
-
-async def resolve_as(call: Request[Query], found: Resolution) -> Any:
-    async with call.transaction() as tx:
-        job = await _own_job(call, tx)
-        job = await job_commands.resolve(call.engine, tx, job, call.token.name, arrived=found.arrived, note=found.note)
-        return job.view()
-
-
-ROUTES = [
-    Route("GET", "/v1/jobs", "read", list_jobs, JobFilter, gives=media.TABLES),
-    Route("GET", "/v1/jobs/{id}", None, get_job, Waiting),
-    Route("GET", "/v1/jobs/{id}/evidence", "read", export, gives=["application/zip"]),
-    Route("POST", "/v1/jobs/{id}/cancel", None, cancel),
-    Route("POST", "/v1/jobs/{id}/retry", None, retry),
-    Route("POST", "/v1/jobs/{id}/resolve", "admin", resolve),
-]
+    A verdict from OKTE still overrules it.
+    """
+    async with request.transaction() as tx:
+        job = await _own_job(request, tx)
+        job = await job_commands.resolve(
+            request.engine, tx, job, request.token.name, arrived=body.arrived, note=body.note
+        )
+    return job.view()
