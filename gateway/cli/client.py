@@ -168,7 +168,7 @@ class Client:
 
         _run(copy())
 
-    def look(self, path: str) -> tuple[Any, str | None]:
+    def get_with_etag(self, path: str) -> tuple[Any, str | None]:
         """What a write would replace, and its ETag. Neither for a token that may write but not read."""
 
         async def get() -> tuple[Any, str | None]:

@@ -67,7 +67,7 @@ def _is_terminal() -> bool:
     return sys.stdin.isatty()
 
 
-def note_open(job: dict[str, Any] | None) -> None:
+def print_open_job(job: dict[str, Any] | None) -> None:
     if job and job["state"] in OPEN:
         typer.echo(
             output.printable(f"Job {job['id']} from {job['submitted_by']} is {job['state']}, and is replaced too.")

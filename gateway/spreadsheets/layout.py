@@ -25,17 +25,17 @@ _SUM_OF_PERIODS = re.compile(r"[2-9]\d\d|\d{4}")  # no day has so many
 
 
 @dataclass(frozen=True)
-class Kind:
+class TableKind:
     """What a reader looks for."""
 
     keys: Sequence[str]  # the folded names of the column that tells a header from a title, the usual one first
     roles: Sequence[str]  # the meanings that --column may give
-    is_one: Callable[[Sheet], object] = lambda _: True  # tells such a table from a sheet of calculations
+    matches: Callable[[Sheet], object] = lambda _: True  # tells such a table from a sheet of calculations
     by_period: bool = True
     most_rows: int = MOST_ROWS
 
 
-def find(data: bytes, kind: Kind, options: SheetOptions, day: date | None = None) -> list[Sheet]:
+def find(data: bytes, kind: TableKind, options: SheetOptions, day: date | None = None) -> list[Sheet]:
     """Finds the table of a CSV file, or that of each sheet of a workbook which holds one. Raises Invalid."""
     sheets: list[Sheet] = []
     finder = headers.Finder(kind.keys, options, by_period=kind.by_period)
@@ -55,7 +55,7 @@ def find(data: bytes, kind: Kind, options: SheetOptions, day: date | None = None
         raise Invalid.at("", f"The file cannot be read: {error}.") from None
     for sheet in sheets:
         _name_columns(sheet, kind.roles)
-    wanted = [sheet for sheet in sheets if len(sheets) == 1 or kind.is_one(sheet)] or sheets[:1]
+    wanted = [sheet for sheet in sheets if len(sheets) == 1 or kind.matches(sheet)] or sheets[:1]
     if passed := [repr(sheet.name) for sheet in sheets if not any(sheet is other for other in wanted)]:
         for sheet in wanted:
             sheet.notes.append(f"Passed over the sheets that hold another kind of table: {', '.join(passed)}.")
@@ -77,7 +77,7 @@ def _grids(data: bytes, options: SheetOptions, finder: headers.Finder) -> list[G
     return [grids.split(text, likeliest.delimiter or ",")]
 
 
-def _check_size(rows: list[Row], header: Header, kind: Kind) -> None:
+def _check_size(rows: list[Row], header: Header, kind: TableKind) -> None:
     if len(rows) - header.row - 1 > kind.most_rows:
         raise Unreadable(f"it has more than {kind.most_rows} rows under its header")
     workbooks.check_span(len(rows), max(map(len, rows)))

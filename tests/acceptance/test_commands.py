@@ -207,7 +207,7 @@ async def test_the_demo_passes_from_a_wheel_outside_the_checkout(tmp_path):
 
 async def test_the_demo_fails_if_a_step_does_not_hold():
     spoilt = """from gateway.cli import main; from gateway.cli.commands import demo
-demo._SCENES[:] = [lambda stage: stage.tell(False, 'Pigs fly')]; main()"""
+demo._SCENES[:] = [lambda stage: stage.report(False, 'Pigs fly')]; main()"""
     process = await asyncio.create_subprocess_exec(
         sys.executable, "-c", spoilt, "demo", "--exit", stderr=asyncio.subprocess.PIPE
     )

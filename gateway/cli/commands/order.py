@@ -32,7 +32,7 @@ def _read(
     order, source = common.read_file(
         file, lambda data: order_sheet.read(data, day, side.value, options, time_divisible)
     )
-    sheet_options.tell(source, err=err)
+    sheet_options.print_source(source, err=err)
     return order
 
 
@@ -84,12 +84,12 @@ def _show_doubts(side: Side, state: dict[str, Any]) -> None:
 
 def _show_replaced(api: client.Client, day: date, side: Side) -> str | None:
     """Returns the ETag of what was shown."""
-    found, etag = api.look(f"/v1/orders/{day}")
+    found, etag = api.get_with_etag(f"/v1/orders/{day}")
     if found:
         held = _in_force(found[side])
         typer.echo(f"In force now: {_totals(held)}." if held else f"No {side} order is in force for {day}.")
         _show_doubts(side, found[side])
-        shared.note_open(found[side]["job"])
+        shared.print_open_job(found[side]["job"])
     return etag
 
 
@@ -106,6 +106,7 @@ def template(
 
 
 @app.command()
+@sheet_options.reads_sheet
 def preview(
     context: typer.Context,
     day: Day,
@@ -113,11 +114,6 @@ def preview(
     file: Path,
     quarter_hours: QuarterHours = False,
     ladder: Ladder = False,
-    sheet: sheet_options.Sheet = None,
-    range: sheet_options.Range = None,
-    column: sheet_options.Column = None,
-    ignore_others: sheet_options.IgnoreOthers = False,
-    dates: sheet_options.Dates = None,
     as_json: common.AsJson = False,
 ) -> None:
     """Check a filled sheet and show it with its totals. Needs no gateway."""
@@ -129,6 +125,7 @@ def preview(
 
 
 @app.command()
+@sheet_options.reads_sheet
 def send(
     context: typer.Context,
     day: Day,
@@ -136,11 +133,6 @@ def send(
     file: Path,
     quarter_hours: QuarterHours = False,
     ladder: Ladder = False,
-    sheet: sheet_options.Sheet = None,
-    range: sheet_options.Range = None,
-    column: sheet_options.Column = None,
-    ignore_others: sheet_options.IgnoreOthers = False,
-    dates: sheet_options.Dates = None,
     time_divisible: Annotated[bool | None, typer.Option(help="Default: yes, unless the sheet says no.")] = None,
     comment: Annotated[str | None, typer.Option(help="Kept with the order at OKTE.")] = None,
     yes: shared.Yes = False,

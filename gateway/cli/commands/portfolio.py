@@ -18,6 +18,7 @@ File = Annotated[Path, typer.Argument(exists=True, dir_okay=False)]
 
 
 @app.command()
+@sheet_options.reads_sheet
 def send(
     context: typer.Context,
     file: File,
@@ -29,17 +30,12 @@ def send(
     fuel: str | None = None,
     technology: str | None = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only check the file, and say what was read.")] = False,
-    sheet: sheet_options.Sheet = None,
-    range: sheet_options.Range = None,
-    column: sheet_options.Column = None,
-    ignore_others: sheet_options.IgnoreOthers = False,
-    dates: sheet_options.Dates = None,
 ) -> None:
     """Send interval values from CSV or XLSX, and wait for the verdicts."""
     api, path = context.obj(), "/v1/production-uploads" if production else "/v1/meter-uploads"
     given = {"point": point, "day": day, "fuel": fuel, "technology": technology}
     job, headers = api.post_file(path, file.read_bytes(), **given, **sheet_options.as_query(context), dry_run=dry_run)
-    sheet_options.tell(Source.model_validate(json.loads(headers[SOURCE_HEADER])), err=not dry_run)
+    sheet_options.print_source(Source.model_validate(json.loads(headers[SOURCE_HEADER])), err=not dry_run)
     if dry_run:
         typer.echo(f"Nothing was sent, as this is a dry run. Messages to send: {headers['Total-Calls']}.")
     else:
@@ -48,7 +44,7 @@ def send(
 
 def _tell(change: dict[str, Any]) -> None:
     if "read" in change:
-        sheet_options.tell(Source.model_validate(change["read"]), err=True)
+        sheet_options.print_source(Source.model_validate(change["read"]), err=True)
     for verb, key in (("Adds", "added"), ("Removes", "removed")):
         named = change[f"{key}_points"]
         more = f" and {change[key] - len(named)} more" if change[key] > len(named) else ""
@@ -57,17 +53,13 @@ def _tell(change: dict[str, Any]) -> None:
 
 
 @app.command()
+@sheet_options.reads_sheet
 def portfolio(
     context: typer.Context,
     file: File,
     add: Annotated[bool, typer.Option("--add", help="Keep the points that the file does not name.")] = False,
     replace: Annotated[bool, typer.Option("--replace", help="Allow it to remove more than a tenth.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show what it would do.")] = False,
-    sheet: sheet_options.Sheet = None,
-    range: sheet_options.Range = None,
-    column: sheet_options.Column = None,
-    ignore_others: sheet_options.IgnoreOthers = False,
-    dates: sheet_options.Dates = None,
 ) -> None:
     """Set the portfolio from CSV, XLSX or JSON, and show what that adds and removes."""
     if add and replace:

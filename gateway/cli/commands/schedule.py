@@ -56,7 +56,7 @@ def _read(
     def read(data: bytes) -> tuple[ScheduleRequest, Any]:
         if not _is_ess(data):
             series, source = schedule_sheet.read(data, day, options, _counterparties(context))
-            sheet_options.tell(source, err=err)
+            sheet_options.print_source(source, err=err)
             request = ScheduleRequest(day=day, process="intraday" if intraday else "day-ahead", series=series)
             return request, request
         for name in sorted(options.model_fields_set):
@@ -119,17 +119,13 @@ def template(
 
 
 @app.command()
+@sheet_options.reads_sheet
 def preview(
     context: typer.Context,
     day: Day,
     file: Path,
     intraday: Intraday = False,
     blank_is_zero: sheet_options.BlankIsZero = False,
-    sheet: sheet_options.Sheet = None,
-    range: sheet_options.Range = None,
-    column: sheet_options.Column = None,
-    ignore_others: sheet_options.IgnoreOthers = False,
-    dates: sheet_options.Dates = None,
     as_json: common.AsJson = False,
 ) -> None:
     """Check a filled sheet or an ESS file, and show its totals. Needs no gateway."""
@@ -141,6 +137,7 @@ def preview(
 
 
 @app.command()
+@sheet_options.reads_sheet
 def send(
     context: typer.Context,
     day: Day,
@@ -150,11 +147,6 @@ def send(
         int | None, typer.Option(help="The first changed period, where OKTE holds what this gateway did not send.")
     ] = None,
     blank_is_zero: sheet_options.BlankIsZero = False,
-    sheet: sheet_options.Sheet = None,
-    range: sheet_options.Range = None,
-    column: sheet_options.Column = None,
-    ignore_others: sheet_options.IgnoreOthers = False,
-    dates: sheet_options.Dates = None,
     yes: shared.Yes = False,
     wait: shared.Wait = 300,
 ) -> None:
@@ -165,10 +157,10 @@ def send(
             common.fail("--changes-from goes with CSV or XLSX, not with an ESS file.", common.WRONG_USAGE)
         body = request.model_copy(update={"changes_from": changes_from})
     _show(request, names := _counterparties(context))
-    found, etag = (api := context.obj()).look(path := f"/v1/schedules/{day}")
+    found, etag = (api := context.obj()).get_with_etag(path := f"/v1/schedules/{day}")
     if found:
         schedule_changes.show(request, found["in_force"], names)
-        shared.note_open(found["job"])
+        shared.print_open_job(found["job"])
     shared.send(api, "PUT", path, body, etag=etag, question="Send it?", yes=yes, wait=wait)
 
 

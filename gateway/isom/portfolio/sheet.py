@@ -21,7 +21,7 @@ _FIELDS = {
     "interval": ("interval",),
     "metering": ("metering", "typ merania"),
 }
-_KIND = layout.Kind(
+_KIND = layout.TableKind(
     point_cells.POINT,
     ("point", *_FIELDS, "label", "note"),
     lambda sheet: any(column.distinct for column in sheet.named(point_cells.POINT)),

@@ -17,7 +17,7 @@ from gateway.spreadsheets.options import SheetOptions, Source
 from gateway.spreadsheets.sheets import Column, Sheet, refuse_some
 
 _ROLES = (*time_columns.ROLES, "point", "consumption", "production", "value", "direction", "quality", "register")
-_KIND = layout.Kind(time_columns.KEYS, _ROLES, sheet_columns.holds_values)
+_KIND = layout.TableKind(time_columns.KEYS, _ROLES, sheet_columns.holds_values)
 _DIRECTION = ("direction", "product", "smer", "produkt")
 _TOTALS = ("cinny odber 24", "cinna dodav 24", "prs")  # products of the gateway's export that are no quarter-hours
 _REACTIVE = word("jalov[a-z]+|reactive")

@@ -45,7 +45,7 @@ def read(
     data: bytes, day: date, side: Side, options: OrderOptions, time_divisible: bool | None = None
 ) -> tuple[Order, Source]:
     """Reads one side's order of a day. Raises Invalid, with the row and column of every fault."""
-    kind = layout.Kind(time_columns.KEYS, _ROLES, _ladder_columns if options.ladder else sheet_columns.holds_bids)
+    kind = layout.TableKind(time_columns.KEYS, _ROLES, _ladder_columns if options.ladder else sheet_columns.holds_bids)
     sheet = choice.only(choice.for_side(choice.for_day(layout.find(data, kind, options, day), day), side))
     has_both_sides = sides.keep_rows(sheet, side)
     timeline = periods.Timeline(sheet)

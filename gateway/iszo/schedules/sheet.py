@@ -62,7 +62,7 @@ def read(
 ) -> tuple[list[Series], Source]:
     """Reads a day's schedule. `counterparties` has EICs by name. Raises Invalid, with the place of every fault."""
     names = {folded(name): code.lower() for name, code in counterparties.items()}
-    kind = layout.Kind(time_columns.KEYS, _ROLES, partial(_holds_flows, names))
+    kind = layout.TableKind(time_columns.KEYS, _ROLES, partial(_holds_flows, names))
     sheet = choice.only(choice.for_day(layout.find(data, kind, options, day), day))
     timeline = periods.Timeline(sheet)
     party_column, side_column = sheet.take(_COUNTERPARTY), sheet.take_one(sides.columns(sheet))

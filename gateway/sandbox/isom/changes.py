@@ -8,7 +8,7 @@ from gateway.sandbox.folder import GROUPS, PARTICIPANTS
 from gateway.sandbox.isom import edifact
 from gateway.sandbox.isom.callbacks import EVENT_NOTIFICATION, Caller
 from gateway.sandbox.isom.edifact import nad, rff, segment
-from gateway.sandbox.isom.exchange import Asked, require
+from gateway.sandbox.isom.exchange import IsomRequest, require
 from gateway.sandbox.isom.points import Points
 from gateway.sandbox.wire import Element
 
@@ -55,7 +55,7 @@ class Changes:
         self._tell(self.all[id])
         return self.all[id]
 
-    def create(self, asked: Asked) -> list[Element]:
+    def create(self, asked: IsomRequest) -> list[Element]:
         asked.expect("702", flows=["E-09_01"], refusal="204")
         day, links = asked.day("92"), len(wire.every(asked.document, "IDE/NAD/RFF"))
         chain = [asked.reference(f"AX{n}", "IDE/NAD/RFF") for n in range(1, links + 1)]
@@ -68,7 +68,7 @@ class Changes:
         change = self.open(asked.point, day, asked.party("DDK"), asked.eic, asked.party("DDQ"), *chain)
         return [change.message(asked.namespace, asked.eic)]
 
-    def respond(self, asked: Asked) -> list[Element]:
+    def respond(self, asked: IsomRequest) -> list[Element]:
         asked.expect("736", flows=["E-09_02"], refusal="220")
         change, consent = self.all.get(asked.reference("AGK")), asked.choice("SANDBOX_CONSENT")
         require(consent in ("0", "1"), "215")
@@ -81,7 +81,7 @@ class Changes:
         self._tell(change)
         return []
 
-    def get(self, asked: Asked) -> list[Element]:
+    def get(self, asked: IsomRequest) -> list[Element]:
         asked.expect("702")
         found = [
             each

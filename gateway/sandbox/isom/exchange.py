@@ -26,7 +26,7 @@ class Refusal(Exception):
         self.code, self.detail = code, f"Sandbox: {detail}" if detail else ""
 
 
-class Asked:
+class IsomRequest:
     def __init__(self, request: Request) -> None:
         self.request, self.eic = request, request.eic
         self.namespace = etree.QName(request.content).namespace or ""
@@ -78,10 +78,10 @@ def require(holds: object, code: str, detail: str = "") -> None:
 
 
 def reading(
-    handler: Callable[[Asked], list[Element]], *, verdict_last: bool = False
+    handler: Callable[[IsomRequest], list[Element]], *, verdict_last: bool = False
 ) -> Callable[[Request], list[Element]]:
     def answer(request: Request) -> list[Element]:
-        asked = Asked(request)
+        asked = IsomRequest(request)
         try:
             found = handler(asked)
         except Refusal as refusal:
@@ -92,12 +92,12 @@ def reading(
 
 
 def writing(
-    handler: Callable[[Asked], list[Element] | None], behaviour: Behaviour, caller: Caller
+    handler: Callable[[IsomRequest], list[Element] | None], behaviour: Behaviour, caller: Caller
 ) -> Callable[[Request], Awaitable[list[Element]]]:
     """Gives its verdict as `behaviour.uploads` says."""
 
     async def answer(request: Request) -> list[Element]:
-        asked, mode, more = Asked(request), behaviour.uploads, None
+        asked, mode, more = IsomRequest(request), behaviour.uploads, None
         try:
             more, code, detail = handler(asked), "001", ""
         except Refusal as refusal:
@@ -121,7 +121,7 @@ class Pages(Generic[T]):
         self._habits = habits
         self._lists: dict[str, tuple[list[T], int]] = {}
 
-    def of(self, asked: Asked, make: Callable[[], list[T]]) -> tuple[list[T], int, int, int]:
+    def of(self, asked: IsomRequest, make: Callable[[], list[T]]) -> tuple[list[T], int, int, int]:
         """The items, the page's number, the number of pages and that of all items."""
         number, first = int(asked.reference("ARO") or 1), asked.reference("AGO") or asked.number
         if number == 1:

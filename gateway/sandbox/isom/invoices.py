@@ -13,7 +13,7 @@ from gateway.sandbox.behaviour import Strict
 from gateway.sandbox.folder import GROUPS, PARTICIPANTS
 from gateway.sandbox.isom import edifact
 from gateway.sandbox.isom.edifact import loc, rff, segment
-from gateway.sandbox.isom.exchange import Asked, Habits, Pages, require
+from gateway.sandbox.isom.exchange import Habits, IsomRequest, Pages, require
 from gateway.sandbox.isom.points import Points
 from gateway.sandbox.wire import Element
 
@@ -109,15 +109,15 @@ class Invoices:
         estimated = _MONTHLY_ESTIMATE * (12 - since.month)
         return Bill("761", month, point, estimated + dice.randrange(100, 400), estimated_kwh=-estimated, since=since)
 
-    def _is_for(self, asked: Asked, point: str, month: date) -> bool:
+    def _is_for(self, asked: IsomRequest, point: str, month: date) -> bool:
         """Says whether a point has the supplier and the balance group that the request names."""
         return all(asked.party(code) in ("", self._points.party(point, month, code)) for code in ("DDQ", "DDK"))
 
-    def _of_points(self, asked: Asked, month: date) -> list[Bill]:
+    def _of_points(self, asked: IsomRequest, month: date) -> list[Bill]:
         points = sorted(self._points.entries) if _last_day(month) < market.today() else []
         return [self._bill(point, month) for point in points if self._is_for(asked, point, month)]
 
-    def _fixes(self, asked: Asked, created: date) -> list[Bill]:
+    def _fixes(self, asked: IsomRequest, created: date) -> list[Bill]:
         bills = self._of_points(asked, _months_before(created, 3)) if created <= market.today() else []
         return [
             Bill(
@@ -130,7 +130,7 @@ class Invoices:
             if bill.kwh and (bill is bills[0] or bill.estimated_kwh)
         ]
 
-    def _per_point(self, method: str, asked: Asked, first: date, last: date) -> list[Bill]:
+    def _per_point(self, method: str, asked: IsomRequest, first: date, last: date) -> list[Bill]:
         days = [first + timedelta(days=n) for n in range((last - first).days + 1)]
         if "Fixes" in method:
             bills = [bill for day in days if day.day == 1 for bill in self._fixes(asked, day)]
@@ -143,7 +143,7 @@ class Invoices:
             bills = [bill for month in sorted(months) for bill in self._of_points(asked, month) if bill.type == "761"]
         return [bill for bill in bills if asked.point in ("", bill.subject)]
 
-    def _bills(self, method: str, asked: Asked) -> list[Bill]:
+    def _bills(self, method: str, asked: IsomRequest) -> list[Bill]:
         first, last = (asked.day(code) for code in FLOWS[method][1:])
         if "Preliminary" in method:
             return self._per_point(method, asked, first, last)
@@ -164,7 +164,7 @@ class Invoices:
         summary = Bill(number, parts[0].month, asked.eic, kwh, None, corrects, named)
         return [summary, *(parts if _wants(asked, "MSG_DETAIL") else [])]
 
-    def download(self, method: str, asked: Asked) -> list[Element]:
+    def download(self, method: str, asked: IsomRequest) -> list[Element]:
         asked.expect("702", flows=FLOWS[method][:1])
         owner = next(name for name, eic in PARTICIPANTS.items() if eic == asked.eic)
         as_supplier = "Preliminary" in method and asked.party("DDQ") == asked.eic
@@ -179,11 +179,11 @@ class Invoices:
         return [wrapper]
 
 
-def _wants(asked: Asked, process: str) -> bool:
+def _wants(asked: IsomRequest, process: str) -> bool:
     return process in [element.text for element in wire.every(asked.document, "IDE/PRC/PROCESS_TYPE")]
 
 
-def _invoic(asked: Asked, points: Points, bill: Bill) -> Element:
+def _invoic(asked: IsomRequest, points: Points, bill: Bill) -> Element:
     lines: list[Element] = []
 
     def add(item: str, configuration: str, *nested: Element, action: str = "NEW") -> None:

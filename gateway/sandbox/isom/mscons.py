@@ -10,7 +10,7 @@ from itertools import groupby, pairwise
 from gateway.sandbox import market, wire
 from gateway.sandbox.isom import edifact
 from gateway.sandbox.isom.edifact import segment
-from gateway.sandbox.isom.exchange import Asked, require
+from gateway.sandbox.isom.exchange import IsomRequest, require
 from gateway.sandbox.wire import Element
 
 Quantity = tuple[Decimal, str, str, str]  # value, qualifier, start, end
@@ -62,7 +62,7 @@ def _totals(lines: Sequence[Line]) -> dict[str, Decimal]:
     return totals
 
 
-def take(asked: Asked) -> list[Line]:
+def take(asked: IsomRequest) -> list[Line]:
     def quantity(entry: Element) -> Quantity:
         start, end = (edifact.find(entry, "DTM", "DATUMQUALIFIER", code, "DATUM") for code in ("158", "159"))
         return Decimal(wire.text(entry, "QUANTITY")), wire.text(entry, "QUANTITY_QUALIFIER"), start, end
@@ -114,7 +114,9 @@ def _line(number: int, line: Line) -> Element:
     )
 
 
-def message(asked: Asked, number: str, place: tuple[str, str], lines: Sequence[Line], grid: str = "") -> list[Element]:
+def message(
+    asked: IsomRequest, number: str, place: tuple[str, str], lines: Sequence[Line], grid: str = ""
+) -> list[Element]:
     """Lines that are alike but for their values become one."""
     joined: dict[str, Line] = {}
     for line in lines:

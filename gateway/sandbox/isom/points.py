@@ -12,7 +12,7 @@ from gateway.sandbox.behaviour import Strict
 from gateway.sandbox.folder import GRIDS, GROUPS, PARTICIPANTS, POINTS
 from gateway.sandbox.isom import edifact
 from gateway.sandbox.isom.edifact import cci, loc, nad, rff, segment
-from gateway.sandbox.isom.exchange import Asked, Habits, Pages, require
+from gateway.sandbox.isom.exchange import Habits, IsomRequest, Pages, require
 from gateway.sandbox.wire import Element
 
 _KEYS = {
@@ -124,7 +124,7 @@ class Points:
         held = self.on(point, day)
         return wire.text(held[f"NAD{code}"], "PARTNER") if f"NAD{code}" in held else ""
 
-    def write(self, method: str, asked: Asked) -> None:
+    def write(self, method: str, asked: IsomRequest) -> None:
         types, dated, needed = _WRITES[method]
         asked.expect(*types)
         day, segments = asked.day(dated), _by_key(wire.every(asked.document, "IDE/*"))
@@ -142,7 +142,7 @@ class Points:
             require(resumes == bool(len(before) % 2) and all(each.day <= day for each in before), "039")
         self.entries.setdefault(asked.point, []).append(Entry(method, asked.number, day, segments))
 
-    def cancel(self, method: str, asked: Asked) -> None:
+    def cancel(self, method: str, asked: IsomRequest) -> None:
         asked.expect("798")
         asked.day("157")
         entries = self.entries.get(asked.point, [])
@@ -153,7 +153,7 @@ class Points:
         if meant[-1].method == "Create":
             del self.entries[asked.point]
 
-    def get(self, asked: Asked) -> list[Element]:
+    def get(self, asked: IsomRequest) -> list[Element]:
         asked.expect("702", flows=["E-01_02"])
         day = asked.day("157") if asked.stamp("157") else market.today()
         owner = next(name for name, eic in PARTICIPANTS.items() if eic == asked.eic)
@@ -184,7 +184,7 @@ class Points:
         head = [rff("ARO", number), rff("UAR", count)]
         return [edifact.message(asked.namespace, "UTILMD", "703", asked.eic, *map(deepcopy, items), head=head)]
 
-    def verify_responsibility(self, asked: Asked) -> list[Element]:
+    def verify_responsibility(self, asked: IsomRequest) -> list[Element]:
         asked.expect("702", flows=["E-09_04"])
         require(asked.party("DDQ") and asked.party("DDX"), "999", "supplier and party are mandatory.")
         require(self.on(asked.point, asked.day("92")), "222")
@@ -194,7 +194,7 @@ class Points:
             require(group == self.party(asked.point, asked.day("92"), "DDK"), "999", "the point is in another group.")
         return []
 
-    def verify_consumer(self, asked: Asked) -> list[Element]:
+    def verify_consumer(self, asked: IsomRequest) -> list[Element]:
         asked.expect("702", flows=["E-08_02"], refusal="096")
         consumer = asked.reference("AUB", "IDE/NAD/RFF")
         require(consumer.startswith("24X"), "099")

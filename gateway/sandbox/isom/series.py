@@ -8,7 +8,7 @@ from itertools import repeat
 from gateway.sandbox import market, wire
 from gateway.sandbox.folder import GRIDS, GROUPS
 from gateway.sandbox.isom import edifact, mscons
-from gateway.sandbox.isom.exchange import Asked, require
+from gateway.sandbox.isom.exchange import IsomRequest, require
 from gateway.sandbox.isom.mscons import Line
 from gateway.sandbox.wire import Element
 
@@ -20,7 +20,7 @@ class Production:
         self._held: dict[tuple[object, ...], Line] = {}
         self._origins: dict[tuple[object, ...], tuple[datetime, str]] = {}  # when each was stored, and who sent it
 
-    def upload(self, asked: Asked) -> None:
+    def upload(self, asked: IsomRequest) -> None:
         asked.expect("785", "786", refusal="016")
         lines, by_interval = mscons.take(asked), asked.type == "786"
         require(asked.point.startswith("24Z"), "008")
@@ -38,7 +38,7 @@ class Production:
             self._held[key] = replace(line, marks=line.marks | {"O02": str(version)})
             self._origins[key] = wire.now().replace(second=0, microsecond=0), asked.eic
 
-    def download(self, asked: Asked) -> list[Element]:
+    def download(self, asked: IsomRequest) -> list[Element]:
         asked.expect("702", flows=["E-03_06" if asked.choice("O05") else "E-03_09"])
         qualifier = {"M": "136", "P": "67"}.get(asked.choice("E08", "CHARACTERISTIC_VALUE"))
         require(qualifier and asked.party("DDE"), "999", "the type of values and the producer are mandatory.")
@@ -64,7 +64,9 @@ class Aggregates:
     def __init__(self, the_market: market.Market) -> None:
         self._market = the_market
 
-    def _lines(self, asked: Asked, about: str, products: tuple[str, ...], unit: str, factor: Decimal) -> list[Line]:
+    def _lines(
+        self, asked: IsomRequest, about: str, products: tuple[str, ...], unit: str, factor: Decimal
+    ) -> list[Line]:
         run, profile = asked.choice("O05") or "01", asked.choice("E01")
         days = [day for day in asked.days(too_long="048") if day < market.today()]
         require(days, "045")
@@ -76,7 +78,7 @@ class Aggregates:
 
         return [line(product, day) for product in products for day in days]
 
-    def download(self, asked: Asked) -> list[Element]:
+    def download(self, asked: IsomRequest) -> list[Element]:
         asked.expect("702", flows=["E-04_01"])
         group, grid = asked.party("DDK"), asked.place("231")
         require(group in GROUPS.values(), "047")
@@ -85,14 +87,14 @@ class Aggregates:
         lines = self._lines(asked, group + grid, ("AS15A", "AM15A"), "MWH", Decimal("0.25"))
         return mscons.message(asked, "793", ("237", group), lines, grid)
 
-    def losses(self, asked: Asked) -> list[Element]:
+    def losses(self, asked: IsomRequest) -> list[Element]:
         asked.expect("702", flows=["E-04_02"])
         require((grid := asked.place("231")) in GRIDS.values(), "053")
         return mscons.message(
             asked, "794", ("231", grid), self._lines(asked, grid, ("AS15AM", "AS15S"), "KWT", Decimal(40))
         )
 
-    def profile(self, asked: Asked) -> list[Element]:
+    def profile(self, asked: IsomRequest) -> list[Element]:
         asked.expect("702", flows=["E-05_03"])
         grid, profile, kind = asked.place("231"), asked.choice("E01"), asked.choice("O03") or "1"
         require(grid in GRIDS.values() and profile in ("01", "02", "03", "04", "05", "06", "08"), "081")

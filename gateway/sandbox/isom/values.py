@@ -8,7 +8,7 @@ from typing import Any
 from gateway.sandbox import market
 from gateway.sandbox.behaviour import Behaviour
 from gateway.sandbox.isom import mscons
-from gateway.sandbox.isom.exchange import Asked, require
+from gateway.sandbox.isom.exchange import IsomRequest, require
 from gateway.sandbox.isom.mscons import Line
 from gateway.sandbox.wire import Element
 
@@ -77,7 +77,7 @@ class MeasuredValues:
             if (key[0], line.first, line.last) == (point, first, last):
                 del self._readings[key]
 
-    def download(self, asked: Asked) -> list[Element]:
+    def download(self, asked: IsomRequest) -> list[Element]:
         asked.expect("702", flows=["E-03_02", "E-03_04"])
         require(asked.point.startswith("24Z"), "006")
         by_interval, lines = asked.flow == "E-03_02", []
@@ -93,7 +93,7 @@ class MeasuredValues:
         require(lines, "042")
         return mscons.message(asked, "791", ("90", asked.point), lines)
 
-    def upload(self, asked: Asked) -> None:
+    def upload(self, asked: IsomRequest) -> None:
         asked.expect("789", "781", refusal="020")
         lines = mscons.take(asked)
         require(all(_UNITS.get(line.product) == line.unit for line in lines), "017")
@@ -116,7 +116,7 @@ class MeasuredValues:
             version = int(before[1].marks["O02"]) + 1 if before else 1
             self._readings[key] = asked.number, replace(line, marks=line.marks | {"O02": str(version)})
 
-    def cancel(self, asked: Asked) -> None:
+    def cancel(self, asked: IsomRequest) -> None:
         asked.expect("797")
         meant = [
             key

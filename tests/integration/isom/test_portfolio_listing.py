@@ -4,7 +4,7 @@ from datetime import timedelta
 
 from gateway.sandbox.folder import GRIDS, POINTS
 from gateway.sandbox.isom.edifact import cci
-from gateway.sandbox.isom.exchange import Asked
+from gateway.sandbox.isom.exchange import IsomRequest
 from tests.support.isom import FIFTH_POINT, GRID, MAY, NEW_POINT, OTHER_GROUP, START, codes, route
 from tests.support.world import MAIN, POINT, today, until
 
@@ -60,7 +60,9 @@ async def test_only_the_lists_that_are_asked_for_say_who_has_left(idle):
     await idle.start(**SUPPLIER, participants__main__portfolio_grids=[GRIDS["partner"], GRID])
     methods = idle.okte.isom.services["SupplyAndDeliveryPoints"]
     usual, empty = methods["Get"], {GRID, GRIDS["partner"]}
-    methods["Get"] = lambda sent: [Asked(sent).aperak("042")] if Asked(sent).place("231") in empty else usual(sent)
+    methods["Get"] = lambda sent: (
+        [IsomRequest(sent).aperak("042")] if IsomRequest(sent).place("231") in empty else usual(sent)
+    )
     assert list(await listed(idle)) == [*POINTS, NEW_POINT]  # no data at all says nothing
     empty.remove(GRID)
     assert list(await listed(idle)) == POINTS

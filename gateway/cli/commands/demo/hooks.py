@@ -37,8 +37,8 @@ class App:
         event = None
         with suppress(TimeoutError):
             event = await asyncio.wait_for(self.first, 20)
-        stage.tell(event, f"The app at {self.url} asked for results.published. It got this, validly signed:")
-        stage.tell(event, f"  {json.dumps(event)[:110]}…")
+        stage.report(event, f"The app at {self.url} asked for results.published. It got this, validly signed:")
+        stage.report(event, f"  {json.dumps(event)[:110]}…")
 
 
 @asynccontextmanager

@@ -12,27 +12,29 @@ async def values(stage: Stage) -> None:
     await stage.sandbox.send("POST", "/points", {"point": "24ZSANDBOX00004J"})
     await stage.sandbox.send("POST", "/metering", {"page_size": 2})
     points = (await stage.gateway.send("GET", "/v1/metering-points", refresh="true", on=stage.yesterday))["items"]
-    stage.tell(
+    stage.report(
         all(each["details"] for each in points), f"OKTE lists the portfolio, page by page: {len(points)} points."
     )
     await stage.sandbox.send("POST", "/processes", {"process": "791", **day})
     run = await stage.event("process.finished")
     pulls = await stage.until("/v1/jobs", lambda found: found["items"], kind="isom.meter_pull", state="succeeded")
     count = pulls["items"][0]["result"]["done"]
-    stage.tell(
+    stage.report(
         run["name"] == "daily", f"The feed announces the daily run, and the gateway pulls {count} points unasked:"
     )
     for item in (await stage.gateway.send("GET", "/v1/meter-values", None, None, **day))["items"]:
-        stage.tell(item["values"], f"  {item['point']}  {len(item['values'])} quarter-hours  {item['energy_kwh']} kWh")
+        stage.report(
+            item["values"], f"  {item['point']}  {len(item['values'])} quarter-hours  {item['energy_kwh']} kWh"
+        )
 
 
 async def correction(stage: Stage) -> None:
     coverage = await stage.gateway.send("GET", "/v1/meter-coverage", day=stage.yesterday)
-    stage.tell(coverage["complete"], f"The day is complete for all {coverage['points']} points.")
+    stage.report(coverage["complete"], f"The day is complete for all {coverage['points']} points.")
     await stage.sandbox.send("POST", "/corrections", {"point": coverage["items"][1]["point"], "day": stage.yesterday})
     await stage.sandbox.send("POST", "/processes", {"process": "799", "from": stage.yesterday, "to": stage.yesterday})
     changed = await stage.event("meter.corrected")
-    stage.tell(
+    stage.report(
         changed["version"] == 2,
         f"A later run is pulled unasked, and meter.corrected says: {changed['point']} by {changed['change_kwh']} kWh.",
     )
@@ -43,18 +45,18 @@ async def invoice(stage: Stage) -> None:
     stage.title(f"Billing for {last:%Y-%m} (ISCF)")
     await stage.sandbox.send("POST", "/notifications", {"flow": "E-07_02", "from": last.replace(day=1), "to": last})
     notice = await stage.event("notification.received")
-    stage.tell(notice["flow"], "OKTE announces the month's billing data, and the gateway fetches it:")
+    stage.report(notice["flow"], "OKTE announces the month's billing data, and the gateway fetches it:")
     (bill,) = (await stage.until("/v1/invoices", lambda found: found["items"], kind="regular"))["items"]
     for line in bill["lines"]:
-        stage.tell(
+        stage.report(
             line["amount"], f"  {line['item']:<11} {line['quantity']} kWh at {line['price']}  {line['amount']:>8}"
         )
-    stage.tell(
+    stage.report(
         sum(Decimal(line["amount"]) for line in bill["lines"]) == Decimal(bill["total"]),
         f"  Total {bill['total']} {bill['currency']}",
     )
     journal = await stage.gateway.send("GET", "/v1/messages", limit=1000)
-    stage.tell(
+    stage.report(
         journal["items"], f"The journal holds all {len(journal['items'])} messages of the day, without their passwords."
     )
 
@@ -65,7 +67,7 @@ async def callbacks(stage: Stage) -> None:
     series = {"direction": "consumption", "values": ["7.25"] * len(days.periods(stage.yesterday, 15))}
     upload = "/v1/operations/isom/MeasuredValuesOfSupplyAndDeliveryPoints/Upload"
     job = await stage.write("POST", upload, {"point": point, "day": stage.yesterday, "series": [series]})
-    stage.tell(
+    stage.report(
         job["state"] == "succeeded", f"New values go up as MSCONS 789, and OKTE calls back its verdict: {path_of(job)}."
     )
 

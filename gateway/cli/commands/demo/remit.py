@@ -34,16 +34,18 @@ async def reporting(stage: Stage) -> None:
     path, body = "/v1/remit/reports", report(stage.yesterday, "TRADE-1", "TRADE-2", "TRADE-3-REFUSE")
     await stage.sandbox.send("POST", "/trouble", {"effect": "cut_after", "method": "Upload", "system": "rrm"})
     job = await stage.write("POST", path, body)
-    stage.tell(
+    stage.report(
         job["state"] == "partial" and job["attempts"] == 1,
         f"A report is filed, its reply is lost, and it is found at OKTE and not sent again: {path_of(job)}.",
     )
     receipt = (await stage.gateway.send("GET", f"{path}/{job['result']['report_id']}"))["receipt"]
-    stage.tell(receipt["total"] == 3, f"ACER's receipt for report {job['result']['report_id']}:")
+    stage.report(receipt["total"] == 3, f"ACER's receipt for report {job['result']['report_id']}:")
     for record, expected in zip(receipt["records"], ("accepted", "accepted", "rejected_content"), strict=True):
-        stage.tell(record["status"] == expected, f"  {record['type']} {record['record']}: {record['status']}")
+        stage.report(record["status"] == expected, f"  {record['type']} {record['record']}: {record['status']}")
     status, *_ = await stage.refusal("POST", path, body)
-    stage.tell(status.startswith("409") and job["id"] in status, "The same report again is a 409 that names that job.")
+    stage.report(
+        status.startswith("409") and job["id"] in status, "The same report again is a 409 that names that job."
+    )
 
 
 SCENES = [reporting]

@@ -28,7 +28,7 @@ class Stage:
         typer.secho(f"\n{text}", bold=True)
 
     @staticmethod
-    def tell(holds: object, text: str) -> None:
+    def report(holds: object, text: str) -> None:
         """A line is told only if what it says is so."""
         if not holds:
             raise StepFailed(f"this did not hold: {text}")

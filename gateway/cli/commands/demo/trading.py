@@ -21,35 +21,35 @@ async def orders(stage: Stage) -> None:
     await stage.move_gates(orders=3600, schedules=7200, schedule_corrections=14400)
     sell, buy = (f"/v1/orders/{stage.tomorrow}/{side}" for side in ("sell", "buy"))
     job = await stage.write("PUT", sell, _order(("20.0", "60.00"), ("15.0", "110.00")))
-    stage.tell(
+    stage.report(
         job["state"] == "succeeded",
         f"A sell order of two blocks is signed, sent and accepted: trade {job['result']['trade_id']}.",
     )
 
     wrong = {"blocks": [{"periods": [{"period": 26, "quantity": "20.05", "price": "60.00"}]}]}
     status, *faults = await stage.refusal("PUT", sell, wrong)
-    stage.tell(status.startswith("422"), "A faulty replacement never leaves, since it would destroy the valid order:")
+    stage.report(status.startswith("422"), "A faulty replacement never leaves, since it would destroy the valid order:")
     for fault in faults:
-        stage.tell(fault, fault)
+        stage.report(fault, fault)
 
     await stage.sandbox.send("POST", "/trouble", {"effect": "cut_after", "method": "Upload", "system": "isot"})
     job = await stage.write("PUT", sell, _order(("25.0", "58.00"), ("15.0", "110.00")))
     held = (await stage.gateway.send("GET", f"/v1/orders/{stage.tomorrow}"))["sell"]["in_force"]
-    stage.tell("in_doubt" in path_of(job), f"OKTE's reply to the next one is lost: {path_of(job)}.")
-    stage.tell(
+    stage.report("in_doubt" in path_of(job), f"OKTE's reply to the next one is lost: {path_of(job)}.")
+    stage.report(
         (job["attempts"], held["version"]) == (1, 2),
         "The gateway read the day back, found version 2, and sent nothing twice.",
     )
 
     await stage.write("PUT", buy, _order(("5.0", "40.00")))
     job = await stage.write("DELETE", buy)
-    stage.tell(job["state"] == "succeeded", "A buy order is placed and withdrawn.")
+    stage.report(job["state"] == "succeeded", "A buy order is placed and withdrawn.")
 
     await stage.move_gates(orders=1500)
     await stage.sandbox.send("POST", "/online", {"online": False})
     job = await stage.gateway.send("PUT", buy, _order(("5.0", "45.00")))
     warning = await stage.event("gate.at_risk")
-    stage.tell(
+    stage.report(
         warning["job"]["id"] == job["id"],
         "OKTE goes offline with 25 minutes left: gate.at_risk is raised for the next order.",
     )
@@ -57,7 +57,7 @@ async def orders(stage: Stage) -> None:
     job = await stage.until(f"/v1/jobs/{job['id']}", lambda job: job["state"] not in ("queued", "running"))
     await stage.sandbox.send("POST", "/online", {"online": True})
     status, *_ = await stage.refusal("PUT", buy, _order(("5.0", "45.00")))
-    stage.tell(
+    stage.report(
         job["state"] == "missed" and status.startswith("409"),
         "The gate closes: that order ends missed, and a later one is a 409.",
     )
@@ -69,15 +69,15 @@ async def schedules(stage: Stage) -> None:
     path, series = f"/v1/schedules/{stage.tomorrow}", {"counterparty": PARTNER, "side": "buy"}
     mistyped = {"series": [series | {"values": [*values[:40], "12500", *values[41:]]}]}
     refusal = " ".join(await stage.refusal("PUT", path, mistyped))
-    stage.tell(
+    stage.report(
         "max_quantity" in refusal, "A schedule with kW for MW in one value is above the limit, and never leaves."
     )
     await stage.sandbox.send("POST", "/trouble", {"effect": "refuse", "method": "Schedule"})
     job = await stage.write("PUT", path, {"series": [series | {"values": values}]})
-    stage.tell(job["state"] == "rejected", f"OKTE refuses version 1: {job['reasons'][-1]['text']}")
+    stage.report(job["state"] == "rejected", f"OKTE refuses version 1: {job['reasons'][-1]['text']}")
     job = await stage.write("PUT", path, {"series": [series | {"values": values}]})
     named = f"{job['result']['identification']} version {job['result']['version']}"
-    stage.tell(job["state"] == "succeeded", f"The next try leaves as {named} and is polled: {path_of(job)}.")
+    stage.report(job["state"] == "succeeded", f"The next try leaves as {named} and is polled: {path_of(job)}.")
 
 
 async def results(stage: Stage) -> None:
@@ -85,14 +85,14 @@ async def results(stage: Stage) -> None:
     totals = await stage.event("results.published")
     periods = (await stage.gateway.send("GET", f"/v1/results/{stage.tomorrow}"))["periods"]
     prices = [Decimal(each["price"]) for each in periods]
-    stage.tell(
+    stage.report(
         totals["sold_mwh"],
         f"The results arrive unasked: {totals['sold_mwh']} MWh sold, at {min(prices)} to {max(prices)} EUR/MWh.",
     )
     await stage.until("/v1/events", lambda found: len(found["items"]) == 2, type="evaluation.published")
     daily = (await stage.gateway.send("GET", f"/v1/evaluations/{stage.tomorrow}"))["daily"]
     received, fee = Decimal(daily["received"]), Decimal(daily["trading_fee"])
-    stage.tell(
+    stage.report(
         daily["received"],
         f"So does the evaluation: {received:.2f} EUR to receive, less a fee of {fee:.2f}.",
     )
@@ -111,21 +111,21 @@ async def matching(stage: Stage) -> None:
     await stage.move_gates(schedules=0)
     (found,) = (await stage.event("schedule.mismatch"))["items"]
     first, last = found["periods"][0], found["periods"][-1]
-    stage.tell(
+    stage.report(
         found["counterparty"] == PARTNER,
         f"After the gate OKTE reports periods {first['period']} to {last['period']}: "
         f"we say {first['ours']} MW, the counterparty {first['theirs']}.",
     )
     job = await stage.write("PUT", path, {"series": [theirs]})
     await stage.until(f"{path}/mismatches", lambda found: not found["items"])
-    stage.tell(
+    stage.report(
         job["state"] == "succeeded",
         f"Version {job['result']['version']} corrects that series, and the mismatch is gone.",
     )
     await stage.move_gates(schedule_corrections=0)
     await stage.event("schedule.confirmed")
     evening = (await stage.gateway.send("GET", f"/v1/positions/{stage.tomorrow}"))["periods"][76]
-    stage.tell(
+    stage.report(
         evening["net"],
         f"OKTE confirms it. In period 77: {evening['scheduled']} MW scheduled, "
         f"{evening['imposed']} from the auction, {evening['net']} net.",
@@ -139,7 +139,7 @@ async def settlement(stage: Stage) -> None:
         (item,) = (await stage.gateway.send("GET", "/v1/settlements", None, None, **day, refresh=True))["items"]
         (own,) = (each["periods"] for each in item["series"] if each["scope"] == "participant")
         energy, money = (sum(Decimal(each[name]) for each in own) for name in ("net", "amount"))
-        stage.tell(
+        stage.report(
             item["run"] == run,
             f"Run {run}: {energy:+} MWh, {money:+.2f} EUR."
             + (" OKTE now serves only this one; the gateway keeps both." if run > 1 else ""),
