@@ -72,6 +72,7 @@ class Session:
         self.connection = connection
         self._events: list[tuple[str, str | None, Severity, Any]] = []
         self._topics: set[str] = set()
+        self._prefers_indexes = False
 
     async def rows(self, query: str, *arguments: Any) -> list[dict[str, Any]]:
         with self.talking():
@@ -117,6 +118,26 @@ class Session:
         if not self.is_closed():
             self.connection.terminate()
 
+    async def prefer_indexes(self) -> None:
+        """Keeps the planner from reading whole tables, until the end of the transaction, or else of the session.
+
+        For statements on a table that can grow a thousandfold before it is next analysed. A connection keeps its
+        plans, and one that was made for the almost empty table would read all of it each time.
+        """
+        if not self._prefers_indexes:
+            with self.talking():
+                scope = "LOCAL" if self.connection.is_in_transaction() else "SESSION"
+            self._prefers_indexes = True
+            await self.run(f"SET {scope} enable_seqscan = off")
+
+    async def _reset(self) -> None:
+        if self._prefers_indexes:
+            try:
+                await self.run("RESET enable_seqscan")
+            except BaseException:
+                self.close()
+                raise
+
     async def now(self) -> datetime:
         """The clock by which gates are judged."""
         moment: datetime = await self.value("SELECT clock_timestamp()")
@@ -143,7 +164,7 @@ class Session:
     @asynccontextmanager
     async def atomic(self) -> AsyncIterator[None]:
         """A transaction, or a savepoint inside one. If it is undone, so are the events that report it."""
-        before = len(self._events)
+        before, preferred_indexes = len(self._events), self._prefers_indexes
         with self.talking():
             transaction = self.connection.transaction()
             await transaction.start()
@@ -156,6 +177,8 @@ class Session:
             with suppress(DatabaseAway), self.talking():  # a connection that is gone must not hide the cause
                 await transaction.rollback()
             raise
+        finally:
+            self._prefers_indexes = preferred_indexes
         with self.talking():
             await transaction.commit()
 
@@ -206,7 +229,10 @@ class Database:
             raise
         finally:
             with suppress(DatabaseAway), session.talking():  # the work is done, and the pool drops what broke
-                await self._pool.release(session.connection)
+                try:
+                    await session._reset()
+                finally:
+                    await self._pool.release(session.connection)
 
     @asynccontextmanager
     async def transaction(self) -> AsyncIterator[Session]:
@@ -290,4 +316,4 @@ async def _set_up_for_pool(connection: Any) -> None:
 
 
 async def _no_reset(connection: Any) -> None:
-    """Sessions leave nothing behind, so the pool's clean-up would only cost a round trip."""
+    """Replaces the pool's clean-up, which would cost a round trip and undo the settings. Sessions clean up."""

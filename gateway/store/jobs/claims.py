@@ -61,6 +61,7 @@ class Share:
 
 async def seconds_until_next(db: Session, share: Share) -> float | None:
     """Until a job's time has come, even if its key or account will hold it back. Cheap, for a worker that is idle."""
+    await db.prefer_indexes()
     seconds: float | None = await db.value(
         f"""SELECT extract(epoch FROM min(
                 (SELECT run_at FROM jobs WHERE {_OURS} AND run_at IS NOT NULL ORDER BY run_at LIMIT 1)
@@ -72,6 +73,7 @@ async def seconds_until_next(db: Session, share: Share) -> float | None:
 
 async def seconds_until_due(db: Session, share: Share) -> float | None:
     """Zero if a job can be claimed now."""
+    await db.prefer_indexes()
     seconds: float | None = await db.value(
         f"""SELECT extract(epoch FROM min(coalesce(
                 (SELECT statement_timestamp() FROM jobs WHERE {_DUE} ORDER BY run_at LIMIT 1),
@@ -84,6 +86,7 @@ async def seconds_until_due(db: Session, share: Share) -> float | None:
 
 async def claim(tx: Session, share: Share, limit: int) -> list[Job]:
     order = "step = 'check', deadline, run_at" if share.lane == "urgent" else "run_at"
+    await tx.prefer_indexes()
     due = await tx.rows(
         f"""SELECT id, key FROM {_LINES}, LATERAL (
                 SELECT id, key, step, deadline, run_at FROM jobs WHERE {_DUE}
@@ -120,6 +123,7 @@ async def _take(tx: Session, ids: list[UUID]) -> list[Job]:
 
 
 async def renew(db: Session, held: Collection[Job]) -> None:
+    await db.prefer_indexes()
     await db.run(
         """UPDATE jobs SET run_at = clock_timestamp() + make_interval(secs => $3)
            WHERE id = ANY(ARRAY(SELECT id FROM jobs WHERE id = ANY($1) AND lease = ANY($2) FOR UPDATE SKIP LOCKED))""",
