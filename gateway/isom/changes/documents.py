@@ -9,23 +9,27 @@ from gateway.soap import xml
 
 
 def codes(about: xml.Element) -> dict[str, str]:
-    paths = ("CHARACTERISTIC_ID", f"CAV/{u.CODED}", f"CAV/{u.VALUE}")
-    texts = ([xml.text(each, path) or "" for path in paths] for each in xml.children(about, "CCI"))
-    return {id: code or value for id, code, value in texts}
+    """Returns the characteristics of an IDE by their ids: each one's code, or else its value."""
+    by_id = {}
+    for group in xml.children(about, "CCI"):
+        id = xml.text(group, "CHARACTERISTIC_ID") or ""
+        by_id[id] = xml.text(group, f"CAV/{u.CODED}") or xml.text(group, f"CAV/{u.VALUE}") or ""
+    return by_id
 
 
 def _further_links(about: xml.Element) -> list[str]:
     """Reads AX3 and beyond, which are ordered by their numbers (section 4.1)."""
-    links = [
-        (int(number[1]), party)
-        for reference in xml.children(about, "NAD/RFF")
-        if (number := re.fullmatch(r"AX([0-9]{1,9})", xml.text(reference, "REFERENCEQUALIFIER") or ""))
-        and (party := xml.text(reference, "REFERENCENUMBER"))
-    ]
+    links = []
+    for reference in xml.children(about, "NAD/RFF"):
+        numbered = re.fullmatch(r"AX([0-9]{1,9})", xml.text(reference, "REFERENCEQUALIFIER") or "")
+        party = xml.text(reference, "REFERENCENUMBER")
+        if numbered and party:
+            links.append((int(numbered[1]), party))
     return [party for number, party in sorted(links) if number > 2]
 
 
 def read(document: xml.Element) -> list[Change]:
+    """Reads every change in a message. Raises Unreadable."""
     return [
         fields.read(Change, document, {u.IDE: about}, codes=codes(about), transferred_further_to=_further_links(about))
         for about in xml.children(document, "IDE")

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
+from typing_extensions import override
 
 from gateway.isom.edifact import segments
 from gateway.isom.edifact import utilmd as u
@@ -19,7 +20,10 @@ _FURTHER = "The third party in the chain of responsibility and those after it, i
 
 
 class ChangeRequest(Utilmd):
-    """Table 136. The supplier may pass responsibility to a party, and each party on to the next."""
+    """A request to move a point (table 136).
+
+    The supplier may pass responsibility to a party, and each party on to the next.
+    """
 
     flow = "E-09_01"
     point: u.Point
@@ -39,6 +43,7 @@ class ChangeRequest(Utilmd):
             )
         return self
 
+    @override
     def fixed(self) -> dict[Segment, dict[str, str]]:
         written = super().fixed()
         for number, party in enumerate(self.transferred_further_to, 3):
@@ -48,7 +53,7 @@ class ChangeRequest(Utilmd):
 
 
 class Response(Utilmd):
-    """Table 138. The consent's id and codes come from the configuration."""
+    """An approval or objection (table 138). The consent's id and codes come from the configuration."""
 
     number, flow = "736", "E-09_02"
     id: ChangeId
@@ -64,14 +69,14 @@ class Response(Utilmd):
 
 
 class ChangeFilter(Utilmd):
-    """The specification names this operation and gives it no table."""
+    """Which changes to list. The specification names this operation and gives it no table."""
 
     id: ChangeId | None = None
     point: u.AskedPoint | None = None
 
 
 class Change(Model):
-    """Tables 137 and 139."""
+    """A change of balance group as OKTE tells it (tables 137 and 139)."""
 
     id: Annotated[str, u.REQUEST_ID]
     point: Annotated[str, u.POINT]
@@ -87,5 +92,7 @@ class Change(Model):
 
 
 class Changes(Model):
+    """How many changes OKTE listed, and the first of them."""
+
     count: int
     items: list[Change] | None

@@ -36,12 +36,14 @@ OLD_FUELS_UNTIL = date(2024, 12, 31)
 
 
 def fuel(code: str) -> str:
+    """Returns the code if it is one of OKTE's fuels. Raises ValueError otherwise."""
     if code not in FUELS | OLD_FUELS:
         raise ValueError(f"is not in OKTE's list of fuels (annex 3), such as F01040100{suggestion(code, FUELS)}")
     return code
 
 
 def technology(code: str) -> str:
+    """Returns the code if it is one of OKTE's technologies. Raises ValueError otherwise."""
     if code not in TECHNOLOGIES:
         hint = suggestion(code, TECHNOLOGIES)
         raise ValueError(f"is not in OKTE's list of technologies (annex 4), such as T010100{hint}")

@@ -107,6 +107,7 @@ _MEANINGS_OF_222 = {
 
 
 def english(code: str, okte_text: str) -> str | None:
+    """Returns what a code means, or None for a code that the specification lacks."""
     if code == "222":
         return next((text for word, text in _MEANINGS_OF_222.items() if word in okte_text.lower()), TEXTS[code])
     return TEXTS.get(code)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import count
+from operator import attrgetter
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 from pydantic import BaseModel
@@ -17,7 +18,10 @@ _NEVER_REPEATED = {"BGM", "CAV", "MEA"}
 
 
 class Segment:
-    """`key` tells it from others of its name. Such siblings are written in the order in which they are defined."""
+    """A kind of segment, and the group in which it stands.
+
+    `key` tells it from others of its name. Such siblings are written in the order in which they are defined.
+    """
 
     def __init__(
         self, name: str, key: tuple[str, str] | None = None, within: "Segment | None" = None, **constants: str
@@ -26,6 +30,7 @@ class Segment:
         self.constants = dict([key] if key else []) | constants
 
     def plain(self, **fields: Any) -> dict[str, Any]:
+        """Returns the segment as zeep takes it: its constants and these fields."""
         return self.constants | fields
 
 
@@ -43,9 +48,10 @@ class At:
 
 
 def _place(hint: Any) -> At | None:
+    """Finds the place in a field's annotation, and has it translate between the field's values and OKTE's codes."""
     if get_origin(hint) is not Annotated:
         return next(filter(None, map(_place, get_args(hint))), None)
-    at = next((each for each in hint.__metadata__ if isinstance(each, At)), None)
+    at = next((mark for mark in hint.__metadata__ if isinstance(mark, At)), None)
     if at is None or not at.codes:
         return at or _place(hint.__origin__)
     codes = dict(zip(get_args(hint.__origin__) or (True, False), at.codes, strict=True))
@@ -55,23 +61,27 @@ def _place(hint: Any) -> At | None:
 
 @cache
 def _table(model: type[BaseModel]) -> dict[str, At]:
+    """Returns the place of each field that has one."""
     hints = get_type_hints(model, include_extras=True)
     return {name: at for name in model.model_fields if (at := _place(hints[name]))}
 
 
 def write(message: BaseModel, fixed: Mapping[Segment, Mapping[str, str]] | None = None) -> dict[str, Any]:
-    """Plain data for zeep. A field that is None leaves no segment."""
+    """Returns a message's segments, and the `fixed` ones, for zeep. A field that is None leaves no segment."""
     filled: dict[Segment, dict[str, Any]] = {segment: dict(own) for segment, own in (fixed or {}).items()}
     for name, at in _table(type(message)).items():
         if (value := getattr(message, name)) is not None and (text := at.write(value)) is not None:
-            filled.setdefault(at.segment, {}).update({at.element: text}, **(at.also.get(value, {}) if at.also else {}))
+            elements = filled.setdefault(at.segment, {})
+            elements[at.element] = text
+            if at.also:
+                elements.update(at.also.get(value, {}))
     for segment in list(filled):
         outer = segment.within
         while outer:
             filled.setdefault(outer, {})
             outer = outer.within
     document: dict[str, Any] = {}
-    for segment in sorted(filled, key=lambda each: each.rank):
+    for segment in sorted(filled, key=attrgetter("rank")):
         filled[segment] = segment.plain(**filled[segment])
         group = filled[segment.within] if segment.within else document
         if segment.name in _NEVER_REPEATED:
@@ -82,26 +92,27 @@ def write(message: BaseModel, fixed: Mapping[Segment, Mapping[str, str]] | None 
 
 
 def _text(segment: xml.Element, name: str) -> str:
-    return next(((each.text or "").strip() for each in segment.iterchildren(f"{{*}}{name}")), "")
+    element = next(segment.iterchildren(f"{{*}}{name}"), None)
+    return "" if element is None else (element.text or "").strip()
 
 
 class _Groups:
-    """Each group's children are looked at once, since a listing has hundreds of thousands of them."""
+    """Finds a document's segments. It looks at each group once, since a listing has hundreds of thousands."""
 
     def __init__(self, root: xml.Element, only: Mapping[Segment, xml.Element]) -> None:
         self._root, self._only = root, only
-        self._sorted_out: dict[tuple[Segment | None, str, str | None], dict[str | None, list[xml.Element]]] = {}
+        self._by_code: dict[tuple[Segment | None, str, str | None], dict[str | None, list[xml.Element]]] = {}
 
     def find(self, segment: Segment | None) -> list[xml.Element]:
         if segment is None or segment in self._only:
             return [self._only[segment] if segment else self._root]
-        told_by, code = segment.key or (None, None)
-        if (place := (segment.within, segment.name, told_by)) not in self._sorted_out:
-            by_code = self._sorted_out.setdefault(place, {})
+        qualifier, code = segment.key or (None, None)
+        if (place := (segment.within, segment.name, qualifier)) not in self._by_code:
+            by_code = self._by_code.setdefault(place, {})
             for outer in self.find(segment.within):
-                for each in outer.iterchildren(f"{{*}}{segment.name}"):
-                    by_code.setdefault(told_by and _text(each, told_by), []).append(each)
-        return self._sorted_out[place].get(code, [])
+                for element in outer.iterchildren(f"{{*}}{segment.name}"):
+                    by_code.setdefault(qualifier and _text(element, qualifier), []).append(element)
+        return self._by_code[place].get(code, [])
 
 
 def _value(alias: str, at: At, groups: _Groups) -> Any:
@@ -120,7 +131,7 @@ def values(
     only: Mapping[Segment, xml.Element] | None = None,
     unreadable: list[str] | None = None,
 ) -> Any:
-    """The fields that an element holds, by their names in the API. `only` picks one of a repeated group.
+    """Returns the fields that an element holds, by their names in the API. `only` picks one of a repeated group.
 
     If `unreadable` is given, a field that cannot be read is left out and its name is added there.
     """
@@ -138,11 +149,13 @@ def values(
 
 
 def read(model: type[M], root: xml.Element, only: Mapping[Segment, xml.Element] | None = None, **more: Any) -> M:
+    """Reads an element into a model. `more` has the fields that have no place. Raises Unreadable."""
     try:
         return validated(model, values(model, root, only) | more)
     except Invalid as error:
         raise Unreadable(f"in its {xml.name(root)}, {error}") from None
 
 
-def each(model: type[M], root: xml.Element, group: Segment) -> Iterator[M]:
+def read_groups(model: type[M], root: xml.Element, group: Segment) -> Iterator[M]:
+    """Reads one model for each repetition of a group."""
     return (read(model, root, {group: element}) for element in xml.children(root, group.name))

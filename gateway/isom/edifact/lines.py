@@ -30,6 +30,8 @@ _SETTLEMENT, _FILE_VERSION = _characteristic("O05", *SETTLEMENT_CODES), _charact
 
 
 class Marks(Model):
+    """The characteristics of an MSCONS line. A code that the gateway does not know is passed on as it came."""
+
     period: Annotated[Period, _PERIOD] | str | None = None
     source: Annotated[Source, _SOURCE] | str | None = None
     fuel: Annotated[str, _FUEL] | None = None

@@ -73,7 +73,7 @@ _BANDED = re.compile(r"(KS_[A-Z]+_[PZ])([0-9]{2})")
 
 
 def meaning(code: str) -> str | None:
-    """Gives a code's meaning in English, or None for a code that the specification lacks."""
+    """Returns a code's meaning in English, or None for a code that the specification lacks."""
     if (banded := _BANDED.fullmatch(code)) and (pattern := MEANINGS.get(f"{banded[1]}NN")):
         return pattern.replace("NN", str(int(banded[2])))
     return MEANINGS.get(code)

@@ -20,19 +20,23 @@ _STORED = Segment("DTM", ("DATUMQUALIFIER", "121"))
 
 
 def reference(qualifier: str, within: Segment | None = None, **how: Any) -> At:
+    """Returns the place of a reference, which is an RFF. `how` goes to `At`."""
     return At(Segment("RFF", ("REFERENCEQUALIFIER", qualifier), within), "REFERENCENUMBER", **how)
 
 
 def day(qualifier: str, within: Segment | None = None, clock: str = "", format: str = "102") -> At:
+    """Returns the place of a day, which is a DTM. `clock` is the time of day that is written after it."""
     segment = Segment("DTM", ("DATUMQUALIFIER", qualifier), within, FORMAT=format)
     return At(segment, "DATUM", write=lambda value: f"{value:%Y%m%d}{clock}", read=times.day)
 
 
 def place(qualifier: str, within: Segment | None = None) -> At:
+    """Returns the place of a point's or grid's EIC, which is a LOC."""
     return At(Segment("LOC", ("PLACE_QUALIFIER", qualifier), within, CODE_LIST_RESPONSIBLE_AGENCY="305"), "PLACE_ID")
 
 
 def party(action: str, within: Segment | None = None) -> At:
+    """Returns the place of a party's EIC, which is a NAD."""
     return At(Segment("NAD", ("ACTION", action), within, CODELISTAGENCY="305"), "PARTNER")
 
 
@@ -40,6 +44,8 @@ SENDER, RECEIVER = party("MS"), party("MR")
 
 
 class Header(Model):
+    """What opens every message."""
+
     message_type: Annotated[str, At(BGM, "NAME")]
     document_number: Annotated[str, At(BGM, "DOCUMENTNUMBER")] | None = None
     issued_at: IssuedAt | None = None
@@ -55,16 +61,20 @@ class Origin(Model):
 
 
 def reference_number(id: UUID) -> str:
-    """At most 14 characters, and unique without asking anybody."""
+    """Makes a message's reference of an id. It has 14 characters, the most that UNH takes."""
     return base64.b32encode(id.bytes[::-1]).decode()[:14]
 
 
 def document_number(sender: str, reference: str) -> str:
+    """Returns the number by which a verdict or a cancellation names a message."""
     return f"{sender}.{reference}"
 
 
 def message(family: str, number: str, draft: Draft, content: dict[str, Any]) -> dict[str, Any]:
-    """A write keeps the reference that it was planned with, so that a callback finds it after any attempt."""
+    """Puts a message's header and trailer around its content.
+
+    A write keeps the reference that it was planned with, so that a callback finds it after any attempt.
+    """
     reference = draft.notes.get("reference") or reference_number(draft.message_id)
     segments = {
         "UNH": {
@@ -91,16 +101,22 @@ def message(family: str, number: str, draft: Draft, content: dict[str, Any]) -> 
 
 
 def _count(group: dict[str, Any]) -> int:
-    """Segments at every depth."""
-    nested = [each for value in group.values() for each in (value if isinstance(value, list) else [value])]
-    return sum(1 + _count(each) for each in nested if isinstance(each, dict))
+    """Counts the segments at every depth."""
+    total = 0
+    for value in group.values():
+        repetitions = value if isinstance(value, list) else [value]
+        total += sum(1 + _count(segment) for segment in repetitions if isinstance(segment, dict))
+    return total
 
 
 def qualified(parent: xml.Element, segment: str, qualifier: str, code: str, field: str) -> str | None:
-    """A field of the first such segment that has this code: the PARTNER of the NAD whose ACTION is MR."""
-    matching = (each for each in xml.children(parent, segment) if xml.text(each, qualifier) == code)
-    return next((xml.text(each, field) for each in matching), None)
+    """Returns a field of the first such segment that has this code: the PARTNER of the NAD whose ACTION is MR."""
+    for element in xml.children(parent, segment):
+        if xml.text(element, qualifier) == code:
+            return xml.text(element, field)
+    return None
 
 
 def receiver(document: xml.Element) -> str | None:
+    """Returns the EIC to which a message is addressed."""
     return qualified(document, "NAD", "ACTION", "MR", "PARTNER")

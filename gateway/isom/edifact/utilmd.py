@@ -81,6 +81,7 @@ def _agreement(id: str, element: str, *codes: str, agency: str = "260", **consta
 
 
 def characteristic(id: str, listed_by: str = "SKE", agency: str = "SKE") -> Segment:
+    """Returns the CAV that holds the value of the characteristic with this id."""
     group = Segment("CCI", ("CHARACTERISTIC_ID", id), IDE, CODE_LIST_RESPONSIBLE_AGENCY=listed_by)
     return Segment("CAV", None, group, AGENCY=agency)
 
@@ -173,15 +174,18 @@ class Utilmd(Model):
     flow: ClassVar[str | None] = None
 
     def fixed(self) -> dict[Segment, dict[str, str]]:
-        """Segments that are no field of their own."""
+        """Returns the segments that are no field of their own."""
         return {FLOW.segment: {FLOW.element: self.flow}} if self.flow else {}
 
     def document(self, draft: Draft, more: dict[Segment, dict[str, str]] | None = None) -> dict[str, Any]:
+        """Writes the whole message as zeep takes it, with `more` segments than its own."""
         content = fields.write(self, {IDE: {}} | self.fixed() | (more or {}))
         return segments.message("UTILMD", content.pop("BGM", {}).get("NAME", self.number), draft, content)
 
 
 class Days(Model):
+    """The first and last day that a request is about."""
+
     first: Annotated[Day, START] = Field(alias="from")
     last: Annotated[Day, END] = Field(alias="to")
 
@@ -193,11 +197,11 @@ class Days(Model):
 
 
 def open_ended(day: date | None) -> date | None:
-    """OKTE writes "no end" as a day in 9999."""
+    """Returns None for a day in 9999, which is how OKTE writes "no end"."""
     return None if day == date.max else day
 
 
 def links(point: xml.Element) -> list[xml.Element]:
-    """The CAV of each link in an IDE. A point can be paired with some and interconnected with others."""
+    """Returns the CAV of each link in an IDE. A point can be paired with some and interconnected with others."""
     groups = (group for group in xml.children(point, "CCI") if xml.text(group, "CHARACTERISTIC_ID") == "920")
     return [value for group in groups for value in xml.children(group, "CAV")]

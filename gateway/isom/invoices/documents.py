@@ -100,7 +100,7 @@ def _says_more(line: StoredLine) -> bool:
 
 
 def read(document: xml.Element) -> StoredInvoice:
-    lines = list(filter(_says_more, fields.each(StoredLine, document, _LIN)))
+    lines = list(filter(_says_more, fields.read_groups(StoredLine, document, _LIN)))
     notes = [each for each in xml.children(document, "LIN/FTX") if xml.text(each, "TEXT_SUBJECT_QUALIFIER") == "ACI"]
     texts = [xml.text(note, f"FREE_TEXT_{n}") or "" for note in notes for n in range(1, 6)]
     billing = [  # a correction also says where its original was billed

@@ -6,6 +6,7 @@ from datetime import date
 from typing import Annotated, ClassVar, Self
 
 from pydantic import AfterValidator, model_validator
+from typing_extensions import override
 
 from gateway.isom.edifact import utilmd as u
 from gateway.isom.edifact.fields import At, Segment
@@ -23,12 +24,13 @@ Month = Annotated[str, AfterValidator(_month)]
 
 
 def days_of(month: str) -> tuple[date, date]:
+    """Returns a month's first and last day."""
     first = date.fromisoformat(f"{month}-01")
     return first, first.replace(day=monthrange(first.year, first.month)[1])
 
 
 class PreliminaryBilling(Utilmd):
-    """Table 109."""
+    """A request for billing data per point (table 109)."""
 
     flow = "E-07_01"
     created_from: Annotated[Day, u.START]
@@ -46,16 +48,19 @@ class PreliminaryBilling(Utilmd):
 
 
 class PreliminaryFixes(PreliminaryBilling):
-    """Table 118."""
+    """A request for corrections per point (table 118)."""
 
     flow = "E-07_03"
     mark_estimate_corrections: Annotated[bool, u.MARK_ESTIMATE_CORRECTIONS] = False
 
 
 class Monthly(Utilmd):
+    """A request of a balance group's party that names whole months."""
+
     months: ClassVar[dict[str, tuple[At, At]]]  # by field, where its first and last day stand
     balance_group: u.AskedGroup
 
+    @override
     def fixed(self) -> dict[Segment, dict[str, str]]:
         written = super().fixed()
         for name, places in self.months.items():
@@ -66,7 +71,7 @@ class Monthly(Utilmd):
 
 
 class SummaryBilling(Monthly):
-    """Table 113."""
+    """A request for a billing month's summary (table 113)."""
 
     flow, months = "E-07_02", {"billing_month": (u.START, u.END)}
     billing_month: Month
@@ -74,7 +79,7 @@ class SummaryBilling(Monthly):
 
 
 class SummaryFixes(Monthly):
-    """Table 122."""
+    """A request for summaries of corrections (table 122)."""
 
     flow = "E-07_04"
     months = {"created_month": (u.START, u.END), "corrected_month": (u.CORRECTED_START, u.CONTRACT_END)}
@@ -85,20 +90,20 @@ class SummaryFixes(Monthly):
 
 
 class RegularInvoice(Monthly):
-    """Table 125."""
+    """A request for the basis of a regular invoice (table 125)."""
 
     flow, months = "E-07_05", {"billing_month": (u.CONTRACT_START, u.CONTRACT_END)}
     billing_month: Month
 
 
 class SettlementInvoice(RegularInvoice):
-    """Table 128."""
+    """A request for the basis of a settlement invoice (table 128)."""
 
     flow = "E-07_06"
 
 
 class CorrectionInvoice(Monthly):
-    """Table 131, which gives this flow the flag of the one before it."""
+    """A request for the basis of a correction invoice (table 131, which gives it the flag of the flow before)."""
 
     flow, months = "E-07_06", {"created_month": (u.START, u.END)}
     created_month: Month

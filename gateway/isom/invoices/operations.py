@@ -17,7 +17,7 @@ def own_group(participant: Participant) -> str | None:
 
 
 def billed_as(participant: Participant) -> list[dict[str, str]]:
-    """Gives the filters that together find all of our points: one that we supply may be in another's group."""
+    """Returns the filters that together find all of our points: one that we supply may be in another's group."""
     group, as_supplier = own_group(participant), {"supplier": participant.eic}
     if not group:
         return [as_supplier]

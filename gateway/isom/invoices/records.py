@@ -62,7 +62,7 @@ async def publish(tx: Session, participant: str, job_id: UUID) -> tuple[int, lis
 
 
 async def corrections(db: Session, job_id: UUID) -> list[Correction]:
-    """Gives the point and period of each 765 in a download's pages."""
+    """Returns the point and period of each 765 in a download's pages."""
     rows = await db.rows(
         f"""SELECT DISTINCT ON (1) item ->> 'id' AS invoice_id, item ->> 'subject' AS point,
                    (item ->> 'from')::date AS first, (item ->> 'to')::date AS last,

@@ -51,7 +51,7 @@ HEADER = (*_HEAD, *(f"line_{name}" if name in ("from", "to") else name for name 
 
 
 def rows(shown: Invoice) -> Iterator[list[Any]]:
-    """Gives a row for each line, or one row for an invoice without lines."""
+    """Returns a row for each line, or one row for an invoice without lines."""
     head = shown.model_dump()
     head["corrects"] = " ".join(shown.corrects)
     for line in head["lines"] or [{}]:

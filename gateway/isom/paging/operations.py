@@ -48,7 +48,7 @@ class PagedRead(IsomRead[Payload, ReplyPage]):
         return {}
 
     def shown(self, item: Any) -> Any:
-        """Gives an item as the job's result shows it, from its model or its stored form."""
+        """Returns an item as the job's result shows it, from its model or its stored form."""
         return item
 
     def build(self, request: Payload, draft: Draft) -> dict[str, Any]:

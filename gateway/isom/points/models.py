@@ -15,7 +15,7 @@ Initiator = Literal["supplier", "grid_operator"]
 
 
 class Registration(Utilmd):
-    """Table 78."""
+    """A new point (table 78)."""
 
     number = "733"
     point: u.Point
@@ -37,7 +37,7 @@ class Registration(Utilmd):
 
 
 class PointFilter(Utilmd):
-    """Table 79."""
+    """Which points to list (table 79)."""
 
     flow = "E-01_02"
     point: u.AskedPoint | None = None
@@ -56,7 +56,7 @@ class PointLink(Model):
 
 
 class PointRecord(Model):
-    """Table 80. A code that the gateway does not know is passed on as it came."""
+    """A point as OKTE holds it (table 80). A code that the gateway does not know is passed on as it came."""
 
     point: Annotated[str, u.POINT] | None = None
     grid: Annotated[str, u.GRID] | None = None
@@ -86,12 +86,14 @@ class PointRecord(Model):
 
 
 class Points(Model):
+    """How many points OKTE listed, and the first of them."""
+
     count: int
     items: list[PointRecord] | None
 
 
 class PointUpdate(Utilmd):
-    """Table 81. Only what changes is given."""
+    """A change to a point's attributes (table 81). Only what changes is given."""
 
     number = "720"
     point: u.Point
@@ -108,7 +110,7 @@ class PointUpdate(Utilmd):
 
 
 class Termination(Utilmd):
-    """Table 82."""
+    """The end of a point (table 82)."""
 
     point: u.Point
     last: Annotated[Day, u.CONTRACT_END] = Field(alias="to")
@@ -116,7 +118,7 @@ class Termination(Utilmd):
 
 
 class Cancellation(Utilmd):
-    """Table 83. OKTE requires `on` and ignores it."""
+    """The cancellation of an earlier message (table 83). OKTE requires `on` and ignores it."""
 
     number = "798"
     point: u.Point
@@ -126,7 +128,7 @@ class Cancellation(Utilmd):
 
 
 class ConsumerTermination(Utilmd):
-    """Table 84."""
+    """The end of a consumer's tie to a point (table 84)."""
 
     number = "719"
     point: u.Point
@@ -134,7 +136,7 @@ class ConsumerTermination(Utilmd):
 
 
 class ConsumerType(Utilmd):
-    """Table 85."""
+    """The type of a point's consumer (table 85)."""
 
     number = "751"
     point: u.Point
@@ -145,7 +147,7 @@ class ConsumerType(Utilmd):
 
 
 class DistributionChange(Utilmd):
-    """Tables 86 and 87."""
+    """An interruption or resumption of distribution (tables 86 and 87)."""
 
     point: u.Point
     action: u.Distribution
@@ -154,7 +156,7 @@ class DistributionChange(Utilmd):
 
 
 class SupplierChange(Utilmd):
-    """Table 107."""
+    """A point's new supplier or balance group (table 107)."""
 
     point: u.Point
     first: Annotated[Day, u.CONTRACT_START] = Field(alias="from")
@@ -169,7 +171,7 @@ class SupplierChange(Utilmd):
 
 
 class ResponsibilityCheck(Utilmd):
-    """Table 140, and the balance group that section 4.39 names above it."""
+    """Whose responsibility to verify (table 140, and the balance group that section 4.39 names above it)."""
 
     flow = "E-09_04"
     point: u.AskedPoint
@@ -180,11 +182,13 @@ class ResponsibilityCheck(Utilmd):
 
 
 class Responsibility(Model):
+    """Whether somebody answers for a point's imbalance."""
+
     covered: bool
 
 
 class ConsumerCheck(Utilmd):
-    """Table 134."""
+    """The consumer whose tariffs are asked for (table 134)."""
 
     flow = "E-08_02"
     consumer: Annotated[AnyEic, u.CONSUMER]
@@ -199,7 +203,7 @@ class ConsumerCheck(Utilmd):
 
 
 class ConsumerTariffs(Model):
-    """Table 135."""
+    """A consumer's tariffs (table 135)."""
 
     consumer: Annotated[str, u.CONSUMER] | None = None
     on: Annotated[date, u.VALID_FROM] | None = None

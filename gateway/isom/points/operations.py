@@ -22,7 +22,7 @@ class PointWrite(IsomWrite[Payload]):
     service = POINTS_SERVICE
 
     def faults(self, request: Payload, today: date) -> Iterable[Fault]:
-        """Gives the causes for which OKTE would refuse the request today."""
+        """Returns the causes for which OKTE would refuse the request today."""
         return ()
 
     async def plan(self, context: Context, request: Payload) -> Plan[Any]:

@@ -9,6 +9,8 @@ from gateway.market.errors import Fault
 
 
 class _Allowed(NamedTuple):
+    """What the matrix allows for a purpose, and the field that it needs."""
+
     metering: tuple[str, ...]
     directions: tuple[str, ...]
     needs: str | None
@@ -30,23 +32,29 @@ _MATRIX = {
 
 
 def in_advance(name: str, day: date, today: date, what: str) -> Iterator[Fault]:
-    """Sections 4.8, 4.9, 4.13, 4.14 and 4.27 want notice beforehand. Whether today will do is left to OKTE."""
+    """Yields a fault for a day in the past.
+
+    Sections 4.8, 4.9, 4.13, 4.14 and 4.27 want notice beforehand. Whether today will do is left to OKTE.
+    """
     if day < today:
         yield Fault((name,), f"is in the past, and OKTE must be told of {what} beforehand")
 
 
 def of_consumer_type(request: ConsumerType, today: date) -> Iterator[Fault]:
+    """Yields the faults of a change of consumer type."""
     if request.first.year < today.year:
         yield Fault(("from",), f"is in a past year, and OKTE takes a consumer's type only for {today.year}")
 
 
 def of_distribution_change(request: DistributionChange, today: date) -> Iterator[Fault]:
+    """Yields the faults of an interruption or resumption."""
     yield from in_advance("on", request.on, today, "an interruption or resumption")
     if (request.action, request.initiated_by) == ("resume", "grid_operator"):
         yield Fault(("initiated_by",), "must be supplier: OKTE knows no other resumption")
 
 
 def of_registration(request: Registration, today: date) -> Iterator[Fault]:
+    """Yields the faults of a new point: its start, and attributes that do not fit its purpose."""
     if request.first <= today:
         yield Fault(("from",), f"must be after {today}: OKTE registers a point a day before its start at the latest")
     allowed, purpose = _MATRIX[request.purpose], f"a point whose purpose is {request.purpose}"
@@ -63,6 +71,7 @@ def of_registration(request: Registration, today: date) -> Iterator[Fault]:
 
 
 def of_update(request: PointUpdate, today: date) -> Iterator[Fault]:
+    """Yields the faults of a change to a point's attributes."""
     yield from in_advance("from", request.first, today, "a change")
     if not request.model_dump(exclude_none=True).keys() - {"point", "from"}:
         yield Fault((), "Name at least one attribute that changes.")
@@ -73,6 +82,7 @@ def of_update(request: PointUpdate, today: date) -> Iterator[Fault]:
 
 
 def _profile(metering: str, profile_class: str, *, own: bool) -> Iterator[Fault]:
+    """Yields the faults of a load profile class. A point for `own` consumption may have one without metering C."""
     if metering == "C" and profile_class == "00":
         yield Fault(("profile_class",), "is needed for metering C")
     if metering != "C" and profile_class != "00" and not (own and metering in ("calculated", "estimated")):

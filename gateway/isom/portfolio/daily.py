@@ -1,4 +1,4 @@
-"""The daily listing."""
+"""Has OKTE list each participant's points once a day."""
 
 from datetime import date
 
@@ -13,6 +13,8 @@ from gateway.store.database import Session
 
 
 def daily_listing(settings: Settings) -> Daily:
+    """Returns the daily listing, for each participant whose points OKTE can list."""
+
     async def create(tx: Session, settings: Settings, _: date) -> None:
         for context in entitled(tx, settings, GET):
             if listing.filters(context.participant):

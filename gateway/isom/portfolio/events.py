@@ -1,4 +1,4 @@
-"""Telling apps which points came and went."""
+"""Tells apps which points came and went."""
 
 import asyncio
 from collections.abc import AsyncIterator, Sequence
@@ -9,6 +9,14 @@ from typing import Literal
 from gateway.engine.operation import Context
 from gateway.isom.portfolio import records
 from gateway.isom.portfolio.models import Turnover
+from gateway.store.event_data import EventData
+
+
+class PortfolioChanged(Turnover, EventData):
+    """Points have joined or left the portfolio."""
+
+    event_type = "portfolio.changed"
+    source: Literal["okte", "api"]
 
 
 def _between(before: list[str], after: list[str]) -> Turnover:
@@ -33,6 +41,4 @@ async def announced(
     after = await records.current_points(context, today, today, only)
     turnover = await asyncio.to_thread(_between, before, after)
     if turnover.added or turnover.removed:
-        context.db.emit_untyped(
-            "portfolio.changed", context.participant_name, {"source": source, **turnover.model_dump()}
-        )
+        context.db.emit(context.participant_name, PortfolioChanged(source=source, **dict(turnover)))

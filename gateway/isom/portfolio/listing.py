@@ -15,7 +15,7 @@ from gateway.store.jobs.models import Job
 
 
 def filters(participant: Participant) -> list[Filter]:
-    """Gives the lists that make up a participant's points. Section 4.7.3 defines no unfiltered one for a supplier."""
+    """Returns the lists that make up a participant's points. Section 4.7.3 defines no unfiltered one for a supplier."""
     unfiltered: list[Filter] = [{}] if participant.has_one_of((*OPERATORS, "balance_responsible")) else []
     return [
         *unfiltered,

@@ -1,4 +1,4 @@
-"""The points that OKTE lists."""
+"""Stores the points that OKTE lists."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
@@ -27,11 +27,14 @@ _SAME = "fresh.point = ours.point AND coalesce(fresh.by_interval = ours.by_inter
 
 
 class Listing(NamedTuple):
+    """When OKTE last listed a participant's points, and which lists were asked for."""
+
     at: datetime
     filters: list[Filter]
 
 
 async def last_listing(db: Session, participant: str) -> Listing | None:
+    """Returns the last whole listing, if there was one."""
     row = await db.row("SELECT listed_at, filters FROM isom_listings WHERE participant = $1", participant)
     return Listing(row["listed_at"], row["filters"]) if row else None
 
@@ -59,7 +62,7 @@ async def drop_lists(tx: Session, job_id: UUID) -> None:
 
 
 async def summary(db: Session, job_id: UUID, limit: int) -> tuple[int, list[Any], int]:
-    """Gives the number of points in a job's lists, the first of them, and the number with unreadable fields."""
+    """Returns the number of points in a job's lists, the first of them, and the number with unreadable fields."""
     (counts,) = await db.rows(
         f"""SELECT count(DISTINCT item ->> 'point') AS points,
                    count(*) FILTER (WHERE item -> 'unreadable' <> '[]') AS odd
@@ -119,6 +122,7 @@ async def _end_absent(tx: Session, participant: str, job_id: UUID, filters: Sequ
 
 
 async def _end_changed_metering(tx: Session, participant: str, today: date) -> None:
+    """Ends the span of each point that has gained or lost interval metering."""
     changed = f"{_CURRENT} AND fresh.point = ours.point AND fresh.by_interval <> ours.by_interval"
     await tx.run(  # a row that was stored without its kind was wrong from its start
         f"""UPDATE isom_points ours SET by_interval = fresh.by_interval FROM fresh
@@ -133,7 +137,7 @@ async def _end_changed_metering(tx: Session, participant: str, today: date) -> N
 
 
 async def _add_new(tx: Session, participant: str, today: date) -> None:
-    """A point whose end has passed is stored once, since that end also ends what the user has set."""
+    """Adds the points that are new. One whose end has passed is stored once, as it also ends what the user set."""
     await tx.run(
         f"""INSERT INTO isom_points (participant, listed, point, first, last, by_interval, details)
             SELECT $1, true, point, first, last, coalesce(by_interval, true), details FROM fresh

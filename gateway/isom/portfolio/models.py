@@ -52,10 +52,12 @@ class Terms(Model):
 
     @property
     def by_interval(self) -> bool:
+        """Whether the point has values by quarter-hour, and not only readings."""
         return self.metering != "C" if self.metering else self.interval
 
     @property
     def days(self) -> tuple[date, date]:
+        """The first and last day, with the bounds of the century where it has none."""
         return self.first or ALWAYS, self.last or FOR_EVER
 
 
@@ -66,6 +68,8 @@ class Holding(Terms):
 
 
 class Portfolio(Model):
+    """The points to set."""
+
     points: Annotated[list[Holding], Field(max_length=MOST_POINTS, fail_fast=True)]
 
 
@@ -92,6 +96,7 @@ class Turnover(Model):
 
     @classmethod
     def of(cls, added: list[str], removed: list[str]) -> "Turnover":
+        """Counts the points, and names the first of them."""
         return cls(
             added=len(added), removed=len(removed), added_points=added[:MOST_NAMED], removed_points=removed[:MOST_NAMED]
         )

@@ -33,7 +33,7 @@ def _of(context: Context) -> tuple[str, list[str]]:
 
 
 def among(points: Sequence[str] | None, parameter: str) -> str:
-    """Gives the condition for these points, or for all. As two statements, each gets its own plan."""
+    """Returns the SQL condition for these points, or for all. As two statements, each gets its own plan."""
     return f"{parameter}::text[] IS NULL" if points is None else f"point = ANY({parameter})"
 
 
@@ -45,7 +45,7 @@ async def lock(context: Context) -> None:
 
 
 async def spans(context: Context, first: date, last: date, *, by_interval: bool) -> list[tuple[str, date, date]]:
-    """Spans that touch are joined, so that a month is one call."""
+    """Returns each point's spans that touch these days. Adjoining spans are joined, so that a month is one call."""
     rows = await context.db.rows(
         f"""SELECT point, lower(span) AS first, upper(span) - 1 AS last
             FROM (SELECT point, range_agg(daterange(first, last, '[]')) AS joined FROM {SPANS}
@@ -57,7 +57,7 @@ async def spans(context: Context, first: date, last: date, *, by_interval: bool)
 
 
 async def current_points(context: Context, today: date, listed_on: date, only: Sequence[str] | None) -> list[str]:
-    """Gives the points that are ours today or later, and those that OKTE listed for `listed_on` or later."""
+    """Returns the points that are ours today or later, and those that OKTE listed for `listed_on` or later."""
     points: list[str] | None = await context.db.value(
         f"""SELECT array_agg(point) FROM {SPANS} WHERE (last >= $5 OR source = 'okte') AND {among(only, "$6")}""",
         *(*_of(context), min(listed_on, today), FOR_EVER, today, only),
@@ -74,7 +74,7 @@ async def page(
     after: tuple[str, date] = ("", ALWAYS),
     limit: int | None = None,
 ) -> list[MeteringPoint]:
-    """Gives the spans that touch these days, by point and first day."""
+    """Returns the spans that touch these days, by point and first day."""
     paged = f"WHERE (point, first) > ($5, $6) AND {among(points, '$8')} ORDER BY point, first LIMIT $7"
     rows = await context.db.rows(
         f"""SELECT point, nullif(first, '{ALWAYS}') AS "from", nullif(last, '{FOR_EVER}') AS "to",
@@ -88,6 +88,7 @@ async def page(
 
 
 async def label_names(context: Context) -> list[str]:
+    """Returns the names of all labels in use, in order."""
     rows = await context.db.rows(
         "SELECT DISTINCT jsonb_object_keys(labels) AS name FROM isom_portfolio WHERE participant = $1 ORDER BY 1",
         context.participant_name,

@@ -1,4 +1,4 @@
-"""Setting points: all of them, some, or one."""
+"""Sets the points of a portfolio: all of them, some, or one."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ def _faults(holdings: Sequence[Holding]) -> Iterator[Fault]:
 
 
 def _typos(points: Iterable[str]) -> Iterator[str]:
-    """They are taken all the same, since only OKTE can say that it has no such point."""
+    """Warns of wrong check characters. Such points are taken, since only OKTE can say that it has no such point."""
     for point in xml.yielding(points):
         try:
             eic.checked(point)
@@ -50,23 +50,28 @@ def _typos(points: Iterable[str]) -> Iterator[str]:
 
 
 def checked(holdings: Iterable[Holding]) -> Checked:
-    """Raises Invalid with every fault. For a large portfolio, call it in a thread."""
+    """Checks holdings against each other. Raises Invalid with every fault. Call it in a thread if they are many."""
     ordered = sorted(holdings, key=lambda holding: (holding.point, holding.days))
     refuse_some(_faults(ordered))
     points = list(dict.fromkeys(holding.point for holding in ordered))
     return Checked(Columns.of(ordered), points, list(islice(_typos(points), _MOST_WARNINGS)))
 
 
+def _refuse_mass_removal(removed: int, before: int) -> None:
+    if 10 * removed > before:
+        cause = f"This would remove {removed} of the {before} points that are set, which is over a tenth."
+        raise Conflict("too_many_removed", f"{cause} Nothing was changed.")
+
+
 async def set_points(
     context: Context, given: Checked, only: Sequence[str] | None, *, dry_run: bool, guarded: bool = False
 ) -> PortfolioChange:
-    """Replaces all that is set, or what is set for `only` these points. `guarded`, it removes a tenth at most."""
+    """Replaces all that is set, or what is set for `only` these points. `guarded` removes a tenth at most."""
     tx, name = context.db, context.participant_name
     await records.lock(context)
     change = await setting_records.difference(tx, name, given.columns, only)
-    if guarded and change.removed and 10 * len(change.removed) > (before := await setting_records.count(tx, name)):
-        cause = f"This would remove {len(change.removed)} of the {before} points that are set, which is over a tenth."
-        raise Conflict("too_many_removed", f"{cause} Nothing was changed.")
+    if guarded and change.removed:
+        _refuse_mass_removal(len(change.removed), await setting_records.count(tx, name))
     if any(change) and not dry_run:
         async with events.announced(context, "api", days.day_of(await tx.now()), only=only):
             await setting_records.write(tx, name, given.columns, change)
@@ -86,11 +91,11 @@ async def set_point(context: Context, point: str, terms: Terms, *, dry_run: bool
     """Changes the point's span that the terms are about, or adds one. What the terms leave out stays as it is."""
     await records.lock(context)
     holdings = await setting_records.of_point(context.db, context.participant_name, point)
-    said = {name: getattr(terms, name) for name in terms.model_fields_set}
-    if meant := _meant(holdings, terms):
-        holdings.remove(meant)
-        kept = dict(meant)
-        if "metering" in said or said.get("interval", meant.interval) != meant.interval:  # one implies the other
+    given = {name: getattr(terms, name) for name in terms.model_fields_set}
+    if before := _span_to_change(holdings, terms):
+        holdings.remove(before)
+        kept = dict(before)
+        if "metering" in given or given.get("interval", before.interval) != before.interval:  # one implies the other
             kept |= {"metering": None}
             if terms.metering:
                 del kept["interval"]
@@ -98,7 +103,7 @@ async def set_point(context: Context, point: str, terms: Terms, *, dry_run: bool
         # Labelling a listed point must not make it ours for the time before the listing.
         spans = await records.page(context, points=[point], limit=1)
         kept = {"point": point, "first": spans[0].first if spans and spans[0].source == "okte" else None}
-    holding = validated(Holding, kept | said)
+    holding = validated(Holding, kept | given)
     change = await set_points(context, checked([*holdings, holding]), [point], dry_run=dry_run)
     if not holding.last:
         return change
@@ -106,11 +111,15 @@ async def set_point(context: Context, point: str, terms: Terms, *, dry_run: bool
     return change.model_copy(update={"warnings": change.warnings + kept_by})
 
 
-def _meant(holdings: Sequence[Holding], terms: Terms) -> Holding | None:
-    """Gives the first span that the days touch. Without `from` it is the last of those, or else the first of all."""
+def _span_to_change(holdings: Sequence[Holding], terms: Terms) -> Holding | None:
+    """Returns the first span that the days touch. Without `from` it is the last of those, or else the first of all."""
     first, last = terms.days
     touched = [holding for holding in holdings if holding.days[0] <= last and first <= holding.days[1]]
-    return next(iter(touched if terms.first else touched[::-1] or holdings), None)
+    if terms.first:
+        return touched[0] if touched else None
+    if touched:
+        return touched[-1]
+    return holdings[0] if holdings else None
 
 
 async def still_ours(context: Context, point: str, day: date) -> list[str]:

@@ -1,4 +1,4 @@
-"""The points that the user has set."""
+"""Stores the points that the user has set."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -27,6 +27,7 @@ class Columns(NamedTuple):
 
     @classmethod
     def of(cls, holdings: Sequence[Holding]) -> "Columns":
+        """Turns holdings into columns."""
         return cls(
             [holding.point for holding in holdings],
             [holding.days[0] for holding in holdings],
@@ -38,12 +39,15 @@ class Columns(NamedTuple):
 
 
 class Difference(NamedTuple):
+    """The points in which new holdings differ from those that are set."""
+
     added: list[str]
     removed: list[str]
     changed: list[str]
 
 
 async def of_point(db: Session, participant: str, point: str) -> list[Holding]:
+    """Returns what is set for one point, earliest first."""
     rows = await db.rows(
         f"""SELECT point, nullif(first, '{ALWAYS}') AS "from", nullif(last, '{FOR_EVER}') AS "to",
                    by_interval AS interval, metering, labels
@@ -54,6 +58,7 @@ async def of_point(db: Session, participant: str, point: str) -> list[Holding]:
 
 
 async def count(db: Session, participant: str) -> int:
+    """Counts the points that are set."""
     points: int = await db.value(
         "SELECT count(DISTINCT point) FROM isom_points WHERE participant = $1 AND NOT listed", participant
     )
@@ -93,7 +98,7 @@ async def write(tx: Session, participant: str, given: Columns, change: Differenc
 
 
 async def ended_by_okte(db: Session, participant: str, given: Columns, limit: int) -> list[tuple[str, date]]:
-    """Gives the first points that OKTE's listing ends earlier than these holdings do, each with its last day."""
+    """Returns the first points that OKTE's listing ends earlier than these holdings do, each with its last day."""
     rows = await db.rows(
         """SELECT given.point, okte.last
             FROM unnest($2::text[], $3::date[], $4::date[]) AS given (point, first, last),

@@ -1,4 +1,4 @@
-"""A portfolio from CSV or XLSX: a row for each point and span of days."""
+"""Reads a portfolio from CSV or XLSX, with a row for each point and span of days."""
 
 import re
 from collections.abc import Callable
