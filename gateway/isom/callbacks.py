@@ -1,7 +1,8 @@
-"""StatusResponse and EventNotification (ISOM 2.24, sections 3.1.4 and 3.1.5)."""
+"""Applies what ISOM sends us unasked: StatusResponse and EventNotification (ISOM 2.24, sections 3.1.4 and 3.1.5)."""
 
 from datetime import date
 from typing import Annotated
+from uuid import UUID
 
 from pydantic import Field
 
@@ -14,15 +15,17 @@ from gateway.isom.changes import tracking
 from gateway.isom.edifact import aperak, fields, segments, utilmd
 from gateway.isom.edifact.fields import At, Segment
 from gateway.isom.invoices import fetching
+from gateway.isom.operations import SentDocument
 from gateway.market import days
 from gateway.soap import xml
 from gateway.store.database import Session
+from gateway.store.event_data import EventData, WarningData
 from gateway.store.jobs.models import Outcome
 from gateway.store.journal import Message
 
 
 class Notice(segments.Header):
-    """Tables 108, 112, 117 and 121."""
+    """A notification that something is ready or has changed (tables 108, 112, 117 and 121)."""
 
     run: Annotated[str, At(Segment("UNH"), "ACCESSREF")] | None = None
     flow: Annotated[str, utilmd.FLOW] | None = None
@@ -31,39 +34,58 @@ class Notice(segments.Header):
     last: Annotated[date, utilmd.END] | None = Field(None, alias="to")
 
 
+class NoticeReceived(Notice, EventData):
+    """ISOM has sent a notification. It is a warning if it is for no participant here."""
+
+    event_type = "notification.received"
+    service: str
+    message_id: UUID
+    message: str | None = Field(default=None, description="In a warning: its cause", exclude_if=lambda text: not text)
+
+
+class StrayVerdictReceived(WarningData, aperak.Aperak):
+    """ISOM has sent a verdict on a message that no job here has sent."""
+
+    event_type = "notification.received"
+    service: str
+    message_id: UUID
+
+
 def _addressee(envelope: xml.Element) -> str | None:
     document = xml.find(envelope, "Body/*/*")
     return None if document is None else segments.receiver(document)
 
 
-async def _learn_changes(tx: Session, engine: Runtime, message: Message, content: xml.Element) -> None:
+async def _learn_changes(tx: Session, runtime: Runtime, message: Message, content: xml.Element) -> None:
     for document in xml.children(content, "UTILMD"):
         if message.participant and xml.text(document, "BGM/NAME") == "735":
             for change in changes.read(document):
-                await tracking.learn(Context(tx, engine.settings, message.participant, "isom"), change)
+                await tracking.learn(Context(tx, runtime.settings, message.participant, "isom"), change)
 
 
-async def _apply_verdict(tx: Session, engine: Runtime, message: Message, content: xml.Element) -> None:
-    found = aperak.read(xml.child(content, "APERAK"))
-    outcome = Outcome(found.verdict, found.reasons, {"document_number": found.reference})
-    if not found.reference or not await callback_inbox.give_verdict(engine, tx, found.reference, message, outcome):
-        text = f"ISOM sent a verdict on {found.reference}, which no job here has sent."
-        data = {"service": message.service, "message_id": message.id, "message": text, **dict(found)}
-        tx.emit_untyped("notification.received", message.participant, data, "warning")
-    await _learn_changes(tx, engine, message, content)
+async def _apply_verdict(tx: Session, runtime: Runtime, message: Message, content: xml.Element) -> None:
+    answer = aperak.read(xml.child(content, "APERAK"))
+    outcome = Outcome(answer.verdict, answer.reasons, SentDocument(document_number=answer.reference))
+    if not answer.reference or not await callback_inbox.give_verdict(runtime, tx, answer.reference, message, outcome):
+        text = f"ISOM sent a verdict on {answer.reference}, which no job here has sent."
+        stray = StrayVerdictReceived(service=message.service, message_id=message.id, message=text, **dict(answer))
+        tx.emit(message.participant, stray)
+    await _learn_changes(tx, runtime, message, content)
 
 
-async def _apply_notification(tx: Session, engine: Runtime, message: Message, content: xml.Element) -> None:
+async def _apply_notification(tx: Session, runtime: Runtime, message: Message, content: xml.Element) -> None:
     notice = fields.read(Notice, xml.child(content, "UTILMD"))
-    data = {"service": message.service, "message_id": message.id} | notice.model_dump()
+    received = NoticeReceived(service=message.service, message_id=message.id, **dict(notice))
     if not message.participant:
-        data["message"] = f"ISOM sent a notification for {notice.receiver}, which is no participant here."
-    tx.emit_untyped("notification.received", message.participant, data, "info" if message.participant else "warning")
-    await _learn_changes(tx, engine, message, content)
-    if message.participant and notice.flow and "isom" in engine.connections.endpoints:
+        text = f"ISOM sent a notification for {notice.receiver}, which is no participant here."
+        tx.emit(None, received.model_copy(update={"message": text, "severity": "warning"}))
+        return
+    tx.emit(message.participant, received)
+    await _learn_changes(tx, runtime, message, content)
+    if notice.flow and "isom" in runtime.connections.endpoints:
         sent_on = days.day_of(notice.issued_at or message.at)
         await fetching.after_notice(
-            tx, engine.settings, message.participant, notice.flow, sent_on, notice.first, notice.last
+            tx, runtime.settings, message.participant, notice.flow, sent_on, notice.first, notice.last
         )
 
 

@@ -28,6 +28,11 @@ def _further_links(about: xml.Element) -> list[str]:
     return [party for number, party in sorted(links) if number > 2]
 
 
+def read_all(parent: xml.Element) -> list[Change]:
+    """Reads the changes in every UTILMD of a reply. Raises Unreadable."""
+    return [change for document in xml.children(parent, "UTILMD") for change in read(document)]
+
+
 def read(document: xml.Element) -> list[Change]:
     """Reads every change in a message. Raises Unreadable."""
     return [

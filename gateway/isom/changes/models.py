@@ -11,9 +11,12 @@ from gateway.isom.edifact import segments
 from gateway.isom.edifact import utilmd as u
 from gateway.isom.edifact.fields import Segment
 from gateway.isom.edifact.utilmd import Utilmd
-from gateway.market.types import Day, Model
+from gateway.market.types import Day, Model, Moment
+
+CREATE_KIND = "isom.balance_group_change_create"
 
 ChangeId = Annotated[u.Text, Field(max_length=35), u.REQUEST_ID]
+OurAnswer = Literal["approved", "objected"]
 
 _MOST_LINKS = 20  # OKTE refuses a chain that is too long, and does not say how long that is
 _FURTHER = "The third party in the chain of responsibility and those after it, in order"
@@ -74,9 +77,14 @@ class ChangeFilter(Utilmd):
     id: ChangeId | None = None
     point: u.AskedPoint | None = None
 
+    @property
+    def selects_all(self) -> bool:
+        """Whether it asks for every change."""
+        return not (self.id or self.point)
 
-class Change(Model):
-    """A change of balance group as OKTE tells it (tables 137 and 139)."""
+
+class ChangeTerms(Model):
+    """What OKTE says of a change of balance group (tables 137 and 139)."""
 
     id: Annotated[str, u.REQUEST_ID]
     point: Annotated[str, u.POINT]
@@ -87,8 +95,22 @@ class Change(Model):
     transferred_on_to: Annotated[str, u.TRANSFERRED_ON_TO] | None = None
     transferred_further_to: list[str] = Field([], description=_FURTHER)
     party: Annotated[str, u.PARTY] | None = None
-    issued_at: segments.IssuedAt | None = None
     codes: dict[str, str] = Field({}, description="OKTE's characteristics by id. One of them is the status")
+
+
+class Change(ChangeTerms):
+    """A change of balance group, as one of OKTE's messages tells it."""
+
+    issued_at: segments.IssuedAt | None = None
+
+
+class GroupChange(ChangeTerms):
+    """A change of balance group, with all that the gateway knows of it."""
+
+    state: str
+    respond_by: Moment
+    requested_by_us: bool
+    answer: OurAnswer | None
 
 
 class Changes(Model):

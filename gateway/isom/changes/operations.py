@@ -1,21 +1,25 @@
-"""Asking for, answering and looking up changes of balance group (ISOM 2.24, sections 4.36 and 4.37)."""
+"""Asks for and answers changes of balance group (ISOM 2.24, sections 4.36 and 4.37)."""
 
 from dataclasses import replace
-from datetime import datetime
-from typing import Any
 
-from gateway.engine.operation import AnyOperation, Context, Draft, Plan, Question, Untyped
-from gateway.isom.changes import documents, models, records, tracking
+from pydantic import Field
+from typing_extensions import override
+
+from gateway.engine.operation import AnyOperation, Content, Context, Draft, Plan
+from gateway.isom.changes import documents, records, tracking
+from gateway.isom.changes.lookup import GET
+from gateway.isom.changes.models import CREATE_KIND, Change, ChangeRequest, OurAnswer, Response
+from gateway.isom.changes.reconcile import ChangeProgress, ChangeReconciler
 from gateway.isom.edifact import utilmd
 from gateway.isom.edifact.aperak import Aperak
-from gateway.isom.operations import POINTS_SERVICE, SELLERS, IsomReply, IsomWrite, SentDocument
-from gateway.isom.paging import records as pages
-from gateway.isom.paging.operations import PagedRead, ReplyPage, utilmd_pages
+from gateway.isom.operations import POINTS_SERVICE, SELLERS, IsomWrite, SentDocument
+from gateway.isom.progress import IsomWriteProgress
 from gateway.market import days
 from gateway.market.errors import Conflict, Invalid
 from gateway.soap import xml
 from gateway.store.jobs.models import Job, Outcome
 
+_MOST_KNOWN_BEFORE = 100
 _NO_CONSENT_CODES = (
     "OKTE's specification does not say how message 736 states consent, and a guess could approve what you object to. "
     "Ask OKTE for the CHARACTERISTIC_ID of the consent and for which of 0 and 1 approves, and set consent_id and "
@@ -23,113 +27,103 @@ _NO_CONSENT_CODES = (
 )
 
 
-class Created(SentDocument):
-    id: str | None = None  # where the reply has it; otherwise a notification brings it
+class CreatedChange(SentDocument):
+    """The result of a request for a change of balance group."""
+
+    id: str | None = Field(
+        default=None,
+        description="The change's id, where OKTE's reply has it. Otherwise a notification brings it",
+        exclude_if=lambda id: id is None,
+    )
 
 
-class _WithChanges(Aperak):
-    changes: list[models.Change]
+class _VerdictWithChanges(Aperak):
+    """A verdict, and the changes that came in the same reply."""
+
+    changes: list[Change]
 
 
-def _changes(reply: xml.Element) -> list[models.Change]:
-    return [change for each in xml.children(reply, "UTILMD") for change in documents.read(each)]
-
-
-class GetChanges(PagedRead[models.ChangeFilter]):
-    """Look up changes of balance group."""
-
-    kind, service, method = "isom.balance_group_changes_get", POINTS_SERVICE, "GetBalanceGroupChange"
-    model, result, roles = models.ChangeFilter, models.Changes, SELLERS
-
-    def items(self, reply: xml.Element) -> list[ReplyPage]:
-        return utilmd_pages(reply, _changes(reply))
-
-    async def finish(self, context: Context, job: Job) -> dict[str, Any]:
-        for item in sorted(await pages.items(context.db, job.id, None), key=lambda each: str(each["id"])):
-            await tracking.learn(context, models.Change.model_validate(item), listed=True)
-        return {}
-
-    async def ended(self, context: Context, job: Job) -> None:
-        await super().ended(context, job)
-        whole = not job.raw and not any(job.stored_payload.values())
-        if whole and (job.state == "succeeded" or job.notes.get("no_data")):
-            await records.note_listing(context.db, context.participant_name, job.created_at.replace(microsecond=0))
-
-
-class CreateChange(IsomWrite[models.ChangeRequest]):
+class CreateChange(IsomWrite[ChangeRequest, ChangeProgress]):
     """Ask to move a point to another balance group, 9 to 30 days ahead."""
 
-    kind, service, method = tracking.CREATE, POINTS_SERVICE, "CreateBalanceGroupChange"
-    model, result, roles = models.ChangeRequest, Created, SELLERS
+    kind, service, method = CREATE_KIND, POINTS_SERVICE, "CreateBalanceGroupChange"
+    model, progress, result, roles = ChangeRequest, ChangeProgress, CreatedChange, SELLERS
+    reconciler = ChangeReconciler()
 
-    async def plan(self, context: Context, request: models.ChangeRequest) -> Plan[Any]:
-        opens = request.first - tracking.EARLIEST_BEFORE
+    @override
+    async def plan(self, context: Context, payload: ChangeRequest) -> Plan[ChangeProgress]:
+        opens = payload.first - tracking.EARLIEST_BEFORE
         if days.day_of(await context.db.now()) < opens:
             raise Invalid.at("from", f"is more than 30 days ahead, so OKTE would ignore it. Send it from {opens} on")
-        closes = days.bounds(request.first - tracking.LATEST_BEFORE)[1]
-        return replace(await super().plan(context, request), day=request.first, deadline=closes)
+        closes = days.bounds(payload.first - tracking.LATEST_BEFORE)[1]
+        return replace(await super().plan(context, payload), day=payload.first, deadline=closes)
 
+    @override
+    async def prepare(self, context: Context, payload: ChangeRequest) -> ChangeProgress:
+        known = await records.listing(context.db, context.participant_name, payload.point, None, _MOST_KNOWN_BEFORE)
+        return ChangeProgress(known_before=[stored.change.id for stored in known])
+
+    @override
     def parse(self, reply: xml.Element) -> Aperak:
-        return _WithChanges(**dict(super().parse(reply)), changes=_changes(reply))
+        return _VerdictWithChanges(**dict(super().parse(reply)), changes=documents.read_all(reply))
 
-    async def store(self, context: Context, job: Job, reply: Aperak) -> Outcome:
+    @override
+    async def store(self, context: Context, job: Job[ChangeRequest, ChangeProgress], reply: Aperak) -> Outcome:
         outcome = await super().store(context, job, reply)
-        if outcome.state in ("rejected", "queued") or not (isinstance(reply, _WithChanges) and reply.changes):
+        changes = reply.changes if isinstance(reply, _VerdictWithChanges) else []
+        if outcome.state in ("rejected", "queued") or not changes:
             return outcome
-        await tracking.learn(context, reply.changes[0])
-        return replace(outcome, result=Created(document_number=job.reference, id=reply.changes[0].id))
-
-    def question(self, job: Job) -> Question | None:
-        return None if job.raw else Question(GET, models.ChangeFilter(point=job.stored_payload["point"]))
-
-    async def answered(self, context: Context, job: Job, answer: IsomReply[ReplyPage], asked_at: datetime) -> Outcome:
-        asked = self.model.model_validate(job.stored_payload)
-        wanted = (asked.point, asked.first, asked.balance_group)
-        found = [each for page in answer.items for each in page.items if isinstance(each, models.Change)]
-        same = [each for each in found if (each.point, each.first, each.balance_group) == wanted]
-        # One that we knew before this was sent is an earlier try, which somebody may have objected to.
-        new = [each for each in same if each.id not in job.notes["earlier"]]
-        for change in new:
-            await tracking.learn(context, change)
-        return self.read_back(job, held=bool(new))
-
-    async def prepare(self, context: Context, request: models.ChangeRequest) -> Untyped:
-        rows = await records.listing(context.db, context.participant_name, request.point, None, 100)
-        return Untyped.model_validate({"earlier": [row["change"]["id"] for row in rows]})
+        await tracking.learn(context, changes[0])
+        return replace(outcome, result=CreatedChange(document_number=job.reference, id=changes[0].id))
 
 
-class Respond(IsomWrite[models.Response]):
+class ResponseProgress(IsomWriteProgress):
+    """What an approval or objection remembers."""
+
+    # The characteristic's id and our answer's code, as they were configured when the job was made.
+    consent: tuple[str, str] | None = None
+
+
+class RespondToChange(IsomWrite[Response, ResponseProgress]):
     """Approve or object to a change of balance group, within three days."""
 
     kind, service, method = "isom.balance_group_change_response", POINTS_SERVICE, "ApproveBalanceGroupChange"
-    model, roles = models.Response, SELLERS
+    model, progress, roles = Response, ResponseProgress, SELLERS
 
-    async def plan(self, context: Context, request: models.Response) -> Plan[Any]:
-        known = context.settings.metering.balance_group_changes
-        if not (known.consent_id and known.approve_code):
+    @override
+    async def plan(self, context: Context, payload: Response) -> Plan[ResponseProgress]:
+        configured = context.settings.metering.balance_group_changes
+        if not (configured.consent_id and configured.approve_code):
             raise Conflict("setting_missing", _NO_CONSENT_CODES)
-        code = known.approve_code if request.answer == "approve" else str(1 - int(known.approve_code))
-        plan = await super().plan(context, request)
-        plan.notes["consent"] = [known.consent_id, code]
-        if not (row := await records.get(context.db, context.participant_name, request.id)):
+        object_code = str(1 - int(configured.approve_code))
+        code = configured.approve_code if payload.answer == "approve" else object_code
+        plan = self.plan_for_point(context, payload, ResponseProgress(consent=(configured.consent_id, code)))
+
+        stored = await records.get(context.db, context.participant_name, payload.id)
+        if stored is None:
             return plan  # OKTE may have told us by e-mail
-        change = models.Change.model_validate(row["change"])
-        if change.point != request.point:
-            raise Invalid.at("point", f"is not that of change {request.id}, which is about {change.point}")
+        if stored.change.point != payload.point:
+            raise Invalid.at("point", f"is not that of change {payload.id}, which is about {stored.change.point}")
         # OKTE may count whole days, and an objection that it would take must not be held back.
-        return replace(plan, day=change.first, deadline=days.bounds(days.day_of(row["respond_by"] + row["leeway"]))[1])
+        return replace(plan, day=stored.change.first, deadline=days.bounds(days.day_of(stored.latest_limit))[1])
 
-    def build(self, request: models.Response, draft: Draft) -> dict[str, Any]:
-        id, code = draft.notes["consent"]
-        consent = {utilmd.CODED: code} | ({utilmd.VALUE: request.reason} if request.reason else {})
-        return request.document(draft, {utilmd.characteristic(id): consent})
+    @override
+    def build(self, payload: Response, draft: Draft[ResponseProgress]) -> Content:
+        assert draft.progress.consent  # every plan has it
+        characteristic, code = draft.progress.consent
+        consent = {utilmd.CODED: code}
+        if payload.reason:
+            consent[utilmd.VALUE] = payload.reason
+        return payload.document(draft, {utilmd.characteristic(characteristic): consent})
 
-    async def ended(self, context: Context, job: Job) -> None:
-        if job.state == "succeeded" and job.stored_payload:
-            answer = {"approve": "approved", "object": "objected"}[job.stored_payload["answer"]]
-            if row := await records.note_answer(context.db, context.participant_name, job.stored_payload["id"], answer):
-                tracking.announce(context, row)
+    @override
+    async def ended(self, context: Context, job: Job[Response, ResponseProgress]) -> None:
+        if job.state != "succeeded" or job.raw:
+            return
+        answer: OurAnswer = "approved" if job.payload.answer == "approve" else "objected"
+        if stored := await records.note_answer(context.db, context.participant_name, job.payload.id, answer):
+            tracking.announce(context, stored)
 
 
-GET, RESPOND = GetChanges(), Respond()
+RESPOND = RespondToChange()
 OPERATIONS: list[AnyOperation] = [CreateChange(), RESPOND, GET]

@@ -1,56 +1,80 @@
-"""/v1/balance-group-changes"""
+"""Lists changes of balance group, and takes approvals and objections."""
 
-from functools import partial
-from typing import Any
+from typing import Annotated, Literal
 
-from aiohttp import web
+from pydantic import Field
 
 from gateway.engine import intake
 from gateway.isom.changes import records, tracking
-from gateway.isom.changes.models import ChangeFilter
-from gateway.isom.changes.operations import GET, RESPOND
-from gateway.market.types import AnyEic
+from gateway.isom.changes.lookup import GET
+from gateway.isom.changes.models import ChangeFilter, GroupChange
+from gateway.isom.changes.operations import RESPOND
+from gateway.market.types import AnyEic, Model, Moment
 from gateway.web import writes
+from gateway.web.answers import Page, split_page
 from gateway.web.refreshing import ask_okte
-from gateway.web.requests import MAX_JSON, PageQuery, Position, Refreshable, Request, Route, not_found, page
+from gateway.web.requests import MAX_JSON, NumberCursor, PageQuery, Refreshable, Request, not_found
+from gateway.web.routing import Routes
+
+routes = Routes("Metering")
+ROUTES = routes  # TRANSITION
+
+_PATH_TYPES = {"change": Annotated[str, Field(description="The change's `id`.")]}
 
 
 class ChangeQuery(PageQuery, Refreshable):
-    point: AnyEic | None = None
-    cursor: Position | None = None
+    """Which changes to list."""
+
+    point: AnyEic | None = Field(default=None, description="Only this point's changes.")
+    cursor: NumberCursor = None
 
 
-async def list_changes(call: Request[ChangeQuery]) -> Any:
-    asked, view = call.query, partial(tracking.view, call.engine.settings)
-    if asked.refresh:
-        await ask_okte(call, GET, ChangeFilter(point=asked.point))
-    async with call.session() as db:
-        found = await records.listing(db, call.participant, asked.point, asked.cursor, asked.limit + 1)
-        return page(found, asked.limit, lambda row: row["number"], view) | {"as_of": await db.now()}
+class GroupChanges(Page[GroupChange]):
+    """A page of changes of balance group."""
+
+    as_of: Moment
 
 
-async def _respond(call: Request[writes.WriteQuery], answer: str) -> web.Response:
-    id = call.http.match_info["change"]
-    async with call.session() as db:
-        row = await records.get(db, call.participant, id) if id.isprintable() else None
-    if row is None:
+class Objection(Model):
+    """Why we object to a change."""
+
+    reason: str = Field(min_length=1, max_length=35, examples=["The contract runs until June."])
+
+
+@routes.get("/v1/balance-group-changes", scope="read")
+async def list_changes(request: Request[ChangeQuery]) -> GroupChanges:
+    """List changes of balance group."""
+    query = request.query
+    if query.refresh:
+        await ask_okte(request, GET, ChangeFilter(point=query.point))
+    async with request.session() as db:
+        changes = await records.listing(db, request.participant, query.point, query.cursor, query.limit + 1)
+        as_of = await db.now()
+    changes, next_cursor = split_page(changes, query.limit, lambda stored: stored.number)
+    items = [tracking.view(request.engine.settings, stored) for stored in changes]
+    return GroupChanges(items=items, next=next_cursor, as_of=as_of)
+
+
+@routes.post("/v1/balance-group-changes/{change}/approve", scope="metering", job=RESPOND, path_types=_PATH_TYPES)
+async def approve_change(request: Request[writes.WriteQuery]) -> writes.Answer:
+    """Approve a change of balance group."""
+    return await _respond(request, "approve")
+
+
+@routes.post(
+    "/v1/balance-group-changes/{change}/object", scope="metering", job=RESPOND, body=Objection, path_types=_PATH_TYPES
+)
+async def object_to_change(request: Request[writes.WriteQuery]) -> writes.Answer:
+    """Object to a change of balance group."""
+    return await _respond(request, "object")
+
+
+async def _respond(request: Request[writes.WriteQuery], answer: Literal["approve", "object"]) -> writes.Answer:
+    id = request.http.match_info["change"]
+    async with request.session() as db:
+        stored = await records.get(db, request.participant, id) if id.isprintable() else None
+    if stored is None:
         raise not_found("such change of balance group. GET /v1/balance-group-changes?refresh=true asks OKTE for them")
-    body = await call.parsed(await call.body(MAX_JSON) or b"{}")
-    return await writes.submit(
-        call, RESPOND, intake.JsonBody(body, {"id": id, "point": row["change"]["point"], "answer": answer})
-    )
-
-
-async def approve(call: Request[writes.WriteQuery]) -> web.Response:
-    return await _respond(call, "approve")
-
-
-async def object_to(call: Request[writes.WriteQuery]) -> web.Response:
-    return await _respond(call, "object")
-
-
-ROUTES = [
-    Route("GET", "/v1/balance-group-changes", "read", list_changes, ChangeQuery),
-    Route("POST", "/v1/balance-group-changes/{change}/approve", "metering", approve, writes.WriteQuery),
-    Route("POST", "/v1/balance-group-changes/{change}/object", "metering", object_to, writes.WriteQuery),
-]
+    body = await request.parsed(await request.body(MAX_JSON) or b"{}")
+    from_path = {"id": id, "point": stored.change.point, "answer": answer}
+    return await writes.submit(request, RESPOND, intake.JsonBody(body, from_path))

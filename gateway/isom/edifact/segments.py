@@ -7,6 +7,7 @@ from uuid import UUID
 from gateway.engine.operation import Draft
 from gateway.isom.edifact import times
 from gateway.isom.edifact.fields import At, Segment
+from gateway.isom.progress import IsomWriteProgress
 from gateway.market import eic
 from gateway.market.types import Instant, Model
 from gateway.soap import xml
@@ -75,7 +76,8 @@ def message(family: str, number: str, draft: Draft, content: dict[str, Any]) -> 
 
     A write keeps the reference that it was planned with, so that a callback finds it after any attempt.
     """
-    reference = draft.notes.get("reference") or reference_number(draft.message_id)
+    planned = draft.progress.reference if isinstance(draft.progress, IsomWriteProgress) else None
+    reference = planned or reference_number(draft.message_id)
     segments = {
         "UNH": {
             "REFERENCENUMBER": reference,

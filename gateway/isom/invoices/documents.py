@@ -1,4 +1,4 @@
-"""INVOIC and its wrapper INVOICOKTE (ISOM 2.24, sections 4.3 and 4.5)."""
+"""Reads INVOIC and its wrapper INVOICOKTE (ISOM 2.24, sections 4.3 and 4.5)."""
 
 import re
 from collections.abc import Iterator
@@ -51,6 +51,8 @@ _BilledIn = Annotated[
 
 
 class StoredLine(Model):
+    """A line of an invoice as OKTE wrote it, and as it is stored."""
+
     line: Annotated[int, At(_LIN, "LINE_ITEM_NUMBER")] | None = None
     item: Annotated[str, At(_LIN, "ITEM_NUMBER")]
     role: _Role | str | None = None
@@ -67,7 +69,7 @@ class StoredLine(Model):
 
 
 class InvoiceHead(Model):
-    """Tables 111, 115, 116, 120, 124, 127, 130 and 133."""
+    """What an invoice says besides its lines (tables 111, 115, 116, 120, 124, 127, 130 and 133)."""
 
     id: Annotated[str, segments.reference("IVO")]
     kind: Annotated[Kind, At(segments.BGM, "NAME", _NUMBERS)] | str
@@ -95,43 +97,62 @@ _IN_HEAD = {"DPOD", "GRID", "FAKTURA", "REF_INVOIC1"}
 
 
 def _says_more(line: StoredLine) -> bool:
+    """Whether a line says more than what the invoice's head takes from it."""
     flagged = line.reading_cancelled or line.small_plant or line.estimate_corrected
     return line.item not in _IN_HEAD or bool(line.amount) or flagged
 
 
+def _parts(document: xml.Element) -> list[str]:
+    """Reads the ids of what a summary sums."""
+    ids = []
+    for note in xml.children(document, "LIN/FTX"):
+        if xml.text(note, "TEXT_SUBJECT_QUALIFIER") == "ACI":
+            for number in range(1, 6):
+                ids += re.findall(r"[^;\s]+", xml.text(note, f"FREE_TEXT_{number}") or "")
+    return ids
+
+
+def _own_billing(document: xml.Element) -> dict[Segment, xml.Element]:
+    """Picks the line that says where this is billed. A correction also says where its original was billed."""
+    for line in xml.children(document, "LIN"):
+        if xml.text(line, "ITEM_NUMBER") == "FAKTURA" and xml.text(line, "ACTION_REQUEST_NOT_CODE") == "NEW":
+            return {_BILLING: line}
+    return {}
+
+
 def read(document: xml.Element) -> StoredInvoice:
-    lines = list(filter(_says_more, fields.read_groups(StoredLine, document, _LIN)))
-    notes = [each for each in xml.children(document, "LIN/FTX") if xml.text(each, "TEXT_SUBJECT_QUALIFIER") == "ACI"]
-    texts = [xml.text(note, f"FREE_TEXT_{n}") or "" for note in notes for n in range(1, 6)]
-    billing = [  # a correction also says where its original was billed
-        each
-        for each in xml.children(document, "LIN")
-        if (xml.text(each, "ITEM_NUMBER"), xml.text(each, "ACTION_REQUEST_NOT_CODE")) == ("FAKTURA", "NEW")
-    ]
-    current = {_BILLING: billing[0]} if billing else None
+    """Reads one INVOIC. Raises Unreadable."""
+    lines = [line for line in fields.read_groups(StoredLine, document, _LIN) if _says_more(line)]
     # The table gives a line's NAD the fields of a LOC, which may be a misprint: every other NAD has these.
     parties = {
         name: party
         for name, code in (("supplier", "DDQ"), ("balance_group", "DDK"))
         if (party := segments.qualified(document, "LIN/NAD", "ACTION", code, "PARTNER"))
     }
-    parts = re.findall(r"[^;\s]+", ";".join(texts))
-    return fields.read(StoredInvoice, document, current, lines=lines, parts=parts, **parties)
+    return fields.read(StoredInvoice, document, _own_billing(document), lines=lines, parts=_parts(document), **parties)
 
 
 def warnings(invoice: StoredInvoice) -> Iterator[str]:
+    """Warns of a total that is not the sum of the lines."""
     amounts = [line.amount for line in invoice.lines if line.amount is not None]
     if abs(invoice.total - sum(amounts)) > _CENT * len(amounts):  # each may have been rounded
         yield f"The total of {invoice.id} is {invoice.total}, and its lines sum to {sum(amounts)}."
 
 
-def page(wrapper: xml.Element) -> ReplyPage:
+def page(wrapper: xml.Element) -> ReplyPage[StoredInvoice]:
+    """Reads the invoices in an INVOICOKTE, and which page they are. Raises Unreadable."""
+
     def count(name: str) -> int | None:
         text = xml.text(wrapper, name) or wrapper.get(name)
         return xml.integer(text.strip(), name) if text else None
 
-    invoices = [read(each) for each in wrapper.iter("{*}INVOIC")]
+    invoices = [read(document) for document in wrapper.iter("{*}INVOIC")]
     if count("INVOICCOUNT") not in (None, len(invoices)):
         raise Unreadable(f"it holds {len(invoices)} invoices, and says {count('INVOICCOUNT')}")
-    doubts = [text for each in invoices for text in warnings(each)]
-    return ReplyPage(invoices, count("PAGENUMBER"), count("PAGECOUNT") or 1, count("TOTALINVOICCOUNT"), doubts)
+    return ReplyPage(
+        invoices,
+        number=count("PAGENUMBER"),
+        of=count("PAGECOUNT") or 1,
+        total=count("TOTALINVOICCOUNT"),
+        warnings=[text for invoice in invoices for text in warnings(invoice)],
+    )

@@ -1,18 +1,24 @@
-"""Invoices (ISOM 2.24, sections 4.28 to 4.34)."""
+"""Downloads invoices and billing data (ISOM 2.24, sections 4.28 to 4.34)."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from typing_extensions import override
+
 from gateway.config import Participant
-from gateway.engine.operation import Context, Payload
+from gateway.engine.operation import AnyOperation, Context, Payload
 from gateway.isom.invoices import documents, models, records, views
+from gateway.isom.invoices.documents import StoredInvoice
+from gateway.isom.invoices.events import InvoicePublished
 from gateway.isom.operations import SELLERS
-from gateway.isom.paging.operations import PagedRead, ReplyPage
+from gateway.isom.paging.operations import PagedRead, PagingProgress, ReplyPage
 from gateway.isom.pulls import corrections
 from gateway.soap import xml
 from gateway.store.jobs.models import Job
 
 
 def own_group(participant: Participant) -> str | None:
+    """Returns the balance group for which a participant answers, if there is one."""
     return participant.balance_group if "balance_responsible" in participant.roles else None
 
 
@@ -24,82 +30,93 @@ def billed_as(participant: Participant) -> list[dict[str, str]]:
     return [{"balance_group": group}, *([as_supplier] if "supplier" in participant.roles else [])]
 
 
-class InvoiceDownload(PagedRead[Payload]):
-    service, result, roles, configured = "Invoices", views.Invoices, SELLERS, {"balance_group": "balance_group"}
+class InvoiceDownload(PagedRead[Payload, StoredInvoice]):
+    """A download of billing data. Its invoices are stored together, once the last page has come."""
 
-    def items(self, reply: xml.Element) -> list[ReplyPage]:
-        return [documents.page(each) for each in xml.children(reply, "INVOICOKTE")]
+    service, item, result, roles = "Invoices", StoredInvoice, views.Invoices, SELLERS
+    configured = {"balance_group": "balance_group"}
 
-    def shown(self, item: Any) -> views.Invoice:
-        return views.of_stored(item)
+    @override
+    def items(self, reply: xml.Element) -> list[ReplyPage[StoredInvoice]]:
+        return [documents.page(wrapper) for wrapper in xml.children(reply, "INVOICOKTE")]
 
-    async def finish(self, context: Context, job: Job) -> dict[str, Any]:
-        count, first = await records.publish(context.db, context.participant_name, job.id)
-        if count:
-            context.db.emit_untyped(
-                "invoice.published", job.participant, {"job_id": job.id, "count": count, "invoices": first}
-            )
+    @override
+    def result_of(self, count: int, shown: Sequence[StoredInvoice] | None) -> views.Invoices:
+        items = None if shown is None else [views.invoice(stored) for stored in shown]
+        return views.Invoices(count=count, items=items)
+
+    @override
+    async def finish(
+        self, context: Context, job: Job[Payload, PagingProgress], count: int, shown: Sequence[StoredInvoice] | None
+    ) -> views.Invoices:
+        new, named = await records.publish(context.db, context.participant_name, job.id)
+        if new:
+            context.db.emit(job.participant, InvoicePublished(job_id=job.id, count=new, invoices=named))
         await corrections.follow(context, await records.corrections(context.db, job.id))
-        return {"new": count}
+        return self.result_of(count, shown).model_copy(update={"new": new})
 
 
-class PerPoint(InvoiceDownload[Payload]):
+class PerPointDownload(InvoiceDownload[Payload]):
+    """A download of data per point. Unless it says whose, it is for our balance group, or else for us as supplier."""
+
     configured = {}
 
+    @override
     def validate(self, context: Context, data: Any) -> Payload:
-        """For the balance group where we answer for one, and otherwise as the supplier."""
         if not (data.get("supplier") or data.get("balance_group")):
             data = data | billed_as(context.participant)[0]
         return super().validate(context, data)
 
 
-class Final(InvoiceDownload[Payload]):
+class InvoiceBasisDownload(InvoiceDownload[Payload]):
+    """A download of what an invoice is based on, which only a balance group's party gets."""
+
     roles = frozenset({"balance_responsible"})
 
 
-class PreliminaryBilling(PerPoint[models.PreliminaryBilling]):
+class DownloadPreliminaryBilling(PerPointDownload[models.PreliminaryBilling]):
     """Fetch the billing data per point that was created on some days."""
 
     kind, method, model = "isom.billing", "DownloadPreliminaryBilling", models.PreliminaryBilling
 
 
-class PreliminaryFixes(PerPoint[models.PreliminaryFixes]):
+class DownloadPreliminaryFixes(PerPointDownload[models.PreliminaryFixes]):
     """Fetch the corrections per point that were created on some days."""
 
     kind, method, model = "isom.billing_fixes", "DownloadPreliminaryFixes", models.PreliminaryFixes
 
 
-class SummaryBilling(InvoiceDownload[models.SummaryBilling]):
+class DownloadSummaryBilling(InvoiceDownload[models.SummaryBilling]):
     """Fetch a billing month's summary, with its parts."""
 
     kind, method, model = "isom.summary", "DownloadSummaryBilling", models.SummaryBilling
 
 
-class SummaryFixes(InvoiceDownload[models.SummaryFixes]):
+class DownloadSummaryFixes(InvoiceDownload[models.SummaryFixes]):
     """Fetch the summaries of corrections that were created in a month."""
 
     kind, method, model = "isom.summary_fixes", "DownloadSummaryFixes", models.SummaryFixes
 
 
-class RegularInvoice(Final[models.RegularInvoice]):
+class DownloadRegularInvoice(InvoiceBasisDownload[models.RegularInvoice]):
     """Fetch the basis of a billing month's regular invoice."""
 
     kind, method, model = "isom.regular_invoice", "DownloadSummaryBillingProper", models.RegularInvoice
 
 
-class SettlementInvoice(Final[models.SettlementInvoice]):
+class DownloadSettlementInvoice(InvoiceBasisDownload[models.SettlementInvoice]):
     """Fetch the basis of the invoice that settles earlier estimates against a billing month's readings."""
 
     kind, method, model = "isom.settlement_invoice", "DownloadSummaryBillingCorrection", models.SettlementInvoice
 
 
-class CorrectionInvoice(Final[models.CorrectionInvoice]):
+class DownloadCorrectionInvoice(InvoiceBasisDownload[models.CorrectionInvoice]):
     """Fetch the basis of the one invoice for all corrections that were created in a month."""
 
     kind, method, model = "isom.correction_invoice", "DownloadSummaryFixesSum", models.CorrectionInvoice
 
 
-BILLING, FIXES = PreliminaryBilling(), PreliminaryFixes()
-OF_BILLING_MONTH: list[InvoiceDownload[Any]] = [SummaryBilling(), RegularInvoice(), SettlementInvoice()]
-SUMMARY_FIXES, CORRECTION_INVOICE = SummaryFixes(), CorrectionInvoice()
-OPERATIONS: list[InvoiceDownload[Any]] = [BILLING, FIXES, *OF_BILLING_MONTH, SUMMARY_FIXES, CORRECTION_INVOICE]
+BILLING, FIXES = DownloadPreliminaryBilling(), DownloadPreliminaryFixes()
+OF_BILLING_MONTH: list[AnyOperation] = [DownloadSummaryBilling(), DownloadRegularInvoice(), DownloadSettlementInvoice()]
+SUMMARY_FIXES, CORRECTION_INVOICE = DownloadSummaryFixes(), DownloadCorrectionInvoice()
+OPERATIONS: list[AnyOperation] = [BILLING, FIXES, *OF_BILLING_MONTH, SUMMARY_FIXES, CORRECTION_INVOICE]

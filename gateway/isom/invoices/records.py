@@ -1,14 +1,17 @@
-"""Stored invoices. A download's are published together, and each is kept once."""
+"""Stores invoices. A download's are published together, and each is kept once."""
 
+from dataclasses import dataclass
 from datetime import date
-from typing import Any
 from uuid import UUID
 
+from pydantic import JsonValue
+
+from gateway.isom.invoices.documents import StoredInvoice
+from gateway.isom.invoices.events import MOST_NAMED, NamedInvoice
 from gateway.isom.paging.records import ITEMS
 from gateway.isom.pulls.corrections import Correction
 from gateway.store.database import Session
 
-_MOST_NAMED = 100
 # The same invoice comes again with a new date, and only inside a summary does it say where it is billed.
 _SUBSTANCE = """({0} - 'issued_at' - 'billed_in' - 'parts' - 'lines',
                  jsonb_path_query_array({0}, '$.lines[*].amount ? (@ != null)'), {0} @> {1})"""
@@ -26,8 +29,20 @@ _WITH_KEPT_MARKS = f"""CASE WHEN kept.invoice @> {_MARKED} AND NOT item @> {_MAR
     WHERE line IS NOT NULL OR marked ->> 'amount' IS NULL)) ELSE item END"""
 
 
-async def publish(tx: Session, participant: str, job_id: UUID) -> tuple[int, list[Any]]:
-    """How many are new or changed, and the first of those, summaries first."""
+@dataclass(frozen=True)
+class NumberedInvoice:
+    """An invoice, and its place in the order in which they came."""
+
+    number: int
+    as_json: JsonValue
+
+    def read(self) -> StoredInvoice:
+        """Returns the invoice. An export calls this in a thread, since it has very many."""
+        return StoredInvoice.model_validate(self.as_json)
+
+
+async def publish(tx: Session, participant: str, job_id: UUID) -> tuple[int, list[NamedInvoice]]:
+    """Stores a download's invoices. Returns how many are new or changed, and the first of those, summaries first."""
     await tx.lock(f"invoices {participant}")
     (row,) = await tx.rows(
         f"""WITH downloaded AS (
@@ -56,9 +71,9 @@ async def publish(tx: Session, participant: str, job_id: UUID) -> tuple[int, lis
                 ORDER BY item ->> 'kind' LIKE 'point%', page, position LIMIT $3
             )
             SELECT (SELECT count(*) FROM news), (SELECT jsonb_agg(head) FROM named) AS named""",
-        *(job_id, participant, _MOST_NAMED),
+        *(job_id, participant, MOST_NAMED),
     )
-    return row["count"], row["named"] or []
+    return row["count"], [NamedInvoice.model_validate(head) for head in row["named"] or []]
 
 
 async def corrections(db: Session, job_id: UUID) -> list[Correction]:
@@ -83,11 +98,12 @@ async def listing(
     point: str | None,
     after: int,
     limit: int,
-) -> list[dict[str, Any]]:
-    """Those whose billing period touches the span, in the order in which they came."""
-    return await db.rows(
+) -> list[NumberedInvoice]:
+    """Returns the invoices whose billing period touches the span, in the order in which they came."""
+    rows = await db.rows(
         """SELECT number, invoice FROM isom_invoices
            WHERE participant = $1 AND last >= $2 AND first <= $3 AND ($4::text IS NULL OR kind = $4)
              AND ($5::text IS NULL OR point = $5) AND number > $6 ORDER BY number LIMIT $7""",
         *(participant, *span, kind, point, after, limit),
     )
+    return [NumberedInvoice(row["number"], row["invoice"]) for row in rows]

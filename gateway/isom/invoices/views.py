@@ -11,18 +11,26 @@ from gateway.market.types import Exact, Model
 
 
 class InvoiceLine(documents.StoredLine):
+    """A line of an invoice."""
+
     offset_quantity: Exact | None = Field(None, description="Sets off what an earlier estimate billed")
     price_unit: str | None = Field(None, examples=["EUR/kWh"])
     meaning: str | None = Field(None, description="The item in English")
 
 
 class Invoice(documents.InvoiceHead):
+    """An invoice, or the billing data for one."""
+
     lines: list[InvoiceLine]
 
 
 class Invoices(Model):
+    """How many invoices a download brought, and the first of them."""
+
     count: int
-    new: int | None = None
+    new: int | None = Field(
+        default=None, description="How many are new or changed. Absent for XML", exclude_if=lambda count: count is None
+    )
     items: list[Invoice] | None
 
 
@@ -36,12 +44,9 @@ def _line(document: documents.StoredInvoice, line: documents.StoredLine) -> Invo
 
 
 def invoice(document: documents.StoredInvoice) -> Invoice:
+    """Returns a stored invoice as users see it."""
     shown: dict[str, Any] = dict(document) | {"lines": [_line(document, line) for line in document.lines]}
     return Invoice.model_construct(**shown)
-
-
-def of_stored(stored: Any) -> Invoice:
-    return invoice(documents.StoredInvoice.model_validate(stored))
 
 
 _ABOUT = ("id", "kind", "subject", "grid", "supplier", "balance_group")

@@ -47,6 +47,18 @@ class PointFilter(Utilmd):
     changed_from: Annotated[Day, u.START] | None = None
     changed_to: Annotated[Day, u.END] | None = None
 
+    @property
+    def selects_all(self) -> bool:
+        """Whether it asks for the whole portfolio as it is today."""
+        return not any(dict(self).values())
+
+
+class ListFilter(Model):
+    """One of the lists that make up a portfolio. Without a field it is all that OKTE counts as the participant's."""
+
+    grid: str | None = Field(default=None, exclude_if=lambda code: code is None)
+    balance_group: str | None = Field(default=None, exclude_if=lambda code: code is None)
+
 
 class PointLink(Model):
     """Points that are paired or interconnected with another."""

@@ -1,106 +1,91 @@
 """SupplyAndDeliveryPoints and Consumer (ISOM 2.24, sections 4.6 to 4.14, 4.27, 4.35 and 4.39)."""
 
 from collections.abc import Iterable
-from datetime import date, datetime
-from typing import Any, ClassVar
+from datetime import date
 
-from gateway.engine.operation import AnyOperation, Context, Draft, Payload, Plan, Question
+from typing_extensions import override
+
+from gateway.engine.operation import AnyOperation, Content, Context, Draft, Payload, Plan
 from gateway.isom.edifact import fields
-from gateway.isom.operations import OPERATORS, POINTS_SERVICE, SELLERS, IsomRead, IsomReply, IsomWrite
-from gateway.isom.paging.operations import ReplyPage
+from gateway.isom.operations import OPERATORS, POINTS_SERVICE, SELLERS, IsomRead, IsomWrite
 from gateway.isom.points import models, rules
 from gateway.isom.points.lookup import GET
+from gateway.isom.points.reconcile import PointReconciler
+from gateway.isom.progress import IsomWriteProgress
 from gateway.market import days
 from gateway.market.errors import Fault, refuse
 from gateway.soap import xml
-from gateway.store.jobs.models import Job, Outcome
-
-_SHOWN_BY_OKTE = set(models.PointRecord.model_fields)
 
 
 class PointWrite(IsomWrite[Payload]):
+    """A message about a point. It has a reconciler if looking the point up shows its effect."""
+
     service = POINTS_SERVICE
 
-    def faults(self, request: Payload, today: date) -> Iterable[Fault]:
+    def faults(self, payload: Payload, today: date) -> Iterable[Fault]:
         """Returns the causes for which OKTE would refuse the request today."""
         return ()
 
-    async def plan(self, context: Context, request: Payload) -> Plan[Any]:
-        refuse(self.faults(request, days.day_of(await context.db.now())))
-        return await super().plan(context, request)
+    @override
+    async def plan(self, context: Context, payload: Payload) -> Plan[IsomWriteProgress]:
+        refuse(self.faults(payload, days.day_of(await context.db.now())))
+        return await super().plan(context, payload)
 
 
-class ShownWrite(PointWrite[Payload]):
-    """A change that Get shows, so that it can be read back if no verdict comes."""
-
-    sets: ClassVar[frozenset[str]] = frozenset()  # of the dates, those that become the point's own
-
-    def question(self, job: Job) -> Question | None:
-        if job.raw:
-            return None
-        day = job.stored_payload.get("from") or job.stored_payload["to"]
-        return Question(GET, models.PointFilter(point=job.stored_payload["point"], on=day))
-
-    async def answered(self, context: Context, job: Job, answer: IsomReply[ReplyPage], asked_at: datetime) -> Outcome:
-        names = _SHOWN_BY_OKTE - ({"first", "last"} - self.sets)
-        sent = {
-            name: value
-            for name, value in self.model.model_validate(job.stored_payload)
-            if name in names and value is not None
-        }
-        records = [  # a point can have several links, and any of them may be the one that was sent
-            dict(record) | dict(link)
-            for page in answer.items
-            for record in page.items
-            for link in dict(record)["links"] or [{}]
-        ]
-        return self.read_back(job, held=any(all(each[name] == sent[name] for name in sent) for each in records))
-
-
-class Create(ShownWrite[models.Registration]):
+class Create(PointWrite[models.Registration]):
     """Register a new point."""
 
-    kind, method, model, sets = "isom.point_create", "Create", models.Registration, frozenset({"first"})
+    kind, method, model = "isom.point_create", "Create", models.Registration
+    reconciler = PointReconciler(own_day="first")
     configured = {"grid": "grid", "data_provider": "eic"}
 
-    def faults(self, request: models.Registration, today: date) -> Iterable[Fault]:
-        return rules.of_registration(request, today)
+    @override
+    def faults(self, payload: models.Registration, today: date) -> Iterable[Fault]:
+        return rules.of_registration(payload, today)
 
 
-class Update(ShownWrite[models.PointUpdate]):
+class Update(PointWrite[models.PointUpdate]):
     """Change a point's attributes from a day on."""
 
     kind, method, model = "isom.point_update", "Update", models.PointUpdate
+    reconciler = PointReconciler()
 
-    def faults(self, request: models.PointUpdate, today: date) -> Iterable[Fault]:
-        return rules.of_update(request, today)
+    @override
+    def faults(self, payload: models.PointUpdate, today: date) -> Iterable[Fault]:
+        return rules.of_update(payload, today)
 
 
-class Terminate(ShownWrite[models.Termination]):
+class Terminate(PointWrite[models.Termination]):
     """End a point."""
 
-    kind, method, model, sets = "isom.point_terminate", "Terminate", models.Termination, frozenset({"last"})
+    kind, method, model = "isom.point_terminate", "Terminate", models.Termination
+    reconciler = PointReconciler(own_day="last")
 
-    def faults(self, request: models.Termination, today: date) -> Iterable[Fault]:
-        return rules.in_advance("to", request.last, today, "the end of a point")
+    @override
+    def faults(self, payload: models.Termination, today: date) -> Iterable[Fault]:
+        return rules.in_advance("to", payload.last, today, "the end of a point")
 
 
-class ChangeSupplier(ShownWrite[models.SupplierChange]):
+class ChangeSupplier(PointWrite[models.SupplierChange]):
     """Report a point's new supplier or balance group."""
 
     kind, method, model = "isom.supplier_change", "ChangeSupplierOrBalanceGroup", models.SupplierChange
+    reconciler = PointReconciler()
 
-    def faults(self, request: models.SupplierChange, today: date) -> Iterable[Fault]:
-        return rules.in_advance("from", request.first, today, "a change of supplier or balance group")
+    @override
+    def faults(self, payload: models.SupplierChange, today: date) -> Iterable[Fault]:
+        return rules.in_advance("from", payload.first, today, "a change of supplier or balance group")
 
 
-class ChangeConsumerType(ShownWrite[models.ConsumerType]):
+class ChangeConsumerType(PointWrite[models.ConsumerType]):
     """Say whether a point's consumer is a household, or vulnerable."""
 
     kind, method, model, roles = "isom.consumer_type", "ChangeConsumerType", models.ConsumerType, SELLERS
+    reconciler = PointReconciler()
 
-    def faults(self, request: models.ConsumerType, today: date) -> Iterable[Fault]:
-        return rules.of_consumer_type(request, today)
+    @override
+    def faults(self, payload: models.ConsumerType, today: date) -> Iterable[Fault]:
+        return rules.of_consumer_type(payload, today)
 
 
 class ConsumerTerminate(PointWrite[models.ConsumerTermination]):
@@ -114,8 +99,9 @@ class ChangeDistribution(PointWrite[models.DistributionChange]):
 
     kind, method, model = "isom.distribution_change", "ChangeDistribution", models.DistributionChange
 
-    def faults(self, request: models.DistributionChange, today: date) -> Iterable[Fault]:
-        return rules.of_distribution_change(request, today)
+    @override
+    def faults(self, payload: models.DistributionChange, today: date) -> Iterable[Fault]:
+        return rules.of_distribution_change(payload, today)
 
 
 class Cancel(PointWrite[models.Cancellation]):
@@ -124,8 +110,9 @@ class Cancel(PointWrite[models.Cancellation]):
     kind, method = "isom.point_cancel", "Cancel"
     model: type[models.Cancellation] = models.Cancellation
 
-    def build(self, request: models.Cancellation, draft: Draft) -> dict[str, Any]:
-        return request.model_copy(update={"on": request.on or days.day_of(draft.now)}).document(draft)
+    @override
+    def build(self, payload: models.Cancellation, draft: Draft[IsomWriteProgress]) -> Content:
+        return payload.model_copy(update={"on": payload.on or days.day_of(draft.now)}).document(draft)
 
 
 class CancelCreate(Cancel):
@@ -158,8 +145,9 @@ class VerifyResponsibility(IsomRead[models.ResponsibilityCheck, models.Responsib
     kind, service, method = "isom.responsibility_check", POINTS_SERVICE, "VerifyImbalanceResponsibility"
     model, result, roles = models.ResponsibilityCheck, models.Responsibility, OPERATORS
 
+    @override
     def items(self, reply: xml.Element) -> list[models.Responsibility]:
-        results = [xml.text(each, "ERROR_ID") for each in xml.children(reply, "APERAK/ERC")]
+        results = [xml.text(result, "ERROR_ID") for result in xml.children(reply, "APERAK/ERC")]
         accepted = xml.text(reply, "APERAK/BGM/DOCUMENTFUNC") == "29" and "ERROR" not in results
         return [models.Responsibility(covered=True)] if accepted else []
 
@@ -170,12 +158,25 @@ class VerifyConsumer(IsomRead[models.ConsumerCheck, models.ConsumerTariffs]):
     kind, service, method = "isom.consumer_check", "Consumer", "VerifyConsumerConsumption"
     model, result, roles = models.ConsumerCheck, models.ConsumerTariffs, OPERATORS | SELLERS
 
+    @override
     def items(self, reply: xml.Element) -> list[models.ConsumerTariffs]:
-        return [fields.read(models.ConsumerTariffs, each) for each in xml.children(reply, "UTILMD")]
+        return [fields.read(models.ConsumerTariffs, document) for document in xml.children(reply, "UTILMD")]
 
 
 OPERATIONS: list[AnyOperation] = [
-    *(Create(), GET, Update(), Terminate(), ChangeDistribution(), ChangeSupplier(), ChangeConsumerType()),
-    *(ConsumerTerminate(), Cancel(), CancelCreate(), CancelChangeSupplier(), CancelTerminate()),
-    *(CancelChangeDistribution(), VerifyResponsibility(), VerifyConsumer()),
+    Create(),
+    GET,
+    Update(),
+    Terminate(),
+    ChangeDistribution(),
+    ChangeSupplier(),
+    ChangeConsumerType(),
+    ConsumerTerminate(),
+    Cancel(),
+    CancelCreate(),
+    CancelChangeSupplier(),
+    CancelTerminate(),
+    CancelChangeDistribution(),
+    VerifyResponsibility(),
+    VerifyConsumer(),
 ]

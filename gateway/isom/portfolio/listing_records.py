@@ -1,14 +1,13 @@
 """Stores the points that OKTE lists."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import date, datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from uuid import UUID
 
+from gateway.isom.points.models import ListFilter, PointRecord
 from gateway.isom.portfolio.models import FOR_EVER
 from gateway.store.database import Session
-
-Filter = Mapping[str, str]  # a grid or a balance group; empty for all that OKTE counts as the participant's
 
 # For statements whose $1 is the job.
 _ITEMS = """(SELECT item, list, page, position
@@ -30,17 +29,27 @@ class Listing(NamedTuple):
     """When OKTE last listed a participant's points, and which lists were asked for."""
 
     at: datetime
-    filters: list[Filter]
+    filters: list[ListFilter]
+
+
+class ListingSummary(NamedTuple):
+    """What a job's lists hold."""
+
+    points: int
+    shown: list[PointRecord]
+    unreadable: int  # records with a field that cannot be read
 
 
 async def last_listing(db: Session, participant: str) -> Listing | None:
     """Returns the last whole listing, if there was one."""
     row = await db.row("SELECT listed_at, filters FROM isom_listings WHERE participant = $1", participant)
-    return Listing(row["listed_at"], row["filters"]) if row else None
+    if row is None:
+        return None
+    return Listing(row["listed_at"], [ListFilter.model_validate(stored) for stored in row["filters"]])
 
 
 async def keep_list(tx: Session, job_id: UUID, index: int) -> int:
-    """Keeps the job's pages as its list of this number, and gives the number of lists kept. Page 0 marks a list."""
+    """Keeps the job's pages as its list of this number, and returns the number of lists kept. Page 0 marks a list."""
     await tx.run("DELETE FROM isom_listed_pages WHERE job_id = $1 AND list >= $2", job_id, index)
     await tx.run(
         """INSERT INTO isom_listed_pages (job_id, list, page, items)
@@ -61,22 +70,24 @@ async def drop_lists(tx: Session, job_id: UUID) -> None:
     )
 
 
-async def summary(db: Session, job_id: UUID, limit: int) -> tuple[int, list[Any], int]:
-    """Returns the number of points in a job's lists, the first of them, and the number with unreadable fields."""
+async def summary(db: Session, job_id: UUID, limit: int) -> ListingSummary:
+    """Sums up a job's lists, and shows at most `limit` of their points."""
     (counts,) = await db.rows(
         f"""SELECT count(DISTINCT item ->> 'point') AS points,
-                   count(*) FILTER (WHERE item -> 'unreadable' <> '[]') AS odd
+                   count(*) FILTER (WHERE item -> 'unreadable' <> '[]') AS unreadable
             FROM {_ITEMS}""",
         job_id,
     )
     shown = await db.rows(
         f"SELECT DISTINCT ON (item ->> 'point') item FROM {_ITEMS} ORDER BY item ->> 'point' LIMIT $2", job_id, limit
     )
-    return counts["points"], [row["item"] for row in shown], counts["odd"]
+    return ListingSummary(
+        counts["points"], [PointRecord.model_validate(row["item"]) for row in shown], counts["unreadable"]
+    )
 
 
 async def take(
-    tx: Session, participant: str, job_id: UUID, filters: Sequence[Filter], today: date, arrivals: Sequence[date]
+    tx: Session, participant: str, job_id: UUID, filters: Sequence[ListFilter], today: date, arrivals: Sequence[date]
 ) -> None:
     """Applies today's listing. A point that is new, or whose metering changed, counts from its list's arrival day."""
     await tx.run(
@@ -105,7 +116,7 @@ async def take(
     )
 
 
-async def _end_absent(tx: Session, participant: str, job_id: UUID, filters: Sequence[Filter], today: date) -> None:
+async def _end_absent(tx: Session, participant: str, job_id: UUID, filters: Sequence[ListFilter], today: date) -> None:
     """Ends the points that one of the lists would have held, unless the records without an EIC could be those."""
     nameless = await tx.value(f"SELECT count(*) FROM {_ITEMS} WHERE item ->> 'point' IS NULL", job_id)
     absent = await tx.value(

@@ -1,10 +1,9 @@
-"""/v1/metering-points"""
+"""Lists the portfolio, and sets its points."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from typing import Annotated, Any
+from typing import Annotated
 
-from aiohttp import web
 from pydantic import Field
 
 from gateway.isom.points.lookup import GET
@@ -14,145 +13,190 @@ from gateway.isom.portfolio.models import ALWAYS, COLUMNS, FOR_EVER, MeteringPoi
 from gateway.isom.pulls.models import MOST_POINTS
 from gateway.market import days, eic
 from gateway.market.errors import Conflict, Invalid
-from gateway.market.types import AnyEic, Day, parse_day, validated
+from gateway.market.types import AnyEic, Day, Moment, parse_day, validated
 from gateway.spreadsheets.options import SheetOptions, Source
 from gateway.store.database import Session
 from gateway.web import exports, media, sheet_bodies
+from gateway.web.answers import Page, Table, split_page
 from gateway.web.refreshing import ask_okte
-from gateway.web.requests import PageQuery, Query, Refreshable, Request, Route, not_found, page, unknown_cursor
+from gateway.web.requests import PageQuery, Query, Refreshable, Request, not_found, unknown_cursor
+from gateway.web.routing import Routes
+
+routes = Routes("Metering")
+ROUTES = routes  # TRANSITION
 
 _CHUNK = 1000
+_PATH_TYPES = {"point": Annotated[AnyEic, Field(description="The point's EIC.")]}
+
+# A span's place in the list: its point and its first day.
+_Place = tuple[str, date]
+_START: _Place = "", ALWAYS
 
 
-class PointsOn(PageQuery, Refreshable):
-    on: Day | None = None
-    point: AnyEic | None = None
-    cursor: Annotated[str, Field(pattern=r"^[0-9A-Z-]{16}\.\d{4}-\d\d-\d\d$")] | None = None
+class PortfolioQuery(PageQuery, Refreshable):
+    """Which points to list."""
+
+    on: Day | None = Field(default=None, description="Only the points that are ours on this day.")
+    point: AnyEic | None = Field(default=None, description="Only this point.")
+    cursor: Annotated[str, Field(pattern=r"^[0-9A-Z-]{16}\.\d{4}-\d\d-\d\d$")] | None = Field(
+        default=None, description="The `next` of the page before."
+    )
 
 
-class Setting(Query):
-    dry_run: bool = Field(False, description="Say what it would do, and store nothing")
+class SettingQuery(Query):
+    """The parameters of every change to the portfolio."""
+
+    dry_run: bool = Field(default=False, description="Say what it would do, and store nothing")
 
 
-class SettingMany(SheetOptions, Setting):
-    pass
+class AddingQuery(SheetOptions, SettingQuery):
+    """The parameters for many points, which may come as a sheet."""
 
 
-class Replacing(SettingMany):
-    guarded: bool = Field(False, description="Refuse to remove more than a tenth of the points that are set")
+class ReplacingQuery(AddingQuery):
+    """The parameters for a whole portfolio."""
+
+    guarded: bool = Field(default=False, description="Refuse to remove more than a tenth of the points that are set")
 
 
-async def _given(call: Request[SettingMany]) -> tuple[setting.Checked, Source | None]:
-    lane, body = call.engine.lanes["normal"], await call.body()
+class MeteringPoints(Page[MeteringPoint]):
+    """A page of the portfolio."""
+
+    listed_at: Moment | None = Field(description="When OKTE last listed them")
+    as_of: Moment
+
+
+@routes.get("/v1/metering-points", scope="read", tables=True)
+async def list_points(request: Request[PortfolioQuery]) -> MeteringPoints | Table:
+    """List the portfolio."""
+    query = request.query
+    after = _place_of_cursor(query.cursor) if query.cursor else _START
+    if query.refresh:
+        await ask_okte(request, GET, PointFilter())
+    if request.wants_table:
+        async with request.session() as db:
+            labels = await records.label_names(request.context(db, "isom"))
+        return Table([*COLUMNS, *labels], _all_rows(request, labels))
+    async with request.session() as db:
+        spans = await _spans(request, db, after, query.limit + 1)
+        listing = await listing_records.last_listing(db, request.participant)
+        as_of = await db.now()
+    spans, next_cursor = split_page(spans, query.limit, _cursor)
+    return MeteringPoints(items=spans, next=next_cursor, listed_at=listing.at if listing else None, as_of=as_of)
+
+
+@routes.put("/v1/metering-points", scope="metering", body=Portfolio, takes=media.SHEETS, statuses=[409])
+async def set_points(request: Request[ReplacingQuery]) -> PortfolioChange:
+    """Set the portfolio.
+
+    It replaces the points that were set this way, and leaves those that OKTE listed.
+    """
+    given, source = await _read_points(request)
+    query = request.query
+    async with request.transaction() as tx:
+        context = request.context(tx, "isom")
+        change = await setting.set_points(context, given, None, dry_run=query.dry_run, guarded=query.guarded)
+    return change.model_copy(update={"read": source})
+
+
+@routes.post("/v1/metering-points", scope="metering", body=Portfolio, takes=media.SHEETS)
+async def add_points(request: Request[AddingQuery]) -> PortfolioChange:
+    """Add points to the portfolio.
+
+    It replaces what was set for the points that it names, and leaves the others.
+    """
+    given, source = await _read_points(request)
+    async with request.transaction() as tx:
+        context = request.context(tx, "isom")
+        change = await setting.set_points(context, given, given.points, dry_run=request.query.dry_run)
+    return change.model_copy(update={"read": source})
+
+
+@routes.put("/v1/metering-points/{point}", scope="metering", body=Terms, path_types=_PATH_TYPES)
+async def set_point(request: Request[SettingQuery]) -> PortfolioChange:
+    """Add, change or end one point.
+
+    A field that is left out stays as it is. A `from` after the point's end adds a span of days.
+    """
+    point, body = _point(request), await request.json()
+    if isinstance(body, dict) and body.pop("point", point) != point:
+        raise Invalid.at("point", "contradicts the route")
+    terms = validated(Terms, body)
+    async with request.transaction() as tx:
+        return await setting.set_point(request.context(tx, "isom"), point, terms, dry_run=request.query.dry_run)
+
+
+@routes.delete("/v1/metering-points/{point}", scope="metering", path_types=_PATH_TYPES, statuses=[409])
+async def remove_point(request: Request[SettingQuery]) -> PortfolioChange:
+    """Remove all that was set for one point."""
+    point = _point(request)
+    async with request.transaction() as tx:
+        context = request.context(tx, "isom")
+        change = await setting.set_points(context, setting.checked([]), [point], dry_run=request.query.dry_run)
+        warnings = await setting.still_ours(context, point, days.day_of(await tx.now()))
+    if change.removed:
+        return change.model_copy(update={"warnings": warnings})
+    if warnings:
+        raise Conflict("not_set", f"{warnings[0]} Only a point that was set through the API can be removed here.")
+    raise not_found(f"point {point} among those that were set")
+
+
+async def _read_points(request: Request[AddingQuery]) -> tuple[setting.Checked, Source | None]:
+    """Reads and checks the body's points. For a sheet it also says what was read."""
+    body = await request.body()
     if body.lstrip().startswith((b"{", b"[")):
         source = None
-        sheet_bodies.refuse_options(call, Replacing.model_fields.keys() - SheetOptions.model_fields.keys())
-        holdings = (await lane.in_thread(validated, Portfolio, await call.parsed(body, 5 * MOST_POINTS))).points
+        sheet_bodies.refuse_options(request, ReplacingQuery.model_fields.keys() - SheetOptions.model_fields.keys())
+        data = await request.parsed(body, 5 * MOST_POINTS)
+        holdings = (await request.in_thread(validated, Portfolio, data)).points
     else:
-        holdings, source = await lane.in_thread(sheet.read, body, call.query)
-    return await lane.in_thread(setting.checked, holdings), source
+        holdings, source = await request.in_thread(sheet.read, body, request.query)
+    return await request.in_thread(setting.checked, holdings), source
 
 
-async def set_points(call: Request[Replacing]) -> PortfolioChange:
-    (given, source), asked = await _given(call), call.query
-    async with call.transaction() as tx:
-        context = call.context(tx, "isom")
-        change = await setting.set_points(context, given, None, dry_run=asked.dry_run, guarded=asked.guarded)
-    return change.model_copy(update={"read": source})
-
-
-async def add_points(call: Request[SettingMany]) -> PortfolioChange:
-    given, source = await _given(call)
-    async with call.transaction() as tx:
-        change = await setting.set_points(call.context(tx, "isom"), given, given.points, dry_run=call.query.dry_run)
-    return change.model_copy(update={"read": source})
-
-
-def _point(call: Request[Query]) -> str:
+def _point(request: Request[Query]) -> str:
     try:
-        return eic.shaped(call.http.match_info["point"])
+        return eic.shaped(request.http.match_info["point"])
     except ValueError as error:
         raise Invalid.at("?point", str(error)) from None
 
 
-async def set_point(call: Request[Setting]) -> PortfolioChange:
-    point, body = _point(call), await call.json()
-    if isinstance(body, dict) and body.pop("point", point) != point:
-        raise Invalid.at("point", "contradicts the route")
-    terms = validated(Terms, body)
-    async with call.transaction() as tx:
-        return await setting.set_point(call.context(tx, "isom"), point, terms, dry_run=call.query.dry_run)
-
-
-async def remove_point(call: Request[Setting]) -> PortfolioChange:
-    point = _point(call)
-    async with call.transaction() as tx:
-        context = call.context(tx, "isom")
-        change = await setting.set_points(context, setting.checked([]), [point], dry_run=call.query.dry_run)
-        kept = await setting.still_ours(context, point, days.day_of(await tx.now()))
-    if change.removed:
-        return change.model_copy(update={"warnings": kept})
-    if kept:
-        raise Conflict("not_set", f"{kept[0]} Only a point that was set through the API can be removed here.")
-    raise not_found(f"point {point} among those that were set")
-
-
-def _position(span: MeteringPoint) -> tuple[str, date]:
+def _place(span: MeteringPoint) -> _Place:
     return span.point, span.first or ALWAYS
 
 
-async def _spans(call: Request[PointsOn], db: Session, after: tuple[str, date], limit: int) -> list[MeteringPoint]:
-    on, point = call.query.on, call.query.point
+def _cursor(span: MeteringPoint) -> str:
+    point, first = _place(span)
+    return f"{point}.{first}"
+
+
+def _place_of_cursor(cursor: str) -> _Place:
+    point, _, first = cursor.partition(".")
+    try:
+        return point, parse_day(first)
+    except ValueError:
+        raise unknown_cursor() from None
+
+
+async def _spans(request: Request[PortfolioQuery], db: Session, after: _Place, limit: int) -> list[MeteringPoint]:
+    on, point = request.query.on, request.query.point
     points = [point] if point else None
-    context = call.context(db, "isom")
+    context = request.context(db, "isom")
     return await records.page(context, on or ALWAYS, on or FOR_EVER, points=points, after=after, limit=limit)
 
 
-def _rows(spans: Sequence[MeteringPoint], labels: Sequence[str]) -> Iterator[Sequence[Any]]:
+async def _all_rows(request: Request[PortfolioQuery], labels: Sequence[str]) -> exports.Chunks:
+    after = _START
+    while True:
+        async with request.session() as db:
+            spans = await _spans(request, db, after, _CHUNK)
+        if not spans:
+            return
+        yield _rows(spans, labels)
+        after = _place(spans[-1])
+
+
+def _rows(spans: Sequence[MeteringPoint], labels: Sequence[str]) -> Iterator[Sequence[object]]:
     for span in spans:
         interval = "true" if span.interval else "false"
         yield span.point, span.first, span.last, interval, span.metering, span.source, *map(span.labels.get, labels)
-
-
-async def _table(call: Request[PointsOn]) -> web.StreamResponse:
-    async with call.session() as db:
-        labels = await records.label_names(call.context(db, "isom"))
-
-    async def chunks() -> exports.Chunks:
-        after = "", ALWAYS
-        while True:
-            async with call.session() as db:
-                spans = await _spans(call, db, after, _CHUNK)
-            if not spans:
-                return
-            yield _rows(spans, labels)
-            after = _position(spans[-1])
-
-    return await call.table([*COLUMNS, *labels], chunks())
-
-
-async def list_points(call: Request[PointsOn]) -> Any:
-    asked = call.query
-    point, _, first = (asked.cursor or f".{ALWAYS}").partition(".")
-    try:
-        after = point, parse_day(first)
-    except ValueError:
-        raise unknown_cursor() from None
-    if asked.refresh:
-        await ask_okte(call, GET, PointFilter())
-    if call.wants_table:
-        return await _table(call)
-    async with call.session() as db:
-        spans = await _spans(call, db, after, asked.limit + 1)
-        listing = await listing_records.last_listing(db, call.participant)
-        times = {"listed_at": listing.at if listing else None, "as_of": await db.now()}
-    return page(spans, asked.limit, lambda span: "{}.{}".format(*_position(span)), lambda span: span) | times
-
-
-ROUTES = [
-    Route("GET", "/v1/metering-points", "read", list_points, PointsOn, media.TABLES),
-    Route("PUT", "/v1/metering-points", "metering", set_points, Replacing),
-    Route("POST", "/v1/metering-points", "metering", add_points, SettingMany),
-    Route("PUT", "/v1/metering-points/{point}", "metering", set_point, Setting),
-    Route("DELETE", "/v1/metering-points/{point}", "metering", remove_point, Setting),
-]
