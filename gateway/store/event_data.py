@@ -14,6 +14,7 @@ class EventData(Model):
     """An event's `data`. Each type of event is a subclass, from which the API's description is made."""
 
     event_type: ClassVar[str]
+    can_alert: ClassVar[bool] = False  # some events of this type are warnings, so it needs advice and a runbook entry
     severity: SkipJsonSchema[Severity] = Field(default="info", exclude=True)  # stored beside the data
 
     def type_name(self) -> str:
@@ -24,6 +25,7 @@ class EventData(Model):
 class WarningData(EventData):
     """An event that a person should hear of."""
 
+    can_alert = True
     severity: SkipJsonSchema[Severity] = Field(default="warning", exclude=True)
     message: str = Field(description="What happened, and what to do")
 
