@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 
 class Advice(NamedTuple):
+    """What an alert says about one type of event."""
+
     headline: str
     risk: str
     action: str
@@ -210,4 +212,9 @@ ADVICE = {
     ),
 }
 
-UNKNOWN = Advice("Something needs a look", "It is not known.", "Run `okte-gateway status`, and read the event.")
+_UNKNOWN = Advice("Something needs a look", "It is not known.", "Run `okte-gateway status`, and read the event.")
+
+
+def advice_for(event_type: str) -> Advice:
+    """Returns the advice for a type of event, or a general one for a type that this release does not know."""
+    return ADVICE.get(event_type, _UNKNOWN)

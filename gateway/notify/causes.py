@@ -1,11 +1,14 @@
 """Decides which events are the same trouble, and which event shows that it was mended."""
 
 import hashlib
-from typing import Any
+from uuid import UUID
+
+from pydantic import BaseModel
 
 from gateway.market import jsontext
-from gateway.notify.advice import ADVICE, UNKNOWN
-from gateway.notify.event_delivery import Event
+from gateway.market.reasons import Reason
+from gateway.notify.advice import advice_for
+from gateway.store.events import Event
 
 # Raised once for each run of failures, so a second one proves that it worked in between.
 _ONCE_PER_OUTAGE = ("delivery.failing", "feed.unavailable")
@@ -15,9 +18,25 @@ _MENDING = ("job.succeeded", "job.partial", "order.foreign", "account.resumed")
 _MENDING_AS_INFO = ("schedule.confirmed", "process.finished")
 
 
-def job_of(event: Event) -> dict[str, Any] | None:
-    job = event["data"] if event["type"].startswith("job.") else event["data"].get("job")
-    return job if isinstance(job, dict) else None
+class JobInEvent(BaseModel, frozen=True):
+    """What an alert needs of the job that an event is about. Any release may have stored that event."""
+
+    id: UUID
+    kind: str
+    state: str
+    day: str | None
+    deadline: str | None  # as it is stored, since it goes into a stored digest
+    reasons: list[Reason]
+
+
+def _is_of_job(event: Event) -> bool:
+    return event.type.startswith("job.")
+
+
+def job_of(event: Event) -> JobInEvent | None:
+    """Returns the job that an event is about, if it is about one."""
+    job = event.data if _is_of_job(event) else event.data.get("job")
+    return JobInEvent.model_validate(job) if job and isinstance(job, dict) else None
 
 
 def cause(event: Event, job_key: str | None) -> str:
@@ -25,28 +44,29 @@ def cause(event: Event, job_key: str | None) -> str:
 
     Jobs with a gate are apart by their key, so that the sell order's trouble never hides the buy order's.
     """
-    parts = [event["type"], event["participant"], event["severity"]]
-    parts += [event["data"].get(name) for name in ADVICE.get(event["type"], UNKNOWN).apart]
-    if event["type"] in _ONCE_PER_OUTAGE:
-        parts.append(event["id"])
+    parts: list[object] = [event.type, event.participant, event.severity]
+    parts += [event.data.get(name) for name in advice_for(event.type).apart]
+    if event.type in _ONCE_PER_OUTAGE:
+        parts.append(event.id)
     if job := job_of(event):
-        parts += [job["kind"], job["deadline"], job["deadline"] and job_key]
-        if job is event["data"]:
-            parts.append(sorted({str(each["code"]) for each in job["reasons"]}))
+        parts += [job.kind, job.deadline, job_key if job.deadline else None]
+        if _is_of_job(event):
+            parts.append(sorted({reason.code for reason in job.reasons}))
     return hashlib.sha256(jsontext.dumps(parts).encode(errors="replace")).hexdigest()
 
 
 def subject(event: Event, job_key: str | None) -> str | None:
     """Names what an event is about: a day's order or schedule, a job's key, an account or one of OKTE's processes."""
-    data, whose = event["data"], event["participant"]
     if job := job_of(event):
         # The key of an order or a schedule ends in its side, or in its process and book.
-        slot = (job_key or "").partition("#")[2].removesuffix(" own")
-        return f"{whose} {job['day']} {slot}" if slot and job["deadline"] else job_key or str(job["id"])
-    slot = data.get("side") or data.get("process") or data.get("system")
-    return f"{whose} {data.get('day')} {slot}" if slot else None
+        key_ending = (job_key or "").partition("#")[2].removesuffix(" own")
+        if key_ending and job.deadline:
+            return f"{event.participant} {job.day} {key_ending}"
+        return job_key or str(job.id)
+    name = event.data.get("side") or event.data.get("process") or event.data.get("system")
+    return f"{event.participant} {event.data.get('day')} {name}" if name else None
 
 
 def mends(event: Event) -> bool:
     """Whether an event shows that the earlier trouble with its subject is over."""
-    return event["type"] in _MENDING or (event["type"] in _MENDING_AS_INFO and event["severity"] == "info")
+    return event.type in _MENDING or (event.type in _MENDING_AS_INFO and event.severity == "info")

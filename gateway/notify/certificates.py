@@ -1,6 +1,5 @@
-"""Warnings before a certificate in use expires: ours, a listener's or OKTE's."""
+"""Warns before a certificate in use expires: ours, a listener's or OKTE's."""
 
-import asyncio
 from datetime import UTC, datetime, timedelta
 
 from cryptography import x509
@@ -9,9 +8,11 @@ from cryptography.hazmat.primitives import hashes
 from gateway.engine.accounts.connections import InUse
 from gateway.engine.core import Engine
 from gateway.market import days
+from gateway.notify.events import CertificateExpiring
 from gateway.store import calendar
 from gateway.store.database import Database, Session
 
+LOOK_EVERY = 5.0
 THRESHOLDS = (30, 7, 1, 0)  # days left; 0 once it has expired
 
 _WHOSE = {
@@ -22,23 +23,22 @@ _WHOSE = {
 
 
 def due(certificate: x509.Certificate, now: datetime) -> int | None:
-    """Only the latest, so that a first start gives one warning and not all that were missed."""
+    """Returns the last threshold that has been passed, so that a first start gives one warning and not several."""
     left = certificate.not_valid_after_utc - now
-    return min((each for each in THRESHOLDS if left <= timedelta(days=each)), default=None)
+    return min((threshold for threshold in THRESHOLDS if left <= timedelta(days=threshold)), default=None)
 
 
-async def watch(engine: Engine, database: Database, given: set[tuple[InUse, int]]) -> None:
-    """One round. `given` only spares the database, which decides between gateways and across restarts."""
+async def check(engine: Engine, database: Database, warned: set[tuple[InUse, int]]) -> None:
+    """Raises the warnings that are due. `warned` only spares the database, which decides between gateways."""
     now, in_use = datetime.now(UTC), engine.connections.certificates
-    for each in in_use:
-        if (threshold := due(each.certificate, now)) is not None and (each, threshold) not in given:
-            names = sorted(
-                other.name for other in in_use if (other.use, other.certificate) == (each.use, each.certificate)
-            )
-            async with database.transaction() as tx:
-                await _warn(tx, each, names, threshold)
-            given.add((each, threshold))
-    await asyncio.sleep(5)
+    for used in in_use:
+        threshold = due(used.certificate, now)
+        if threshold is None or (used, threshold) in warned:
+            continue
+        names = sorted(other.name for other in in_use if (other.use, other.certificate) == (used.use, used.certificate))
+        async with database.transaction() as tx:
+            await _warn(tx, used, names, threshold)
+        warned.add((used, threshold))
 
 
 async def _warn(tx: Session, used: InUse, names: list[str], threshold: int) -> None:
@@ -51,13 +51,14 @@ async def _warn(tx: Session, used: InUse, names: list[str], threshold: int) -> N
         f"{_WHOSE[used.use].format(participant or ', '.join(names))} ({subject}) "
         f"{'expires' if threshold else 'expired'} at {days.local_text(expires_at)}."
     )
-    data = {
-        "use": used.use,
-        "names": [participant] if participant else names,
-        "subject": subject,
-        "fingerprint": fingerprint,
-        "expires_at": expires_at,
-        "threshold_days": threshold,
-        "message": message,
-    }
-    tx.emit_untyped("certificate.expiring", participant, data, "critical" if threshold <= 1 else "warning")
+    event = CertificateExpiring(
+        severity="critical" if threshold <= 1 else "warning",
+        use=used.use,
+        names=[participant] if participant else names,
+        subject=subject,
+        fingerprint=fingerprint,
+        expires_at=expires_at,
+        threshold_days=threshold,
+        message=message,
+    )
+    tx.emit(participant, event)

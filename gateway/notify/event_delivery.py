@@ -1,4 +1,4 @@
-"""Handing events to a subscriber: at least once, in order, and by one gateway at a time."""
+"""Hands events to a subscriber: at least once, in order, and by one gateway at a time."""
 
 import asyncio
 import hashlib
@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any, ClassVar
+from typing import ClassVar
 from uuid import UUID, uuid4
 
 import aiohttp
@@ -15,12 +15,13 @@ import structlog
 
 from gateway.config import Settings
 from gateway.config.models import Receiver
+from gateway.engine import retry
+from gateway.notify.events import DeliveryFailing, DeliverySkipped
 from gateway.store import events, signals, subscribers
 from gateway.store.database import EVENTS_TOPIC, Database, DatabaseAway, Session
+from gateway.store.events import Event
 
 log = structlog.get_logger()
-
-Event = dict[str, Any]
 
 FIRST_WAIT = 2.0
 FAILURES_BEFORE_WARNING = 5
@@ -28,12 +29,12 @@ _BATCH = 100
 
 
 class Undelivered(Exception):
-    """The text is shown in the status and the log, so it never quotes an address or an answer."""
+    """A subscriber did not take an event. The text is shown and logged, so it never quotes an address or an answer."""
 
 
 @dataclass(frozen=True)
 class Resources:
-    """Apart from the lanes' connections, so that no subscriber can take what a job needs."""
+    """The connections for notifying. They are apart from the lanes', so that no subscriber takes what a job needs."""
 
     database: Database
     http: aiohttp.ClientSession
@@ -41,7 +42,9 @@ class Resources:
 
 
 class Subscriber(ABC):
-    longest_wait: ClassVar[float]
+    """A webhook or an alert channel."""
+
+    longest_wait: ClassVar[float]  # seconds between two tries
 
     def __init__(self, kind: str, place: str, section: Receiver, settings: Settings) -> None:
         self.name = section.name or place
@@ -59,23 +62,28 @@ class Subscriber(ABC):
         """Whose events tell of its trouble. None is everybody."""
         return [None] if self.participants is None else list(dict.fromkeys(self.participants))
 
+    def wait_after(self, failures: int) -> float:
+        """Returns the seconds until the next try, after that many failures in a row."""
+        return retry.doubling(FIRST_WAIT, failures - 1, self.longest_wait)
+
     @abstractmethod
-    def wants(self, event: Event) -> bool: ...
+    def wants(self, event: Event) -> bool:
+        """Whether the event is to be handed to it."""
 
     @abstractmethod
     async def take(self, resources: Resources, event: Event) -> None:
-        """Raises Undelivered."""
+        """Delivers an event. Raises Undelivered."""
 
 
 async def serve(resources: Resources, subscriber: Subscriber) -> None:
-    """One round: delivers a batch of the events that wait, or waits a moment for some."""
+    """Delivers a batch of the events that wait, or waits a moment for some."""
     signal, lease = resources.signals.next(EVENTS_TOPIC), uuid4()
     async with resources.database.session() as db:
         claimed = await subscribers.claim(db, subscriber.key, lease)
     if not claimed:
         await signals.wait(signal, 1)
         return
-    work = asyncio.create_task(_deliver(resources, subscriber, lease, claimed["position"], claimed["failures"]))
+    work = asyncio.create_task(_deliver(resources, subscriber, lease, claimed.position, claimed.failures))
     try:
         while not (await asyncio.wait([work], timeout=subscribers.LEASE.total_seconds() / 3))[0]:
             async with resources.database.session() as db:
@@ -98,9 +106,9 @@ async def _deliver(resources: Resources, subscriber: Subscriber, lease: UUID, po
         )
     for event in filter(subscriber.wants, batch):
         if error := await _hand_over(resources, subscriber, event):
-            await _back_off(resources, subscriber, lease, event["id"], error, failures + 1)
+            await _back_off(resources, subscriber, lease, event.id, error, failures + 1)
             return
-        position, failures = event["id"], 0
+        position, failures = event.id, 0
         async with resources.database.session() as db:
             if not await subscribers.advance(db, subscriber.key, lease, position):
                 return
@@ -118,27 +126,23 @@ async def _hand_over(resources: Resources, subscriber: Subscriber, event: Event)
     except DatabaseAway:
         raise
     except Exception:  # a subscriber that is stuck must not look healthy
-        log.exception("notifying failed", to=subscriber.name, event_id=event["id"])
+        log.exception("notifying failed", to=subscriber.name, event_id=event.id)
         return "an error of the gateway's own: see its log"
     return None
-
-
-def backoff(failures: int, longest: float) -> float:
-    return min(FIRST_WAIT * 2.0 ** min(failures - 1, 20), longest)
 
 
 async def _back_off(
     resources: Resources, subscriber: Subscriber, lease: UUID, event_id: int, error: str, failures: int
 ) -> None:
-    wait = backoff(failures, subscriber.longest_wait)
+    wait = subscriber.wait_after(failures)
     log.warning("cannot deliver an event", to=subscriber.name, event_id=event_id, error=error, again_in=wait)
     async with resources.database.transaction() as tx:
         ours = await subscribers.back_off(tx, subscriber.key, lease, event_id, error, timedelta(seconds=wait))
         if ours and failures == FAILURES_BEFORE_WARNING:
             message = f"{subscriber.name} has not taken event {event_id} in {failures} tries: {error}."
-            data = {"to": subscriber.name, "event_id": event_id, "message": message}
+            failing = DeliveryFailing(to=subscriber.name, event_id=event_id, message=message)
             for participant in subscriber.audience:
-                tx.emit_untyped("delivery.failing", participant, data, "warning")
+                tx.emit(participant, failing)
 
 
 async def skip(tx: Session, subscriber: Subscriber, event_id: int, person: str) -> bool:
@@ -146,5 +150,5 @@ async def skip(tx: Session, subscriber: Subscriber, event_id: int, person: str) 
     if not await subscribers.skip(tx, subscriber.key, event_id):
         return False
     for participant in subscriber.audience:
-        tx.emit_untyped("delivery.skipped", participant, {"to": subscriber.name, "event_id": event_id, "by": person})
+        tx.emit(participant, DeliverySkipped(to=subscriber.name, event_id=event_id, by=person))
     return True

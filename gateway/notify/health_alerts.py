@@ -1,4 +1,4 @@
-"""What must get out when events cannot: the alert that the database is away, and the heartbeat that then stops."""
+"""Sends what must get out when events cannot: the alert that the database is away, and the heartbeat."""
 
 import asyncio
 import time
@@ -12,8 +12,9 @@ from gateway.engine.core import Engine
 from gateway.market import days
 from gateway.notify import outgoing, wording
 from gateway.notify.alerts import AlertSubscriber
-from gateway.notify.event_delivery import Resources, Undelivered, backoff
+from gateway.notify.event_delivery import Resources, Undelivered
 from gateway.store.database import DatabaseAway, Turn
+from gateway.store.event_data import Severity
 
 log = structlog.get_logger()
 
@@ -32,7 +33,8 @@ class Outage:
     failures: int = 0
 
 
-async def _trouble(resources: Resources) -> str | None:
+async def _database_trouble(resources: Resources) -> str | None:
+    """Says what is wrong with the database, or returns None if it can be written to."""
     try:
         await resources.database.check_writable()
     except DatabaseAway as error:
@@ -46,14 +48,17 @@ async def _trouble(resources: Resources) -> str | None:
 
 
 async def watch_database(resources: Resources, channel: AlertSubscriber, outage: Outage) -> None:
-    """One round. An outage that was due an alert gets one, even if it is over before that can be sent."""
-    await asyncio.sleep(backoff(outage.failures, channel.longest_wait) if outage.failures else LOOK_EVERY)
+    """Waits, looks at the database once, and tells the channel when an outage begins or ends.
+
+    An outage that was due an alert gets one, even if it is over before that can be sent.
+    """
+    await asyncio.sleep(channel.wait_after(outage.failures) if outage.failures else LOOK_EVERY)
     now = datetime.now(UTC)
-    if await _trouble(resources):
+    if await _database_trouble(resources):
         outage.since = outage.since or now
         due = not outage.told and (now - outage.since).total_seconds() >= AWAY_AFTER
         # Looked at again, since the other gateway gives up its turn when the outage is over.
-        if due and not await outage.turn.is_anothers() and (trouble := await _trouble(resources)):
+        if due and not await outage.turn.is_anothers() and (trouble := await _database_trouble(resources)):
             message = f"PostgreSQL {trouble} since {days.local_text(outage.since)}."
             outage.told = await _tell(channel, outage, "database.away", "critical", message)
         return
@@ -66,10 +71,10 @@ async def watch_database(resources: Resources, channel: AlertSubscriber, outage:
     outage.turn.close()
 
 
-async def _tell(channel: AlertSubscriber, outage: Outage, type: str, severity: str, message: str) -> bool:
-    event = {"type": type, "severity": severity, "participant": None, "timestamp": datetime.now(UTC)}
+async def _tell(channel: AlertSubscriber, outage: Outage, type: str, severity: Severity, message: str) -> bool:
+    """Sends an alert, and returns whether the channel took it."""
     try:
-        await channel.send(wording.alert(event | {"data": {"message": message}}, channel.environment))
+        await channel.send(wording.Alert(type=type, severity=severity, at=datetime.now(UTC), happened=message))
     except Undelivered as error:
         log.warning("cannot send an alert", to=channel.name, alert=type, error=str(error))
         outage.failures += 1
@@ -78,10 +83,11 @@ async def _tell(channel: AlertSubscriber, outage: Outage, type: str, severity: s
     return True
 
 
-async def beat(engine: Engine, resources: Resources) -> None:
-    """One round."""
-    url, started = engine.settings.alerts and engine.settings.alerts.heartbeat_url, time.monotonic()
-    if not url or engine.stopped.is_set() or await _trouble(resources):
+async def send_heartbeat(engine: Engine, resources: Resources) -> None:
+    """Calls the heartbeat's address if the gateway can work, and waits until the next call is due."""
+    url = engine.settings.alerts.heartbeat_url if engine.settings.alerts else None
+    started = time.monotonic()
+    if not url or engine.stopped.is_set() or await _database_trouble(resources):
         await asyncio.sleep(LOOK_EVERY)
         return
     try:

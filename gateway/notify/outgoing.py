@@ -1,4 +1,4 @@
-"""An HTTP call to an address that is a secret."""
+"""Makes HTTP calls to an address that is a secret."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ TIMEOUT = 15
 
 
 def session() -> aiohttp.ClientSession:
+    """Opens a session without cookies, in which a silent address holds up no other."""
     return aiohttp.ClientSession(
         connector=aiohttp.TCPConnector(limit=0),
         cookie_jar=aiohttp.DummyCookieJar(),
@@ -20,7 +21,7 @@ def session() -> aiohttp.ClientSession:
 
 
 async def call(http: aiohttp.ClientSession, method: str, url: SecretStr, **options: Any) -> None:
-    """Raises Undelivered unless the answer is a 2xx. aiohttp's own errors quote the address."""
+    """Makes a call, and raises Undelivered unless it gets a 2xx. aiohttp's own errors would quote the address."""
     try:
         async with http.request(method, url.get_secret_value(), allow_redirects=False, **options) as response:
             status = response.status

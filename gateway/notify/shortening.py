@@ -3,7 +3,7 @@
 from typing import Any
 
 from gateway.market import jsontext
-from gateway.notify.event_delivery import Event
+from gateway.store.events import Event
 
 MOST_BYTES = 60_000  # leaves room for the pointers, and for the stream's framing
 
@@ -15,8 +15,8 @@ def shortened(event: Event) -> Event:
     """
     if (excess := _size(event) - MOST_BYTES) <= 0:
         return event
-    data, omitted = _without_largest(event["data"], excess)
-    return event | {"data": data, "omitted": omitted, "whole_at": f"/v1/events/{event['id']}"}
+    data, omitted = _without_largest(event.data, excess)
+    return event.model_copy(update={"data": data, "omitted": omitted, "whole_at": f"/v1/events/{event.id}"})
 
 
 def _without_largest(fields: dict[str, Any], excess: int) -> tuple[dict[str, Any], list[str]]:
@@ -28,7 +28,7 @@ def _without_largest(fields: dict[str, Any], excess: int) -> tuple[dict[str, Any
         pointer, value = "/" + name.replace("~", "~0").replace("/", "~1"), fields[name]
         if isinstance(value, dict) and max(map(_size, value.values()), default=0) >= excess:
             kept[name], inner = _without_largest(value, excess)
-            omitted += [pointer + each for each in inner]
+            omitted += [pointer + inner_pointer for inner_pointer in inner]
             break
         del kept[name]
         omitted.append(pointer)

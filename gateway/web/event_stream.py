@@ -29,7 +29,7 @@ def sees_all(call: Request[Any]) -> bool:
     return call.engine.settings.reaches_all(call.token.participants)
 
 
-async def unseen(call: Request[Any], db: Session, after: int, *, type: str | None, limit: int) -> list[dict[str, Any]]:
+async def unseen(call: Request[Any], db: Session, after: int, *, type: str | None, limit: int) -> list[events.Event]:
     """Lists the next events. Refuses to skip what retention has removed, unless the reader starts from nothing."""
     batch = await events.after(db, after, call.reach, type=type, limit=limit, reaches_all=sees_all(call))
     # Asked second, as they can go meanwhile.
@@ -42,7 +42,7 @@ async def unseen(call: Request[Any], db: Session, after: int, *, type: str | Non
 async def stream(call: Request[Any], after: int, type: str | None) -> web.StreamResponse:
     engine, reach = call.engine, call.reach
 
-    async def read(position: int) -> tuple[list[dict[str, Any]], int]:
+    async def read(position: int) -> tuple[list[events.Event], int]:
         """The next events, and where to go on."""
         async with engine.lanes["bulk"].database.session() as db:  # orders come in through the normal lane
             newest = await events.newest(db)
@@ -96,5 +96,5 @@ async def _start(call: Request[Any], otherwise: int) -> int:
     return int(given)
 
 
-def _frame(event: dict[str, Any]) -> bytes:
-    return f"id: {event['id']}\nevent: {event['type']}\ndata: {jsontext.dumps(event)}\n\n".encode(errors="replace")
+def _frame(event: events.Event) -> bytes:
+    return f"id: {event.id}\nevent: {event.type}\ndata: {jsontext.dumps(event)}\n\n".encode(errors="replace")

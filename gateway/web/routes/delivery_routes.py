@@ -29,7 +29,7 @@ async def skip(call: Request[Query]) -> Any:
         skipped = await event_delivery.skip(tx, subscriber, event_id, call.token.name)
         (view,) = await service.views(tx, [subscriber])
     if not skipped:
-        state = f"is stuck on event {view['stuck_on']}" if view["stuck_on"] else "is not stuck"
+        state = f"is stuck on event {view.stuck_on}" if view.stuck_on else "is not stuck"
         raise Conflict("not_stuck", f"Event {event_id} was not skipped: {name} {state}.")
     return view
 

@@ -75,7 +75,7 @@ async def list_events(call: Request[EventFilter]) -> Any:
     async with call.session() as db:
         after = asked.cursor or asked.after
         found = await event_stream.unseen(call, db, after, type=asked.type, limit=asked.limit + 1)
-    return page(found, asked.limit, lambda event: event["id"], dict)
+    return page(found, asked.limit, lambda event: event.id, lambda event: event)
 
 
 async def whole_event(call: Request[Query]) -> Any:

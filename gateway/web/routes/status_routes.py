@@ -40,7 +40,7 @@ async def status(call: Request[Query]) -> Any:
                 for system in engine.systems
                 if system.name in engine.connections.endpoints
             },
-            **await service.status(db, engine.settings, call.reach),
+            **(await service.status(db, engine.settings, call.reach)).model_dump(),
             "as_of": now,
         }
 

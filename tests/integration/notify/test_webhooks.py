@@ -1,4 +1,6 @@
 import asyncio
+import base64
+import hmac
 import json
 import re
 import sys
@@ -6,12 +8,14 @@ from datetime import timedelta
 from itertools import pairwise
 
 import pytest
+from aiohttp import web
+from aiohttp.test_utils import RawTestServer
 from structlog.testing import capture_logs
 
 from gateway import config
-from gateway.notify import event_delivery, outgoing
+from gateway.notify import event_delivery, outgoing, webhooks
 from gateway.store import schema, subscribers
-from tests.support.listeners import an_app, emit
+from tests.support.listeners import SECRET, an_app, emit
 from tests.support.world import DAY, ROOT, order, run_command, until
 
 
@@ -35,8 +39,29 @@ async def reload(running, world, **settings):
     assert await running.reloader.reload(lambda: config.load(world.file, world.environment(**settings)))
 
 
-def test_the_backoff_starts_at_a_few_seconds_and_has_a_ceiling():
-    assert [event_delivery.backoff(n, 300) for n in (1, 2, 3, 9, 10**6)] == [2, 4, 8, 300, 300]
+def test_the_backoff_starts_at_a_few_seconds_and_has_a_ceiling(folder):
+    file = folder.write_configuration("https://127.0.0.1:1", api_port=0, callbacks_port=0)
+    hooks = [{"url": "http://127.0.0.1:1/", "secret": SECRET, "participants": ["*"]}]
+    (endpoint,) = webhooks.endpoints(config.load(file, {"OKTE_GATEWAY__WEBHOOKS": json.dumps(hooks)}))
+    assert [endpoint.wait_after(n) for n in (1, 2, 3, 9, 10**6)] == [2, 4, 8, 300, 300]
+
+
+async def test_the_signature_is_over_the_very_bytes_that_are_sent(idle):
+    received = []
+
+    async def receive(request):
+        received.append((request.headers, await request.read()))
+        return web.Response(status=204)
+
+    async with RawTestServer(receive, host="127.0.0.1") as server:
+        await idle.start(webhooks=[{"url": str(server.make_url("/")), "secret": SECRET, "participants": ["*"]}])
+        await emit(idle, ("test.counted", "main", {"text": "Žilina\r\n5 € 🔌"}))
+        await until(lambda: received)
+    headers, body = received[0]
+    signed = f"{headers['webhook-id']}.{headers['webhook-timestamp']}.".encode() + body
+    digest = hmac.digest(base64.b64decode(SECRET.removeprefix("whsec_")), signed, "sha256")
+    assert headers["webhook-signature"] == f"v1,{base64.b64encode(digest).decode()}"
+    assert "5 € 🔌".encode() in body
 
 
 async def test_an_endpoint_gets_the_events_it_asked_for_signed_and_as_the_api_shows_them(idle, app):

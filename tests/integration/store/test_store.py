@@ -38,7 +38,7 @@ async def test_a_reader_misses_no_event_while_transactions_commit_out_of_order(d
     while True:
         done = writing.done()
         async with pool.session() as db:
-            seen += await events.after(db, seen[-1]["id"] if seen else 0, [], type=None, limit=1000)
+            seen += await events.after(db, seen[-1].id if seen else 0, [], type=None, limit=1000)
         if done:
             break
     pool.close()
