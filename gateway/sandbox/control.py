@@ -2,18 +2,18 @@
 
 import inspect
 import json
+from collections.abc import Awaitable, Callable, Iterable
 from datetime import date
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from aiohttp import web
 from pydantic import AwareDatetime, ValidationError
 
 from gateway.sandbox.behaviour import Behaviour, Strict, Trouble
+from gateway.sandbox.okte import Okte
 from gateway.sandbox.standin import Control
-
-if TYPE_CHECKING:
-    from gateway.sandbox.server import Sandbox
+from gateway.sandbox.wire import ReceivedRequest
 
 _answer = partial(web.json_response, dumps=partial(json.dumps, default=str))
 
@@ -34,11 +34,19 @@ class Password(Strict):
     password: str
 
 
-def application(sandbox: "Sandbox") -> web.Application:
-    app, okte = web.Application(), sandbox.okte
+def application(
+    okte: Okte,
+    troubles: list[Trouble],
+    received: Iterable[ReceivedRequest],
+    *,
+    release: Callable[[], Awaitable[int]],
+    set_online: Callable[[bool], Awaitable[None]],
+) -> web.Application:
+    """Builds the control routes. `troubles` and `received` are the server's own collections, not copies."""
+    app = web.Application()
 
-    async def release(_: Strict) -> Any:
-        return {"released": await sandbox.release()}
+    async def release_held(_: Strict) -> Any:
+        return {"released": await release()}
 
     def behave(body: Behaviour) -> Any:
         for name in body.model_fields_set:
@@ -52,15 +60,15 @@ def application(sandbox: "Sandbox") -> web.Application:
         okte.accounts[body.username].password = body.password
 
     async def state(_: web.Request) -> web.Response:
-        calls = [{name: value for name, value in vars(each).items() if name != "body"} for each in sandbox.received]
+        calls = [{name: value for name, value in vars(each).items() if name != "body"} for each in received]
         held = {name: value for system in okte.systems.values() for name, value in system.state().items()}
         return _answer(held | {"requests": calls})
 
     controls: dict[str, Control] = {
-        "/trouble": (Trouble, sandbox.troubles.append),
-        "/calm": (Strict, lambda _: sandbox.troubles.clear()),
-        "/release": (Strict, release),
-        "/online": (Online, lambda body: sandbox.set_online(body.online)),
+        "/trouble": (Trouble, troubles.append),
+        "/calm": (Strict, lambda _: troubles.clear()),
+        "/release": (Strict, release_held),
+        "/online": (Online, lambda body: set_online(body.online)),
         "/behaviour": (Behaviour, behave),
         "/gates": (Gates, move_gates),
         "/password": (Password, change_password),

@@ -3,10 +3,10 @@
 from gateway.sandbox import market, security
 from gateway.sandbox.behaviour import Behaviour
 from gateway.sandbox.folder import PARTICIPANTS, Folder
-from gateway.sandbox.isom import Isom
-from gateway.sandbox.isot import Isot
-from gateway.sandbox.iszo import Iszo
-from gateway.sandbox.rrm import Rrm
+from gateway.sandbox.isom.system import Isom
+from gateway.sandbox.isot.system import Isot
+from gateway.sandbox.iszo.system import Iszo
+from gateway.sandbox.rrm.system import Rrm
 from gateway.sandbox.standin import StandIn
 
 

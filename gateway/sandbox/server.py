@@ -6,8 +6,7 @@ import ssl
 from collections import deque
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import timedelta
 from email.utils import format_datetime
 from functools import partial
 from typing import Self
@@ -33,22 +32,13 @@ _FAULTS = {
 }
 
 
-@dataclass(frozen=True)
-class Received:
-    at: datetime
-    system: str
-    service: str
-    method: str
-    body: bytes
-
-
 class Sandbox:
     def __init__(self, folder: Folder, *, port: int = 0, control_port: int = 0, seed: int = 1) -> None:
         self.folder, self.okte = folder, Okte(folder, seed)
         self.okte.isom.caller.trouble = partial(self._trouble_naming, "Callback")
         self._last_reply = b""
         self.troubles: list[Trouble] = []
-        self.received: deque[Received] = deque(maxlen=10_000)
+        self.received: deque[wire.ReceivedRequest] = deque(maxlen=10_000)
         self._held: list[Callable[[], Awaitable[object]]] = []
         self._port, self._control_port = port, control_port
         self._site: web.TCPSite | None = None
@@ -61,9 +51,11 @@ class Sandbox:
         app.router.add_get("/{system}/interfaces/{service}/Service.{ending:svc|wsdl}", self._wsdl)
         app.on_response_prepare.append(self._date)
         app.router.add_get("/isom/interfaces/ProcessResults/Feed.svc/", self._feed)
-        self._runner, self._control = (
-            web.AppRunner(each, access_log=None, shutdown_timeout=0.1) for each in (app, control.application(self))
+        self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)
+        controls = control.application(
+            self.okte, self.troubles, self.received, release=self.release, set_online=self.set_online
         )
+        self._control = web.AppRunner(controls, access_log=None, shutdown_timeout=0.1)
 
     async def __aenter__(self) -> Self:
         await self._runner.setup()
@@ -112,7 +104,9 @@ class Sandbox:
         return self._trouble("isom", "", method, b"", named=True)
 
     async def _feed(self, request: web.Request) -> web.Response:
-        self.received.append(Received(wire.now(), "isom", "ProcessResults", "Feed", request.query_string.encode()))
+        self.received.append(
+            wire.ReceivedRequest(wire.now(), "isom", "ProcessResults", "Feed", request.query_string.encode())
+        )
         if trouble := self._trouble_naming("Feed"):
             return _proxy_error(trouble.status)
         try:
@@ -159,7 +153,9 @@ class Sandbox:
     async def _answer(self, request: web.Request, system: str, service: str, body: bytes) -> web.Response:
         envelope = wire.parse(body)
         action = wire.text(envelope, "Header/Action")
-        self.received.append(Received(wire.now(), system, service, method := action.rpartition("/")[2], body))
+        self.received.append(
+            wire.ReceivedRequest(wire.now(), system, service, method := action.rpartition("/")[2], body)
+        )
         trouble = self._trouble(system, service, method, body)
         effect = trouble.effect if trouble else None
         act = partial(self._act, system, service, envelope, str(request.url), refuse=effect == "refuse")

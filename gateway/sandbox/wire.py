@@ -19,6 +19,17 @@ class Request:
     refuse: bool  # told to refuse it, whatever it holds
 
 
+@dataclass(frozen=True)
+class ReceivedRequest:
+    """An entry in the log of requests that reached the server."""
+
+    at: datetime
+    system: str
+    service: str
+    method: str
+    body: bytes
+
+
 class SoapFault(Exception):
     def __init__(self, code: str, subcode: str, text: str) -> None:
         super().__init__(text)

@@ -1,0 +1,135 @@
+"""Wires the services and control routes of the stand-in for ISOM."""
+
+from datetime import date
+from decimal import Decimal
+from functools import partial
+from typing import Any, Literal
+
+from lxml import etree
+from pydantic import Field
+
+from gateway.sandbox import market, wire
+from gateway.sandbox.behaviour import Behaviour, Strict
+from gateway.sandbox.folder import GROUPS, PARTICIPANTS, Folder
+from gateway.sandbox.isom import invoices, points
+from gateway.sandbox.isom.callbacks import CallbackStyle, Caller
+from gateway.sandbox.isom.changes import Changes
+from gateway.sandbox.isom.exchange import Habits, reading, writing
+from gateway.sandbox.isom.feed import Feed, Run
+from gateway.sandbox.isom.series import Aggregates, Production
+from gateway.sandbox.isom.values import MeasuredValues
+from gateway.sandbox.standin import Days, StandIn
+
+
+class Correction(Strict):
+    point: str
+    day: date
+    values: list[Decimal] | None = None
+    version: int | None = Field(None, ge=1)
+
+
+class Process(Days):
+    process: str = Field("791", pattern=r"^[0-9]+$")
+    succeeded: bool = True
+    started_on: date | None = None
+
+
+class Notification(Days):
+    eic: str = PARTICIPANTS["main"]
+    flow: str = "E-07_01"
+
+
+class GroupChange(Strict):
+    point: str
+    first: date = Field(alias="from")
+    by: Literal["main", "partner"] = "partner"
+
+
+def _echo(request: wire.Request) -> list[wire.Element]:
+    text = etree.Element(request.content[0].tag)
+    text.text = request.content[0].text
+    return [text]
+
+
+class Isom(StandIn):
+    def __init__(self, the_market: market.Market, behaviour: Behaviour, folder: Folder) -> None:
+        self.caller, self.feed, self.habits = Caller(folder, behaviour), Feed(behaviour), Habits()
+        self.values, self.points = MeasuredValues(the_market, behaviour), points.Points(self.habits)
+        self.changes = Changes(self.points, self.caller)
+        self.invoices = invoices.Invoices(the_market, self.points, self.habits)
+        production, aggregates = Production(), Aggregates(the_market)
+        write = partial(writing, behaviour=behaviour, caller=self.caller)
+        self.services = {
+            "Echo": {"Echo": _echo},
+            "SupplyAndDeliveryPoints": {
+                **{method: write(partial(self.points.write, method)) for method in points.WRITES},
+                **{method: write(partial(self.points.cancel, method)) for method in points.CANCELS},
+                "Get": reading(self.points.get),
+                "VerifyImbalanceResponsibility": reading(self.points.verify_responsibility),
+                "CreateBalanceGroupChange": write(self.changes.create),
+                "ApproveBalanceGroupChange": reading(self.changes.respond),  # always answered at once
+                "GetBalanceGroupChange": reading(self.changes.get),
+            },
+            "Consumer": {"VerifyConsumerConsumption": reading(self.points.verify_consumer, verdict_last=True)},
+            "MeasuredValuesOfSupplyAndDeliveryPoints": {
+                "Upload": write(self.values.upload),
+                "Download": reading(self.values.download),
+                "Cancel": write(self.values.cancel),
+            },
+            "MeasuredValuesOfProduction": {
+                "Upload": write(production.upload),
+                "Download": reading(production.download),
+            },
+            "Aggregates": {"Download": reading(aggregates.download), "DownloadLosses": reading(aggregates.losses)},
+            "StandardLoadProfiles": {"Download": reading(aggregates.profile)},
+            "Invoices": {
+                method: reading(partial(self.invoices.download, method), verdict_last=index > 2)
+                for index, method in enumerate(invoices.FLOWS)
+            },
+        }
+        self.controls = {
+            "/corrections": (Correction, lambda body: self.values.correct(**dict(body))),
+            "/processes": (Process, self._announce),
+            "/notifications": (Notification, self._notify),
+            "/invoice-corrections": (invoices.Fix, self._correct_invoice),
+            "/callbacks": (CallbackStyle, self.caller.set_style),
+            "/points": (points.Registered, self._register),
+            "/balance-group-changes": (GroupChange, self._ask_for_change),
+            "/metering": (Habits, self._set_habits),
+        }
+
+    def _announce(self, body: Process) -> None:
+        self.feed.runs.append(Run(body.process, body.first, body.last, wire.now(), body.succeeded, body.started_on))
+        if body.succeeded:
+            self.values.settle(body.process, body.first, body.last)
+
+    def _register(self, body: points.Registered) -> None:
+        self.points.register(body)
+        self.values.set_metering(body.point, body.metering)
+
+    async def _notify(self, body: Notification) -> Any:
+        if body.flow == "E-07_01":
+            self.invoices.announced[body.first.replace(day=1)] = market.today()
+        return {"status": await self.caller.notify(body.eic, body.flow, body.first, body.last)}
+
+    async def _correct_invoice(self, body: invoices.Fix) -> Any:
+        id = self.invoices.issue(body)
+        if body.cancelled:
+            self.values.drop_readings(body.point, body.first, body.last)
+        supplier = self.points.party(body.point, body.last.replace(day=1), "DDQ")
+        return {"id": id, "status": await self.caller.notify(supplier, "E-07_03", body.first, body.last)}
+
+    def _ask_for_change(self, body: GroupChange) -> Any:
+        return {"id": self.changes.open(body.point, body.first, GROUPS[body.by], PARTICIPANTS[body.by]).id}
+
+    def _set_habits(self, body: Habits) -> None:
+        for name in body.model_fields_set:
+            setattr(self.habits, name, getattr(body, name))
+
+    def state(self) -> dict[str, Any]:
+        changes = [vars(each) for each in self.changes.all.values()]
+        held = {"values": self.values.state(), "points": self.points.state(), "balance_group_changes": changes}
+        return held | {"callbacks": self.caller.made}
+
+    def close(self) -> None:
+        self.caller.close()
