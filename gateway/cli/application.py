@@ -1,5 +1,8 @@
 """The list of commands."""
 
+from importlib import metadata
+from typing import Annotated
+
 import typer
 
 from gateway.cli.commands import (
@@ -30,6 +33,23 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+
+
+def _print_version(is_given: bool) -> None:
+    if is_given:
+        typer.echo(f"okte-gateway {metadata.version('okte-gateway')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    """Declares the options that go before a command."""
+
+
 for command in (
     serve.serve,
     init.init,
