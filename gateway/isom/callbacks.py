@@ -38,6 +38,7 @@ class NoticeReceived(Notice, EventData):
     """ISOM has sent a notification. It is a warning if it is for no participant here."""
 
     event_type = "notification.received"
+    can_alert = True
     service: str
     message_id: UUID
     message: str | None = Field(default=None, description="In a warning: its cause", exclude_if=lambda text: not text)

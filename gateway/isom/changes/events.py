@@ -10,6 +10,7 @@ class ChangeUpdated(GroupChange, EventData):
     """A change of balance group is new or has changed. It is a warning when another party's request first comes."""
 
     event_type = "balance_group_change.updated"
+    can_alert = True
     message: str | None = Field(
         default=None, description="In a warning: what happens, and by when to object", exclude_if=lambda text: not text
     )

@@ -15,7 +15,7 @@ from gateway.market.types import Day, Model, Moment
 
 CREATE_KIND = "isom.balance_group_change_create"
 
-ChangeId = Annotated[u.Text, Field(max_length=35), u.REQUEST_ID]
+ChangeId = Annotated[u.Text, Field(max_length=35, examples=["4711"]), u.REQUEST_ID]
 OurAnswer = Literal["approved", "objected"]
 
 _MOST_LINKS = 20  # OKTE refuses a chain that is too long, and does not say how long that is

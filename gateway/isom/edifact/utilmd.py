@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from gateway.engine.operation import Draft
 from gateway.isom.edifact import code_lists, fields, segments
 from gateway.isom.edifact.fields import At, Segment
-from gateway.market import decimals, eic
+from gateway.market import decimals, eic, examples
 from gateway.market.types import AnyEic, Day, Exact, Model
 from gateway.soap import xml
 
@@ -43,9 +43,9 @@ def _one_line(text: str) -> str:
     return text
 
 
-PartyEic = Annotated[str, AfterValidator(partial(_of_kind, "X"))]
+PartyEic = Annotated[str, AfterValidator(partial(_of_kind, "X")), Field(examples=[examples.PARTY])]
 AreaEic = Annotated[str, AfterValidator(partial(_of_kind, "Y"))]
-PointEic = Annotated[str, AfterValidator(partial(_of_kind, "Z"))]
+PointEic = Annotated[str, AfterValidator(partial(_of_kind, "Z")), Field(examples=[examples.POINT])]
 Amount = Annotated[Exact, AfterValidator(_amount)]
 Text = Annotated[str, AfterValidator(_one_line)]
 FuelCode = Annotated[str, AfterValidator(code_lists.fuel)]
@@ -159,12 +159,12 @@ PARTY, BALANCE_GROUP = segments.party("DDX", IDE), segments.party("DDK", IDE)
 
 # What we register is checked in full. What we ask about may have any EIC that OKTE has.
 Point = Annotated[PointEic, POINT]
-AskedPoint = Annotated[AnyEic, POINT]
-AskedGrid = Annotated[AnyEic, GRID]
-AskedGroup = Annotated[AnyEic, BALANCE_GROUP]
+AskedPoint = Annotated[AnyEic, POINT, Field(examples=[examples.POINT])]
+AskedGrid = Annotated[AnyEic, GRID, Field(examples=[examples.GRID])]
+AskedGroup = Annotated[AnyEic, BALANCE_GROUP, Field(examples=[examples.BALANCE_GROUP])]
 Supplier = Annotated[PartyEic, SUPPLIER]
 Party = Annotated[PartyEic, PARTY]
-BalanceGroup = Annotated[AreaEic, BALANCE_GROUP]
+BalanceGroup = Annotated[AreaEic, BALANCE_GROUP, Field(examples=[examples.BALANCE_GROUP])]
 
 
 class Utilmd(Model):

@@ -5,12 +5,13 @@ from calendar import monthrange
 from datetime import date
 from typing import Annotated, ClassVar, Self
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 from typing_extensions import override
 
 from gateway.isom.edifact import utilmd as u
 from gateway.isom.edifact.fields import At, Segment
 from gateway.isom.edifact.utilmd import Utilmd
+from gateway.market import examples
 from gateway.market.types import AnyEic, Day
 
 
@@ -20,7 +21,7 @@ def _month(text: str) -> str:
     return text
 
 
-Month = Annotated[str, AfterValidator(_month)]
+Month = Annotated[str, AfterValidator(_month), Field(examples=[examples.MONTH])]
 
 
 def days_of(month: str) -> tuple[date, date]:

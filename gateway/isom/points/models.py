@@ -9,11 +9,25 @@ from gateway.isom.edifact import utilmd as u
 from gateway.isom.edifact.fields import At
 from gateway.isom.edifact.segments import BGM
 from gateway.isom.edifact.utilmd import Utilmd
+from gateway.market import examples
 from gateway.market.types import AnyEic, Day, Exact, Model
 
 Initiator = Literal["supplier", "grid_operator"]
 
 
+@examples.example(
+    {
+        "point": examples.POINT,
+        "grid": examples.GRID,
+        "from": examples.DAY,
+        "direction": "consumption",
+        "metering": "A",
+        "voltage": "low",
+        "postcode": "81101",
+        "data_provider": examples.PARTY,
+        "supplier": examples.PARTY,
+    }
+)
 class Registration(Utilmd):
     """A new point (table 78)."""
 
@@ -104,6 +118,7 @@ class Points(Model):
     items: list[PointRecord] | None
 
 
+@examples.example({"point": examples.POINT, "from": examples.DAY, "voltage": "medium"})
 class PointUpdate(Utilmd):
     """A change to a point's attributes (table 81). Only what changes is given."""
 
@@ -134,7 +149,7 @@ class Cancellation(Utilmd):
 
     number = "798"
     point: u.Point
-    document_number: Annotated[u.Text, Field(max_length=35), u.CANCELS]
+    document_number: Annotated[u.Text, Field(max_length=35, examples=["4711"]), u.CANCELS]
     on: Annotated[Day, u.VALID_FROM] | None = None
     remark: u.Remark | None = None
 
@@ -203,7 +218,7 @@ class ConsumerCheck(Utilmd):
     """The consumer whose tariffs are asked for (table 134)."""
 
     flow = "E-08_02"
-    consumer: Annotated[AnyEic, u.CONSUMER]
+    consumer: Annotated[AnyEic, u.CONSUMER] = Field(examples=[examples.PARTY])
     on: Annotated[Day, u.VALID_FROM]
     company_id: Annotated[u.Text, u.COMPANY_ID] | None = None
     name: Annotated[u.Text, At(u.CONSUMER_ADDRESS, "PARTNERNAME1")] | None = None

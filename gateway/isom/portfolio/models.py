@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, StrictBool, model_validator
 
 from gateway.isom.points.models import PointRecord
 from gateway.isom.pulls.models import MOST_POINTS
+from gateway.market import examples
 from gateway.market.types import AnyEic, Day, Model
 from gateway.spreadsheets.options import Source
 
@@ -35,6 +36,7 @@ Label = Annotated[str, Field(max_length=LONGEST_LABEL), AfterValidator(_one_line
 Labels = Annotated[dict[LabelName, Label], Field(max_length=MOST_LABELS)]
 
 
+@examples.example({"to": "2027-06-30"})
 class Terms(Model):
     """On which days a point is ours, and what we know about it."""
 
@@ -67,6 +69,7 @@ class Holding(Terms):
     point: AnyEic
 
 
+@examples.example({"points": [{"point": examples.POINT, "from": "2027-01-01", "labels": {"customer": "Mlyn Trnava"}}]})
 class Portfolio(Model):
     """The points to set."""
 
