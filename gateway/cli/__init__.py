@@ -5,6 +5,7 @@ import sys
 
 
 def main() -> None:
+    """Runs the command line, and explains an lxml and an xmlsec that do not match."""
     gc.disable()  # importing makes no garbage, and looking for it would take a fifth of the start
     try:
         from gateway.cli.application import app

@@ -34,7 +34,7 @@ _NOT_SENT = (
 )
 
 
-class Refused(Exception):
+class ApiError(Exception):
     """The gateway cannot be reached, or answered with a problem."""
 
     def __init__(self, message: str, code: str | None = None) -> None:
@@ -43,34 +43,37 @@ class Refused(Exception):
 
 
 @dataclass
-class _Pick:
+class _DefaultToken:
     """A token that the command took from the configuration, since the user gave none."""
 
     file: Path
     tokens: list[models.Token]
     name: str
-    told: bool = False
+    is_announced: bool = False
 
     def __str__(self) -> str:
         return f"the token {self.name!r} from {self.file}. To use another, give --token or set OKTE_GATEWAY_TOKEN."
 
-    def tell(self) -> None:
+    def announce(self) -> None:
         """Says once whose name the write will carry in the record."""
-        if not self.told:
+        if not self.is_announced:
             typer.echo(f"Writing with {self}", err=True)
-        self.told = True
+        self.is_announced = True
 
 
 @dataclass(frozen=True)
 class Client:
+    """Calls the gateway's REST API with one token."""
+
     url: str
     token: str
     participant: str | None = None
     tls: ssl.SSLContext | aiohttp.Fingerprint | bool = True
-    pick: _Pick | None = None
+    default_token: _DefaultToken | None = None
 
     @classmethod
     def of(cls, file: Path, url: str | None, token: str | None, participant: str | None) -> "Client":
+        """Makes a client. The address and the token come from the configuration unless they are given."""
         if url and token:
             return cls(url.rstrip("/"), token, participant)
         with common.explained():
@@ -79,24 +82,30 @@ class Client:
                     loading.read(file).get("api"), context={"folder": file.absolute().parent}
                 )
             except ValidationError as error:
-                raise Invalid(each._replace(place=("api", *each.place)) for each in faults_of(error)) from None
+                raise Invalid(fault._replace(place=("api", *fault.place)) for fault in faults_of(error)) from None
         tls: Any = True
         if api.tls_certificate and not url:  # pinned, since the certificate need not name the loopback address
             tls = aiohttp.Fingerprint(keys.read_certificates(api.tls_certificate)[0].fingerprint(hashes.SHA256()))
         url = url or api.listen.url(tls=api.tls_certificate is not None)
-        pick = None if token else _Pick(file, api.tokens, api.tokens[0].name)
-        return cls(url.rstrip("/"), token or api.tokens[0].token.get_secret_value(), participant, tls, pick)
+        default_token = None if token else _DefaultToken(file, api.tokens, api.tokens[0].name)
+        return cls(url.rstrip("/"), token or api.tokens[0].token.get_secret_value(), participant, tls, default_token)
 
     def as_admin(self) -> "Client":
         """Takes the configuration's first token with the scope `admin`, unless the user gave a token."""
-        if self.pick and (admin := next((each for each in self.pick.tokens if "admin" in each.scopes), None)):
-            return replace(self, token=admin.token.get_secret_value(), pick=replace(self.pick, name=admin.name))
+        if self.default_token:
+            for token in self.default_token.tokens:
+                if "admin" in token.scopes:
+                    admin = replace(self.default_token, name=token.name)
+                    return replace(self, token=token.token.get_secret_value(), default_token=admin)
         return self
 
     async def send(
         self, method: str, path: str, body: Any = None, headers: dict[str, str] | None = None, **query: Any
     ) -> Any:
-        """JSON in and out, except that bytes go as XML and an answer that is not JSON comes as bytes."""
+        """Sends a request and returns the answer, or raises ApiError.
+
+        Both are JSON, except that bytes go as XML and an answer that is not JSON comes as bytes.
+        """
         async with self._answer(method, path, body, headers, query) as answer:
             return await _content(answer)
 
@@ -108,23 +117,23 @@ class Client:
         body: Any,
         headers: dict[str, str] | None,
         query: dict[str, Any],
-        patience: aiohttp.ClientTimeout = _TIMEOUT,
+        limits: aiohttp.ClientTimeout = _TIMEOUT,
     ) -> AsyncIterator[aiohttp.ClientResponse]:
-        """One that is no problem, with its body still to be read."""
+        """Yields a successful response whose body is still to be read, or raises ApiError."""
         params = [
             (name, str(value))
             for name, given in (query | {"participant": self.participant}).items()
             for value in (given if isinstance(given, list) else [given])
             if value is not None
         ]
-        kind = "application/xml" if isinstance(body, bytes) else "application/json"
-        headers = {"Authorization": f"Bearer {self.token}", "Content-Type": kind} | (headers or {})
+        media_type = "application/xml" if isinstance(body, bytes) else "application/json"
+        headers = {"Authorization": f"Bearer {self.token}", "Content-Type": media_type} | (headers or {})
         data = body if body is None or isinstance(body, bytes) else jsontext.dumps(body)
-        if self.pick and method != "GET" and str(query.get("dry_run")).lower() != "true":
-            self.pick.tell()
+        if self.default_token and method != "GET" and str(query.get("dry_run")).lower() != "true":
+            self.default_token.announce()
         try:
             async with (
-                aiohttp.ClientSession(timeout=patience) as session,
+                aiohttp.ClientSession(timeout=limits) as session,
                 session.request(
                     method, self.url + path, params=params, data=data, headers=headers, ssl=self.tls
                 ) as answer,
@@ -132,19 +141,21 @@ class Client:
                 if answer.status >= 400:
                     problem = await _content(answer)
                     code = problem.get("code") if isinstance(problem, dict) else None
-                    whose = f"\nThis was {self.pick}" if self.pick and answer.status in (401, 403) else ""
-                    raise Refused(_explanation(answer.status, problem) + whose, code)
+                    message = _explanation(answer.status, problem)
+                    if self.default_token and answer.status in (401, 403):
+                        message += f"\nThis was {self.default_token}"
+                    raise ApiError(message, code)
                 yield answer
         except (aiohttp.ClientError, TimeoutError, ValueError) as error:
-            said = f"No whole answer from the gateway at {self.url} ({type(error).__name__})."
+            message = f"No whole answer from the gateway at {self.url} ({type(error).__name__})."
             if method == "GET" or isinstance(error, _NOT_SENT):
-                raise Refused(f"{said} Is it running?") from None
-            raise Refused(f"{said} It may have taken the request: look in `okte-gateway jobs`.") from None
+                raise ApiError(f"{message} Is it running?") from None
+            raise ApiError(f"{message} It may have taken the request: look in `okte-gateway jobs`.") from None
 
     def call(
         self, method: str, path: str, body: Any = None, headers: dict[str, str] | None = None, **query: Any
     ) -> Any:
-        """Ends the command on a problem."""
+        """Does what `send` does outside an event loop, and ends the command on a problem."""
         return _run(self.send(method, path, body, headers, **query))
 
     def post_file(self, path: str, file: bytes, **query: Any) -> tuple[Any, Mapping[str, str]]:
@@ -162,14 +173,14 @@ class Client:
         async def copy() -> None:
             async with self._answer("GET", path, None, {"Accept": media_type}, query, _TABLE_TIMEOUT) as answer:
                 if answer.content_length is None and "Transfer-Encoding" not in answer.headers:
-                    raise Refused("A proxy has removed the table's length, so a cut table would look whole.")
+                    raise ApiError("A proxy has removed the table's length, so a cut table would look whole.")
                 async for piece in answer.content.iter_any():
                     write(piece)
 
         _run(copy())
 
     def get_with_etag(self, path: str) -> tuple[Any, str | None]:
-        """What a write would replace, and its ETag. Neither for a token that may write but not read."""
+        """Gets what a write would replace, and its ETag. Both are None for a token that may not read."""
 
         async def get() -> tuple[Any, str | None]:
             async with self._answer("GET", path, None, None, {}) as answer:
@@ -177,7 +188,7 @@ class Client:
 
         try:
             return asyncio.run(get())
-        except Refused as error:
+        except ApiError as error:
             if error.code != "scope_missing":
                 common.fail(str(error))
         typer.echo("The token lacks the scope 'read', so what this replaces is neither shown nor guarded.", err=True)
@@ -192,7 +203,7 @@ async def _content(answer: aiohttp.ClientResponse) -> Any:
 def _run(exchange: Coroutine[Any, Any, Any]) -> Any:
     try:
         return asyncio.run(exchange)
-    except Refused as error:
+    except ApiError as error:
         common.fail(str(error))
 
 
@@ -205,7 +216,8 @@ def _explanation(status: int, problem: Any) -> str:
             "Run the command again to see what it would replace now."
         )
     faults = [
-        f"  {each.get('pointer') or each.get('parameter', '')} {each['detail']}" for each in problem.get("errors", [])
+        f"  {fault.get('pointer') or fault.get('parameter', '')} {fault['detail']}"
+        for fault in problem.get("errors", [])
     ]
     detail = "" if status == 422 else f" {problem.get('detail')}"  # a 422's is its first fault
     lines = [f"{status} {problem.get('title')}:{detail}", *faults]
@@ -214,7 +226,7 @@ def _explanation(status: int, problem: Any) -> str:
 
 
 def command_group(help: str) -> typer.Typer:
-    """Its commands get a client from `context.obj()`."""
+    """Makes a group of commands that take the connection options, and get a client from `context.obj()`."""
     group = typer.Typer(help=help, no_args_is_help=True)
 
     @group.callback()

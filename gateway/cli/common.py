@@ -42,6 +42,7 @@ DayOption = Annotated[date | None, typer.Option(parser=_day, metavar="DAY", help
 
 
 def fail(message: str, status: int = FAILED) -> NoReturn:
+    """Prints a message to stderr, and ends the command with `status`."""
     typer.echo(message, err=True)
     raise typer.Exit(status)
 
@@ -58,6 +59,7 @@ def explained() -> Iterator[None]:
 
 
 def read_file(file: Path, read: Callable[[bytes], T], *, or_stdin: bool = False) -> T:
+    """Passes a file's content to `read`, and ends the command with the cause if that fails."""
     try:
         return read(sys.stdin.buffer.read() if str(file) == "-" and or_stdin else file.read_bytes())
     except OSError as error:
@@ -65,12 +67,13 @@ def read_file(file: Path, read: Callable[[bytes], T], *, or_stdin: bool = False)
     except Unreadable as error:
         fail(f"Cannot read {file}: {output.printable(error)}.")
     except Invalid as error:
-        lines = [f"  {output.printable(each)}" for each in error.faults[:_MOST_FAULTS_SHOWN]]
+        lines = [f"  {output.printable(fault)}" for fault in error.faults[:_MOST_FAULTS_SHOWN]]
         more = len(error.faults) - len(lines)
         fail("\n".join([f"{file} is refused:", *lines, *([f"  and {more} more"] if more else [])]))
 
 
 def stop_signal() -> asyncio.Event:
+    """Returns an event that SIGTERM and SIGINT set."""
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)

@@ -11,6 +11,8 @@ from gateway.cli import common
 
 
 def on_database(file: Path, work: Callable[[config.Settings, str], Awaitable[str]]) -> None:
+    """Runs `work` with the settings and the database's URL, and prints what it returns."""
+
     async def run(settings: config.Settings) -> str:
         async with app.database_url(settings) as url:
             return await work(settings, url)

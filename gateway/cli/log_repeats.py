@@ -5,17 +5,21 @@ import time
 from collections import Counter
 from typing import Any, NamedTuple, TextIO
 
+from typing_extensions import override
+
 MOST_REPEATS = 10  # of one line in a window
 WINDOW = 60.0
 
 # Fields with few values. Lines that differ in one are different trouble, and neither may hide the other.
-_APART = ("code", "kind", "participant", "service", "to", "listener", "work")
+_DISTINGUISHING_FIELDS = ("code", "kind", "participant", "service", "to", "listener", "work")
 
 
 class _Line(NamedTuple):
+    """What makes two log records repeats of each other."""
+
     level: int
     text: str
-    apart: tuple[str, ...]
+    fields: tuple[str, ...]
 
 
 class CountingHandler(logging.StreamHandler):  # type: ignore[type-arg]
@@ -26,6 +30,7 @@ class CountingHandler(logging.StreamHandler):  # type: ignore[type-arg]
         self._seen = Counter[_Line]()
         self._window_began = time.monotonic()
 
+    @override
     def emit(self, record: logging.LogRecord) -> None:
         if (now := time.monotonic()) - self._window_began >= WINDOW:
             self._sum_up()
@@ -38,8 +43,9 @@ class CountingHandler(logging.StreamHandler):  # type: ignore[type-arg]
         if self._seen[line] <= MOST_REPEATS:
             super().emit(record)
         elif self._seen[line] == MOST_REPEATS + 1:
-            self._say(line, "repeats, and is only counted for up to a minute")
+            self._emit_note(line, "repeats, and is only counted for up to a minute")
 
+    @override
     def close(self) -> None:
         self._sum_up()
         super().close()
@@ -47,11 +53,11 @@ class CountingHandler(logging.StreamHandler):  # type: ignore[type-arg]
     def _sum_up(self) -> None:
         for line, count in self._seen.items():
             if count > MOST_REPEATS:
-                self._say(line, f"was left out {count - MOST_REPEATS} times")
+                self._emit_note(line, f"was left out {count - MOST_REPEATS} times")
         self._seen.clear()
 
-    def _say(self, line: _Line, what: str) -> None:
-        about = " ".join([repr(line.text), *line.apart])
+    def _emit_note(self, line: _Line, what: str) -> None:
+        about = " ".join([repr(line.text), *line.fields])
         super().emit(logging.LogRecord(__name__, line.level, __file__, 0, f"the line {about} {what}", None, None))
 
 
@@ -59,5 +65,5 @@ def _line_of(record: logging.LogRecord) -> _Line:
     entry: Any = record.msg
     if not isinstance(entry, dict):  # a library's, whose text can differ each time and can quote a secret
         return _Line(record.levelno, f"{record.name}:{record.lineno}", ())
-    apart = tuple(f"{name}={entry[name]}" for name in _APART if entry.get(name))
-    return _Line(record.levelno, str(entry.get("event")), apart)
+    fields = tuple(f"{name}={entry[name]}" for name in _DISTINGUISHING_FIELDS if entry.get(name))
+    return _Line(record.levelno, str(entry.get("event")), fields)

@@ -10,7 +10,7 @@ from gateway.cli.log_repeats import CountingHandler
 
 
 def start(stream: TextIO | None = None) -> None:
-    """JSON unless on a terminal. Libraries log through the same handler."""
+    """Sends the log to a stream, as JSON unless that is a terminal. Libraries log through the same handler."""
     stream = stream or sys.stderr
     stamps: list[Any] = [
         structlog.contextvars.merge_contextvars,
@@ -32,7 +32,7 @@ def start(stream: TextIO | None = None) -> None:
 
 
 def _without_request_bytes(_logger: Any, _method: str, entry: Any) -> Any:
-    """aiohttp quotes a malformed header in its error, and that header can be a token."""
+    """Drops aiohttp's tracebacks, which quote a malformed header, and that header can be a token."""
     if (record := entry.get("_record")) and record.name.startswith("aiohttp") and record.exc_info:
         del entry["exc_info"]
         entry["error"] = record.exc_info[0].__name__

@@ -16,15 +16,17 @@ from gateway.market import days, jsontext
 
 
 def data(value: Any) -> None:
+    """Prints a value as indented JSON."""
     typer.echo(jsontext.dumps(value, indent=2))
 
 
 def printable(value: object) -> str:
-    """Others' text must not steer the terminal."""
+    """Returns a value's text without control characters, so that others' text cannot steer the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", "" if value is None else str(value))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Prints rows under a header, in aligned columns."""
     shown = Table(box=None, pad_edge=False)
     for title in header:
         shown.add_column(title, overflow="fold")
@@ -34,9 +36,10 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 
 def local(instant: str | None) -> str:
+    """Writes an instant from the API in Slovak time, or nothing for None."""
     return days.local_text(datetime.fromisoformat(instant)) if instant else ""
 
 
 def span(period: days.Period) -> tuple[str, str]:
-    """In local time and in UTC."""
+    """Writes a period's start and end in local time and in UTC."""
     return days.span_text(period), f"{period.start:%H:%MZ}-{period.end:%H:%MZ}"

@@ -29,6 +29,8 @@ def follow(api: Client, job: dict[str, Any]) -> None:
             time.sleep(0.05)  # a gateway that is stopping answers at once
             job = api.call("GET", f"/v1/jobs/{job['id']}", wait=0.5)
     if job["state"] != "succeeded":
-        rows = [(each.get("point"), each.get("from") or each.get("day"), each["text"]) for each in job["reasons"]]
+        rows = [
+            (reason.get("point"), reason.get("from") or reason.get("day"), reason["text"]) for reason in job["reasons"]
+        ]
         output.table(("Point", "Day", "Cause"), rows)
         common.fail(f"The job ended as {job['state']}.")

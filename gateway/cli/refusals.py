@@ -14,22 +14,26 @@ from gateway.store.server.embedded import EmbeddedPostgres
 
 
 @dataclass
-class Refusals:
+class RefusedCredentials:
+    """Remembers the credentials that OKTE refused, so that `check --online` does not try them again."""
+
     file: Path
     noted: set[str]  # by this run and earlier ones
     barred: set[str]
 
     @classmethod
-    async def load(cls, settings: Settings, *, again: bool) -> "Refusals":
+    async def load(cls, settings: Settings, *, again: bool) -> "RefusedCredentials":
+        """Reads the refusals of earlier checks and of the daemon. With `again`, none of them bars a try."""
         file = settings.state_dir / "refused-credentials"
         noted = set(file.read_text().split()) if file.is_file() else set()
         return cls(file, noted, set() if again else noted | await _refused_to_the_daemon(settings))
 
     def note(self, fingerprint: str, *, refused: bool) -> None:
+        """Records whether OKTE refused these credentials, for this run and later ones."""
         if refused:
             self.barred.add(fingerprint)
         if refused != (fingerprint in self.noted):
-            self.noted ^= {fingerprint}
+            self.noted = self.noted | {fingerprint} if refused else self.noted - {fingerprint}
             try:
                 self.file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
                 self.file.write_text("\n".join(self.noted))

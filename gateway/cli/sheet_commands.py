@@ -1,4 +1,4 @@
-"""What `order` and `schedule` share: files in and out, and sending with a look before and a verdict after."""
+"""What `order` and `schedule` share: writing tables to files, and sending a write and waiting for its verdict."""
 
 import shutil
 import sys
@@ -36,6 +36,7 @@ def _create(file: Path, content: bytes) -> None:
 
 
 def write_template(rows: Sequence[Sequence[Any]], file: Path | None) -> None:
+    """Prints an empty sheet as CSV, or writes it to a file that does not exist yet."""
     content = tables.to_xlsx(rows) if _is_xlsx(file) else tables.to_csv(rows).encode()
     if file:
         _create(file, content)  # never over one that somebody has filled in
@@ -68,6 +69,7 @@ def _is_terminal() -> bool:
 
 
 def print_open_job(job: dict[str, Any] | None) -> None:
+    """Says that a job which has not ended is replaced too, if there is one."""
     if job and job["state"] in OPEN:
         typer.echo(
             output.printable(f"Job {job['id']} from {job['submitted_by']} is {job['state']}, and is replaced too.")
@@ -77,7 +79,10 @@ def print_open_job(job: dict[str, Any] | None) -> None:
 def send(
     client: Client, method: str, path: str, body: Any, *, etag: str | None, question: str, yes: bool, wait: int
 ) -> None:
-    """Replaces only the state that `etag` stands for. Exits with 0 only if OKTE has accepted it in full."""
+    """Sends a write and waits for its verdict. Exits with 0 only if OKTE has accepted it in full.
+
+    On a terminal it asks first, unless `yes`. It replaces only the state that `etag` stands for.
+    """
     unchanged = {"If-Match": etag} if etag else {}
     if not yes and _is_terminal():
         client.call(method, path, body, unchanged, dry_run=True)  # so that nobody confirms what will be refused
@@ -91,9 +96,10 @@ def send(
         f"{name.replace('_', ' ')} {value}" for name, value in sorted((job["result"] or {}).items()) if value
     )
     typer.echo(output.printable(f"{job['state']}: {named}" if named else job["state"]))
-    for reason in job["reasons"] if job["state"] != "succeeded" else []:
-        about = " ".join(str(reason[name]) for name in ("side", "counterparty", "periods") if name in reason)
-        typer.echo(output.printable(f"  {reason['code']} {reason['text']} {about}").rstrip())
+    if job["state"] != "succeeded":
+        for reason in job["reasons"]:
+            about = " ".join(str(reason[name]) for name in ("side", "counterparty", "periods") if name in reason)
+            typer.echo(output.printable(f"  {reason['code']} {reason['text']} {about}").rstrip())
     if job["state"] in OPEN:
         common.fail(f"No verdict yet. The gateway goes on: okte-gateway jobs show {job['id']}")
     if job["state"] != "succeeded":

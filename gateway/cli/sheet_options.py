@@ -17,6 +17,8 @@ Options = TypeVar("Options", bound=SheetOptions)
 
 
 class DateOrder(StrEnum):
+    """The choices of `--dates`: day first, or month first."""
+
     dmy = "dmy"
     mdy = "mdy"
 
@@ -72,9 +74,11 @@ def given(context: typer.Context, model: type[Options]) -> Options:
 
 
 def as_query(context: typer.Context) -> dict[str, Any]:
+    """Returns the sheet options that were given, as query parameters for the API."""
     return given(context, SheetOptions).model_dump(exclude_unset=True)
 
 
 def print_source(source: Source, *, err: bool = False) -> None:
+    """Prints which cells were read, in which units, and what was passed over."""
     for line in source.lines():
         typer.echo(output.printable(line), err=err)

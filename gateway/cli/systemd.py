@@ -11,6 +11,7 @@ log = structlog.get_logger()
 
 
 def notify(*assignments: str) -> None:
+    """Sends assignments such as READY=1 to systemd, if it listens."""
     if not (address := os.environ.get("NOTIFY_SOCKET")):
         return
     try:
@@ -22,8 +23,9 @@ def notify(*assignments: str) -> None:
 
 
 async def feed_watchdog() -> None:
-    """From the event loop and not from a thread, so that a stuck loop falls silent."""
-    microseconds, own = os.environ.get("WATCHDOG_USEC", ""), str(os.getpid())
+    """Feeds systemd's watchdog from the event loop and not from a thread, so that a stuck loop falls silent."""
+    microseconds = os.environ.get("WATCHDOG_USEC", "")
+    own = str(os.getpid())
     if not microseconds.isdecimal() or not int(microseconds) or os.environ.get("WATCHDOG_PID", own) != own:
         return
     faulthandler.enable()  # the watchdog kills with SIGABRT, and the log then shows where each thread stood

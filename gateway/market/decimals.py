@@ -14,19 +14,19 @@ _TOO_LARGE = Decimal(10) ** 15
 
 
 def parse(text: str) -> Decimal:
-    """Unlike `Decimal(text)`, this refuses NaN, underscores and absurd exponents."""
+    """Reads a decimal number. Unlike `Decimal(text)`, it refuses NaN, underscores and absurd exponents."""
     if not _NUMBER.fullmatch(text.strip()) or abs(value := Decimal(text)) >= _TOO_LARGE:
         raise Unreadable(f"{text[:40]!r} is not a decimal number such as 12.5")
     return value
 
 
 def parse_all(texts: Sequence[str]) -> list[Decimal]:
-    """Plain numbers are checked all at once. XML cannot hold the zero byte that parts them."""
+    """Reads many numbers from XML. Plain ones are checked at once, joined by a zero byte, which XML cannot hold."""
     return list(map(Decimal if _PLAIN_COLUMN.fullmatch("\0".join(texts) + "\0") else parse, texts))
 
 
 def scaled(values: Sequence[Decimal | None]) -> tuple[int, list[int | None]]:
-    """The fewest decimal places that hold them all, and each as a whole number of that place."""
+    """Returns the fewest decimal places that hold all values, and each value as a whole number of that place."""
     with localcontext(prec=MAX_PREC):
         scale = max(-int(sum(filter(None, values), Decimal(0)).as_tuple().exponent), 0)
         factor = Decimal(10**scale)
@@ -37,16 +37,16 @@ def scaled(values: Sequence[Decimal | None]) -> tuple[int, list[int | None]]:
 
 
 def places(value: Decimal) -> int:
-    """Decimal places that matter: 1.50 has one."""
+    """Counts the decimal places that matter: 1.50 has one."""
     return len(plain(value).partition(".")[2])
 
 
 def plain(value: Decimal) -> str:
-    """Without exponent or trailing zeros."""
+    """Writes a number without exponent or trailing zeros."""
     text = f"{value:f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
 def fixed(value: Decimal, decimals: int) -> Decimal:
-    """Padded to so many places. Never rounds: a value with more places is left as it is."""
+    """Pads a number to so many places. It never rounds: a value with more places is left as it is."""
     return value if places(value) > decimals else value.quantize(Decimal(1).scaleb(-decimals)) + 0

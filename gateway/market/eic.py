@@ -11,13 +11,14 @@ SHAPE = "[0-9A-Z-]{16}"
 
 
 def shaped(code: str) -> str:
-    """The form alone. Enough for what we read: anonymised files have wrong check characters."""
+    """Checks only an EIC's form. That is enough for what we read, as anonymised files have wrong check characters."""
     if not re.fullmatch(SHAPE, code):
         raise ValueError("must be an EIC: 16 capital letters, digits or hyphens")
     return code
 
 
 def checked(code: str) -> str:
+    """Checks an EIC's form and its check character."""
     if not eic.is_valid(shaped(code)):
         raise ValueError(f"{code} is not a valid EIC: its check character does not fit, so look for a typo")
     return code

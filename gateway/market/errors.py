@@ -11,6 +11,8 @@ _MOST_FAULTS_WORDED = 20_000  # each costs a kilobyte, and time on the event loo
 
 
 class Fault(NamedTuple):
+    """One thing that is wrong with an input, and the path to it."""
+
     place: tuple[str | int, ...]
     message: str
 
@@ -27,6 +29,7 @@ class Invalid(Exception):
 
     @classmethod
     def at(cls, place: str, message: str) -> "Invalid":
+        """Makes the error for a single fault. An empty place means the input as a whole."""
         return cls([Fault((place,) if place else (), message)])
 
 
@@ -39,25 +42,28 @@ class Conflict(Exception):
 
     def __init__(self, code: str, message: str, faults: Iterable[Fault] = ()) -> None:
         super().__init__(message)
-        self.code, self.faults = code, list(faults)
+        self.code = code
+        self.faults = list(faults)
 
 
 def refuse(faults: Iterable[Fault]) -> None:
-    if found := list(faults):
-        raise Invalid(found)
+    """Raises Invalid if there are any faults."""
+    if listed := list(faults):
+        raise Invalid(listed)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
+    """Returns a "did you mean" with the nearest known name, to end a message with, or an empty text."""
     nearest = difflib.get_close_matches(name[:100], list(known), n=1)
     return f"; did you mean {nearest[0]!r}?" if nearest else ""
 
 
 def faults_of(error: ValidationError) -> list[Fault]:
-    """pydantic's findings without the input, which may be a secret."""
+    """Turns pydantic's errors into faults without the input, which may be a secret."""
     if (count := error.error_count()) > _MOST_FAULTS_WORDED:
         return [Fault((), f"It has {count} faults, too many to list. Send a small part of it to see what is wrong.")]
-    found = error.errors(include_input=False, include_url=False)
-    return [Fault(tuple(part for part in each["loc"] if part != "[key]"), _message(each)) for each in found]
+    details = error.errors(include_input=False, include_url=False)
+    return [Fault(tuple(part for part in detail["loc"] if part != "[key]"), _message(detail)) for detail in details]
 
 
 def _message(error: Any) -> str:

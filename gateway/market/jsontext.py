@@ -19,6 +19,7 @@ TOO_DEEP = f"it is nested more than {DEEPEST} levels deep"
 
 
 def dumps(value: Any, *, indent: int | None = None, sort_keys: bool = False) -> str:
+    """Writes JSON, with decimals as strings."""
     return _encoder(indent, sort_keys).encode(value)
 
 
@@ -28,34 +29,38 @@ def _encoder(indent: int | None, sort_keys: bool) -> json.JSONEncoder:
 
 
 def loads(text: str | bytes, most_values: int = MOST_VALUES) -> Any:
-    """Raises ValueError, also for a repeated key, of which a parser would silently keep the last."""
+    """Reads JSON, with fractions as decimals.
+
+    Raises ValueError, also for a repeated key, of which a parser would silently keep the last.
+    """
     data = text.encode(errors="replace") if isinstance(text, str) else text
     if data.count(b",") + data.count(b"[") + data.count(b"{") > most_values:  # before they fill the memory
         raise ValueError(f"it has more than {most_values} values")
     try:
-        found = json.loads(
+        value = json.loads(
             text, parse_float=number, parse_int=_whole, parse_constant=_no_constant, object_pairs_hook=_object
         )
     except RecursionError:
         raise ValueError(TOO_DEEP) from None
-    check_depth(found)
-    return found
+    check_depth(value)
+    return value
 
 
 def check_depth(value: Any) -> None:
+    """Raises ValueError if a value is nested more than `DEEPEST` levels deep."""
     level = [value]
     for _ in range(DEEPEST + 1):
-        if not (nested := [each for each in level if isinstance(each, (dict, list))]):
+        if not (nested := [item for item in level if isinstance(item, (dict, list))]):
             return
-        level = [each for parent in nested for each in (parent.values() if isinstance(parent, dict) else parent)]
+        level = [child for parent in nested for child in (parent.values() if isinstance(parent, dict) else parent)]
     raise ValueError(TOO_DEEP)
 
 
 def number(text: str) -> Decimal:
-    """Written out, 1e9999999999 would fill the memory."""
+    """Reads a JSON number exactly, and refuses one such as 1e9999999999, which would fill the memory if written out."""
     with suppress(ArithmeticError):
-        if len(text) <= LONGEST_NUMBER and abs((found := Decimal(text)).adjusted()) < LONGEST_NUMBER:
-            return found
+        if len(text) <= LONGEST_NUMBER and abs((value := Decimal(text)).adjusted()) < LONGEST_NUMBER:
+            return value
     raise ValueError(f"the number {text[:40]} has more than {LONGEST_NUMBER} digits")
 
 
@@ -81,9 +86,9 @@ def _no_constant(name: str) -> None:
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+    members: dict[str, Any] = {}
     for key, value in pairs:
-        if key in found:
+        if key in members:
             raise ValueError(f"the key {key[:40]!r} is given twice")
-        found[key] = value
-    return found
+        members[key] = value
+    return members

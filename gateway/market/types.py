@@ -24,6 +24,8 @@ _YEARS = range(2000, 2100)
 
 
 class Model(BaseModel):
+    """The base of the gateway's models: frozen, without unknown fields, and with no input in its errors."""
+
     model_config = ConfigDict(
         extra="forbid", frozen=True, validate_by_name=True, serialize_by_alias=True, hide_input_in_errors=True
     )
@@ -33,6 +35,7 @@ M = TypeVar("M", bound=BaseModel)
 
 
 def validated(model: type[M], data: Any, **context: Any) -> M:
+    """Validates data as a model, and raises Invalid with every fault."""
     try:
         return model.model_validate(data, context=context or None)
     except ValidationError as error:
@@ -49,6 +52,7 @@ def _exact(value: Any) -> Decimal:
 
 
 def parse_day(value: Any) -> date:
+    """Takes a date or YYYY-MM-DD of this century, and raises ValueError for anything else."""
     # pydantic alone would take a number for a Unix time.
     if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
         value = date.fromisoformat(value)
@@ -58,6 +62,7 @@ def parse_day(value: Any) -> date:
 
 
 def parse_instant(value: Any) -> datetime:
+    """Takes an instant of this century with its zone and returns it in UTC, or raises ValueError."""
     if isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d[Tt ]", value):
         # An unescaped + in a query string arrives as a space.
         value = datetime.fromisoformat(re.sub(r"(?<=:\d\d)([.\d]*) (?=\d\d:\d\d$)", r"\1+", value.upper()))

@@ -28,12 +28,14 @@ Effect = Literal[
 ]
 
 
-class Strict(BaseModel):
+class ControlBody(BaseModel):
+    """The base of every control route's body, which refuses unknown fields."""
+
     model_config = ConfigDict(extra="forbid", validate_assignment=True)
 
 
-class Trouble(Strict):
-    """Applies to the next `times` requests that match."""
+class Trouble(ControlBody):
+    """A misbehaviour that applies to the next `times` requests that match."""
 
     effect: Effect
     system: str | None = None
@@ -45,11 +47,14 @@ class Trouble(Strict):
     status: int = Field(503, ge=200, le=599)
 
     def matches(self, system: str, service: str, method: str, body: bytes) -> bool:
+        """Says whether a request fits every filter that is set."""
         named = self.system in (None, system) and self.service in (None, service) and self.method in (None, method)
         return named and (self.containing or "").encode() in body
 
 
-class Behaviour(Strict):
+class Behaviour(ControlBody):
+    """The settings that decide how and when the sandbox answers."""
+
     verdict_delay: float = Field(1, ge=0)  # until an acknowledgement, a callback or a receipt
     schedules: Literal["asynchronous", "synchronous"] = "asynchronous"
     uploads: Literal["asynchronous", "synchronous", "callback_first", "silent"] = "asynchronous"

@@ -10,7 +10,7 @@ from typing import Any, Literal
 from aiohttp import web
 from pydantic import AwareDatetime, ValidationError
 
-from gateway.sandbox.behaviour import Behaviour, Strict, Trouble
+from gateway.sandbox.behaviour import Behaviour, ControlBody, Trouble
 from gateway.sandbox.okte import Okte
 from gateway.sandbox.standin import Control
 from gateway.sandbox.wire import ReceivedRequest
@@ -18,18 +18,24 @@ from gateway.sandbox.wire import ReceivedRequest
 _answer = partial(web.json_response, dumps=partial(json.dumps, default=str))
 
 
-class Online(Strict):
+class Online(ControlBody):
+    """The body of `/online`, which opens or closes the HTTPS port."""
+
     online: bool
 
 
-class Gates(Strict):
+class Gates(ControlBody):
+    """The body of `/gates`, which moves a day's gates."""
+
     day: date
     orders: AwareDatetime | None = None
     schedules: AwareDatetime | None = None
     schedule_corrections: AwareDatetime | None = None
 
 
-class Password(Strict):
+class Password(ControlBody):
+    """The body of `/password`, which changes an account's password."""
+
     username: Literal["main", "partner"] = "main"
     password: str
 
@@ -45,7 +51,7 @@ def application(
     """Builds the control routes. `troubles` and `received` are the server's own collections, not copies."""
     app = web.Application()
 
-    async def release_held(_: Strict) -> Any:
+    async def release_held(_: ControlBody) -> Any:
         return {"released": await release()}
 
     def behave(body: Behaviour) -> Any:
@@ -60,14 +66,14 @@ def application(
         okte.accounts[body.username].password = body.password
 
     async def state(_: web.Request) -> web.Response:
-        calls = [{name: value for name, value in vars(each).items() if name != "body"} for each in received]
+        calls = [{name: value for name, value in vars(entry).items() if name != "body"} for entry in received]
         held = {name: value for system in okte.systems.values() for name, value in system.state().items()}
         return _answer(held | {"requests": calls})
 
     controls: dict[str, Control] = {
         "/trouble": (Trouble, troubles.append),
-        "/calm": (Strict, lambda _: troubles.clear()),
-        "/release": (Strict, release_held),
+        "/calm": (ControlBody, lambda _: troubles.clear()),
+        "/release": (ControlBody, release_held),
         "/online": (Online, lambda body: set_online(body.online)),
         "/behaviour": (Behaviour, behave),
         "/gates": (Gates, move_gates),

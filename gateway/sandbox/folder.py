@@ -65,7 +65,10 @@ poll_interval = {poll_interval}
 
 
 class Folder:
-    """What is already in the folder is kept, so that a gateway's files stay valid across restarts."""
+    """The folder that holds the sandbox's certificates, passwords and tokens.
+
+    What is already there is kept, so that a gateway's files stay valid across restarts.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
@@ -87,6 +90,7 @@ class Folder:
         return file.read_text().strip()
 
     def write_configuration(self, url: str, *, api_port: int, callbacks_port: int, poll_interval: float = 1) -> Path:
+        """Writes `gateway.toml` for a gateway that uses the sandbox at `url`, and returns its path."""
         tokens = "".join(_TOKEN.format(name=name) for name in PARTICIPANTS)
         parts = [_HEAD.format(api_port=api_port, callbacks_port=callbacks_port, tokens=tokens)]
         for name, eic in PARTICIPANTS.items():

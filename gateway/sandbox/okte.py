@@ -11,6 +11,8 @@ from gateway.sandbox.standin import StandIn
 
 
 class Okte:
+    """Holds all that the sandbox knows, apart from the server that makes it reachable."""
+
     def __init__(self, folder: Folder, seed: int) -> None:
         self.behaviour = Behaviour()
         self.market = market.Market(seed)

@@ -12,10 +12,13 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 
 @dataclass(frozen=True)
 class Pair:
+    """A certificate with its private key."""
+
     certificate: x509.Certificate
     key: rsa.RSAPrivateKey
 
     def save(self, stem: Path) -> None:
+        """Writes `stem.pem`, and `stem.key` for its owner alone."""
         pem = serialization.Encoding.PEM
         stem.with_suffix(".pem").write_bytes(self.certificate.public_bytes(pem))
         stem.with_suffix(".key").touch(0o600)
@@ -24,6 +27,7 @@ class Pair:
 
     @classmethod
     def load(cls, stem: Path) -> "Pair":
+        """Reads the two files that `save` wrote."""
         data = stem.with_suffix(".key").read_bytes()
         key = serialization.load_pem_private_key(data, None, unsafe_skip_rsa_key_validation=True)  # our own
         assert isinstance(key, rsa.RSAPrivateKey)
@@ -31,11 +35,15 @@ class Pair:
 
 
 def issue(name: str, authority: Pair | None, *, valid_days: int = 3650) -> Pair:
-    """For loopback. Without an authority, it is one."""
-    key, now = rsa.generate_private_key(65537, 2048), datetime.now(UTC)
+    """Issues a certificate for loopback. Without an `authority`, it is a self-signed authority itself."""
+    key = rsa.generate_private_key(65537, 2048)
+    now = datetime.now(UTC)
     subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, f"okte-gateway sandbox: {name}")])
     issuer_name, issuer_key = (authority.certificate.subject, authority.key) if authority else (subject, key)
-    hosts = [x509.DNSName("localhost"), *(x509.IPAddress(ipaddress.ip_address(each)) for each in ("127.0.0.1", "::1"))]
+    hosts = [
+        x509.DNSName("localhost"),
+        *(x509.IPAddress(ipaddress.ip_address(address)) for address in ("127.0.0.1", "::1")),
+    ]
     is_authority = authority is None
     usage = x509.KeyUsage(True, False, not is_authority, False, False, is_authority, is_authority, False, False)
     validity = now - timedelta(days=30), now + timedelta(days=valid_days)

@@ -27,7 +27,7 @@ _POLICY = """<wsp:Policy xmlns:wsp="http://schemas.xmlsoap.org/ws/2004/09/policy
 
 
 def documents(file: Path, *, variant: bool) -> dict[str, Element]:
-    """By the query that asks for each: wsdl, xsd=xsd0 and so on."""
+    """Splits a WSDL into its published documents, by the query that asks for each: wsdl, xsd=xsd0 and so on."""
     namespace = etree.parse(file).getroot().get("targetNamespace", "")
 
     def read(path: Path) -> Element:
@@ -37,10 +37,10 @@ def documents(file: Path, *, variant: bool) -> dict[str, Element]:
 
     wsdl = read(file)
     (types,) = wire.every(wsdl, "types")
-    schemas = [etree.fromstring(etree.tostring(each)) for each in types]
+    schemas = [etree.fromstring(etree.tostring(schema)) for schema in types]
     imports = [
-        etree.Element(f"{{{XS}}}import", namespace=each.get("targetNamespace", ""), schemaLocation=_location(number))
-        for number, each in enumerate(schemas)
+        etree.Element(f"{{{XS}}}import", namespace=schema.get("targetNamespace", ""), schemaLocation=_location(number))
+        for number, schema in enumerate(schemas)
     ]
     types[:] = [etree.Element(f"{{{XS}}}schema", targetNamespace=f"{namespace}/Imports")]
     types[0].extend(imports)
@@ -54,7 +54,7 @@ def documents(file: Path, *, variant: bool) -> dict[str, Element]:
     if variant:
         _vary(wsdl, schemas, file.stem)
     _add_policy(wsdl)
-    return {"wsdl": wsdl} | {f"xsd=xsd{number}": each for number, each in enumerate(schemas)}
+    return {"wsdl": wsdl} | {f"xsd=xsd{number}": schema for number, schema in enumerate(schemas)}
 
 
 def _location(number: int) -> str:
@@ -62,19 +62,23 @@ def _location(number: int) -> str:
 
 
 def part(wsdl: Element, method: str, direction: str) -> Element:
-    """The part that names an operation's input or output element."""
-    operation = next(each for each in wire.every(wsdl, "portType/operation") if each.get("name") == method)
+    """Finds the part that names an operation's input or output element."""
+    operation = next(element for element in wire.every(wsdl, "portType/operation") if element.get("name") == method)
     name = wire.attribute(operation, direction, "message").rpartition(":")[2]
-    return next(wire.every(each, "part")[0] for each in wire.every(wsdl, "message") if each.get("name") == name)
+    return next(
+        wire.every(message, "part")[0] for message in wire.every(wsdl, "message") if message.get("name") == name
+    )
 
 
 def _vary(wsdl: Element, schemas: list[Element], service: str) -> None:
-    """Besides the namespace: another Action, another wrapper with a second inside it, and the order reversed."""
-    for sequence in [each for schema in schemas for each in schema.iter(f"{{{XS}}}sequence")]:
-        if len({each.get("name") or each.get("ref") for each in sequence}) == len(sequence):  # else order is meaning
+    """Gives each method another Action and another wrapper with a second inside it, and reverses all sequences."""
+    for sequence in [element for schema in schemas for element in schema.iter(f"{{{XS}}}sequence")]:
+        if len({child.get("name") or child.get("ref") for child in sequence}) == len(sequence):  # else order is meaning
             sequence[:] = reversed(sequence)
     declared = {
-        each.get("name"): (schema, each) for schema in reversed(schemas) for each in wire.every(schema, "element")
+        element.get("name"): (schema, element)
+        for schema in reversed(schemas)
+        for element in wire.every(schema, "element")
     }
     for operation in wire.every(wsdl, "binding/operation"):
         method = operation.get("name", "")
@@ -97,7 +101,7 @@ def _add_policy(wsdl: Element) -> None:
     wsdl.insert(0, policy := etree.fromstring(_POLICY))
     (binding,) = wire.every(wsdl, "binding")
     binding.insert(0, etree.Element(etree.QName(etree.QName(policy).namespace, "PolicyReference"), URI="#policy"))
-    actions = {each.get("name"): wire.attribute(each, "operation", "soapAction") for each in binding}
+    actions = {child.get("name"): wire.attribute(child, "operation", "soapAction") for child in binding}
     for operation in wire.every(wsdl, "portType/operation"):
         for message, suffix in zip(operation, ("", "Response"), strict=False):
             stamped = etree.Element(message.tag, dict(message.attrib), nsmap={"wsaw": WSAW_ACTION[1:].split("}")[0]})

@@ -38,22 +38,26 @@ _SKEW = timedelta(minutes=5)
 
 @dataclass
 class Account:
+    """A participant's EIC, and the credentials that its requests must carry."""
+
     eic: str
     password: str
     certificate: x509.Certificate
 
 
 def refusal(why: str, subcode: str = "InvalidSecurity") -> SoapFault:
-    """WCF says only the first sentence. The sandbox adds the cause, for whoever is testing."""
+    """Makes a security fault. WCF says only the first sentence, and the sandbox adds the cause."""
     return SoapFault("Sender", subcode, f"An error occurred when verifying security for the message. Sandbox: {why}.")
 
 
 def authenticate(envelope: Element, accounts: dict[str, Account], clock_skew: float = 300) -> Account:
+    """Checks a request's password, certificate, signature and Timestamp, and returns its account."""
     parts = [envelope.findall(path, _NAMES) for path in _REQUIRED]
     signature = envelope.find(f"s:Header/o:Security/{{{_DSIG}}}Signature", _NAMES)
-    if signature is None or any(len(found) != 1 for found in parts):
+    if signature is None or any(len(matches) != 1 for matches in parts):
         raise refusal("a required header is missing or repeated")
-    token, timestamp = parts[1][0], parts[2][0]
+    token = parts[1][0]
+    timestamp = parts[2][0]
     account = accounts.get(wire.text(token, "Username"))
     if account is None or token.findtext("{*}Password") != account.password:
         raise refusal("unknown user or wrong password", "FailedAuthentication")
@@ -61,7 +65,7 @@ def authenticate(envelope: Element, accounts: dict[str, Account], clock_skew: fl
         embedded = base64.b64decode(wire.text(envelope, "Header/Security/BinarySecurityToken"))
         if x509.load_der_x509_certificate(embedded) != account.certificate:
             raise refusal("the certificate is not this user's", "FailedAuthentication")
-        _check_signature(signature, [found[0] for found in parts], account.certificate)
+        _check_signature(signature, [matches[0] for matches in parts], account.certificate)
         created, expires = (datetime.fromisoformat(wire.text(timestamp, name)) for name in ("Created", "Expires"))
         if not created - _SKEW <= wire.now() <= expires + timedelta(seconds=clock_skew):
             raise refusal("the Timestamp is not current", "MessageExpired")
@@ -79,7 +83,7 @@ def _digest(element: Element, algorithm: str = "sha1") -> str:
 
 
 def _check_signature(signature: Element, parts: list[Element], certificate: x509.Certificate) -> None:
-    references = {each.get("URI"): each for each in wire.every(signature, "SignedInfo/Reference")}
+    references = {element.get("URI"): element for element in wire.every(signature, "SignedInfo/Reference")}
     for part in parts:
         if (reference := references.get(f"#{part.get(_ID)}")) is None:
             raise refusal(f"{etree.QName(part).localname} is not signed")
@@ -87,14 +91,15 @@ def _check_signature(signature: Element, parts: list[Element], certificate: x509
         if _digest(part, algorithm) != wire.text(reference, "DigestValue"):
             raise InvalidSignature
     sha256 = wire.attribute(signature, "SignedInfo/SignatureMethod", "Algorithm").endswith("sha256")
-    key, signed = certificate.public_key(), _canonical(wire.every(signature, "SignedInfo")[0])
+    key = certificate.public_key()
+    signed = _canonical(wire.every(signature, "SignedInfo")[0])
     assert isinstance(key, rsa.RSAPublicKey)
     value = base64.b64decode(wire.text(signature, "SignatureValue"))
     key.verify(value, signed, padding.PKCS1v15(), hashes.SHA256() if sha256 else hashes.SHA1())
 
 
 def signed_reply(content: Element, action: str, relates_to: str, signer: Pair, at: datetime) -> bytes:
-    """Laid out as WCF does it: Body, Action, RelatesTo and Timestamp under RSA-SHA1."""
+    """Writes a reply as WCF does, with Body, Action, RelatesTo and Timestamp signed under RSA-SHA1."""
     timestamp = _u.Timestamp(_u.Created(wire.utc_text(at)), _u.Expires(wire.utc_text(at + _SKEW)))
     der = signer.certificate.public_bytes(serialization.Encoding.DER)
     token = _o.BinarySecurityToken(base64.b64encode(der).decode(), {_ID: "token"})
@@ -120,10 +125,12 @@ def signed_reply(content: Element, action: str, relates_to: str, signer: Pair, a
 
 
 def unsigned_reply(content: Element) -> bytes:
+    """Writes an envelope that has only a Body."""
     return etree.tostring(_s.Envelope(_s.Body(content)), encoding="utf-8")
 
 
 def fault_reply(fault: SoapFault) -> bytes:
+    """Writes a SOAP 1.2 fault, unsigned."""
     code = _s.Code(
         _s.Value(f"s:{fault.code}"),
     )
@@ -134,6 +141,7 @@ def fault_reply(fault: SoapFault) -> bytes:
 
 
 def callback(content: Element, username: str, password: str) -> bytes:
+    """Writes a callback's envelope, which has a username and a password and no signature."""
     secret = _o.Password(password, Type=f"{_WSS}-username-token-profile-1.0#PasswordText")
     header = _s.Header(
         _o.Security(_o.UsernameToken(_o.Username(username), secret, _u.Created(wire.utc_text(wire.now()))))

@@ -33,14 +33,18 @@ _FAULTS = {
 
 
 class Sandbox:
+    """Serves OKTE's systems and the control port on loopback, for the length of an `async with` block."""
+
     def __init__(self, folder: Folder, *, port: int = 0, control_port: int = 0, seed: int = 1) -> None:
-        self.folder, self.okte = folder, Okte(folder, seed)
+        self.folder = folder
+        self.okte = Okte(folder, seed)
         self.okte.isom.caller.trouble = partial(self._trouble_naming, "Callback")
         self._last_reply = b""
         self.troubles: list[Trouble] = []
         self.received: deque[wire.ReceivedRequest] = deque(maxlen=10_000)
         self._held: list[Callable[[], Awaitable[object]]] = []
-        self._port, self._control_port = port, control_port
+        self._port = port
+        self._control_port = control_port
         self._site: web.TCPSite | None = None
         self._tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=folder.path / "ca.pem")
         self._tls.load_cert_chain(folder.path / "tls.pem", folder.path / "tls.key")
@@ -73,7 +77,7 @@ class Sandbox:
         await self._control.cleanup()
 
     async def set_online(self, online: bool) -> None:
-        """Offline, connections are refused."""
+        """Opens or closes the HTTPS port. While it is closed, connections are refused."""
         if online and not self._site:
             self._site = web.TCPSite(self._runner, _HOST, self._port, ssl_context=self._tls)
             await self._site.start()
@@ -84,23 +88,25 @@ class Sandbox:
 
     async def release(self) -> int:
         """Lets the held requests land, if their Timestamps still allow it."""
-        held, self._held = self._held, []
+        held = self._held
+        self._held = []
         for land in held:
             with suppress(SoapFault):
                 await land()
         return len(held)
 
     def _trouble(self, system: str, service: str, method: str, body: bytes, *, named: bool = False) -> Trouble | None:
-        waiting = (each for each in self.troubles if each.method or not named)
-        found = next((each for each in waiting if each.matches(system, service, method, body)), None)
-        if found and found.times == 1:
-            self.troubles.remove(found)
-        elif found:
-            found.times -= 1
-        return found
+        """Takes one use of the first trouble that matches. With `named`, it must name the method."""
+        waiting = (candidate for candidate in self.troubles if candidate.method or not named)
+        trouble = next((candidate for candidate in waiting if candidate.matches(system, service, method, body)), None)
+        if trouble and trouble.times == 1:
+            self.troubles.remove(trouble)
+        elif trouble:
+            trouble.times -= 1
+        return trouble
 
     def _trouble_naming(self, method: str) -> Trouble | None:
-        """The feed and callbacks are spared the trouble that names no method."""
+        """Takes trouble for the feed or a callback, which are spared any that names no method."""
         return self._trouble("isom", "", method, b"", named=True)
 
     async def _feed(self, request: web.Request) -> web.Response:
@@ -123,19 +129,25 @@ class Sandbox:
         return contracts.load(system, service, self.okte.behaviour.wsdl == "variant")
 
     async def _wsdl(self, request: web.Request) -> web.Response:
-        """ISOT publishes at Service.wsdl, and the others at Service.svc?wsdl."""
-        system, service, query = request.match_info["system"], request.match_info["service"], request.query_string
+        """Serves a WSDL or a schema. ISOT publishes at Service.wsdl, and the others at Service.svc?wsdl."""
+        system = request.match_info["system"]
+        service = request.match_info["service"]
+        query = request.query_string
         as_file = request.match_info["ending"] == "wsdl"
         if (system, service) not in contracts.files() or (as_file and system != "isot"):
             raise web.HTTPNotFound
-        query = "wsdl" if as_file else "" if system == "isot" and query == "wsdl" else query
+        if as_file:
+            query = "wsdl"
+        elif system == "isot" and query == "wsdl":
+            query = ""
         address = f"{request.url.origin()}/{system}/interfaces/{service}/Service.svc"
         if body := self._contract(system, service).document(query, address):
             return web.Response(body=body, content_type="text/xml", charset="utf-8")
         return web.Response(text="<html><body><p>This is a service.</p></body></html>", content_type="text/html")
 
     async def _soap(self, request: web.Request) -> web.Response:
-        system, service = request.match_info["system"], request.match_info["service"]
+        system = request.match_info["system"]
+        service = request.match_info["service"]
         if (system, service) not in self.okte.services:
             raise web.HTTPNotFound
         if not request.get_extra_info("peercert"):
@@ -179,19 +191,24 @@ class Sandbox:
         if effect == "unreadable":
             content[:] = [etree.Element("Nonsense")]
         signer = self.folder.pairs["tls" if effect == "stranger" else "okte"]
-        at = wire.now() - timedelta(hours=effect == "expired")
+        at = wire.now() - timedelta(hours=1 if effect == "expired" else 0)
         reply = security.signed_reply(content, f"{action}Response", wire.text(envelope, "Header/MessageID"), signer, at)
-        reply, self._last_reply = self._last_reply if effect == "replayed" else reply, reply
-        reply = security.unsigned_reply(content) if effect == "unsigned" else reply
-        return web.Response(
-            body=reply[: len(reply) // 2] if effect == "garbled" else reply, content_type=_SOAP, charset="utf-8"
-        )
+        previous_reply = self._last_reply
+        self._last_reply = reply
+        if effect == "replayed":
+            reply = previous_reply
+        elif effect == "unsigned":
+            reply = security.unsigned_reply(content)
+        elif effect == "garbled":
+            reply = reply[: len(reply) // 2]
+        return web.Response(body=reply, content_type=_SOAP, charset="utf-8")
 
     async def _act(self, system: str, service: str, envelope: wire.Element, url: str, *, refuse: bool) -> wire.Element:
         account = security.authenticate(envelope, self.okte.accounts, self.okte.behaviour.clock_skew)
         if wire.text(envelope, "Header/To") != url:
             raise SoapFault("Sender", "DestinationUnreachable", "The message's To is not this endpoint's address.")
-        contract, content = self._contract(system, service), next(iter(wire.every(envelope, "Body/*")), envelope)
+        contract = self._contract(system, service)
+        content = next(iter(wire.every(envelope, "Body/*")), envelope)
         method, content = contract.open(wire.text(envelope, "Header/Action"), content)
         try:
             answer = self.okte.services[system, service][method](wire.Request(account.eic, content, refuse))

@@ -6,24 +6,29 @@ from typing import Any
 
 from pydantic import Field
 
-from gateway.sandbox.behaviour import Strict
+from gateway.sandbox.behaviour import ControlBody
 from gateway.sandbox.wire import Element, Request
 
 Handler = Callable[[Request], list[Element] | Awaitable[list[Element]]]  # returns the reply element's children
-Control = tuple[type[Strict], Callable[[Any], Any]]  # a control route's body, and what it does with it
+Control = tuple[type[ControlBody], Callable[[Any], Any]]  # a control route's body, and what it does with it
 
 
-class Days(Strict):
+class Days(ControlBody):
+    """A range of days in a control route's body, with both ends included."""
+
     first: date = Field(alias="from")
     last: date = Field(alias="to")
 
 
 class StandIn:
+    """The base of each system's stand-in: its SOAP methods, its control routes and its state."""
+
     services: dict[str, dict[str, Handler]]  # by service and method
     controls: dict[str, Control]  # by path
 
     def state(self) -> dict[str, Any]:
+        """Returns this system's part of the answer to `/state`."""
         return {}
 
     def close(self) -> None:
-        pass
+        """Stops any work that runs in the background."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from gateway.market.errors import Unreadable
 from gateway.spreadsheets import remarks, units
 from gateway.spreadsheets.cells import Cell, folded
-from gateway.spreadsheets.numbers import NumberReader, parted
+from gateway.spreadsheets.numbers import NumberReader, require_amount
 from gateway.spreadsheets.sheets import Column, Remark, Sheet
 from gateway.spreadsheets.units import Wording, is_money, is_other_money, is_unit, is_unit_column, powers
 
@@ -27,13 +27,15 @@ class Quantity:
     takes_energy: bool = False  # for less than an hour. Traders write MWh for MW too often for that
 
 
-class _Said(NamedTuple):
+class _NamedUnit(NamedTuple):
+    """A unit, and the header or remark that names it."""
+
     unit: str
     where: Cell | Remark
 
     @property
     def is_for_all_rows(self) -> bool:
-        """A note in one row can contradict the table's unit, and cannot set it."""
+        """Whether it can set the table's unit. A note in one row can only contradict that."""
         return not isinstance(self.where, Remark) or self.where.kind not in ("cell", "note")
 
 
@@ -45,7 +47,8 @@ class Amounts:
     """Reads a table's columns of quantities and prices. A cell that is blank or at fault gives None."""
 
     def __init__(self, sheet: Sheet) -> None:
-        self._sheet, self.numbers = sheet, NumberReader(sheet)
+        self._sheet = sheet
+        self.numbers = NumberReader(sheet)
         self._unit_columns = list(filter(is_unit_column, sheet.columns))
         self._before = {column.position + 1: column for column in sheet.columns}
         for column in self._unit_columns:
@@ -55,13 +58,15 @@ class Amounts:
                     sheet.fault(cell, f"{cell.quoted} is not a unit that is known, such as MW, kWh or EUR/MWh")
 
     def quantities(self, column: Column, wanted: Quantity) -> list[Decimal | None]:
-        sheet, exact = self._sheet, Decimal(1).scaleb(-wanted.places)
+        """Reads a column as mean power in the wanted unit, converted from the unit that the file states."""
+        sheet = self._sheet
+        exact = Decimal(1).scaleb(-wanted.places)
         self._check_visible(column)
         header = remarks.without_days(column.wording)
         if units.is_no_plain_unit(header):
             sheet.fault(column.header, f"{column.header.quoted}: quantities must be in {wanted.unit}")
-        stated = [_Said(unit, column.header) for unit in powers(header)]
-        stated += [said for said in self._stated if said.is_for_all_rows]
+        stated = [_NamedUnit(unit, column.header) for unit in powers(header)]
+        stated += [named for named in self._stated if named.is_for_all_rows]
         beside = self._units_beside(column)
         if units.speaks_of_energy(header) and wanted.minutes < 60 and not (stated or beside):
             sheet.fault(column.header, f"{column.header.quoted} speaks of energy. Write the unit in the header")
@@ -75,11 +80,11 @@ class Amounts:
 
         @cache
         def places(in_cell: str, unit_values: tuple[Any, ...]) -> int:
-            """1.500 kW may be 1500 where 1.500 MW is not, so the places are those of the file's unit."""
+            """Gives the places in the file's unit, since 1.500 kW may be 1500 where 1.500 MW is not."""
             return wanted.places + factor(in_cell, unit_values).adjusted()
 
         def read(value: Any, *unit_values: Any) -> Decimal:
-            written, in_cell = parted(value)
+            written, in_cell = require_amount(value)
             number = self.numbers.read(written, column, places(in_cell, unit_values))
             return _without_noise(number * factor(in_cell, unit_values), exact)
 
@@ -90,7 +95,7 @@ class Amounts:
         self._check_visible(column)
 
         def read(value: Any) -> Decimal:
-            written, in_cell = parted(value)
+            written, in_cell = require_amount(value)
             if set(powers(f"{remarks.without_days(column.wording)} {in_cell}")) - {"kWh"} or in_cell not in ("", "kwh"):
                 raise Unreadable("must be in kWh")
             return _without_noise(self.numbers.read(written, column, places), Decimal(1).scaleb(-places))
@@ -98,6 +103,7 @@ class Amounts:
         return self._read_all(column, [], read)
 
     def prices(self, column: Column) -> list[Decimal | None]:
+        """Reads a column of EUR/MWh. Any other currency or unit is a fault."""
         self._check_visible(column)
         money_columns = [unit for unit in self._unit_columns if any(is_money(folded(value)) for value in unit.distinct)]
         texts = [(remarks.without_days(column.wording), column.header)]
@@ -110,8 +116,8 @@ class Amounts:
         return self._read_all(column, [], lambda value: self.price(value, column))
 
     def price(self, value: Any, column: Column) -> Decimal:
-        """Raises Unreadable."""
-        written, unit = parted(value)
+        """Reads one value in EUR/MWh, or raises Unreadable."""
+        written, unit = require_amount(value)
         if unit and (is_other_money(unit) or not units.is_euro(unit) or not is_unit(unit)):
             raise Unreadable(f"is in {unit!r}, and prices must be in EUR/MWh")
         self._sheet.units["prices in EUR/MWh"] = None
@@ -127,32 +133,33 @@ class Amounts:
     def _read_all(self, column: Column, beside: list[list[Any]], read: Callable[..., Decimal]) -> list[Decimal | None]:
         """Reads each distinct cell once, as a large file has few."""
         keys = list(zip(column.values, *beside, strict=True)) if beside else column.values
-        numbers, causes = dict[Any, Decimal](), dict[Any, str]()
+        numbers = dict[Any, Decimal]()
+        causes = dict[Any, str]()
         for key in dict.fromkeys(keys):
             try:
                 if (key[0] if beside else key) in column.distinct:
                     numbers[key] = read(*key) if beside else read(key)
             except Unreadable as error:
                 causes[key] = str(error)
-            except _Blamed as error:
+            except _UnitFault as error:
                 self._sheet.fault(error.where, error.cause)
         for row, key in enumerate(keys if causes else ()):
             if key in causes:
                 self._sheet.fault(self._sheet.cell(column, row), causes[key])
         return list(map(numbers.get, keys))
 
-    def _factor(self, in_row: list[str], stated: list[_Said], wanted: Quantity) -> Decimal:
+    def _factor(self, in_row: list[str], stated: list[_NamedUnit], wanted: Quantity) -> Decimal:
         """Gives the factor from the unit that everything agrees on to the wanted one."""
-        unit = next(iter([*in_row, *(said.unit for said in stated)]), None)
+        unit = next(iter([*in_row, *(named.unit for named in stated)]), None)
         factor = _factor(unit or wanted.unit, wanted)
         if other := next((other for other in in_row if _factor(other, wanted) != factor), None):
             raise Unreadable(f"is said to be both in {unit} and in {other}")
-        for said in (*stated, *self._stated, *(() if unit else self._mentioned)):
-            if _factor(said.unit, wanted) != factor:
-                raise _Blamed(said, f"says {said.unit}, and the quantities are otherwise in {unit or wanted.unit}")
+        for named in (*stated, *self._stated, *(() if unit else self._mentioned)):
+            if _factor(named.unit, wanted) != factor:
+                raise _UnitFault(named, f"says {named.unit}, and the quantities are otherwise in {unit or wanted.unit}")
         if unit and unit.endswith("h") and wanted.minutes < 60 and not wanted.takes_energy:
             cause = f"says {unit}, and quantities of a quarter-hour must be in {wanted.unit}, which is four times that"
-            raise Unreadable(cause) if in_row else _Blamed(stated[0], cause)
+            raise Unreadable(cause) if in_row else _UnitFault(stated[0], cause)
         how = "" if unit else ", as the file names no unit"
         how = f", converted from {unit} (times {factor.normalize():f})" if factor != 1 else how
         self._sheet.units[f"quantities in {wanted.unit}{how}"] = None
@@ -160,7 +167,8 @@ class Amounts:
 
     def _units_beside(self, column: Column) -> list[list[Any]]:
         """Gives the units of each row: from the next column if it has such, or else from all that have."""
-        sheet, candidates = self._sheet, list(filter(_has_more_than_money, self._unit_columns))
+        sheet = self._sheet
+        candidates = list(filter(_has_more_than_money, self._unit_columns))
         own = [unit for unit in candidates if unit.position == column.position + 1]
         for unit in [] if own else candidates:
             neighbour = None if unit.role else self._before.get(unit.position)
@@ -187,28 +195,28 @@ class Amounts:
         return [(remark, units.of_remark(remark)) for remark in self._sheet.remarks]
 
     @cached_property
-    def _stated(self) -> list[_Said]:
+    def _stated(self) -> list[_NamedUnit]:
         """The units that remarks plainly state."""
         for remark, wording in self._titles:
             if wording.names_other_unit:
                 cause = f"{remark.cell.quoted} names no unit of power. If it is not the table's, {remark.way_out}"
                 self._sheet.fault(remark, cause)
-        return [_Said(unit, remark) for remark, wording in self._titles for unit in powers(wording.stated)]
+        return [_NamedUnit(unit, remark) for remark, wording in self._titles for unit in powers(wording.stated)]
 
     @cached_property
-    def _mentioned(self) -> list[_Said]:
-        return [_Said(unit, remark) for remark, wording in self._titles for unit in powers(wording.mentioned)]
+    def _mentioned(self) -> list[_NamedUnit]:
+        return [_NamedUnit(unit, remark) for remark, wording in self._titles for unit in powers(wording.mentioned)]
 
 
-class _Blamed(Exception):
+class _UnitFault(Exception):
     """A fault of a header or a title, and not of the cell that was being read."""
 
-    def __init__(self, said: _Said, cause: str) -> None:
-        self.where = said.where
-        if isinstance(said.where, Remark):
-            self.cause = f"{said.where.cell.quoted} {cause}. Write the unit in the header, or {said.where.way_out}"
+    def __init__(self, named: _NamedUnit, cause: str) -> None:
+        self.where = named.where
+        if isinstance(named.where, Remark):
+            self.cause = f"{named.where.cell.quoted} {cause}. Write the unit in the header, or {named.where.way_out}"
         else:
-            self.cause = f"{said.where.quoted} {cause}"
+            self.cause = f"{named.where.quoted} {cause}"
 
 
 def _factor(unit: str, wanted: Quantity) -> Decimal:

@@ -27,32 +27,40 @@ class Unusable(NamedTuple):
 
 
 class Cell(NamedTuple):
+    """A value with its position in the file."""
+
     row: int  # from 0
     column: int  # from 0
     value: Any
 
     @property
     def text(self) -> str:
+        """The value as a CSV file would have it."""
         return text_of(self.value)
 
     @property
     def quoted(self) -> str:
+        """The start of the text in quotes, for a message."""
         return repr(self.text[:60])
 
     @property
     def place(self) -> str:
+        """The position in words, such as "row 4, column B"."""
         return f"row {self.row + 1}, column {column_letters(self.column)}"
 
     @property
     def address(self) -> str:
+        """The position as a spreadsheet writes it, such as B4."""
         return f"{column_letters(self.column)}{self.row + 1}"
 
 
 def column_letters(index: int) -> str:
+    """Turns a column's index into its letters: 0 is A, and 26 is AA."""
     return (column_letters(index // 26 - 1) if index > 25 else "") + chr(ord("A") + index % 26)
 
 
 def column_index(letters: str) -> int:
+    """Turns a column's letters into its index: A is 0, and AA is 26."""
     number = 0
     for letter in letters.upper():
         number = number * 26 + ord(letter) - ord("A") + 1

@@ -10,6 +10,7 @@ from gateway.spreadsheets.sides import Side
 
 
 def only(sheets: list[Sheet]) -> Sheet:
+    """Returns the one sheet that is left, and refuses a choice between several."""
     if len(sheets) > 1:
         raise Invalid.at("", f"The sheets {_names(sheets)} each hold a table. Say which to read with --sheet.")
     return sheets[0]
@@ -33,13 +34,14 @@ def for_side(sheets: list[Sheet], side: Side) -> list[Sheet]:
 
 
 def _narrowed(sheets: list[Sheet], verdicts: list[bool | None], wanted: str) -> list[Sheet]:
-    """A sheet that says nothing is never chosen merely because the others are for something else."""
+    """Drops the sheets that say no. One that says nothing is never chosen merely because all others say no."""
     if False in verdicts and True not in verdicts:
         cause = f"None of the sheets {_names(sheets)} says that it is for {wanted}"
         raise Invalid.at("", f"{cause}. Is it the right file? If so, say which to read with --sheet.")
     left = [sheet for sheet, verdict in zip(sheets, verdicts, strict=True) if verdict is not False]
-    for sheet in left if len(left) < len(sheets) else ():
-        sheet.notes.append(f"Passed over {len(sheets) - len(left)} of the sheets, which are not for {wanted}.")
+    if len(left) < len(sheets):
+        for sheet in left:
+            sheet.notes.append(f"Passed over {len(sheets) - len(left)} of the sheets, which are not for {wanted}.")
     return left
 
 

@@ -11,6 +11,8 @@ from gateway.spreadsheets.stamps import DAY_MINUTES, Stamp
 
 
 class Slot(NamedTuple):
+    """One period of one day, by its number."""
+
     day: date
     period: int
 

@@ -18,6 +18,8 @@ _SLOVAK_MONTHS = (
 
 
 class _Months(parser.parserinfo):
+    """Teaches dateutil the Slovak names of the months."""
+
     MONTHS: list[Any] = [
         (*english, *slovak.split())
         for english, slovak in zip(parser.parserinfo.MONTHS, _SLOVAK_MONTHS.split("|"), strict=True)
@@ -41,6 +43,7 @@ SERIAL = r"(?:3[6-9]|[4-6]\d|7[0-2])\d{3}"  # Excel's count of days, in this cen
 
 
 def of_serial(number: int) -> date:
+    """Turns Excel's count of days into a date."""
     return _SERIAL_ZERO + timedelta(days=number)
 
 
@@ -49,7 +52,9 @@ class DateReader:
 
     def __init__(self, order: DateOrder | None, texts: Callable[[], Iterable[str]], asked: date | None = None) -> None:
         """`texts` gives all that the file says. `asked` is the day that the file is sent for."""
-        self._given, self._texts, self.asked = order, texts, asked
+        self._given = order
+        self._texts = texts
+        self.asked = asked
 
     def read(self, text: str, year: int = 2000) -> date:
         """Reads a folded date. One without a year is in `year`, and one without a day is its month's first."""

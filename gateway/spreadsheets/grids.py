@@ -22,6 +22,8 @@ _MERGED_NUMBER = Unusable("is a number merged over several cells, and could be f
 
 @dataclass(frozen=True)
 class Grid:
+    """The rows of a CSV file or of one sheet, and which rows and columns are hidden."""
+
     rows: list[list[Any]]
     delimiter: str | None = None  # None for a sheet of a workbook
     name: str = ""
@@ -29,6 +31,7 @@ class Grid:
     hidden_columns: Sequence[range] = ()
 
     def within(self, area: Area) -> list[list[Any]]:
+        """Returns the part of the rows that lies in an area."""
         rows = self.rows[area.rows.start : area.rows.stop]
         if area.columns == Area().columns:
             return rows
@@ -36,12 +39,14 @@ class Grid:
 
 
 def is_workbook(data: bytes) -> bool:
+    """Tells XLSX from text by its first bytes, and refuses an old or password-protected workbook."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise Unreadable("it is an old or a password-protected workbook. Save it as XLSX or CSV")
     return data.startswith(b"PK\x03\x04")
 
 
 def decoded(data: bytes) -> str:
+    """Decodes a CSV file from UTF-8, UTF-16 or Windows-1250, and refuses one with too many cells."""
     # The library judges prose, and misjudges a table's signs. With so small a sample, what decodes first wins.
     best = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, steps=1, chunk_size=1, threshold=10).best()
     if best is None:
@@ -65,6 +70,7 @@ def beginnings(text: str, rows: int) -> Iterator[Grid]:
 
 
 def split(text: str, delimiter: str) -> Grid:
+    """Splits a whole text into rows and cells."""
     grid = Grid([], delimiter)
     try:
         grid.rows.extend(_csv_rows(text, delimiter))

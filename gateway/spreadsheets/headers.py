@@ -19,6 +19,8 @@ _NUMBER = re.compile(r"[-+]?[\d.,]+")
 
 
 class Header(NamedTuple):
+    """A table's column names, and where they stand among the rows."""
+
     row: int  # its index, or -1 if the table has none
     names: Row
     key: int  # the index of the column that it was found by
@@ -33,8 +35,11 @@ def is_key_value(value: Any) -> bool:
 
 
 class Finder:
+    """Finds the header of a table by the name of a key column, such as Period."""
+
     def __init__(self, keys: Sequence[str], options: SheetOptions, *, by_period: bool) -> None:
-        self._keys, self._by_period = keys, by_period
+        self._keys = keys
+        self._by_period = by_period
         self._left = options.area.columns.start
         self._named = [column for role, column in options.namings if folded(role) in keys]
 
@@ -67,7 +72,7 @@ class Finder:
 
     @staticmethod
     def _has_data(rows: list[Row], index: int, key: int, keys: dict[int, int]) -> bool:
-        """Data must come before any other header does, which tells a header from a title such as "Date;1.1.2027"."""
+        """Says whether data comes before any other header, which tells a header from a title like "Date;1.1.2027"."""
         for below, row in enumerate(rows[index + 1 :], index + 1):
             if below in keys and row != rows[index]:
                 return False

@@ -26,7 +26,7 @@ _SUM_OF_PERIODS = re.compile(r"[2-9]\d\d|\d{4}")  # no day has so many
 
 @dataclass(frozen=True)
 class TableKind:
-    """What a reader looks for."""
+    """Describes the kind of table that a reader looks for."""
 
     keys: Sequence[str]  # the folded names of the column that tells a header from a title, the usual one first
     roles: Sequence[str]  # the meanings that --column may give
@@ -125,11 +125,14 @@ def _sheet(grid: Grid, rows: list[Row], header: Header, sheet: Sheet) -> Sheet:
 
 def _fill_across(sheet: Sheet, lines: list[list[Cell]], header: Header) -> None:
     """Turns a table whose periods run across, so that the labels before each row's values become its header."""
-    sheet.across, start, width = True, header.periods_from or 0, max(map(len, lines))
+    sheet.across = True
+    start = header.periods_from or 0
+    width = max(map(len, lines))
     corner = lines[0][:start]
     period_name = next((cell for cell in corner if cell.column - corner[0].column == header.key), None)
     _add_remark(sheet, [cell for cell in corner if cell is not period_name])
-    names, series = [lines[0][0]._replace(value=period_name.value if period_name else "Period")], [lines[0]]
+    names = [lines[0][0]._replace(value=period_name.value if period_name else "Period")]
+    series = [lines[0]]
     for line in lines[1:]:
         if not any(compact(cell.value) for cell in line[start:]) or _TOTAL.match(folded(line[0].value)):
             _add_remark(sheet, line)
@@ -159,20 +162,26 @@ class _Body:
     """Sorts the rows under a header into data, totals and remarks."""
 
     def __init__(self, sheet: Sheet, names: list[Cell], key: int, positions: list[int], heading: Row | None) -> None:
-        self._sheet, self._names, self._key, self._positions = sheet, names, key, positions
+        self._sheet = sheet
+        self._names = names
+        self._key = key
+        self._positions = positions
         self._heading = heading and [text_of(value) for value in heading]
         self._titles = {remark.cell.text for remark in sheet.remarks}
         self._new_title: Cell | None = None
 
     def fill(self, first_line: int, rows: list[Row]) -> None:
-        sheet, width, key = self._sheet, len(self._names), self._key
+        sheet = self._sheet
+        width = len(self._names)
+        key = self._key
         is_numbered = cache(headers.is_key_value)
         totals = {
             value
             for value in set(chain.from_iterable(map(itemgetter(slice(key)), rows)))
             if _TOTAL.match(folded(value))
         }
-        lines, data = list[int](), list[Row]()
+        lines = list[int]()
+        data = list[Row]()
         for line, row in enumerate(rows, first_line):
             is_plain = len(row) == width and is_numbered(row[key]) and (not totals or totals.isdisjoint(row[:key]))
             if is_plain or self._is_data(line, row := row + [""] * (width - len(row))):
@@ -185,10 +194,12 @@ class _Body:
         sheet.columns = [column for n, column in enumerate(columns) if n == key or column.wording or column.distinct]
 
     def _is_data(self, line: int, row: Row) -> bool:
-        sheet, cells = self._sheet, [self._cell(line, index, value) for index, value in enumerate(row)]
+        sheet = self._sheet
+        cells = [self._cell(line, index, value) for index, value in enumerate(row)]
         if not (filled := [index for index, value in enumerate(row) if value != "" and compact(value)]):
             return False
-        first, is_numbered = cells[filled[0]], headers.is_key_value(row[self._key])
+        first = cells[filled[0]]
+        is_numbered = headers.is_key_value(row[self._key])
         label = folded(first.value)
         if [cell.text for cell in cells] == self._heading:  # as on each printed page
             if title := self._new_title:

@@ -71,7 +71,7 @@ def _add_remarks(sheet: Sheet, column: Column, *, is_note: bool) -> None:
 
 
 def _check_split_numbers(sheet: Sheet, column: Column) -> None:
-    """A decimal comma among commas pushes a row's last number into the note, where nothing else would see it."""
+    """Faults a number in a note. A decimal comma among commas pushes a row's last number there, unseen."""
     for value, row in column.distinct.items():
         if split_amount(value):
             cell = sheet.cell(column, row)

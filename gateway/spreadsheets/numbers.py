@@ -23,7 +23,7 @@ _AMOUNT = re.compile(
 
 
 def split_amount(value: Any) -> tuple[Any, str] | None:
-    """Parts a number from the folded unit that its cell or its format has. None if it is no number."""
+    """Splits a number from the folded unit that its cell or its format has. None if it is no number."""
     if isinstance(value, float) or (isinstance(value, str) and _PLAIN.fullmatch(value)):
         return value, ""
     if isinstance(value, Formatted):
@@ -33,8 +33,8 @@ def split_amount(value: Any) -> tuple[Any, str] | None:
     return None
 
 
-def parted(value: Any) -> tuple[Any, str]:
-    """Parts a number from its folded unit. Raises Unreadable."""
+def require_amount(value: Any) -> tuple[Any, str]:
+    """Splits a number from its folded unit, and raises Unreadable if it is no number."""
     if amount := split_amount(value):
         return amount
     raise Unreadable(value.cause if isinstance(value, Unusable) else f"{text_of(value)[:40]!r} is not a number")
@@ -64,7 +64,8 @@ class NumberReader:
             if grouped := _GROUPED.fullmatch(text):
                 return f"{grouped[1].replace(grouped[2], '')}.{grouped[3]}"
         if _EITHER.fullmatch(text) and not self._is_decimal_mark(text[-4], column, places):
-            whole, fraction = text.replace(text[-4], ""), decimals.plain(Decimal(text.replace(",", ".")))
+            whole = text.replace(text[-4], "")
+            fraction = decimals.plain(Decimal(text.replace(",", ".")))
             raise Unreadable(f"{written} could be {whole} or {fraction}. Write it without a thousands separator")
         return text.replace(",", ".")
 
@@ -82,8 +83,10 @@ class NumberReader:
     def decimal_marks(self) -> set[str]:
         """The marks that some number in the table can only be using as a decimal one."""
         marks = set[str]()
-        for column in (column for column in self._sheet.columns if not column.holds_times):
-            for text in _written(column) if str in set(map(type, column.all_values)) else ():
+        for column in self._sheet.columns:
+            if column.holds_times or str not in set(map(type, column.all_values)):
+                continue
+            for text in _written(column):
                 mark = text.rstrip("0123456789")[-1:]
                 if mark in (".", ",") and mark not in marks and text.count(mark) == 1 and not _EITHER.fullmatch(text):
                     marks.add(mark)

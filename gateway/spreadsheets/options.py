@@ -15,13 +15,14 @@ _CORNER = r"\$?([A-Z]{1,3})?\$?([1-9]\d{0,6})?"
 
 
 class Area(NamedTuple):
-    """Rows and columns, counted from 0."""
+    """A rectangle of cells, as rows and columns counted from 0."""
 
     rows: range = range(MOST_ROWS)
     columns: range = range(MOST_COLUMNS)
 
     @classmethod
     def of(cls, text: str) -> "Area":
+        """Reads a range such as B4:F28, B:F or 4:28, or raises ValueError."""
         if corners := re.fullmatch(f"{_CORNER}:{_CORNER}", text.strip().upper()):
             left, top, right, bottom = corners.groups()
             rows = range(int(top or 1) - 1, int(bottom or MOST_ROWS))
@@ -56,6 +57,7 @@ class SheetOptions(Model):
 
     @property
     def area(self) -> Area:
+        """The cells to read: those of `range`, or else all."""
         return Area.of(self.range) if self.range else Area()
 
     @property
@@ -87,6 +89,7 @@ class Source(Model):
         )
 
     def lines(self) -> list[str]:
+        """Words it as sentences for a terminal or a page."""
         sheet = f"sheet {self.sheet!r}, " if self.sheet else ""
         span = f" for {self.first}{'' if self.last == self.first else f' to {self.last}'}" if self.first else ""
         units = [f"Units: {'; '.join(self.units)}."] if self.units else []

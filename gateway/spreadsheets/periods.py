@@ -30,6 +30,8 @@ class _Misfit(NamedTuple):
 
 
 def template(day: date, minutes: int, columns: Sequence[str]) -> list[list[Any]]:
+    """Makes an empty table with a header, a row for each period of a day, and these columns to fill in."""
+
     def local(instant: datetime) -> str:
         return instant.astimezone(days.ZONE).strftime("%Y-%m-%d %H:%M %Z")
 
@@ -59,10 +61,12 @@ class Timeline:
 
     @property
     def has_days(self) -> bool:
+        """Whether any row names its day."""
         return any(time.has_days for time in self._times)
 
     @property
     def last_number(self) -> int:
+        """The highest period number in the table, or 0 if the periods are not numbered."""
         return max((stamp.number or 0 for stamp in self._stamps(self._number)), default=0) if self._number else 0
 
     @property
@@ -121,7 +125,8 @@ class Timeline:
         """
         if not self._sheet.lines:
             return {}
-        sheet, placing = self._sheet, Placing[K](self._sheet, (self._number or self._times[0]).column, day)
+        sheet = self._sheet
+        placing = Placing[K](self._sheet, (self._number or self._times[0]).column, day)
         self._check_length(minutes, advice)
         sheet.refuse()
         columns = [time.column.values for time in self._times] + ([self._zones.values] if self._zones else [])
@@ -144,7 +149,8 @@ class Timeline:
         return placing.finish(dated, drops_rows=drops_rows)
 
     def _check_length(self, minutes: int, advice: str) -> None:
-        sheet, read_as = self._sheet, f"and these are read as {minutes}{advice}"
+        sheet = self._sheet
+        read_as = f"and these are read as {minutes}{advice}"
         if self._number:
             header, text = self._number.column.header, self._number.column.wording
             counted = 15 if _QUARTERS_IN_HEADER.search(text) else 60 if self.counts_hours else minutes
@@ -158,9 +164,10 @@ class Timeline:
             clocks = [stamp.clocks[0] if stamp.clocks else 0 for stamp in read if stamp.until is None]
             if (clocks[1:] or any(minute % 60 for minute in clocks)) and not any(minute % 30 for minute in clocks):
                 sheet.fault(self._clocks[0].column.header, f"its times are 30 or 60 minutes apart, {read_as}")
-        for remark in sheet.remarks if minutes == 60 and not self.shown_minutes() else ():
-            if remark.kind in ("title", "name") and _QUARTERS.search(remark.text):
-                sheet.fault(remark, f"{remark.cell.quoted} speaks of periods of 15 minutes, {read_as}")
+        if minutes == 60 and not self.shown_minutes():
+            for remark in sheet.remarks:
+                if remark.kind in ("title", "name") and _QUARTERS.search(remark.text):
+                    sheet.fault(remark, f"{remark.cell.quoted} speaks of periods of 15 minutes, {read_as}")
 
     def _slots(self, values: tuple[Any, ...], minutes: int, asked: date | None, advice: str) -> list[Slot] | _Misfit:
         """Gives the periods that fit all of a row's cells. In the repeated October hour there can be two."""
@@ -192,7 +199,8 @@ class Timeline:
             if midnight.astimezone(zone).time() != datetime.min.time():
                 return _Misfit(first, f"periods count from midnight in Slovakia, and the file says {zone}. Give starts")
         for clock in clocks:
-            stamp, zone = said[clock], said[clock].zone or row_zone or clock.zone
+            stamp = said[clock]
+            zone = said[clock].zone or row_zone or clock.zone
             if number is None and row_day and not stamp.day and zone not in (*_OUR_ZONES, stamps.CET, stamps.CEST):
                 stamp, day = stamp._replace(day=row_day), None  # the date is in that zone too
             fitting = slots_at(stamp, clock.role, zone, slots[0].day if slots else day, minutes, number is not None)

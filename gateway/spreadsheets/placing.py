@@ -15,12 +15,15 @@ class Placing(Generic[K]):
     """Gives each row one of the periods that fit it."""
 
     def __init__(self, sheet: Sheet, column: Column, asked: date | None) -> None:
-        self._sheet, self._column, self._asked = sheet, column, asked
+        self._sheet = sheet
+        self._column = column
+        self._asked = asked
         self._rows = defaultdict[tuple[K, date], dict[int, int]](dict)
         self._by_order: list[tuple[int, K, list[Slot]]] = []
         self.other_days: dict[date, int] = {}  # each with its first row
 
     def add(self, row: int, key: K, slots: list[Slot]) -> None:
+        """Gives a row the first free period of those that fit it. A period that is taken already is a fault."""
         day, period = slots[0]
         rows = self._rows[key, day]
         if len(slots) > 1:
@@ -41,16 +44,24 @@ class Placing(Generic[K]):
                 cause = f"could be period {slots[0].period} or {slots[1].period}, as the clock shows it twice on {day}"
                 advice = "Give both rows in the order of time, or add a column Period"
                 self._sheet.fault(self._sheet.cell(self._column, row), f"{cause}. {advice}")
+        if always:
+            self._check_rows_ascend()
+
+    def _check_rows_ascend(self) -> None:
         last: dict[K, int] = {}
-        for (key, _), rows in sorted(self._rows.items(), key=lambda item: item[0][1]) if always else ():
+        for (key, _), rows in sorted(self._rows.items(), key=lambda item: item[0][1]):
             for _, row in sorted(rows.items()):
                 if row < last.get(key, 0):
                     cause = "is out of order once its time zone is counted. Give each time with its date"
-                    return self._sheet.fault(self._sheet.cell(self._column, row), cause)
+                    self._sheet.fault(self._sheet.cell(self._column, row), cause)
+                    return
                 last[key] = row
-        return None
 
     def finish(self, dated: Column | None, *, drops_rows: bool) -> dict[tuple[K, date], dict[int, int]]:
+        """Returns the row of each period by key and day. If one day is asked for, the others are left out.
+
+        With `drops_rows` their rows also leave the sheet, and the rows returned count without them.
+        """
         sheet, asked = self._sheet, self._asked
         if not asked:
             return dict(self._rows)
@@ -69,7 +80,9 @@ class Placing(Generic[K]):
         return {place: {period: now[row] for period, row in rows.items()} for place, rows in wanted.items()}
 
     def _check_other_days(self, dated: Column, asked: date, *, has_rows: bool) -> None:
-        sheet, first, last = self._sheet, min(self.other_days), max(self.other_days)
+        sheet = self._sheet
+        first = min(self.other_days)
+        last = max(self.other_days)
         others = str(first) if first == last else f"{first} to {last}"
         cell = sheet.cell(dated, min(self.other_days.values()))
         periods = [(key, period) for (key, _), rows in self._rows.items() for period in rows]

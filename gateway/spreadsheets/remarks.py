@@ -55,6 +55,8 @@ _IS_ONE = re.compile(r"[a-z ]{0,20}[ :=;]+1(?:[.,]0+)?(?![\d.,/:])")
 
 
 class Span(NamedTuple):
+    """A range of days that a text names. An open end is `date.min` or `date.max`."""
+
     first: date
     last: date
 
@@ -109,10 +111,12 @@ def other_day(text: str, reader: DateReader, day: date) -> str | None:
 
 
 def is_weekday(text: str) -> bool:
+    """Says whether a folded text names a day of the week and nothing else."""
     return bool(_WEEKDAY.fullmatch(text))
 
 
 def names_day(text: str, reader: DateReader, day: date) -> bool:
+    """Says whether a folded text names days, and `day` is among them."""
     return bool(spans(text, reader, day.year) or _WEEKDAY.search(text)) and not other_day(text, reader, day)
 
 
@@ -125,11 +129,12 @@ def check_days(sheet: Sheet, read_days: Collection[date]) -> None:
     """Faults each remark that names days, unless those that were read are among them."""
     for remark in about_days(sheet):
         try:
-            for day in sorted(read_days) if _DAYS.search(remark.text) or _WEEKDAY.search(remark.text) else ():
-                if other := other_day(remark.text, sheet.dates, day):
-                    cause = f"{remark.cell.quoted} is for {other}, and the table is read for {day}"
-                    sheet.fault(remark, f"{cause}. Is the file for another day? If not, {remark.way_out}")
-                    break
+            if _DAYS.search(remark.text) or _WEEKDAY.search(remark.text):
+                for day in sorted(read_days):
+                    if other := other_day(remark.text, sheet.dates, day):
+                        cause = f"{remark.cell.quoted} is for {other}, and the table is read for {day}"
+                        sheet.fault(remark, f"{cause}. Is the file for another day? If not, {remark.way_out}")
+                        break
         except Unreadable as error:
             sheet.fault(remark, str(error))
 
@@ -148,7 +153,8 @@ def only_day(sheet: Sheet) -> date | None:
 
 def pass_over_other_days(sheet: Sheet, day: date) -> None:
     """Passes over the columns whose headers name other days. They are faults if no header names this one."""
-    others, is_named = dict[Column, str](), False
+    others = dict[Column, str]()
+    is_named = False
     for column in sheet.others:
         try:
             if other := other_day(column.wording, sheet.dates, day):
@@ -171,6 +177,7 @@ def _cut_outside_codes(match: re.Match[str]) -> str:
 
 
 def zones(sheet: Sheet) -> Iterator[tuple[Remark, tzinfo]]:
+    """Yields each remark that names a time zone, with that zone."""
     for remark in (remark for remark in sheet.remarks if remark.kind != "header"):  # a header's is its column's
         try:
             if zone := stamps.zone_named(_MADE_ON.sub(" ", EIC.sub(" ", remark.text))):

@@ -27,11 +27,13 @@ class Remark(NamedTuple):
 
     @property
     def text(self) -> str:
+        """The folded text. A sheet's name such as 31.1 gets the last dot of a date."""
         text = folded(self.cell.value)
         return f"{text}." if self.kind == "name" and re.fullmatch(r"\d\d?\.\d\d?", text) else text  # a day
 
     @property
     def way_out(self) -> str:
+        """The advice on how to keep this remark from being read."""
         if self.kind == "name":
             return "rename the sheet"
         if self.kind == "header":
@@ -61,6 +63,7 @@ class Column:
 
     @property
     def name(self) -> str:
+        """The meaning that --column gives it, or else its folded header."""
         return self.role or self.wording
 
     @cached_property
@@ -71,13 +74,14 @@ class Column:
 
     @property
     def holds_numbers(self) -> bool:
+        """Whether any cell is a number, with or without a unit, and not a date."""
         texts = map(compact, self.distinct)
         return any(_AMOUNT.fullmatch(text) and (text.isdigit() or not re.fullmatch(DATE, text)) for text in texts)
 
 
 @dataclass
 class Sheet:
-    """Readers note each fault here and go on, so that one answer lists them all."""
+    """A table in a file. Readers note each fault here and go on, so that one answer lists them all."""
 
     name: str  # empty for CSV
     options: SheetOptions
@@ -95,6 +99,7 @@ class Sheet:
     _has_lost_top: bool = False
 
     def cell(self, column: Column, row: int) -> Cell:
+        """Returns a row's cell in a column, with its position in the file."""
         place = (column.position, self.lines[row]) if self.across else (self.lines[row], column.position)
         return Cell(*place, column.values[row])
 
@@ -103,6 +108,7 @@ class Sheet:
         return str(column.position + 1) if self.across else column_letters(column.position)
 
     def fault(self, where: Cell | Remark | None, cause: str) -> None:
+        """Notes a fault, and raises Invalid only once there are too many to go on."""
         place = [f"sheet {self.name!r}"] if self.is_one_of_several else []
         if isinstance(where, Remark) and where.kind == "name":
             place = ["the sheet's name"]
@@ -123,6 +129,7 @@ class Sheet:
         return [column for column in self.columns if not (column.is_taken or column.is_passed_over)]
 
     def named(self, names: Collection[str]) -> list[Column]:
+        """Returns the remaining columns that have one of these folded names."""
         return [column for column in self.others if bare(column.name) in names]
 
     def take(self, names: Collection[str]) -> Column | None:
@@ -145,6 +152,7 @@ class Sheet:
         return first
 
     def pass_over(self, column: Column, why: str) -> None:
+        """Leaves a column unread, and notes why for the preview."""
         column.is_passed_over = True
         kind = "row" if self.across else "column"
         self.notes.append(f"Passed over {kind} {self.letter(column)}, {column.header.quoted}: {why}.")
@@ -181,12 +189,11 @@ class Sheet:
                 self.fault(self.cell(self.columns[0], row), cause)
 
     def source(self, read_days: Collection[date] = ()) -> Source:
+        """Sums up what was read, for the preview."""
         first, last = self.columns[0].header, self.columns[-1].header
         if self.lines:
-            first, last = (
-                self.cell(self.columns[0], 0) if self._has_lost_top else first,
-                self.cell(self.columns[-1], -1),
-            )
+            first = self.cell(self.columns[0], 0) if self._has_lost_top else first
+            last = self.cell(self.columns[-1], -1)
         return Source(
             sheet=self.name or None,
             range=f"{first.address}:{last.address}",

@@ -23,6 +23,7 @@ def named(text: str) -> set[Side]:
 
 
 def of_cell(value: Any) -> Side | None:
+    """Reads the side that a cell gives by a word or a letter. None unless it gives exactly one."""
     text = folded(value)
     sides = named(_LETTERS.get(text, text))
     return sides.pop() if len(sides) == 1 else None
@@ -60,6 +61,7 @@ def keep_rows(sheet: Sheet, side: Side) -> bool:
 
 
 def of_remark(remark: Remark) -> set[Side]:
+    """Finds the sides that a remark names. "Buy/Sell" names neither."""
     return named(_BOTH.sub(" ", remark.text))
 
 

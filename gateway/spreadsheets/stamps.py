@@ -11,7 +11,8 @@ from gateway.spreadsheets.cells import Formatted, folded, text_of, word
 from gateway.spreadsheets.dates import DateReader
 
 DAY_MINUTES = 24 * 60
-CET, CEST = timezone(timedelta(hours=1), "CET"), timezone(timedelta(hours=2), "CEST")
+CET = timezone(timedelta(hours=1), "CET")
+CEST = timezone(timedelta(hours=2), "CEST")
 
 _SEASONS = {"cet": CET, "sec": CET, "cest": CEST, "selc": CEST, "lsec": CEST}
 _OFFSET = r"[+-]\d\d?(?::?\d\d)?"
@@ -40,6 +41,8 @@ _HOUR_AND_QUARTER = re.compile(r"h(\d\d?)[ -]?q([1-4])")
 
 
 class Stamp(NamedTuple):
+    """All that one cell says about time."""
+
     day: date | None = None
     clocks: tuple[int, ...] = ()  # minutes from midnight. A bare number has several readings, the likeliest first
     until: int | None = None  # the end of a span
@@ -76,7 +79,8 @@ def of_time(value: Any, reader: DateReader) -> Stamp:
         return Stamp(reader.read(text, reader.asked.year))
     parts = _STAMP.fullmatch(text)
     if parts and (parts["day"] or parts["clock"]):
-        clocks, until = _minutes(parts["clock"]), _minutes(parts["until"])
+        clocks = _minutes(parts["clock"])
+        until = _minutes(parts["until"])
         if bool(clocks) == bool(parts["clock"]) and bool(until) == bool(parts["until"]):
             day = reader.read(parts["day"]) if parts["day"] else None
             return Stamp(day, clocks, until[0] if until else None, _cell_zone(parts["zone"]) if parts["zone"] else None)
@@ -141,7 +145,8 @@ def _minutes(clock: str | None) -> tuple[int, ...]:
     elif len(whole) > 2:
         readings = [int(whole[:-2]) * 60 + int(whole[-2:])] if int(whole[-2:]) < 60 and not fraction else []
     else:
-        number, on_the_clock = float(f"{whole}.{fraction}0"), int(fraction[:2].ljust(2, "0"))
+        number = float(f"{whole}.{fraction}0")
+        on_the_clock = int(fraction[:2].ljust(2, "0"))
         readings = [round(number * 60), int(whole) * 60 + on_the_clock]
         if on_the_clock in (15, 30, 45) and len(fraction) <= 2:
             readings.reverse()

@@ -25,6 +25,7 @@ _WIDEST = 60  # characters
 
 
 def to_csv(rows: Iterable[Sequence[Any]]) -> str:
+    """Writes rows as CSV. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
     out = io.StringIO()
     csv.writer(out).writerows([_cell(value) for value in row] for row in rows)
     return out.getvalue()
@@ -67,6 +68,7 @@ class XlsxFile:
         self._folder.cleanup()
 
     def add(self, rows: Iterable[Sequence[Any]]) -> None:
+        """Appends rows, and raises ValueError once the sheet is full."""
         for values in rows:
             if self._row == SHEET_ROWS:  # xlsxwriter would drop the row without a word
                 raise ValueError(f"A sheet holds {SHEET_ROWS} rows.")
@@ -94,7 +96,8 @@ class XlsxFile:
         self._row = 1
 
     def _write(self, column: int, value: Any) -> None:
-        place, shown = (self._row, column), str(value)
+        place = (self._row, column)
+        shown = str(value)
         if isinstance(value, int | Decimal) and not isinstance(value, bool):
             self._sheet.write_number(*place, value)
         elif isinstance(value, datetime):
@@ -135,6 +138,6 @@ def of_records(records: Sequence[Mapping[str, Any]]) -> list[Sequence[Any]]:
 def with_numbers(records: Iterable[Mapping[str, Any]], *names: str) -> list[dict[str, Any]]:
     """Turns these fields into numbers, since JSON keeps decimals as strings."""
     return [
-        {name: Decimal(value) if name in names and isinstance(value, str) else value for name, value in each.items()}
-        for each in records
+        {name: Decimal(value) if name in names and isinstance(value, str) else value for name, value in record.items()}
+        for record in records
     ]

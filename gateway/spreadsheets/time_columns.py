@@ -38,6 +38,8 @@ Role = Literal["number", "start", "end", "day"]
 
 @dataclass(eq=False)
 class TimeColumn:
+    """A column of period numbers, starts, ends or days, with its cells read."""
+
     column: Column
     role: Role
     stamps: dict[Any, Stamp]  # by cell value; without those that are blank or at fault
@@ -45,6 +47,7 @@ class TimeColumn:
 
     @property
     def has_days(self) -> bool:
+        """Whether any cell names its day."""
         return any(stamp.day for stamp in self.stamps.values())
 
 
@@ -101,7 +104,7 @@ def _zone(value: Any) -> tzinfo | None:
 
 
 def _holds_weekdays(column: Column) -> bool:
-    """Such a column is left to be checked like a title."""
+    """Says whether a column holds only days of the week. It is then left to be checked like a title."""
     return bool(column.distinct) and all(remarks.is_weekday(folded(value)) for value in column.distinct)
 
 
@@ -115,13 +118,13 @@ def _counts(sheet: Sheet, column: Column) -> bool:
 
 def _stamps(sheet: Sheet, column: Column) -> dict[Any, Stamp]:
     read = stamps.of_period if bare(column.name) in PERIOD else stamps.of_time
-    found = {}
+    by_value = {}
     for value, row in column.distinct.items():
         try:
-            found[value] = read(value, sheet.dates)
+            by_value[value] = read(value, sheet.dates)
         except Unreadable as error:
             sheet.fault(sheet.cell(column, row), str(error))
-    return found
+    return by_value
 
 
 def _zone_of_titles(sheet: Sheet) -> tzinfo | None:
@@ -159,7 +162,8 @@ def _role(sheet: Sheet, name: str, time: TimeColumn, is_numbered: bool) -> Role:
     if role := _start_or_end(time):
         return role
     if not is_numbered and read:
-        header, letter = time.column.header, sheet.letter(time.column)
+        header = time.column.header
+        letter = sheet.letter(time.column)
         cause = f"{header.quoted} could give the start or the end of each period"
         sheet.fault(header, f"{cause}. Say which with --column start={letter} or --column end={letter}")
     return "start"
@@ -183,7 +187,8 @@ def _start_or_end(time: TimeColumn) -> Role | None:
 
 
 def _is_midnight(stamp: Stamp, zone: tzinfo | None) -> bool:
-    minute, zone = stamp.clocks[0] if stamp.clocks else 0, stamp.zone or zone or days.ZONE
+    minute = stamp.clocks[0] if stamp.clocks else 0
+    zone = stamp.zone or zone or days.ZONE
     if not stamp.day:
         return minute == 0 and zone in (days.ZONE, stamps.CET, stamps.CEST)
     instant = datetime.combine(stamp.day, datetime.min.time(), zone) + timedelta(minutes=minute)

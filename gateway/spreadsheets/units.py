@@ -63,16 +63,19 @@ def powers(text: str) -> list[str]:
 
 
 def is_money(text: str) -> bool:
+    """Says whether a folded text names a currency, or a price per unit such as "/MWh"."""
     return bool(_EURO.search(text) or _OTHER_MONEY.search(text) or _PER_ENERGY.search(text))
 
 
 def is_other_money(text: str) -> bool:
+    """Says whether a folded text names a currency other than EUR, or a price per anything but MWh or MW."""
     per_other = set(_PER_ENERGY.findall(text)) - {"mwh", "mw"}
     unknown = {code for codes in _CURRENCY.findall(text) for code in codes} - _NO_CURRENCY
     return bool(_OTHER_MONEY.search(text) or per_other or unknown)
 
 
 def is_unit(text: str) -> bool:
+    """Says whether a folded text consists only of known units and currencies."""
     rest = _PER_ENERGY.sub(" ", text)
     for pattern in (_POWER, _NO_POWER, _EURO, _OTHER_MONEY):
         rest = pattern.sub(" ", rest)
@@ -80,6 +83,7 @@ def is_unit(text: str) -> bool:
 
 
 def is_unit_column(column: Column) -> bool:
+    """Says whether a remaining column gives units, by its header or by holding nothing else."""
     if column.is_taken or column.is_passed_over:
         return False
     has_only_units = column.distinct and all(is_unit(folded(value)) for value in column.distinct)
@@ -87,6 +91,7 @@ def is_unit_column(column: Column) -> bool:
 
 
 def is_euro(text: str) -> bool:
+    """Says whether a folded text names the euro."""
     return bool(_EURO.search(text))
 
 
@@ -96,14 +101,17 @@ def is_no_plain_unit(header: str) -> bool:
 
 
 def speaks_of_energy(header: str) -> bool:
+    """Says whether a folded header has the word for energy."""
     return bool(_ENERGY.search(header))
 
 
 def of_remark(remark: Remark) -> Wording:
+    """Sorts a remark's units into those that it states for the table and those that it only mentions."""
     text = remarks.without_days(remark.text)
     if remark.kind == "total":  # a sum of power is energy, so only the unit's size tells anything
         return Wording("", re.sub(r"(?<=w)h\b", "", _PER_ENERGY.sub(" ", text)))
-    rest, labelled = _AMOUNTS.sub(" ", text), _UNIT_LABEL.findall(text)
+    rest = _AMOUNTS.sub(" ", text)
+    labelled = _UNIT_LABEL.findall(text)
     stated = labelled + [unit for unit in _STATEMENT.findall(rest) if is_unit(unit)]
     # In "Volume (kWh); 1234" the unit is the amount's, and may be the table's too.
     doubtful = [unit for unit in _STATEMENT.findall(text) if is_unit(unit)]

@@ -37,6 +37,7 @@ _PLAIN_ROW = (
 
 
 def check_span(rows: int, columns: int) -> None:
+    """Raises Unreadable if so many rows and columns are more than a file may span."""
     if rows * columns > MOST_CELLS or rows > MOST_ROWS or columns > MOST_COLUMNS:
         raise Unreadable(TOO_MANY_CELLS)
 
@@ -69,16 +70,26 @@ class Part:
 
 
 class _Scan:
+    """Goes through one XML file of the archive, checks its limits, and fills `part`."""
+
     def __init__(self, content: bytes, style_words: Mapping[int, str], *, uncalculated: bool) -> None:
-        self.part, self._style_words, self._style = Part(uncalculated), style_words, 0
+        self.part = Part(uncalculated)
+        self._style_words = style_words
+        self._style = 0
         self._open: list[str] = []
         self._row = self._column = 0
-        self._type, self._value, self._has_formula, self._is_filled = "", "", False, False
+        self._type = ""
+        self._value = ""
+        self._has_formula = False
+        self._is_filled = False
         parser = expat.ParserCreate()
         parser.buffer_text = True
-        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
-        parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = self._text, self._doctype
-        plain_row, parsed = _plain_row(style_words), 0
+        parser.StartElementHandler = self._start
+        parser.EndElementHandler = self._end
+        parser.CharacterDataHandler = self._text
+        parser.StartDoctypeDeclHandler = self._doctype
+        plain_row = _plain_row(style_words)
+        parsed = 0
         for start in range(0, len(content), _LONGEST_TAG):
             pieces = plain_row.split(content[start : start + _LONGEST_TAG])
             self._count_plain_rows(b"".join(pieces[1::3]), pieces[2::3])
@@ -98,27 +109,32 @@ class _Scan:
     def _span(self, row: int, column: int) -> None:
         part = self.part
         if row > part.rows or column > part.columns:
-            part.rows, part.columns = max(part.rows, row), max(part.columns, column)
+            part.rows = max(part.rows, row)
+            part.columns = max(part.columns, column)
             check_span(part.rows, part.columns)
 
     def _doctype(self, *_: object) -> None:
         raise Unreadable("it has a DOCTYPE, which could declare XML entities, and is refused")
 
     def _start(self, tag: str, given: dict[str, str]) -> None:
-        part, name = self.part, tag.rpartition(":")[2]
+        part = self.part
+        name = tag.rpartition(":")[2]
         self._open.append(name)
         if len(self._open) > DEEPEST:
             raise Unreadable(f"it is nested more than {DEEPEST} levels deep")
         self._is_filled = name != "c"
         match name:
             case "c":
-                self._type, self._value, self._has_formula = given.get("t", ""), "", False
+                self._type = given.get("t", "")
+                self._value = ""
+                self._has_formula = False
                 self._style = int(given.get("s") or 0)
                 self._move_to(given.get("r"))
             case "f":
                 self._has_formula = True
             case "row":
-                self._row, self._column = int(given.get("r", self._row + 1)), 0
+                self._row = int(given.get("r", self._row + 1))
+                self._column = 0
                 if (given.get("hidden") in _TRUE or given.get("ht") == "0") and self._row <= MOST_ROWS:
                     part.hidden_rows.add(self._row - 1)
             case "si":
@@ -146,7 +162,8 @@ class _Scan:
         if place is None:
             self._column += 1
         elif address := _PLACE.fullmatch(place):
-            self._row, self._column = int(address[2]), column_index(address[1]) + 1
+            self._row = int(address[2])
+            self._column = column_index(address[1]) + 1
         else:
             raise Unreadable(f"{place[:20]!r} is not the place of a cell")
 
@@ -187,7 +204,8 @@ def _plain_row(style_words: Mapping[int, str]) -> re.Pattern[bytes]:
 
 def vetted(data: bytes) -> tuple[io.BytesIO, list[Part]]:
     """Packs the workbook anew, so that calamine can find no more in it, and lists its sheets in their order."""
-    parts, repacked = dict[str, Part](), io.BytesIO()
+    parts = dict[str, Part]()
+    repacked = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(repacked, "w") as clean:
         entries = {entry.filename.lower(): entry for entry in archive.infolist()}
         if len(entries) > MOST_PARTS:

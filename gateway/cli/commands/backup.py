@@ -1,3 +1,5 @@
+"""The commands that back up and restore the database, and that hold and release its writes."""
+
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -47,6 +49,7 @@ def hold(file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
 
 
 async def hold_writes(settings: config.Settings, url: str) -> str:
+    """Migrates a restored database and holds its writes. Returns what to tell the operator."""
     async with schema.session(url) as db:
         await backups.refuse_empty(db)
         await backups.refuse_running_gateway(db)
@@ -54,13 +57,12 @@ async def hold_writes(settings: config.Settings, url: str) -> str:
     database = await Database.open(url, 1)
     try:
         async with database.transaction() as tx:
-            said = await restoring.hold(tx, settings, app.SYSTEMS)
+            summary = await restoring.hold(tx, settings, app.SYSTEMS)
             await backups.finish(tx)
     finally:
         database.close()
-    return (
-        f"{said}\nStart the gateway, go through `okte-gateway jobs --state in_doubt`, then run `okte-gateway resume`."
-    )
+    advice = "Start the gateway, go through `okte-gateway jobs --state in_doubt`, then run `okte-gateway resume`."
+    return f"{summary}\n{advice}"
 
 
 def resume(
@@ -71,12 +73,14 @@ def resume(
 ) -> None:
     """Let the writes go that a restore has held."""
     api = client.Client.of(file, url, token, participant)
-    held = [each for each in api.call("GET", "/v1/status")["accounts"] if each["held"]]
+    held = [account for account in api.call("GET", "/v1/status")["accounts"] if account["held"]]
     admin = api.as_admin()
-    for each in (each for each in held if not each["paused"]):
-        replace(admin, participant=each["participant"]).call("POST", f"/v1/accounts/{each['system']}/resume")
-        typer.echo(f"Resumed {each['system']} for {each['participant']}.")
-    if paused := [f"{each['system']} for {each['participant']}" for each in held if each["paused"]]:
+    for account in held:
+        if account["paused"]:
+            continue
+        replace(admin, participant=account["participant"]).call("POST", f"/v1/accounts/{account['system']}/resume")
+        typer.echo(f"Resumed {account['system']} for {account['participant']}.")
+    if paused := [f"{account['system']} for {account['participant']}" for account in held if account["paused"]]:
         common.fail(f"Also paused, and so still held: {', '.join(paused)}. Mend that first.")
     if not held:
         typer.echo("Nothing is held.")

@@ -1,3 +1,5 @@
+"""The `check` command, which names all that is wrong with an installation in one run."""
+
 import asyncio
 from collections.abc import Iterator
 from contextlib import suppress
@@ -28,7 +30,8 @@ def check(
     if (only or again) and not at_okte:
         common.fail("--system and --again go with --online.", common.WRONG_USAGE)
     with common.explained():
-        data, folder = loading.read(file), file.absolute().parent
+        data = loading.read(file)
+        folder = file.absolute().parent
     faults: list[Fault] = []
     notes: list[str] = []
     unnoticed: list[str] = []
@@ -40,7 +43,7 @@ def check(
     except Invalid as error:
         faults += error.faults
     # These do not wait for the rest to be right, so that one run names everything.
-    faults += [each for each in _key_faults(data, folder) if all(each.message != known.message for known in faults)]
+    faults += [fault for fault in _key_faults(data, folder) if all(fault.message != known.message for known in faults)]
     faults += [*_machine_faults(data), *_database_faults(data, folder)]
     for note in notes:
         typer.echo(f"note: {note}", err=True)
@@ -104,9 +107,9 @@ def _database_faults(data: dict[str, Any], folder: Path) -> Iterator[Fault]:
         try:
             if database.url:
                 asyncio.run(schema.pending(database.url.get_secret_value(), environment))
-            elif (
-                server := EmbeddedPostgres(folder / str(data.get("state_dir", "state")))
-            ).programs() and server.exists():
+                return
+            server = EmbeddedPostgres(folder / str(data.get("state_dir", "state")))
+            if server.programs() and server.exists():
                 with server:
                     asyncio.run(schema.pending(server.url(), environment))
         except schema.DatabaseProblem as error:

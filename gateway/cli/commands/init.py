@@ -1,3 +1,5 @@
+"""The `init` command, and the starter configuration that it writes."""
+
 import secrets
 
 import typer

@@ -1,3 +1,5 @@
+"""The `jobs` commands, which list jobs and act on one."""
+
 import io
 import zipfile
 from pathlib import Path
@@ -26,15 +28,16 @@ def jobs(
     token: client.Token = None,
     participant: client.Participant = None,
 ) -> None:
+    """List the jobs, unless a subcommand follows."""
     context.obj = lambda: Client.of(file, url, token, participant)
     if context.invoked_subcommand:
         return
     if to:
         sheet_commands.export(context.obj(), "/v1/jobs", to, state=state, kind=kind)
         return
-    found = context.obj().call("GET", "/v1/jobs", state=state, kind=kind, limit=limit)
+    page = context.obj().call("GET", "/v1/jobs", state=state, kind=kind, limit=limit)
     if as_json:
-        output.data(found)
+        output.data(page)
         return
     rows = [
         (
@@ -46,7 +49,7 @@ def jobs(
             job["state"],
             _cause(job),
         )
-        for job in found["items"]
+        for job in page["items"]
     ]
     output.table(("Job", "Created", "Participant", "Kind", "Day", "State", "Cause"), rows)
 
@@ -96,16 +99,18 @@ def export(
     to: Annotated[Path | None, typer.Option("--output", "-o", help="Default: job-ID.zip.")] = None,
 ) -> None:
     """Write a job's evidence for a dispute: its history, its messages, and the certificates that verify OKTE's."""
-    packed, to = context.obj().call("GET", f"/v1/jobs/{id}/evidence"), to or Path(f"job-{id}.zip")
+    packed = context.obj().call("GET", f"/v1/jobs/{id}/evidence")
+    to = to or Path(f"job-{id}.zip")
     try:
         with to.open("xb") as file:  # earlier evidence may hold what has since left the journal
             file.write(packed)
     except OSError as error:
         common.fail(f"{to} cannot be written: {error.strerror}.")
     manifest = jsontext.loads(zipfile.ZipFile(io.BytesIO(packed)).read("manifest.json"))
-    messages, gone = manifest["messages"], manifest["no_longer_in_journal"]
-    replies = [each for each in messages if each["kind"] == "reply"]
-    verified = sum(each.get("trusted", False) for each in replies)
+    messages = manifest["messages"]
+    gone = manifest["no_longer_in_journal"]
+    replies = [message for message in messages if message["kind"] == "reply"]
+    verified = sum(reply.get("trusted", False) for reply in replies)
     typer.echo(f"Wrote {to}. Messages: {len(messages)}. Replies that verify as OKTE's: {verified} of {len(replies)}.")
     if gone:
         typer.echo(f"Messages that are no longer in the journal: {len(gone)}.", err=True)

@@ -1,19 +1,24 @@
 """Meter values through the REST API."""
 
+from datetime import date
 from typing import Annotated
 
 import typer
 
 from gateway.cli import client, common, output, progress
 from gateway.cli.commands import portfolio
-from gateway.cli.common import Day, OptionalDay
+from gateway.cli.common import Day, OptionalDay, Refresh
 from gateway.cli.sheet_commands import Output, export
 
 app = client.command_group("Pull, check, export and send meter values.")
 app.add_typer(portfolio.app)
 
 Settlement = Annotated[str | None, typer.Option(help="daily, ten_day, preliminary, monthly or final.")]
-Refresh = Annotated[bool, typer.Option("--refresh", help="Ask OKTE first.")]
+
+
+def _span(first: date, last: date | None) -> dict[str, date]:
+    """Gives a range as the API takes it. Without a last day, it is the first alone."""
+    return {"from": first, "to": last or first}
 
 
 @app.command()
@@ -27,7 +32,7 @@ def pull(
     settlement: Settlement = None,
 ) -> None:
     """Pull the values of a day, or from a day to a day."""
-    body = {"from": first, "to": last or first, "points": point or None, "settlement": settlement}
+    body = {**_span(first, last), "points": point or None, "settlement": settlement}
     api = context.obj()
     progress.follow(
         api, api.call("POST", "/v1/meter-pulls", body | {"only_missing": only_missing, "readings": readings})
@@ -40,25 +45,25 @@ def coverage(
 ) -> None:
     """Say whether a day is complete, yesterday by default. Status 1 if it is not. A file gets every point."""
     api = context.obj()
-    found = api.call("GET", "/v1/meter-coverage", day=day, limit=1)
+    summary = api.call("GET", "/v1/meter-coverage", day=day, limit=1)
     if file:
-        export(api, "/v1/meter-coverage", file, day=found["day"])
+        export(api, "/v1/meter-coverage", file, day=summary["day"])
     lacking = [
-        each
+        item
         for state in ("failed", "missing", "partial")
-        if found["counts"][state]
-        for each in api.call("GET", "/v1/meter-coverage", day=found["day"], state=state)["items"]
+        if summary["counts"][state]
+        for item in api.call("GET", "/v1/meter-coverage", day=summary["day"], state=state)["items"]
     ]
     if as_json:
-        output.data({name: found[name] for name in ("day", "complete", "points", "counts")} | {"items": lacking})
+        output.data({name: summary[name] for name in ("day", "complete", "points", "counts")} | {"items": lacking})
     else:
-        typer.echo(f"{found['day']}: " + ", ".join(f"{count} {state}" for state, count in found["counts"].items()))
+        typer.echo(f"{summary['day']}: " + ", ".join(f"{count} {state}" for state, count in summary["counts"].items()))
         if lacking:
             output.table(
                 ("Point", "State", "Cause"),
-                [(each["point"], each["state"], (each["reason"] or {}).get("text")) for each in lacking],
+                [(item["point"], item["state"], (item["reason"] or {}).get("text")) for item in lacking],
             )
-    if not found["complete"]:
+    if not summary["complete"]:
         raise typer.Exit(common.FAILED)
 
 
@@ -72,8 +77,7 @@ def values(
     file: Output = None,
 ) -> None:
     """Print the stored values as CSV, or write them to a file."""
-    span = {"from": first, "to": last or first}
-    export(context.obj(), "/v1/meter-values", file, point=point, settlement=settlement, **span)
+    export(context.obj(), "/v1/meter-values", file, point=point, settlement=settlement, **_span(first, last))
 
 
 @app.command()
@@ -89,9 +93,8 @@ def aggregates(
     file: Output = None,
 ) -> None:
     """Print a balance group's aggregates as CSV, or write them to a file."""
-    span = {"from": first, "to": last or first}
     part = {"balance_group": balance_group, "grid": grid, "profile_class": profile_class}
-    export(context.obj(), "/v1/aggregates", file, settlement=settlement, refresh=refresh, **part, **span)
+    export(context.obj(), "/v1/aggregates", file, settlement=settlement, refresh=refresh, **part, **_span(first, last))
 
 
 @app.command()
@@ -105,8 +108,7 @@ def losses(
     file: Output = None,
 ) -> None:
     """Print a grid's losses as CSV, or write them to a file."""
-    span = {"from": first, "to": last or first}
-    export(context.obj(), "/v1/losses", file, grid=grid, settlement=settlement, refresh=refresh, **span)
+    export(context.obj(), "/v1/losses", file, grid=grid, settlement=settlement, refresh=refresh, **_span(first, last))
 
 
 @app.command("import")

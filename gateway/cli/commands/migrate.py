@@ -1,3 +1,5 @@
+"""The `migrate` command, which brings the database up to date."""
+
 from gateway import config
 from gateway.cli import common
 from gateway.cli.database import on_database

@@ -1,3 +1,5 @@
+"""The `openapi` command, which prints the API's description."""
+
 import sys
 
 from gateway import app

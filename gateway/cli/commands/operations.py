@@ -1,3 +1,5 @@
+"""The `operations` command, which lists OKTE's operations and writes their reference page."""
+
 import inspect
 from collections.abc import Iterator
 from typing import Annotated, Any
@@ -29,20 +31,26 @@ def operations(
     catalogue = []
     for system in app.SYSTEMS:
         contracts = system.contracts()
-        for each in system.operations:
-            action = contracts[each.service].action(each.method)
-            catalogue.append({"system": system.name, "service": each.service, "method": each.method, "action": action})
+        for operation in system.operations:
+            action = contracts[operation.service].action(operation.method)
+            catalogue.append(
+                {"system": system.name, "service": operation.service, "method": operation.method, "action": action}
+            )
     if as_json:
         output.data(catalogue)
     else:
-        output.table(("System", "Service", "Method"), [list(each.values())[:3] for each in catalogue])
+        output.table(("System", "Service", "Method"), [list(entry.values())[:3] for entry in catalogue])
         typer.echo("Call one with POST /v1/operations/{system}/{service}/{method}.", err=True)
 
 
 def reference() -> str:
+    """Writes the reference page of all operations as Markdown."""
     parts = [_HEAD]
     for system in app.SYSTEMS:
-        parts += [f"## {system.name.upper()}\n", *(text for each in system.operations for text in _entry(each))]
+        parts += [
+            f"## {system.name.upper()}\n",
+            *(text for operation in system.operations for text in _entry(operation)),
+        ]
     return "\n".join(parts)
 
 
@@ -54,7 +62,8 @@ def _entry(operation: AnyOperation) -> Iterator[str]:
     effect = "Write" if isinstance(operation, Write) else "Read"
     yield f"{effect}. Job kind `{operation.kind}`, scope `{operation.scope}`. Roles: {roles}.\n"
     configured: dict[str, str] = getattr(operation, "configured", {})
-    schema, rows = operation.model.model_json_schema(), ["| Field | Value |", "|---|---|"]
+    schema = operation.model.model_json_schema()
+    rows = ["| Field | Value |", "|---|---|"]
     for name, (field, required) in _fields(schema, schema).items():
         default = f"the participant's `{configured[name]}`" if name in configured else _default(field)
         notes = [_value(field, schema), field.get("description"), default and f"Default: {default}"]
@@ -68,18 +77,18 @@ def _entry(operation: AnyOperation) -> Iterator[str]:
 
 
 def _choices(field: dict[str, Any], root: dict[str, Any]) -> list[dict[str, Any]]:
-    found = (each for each in field.get("anyOf", [field]) if each.get("type") != "null")
-    return [root["$defs"][each["$ref"].rpartition("/")[2]] if "$ref" in each else each for each in found]
+    choices = (choice for choice in field.get("anyOf", [field]) if choice.get("type") != "null")
+    return [root["$defs"][choice["$ref"].rpartition("/")[2]] if "$ref" in choice else choice for choice in choices]
 
 
 def _fields(schema: dict[str, Any], root: dict[str, Any], prefix: str = "") -> dict[str, tuple[dict[str, Any], bool]]:
-    found = {}
+    fields = {}
     for name, field in schema.get("properties", {}).items():
-        found[prefix + name] = field, name in schema.get("required", ())
+        fields[prefix + name] = field, name in schema.get("required", ())
         for choice in _choices(field, root):
             inner = _choices(choice["items"], root)[0] if "items" in choice else choice
-            found |= _fields(inner, root, f"{prefix}{name}{'[]' if 'items' in choice else ''}.")
-    return found
+            fields |= _fields(inner, root, f"{prefix}{name}{'[]' if 'items' in choice else ''}.")
+    return fields
 
 
 def _value(field: dict[str, Any], root: dict[str, Any]) -> str:

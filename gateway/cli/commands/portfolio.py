@@ -32,7 +32,8 @@ def send(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only check the file, and say what was read.")] = False,
 ) -> None:
     """Send interval values from CSV or XLSX, and wait for the verdicts."""
-    api, path = context.obj(), "/v1/production-uploads" if production else "/v1/meter-uploads"
+    api = context.obj()
+    path = "/v1/production-uploads" if production else "/v1/meter-uploads"
     given = {"point": point, "day": day, "fuel": fuel, "technology": technology}
     job, headers = api.post_file(path, file.read_bytes(), **given, **sheet_options.as_query(context), dry_run=dry_run)
     sheet_options.print_source(Source.model_validate(json.loads(headers[SOURCE_HEADER])), err=not dry_run)
@@ -42,7 +43,7 @@ def send(
         progress.follow(api, job)
 
 
-def _tell(change: dict[str, Any]) -> None:
+def _print_change(change: dict[str, Any]) -> None:
     if "read" in change:
         sheet_options.print_source(Source.model_validate(change["read"]), err=True)
     for verb, key in (("Adds", "added"), ("Removes", "removed")):
@@ -64,17 +65,18 @@ def portfolio(
     """Set the portfolio from CSV, XLSX or JSON, and show what that adds and removes."""
     if add and replace:
         raise typer.BadParameter("--add removes nothing, so it cannot go with --replace.")
-    api, as_it_is = context.obj(), {"Content-Type": "application/octet-stream"}
+    api = context.obj()
+    as_it_is = {"Content-Type": "application/octet-stream"}
     options = sheet_options.as_query(context)
     request = partial(api.send, "POST" if add else "PUT", "/v1/metering-points", file.read_bytes(), as_it_is)
     try:
         change = asyncio.run(request(**options, dry_run=dry_run, guarded=None if add or replace else True))
-    except client.Refused as error:
+    except client.ApiError as error:
         if error.code != "too_many_removed":
             common.fail(str(error))
-        _tell(api.call(*request.args, **options, dry_run=True))
+        _print_change(api.call(*request.args, **options, dry_run=True))
         common.fail(f"{error}\nUse --add to keep those points, or --replace to remove them.")
-    _tell(change)
+    _print_change(change)
     if dry_run:
         typer.echo("Nothing was changed, as this is a dry run.", err=True)
     output.data(change)

@@ -1,3 +1,5 @@
+"""The `read` command, which prints an OKTE document as data."""
+
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -13,6 +15,8 @@ from gateway.spreadsheets import tables
 
 
 class Format(StrEnum):
+    """The forms in which `read` prints a document."""
+
     json = "json"
     csv = "csv"
 
@@ -32,16 +36,22 @@ def read(
 
 
 def read_document(content: bytes) -> Reading:
+    """Reads a SOAP fault, or all known documents in a file. Verdicts are left out where there is data."""
     root = xml.parse_file(content)
     if fault := replies.read_fault(root.getroottree().getroot()):
-        said = {"code": fault.codes[-1], "text": fault.text}
-        return Reading({"document": "fault", **said}, tables.of_records([said]))
+        fields = {"code": fault.codes[-1], "text": fault.text}
+        return Reading({"document": "fault", **fields}, tables.of_records([fields]))
     readers = {name: reader for system in app.SYSTEMS for name, reader in system.readers.items()}
-    found = list(root.iter(*(f"{{*}}{name}" for name in readers)))
-    if not found:
+    elements = list(root.iter(*(f"{{*}}{name}" for name in readers)))
+    if not elements:
         raise Unreadable(f"it is a {xml.name(root)}, and the documents known are: {', '.join(readers)}")
-    readings = [readers[xml.name(each)](each) for each in found if not set(each.iterancestors()) & set(found)]
-    warnings = [text for each in readings for text in each.warnings]
-    main = [each for each in readings if not each.is_verdict] or readings
-    table = [row for each in main for row in each.table[each is not main[0] and each.table[0] == main[0].table[0] :]]
-    return Reading(main[0].data if len(main) == 1 else {"documents": [each.data for each in main]}, table, warnings)
+    outermost = [element for element in elements if not set(element.iterancestors()) & set(elements)]
+    readings = [readers[xml.name(element)](element) for element in outermost]
+    warnings = [text for reading in readings for text in reading.warnings]
+    first, *others = [reading for reading in readings if not reading.is_verdict] or readings
+    table = list(first.table)
+    for reading in others:
+        has_same_header = reading.table[0] == first.table[0]
+        table += reading.table[1:] if has_same_header else reading.table
+    data = {"documents": [reading.data for reading in (first, *others)]} if others else first.data
+    return Reading(data, table, warnings)

@@ -1,3 +1,5 @@
+"""The `sandbox` command, which runs the stand-in for OKTE."""
+
 import asyncio
 from pathlib import Path
 from typing import Annotated

@@ -1,3 +1,5 @@
+"""The `serve` command, which runs the gateway and obeys signals."""
+
 import asyncio
 import gc
 import signal
@@ -15,7 +17,8 @@ def serve(file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
     """Apply migrations, then serve. SIGHUP reloads credentials. SIGTERM finishes the calls in flight."""
 
     async def run(settings: config.Settings) -> None:
-        stop, hangup = common.stop_signal(), asyncio.Event()
+        stop = common.stop_signal()
+        hangup = asyncio.Event()
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hangup.set)
         watchdog = asyncio.create_task(systemd.feed_watchdog())
         async with app.running(settings) as running:

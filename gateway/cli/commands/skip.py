@@ -1,3 +1,5 @@
+"""The `skip` command, which frees a subscriber that is stuck on an event."""
+
 from typing import Annotated
 from urllib.parse import quote
 

@@ -1,3 +1,5 @@
+"""The `status` command, which shows the state of a running gateway as tables."""
+
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,30 +16,30 @@ def status(
     participant: client.Participant = None,
 ) -> None:
     """Show accounts, unfinished jobs, gates, and what is in force or missing."""
-    found = client.Client.of(file, url, token, participant).call("GET", "/v1/status")
+    answer = client.Client.of(file, url, token, participant).call("GET", "/v1/status")
     if as_json:
-        output.data(found)
+        output.data(answer)
         return
-    unfinished = ", ".join(f"{count} {state}" for state, count in found["jobs"].items()) or "none"
-    typer.echo(f"{output.local(found['as_of'])}, {found['environment']} environment. Unfinished jobs: {unfinished}.")
-    for system, facts in found["systems"].items():
+    unfinished = ", ".join(f"{count} {state}" for state, count in answer["jobs"].items()) or "none"
+    typer.echo(f"{output.local(answer['as_of'])}, {answer['environment']} environment. Unfinished jobs: {unfinished}.")
+    for system, facts in answer["systems"].items():
         for name, value in facts.items():
             typer.echo(f"{system}: {name.replace('_', ' ')} {output.local(value) or 'no time yet'}")
     typer.echo()
-    accounts = [(each["participant"], each["system"], *_account(each)) for each in found["accounts"]]
+    accounts = [(account["participant"], account["system"], *_account(account)) for account in answer["accounts"]]
     output.table(("Participant", "System", "Account", ""), accounts)
     typer.echo()
-    if subscribers := [*found.get("webhooks", []), *found.get("alerts", [])]:
+    if subscribers := [*answer.get("webhooks", []), *answer.get("alerts", [])]:
         output.table(("Webhook or alerts", "Events behind", ""), map(_delivery, subscribers))
         typer.echo()
     gates = [
         (day["participant"], day["day"], name, output.local(gate["closes_at"]), _left(gate))
-        for day in found["days"]
+        for day in answer["days"]
         for name, gate in day["gates"].items()
     ]
     output.table(("Participant", "Day", "Gate", "Closes", "Left"), gates)
     typer.echo()
-    held = [(day["participant"], day["day"], *line) for day in found["days"] for line in _in_force(day)]
+    held = [(day["participant"], day["day"], *line) for day in answer["days"] for line in _in_force(day)]
     output.table(("Participant", "Day", "What", "In force", "Last job", ""), held)
 
 
@@ -48,32 +50,36 @@ def _account(account: dict[str, Any]) -> tuple[str, str | None]:
     )
 
 
-def _delivery(to: dict[str, Any]) -> tuple[str, int, str]:
-    stuck = f" (event {to['stuck_on']})" if to["stuck_on"] else ""
-    state = f"FAILING since {output.local(to['failing_since'])}: {to['error']}{stuck}" if to["failing"] else "ok"
-    return to["name"], to["behind"], state
+def _delivery(subscriber: dict[str, Any]) -> tuple[str, int, str]:
+    stuck = f" (event {subscriber['stuck_on']})" if subscriber["stuck_on"] else ""
+    state = (
+        f"FAILING since {output.local(subscriber['failing_since'])}: {subscriber['error']}{stuck}"
+        if subscriber["failing"]
+        else "ok"
+    )
+    return subscriber["name"], subscriber["behind"], state
 
 
 def _in_force(day: dict[str, Any]) -> Iterator[tuple[str, str, str, str]]:
-    parts = {f"{side} order": (side, each) for side, each in day.get("orders", {}).items()}
+    parts = {f"{side} order": (side, order) for side, order in day.get("orders", {}).items()}
     parts |= {
-        f"{name} schedule": ("schedule" if name == "day-ahead" else "", each)
-        for name, each in day.get("schedules", {}).items()
+        f"{name} schedule": ("schedule" if name == "day-ahead" else "", schedule)
+        for name, schedule in day.get("schedules", {}).items()
     }
-    for title, (duty, each) in parts.items():
-        held = each["in_force"]
+    for title, (duty, summary) in parts.items():
+        held = summary["in_force"]
         energy = f", {held['energy_mwh']} MWh" if held and "energy_mwh" in held else ""
         marks = {
             "MISSING": duty in day["missing"],
-            "from the portal": each.get("foreign"),
-            f"{each.get('mismatches')} MISMATCHED": each.get("mismatches"),
-            "confirmed": each.get("confirmed"),
+            "from the portal": summary.get("foreign"),
+            f"{summary.get('mismatches')} MISMATCHED": summary.get("mismatches"),
+            "confirmed": summary.get("confirmed"),
         }
         shown = f"version {held['version'] or '?'}{energy}" if held else "none"
         yield (
             title,
             shown,
-            each["job"]["state"] if each["job"] else "",
+            summary["job"]["state"] if summary["job"] else "",
             ", ".join(text for text, holds in marks.items() if holds),
         )
 

@@ -1,3 +1,5 @@
+"""The `wsdl` commands, which fetch OKTE's WSDLs and compare them with the gateway's own."""
+
 import asyncio
 from contextlib import suppress
 from dataclasses import replace
@@ -23,34 +25,36 @@ OnlySystem = Annotated[str | None, typer.Option("--system", help="Only this one:
 
 
 def chosen(settings: config.Settings, only: str | None) -> list[System]:
+    """Returns the configured systems, or only the one named. Raises Invalid if there is none."""
     configured = settings.systems.configured()
-    found = [each for each in gateway.SYSTEMS if each.name in configured and only in (None, each.name)]
-    if not found:
+    systems = [system for system in gateway.SYSTEMS if system.name in configured and only in (None, system.name)]
+    if not systems:
         raise Invalid.at("", f"The configuration has no [systems.{only or 'NAME'}].")
-    return found
+    return systems
 
 
 def _folders(settings: config.Settings, only: str | None) -> list[tuple[System, Path]]:
-    found, missing = [], []
+    folders = []
+    missing = []
     for system in chosen(settings, only):
         if folder := settings.systems.configured()[system.name].wsdl_dir:
-            found.append((system, folder))
+            folders.append((system, folder))
         else:
             missing.append(f'[systems.{system.name}] has no wsdl_dir. Add: wsdl_dir = "wsdl/{system.name}"')
-    if not found:
+    if not folders:
         raise Invalid.at("", "\n".join(missing))
-    if len({folder.resolve() for _, folder in found}) < len(found):
+    if len({folder.resolve() for _, folder in folders}) < len(folders):
         raise Invalid.at("", "Each system needs a wsdl_dir of its own, since their services share names.")
     for line in missing:
         typer.echo(f"note: {line}", err=True)
-    return found
+    return folders
 
 
 def _methods(system: System) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {}
+    methods: dict[str, list[str]] = {}
     for operation in system.operations:
-        found.setdefault(operation.service, []).append(operation.method)
-    return found
+        methods.setdefault(operation.service, []).append(operation.method)
+    return methods
 
 
 @app.command()
@@ -72,18 +76,20 @@ def pull(file: common.ConfigFile = common.DEFAULT_CONFIG, only: OnlySystem = Non
 
 
 async def _pull(system: System, folder: Path, loaded: connections.Connections, participant: str) -> int:
-    endpoint, failed = loaded.endpoints[system.name], 0
+    endpoint = loaded.endpoints[system.name]
+    failed = 0
     transport = endpoint.transport(loaded.logins[Account(system.name, participant)].tls)
     try:
         for service in _methods(system):
             try:
                 files = await pulling.fetch(transport, endpoint.settings.url, service, folder)
                 kept = pulling.install(files, folder)
-                said = f"saved {folder / service}.wsdl with {len(files) - 1} imported"
-                said += f"; what it replaced is kept as {', '.join(each.name for each in kept)}" if kept else ""
+                outcome = f"saved {folder / service}.wsdl with {len(files) - 1} imported"
+                outcome += f"; what it replaced is kept as {', '.join(file.name for file in kept)}" if kept else ""
             except (pulling.PullFailed, failures.Failure, OSError) as error:
-                said, failed = f"FAILED: {error}", failed + 1
-            typer.echo(output.printable(f"{system.name} {service}: {said}"))
+                outcome = f"FAILED: {error}"
+                failed = failed + 1
+            typer.echo(output.printable(f"{system.name} {service}: {outcome}"))
     finally:
         await transport.close()
     return failed
@@ -96,20 +102,29 @@ def diff(
     """Say where the WSDLs in wsdl_dir differ from ours. Status 1 if using them is not enough."""
     with common.explained():
         wanted = _folders(config.load(file), only)
-    found = {
+    by_service = {
         (system.name, service): _compare(ours, folder / ours.file.name, _methods(system)[service])
         for system, folder in wanted
         for service, ours in system.contracts().items()
     }
     if as_json:
-        output.data([{"system": a, "service": b} | each._asdict() for (a, b), some in found.items() for each in some])
+        rows = [
+            {"system": name, "service": service} | difference._asdict()
+            for (name, service), changes in by_service.items()
+            for difference in changes
+        ]
+        output.data(rows)
     else:
-        for (name, service), some in found.items():
-            typer.echo(f"{name} {service}:{'' if some else ' no difference in its requests'}")
-            for each in some:
-                mark = "absorbed" if each.absorbed else "NOT ABSORBED"
-                typer.echo(output.printable(f"  {mark}: {each.method or 'service'}, {each.subject}: {each.text}"))
-    if left := sum(not each.absorbed for some in found.values() for each in some):
+        for (name, service), changes in by_service.items():
+            typer.echo(f"{name} {service}:{'' if changes else ' no difference in its requests'}")
+            for difference in changes:
+                mark = "absorbed" if difference.absorbed else "NOT ABSORBED"
+                typer.echo(
+                    output.printable(
+                        f"  {mark}: {difference.method or 'service'}, {difference.subject}: {difference.text}"
+                    )
+                )
+    if left := sum(not difference.absorbed for changes in by_service.values() for difference in changes):
         common.fail(f"{left} cannot be absorbed by a replacement. docs/going-live.md says what to do about each kind.")
 
 

@@ -31,38 +31,46 @@ _TEXTS = {
 
 
 def segment(name: str, /, *nested: Element, **fields: object) -> Element:
+    """Makes a segment with its fields, followed by its nested segments."""
     return E(name, *(E(field, str(value)) for field, value in fields.items()), *nested)
 
 
 def dtm(qualifier: str, moment: datetime, format: str = "203") -> Element:
+    """Makes a DTM segment with a local time. Format 303 adds the zone."""
     stamp = moment.astimezone(market.LOCAL).strftime("%Y%m%d%H%M%Z" if format == "303" else "%Y%m%d%H%M")
     return segment("DTM", DATUMQUALIFIER=qualifier, DATUM=stamp, FORMAT=format)
 
 
 def nad(action: str, partner: str, *nested: Element) -> Element:
+    """Makes a NAD segment, which names a party by its EIC."""
     return segment("NAD", *nested, ACTION=action, PARTNER=partner, CODELISTAGENCY="305")
 
 
 def day(qualifier: str, on: date) -> Element:
+    """Makes a DTM segment with a date."""
     return segment("DTM", DATUMQUALIFIER=qualifier, DATUM=f"{on:%Y%m%d}", FORMAT="102")
 
 
 def rff(qualifier: str, number: object) -> Element:
+    """Makes an RFF segment, which holds a reference."""
     return segment("RFF", REFERENCEQUALIFIER=qualifier, REFERENCENUMBER=number)
 
 
 def loc(qualifier: str, place: str, *nested: Element, agency: str = "305") -> Element:
+    """Makes a LOC segment, which names a point, a grid or a balance group."""
     return segment("LOC", *nested, PLACE_QUALIFIER=qualifier, PLACE_ID=place, CODE_LIST_RESPONSIBLE_AGENCY=agency)
 
 
 def cci(id: str, coded: str = "", value: str = "") -> Element:
+    """Makes a CCI segment, which gives a characteristic as a code, a value or both."""
     given = {"CHARACTERISTIC_VALUE_CODED": coded, "AGENCY": "SKE", "CHARACTERISTIC_VALUE": value}
     choice = segment("CAV", **{name: text for name, text in given.items() if text})
     return segment("CCI", choice, CHARACTERISTIC_ID=id, CODE_LIST_RESPONSIBLE_AGENCY="SKE")
 
 
 def count_segments(document: Element) -> int:
-    return sum(1 for each in document.iterdescendants("*") if len(each))
+    """Counts a message's segments at every depth, as UNT states them."""
+    return sum(1 for element in document.iterdescendants("*") if len(element))
 
 
 def message(
@@ -75,6 +83,7 @@ def message(
     answers: str = "",
     head: Sequence[Element] = (),
 ) -> Element:
+    """Makes a message from OKTE, with header and trailer. `answers` is the document number that it replies to."""
     reference = secrets.token_hex(7).upper()
     document = etree.Element(f"{{{namespace}}}{family}", nsmap={"ns": namespace})
     release = {"UTILMD": "01C", "INVOIC": "93A"}.get(family, "96A")
@@ -111,6 +120,7 @@ def message(
 
 
 def aperak(namespace: str, request: Request, code: str, point: str = "", detail: str = "") -> Element:
+    """Makes the verdict on a request. Code 000 means received, 001 processed, and any other refused."""
     function = {"000": "12", "001": "29"}.get(code, "27")
     note = segment(
         "FTX",
@@ -135,10 +145,14 @@ def aperak(namespace: str, request: Request, code: str, point: str = "", detail:
 
 
 def find(parent: Element, path: str, qualifier: str, code: str, field: str) -> str:
-    return next((wire.text(each, field) for each in wire.every(parent, path) if wire.text(each, qualifier) == code), "")
+    """Returns a field of the first segment at `path` whose `qualifier` is `code`, or an empty text."""
+    return next(
+        (wire.text(element, field) for element in wire.every(parent, path) if wire.text(element, qualifier) == code), ""
+    )
 
 
 def formal_problem(request: Request, *numbers: str) -> str | None:
+    """Says what is wrong with a request's header or trailer, if anything. `numbers` are the types allowed."""
     (document,) = wire.every(request.content, "*")
     reference = wire.text(document, "UNH/REFERENCENUMBER")
     checks = {

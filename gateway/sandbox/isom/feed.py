@@ -18,6 +18,8 @@ _atom = ElementMaker(namespace=_ATOM, nsmap={None: _ATOM, "a": _MARKS})
 
 @dataclass(frozen=True)
 class Run:
+    """One finished run of a process, for a range of trading days."""
+
     process: str
     first: date
     last: date
@@ -27,22 +29,26 @@ class Run:
 
 
 class Feed:
+    """Publishes the announced runs, and a daily run for each day."""
+
     def __init__(self, behaviour: Behaviour) -> None:
         self._behaviour = behaviour
         self.runs: list[Run] = []
 
     def page(self, query: Mapping[str, str]) -> bytes:
-        day, runs = date.fromisoformat(query.get("Tradeday") or str(market.today())), list(self.runs)
+        """Writes the Atom page of one day, with the newest entry first."""
+        day = date.fromisoformat(query.get("Tradeday") or str(market.today()))
+        runs = list(self.runs)
         if daily_at := self._behaviour.daily_run_at:
             yesterday = day - timedelta(days=1)
             runs.append(Run("791", yesterday, yesterday, datetime.combine(day, daily_at, market.LOCAL)))
         process = query.get("ProcesId") or query.get("Processid")
         shown = [
-            each
-            for each in runs
-            if (each.started_on or each.at.astimezone(market.LOCAL).date()) == day
-            and each.at <= wire.now()
-            and process in (None, each.process)
+            run
+            for run in runs
+            if (run.started_on or run.at.astimezone(market.LOCAL).date()) == day
+            and run.at <= wire.now()
+            and process in (None, run.process)
         ]
         head = (
             _atom.title("Výsledky procesov"),

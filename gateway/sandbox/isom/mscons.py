@@ -1,4 +1,4 @@
-"""MSCONS, as the sandbox writes it and takes it apart."""
+"""Reads and writes MSCONS, the message for measured values."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -18,6 +18,8 @@ Quantity = tuple[Decimal, str, str, str]  # value, qualifier, start, end
 
 @dataclass(frozen=True)
 class Line:
+    """One product's quantities, with its characteristics by id in `marks`."""
+
     product: str
     unit: str
     quantities: list[Quantity]
@@ -25,32 +27,37 @@ class Line:
 
     @property
     def first(self) -> date:
+        """The day of the first quantity."""
         return date.fromisoformat(self.quantities[0][2][:8])
 
     @property
     def last(self) -> date:
+        """The day of the last quantity."""
         _, _, start, end = self.quantities[-1]
         return date.fromisoformat((start if self.marks["Z03"] == "QHR" else end)[:8])
 
     def by_day(self) -> list["Line"]:
-        """Interval values must fill their days."""
+        """Splits interval values into a line for each day, and refuses them unless they fill their days."""
         days = [
-            replace(self, quantities=list(group)) for _, group in groupby(self.quantities, lambda each: each[2][:8])
+            replace(self, quantities=list(group))
+            for _, group in groupby(self.quantities, lambda quantity: quantity[2][:8])
         ]
         for line in days:
-            require([each[2:] for each in line.quantities] == stamps(line.first), "011")
+            require([quantity[2:] for quantity in line.quantities] == stamps(line.first), "011")
         require(all(one.first + timedelta(days=1) == other.first for one, other in pairwise(days)), "011")
         return days
 
 
 def stamps(day: date, minutes: int = 15, format: str = "203") -> list[tuple[str, str]]:
+    """Writes the start and the end of each period of a day in local time."""
     pattern = "%Y%m%d%H%M%Z" if format == "303" else "%Y%m%d%H%M"
-    return list(pairwise(each.astimezone(market.LOCAL).strftime(pattern) for each in market.edges(day, minutes)))
+    return list(pairwise(edge.astimezone(market.LOCAL).strftime(pattern) for edge in market.edges(day, minutes)))
 
 
 def intervals(
     day: date, values: Iterable[Decimal], qualifiers: Iterable[str], minutes: int = 15, format: str = "203"
 ) -> list[Quantity]:
+    """Joins a day's values and qualifiers with the times of their periods."""
     spans = stamps(day, minutes, format)
     return [(value, code, *span) for value, code, span in zip(values, qualifiers, spans, strict=False)]
 
@@ -58,11 +65,13 @@ def intervals(
 def _totals(lines: Sequence[Line]) -> dict[str, Decimal]:
     totals: defaultdict[str, Decimal] = defaultdict(Decimal)
     for line in lines:
-        totals[line.unit] += sum(each[0] for each in line.quantities)
+        totals[line.unit] += sum(quantity[0] for quantity in line.quantities)
     return totals
 
 
-def take(asked: IsomRequest) -> list[Line]:
+def take(request: IsomRequest) -> list[Line]:
+    """Reads the lines of an uploaded message, and checks its control totals."""
+
     def quantity(entry: Element) -> Quantity:
         start, end = (edifact.find(entry, "DTM", "DATUMQUALIFIER", code, "DATUM") for code in ("158", "159"))
         return Decimal(wire.text(entry, "QUANTITY")), wire.text(entry, "QUANTITY_QUALIFIER"), start, end
@@ -71,19 +80,20 @@ def take(asked: IsomRequest) -> list[Line]:
         Line(
             wire.text(line, "ITEM_NUMBER"),
             wire.text(line, "MEA/MEASURMENT_UNIT_QUALIFIER"),
-            [quantity(each) for each in wire.every(line, "QTY")],
+            [quantity(element) for element in wire.every(line, "QTY")],
             {
-                wire.text(each, "CHARACTERISTIC_ID"): wire.text(each, "MEA/MEASURMENT_VALUE")
-                for each in wire.every(line, "CCI")
+                wire.text(characteristic, "CHARACTERISTIC_ID"): wire.text(characteristic, "MEA/MEASURMENT_VALUE")
+                for characteristic in wire.every(line, "CCI")
             },
         )
-        for line in wire.every(asked.document, "NAD/LOC/LIN")
+        for line in wire.every(request.document, "NAD/LOC/LIN")
     ]
-    controls = wire.every(asked.document, "CNT")
-    said = {
-        wire.text(each, "MEASURMENT_UNIT_QUALIFIER"): Decimal(wire.text(each, "CONTROL_VALUE")) for each in controls
+    controls = wire.every(request.document, "CNT")
+    stated = {
+        wire.text(control, "MEASURMENT_UNIT_QUALIFIER"): Decimal(wire.text(control, "CONTROL_VALUE"))
+        for control in controls
     }
-    require(lines and said == _totals(lines), "999", "the control totals are wrong.")
+    require(lines and stated == _totals(lines), "999", "the control totals are wrong.")
     require(all("Z03" in line.marks for line in lines), "999", "a line has no period.")
     return lines
 
@@ -115,9 +125,9 @@ def _line(number: int, line: Line) -> Element:
 
 
 def message(
-    asked: IsomRequest, number: str, place: tuple[str, str], lines: Sequence[Line], grid: str = ""
+    request: IsomRequest, number: str, place: tuple[str, str], lines: Sequence[Line], grid: str = ""
 ) -> list[Element]:
-    """Lines that are alike but for their values become one."""
+    """Writes an MSCONS message. Lines that are alike but for their values become one."""
     joined: dict[str, Line] = {}
     for line in lines:
         day = None if line.marks["Z03"] in ("QHR", "OHR") else line.first
@@ -130,4 +140,4 @@ def message(
         for unit, total in _totals(lines).items()
     ]
     body = segment("UNS", SECTION_ID="D"), edifact.nad("GN", wire.OKTE, *places), *controls
-    return [edifact.message(asked.namespace, "MSCONS", number, asked.eic, *body)]
+    return [edifact.message(request.namespace, "MSCONS", number, request.eic, *body)]

@@ -8,11 +8,11 @@ from typing import Any, Literal
 from pydantic import Field
 
 from gateway.sandbox import market, wire
-from gateway.sandbox.behaviour import Strict
+from gateway.sandbox.behaviour import ControlBody
 from gateway.sandbox.folder import GRIDS, GROUPS, PARTICIPANTS, POINTS
 from gateway.sandbox.isom import edifact
 from gateway.sandbox.isom.edifact import cci, loc, nad, rff, segment
-from gateway.sandbox.isom.exchange import Habits, IsomRequest, Pages, require
+from gateway.sandbox.isom.exchange import IsomRequest, MeteringOptions, Pages, require
 from gateway.sandbox.wire import Element
 
 _KEYS = {
@@ -45,8 +45,8 @@ CANCELS = [
 Party = Literal["main", "partner"]
 
 
-class Registered(Strict):
-    """A point in the grid and balance group of its owner, who also supplies it unless another does."""
+class Registration(ControlBody):
+    """The body of `/points`: a point in its owner's grid and balance group, by default also supplied by it."""
 
     point: str
     owner: Party = "main"
@@ -61,38 +61,43 @@ class Registered(Strict):
 
 @dataclass
 class Entry:
+    """One accepted message about a point, and the day from which it holds."""
+
     method: str
     number: str
     day: date
     segments: dict[str, Element]
 
 
-def _key(held: Element) -> str:
-    key = f"{held.tag!s}{wire.text(held, _KEYS[str(held.tag)])}"
-    return key + wire.text(held, "CAV/CHARACTERISTIC_VALUE_CODED") if key == "CCI920" else key  # a link of each kind
+def _key(element: Element) -> str:
+    key = f"{element.tag!s}{wire.text(element, _KEYS[str(element.tag)])}"
+    return key + wire.text(element, "CAV/CHARACTERISTIC_VALUE_CODED") if key == "CCI920" else key  # a link of each kind
 
 
 def _by_key(segments: list[Element]) -> dict[str, Element]:
-    return {_key(held): held for held in segments if held.tag in _KEYS}
+    return {_key(element): element for element in segments if element.tag in _KEYS}
 
 
 def _in_time(method: str, day: date) -> bool:
-    """The specification gives these limits, and no error code for them."""
+    """Says whether a write for `day` is still allowed. The specification gives no error code for these limits."""
     today = market.today()
     limits = {"Create": day > today, "ChangeConsumerType": day.year >= today.year, "ConsumerTerminate": True}
     return limits.get(method, day >= today)
 
 
 class Points:
-    def __init__(self, habits: Habits) -> None:
-        self._pages = Pages[Element](habits)
+    """Keeps each point's messages, and answers the services that read or change them."""
+
+    def __init__(self, options: MeteringOptions) -> None:
+        self._pages = Pages[Element](options)
         self.entries: dict[str, list[Entry]] = {}
         for point in POINTS:
-            self.register(Registered.model_validate({"point": point}))
+            self.register(Registration.model_validate({"point": point}))
 
-    def register(self, new: Registered) -> None:
-        """As if its grid operator had registered it."""
-        eic, metering = PARTICIPANTS[new.owner], new.metering
+    def register(self, new: Registration) -> None:
+        """Adds a point, as if its grid operator had registered it."""
+        eic = PARTICIPANTS[new.owner]
+        metering = new.metering
         kind = {"A": "E13", "B": "E13", "C": "E14", "N": "E16"}.get(metering, "E13" if new.interval else "E14")
         links = {"E01": new.paired, "E02": new.interconnected}
         segments = [
@@ -112,98 +117,114 @@ class Points:
         self.entries[new.point] = [Entry("Create", "", new.first, _by_key(segments))]
 
     def on(self, point: str, day: date) -> dict[str, Element]:
-        """Empty where it is not valid."""
+        """Returns the segments that hold for a point on a day, or none if the point is not valid then."""
         created, *later = self.entries.get(point) or [Entry("", "", date.max, {})]
         held = dict(created.segments) if created.day <= day else {}
-        for entry in later if held else ():
-            if entry.day <= day or entry.method == "Terminate":
-                held |= {key: each for key, each in entry.segments.items() if key not in ("DTM157", "DTM292", "AGRSO")}
+        if held:
+            for entry in later:
+                if entry.day <= day or entry.method == "Terminate":
+                    held |= {
+                        key: element
+                        for key, element in entry.segments.items()
+                        if key not in ("DTM157", "DTM292", "AGRSO")
+                    }
         return {} if "DTM93" in held and wire.text(held["DTM93"], "DATUM") < f"{day:%Y%m%d}" else held
 
     def party(self, point: str, day: date, code: str) -> str:
+        """Returns the EIC of the party that has this role at a point on a day, or an empty text."""
         held = self.on(point, day)
         return wire.text(held[f"NAD{code}"], "PARTNER") if f"NAD{code}" in held else ""
 
-    def write(self, method: str, asked: IsomRequest) -> None:
+    def write(self, method: str, request: IsomRequest) -> None:
+        """Checks a message that registers or changes a point, and keeps it."""
         types, dated, needed = _WRITES[method]
-        asked.expect(*types)
-        day, segments = asked.day(dated), _by_key(wire.every(asked.document, "IDE/*"))
-        require(asked.point and set(needed.split()) <= segments.keys(), "999", "a mandatory segment is missing.")
+        request.expect(*types)
+        day = request.day(dated)
+        segments = _by_key(wire.every(request.document, "IDE/*"))
+        require(request.point and set(needed.split()) <= segments.keys(), "999", "a mandatory segment is missing.")
         require(_in_time(method, day), "999", f"it is too late for {day}.")
         if method == "Create":
-            require(asked.point not in self.entries, "111", "it is registered already.")
-            require(asked.choice("E08", "CHARACTERISTIC_VALUE") != "C" or asked.choice("E01") != "00", "106")
+            require(request.point not in self.entries, "111", "it is registered already.")
+            require(request.choice("E08", "CHARACTERISTIC_VALUE") != "C" or request.choice("E01") != "00", "106")
         else:
-            require(asked.point in self.entries, "037" if method == "ChangeDistribution" else "036")
-            require(self.on(asked.point, day), "038" if method == "ChangeDistribution" else "222")
+            require(request.point in self.entries, "037" if method == "ChangeDistribution" else "036")
+            require(self.on(request.point, day), "038" if method == "ChangeDistribution" else "222")
         if method == "ChangeDistribution":
-            before = [each for each in self.entries[asked.point] if each.method == method]
+            before = [entry for entry in self.entries[request.point] if entry.method == method]
             resumes = wire.text(segments["AGRSO"], "AGREE_TYPE") == "A002"
-            require(resumes == bool(len(before) % 2) and all(each.day <= day for each in before), "039")
-        self.entries.setdefault(asked.point, []).append(Entry(method, asked.number, day, segments))
+            require(resumes == bool(len(before) % 2) and all(entry.day <= day for entry in before), "039")
+        self.entries.setdefault(request.point, []).append(Entry(method, request.number, day, segments))
 
-    def cancel(self, method: str, asked: IsomRequest) -> None:
-        asked.expect("798")
-        asked.day("157")
-        entries = self.entries.get(asked.point, [])
-        require(any(each.number == asked.reference("ACW") for each in entries), "040")
-        meant = [each for each in entries if method in ("Cancel", f"Cancel{each.method}")]
-        require(meant and meant[-1].number == asked.reference("ACW"), "041")
-        entries.remove(meant[-1])
-        if meant[-1].method == "Create":
-            del self.entries[asked.point]
+    def cancel(self, method: str, request: IsomRequest) -> None:
+        """Takes back the last message of the kind that the method cancels."""
+        request.expect("798")
+        request.day("157")
+        entries = self.entries.get(request.point, [])
+        require(any(entry.number == request.reference("ACW") for entry in entries), "040")
+        candidates = [entry for entry in entries if method in ("Cancel", f"Cancel{entry.method}")]
+        require(candidates and candidates[-1].number == request.reference("ACW"), "041")
+        entries.remove(candidates[-1])
+        if candidates[-1].method == "Create":
+            del self.entries[request.point]
 
-    def get(self, asked: IsomRequest) -> list[Element]:
-        asked.expect("702", flows=["E-01_02"])
-        day = asked.day("157") if asked.stamp("157") else market.today()
-        owner = next(name for name, eic in PARTICIPANTS.items() if eic == asked.eic)
+    def get(self, request: IsomRequest) -> list[Element]:
+        """Answers with one point, or with a page of those that the participant may see."""
+        request.expect("702", flows=["E-01_02"])
+        day = request.day("157") if request.stamp("157") else market.today()
+        owner = next(name for name, eic in PARTICIPANTS.items() if eic == request.eic)
 
         def fits(held: dict[str, Element]) -> bool:
             grid = wire.text(held["LOC231"], "PLACE_ID")
             group = wire.text(held["NADDDK"], "PARTNER") if "NADDDK" in held else ""
-            supplied = "NADDDQ" in held and wire.text(held["NADDDQ"], "PARTNER") == asked.eic
-            filtered = asked.place("231") or asked.party("DDK")  # a supplier gets its points only so
-            ours = asked.point or grid == GRIDS[owner] or group == GROUPS[owner] or (supplied and filtered)
-            return bool(ours) and asked.place("231") in ("", grid) and asked.party("DDK") in ("", group)
+            supplied = "NADDDQ" in held and wire.text(held["NADDDQ"], "PARTNER") == request.eic
+            filtered = request.place("231") or request.party("DDK")  # a supplier gets its points only so
+            ours = request.point or grid == GRIDS[owner] or group == GROUPS[owner] or (supplied and filtered)
+            return bool(ours) and request.place("231") in ("", grid) and request.party("DDK") in ("", group)
 
         def listing() -> list[Element]:
-            valid = (self.on(point, day) for point in sorted(self.entries) if asked.point in ("", point))
+            valid = (self.on(point, day) for point in sorted(self.entries) if request.point in ("", point))
             order = list(_KEYS)
             return [
                 segment(
                     "IDE",
-                    *sorted(map(deepcopy, held.values()), key=lambda each: order.index(str(each.tag))),
+                    *sorted(map(deepcopy, held.values()), key=lambda element: order.index(str(element.tag))),
                     OBJECT_TYPE="24",
                 )
                 for held in valid
                 if held and fits(held)
             ]
 
-        items, number, count, total = self._pages.of(asked, listing)
-        require(total or not asked.point, "036")
+        items, number, count, total = self._pages.of(request, listing)
+        require(total or not request.point, "036")
         head = [rff("ARO", number), rff("UAR", count)]
-        return [edifact.message(asked.namespace, "UTILMD", "703", asked.eic, *map(deepcopy, items), head=head)]
+        return [edifact.message(request.namespace, "UTILMD", "703", request.eic, *map(deepcopy, items), head=head)]
 
-    def verify_responsibility(self, asked: IsomRequest) -> list[Element]:
-        asked.expect("702", flows=["E-09_04"])
-        require(asked.party("DDQ") and asked.party("DDX"), "999", "supplier and party are mandatory.")
-        require(self.on(asked.point, asked.day("92")), "222")
-        require(asked.party("DDX") in PARTICIPANTS.values(), "207")
-        if group := asked.party("DDK"):
+    def verify_responsibility(self, request: IsomRequest) -> list[Element]:
+        """Refuses the request unless its parties are known and the point is in the group named."""
+        request.expect("702", flows=["E-09_04"])
+        require(request.party("DDQ") and request.party("DDX"), "999", "supplier and party are mandatory.")
+        require(self.on(request.point, request.day("92")), "222")
+        require(request.party("DDX") in PARTICIPANTS.values(), "207")
+        if group := request.party("DDK"):
             require(group in GROUPS.values(), "212")
-            require(group == self.party(asked.point, asked.day("92"), "DDK"), "999", "the point is in another group.")
+            require(
+                group == self.party(request.point, request.day("92"), "DDK"), "999", "the point is in another group."
+            )
         return []
 
-    def verify_consumer(self, asked: IsomRequest) -> list[Element]:
-        asked.expect("702", flows=["E-08_02"], refusal="096")
-        consumer = asked.reference("AUB", "IDE/NAD/RFF")
+    def verify_consumer(self, request: IsomRequest) -> list[Element]:
+        """Answers with the same tariffs for any consumer."""
+        request.expect("702", flows=["E-08_02"], refusal="096")
+        consumer = request.reference("AUB", "IDE/NAD/RFF")
         require(consumer.startswith("24X"), "099")
         named = segment("NAD", rff("AUB", consumer), ACTION="IV", CODELISTAGENCY="305")
         tariffs = cci("PTP", "P1"), cci("PTS", "ZRA"), cci("30M", "1")
-        about = segment("IDE", edifact.day("157", asked.day("157")), *tariffs, named, OBJECT_TYPE="24")
-        return [edifact.message(asked.namespace, "UTILMD", "753", asked.eic, about)]
+        about = segment("IDE", edifact.day("157", request.day("157")), *tariffs, named, OBJECT_TYPE="24")
+        return [edifact.message(request.namespace, "UTILMD", "753", request.eic, about)]
 
     def state(self) -> dict[str, Any]:
+        """Lists each point's messages for `/state`."""
         return {
-            point: [{"method": each.method, "day": each.day} for each in held] for point, held in self.entries.items()
+            point: [{"method": entry.method, "day": entry.day} for entry in entries]
+            for point, entries in self.entries.items()
         }

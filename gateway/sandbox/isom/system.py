@@ -7,21 +7,24 @@ from typing import Any, Literal
 
 from lxml import etree
 from pydantic import Field
+from typing_extensions import override
 
 from gateway.sandbox import market, wire
-from gateway.sandbox.behaviour import Behaviour, Strict
+from gateway.sandbox.behaviour import Behaviour, ControlBody
 from gateway.sandbox.folder import GROUPS, PARTICIPANTS, Folder
 from gateway.sandbox.isom import invoices, points
 from gateway.sandbox.isom.callbacks import CallbackStyle, Caller
 from gateway.sandbox.isom.changes import Changes
-from gateway.sandbox.isom.exchange import Habits, reading, writing
+from gateway.sandbox.isom.exchange import MeteringOptions, reading, writing
 from gateway.sandbox.isom.feed import Feed, Run
 from gateway.sandbox.isom.series import Aggregates, Production
 from gateway.sandbox.isom.values import MeasuredValues
 from gateway.sandbox.standin import Days, StandIn
 
 
-class Correction(Strict):
+class Correction(ControlBody):
+    """The body of `/corrections`, which gives a point new values for a day."""
+
     point: str
     day: date
     values: list[Decimal] | None = None
@@ -29,17 +32,23 @@ class Correction(Strict):
 
 
 class Process(Days):
+    """The body of `/processes`, which announces a finished run in the feed."""
+
     process: str = Field("791", pattern=r"^[0-9]+$")
     succeeded: bool = True
     started_on: date | None = None
 
 
 class Notification(Days):
+    """The body of `/notifications`, which tells a participant that billing data is ready."""
+
     eic: str = PARTICIPANTS["main"]
     flow: str = "E-07_01"
 
 
-class GroupChange(Strict):
+class GroupChange(ControlBody):
+    """The body of `/balance-group-changes`, which opens a change in a participant's name."""
+
     point: str
     first: date = Field(alias="from")
     by: Literal["main", "partner"] = "partner"
@@ -52,12 +61,18 @@ def _echo(request: wire.Request) -> list[wire.Element]:
 
 
 class Isom(StandIn):
+    """The stand-in for ISOM, with its services, its feed and its callbacks."""
+
     def __init__(self, the_market: market.Market, behaviour: Behaviour, folder: Folder) -> None:
-        self.caller, self.feed, self.habits = Caller(folder, behaviour), Feed(behaviour), Habits()
-        self.values, self.points = MeasuredValues(the_market, behaviour), points.Points(self.habits)
+        self.caller = Caller(folder, behaviour)
+        self.feed = Feed(behaviour)
+        self.options = MeteringOptions()
+        self.values = MeasuredValues(the_market, behaviour)
+        self.points = points.Points(self.options)
         self.changes = Changes(self.points, self.caller)
-        self.invoices = invoices.Invoices(the_market, self.points, self.habits)
-        production, aggregates = Production(), Aggregates(the_market)
+        self.invoices = invoices.Invoices(the_market, self.points, self.options)
+        production = Production()
+        aggregates = Aggregates(the_market)
         write = partial(writing, behaviour=behaviour, caller=self.caller)
         self.services = {
             "Echo": {"Echo": _echo},
@@ -91,11 +106,11 @@ class Isom(StandIn):
             "/corrections": (Correction, lambda body: self.values.correct(**dict(body))),
             "/processes": (Process, self._announce),
             "/notifications": (Notification, self._notify),
-            "/invoice-corrections": (invoices.Fix, self._correct_invoice),
+            "/invoice-corrections": (invoices.InvoiceCorrection, self._correct_invoice),
             "/callbacks": (CallbackStyle, self.caller.set_style),
-            "/points": (points.Registered, self._register),
+            "/points": (points.Registration, self._register),
             "/balance-group-changes": (GroupChange, self._ask_for_change),
-            "/metering": (Habits, self._set_habits),
+            "/metering": (MeteringOptions, self._set_options),
         }
 
     def _announce(self, body: Process) -> None:
@@ -103,7 +118,7 @@ class Isom(StandIn):
         if body.succeeded:
             self.values.settle(body.process, body.first, body.last)
 
-    def _register(self, body: points.Registered) -> None:
+    def _register(self, body: points.Registration) -> None:
         self.points.register(body)
         self.values.set_metering(body.point, body.metering)
 
@@ -112,7 +127,7 @@ class Isom(StandIn):
             self.invoices.announced[body.first.replace(day=1)] = market.today()
         return {"status": await self.caller.notify(body.eic, body.flow, body.first, body.last)}
 
-    async def _correct_invoice(self, body: invoices.Fix) -> Any:
+    async def _correct_invoice(self, body: invoices.InvoiceCorrection) -> Any:
         id = self.invoices.issue(body)
         if body.cancelled:
             self.values.drop_readings(body.point, body.first, body.last)
@@ -122,14 +137,16 @@ class Isom(StandIn):
     def _ask_for_change(self, body: GroupChange) -> Any:
         return {"id": self.changes.open(body.point, body.first, GROUPS[body.by], PARTICIPANTS[body.by]).id}
 
-    def _set_habits(self, body: Habits) -> None:
+    def _set_options(self, body: MeteringOptions) -> None:
         for name in body.model_fields_set:
-            setattr(self.habits, name, getattr(body, name))
+            setattr(self.options, name, getattr(body, name))
 
+    @override
     def state(self) -> dict[str, Any]:
-        changes = [vars(each) for each in self.changes.all.values()]
+        changes = [vars(change) for change in self.changes.all.values()]
         held = {"values": self.values.state(), "points": self.points.state(), "balance_group_changes": changes}
         return held | {"callbacks": self.caller.made}
 
+    @override
     def close(self) -> None:
         self.caller.close()

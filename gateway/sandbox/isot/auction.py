@@ -23,22 +23,24 @@ Form = Literal["usual", "resolution_attribute", "no_length"]
 
 
 class Auction:
-    """It clears at the day's prices as soon as the gate has closed. A bid in the money is taken in full."""
+    """Clears orders at the day's prices as soon as the gate has closed. A bid in the money is taken in full."""
 
     def __init__(self, the_market: market.Market, book: orders.Orders) -> None:
-        self._market, self._orders = the_market, book
+        self._market = the_market
+        self._orders = book
         self.prices: dict[date, list[Decimal]] = {}  # set by hand; their number gives the resolution
         self.withheld: set[date] = set()
         self.unevaluated: set[date] = set()
         self.forms: dict[date, Form] = {}
 
     def _clear(self, eic: str, day: date) -> tuple[int, dict[str, dict[int, Decimal]]]:
-        """The minutes of a period, and the values by role and period. Volumes are MW."""
+        """Returns the minutes of a period, and the values by role and period. Volumes are MW."""
         held = {side: order for side in "NP" if (order := self._orders.book.get((eic, day, side))) and order.valid}
         quarters = (
-            len(self.prices[day]) > 25 if day in self.prices else any(each.minutes == 15 for each in held.values())
+            len(self.prices[day]) > 25 if day in self.prices else any(order.minutes == 15 for order in held.values())
         )
-        minutes, roles = 15 if quarters else 60, defaultdict[str, dict[int, Decimal]](dict)
+        minutes = 15 if quarters else 60
+        roles = defaultdict[str, dict[int, Decimal]](dict)
         for period, price in enumerate(self.prices.get(day) or self._market.prices(day, minutes), 1):
             roles["SP20"][period] = price
             for side, order in held.items():
@@ -57,17 +59,18 @@ class Auction:
         return minutes, roles
 
     def traded(self, eic: str, day: date) -> dict[tuple[str, str], list[Decimal]]:
-        """What ISZO imposes: MW for each quarter-hour, by buyer and seller."""
+        """Returns the trades that ISZO imposes: MW for each quarter-hour, by buyer and seller."""
         minutes, roles = self._clear(eic, day)
         periods = [n * 15 // minutes + 1 for n in range(len(market.edges(day)) - 1)]
         flows = {(eic, wire.OKTE): ("SC19", "SC92"), (wire.OKTE, eic): ("SC20", "SC93")}
         amounts = {
-            flow: [sum((roles[role].get(n, Decimal(0)) for role in its), Decimal(0)) for n in periods]
-            for flow, its in flows.items()
+            flow: [sum((roles[role].get(n, Decimal(0)) for role in flow_roles), Decimal(0)) for n in periods]
+            for flow, flow_roles in flows.items()
         }
         return {flow: values for flow, values in amounts.items() if any(values)}
 
     def download(self, request: Request) -> list[Element]:
+        """Answers with a day's results (941), or its evaluation by period (951) or as totals (961)."""
         code = wire.attribute(request.content, "CDSREQ", "message-code")
         answer = f"{code[:2]}2"
         if not orders.is_acceptable(request, "941", "951", "961"):
@@ -82,7 +85,8 @@ class Auction:
         withheld = day in self.withheld or (code != "941" and day in self.unevaluated)
         if self._market.is_open(day, "orders") or withheld or not wanted:
             return [orders.response(answer, request, orders.NO_DATA)]
-        volume_unit, marks = "MW" if minutes == 15 else "MWH", {"trade-day": str(day)}
+        volume_unit = "MW" if minutes == 15 else "MWH"
+        marks = {"trade-day": str(day)}
         if code == "961":
             wanted = {
                 role: {0: sum(values.values(), Decimal(0)) * (minutes if role[1] == "C" else 60) / 60}
@@ -115,23 +119,25 @@ class Auction:
         ]
 
     def capacities(self, request: Request) -> list[Element]:
+        """Answers with made-up hourly capacities on the Czech border, for days up to tomorrow."""
         (root,) = wire.every(request.content, "StatusRequest")
-        namespace, days = (
-            etree.QName(request.content).namespace or "",
-            entsoe.days_of(wire.attribute(root, "RequestedTimeInterval")),
-        )
+        namespace = etree.QName(request.content).namespace or ""
+        days = entsoe.days_of(wire.attribute(root, "RequestedTimeInterval"))
         asked = [
             wire.attribute(root, name)
             for name in ("MessageType", "ProcessType", "SenderIdentification", "SenderRole", "ReceiverRole")
         ]
         checks = {"A04": len(days) != 1, "A94": request.refuse or asked != ["A13", "A07", request.eic, "A01", "A07"]}
-        found = entsoe.Findings([code for code, broken in checks.items() if broken])
+        findings = entsoe.Findings([code for code, broken in checks.items() if broken])
         answer = [
-            entsoe.acknowledgement(namespace, request.eic, wire.attribute(root, "MessageIdentification"), None, found)
+            entsoe.acknowledgement(
+                namespace, request.eic, wire.attribute(root, "MessageIdentification"), None, findings
+            )
         ]
-        if found or (days[0] - market.today()).days > 1:
+        if findings or (days[0] - market.today()).days > 1:
             return answer
-        day, areas = days[0], (entsoe.AREA, "10YCZ-CEPS-----N")
+        day = days[0]
+        areas = (entsoe.AREA, "10YCZ-CEPS-----N")
         document = etree.Element(f"{{{namespace}}}CapacityDocument", DtdVersion="4", DtdRelease="0")
         document.extend(
             entsoe.fields(
@@ -143,8 +149,8 @@ class Auction:
             )
         )
         for number, (into, out_of) in enumerate((areas, areas[::-1]), 1):
-            dice = self._market.dice("capacity", day, into)
-            amounts = [Decimal(dice.randrange(900, 1800, 10)) for _ in market.edges(day, 60)[1:]]
+            generator = self._market.seeded("capacity", day, into)
+            amounts = [Decimal(generator.randrange(900, 1800, 10)) for _ in market.edges(day, 60)[1:]]
             head = entsoe.fields(
                 _ecan,
                 TimeSeriesIdentification=number,

@@ -4,7 +4,9 @@ from datetime import date
 from decimal import Decimal
 from typing import Any, Literal
 
-from gateway.sandbox.behaviour import Strict
+from typing_extensions import override
+
+from gateway.sandbox.behaviour import ControlBody
 from gateway.sandbox.folder import PARTICIPANTS
 from gateway.sandbox.isot.auction import Auction, Form
 from gateway.sandbox.isot.orders import Orders
@@ -12,7 +14,9 @@ from gateway.sandbox.market import Market
 from gateway.sandbox.standin import StandIn
 
 
-class PortalOrder(Strict):
+class PortalOrder(ControlBody):
+    """The body of `/portal/orders`, which enters an order as a trader would in OKTE's portal."""
+
     eic: str = PARTICIPANTS["main"]
     day: date
     side: Literal["buy", "sell"]
@@ -20,7 +24,9 @@ class PortalOrder(Strict):
     price: Decimal = Decimal(0)
 
 
-class AuctionDay(Strict):
+class AuctionDay(ControlBody):
+    """The body of `/auction`, which sets a day's prices, and whether and how its results are published."""
+
     day: date
     prices: list[Decimal] | None = None
     published: bool = True
@@ -29,6 +35,8 @@ class AuctionDay(Strict):
 
 
 class Isot(StandIn):
+    """The stand-in for ISOT, with its order book and its auction."""
+
     def __init__(self, market: Market) -> None:
         self.orders = Orders(market)
         self.auction = Auction(market, self.orders)
@@ -40,8 +48,14 @@ class Isot(StandIn):
         self.controls = {"/portal/orders": (PortalOrder, self._enter), "/auction": (AuctionDay, self._arrange)}
 
     def _arrange(self, body: AuctionDay) -> None:
-        (self.auction.withheld.discard if body.published else self.auction.withheld.add)(body.day)
-        (self.auction.unevaluated.discard if body.evaluated else self.auction.unevaluated.add)(body.day)
+        if body.published:
+            self.auction.withheld.discard(body.day)
+        else:
+            self.auction.withheld.add(body.day)
+        if body.evaluated:
+            self.auction.unevaluated.discard(body.day)
+        else:
+            self.auction.unevaluated.add(body.day)
         if body.form:
             self.auction.forms[body.day] = body.form
         if body.prices:
@@ -50,5 +64,6 @@ class Isot(StandIn):
     def _enter(self, body: PortalOrder) -> None:
         self.orders.enter_in_portal(body.eic, body.day, "N" if body.side == "buy" else "P", body.quantity, body.price)
 
+    @override
     def state(self) -> dict[str, Any]:
         return {"orders": self.orders.state()}

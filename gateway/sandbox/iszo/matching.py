@@ -18,41 +18,49 @@ Flows = dict[Flow, list[Decimal]]
 
 
 class Matching:
-    """A counterparty that has said nothing agrees, so that one participant can be tested alone."""
+    """Compares a schedule with its counterparties'.
+
+    A counterparty that has said nothing agrees, so that one participant can be tested alone.
+    """
 
     def __init__(self, the_market: market.Market, latest: Callable[[str, date, str], Schedule | None]) -> None:
-        self._market, self._latest = the_market, latest
+        self._market = the_market
+        self._latest = latest
         self.declared: dict[tuple[str, date, str], Flows] = {}  # by counterparties that have no account here
 
     def _view_of(self, party: str, day: date, process: str) -> Flows | None:
-        ahead, later = (self.declared.get((party, day, each), {}) for each in ("A01", process))
+        ahead, later = (self.declared.get((party, day, code), {}) for code in ("A01", process))
         if ahead or later:
             return ahead | later
         sent = self._latest(party, day, process) or self._latest(party, day, "A01")
-        return {(each.buyer, each.seller): each.values for each in sent.series.values()} if sent else None
+        return {(series.buyer, series.seller): series.values for series in sent.series.values()} if sent else None
 
     def differences(self, ours: Schedule) -> dict[Flow, tuple[Series | None, list[Decimal] | None]]:
+        """Returns our series and the counterparty's values for each flow in which they differ."""
         assert ours.day is not None
-        own = {(each.buyer, each.seller): each for each in ours.series.values()}
+        own = {(series.buyer, series.seller): series for series in ours.series.values()}
         others = {party for flow in own for party in flow} | {
             party for party, day, _ in self.declared if day == ours.day
         }
-        found = {}
+        differing = {}
         for other in sorted(others - {ours.eic}):
             if (theirs := self._view_of(other, ours.day, ours.process)) is None:
                 continue
             for flow in ((ours.eic, other), (other, ours.eic)):
-                one, another = own[flow].values if flow in own else [], theirs.get(flow, [])
+                one = own[flow].values if flow in own else []
+                another = theirs.get(flow, [])
                 if one != another and (any(one) or any(another)):
-                    found[flow] = own.get(flow), theirs.get(flow)
-        return found
+                    differing[flow] = own.get(flow), theirs.get(flow)
+        return differing
 
     def anomalies(self, ours: Schedule, day: date) -> list[Element]:
+        """Makes the anomaly report of a schedule. A day-ahead one has none until its gate has closed."""
         if ours.process == "A01" and self._market.is_open(day, "schedules"):
             return []
         entries = []
         for flow, (series, theirs) in self.differences(ours).items():
-            other, code = next(party for party in flow if party != ours.eic), "A29" if series and theirs else "A28"
+            other = next(party for party in flow if party != ours.eic)
+            code = "A29" if series and theirs else "A28"
             for sender, amounts in ((ours.eic, series and series.values), (other, theirs)):
                 if amounts:
                     head = entsoe.fields(
@@ -68,7 +76,7 @@ class Matching:
         return [_ess.AnomalyReport(*_head(ours, day), *entries)]
 
     def cut(self, ours: Schedule) -> Flows:
-        """What is left of the series in which the two sides differ: the smaller value, or nothing."""
+        """Returns what is left of each series in which the two sides differ: the smaller value, or nothing."""
         return {
             flow: list(map(min, series.values, theirs or [Decimal(0)] * len(series.values)))
             for flow, (series, theirs) in self.differences(ours).items()
@@ -76,9 +84,14 @@ class Matching:
         }
 
     def confirmation(self, ours: Schedule, day: date, imposed: list[tuple[Flow, list[Decimal]]]) -> list[Element]:
-        differing, cut, entries = self.differences(ours), self.cut(ours), []
+        """Makes the confirmation report of a schedule, with the series imposed on it."""
+        differing = self.differences(ours)
+        cut = self.cut(ours)
+        entries = []
         for id, series in ours.series.items():
-            flow, amounts, codes = (series.buyer, series.seller), series.values, list[str]()
+            flow = (series.buyer, series.seller)
+            amounts = series.values
+            codes = list[str]()
             if flow in differing:
                 amounts, codes = (cut[flow], ["A63"]) if differing[flow][1] else (amounts, ["A20"])
             head = entsoe.fields(_ess, SendersTimeSeriesIdentification=id, SendersTimeSeriesVersion=series.version)
@@ -114,4 +127,4 @@ def _flow(flow: Flow, day: date, amounts: list[Decimal]) -> list[Element]:
         OutParty=flow[1],
         MeasurementUnit="MAW",
     )
-    return [*head, entsoe.period(_ess, day, (f"{each:.3f}" for each in amounts))]
+    return [*head, entsoe.period(_ess, day, (f"{amount:.3f}" for amount in amounts))]

@@ -4,10 +4,12 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from gateway.sandbox.behaviour import Strict
+from gateway.sandbox.behaviour import ControlBody
 
 
-class Options(Strict):
+class IszoOptions(ControlBody):
+    """The body of `/iszo`, which sets how status requests and guarantee checks are answered."""
+
     refuse_questions: Annotated[str, Field(pattern=r"^[A-Z0-9]{3}$")] | None = None  # the reason beside A02
     name_refused_question: bool = True  # otherwise the refusal's identification is empty
     curve_type: Literal["A01", "A03"] = "A01"  # of reports and settlements

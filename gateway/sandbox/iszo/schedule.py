@@ -13,6 +13,8 @@ ACKNOWLEDGEMENT = f"{TYPES}/ackv5r0/2008/11/01"
 
 @dataclass(frozen=True)
 class Series:
+    """The MW that one party buys from another in each quarter-hour."""
+
     version: int
     buyer: str
     seller: str
@@ -21,6 +23,8 @@ class Series:
 
 @dataclass(frozen=True)
 class Schedule:
+    """A schedule that was received, with the findings against it. Without any, it is accepted."""
+
     identifier: str
     eic: str
     role: str
@@ -34,9 +38,10 @@ class Schedule:
     ready_at: datetime
 
     def acknowledgement(self) -> Element:
+        """Makes the acknowledgement that accepts or rejects this schedule."""
         return entsoe.acknowledgement(ACKNOWLEDGEMENT, self.eic, self.identification, self.version, self.findings)
 
     def continues(self, other: "Schedule") -> bool:
-        """Whether both are versions of one party's plan for one day."""
+        """Says whether both are versions of one party's plan for one day."""
         same = (self.eic, self.role, self.subject, self.day) == (other.eic, other.role, other.subject, other.day)
         return same and (self.role != "A28" or self.identification == other.identification)

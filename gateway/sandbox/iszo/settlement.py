@@ -8,7 +8,7 @@ from uuid import uuid4
 from lxml.builder import ElementMaker
 
 from gateway.sandbox import entsoe, market
-from gateway.sandbox.iszo.options import Options
+from gateway.sandbox.iszo.options import IszoOptions
 from gateway.sandbox.iszo.schedule import TYPES
 from gateway.sandbox.wire import Element
 
@@ -24,27 +24,29 @@ Row = tuple[Decimal, Decimal | None]  # a surplus in MWh, negative for a shortag
 
 
 class Settlement:
-    def __init__(self, the_market: market.Market, options: Options) -> None:
-        self._market, self._options = the_market, options
+    """Makes up the settlements of imbalances, balancing energy and differences."""
+
+    def __init__(self, the_market: market.Market, options: IszoOptions) -> None:
+        self._market = the_market
+        self._options = options
         self.reruns: dict[date, int] = {}
 
     def rows(self, eic: str, day: date) -> dict[tuple[str, str, bool], list[Row]]:
-        """By report, business type, and whether it is the participant's own."""
-        dice = self._market.dice("imbalance", eic, day, self.reruns.get(day, 0))
+        """Returns a day's rows by report, business type, and whether they are the participant's own."""
+        generator = self._market.seeded("imbalance", eic, day, self.reruns.get(day, 0))
         prices = self._market.prices(day, 15)
-        own, system = ([Decimal(f"{dice.gauss(0, size):.3f}") for _ in prices] for size in (0.4, 12))
+        own, system = ([Decimal(f"{generator.gauss(0, size):.3f}") for _ in prices] for size in (0.4, 12))
         sign = 1 if day.year >= 2019 else -1
         return {
-            ("A12", "Z01", True): [
-                (each, round(each * price, 4) * sign) for each, price in zip(own, prices, strict=True)
-            ],
+            ("A12", "Z01", True): [(mwh, round(mwh * price, 4) * sign) for mwh, price in zip(own, prices, strict=True)],
             ("A12", "Z12", False): [(Decimal(0), price) for price in prices],
             ("A10", "Z03", False): [
-                (-each, round(abs(each) * price, 4)) for each, price in zip(system, prices, strict=True)
+                (-mwh, round(abs(mwh) * price, 4)) for mwh, price in zip(system, prices, strict=True)
             ],
         }
 
     def reports(self, eic: str, kind: str, asked: list[date]) -> list[Element]:
+        """Makes the reports of one kind, for those of the days asked that are over."""
         days = [day for day in asked if day < market.today()]
         if not days or (kind == "Z01" and days[-1].replace(day=1) == market.today().replace(day=1)):
             return []
@@ -74,23 +76,26 @@ class Settlement:
         if kind == "Z01":
             yield from self._differences(eic, days[0], days[-1])
             return
-        each_day = [self.rows(eic, day) for day in days]
-        for key in each_day[0]:
+        daily_rows = [self.rows(eic, day) for day in days]
+        for key in daily_rows[0]:
             if key[0] == kind:
                 yield (
                     key[1],
                     key[2],
-                    [_period(days[0], days[-1], "PT15M", [row for rows in each_day for row in rows[key]])],
+                    [_period(days[0], days[-1], "PT15M", [row for rows in daily_rows for row in rows[key]])],
                 )
 
     def _differences(self, eic: str, first: date, last: date) -> Iterator[tuple[str, bool, list[Element]]]:
-        """Each period is one in which a single price applies. Yearly ones recur in every month's report."""
-        dice, spans = self._market.dice("differences", eic, first, self.reruns.get(first, 0)), [(first, last)]
+        """Yields payments and prices, with a period for each price. Yearly ones recur in every month's report."""
+        generator = self._market.seeded("differences", eic, first, self.reruns.get(first, 0))
+        spans = [(first, last)]
         if self._options.difference_prices == "yearly":
             spans = [(date(year, 1, 1), date(year, 12, 31)) for year in (first.year - 1, first.year)]
-        payments, prices = [], []
+        payments = []
+        prices = []
         for start, end in spans:
-            shortage, price = Decimal(f"{dice.uniform(1, 9):.3f}"), Decimal(f"{dice.uniform(80, 120):.4f}")
+            shortage = Decimal(f"{generator.uniform(1, 9):.3f}")
+            price = Decimal(f"{generator.uniform(80, 120):.4f}")
             owed = round(shortage * price, 4) * (-1 if first.year >= 2019 else 1)
             resolution = f"P{(end - start).days + 1}D"
             payments.append(_period(start, end, resolution, [(-shortage, owed)]))

@@ -6,12 +6,14 @@ from decimal import Decimal
 from functools import partial
 from typing import Any, Literal
 
+from typing_extensions import override
+
 from gateway.sandbox import entsoe, wire
-from gateway.sandbox.behaviour import Behaviour, Strict
+from gateway.sandbox.behaviour import Behaviour, ControlBody
 from gateway.sandbox.folder import PARTICIPANTS
 from gateway.sandbox.iszo import operator
 from gateway.sandbox.iszo.matching import Flow, Flows
-from gateway.sandbox.iszo.options import Options
+from gateway.sandbox.iszo.options import IszoOptions
 from gateway.sandbox.iszo.schedule import ACKNOWLEDGEMENT
 from gateway.sandbox.iszo.scheduling import Scheduling
 from gateway.sandbox.iszo.settlement import Settlement
@@ -26,7 +28,9 @@ _PROCESSES = dict.fromkeys(("A16", "A17", "A07", "A08", "A18"), ("A01", "A02")) 
 }
 
 
-class CounterpartySeries(Strict):
+class CounterpartySeries(ControlBody):
+    """The body of `/counterparty`, which says what a counterparty without an account has scheduled."""
+
     eic: str = PARTICIPANTS["main"]
     day: date
     counterparty: str
@@ -36,21 +40,28 @@ class CounterpartySeries(Strict):
 
     @property
     def flow(self) -> Flow:
+        """The buyer and the seller."""
         return (self.eic, self.counterparty) if self.side == "buy" else (self.counterparty, self.eic)
 
     @property
     def process_code(self) -> str:
+        """The process as ENTSO-E's code."""
         return "A01" if self.process == "day-ahead" else "A02"
 
 
 class ImposedSeries(CounterpartySeries):
+    """The body of `/imposed`, which adds a trade that somebody else has scheduled for the participant."""
+
     process: Literal["day-ahead", "intraday"] = "intraday"
 
 
 class Iszo(StandIn):
+    """The stand-in for ISZO, with its schedules and its settlements."""
+
     def __init__(self, market: Market, behaviour: Behaviour, traded: Callable[[str, date], Flows]) -> None:
-        self.options = Options()
-        self.scheduling, self.settlement = Scheduling(market, behaviour, traded), Settlement(market, self.options)
+        self.options = IszoOptions()
+        self.scheduling = Scheduling(market, behaviour, traded)
+        self.settlement = Settlement(market, self.options)
         self.services = {
             "SubjectOfSettlementScheduling": {"Schedule": partial(self.scheduling.schedule, "A08")},
             "BusinessPlatformScheduling": {"Schedule": partial(self.scheduling.schedule, "A28")},
@@ -62,14 +73,16 @@ class Iszo(StandIn):
         self.controls = {
             "/counterparty": (CounterpartySeries, self._declare),
             "/imposed": (ImposedSeries, self._impose),
-            "/iszo": (Options, self._set_options),
+            "/iszo": (IszoOptions, self._set_options),
             "/settlements": (Days, self._settle_again),
         }
 
     def _get_status(self, request: Request) -> list[Element]:
         (root,) = wire.every(request.content, "RequestedStatus")
-        kind, process = wire.attribute(root, "MessageType"), wire.attribute(root, "ProcessType")
-        days, settles = entsoe.days_of(wire.attribute(root, "RequestedTimeInterval")), kind in ("A10", "A12", "Z01")
+        kind = wire.attribute(root, "MessageType")
+        process = wire.attribute(root, "ProcessType")
+        days = entsoe.days_of(wire.attribute(root, "RequestedTimeInterval"))
+        settles = kind in ("A10", "A12", "Z01")
         checks = {
             "A04": len({day.replace(day=1) for day in days} if settles else days) != 1,
             "A78": wire.attribute(root, "SenderIdentification") != request.eic,
@@ -77,9 +90,9 @@ class Iszo(StandIn):
             "A94": request.refuse,
         }
         checks |= {self.options.refuse_questions: True} if self.options.refuse_questions else {}
-        if found := entsoe.Findings([code for code, broken in checks.items() if broken]):
+        if findings := entsoe.Findings([code for code, broken in checks.items() if broken]):
             name = wire.attribute(root, "MessageIdentification") if self.options.name_refused_question else ""
-            return [entsoe.acknowledgement(ACKNOWLEDGEMENT, request.eic, name, None, found)]
+            return [entsoe.acknowledgement(ACKNOWLEDGEMENT, request.eic, name, None, findings)]
         if kind == "A17":
             return self.scheduling.acknowledge(request, days[0], process)
         if settles:
@@ -98,7 +111,7 @@ class Iszo(StandIn):
     def _impose(self, body: ImposedSeries) -> None:
         self.scheduling.imposed.setdefault((body.eic, body.day, body.process_code), {})[body.flow] = body.values
 
-    def _set_options(self, body: Options) -> dict[str, Any]:
+    def _set_options(self, body: IszoOptions) -> dict[str, Any]:
         for name in body.model_fields_set:
             setattr(self.options, name, getattr(body, name))
         return dict(self.options)
@@ -107,5 +120,6 @@ class Iszo(StandIn):
         for day in map(date.fromordinal, range(body.first.toordinal(), body.last.toordinal() + 1)):
             self.settlement.reruns[day] = self.settlement.reruns.get(day, 0) + 1
 
+    @override
     def state(self) -> dict[str, Any]:
         return {"schedules": self.scheduling.state()}

@@ -22,6 +22,8 @@ _TYPES = {
 
 
 class Record(NamedTuple):
+    """One record of a report, with the count of its errors."""
+
     number: str
     type: str
     errors: int
@@ -40,7 +42,7 @@ def judge(root: Element) -> list[Record]:
 
 
 def receipt(report_id: int, data_type: str, document: bytes, records: list[Record], at: datetime) -> Element:
-    """Has an item for each error, and one for each of these records that has none."""
+    """Makes ACER's receipt, with an item for each error, and one for each of these records that has none."""
     items = [
         _acer.globalReceiptItem(
             _acer.logicalRecordIdentifier(record.number),

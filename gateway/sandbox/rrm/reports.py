@@ -10,7 +10,7 @@ from lxml.builder import ElementMaker
 from pydantic import Field
 
 from gateway.sandbox import market, wire
-from gateway.sandbox.behaviour import Behaviour, Strict
+from gateway.sandbox.behaviour import Behaviour, ControlBody
 from gateway.sandbox.folder import PARTICIPANTS
 from gateway.sandbox.rrm import acer
 from gateway.sandbox.wire import Element, Request
@@ -32,22 +32,30 @@ _STATES = ("Unapproved", "Unsent", "Sent", "Approved", "Rejected", "Not sending"
 _NO_REPORT = "Report with given ID does not exist or user is not authorised to download this report."
 
 
-class PortalReport(Strict):
+class PortalReport(ControlBody):
+    """The body of `/portal/reports`, which files a report as a user would in OKTE's portal."""
+
     username: Literal["main", "partner"] = "main"
     document: str
 
 
-class StateChange(Strict):
+class StateChange(ControlBody):
+    """The body of `/reports/state`, which holds a report in one processing state."""
+
     report_id: int
     state: int | None = Field(None, ge=1, le=7)  # none lets it go its way
 
 
-class ReceiptForm(Strict):
+class ReceiptForm(ControlBody):
+    """The body of `/reports/receipts`, which sets the records that a receipt lists."""
+
     names: Literal["all", "refused"]  # which records a receipt has items for
 
 
 @dataclass
 class Report:
+    """A report that RRM has stored."""
+
     id: int
     eic: str
     tag: str
@@ -66,6 +74,8 @@ def _errors(request: Request, *texts: str) -> Element:
 
 
 class Reports:
+    """Keeps the reports, and moves each through its processing states as time passes."""
+
     def __init__(self, behaviour: Behaviour) -> None:
         self._behaviour = behaviour
         self.held: dict[int, Report] = {}
@@ -81,7 +91,8 @@ class Reports:
     def _state(self, report: Report) -> int:
         if report.held_in:
             return report.held_in
-        age, delay = (wire.now() - report.at).total_seconds(), self._behaviour.verdict_delay
+        age = (wire.now() - report.at).total_seconds()
+        delay = self._behaviour.verdict_delay
         if age < delay:
             return (2, 3, 7)[int(3 * max(age, 0) / delay)]
         return 5 if not report.records or any(record.errors for record in report.records) else 4
@@ -91,7 +102,9 @@ class Reports:
         return report if report and report.eic == request.eic and not request.refuse else None
 
     def upload(self, tag: str, request: Request) -> list[Element]:
-        make, root = _maker(request), request.content.find(tag)
+        """Stores a report whose root is `tag`, and answers with its id."""
+        make = _maker(request)
+        root = request.content.find(tag)
         stamp = make.TimeStamp(wire.now().astimezone(market.LOCAL).strftime("%Y-%m-%dT%H:%M:%S.%f0%z"))
         stamp.text = f"{(stamp.text or '')[:-2]}:00"
         if root is None or not len(root) or request.refuse:
@@ -99,6 +112,7 @@ class Reports:
         return [make.Result("OK"), _errors(request), stamp, make.ReportID(str(self._store(request.eic, root).id))]
 
     def download(self, tag: str, request: Request) -> list[Element]:
+        """Answers with one of the participant's own reports."""
         if not (report := self._own(request)) or report.tag != tag:
             return [_errors(request, _NO_REPORT)]
         # As in the specification's examples, the root is in the service's namespace. Layout and comments are gone.
@@ -107,29 +121,33 @@ class Reports:
         return [root]
 
     def list_ids(self, service: str, request: Request) -> list[Element]:
+        """Answers with the ids of the reports that the participant filed with a service in a time range."""
         if request.refuse:
             return [_errors(request, "User is not authorised to list reports.")]
         start, end = (_moment(wire.text(request.content, name)) for name in ("DateFrom", "DateTo"))
         make = _maker(request)
-        found = [
-            make.long(str(each.id))
-            for each in self.held.values()
-            if each.eic == request.eic and KINDS[each.tag][0] == service and start <= each.at <= end
+        ids = [
+            make.long(str(report.id))
+            for report in self.held.values()
+            if report.eic == request.eic and KINDS[report.tag][0] == service and start <= report.at <= end
         ]
-        return [make.ReportIDs(*found) if found else _errors(request, "No data were found for given date range.")]
+        return [make.ReportIDs(*ids) if ids else _errors(request, "No data were found for given date range.")]
 
     def status(self, request: Request) -> list[Element]:
+        """Answers with a report's processing state, and with ACER's receipt once there is one."""
         if not (report := self._own(request)):
             return [_errors(request, _NO_REPORT)]
-        make, state = _maker(request), self._state(report)
-        found = make.RECEIPT(make.ProcessingState(make.Id(str(state)), make.Name(_STATES[state - 1])))
+        make = _maker(request)
+        state = self._state(report)
+        answer = make.RECEIPT(make.ProcessingState(make.Id(str(state)), make.Name(_STATES[state - 1])))
         if state in (4, 5) and not report.held_in:
             data_type = etree.QName(report.tag).localname
             named = [record for record in report.records if record.errors or self._names_all_records]
-            found.append(acer.receipt(report.id, data_type, report.document, named, report.at))
-        return [found]
+            answer.append(acer.receipt(report.id, data_type, report.document, named, report.at))
+        return [answer]
 
     def file_in_portal(self, body: PortalReport) -> dict[str, int]:
+        """Stores a report that did not come through SOAP, and returns its id."""
         try:
             root = wire.parse(body.document.encode())
         except (etree.XMLSyntaxError, wire.SoapFault) as error:
@@ -139,21 +157,30 @@ class Reports:
         return {"report_id": self._store(PARTICIPANTS[body.username], root).id}
 
     def change_state(self, body: StateChange) -> None:
+        """Holds a report in a processing state, or lets it go on."""
         if body.report_id not in self.held:
             raise web.HTTPNotFound(text="There is no such report.")
         self.held[body.report_id].held_in = body.state
 
     def set_receipt_form(self, body: ReceiptForm) -> None:
+        """Sets whether receipts list all records or only the refused ones."""
         self._names_all_records = body.names == "all"
 
     def state(self) -> list[dict[str, Any]]:
+        """Lists the reports for `/state`."""
         return [
-            {"report_id": each.id, "eic": each.eic, "root": each.tag, "at": each.at, "state": self._state(each)}
-            | {"document": each.document.decode()}
-            for each in self.held.values()
+            {
+                "report_id": report.id,
+                "eic": report.eic,
+                "root": report.tag,
+                "at": report.at,
+                "state": self._state(report),
+            }
+            | {"document": report.document.decode()}
+            for report in self.held.values()
         ]
 
 
 def _moment(text: str) -> datetime:
-    found = datetime.fromisoformat(text)
-    return found if found.tzinfo else found.replace(tzinfo=market.LOCAL)
+    moment = datetime.fromisoformat(text)
+    return moment if moment.tzinfo else moment.replace(tzinfo=market.LOCAL)

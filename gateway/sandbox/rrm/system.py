@@ -3,12 +3,16 @@
 from functools import partial
 from typing import Any
 
+from typing_extensions import override
+
 from gateway.sandbox.behaviour import Behaviour
 from gateway.sandbox.rrm.reports import KINDS, PortalReport, ReceiptForm, Reports, StateChange
 from gateway.sandbox.standin import StandIn
 
 
 class Rrm(StandIn):
+    """The stand-in for RRM, with a service for each kind of report."""
+
     def __init__(self, behaviour: Behaviour) -> None:
         self.reports = reports = Reports(behaviour)
         self.services = {"StatusRequest": {"Get": reports.status}}
@@ -26,5 +30,6 @@ class Rrm(StandIn):
             "/reports/receipts": (ReceiptForm, reports.set_receipt_form),
         }
 
+    @override
     def state(self) -> dict[str, Any]:
         return {"reports": self.reports.state()}

@@ -11,7 +11,7 @@ import typer
 
 from gateway import app, config
 from gateway.cli import common, logs
-from gateway.cli.client import Client, Refused
+from gateway.cli.client import ApiError, Client
 from gateway.cli.commands.demo import hooks, metering, remit, trading
 from gateway.cli.commands.demo.stage import Stage, StepFailed
 from gateway.sandbox import Folder, Sandbox
@@ -29,7 +29,7 @@ def demo(
             logs.start(stream)
             try:
                 asyncio.run(_run(Path(folder), stay=not exit))
-            except (StepFailed, Refused) as error:
+            except (StepFailed, ApiError) as error:
                 common.fail(
                     "\n".join(["The gateway's log ends:", *log.read_text().splitlines()[-10:], f"FAILED: {error}"])
                 )
@@ -40,7 +40,8 @@ async def _run(folder: Path, *, stay: bool) -> None:
     typer.echo("Starting PostgreSQL, a sandbox in OKTE's place, and the gateway. Nothing leaves this machine.")
     async with Sandbox(Folder(folder)) as sandbox, hooks.listening() as other_app:
         behaviour = sandbox.okte.behaviour
-        behaviour.verdict_delay, behaviour.daily_run_at = 0.4, None
+        behaviour.verdict_delay = 0.4
+        behaviour.daily_run_at = None
         file = sandbox.folder.write_configuration(sandbox.url, api_port=0, callbacks_port=0, poll_interval=0.2)
         # So that the scenes start the pulls, at whatever hour this runs.
         by_hand = {"OKTE_GATEWAY__METERING__PULL_AT": "23:59:59", "OKTE_GATEWAY__SETTLEMENTS__PULL_AT": "[]"}

@@ -7,17 +7,18 @@ from gateway.market import days
 
 
 async def values(stage: Stage) -> None:
+    """Lists the portfolio, and shows the pull that the daily run starts."""
     stage.title(f"Meter values of {stage.yesterday} (ISOM)")
     day = {"from": stage.yesterday, "to": stage.yesterday}
     await stage.sandbox.send("POST", "/points", {"point": "24ZSANDBOX00004J"})
     await stage.sandbox.send("POST", "/metering", {"page_size": 2})
     points = (await stage.gateway.send("GET", "/v1/metering-points", refresh="true", on=stage.yesterday))["items"]
     stage.report(
-        all(each["details"] for each in points), f"OKTE lists the portfolio, page by page: {len(points)} points."
+        all(point["details"] for point in points), f"OKTE lists the portfolio, page by page: {len(points)} points."
     )
     await stage.sandbox.send("POST", "/processes", {"process": "791", **day})
     run = await stage.event("process.finished")
-    pulls = await stage.until("/v1/jobs", lambda found: found["items"], kind="isom.meter_pull", state="succeeded")
+    pulls = await stage.until("/v1/jobs", lambda page: page["items"], kind="isom.meter_pull", state="succeeded")
     count = pulls["items"][0]["result"]["done"]
     stage.report(
         run["name"] == "daily", f"The feed announces the daily run, and the gateway pulls {count} points unasked:"
@@ -29,6 +30,7 @@ async def values(stage: Stage) -> None:
 
 
 async def correction(stage: Stage) -> None:
+    """Shows that a later run's changed values are pulled and announced."""
     coverage = await stage.gateway.send("GET", "/v1/meter-coverage", day=stage.yesterday)
     stage.report(coverage["complete"], f"The day is complete for all {coverage['points']} points.")
     await stage.sandbox.send("POST", "/corrections", {"point": coverage["items"][1]["point"], "day": stage.yesterday})
@@ -41,12 +43,13 @@ async def correction(stage: Stage) -> None:
 
 
 async def invoice(stage: Stage) -> None:
+    """Shows that announced billing data is fetched."""
     last = stage.yesterday.replace(day=1) - days.ONE_DAY
     stage.title(f"Billing for {last:%Y-%m} (ISCF)")
     await stage.sandbox.send("POST", "/notifications", {"flow": "E-07_02", "from": last.replace(day=1), "to": last})
     notice = await stage.event("notification.received")
     stage.report(notice["flow"], "OKTE announces the month's billing data, and the gateway fetches it:")
-    (bill,) = (await stage.until("/v1/invoices", lambda found: found["items"], kind="regular"))["items"]
+    (bill,) = (await stage.until("/v1/invoices", lambda page: page["items"], kind="regular"))["items"]
     for line in bill["lines"]:
         stage.report(
             line["amount"], f"  {line['item']:<11} {line['quantity']} kWh at {line['price']}  {line['amount']:>8}"
@@ -62,6 +65,7 @@ async def invoice(stage: Stage) -> None:
 
 
 async def callbacks(stage: Stage) -> None:
+    """Uploads values, whose verdict comes as a callback."""
     stage.title("Callbacks (ISOM)")
     point = (await stage.gateway.send("GET", "/v1/meter-values"))["items"][0]["point"]
     series = {"direction": "consumption", "values": ["7.25"] * len(days.periods(stage.yesterday, 15))}

@@ -21,7 +21,8 @@ _TRADE = """
 
 
 def report(day: date, *identifiers: str) -> bytes:
-    trades = (_TRADE.format(number=n, day=day, identifier=each) for n, each in enumerate(identifiers, 1))
+    """Writes a REMIT Table 1 report with a trade for each identifier."""
+    trades = (_TRADE.format(number=n, day=day, identifier=identifier) for n, identifier in enumerate(identifiers, 1))
     return f"""<REMITTable1 xmlns="http://www.acer.europa.eu/REMIT/REMITTable1_V2.xsd">
   <reportingEntityID><ace>A0000001D.SK</ace></reportingEntityID>
   <TradeList>{"".join(trades)}
@@ -30,6 +31,7 @@ def report(day: date, *identifiers: str) -> bytes:
 
 
 async def reporting(stage: Stage) -> None:
+    """Files a report whose reply is lost, and shows ACER's receipt for it."""
     stage.title("Yesterday's trades for ACER (RRM)")
     path, body = "/v1/remit/reports", report(stage.yesterday, "TRADE-1", "TRADE-2", "TRADE-3-REFUSE")
     await stage.sandbox.send("POST", "/trouble", {"effect": "cut_after", "method": "Upload", "system": "rrm"})

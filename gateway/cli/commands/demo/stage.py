@@ -7,59 +7,68 @@ from typing import Any
 
 import typer
 
-from gateway.cli.client import Client, Refused
+from gateway.cli.client import ApiError, Client
 from gateway.market import days
 
-_PATIENCE = 20
+_WAIT_SECONDS = 20
 
 
 class StepFailed(Exception):
-    pass
+    """A step of the demo did not end as it should."""
 
 
 class Stage:
+    """Gives a scene its clients of the gateway and the sandbox, and the days that it plays on."""
+
     def __init__(self, gateway: Client, sandbox: Client) -> None:
-        self.gateway, self.sandbox = gateway, sandbox
+        self.gateway = gateway
+        self.sandbox = sandbox
         today = days.day_of(datetime.now(UTC))
         self.yesterday, self.tomorrow, self.open_day = (today + n * days.ONE_DAY for n in (-1, 1, 3))
 
     @staticmethod
     def title(text: str) -> None:
+        """Prints a scene's heading."""
         typer.secho(f"\n{text}", bold=True)
 
     @staticmethod
     def report(holds: object, text: str) -> None:
-        """A line is told only if what it says is so."""
+        """Prints a line if the condition holds, and fails the demo otherwise."""
         if not holds:
             raise StepFailed(f"this did not hold: {text}")
         typer.echo(f"  {text}")
 
     async def write(self, method: str, path: str, body: Any = None) -> Any:
-        return await self.gateway.send(method, path, body, wait=_PATIENCE)
+        """Sends a write, waits for its job to end, and returns the job."""
+        return await self.gateway.send(method, path, body, wait=_WAIT_SECONDS)
 
     async def refusal(self, method: str, path: str, body: Any) -> list[str]:
+        """Sends a request that must be refused, and returns the lines of the refusal."""
         try:
             await self.gateway.send(method, path, body)
-        except Refused as problem:
+        except ApiError as problem:
             return str(problem).splitlines()
         raise StepFailed(f"{method} {path} was not refused")
 
     async def until(self, path: str, holds: Callable[[Any], object], **query: Any) -> Any:
-        for _ in range(_PATIENCE * 20):
-            if holds(found := await self.gateway.send("GET", path, **query)):
-                return found
+        """Polls a route until its answer meets a condition, and returns that answer."""
+        for _ in range(_WAIT_SECONDS * 20):
+            if holds(answer := await self.gateway.send("GET", path, **query)):
+                return answer
             await asyncio.sleep(0.05)
         raise StepFailed(f"{path} did not show what was expected")
 
     async def event(self, type: str) -> Any:
-        return (await self.until("/v1/events", lambda found: found["items"], type=type))["items"][-1]["data"]
+        """Waits for an event of this type, and returns the data of the last one listed."""
+        return (await self.until("/v1/events", lambda page: page["items"], type=type))["items"][-1]["data"]
 
     async def move_gates(self, **seconds_from_now: float) -> None:
-        """On both sides. The machine's clock is never touched."""
+        """Moves tomorrow's gates in the sandbox and in the gateway. The machine's clock is never touched."""
         moved = {name: datetime.now(UTC) + timedelta(seconds=seconds) for name, seconds in seconds_from_now.items()}
         await self.sandbox.send("POST", "/gates", {"day": self.tomorrow, **moved})
         await self.gateway.send("PUT", f"/v1/days/{self.tomorrow}/gates", moved)
 
 
 def path_of(job: dict[str, Any]) -> str:
+    """Writes the states that a job has gone through."""
     return " > ".join(line["state"] for line in job["history"])

@@ -17,6 +17,7 @@ def _order(*blocks: tuple[str, str]) -> dict[str, Any]:
 
 
 async def orders(stage: Stage) -> None:
+    """Sends orders that are accepted, refused, left in doubt, withdrawn and too late."""
     stage.title(f"Orders for {stage.tomorrow} (ISOT)")
     await stage.move_gates(orders=3600, schedules=7200, schedule_corrections=14400)
     sell, buy = (f"/v1/orders/{stage.tomorrow}/{side}" for side in ("sell", "buy"))
@@ -64,9 +65,11 @@ async def orders(stage: Stage) -> None:
 
 
 async def schedules(stage: Stage) -> None:
+    """Sends a schedule that is over the limit, one that OKTE refuses, and one that it accepts."""
     stage.title("The day-ahead schedule (ISZO)")
-    values = ["12.500" if 29 <= each.period <= 80 else "4.000" for each in days.periods(stage.tomorrow, 15)]
-    path, series = f"/v1/schedules/{stage.tomorrow}", {"counterparty": PARTNER, "side": "buy"}
+    values = ["12.500" if 29 <= period.period <= 80 else "4.000" for period in days.periods(stage.tomorrow, 15)]
+    path = f"/v1/schedules/{stage.tomorrow}"
+    series = {"counterparty": PARTNER, "side": "buy"}
     mistyped = {"series": [series | {"values": [*values[:40], "12500", *values[41:]]}]}
     refusal = " ".join(await stage.refusal("PUT", path, mistyped))
     stage.report(
@@ -81,17 +84,19 @@ async def schedules(stage: Stage) -> None:
 
 
 async def results(stage: Stage) -> None:
+    """Shows the auction's results and its evaluation, which arrive unasked."""
     stage.title("The auction")
     totals = await stage.event("results.published")
     periods = (await stage.gateway.send("GET", f"/v1/results/{stage.tomorrow}"))["periods"]
-    prices = [Decimal(each["price"]) for each in periods]
+    prices = [Decimal(period["price"]) for period in periods]
     stage.report(
         totals["sold_mwh"],
         f"The results arrive unasked: {totals['sold_mwh']} MWh sold, at {min(prices)} to {max(prices)} EUR/MWh.",
     )
-    await stage.until("/v1/events", lambda found: len(found["items"]) == 2, type="evaluation.published")
+    await stage.until("/v1/events", lambda page: len(page["items"]) == 2, type="evaluation.published")
     daily = (await stage.gateway.send("GET", f"/v1/evaluations/{stage.tomorrow}"))["daily"]
-    received, fee = Decimal(daily["received"]), Decimal(daily["trading_fee"])
+    received = Decimal(daily["received"])
+    fee = Decimal(daily["trading_fee"])
     stage.report(
         daily["received"],
         f"So does the evaluation: {received:.2f} EUR to receive, less a fee of {fee:.2f}.",
@@ -99,6 +104,7 @@ async def results(stage: Stage) -> None:
 
 
 async def matching(stage: Stage) -> None:
+    """Provokes a mismatch with the counterparty, corrects it, and shows the confirmation."""
     stage.title("A mismatch and its correction")
     path = f"/v1/schedules/{stage.tomorrow}"
     (ours,) = (await stage.gateway.send("GET", path))["in_force"]["series"]
@@ -109,15 +115,16 @@ async def matching(stage: Stage) -> None:
     }
     await stage.sandbox.send("POST", "/counterparty", theirs | {"day": stage.tomorrow})
     await stage.move_gates(schedules=0)
-    (found,) = (await stage.event("schedule.mismatch"))["items"]
-    first, last = found["periods"][0], found["periods"][-1]
+    (mismatch,) = (await stage.event("schedule.mismatch"))["items"]
+    first = mismatch["periods"][0]
+    last = mismatch["periods"][-1]
     stage.report(
-        found["counterparty"] == PARTNER,
+        mismatch["counterparty"] == PARTNER,
         f"After the gate OKTE reports periods {first['period']} to {last['period']}: "
         f"we say {first['ours']} MW, the counterparty {first['theirs']}.",
     )
     job = await stage.write("PUT", path, {"series": [theirs]})
-    await stage.until(f"{path}/mismatches", lambda found: not found["items"])
+    await stage.until(f"{path}/mismatches", lambda page: not page["items"])
     stage.report(
         job["state"] == "succeeded",
         f"Version {job['result']['version']} corrects that series, and the mismatch is gone.",
@@ -133,12 +140,13 @@ async def matching(stage: Stage) -> None:
 
 
 async def settlement(stage: Stage) -> None:
+    """Shows two runs of yesterday's imbalance settlement."""
     stage.title(f"The imbalance settlement of {stage.yesterday}")
     day = {"from": stage.yesterday, "to": stage.yesterday}
     for run in (1, 2):
         (item,) = (await stage.gateway.send("GET", "/v1/settlements", None, None, **day, refresh=True))["items"]
-        (own,) = (each["periods"] for each in item["series"] if each["scope"] == "participant")
-        energy, money = (sum(Decimal(each[name]) for each in own) for name in ("net", "amount"))
+        (own,) = (series["periods"] for series in item["series"] if series["scope"] == "participant")
+        energy, money = (sum(Decimal(period[name]) for period in own) for name in ("net", "amount"))
         stage.report(
             item["run"] == run,
             f"Run {run}: {energy:+} MWh, {money:+.2f} EUR."
