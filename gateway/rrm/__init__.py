@@ -4,16 +4,15 @@ from pathlib import Path
 
 from gateway.engine.system import System
 from gateway.rrm import readings
-from gateway.rrm.reports import reads, records, uploads
-from gateway.rrm.reports.routes import ROUTES
+from gateway.rrm.reports import operations, records, routes
 
 SYSTEM = System(
     "rrm",
     Path(__file__).parent / "wsdl",
-    [*reads.LISTS.values(), *uploads.UPLOADS.values(), *reads.DOWNLOADS.values(), reads.STATUS],
+    operations.OPERATIONS,
     readers=readings.READERS,
-    keeps_jobs=records.ONLY_PROOF,
+    keeps_jobs=records.JOBS_TO_KEEP,
     remove_documents=records.remove_documents,
 )
 
-__all__ = ["ROUTES", "SYSTEM"]
+ROUTES = [*routes.routes]

@@ -1,46 +1,51 @@
-"""RRM's replies for `okte-gateway read`. Other systems' wrappers have the same names, so each goes by its content."""
+"""Reads RRM's replies for `okte-gateway read`.
+
+Other systems' wrappers have the same names, so each reply is known by an element inside it.
+"""
 
 from gateway.engine.system import Reading
-from gateway.rrm.receipts import documents as receipts
-from gateway.rrm.reports import documents
+from gateway.rrm import replies
+from gateway.rrm.receipts.documents import read_receipt, read_status
+from gateway.rrm.reports.documents import read_list_reply, read_upload_reply
 from gateway.soap import xml
-from gateway.spreadsheets import tables
 
 
-def _reply_with(part: xml.Element) -> xml.Element:
-    return part if (reply := part.getparent()) is None else reply
+def _reply_around(part: xml.Element) -> xml.Element:
+    reply = part.getparent()
+    return part if reply is None else reply
 
 
 def _receipt(element: xml.Element) -> Reading:
-    receipt, columns = receipts.read(element), ("record", "type", "status")
-    rows = [[*(each[name] for name in columns), "; ".join(each["details"].values())] for each in receipt.records]
-    return Reading(receipt.summary | {"records": receipt.records}, [[*columns, "details"], *rows])
+    receipt = read_receipt(element).shown()
+    rows = [[record.record, record.type, record.status, "; ".join(record.details.values())] for record in receipt.records]
+    return Reading(receipt, [["record", "type", "status", "details"], *rows])
 
 
 def _state(part: xml.Element) -> Reading:
-    found = {"state": documents.read_status(_reply_with(part)).state}
-    return Reading(found, tables.of_records([found]), is_verdict=True)
+    state = read_status(_reply_around(part)).state
+    return Reading({"state": state}, [["state"], [state]], is_verdict=True)
 
 
-def _stored(part: xml.Element) -> Reading:
-    found = documents.read_stored(_reply_with(part)).model_dump()
-    return Reading(found, tables.of_records([found | {"errors": " ".join(found["errors"])}]))
+def _upload_reply(part: xml.Element) -> Reading:
+    reply = read_upload_reply(_reply_around(part))
+    return Reading(reply, [["report_id", "at", "errors"], [reply.report_id, reply.at, " ".join(reply.errors)]])
 
 
-def _listed(part: xml.Element) -> Reading:
-    found = documents.read_listed(_reply_with(part))
-    return Reading(found, [["report_id"], *([each] for each in found.report_ids or [])])
+def _list_reply(part: xml.Element) -> Reading:
+    reply = read_list_reply(_reply_around(part))
+    return Reading(reply, [["report_id"], *([report_id] for report_id in reply.report_ids or [])])
 
 
 def _errors(part: xml.Element) -> Reading:
-    texts = documents.read_errors(part)
-    return Reading({"errors": texts}, [["error"], *([each] for each in texts)], is_verdict=True)
+    errors = replies.read_errors(part)
+    return Reading({"errors": errors}, [["error"], *([error] for error in errors)], is_verdict=True)
 
 
 READERS = {
-    **dict.fromkeys(("RemitReceipt", "REMITReceipt"), _receipt),
+    "RemitReceipt": _receipt,
+    "REMITReceipt": _receipt,
     "ProcessingState": _state,
-    "Result": _stored,
-    "ReportIDs": _listed,
+    "Result": _upload_reply,
+    "ReportIDs": _list_reply,
     "Errors": _errors,
 }

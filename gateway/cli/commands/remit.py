@@ -1,14 +1,21 @@
+"""`okte-gateway remit`: files REMIT reports, and shows them with their receipts."""
+
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from gateway.cli import client, common, output
 from gateway.cli.common import Refresh
+from gateway.market import days
+from gateway.rrm.receipts.models import ReceiptSummary
+from gateway.rrm.reports.models import ListedReport, RemitReport, UploadResult
+from gateway.store.jobs.models import JobView
 
 app = client.command_group("File REMIT reports, and show them with ACER's receipts.")
 
 _REPORTS = "/v1/remit/reports"
+_UNDER_WAY = ("queued", "running", "pending")
 
 
 @app.command()
@@ -20,20 +27,29 @@ def send(
     as_json: common.AsJson = False,
 ) -> None:
     """File a report. Status 1 if it is refused, wholly or in part, or is in doubt."""
-    job = context.obj().call("POST", _REPORTS, common.read_file(report, bytes), wait=wait, dry_run=dry_run)
+    answer = context.obj().call("POST", _REPORTS, common.read_file(report, bytes), wait=wait, dry_run=dry_run)
     if dry_run:
-        typer.echo(job)
+        typer.echo(answer)
         return
+    job = JobView.model_validate(answer, extra="ignore")  # the gateway may be of a later release
     if as_json:
-        output.data(job)
+        output.data(answer)
     else:
-        stored = f" OKTE holds it as report {job['result']['report_id']}." if job["result"] else ""
-        unfinished = job["state"] in ("queued", "running", "pending")
-        typer.echo(f"Job {job['id']} is {job['state']}.{stored}{' ACER has not confirmed it yet.' * unfinished}")
-        for each in job["reasons"]:
-            typer.echo(f"  {output.printable(each['text'])}")
-    if job["state"] not in ("queued", "running", "pending", "succeeded"):
+        _print_job(job)
+    if job.state not in (*_UNDER_WAY, "succeeded"):
         raise typer.Exit(common.FAILED)
+
+
+def _print_job(job: JobView) -> None:
+    sentences = [f"Job {job.id} is {job.state}."]
+    if job.result:
+        result = UploadResult.model_validate(job.result, extra="ignore")
+        sentences.append(f"OKTE holds it as report {result.report_id}.")
+    if job.state in _UNDER_WAY:
+        sentences.append("ACER has not confirmed it yet.")
+    typer.echo(" ".join(sentences))
+    for reason in job.reasons:
+        typer.echo(f"  {output.printable(reason.text)}")
 
 
 @app.command("list")
@@ -46,31 +62,21 @@ def list_reports(
 ) -> None:
     """List reports. With --refresh, also those filed in OKTE's portal."""
     gateway = context.obj()
-    query: dict[str, Any] = {"from": first, "to": last, "limit": 1000}
-    items = (found := gateway.call("GET", _REPORTS, refresh=refresh, **query))["items"]
-    while found["next"]:
-        items += (found := gateway.call("GET", _REPORTS, cursor=found["next"], **query))["items"]
+    query = {"from": first, "to": last, "limit": 1000}
+    page = gateway.call("GET", _REPORTS, refresh=refresh, **query)
+    items = page["items"]
+    while page["next"]:
+        page = gateway.call("GET", _REPORTS, cursor=page["next"], **query)
+        items += page["items"]
     if as_json:
         output.data(items)
         return
-    rows = [
-        (
-            each["report_id"],
-            each["kind"] or each["service"],
-            output.local(each["filed_at"]) or "not by this gateway",
-            each["state"],
-            each["verdict"],
-        )
-        for each in items
-    ]
+    rows = []
+    for item in items:
+        report = ListedReport.model_validate(item, extra="ignore")
+        filed = days.local_text(report.filed_at) if report.filed_at else "not by this gateway"
+        rows.append((report.report_id, report.kind or report.service, filed, report.state, report.verdict))
     output.table(("Report", "Kind", "Filed", "State", "Verdict"), rows)
-
-
-def _counts(receipt: dict[str, Any], record_count: int | None) -> str:
-    if receipt["total"] == record_count:
-        return f"ACER accepted {receipt['accepted']} of {record_count} records."
-    size = f"The report has {record_count} records." if record_count else "The report may have more."
-    return f"The receipt names {receipt['accepted']} accepted and {receipt['refused']} refused records. {size}"
 
 
 @app.command()
@@ -81,15 +87,25 @@ def show(
     as_json: common.AsJson = False,
 ) -> None:
     """A report's state, and its receipt record by record."""
-    found = context.obj().call("GET", f"{_REPORTS}/{report_id}", refresh=refresh)
+    answer = context.obj().call("GET", f"{_REPORTS}/{report_id}", refresh=refresh)
     if as_json:
-        output.data(found)
+        output.data(answer)
         return
-    typer.echo(f"Report {report_id}. State: {found['state'] or 'not known'}. Verdict: {found['verdict'] or 'none'}.")
-    if receipt := found["receipt"]:
-        typer.echo(_counts(receipt, found["record_count"]))
-        rows = [(r["record"], r["type"], r["status"], " ".join(r["details"].values())) for r in receipt["records"]]
+    report = RemitReport.model_validate(answer, extra="ignore")
+    typer.echo(f"Report {report_id}. State: {report.state or 'not known'}. Verdict: {report.verdict or 'none'}.")
+    if receipt := report.receipt:
+        typer.echo(_counts(receipt, report.record_count))
+        rows = [
+            (record.record, record.type, record.status, " ".join(record.details.values())) for record in receipt.records
+        ]
         output.table(("Record", "Type", "Status", "Details"), rows)
+
+
+def _counts(receipt: ReceiptSummary, record_count: int | None) -> str:
+    if receipt.total == record_count:
+        return f"ACER accepted {receipt.accepted} of {record_count} records."
+    size = f"The report has {record_count} records." if record_count else "The report may have more."
+    return f"The receipt names {receipt.accepted} accepted and {receipt.refused} refused records. {size}"
 
 
 @app.command()

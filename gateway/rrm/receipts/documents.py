@@ -1,115 +1,95 @@
-"""ACER's receipt (section 4.7), and the verdict that follows from it."""
+"""Reads a report's state (section 3.1.9) and ACER's receipt (section 4.7)."""
 
 from collections import defaultdict
-from contextlib import suppress
-from datetime import datetime
-from typing import Any
 
 import zstandard
 
 from gateway.market import jsontext
 from gateway.market.errors import Unreadable
-from gateway.rrm.reports.models import Receipt, Status, Verdict
+from gateway.rrm import replies
+from gateway.rrm.receipts.models import ParsedReceipt, ReceiptRecord, ReceiptSummary, ReportState, ReportStatus
 from gateway.soap import xml
 
+_STATES: dict[str, ReportState] = {
+    "1": "awaiting_approval",
+    "2": "unsent",
+    "3": "sent",
+    "4": "confirmed",
+    "5": "refused",
+    "6": "not_sending",
+    "7": "processing",
+}
 _MOST_REFUSALS = 100
 
-Record = dict[str, Any]
+
+def read_status(reply: xml.Element) -> ReportStatus:
+    """Reads a state and a receipt. OKTE's table has both inside RECEIPT, and its example has a receipt alone."""
+    code = (reply.findtext(".//{*}ProcessingState/{*}Id") or "").strip()
+    errors = replies.read_errors(reply)
+    receipts = [read_receipt(root) for root in reply.iter("{*}RemitReceipt", "{*}REMITReceipt") if len(root)]
+    if not (code or receipts or errors):
+        raise Unreadable("it has neither a state, a receipt nor Errors")
+    # The last receipt counts, but one about the content goes before a technical one.
+    preferred = [receipt for receipt in receipts if receipt.summary.type == "validation"] or receipts
+    state = _STATES.get(code, "unknown") if code else None
+    return ReportStatus(state, preferred[-1] if preferred else None, errors)
 
 
-def read_time(text: str | None) -> datetime | None:
-    """None if it cannot be read, so that it does not hide the id or the verdict beside it."""
-    with suppress(Unreadable):
-        return moment if (moment := xml.instant(text or "")).year in range(2000, 2100) else None
-    return None
-
-
-def read(root: xml.Element) -> Receipt:
+def read_receipt(root: xml.Element) -> ParsedReceipt:
+    """Reads a receipt, and packs its records for the store."""
     head = _leaves(root)
     for part in xml.children(root, "*"):
         head = _leaves(part) | head
     head = {name.lower(): text for name, text in head.items()}
     records = _records(root)
-    numbered = [record for record in records if record["record"]]  # an item without a number is about the file
-    summary = {
-        "type": head.get("receipttype", "").lower() or None,
-        "issued_at": read_time(head.get("receipttimestamp")),
-        "data_type": head.get("datatype"),
-        "file_name": head.get("reportedfilename"),
-        "file_checksum": head.get("reportedfilechecksum"),
-        "error_count": xml.integer(head["errorcount"], "errorCount") if "errorcount" in head else None,
-        "accepted": sum(map(_is_accepted, numbered)),
-        "refused": sum(map(_is_refused, numbered)),
-        "total": len(numbered),
-    }
-    refusals = [record for record in records if not _is_accepted(record)]
+    numbered = [record for record in records if record.record]  # an item without a number is about the file
+    summary = ReceiptSummary(
+        type=head.get("receipttype", "").lower() or None,
+        issued_at=replies.read_time(head.get("receipttimestamp")),
+        data_type=head.get("datatype"),
+        file_name=head.get("reportedfilename"),
+        file_checksum=head.get("reportedfilechecksum"),
+        error_count=xml.integer(head["errorcount"], "errorCount") if "errorcount" in head else None,
+        accepted=sum(record.is_accepted for record in numbered),
+        refused=sum(record.is_refused for record in numbered),
+        total=len(numbered),
+    )
+    refusals = [record for record in records if not record.is_accepted]
     # Record by record, so that no single call holds the interpreter's lock for long.
-    packed = zstandard.compress(f"[{','.join(map(jsontext.dumps, xml.yielding(records)))}]".encode())
-    return Receipt(summary, records, refusals[:_MOST_REFUSALS], packed)
+    as_json = ",".join(jsontext.dumps(record) for record in xml.yielding(records))
+    return ParsedReceipt(summary, records, refusals[:_MOST_REFUSALS], zstandard.compress(f"[{as_json}]".encode()))
 
 
 def _leaves(parent: xml.Element) -> dict[str, str]:
     return {xml.name(child): text for child in parent if (text := (child.text or "").strip())}
 
 
-def _item(element: xml.Element) -> Record:
+def _item(element: xml.Element) -> ReceiptRecord:
     fields = {name: text for part in element.iter("*") if len(part) for name, text in _leaves(part).items()}
-    return {
-        "record": fields.pop("logicalRecordIdentifier", None),
-        "type": fields.pop("logicalRecordType", None),
-        "status": fields.pop("status", "").lower() or None,
-        "details": fields,  # ACER's error codes and texts, which OKTE's table leaves out
-    }
+    return ReceiptRecord(
+        record=fields.pop("logicalRecordIdentifier", None),
+        type=fields.pop("logicalRecordType", None),
+        status=fields.pop("status", "").lower() or None,
+        details=fields,  # ACER's error codes and texts, which OKTE's table leaves out
+    )
 
 
-def _records(root: xml.Element) -> list[Record]:
+def _records(root: xml.Element) -> list[ReceiptRecord]:
     """Joins the items, of which a record has one for each error. Orders and trades are numbered apart."""
-    by_record: dict[object, list[Record]] = defaultdict(list)
-    for position, item in enumerate(map(_item, xml.yielding(root.iter("{*}globalReceiptItem")))):
-        by_record[(item["record"], (item["type"] or "").lower()) if item["record"] else position].append(item)
-    return [_joined(items) if items[1:] else items[0] for items in xml.yielding(by_record.values())]
+    by_record: dict[object, list[ReceiptRecord]] = defaultdict(list)
+    for position, element in enumerate(xml.yielding(root.iter("{*}globalReceiptItem"))):
+        item = _item(element)
+        key = (item.record, (item.type or "").lower()) if item.record else position
+        by_record[key].append(item)
+    return [_joined(items) if len(items) > 1 else items[0] for items in xml.yielding(by_record.values())]
 
 
-def _joined(items: list[Record]) -> Record:
-    """One record with the worst status of its items, and the details of all."""
-    details: dict[str, list[str]] = defaultdict(list)
+def _joined(items: list[ReceiptRecord]) -> ReceiptRecord:
+    """Returns one record with the worst status of its items, and the details of all."""
+    texts_by_name: dict[str, list[str]] = defaultdict(list)
     for item in items:
-        for name, text in item["details"].items():
-            details[name].append(text)
-    worst = max(items, key=lambda item: (_is_refused(item), not _is_accepted(item)))
-    return worst | {"details": {name: "; ".join(dict.fromkeys(texts)) for name, texts in details.items()}}
-
-
-def _is_accepted(record: Record) -> bool:
-    return bool(record["status"] == "accepted")
-
-
-def _is_refused(record: Record) -> bool:
-    return str(record["status"]).startswith("rejected")
-
-
-def verdict(status: Status, record_count: int | None) -> Verdict | None:
-    """Judges a report of so many records. `rejected` invites filing it again, so it needs every record to be out.
-
-    None until ACER has judged the content, and where the verdict depends on a count that is not known.
-    """
-    if status.state == "not_sending":
-        return "rejected"
-    if (receipt := status.receipt) is None or status.state not in (None, "confirmed", "refused"):
-        return None
-    validated = receipt.summary["type"] == "validation"
-    faulty = bool(receipt.summary["error_count"] or receipt.refusals)
-    if not (validated or receipt.summary["total"] or faulty):
-        return None  # a technical receipt without faults only says that the file came
-    if not faulty and status.state != "refused":
-        return "succeeded"
-    if not all(map(_is_refused, receipt.records)):
-        return "partial"
-    taken_in = status.state == "confirmed" or (status.state is None and validated)
-    if not (taken_in or any(record["record"] and record["status"] == "rejected_content" for record in receipt.records)):
-        return "rejected"  # the file as a whole
-    if not (refused := receipt.summary["refused"]):
-        return "partial"
-    if not record_count:
-        return None
-    return "partial" if refused < record_count else "rejected"  # those that it does not name may stand
+        for name, text in item.details.items():
+            texts_by_name[name].append(text)
+    details = {name: "; ".join(dict.fromkeys(texts)) for name, texts in texts_by_name.items()}
+    worst = max(items, key=lambda item: (item.is_refused, not item.is_accepted))
+    return worst.model_copy(update={"details": details})

@@ -7,7 +7,9 @@ from gateway.market.errors import Fault, Invalid
 from gateway.soap import xml
 
 
-class Kind(NamedTuple):
+class ReportKind(NamedTuple):
+    """A kind of ACER document."""
+
     name: str
     root: str
     namespace: str
@@ -16,6 +18,7 @@ class Kind(NamedTuple):
 
     @property
     def tag(self) -> str:
+        """The root element's name with its namespace."""
         return f"{{{self.namespace}}}{self.root}"
 
     @property
@@ -30,6 +33,7 @@ class Kind(NamedTuple):
 
     @property
     def roles(self) -> frozenset[Role] | None:
+        """Who may file it. None is every role."""
         return frozenset({"transmission_operator"}) if self.service.startswith("TSOE") else None
 
 
@@ -41,30 +45,33 @@ _RECORD_PATHS = {
     "Bid_MarketDocument": ("Bid_TimeSeries",),
 }
 _ALL = (
-    Kind("table1_v2", "REMITTable1", f"{_ACER}/REMITTable1_V2.xsd", "StandardContracts"),
-    Kind("table1_v3", "REMITTable1", f"{_ACER}/REMITTable1_V3.xsd", "StandardContracts", "V3"),
-    Kind("table2", "REMITTable2", f"{_ACER}/REMITTable2_V1.xsd", "NonStandardContracts"),
-    Kind("nominations", "Schedule_MarketDocument", f"{_IEC}-2:scheduledocument:5:0", "TSOENominations"),
-    Kind(
+    ReportKind("table1_v2", "REMITTable1", f"{_ACER}/REMITTable1_V2.xsd", "StandardContracts"),
+    ReportKind("table1_v3", "REMITTable1", f"{_ACER}/REMITTable1_V3.xsd", "StandardContracts", "V3"),
+    ReportKind("table2", "REMITTable2", f"{_ACER}/REMITTable2_V1.xsd", "NonStandardContracts"),
+    ReportKind("nominations", "Schedule_MarketDocument", f"{_IEC}-2:scheduledocument:5:0", "TSOENominations"),
+    ReportKind(
         "allocations",
         "TotalAllocationResult_MarketDocument",
         f"{_IEC}-3:totalallocationresultdocument:7:0",
         "TSOETransportationTotalAllocation",
     ),
-    Kind("bids", "Bid_MarketDocument", f"{_IEC}-3:biddocument:7:0", "TSOETransportationBid"),
-    Kind("rights", "Rights_MarketDocument", f"{_IEC}-3:rightsdocument:7:0", "TSOETransportationRights"),
+    ReportKind("bids", "Bid_MarketDocument", f"{_IEC}-3:biddocument:7:0", "TSOETransportationBid"),
+    ReportKind("rights", "Rights_MarketDocument", f"{_IEC}-3:rightsdocument:7:0", "TSOETransportationRights"),
 )
 KINDS = {kind.name: kind for kind in _ALL}
 
 
-def of_service(service: str) -> list[Kind]:
-    return [kind for kind in _ALL if kind.service == service]
+def versions_of(kind: ReportKind) -> list[ReportKind]:
+    """Returns this kind, and then the others that its service takes."""
+    return [kind, *(other for other in _ALL if other.service == kind.service and other != kind)]
 
 
-def of_document(root: xml.Element) -> Kind:
-    if kind := next((each for each in _ALL if each.tag == root.tag), None):
-        return kind
-    known = any(each.root == xml.name(root) for each in _ALL)
+def of_document(root: xml.Element) -> ReportKind:
+    """Returns a document's kind. Raises Invalid if OKTE takes no such document."""
+    for kind in _ALL:
+        if kind.tag == root.tag:
+            return kind
+    known = any(kind.root == xml.name(root) for kind in _ALL)
     what = "is in a version that OKTE does not take" if known else "is not a kind of report that OKTE takes"
-    taken = "; ".join(f"{each.root} in {each.namespace}" for each in _ALL)
+    taken = "; ".join(f"{kind.root} in {kind.namespace}" for kind in _ALL)
     raise Invalid([Fault((), f"{str(root.tag)[:200]} {what}. The kinds taken are: {taken}.")])

@@ -1,4 +1,4 @@
-"""Checking a report against ACER's schema, which the user has put into schema_dir."""
+"""Checks a report against ACER's schema, which the user has put into schema_dir."""
 
 import re
 from itertools import islice
@@ -7,27 +7,30 @@ from pathlib import Path
 from lxml import etree
 
 from gateway.market.errors import Conflict, Fault, Invalid
-from gateway.rrm.reports.kinds import Kind
+from gateway.rrm.reports.kinds import ReportKind
 from gateway.soap import xml
 
 _MOST_FAULTS = 100
 
 
-def check(root: xml.Element, kind: Kind, folder: Path) -> None:
+def check(root: xml.Element, kind: ReportKind, folder: Path) -> None:
+    """Raises Invalid with the schema's first faults, or Conflict if the folder has no schema that can be used."""
     schema = _load(kind, folder)
-    if not schema.validate(root):
-        found = schema.error_log
-        faults = [Fault((), f"line {each.line}: {_short(each.message)}") for each in islice(found, _MOST_FAULTS)]
-        more = [Fault((), f"{len(found) - len(faults)} more faults are not shown")] if len(found) > len(faults) else []
-        raise Invalid(faults + more)
+    if schema.validate(root):
+        return
+    errors = schema.error_log
+    faults = [Fault((), f"line {error.line}: {_short(error.message)}") for error in islice(errors, _MOST_FAULTS)]
+    if len(errors) > len(faults):
+        faults.append(Fault((), f"{len(errors) - len(faults)} more faults are not shown"))
+    raise Invalid(faults)
 
 
 def _short(message: str) -> str:
     return re.sub(r"\{(?:http|urn):[^}]*\}", "", message)[:500]
 
 
-def _load(kind: Kind, folder: Path) -> etree.XMLSchema:
-    """By namespace, since ACER's file names vary. Loaded for each report, so a new file needs no restart."""
+def _load(kind: ReportKind, folder: Path) -> etree.XMLSchema:
+    """Finds the schema by namespace, since ACER's file names vary. Nothing is cached, so a new one needs no restart."""
     parser = etree.XMLParser(resolve_entities=False, no_network=True)
     for file in sorted(folder.rglob("*.[xX][sS][dD]")):
         try:

@@ -4,7 +4,8 @@ import pytest
 
 from gateway.cli.commands.read import read_document
 from gateway.market.errors import Invalid, Unreadable
-from gateway.rrm.receipts import documents as receipts
+from gateway.rrm.receipts.documents import read_status
+from gateway.rrm.receipts.rules import verdict as verdict_on
 from gateway.rrm.reports import documents, rules
 from gateway.soap import xml
 from tests.support.remit import ACER, KINDS, table1
@@ -18,9 +19,9 @@ def reply(content):
 
 def receipt(*statuses, type="validation", errors=None):
     items = "".join(
-        f"<globalReceiptItem><logicalRecordIdentifier>{n}</logicalRecordIdentifier><status>{each}</status>"
+        f"<globalReceiptItem><logicalRecordIdentifier>{n}</logicalRecordIdentifier><status>{status}</status>"
         "<errorCode>R1</errorCode></globalReceiptItem>"
-        for n, each in enumerate(statuses, 1)
+        for n, status in enumerate(statuses, 1)
     )
     count = statuses.count(NO) if errors is None else errors
     return (
@@ -30,7 +31,7 @@ def receipt(*statuses, type="validation", errors=None):
 
 
 @pytest.mark.parametrize(
-    ("state", "found", "verdict"),
+    ("state", "receipts", "verdict"),
     [
         (None, receipt(OK, OK), "succeeded"),
         (None, receipt(type="technical"), None),
@@ -56,26 +57,26 @@ def receipt(*statuses, type="validation", errors=None):
         (8, receipt(OK, OK), None),
     ],
 )
-def test_section_4_7_the_verdict_on_two_records(state, found, verdict):
-    content = f"<RECEIPT><ProcessingState><Id>{state}</Id></ProcessingState>{found}</RECEIPT>" if state else found
-    assert receipts.verdict(documents.read_status(reply(content)), 2) == verdict
+def test_section_4_7_the_verdict_on_two_records(state, receipts, verdict):
+    content = f"<RECEIPT><ProcessingState><Id>{state}</Id></ProcessingState>{receipts}</RECEIPT>" if state else receipts
+    assert verdict_on(read_status(reply(content)), 2) == verdict
 
 
 def test_section_3_1_3_only_a_clear_answer_counts():
     stamp = "<TimeStamp>2015-09-29T12:59:50.8353378+02:00</TimeStamp>"
-    stored = documents.read_stored(reply(f"<Result>OK</Result><Errors/>{stamp}<ReportID>12345678901</ReportID>"))
+    stored = documents.read_upload_reply(reply(f"<Result>OK</Result><Errors/>{stamp}<ReportID>12345678901</ReportID>"))
     assert (stored.report_id, stored.at.hour) == (12345678901, 10)
     for read, content in [
-        (documents.read_stored, "<Result>OK</Result>"),
-        (documents.read_stored, "<Result>Maybe</Result><ReportID>1</ReportID>"),
-        (documents.read_listed, "<Errors/>"),
-        (documents.read_listed, "<ReportIDs><long>x</long></ReportIDs>"),
-        (documents.read_status, "<RECEIPT/>"),
+        (documents.read_upload_reply, "<Result>OK</Result>"),
+        (documents.read_upload_reply, "<Result>Maybe</Result><ReportID>1</ReportID>"),
+        (documents.read_list_reply, "<Errors/>"),
+        (documents.read_list_reply, "<ReportIDs><long>x</long></ReportIDs>"),
+        (read_status, "<RECEIPT/>"),
     ]:
         with pytest.raises(Unreadable):
             read(reply(content))
-    assert documents.read_listed(reply("<Errors>No data were found for given date range.</Errors>")).report_ids == []
-    assert documents.read_listed(reply("<ReportIDs/><Errors><string>Timeout</string></Errors>")).report_ids is None
+    assert documents.read_list_reply(reply("<Errors>No data were found for given date range.</Errors>")).report_ids == []
+    assert documents.read_list_reply(reply("<ReportIDs/><Errors><string>Timeout</string></Errors>")).report_ids is None
 
 
 def test_a_report_is_known_by_its_content():
@@ -85,7 +86,7 @@ def test_a_report_is_known_by_its_content():
     text = table1("A", "B").replace("<ace>", '<ace x="1" y="2">')
     assert digest(text) == digest(text.replace("\n", "<!-- c -->").replace('x="1" y="2"', "y='2' x='1'"))
     changes = [(">B<", ">C<"), ('y="2"', 'y="3"'), ("actionType>", "action>"), ("00.000Z", "01.000Z")]
-    assert len({digest(text), *(digest(text.replace(*each)) for each in changes)}) == 5
+    assert len({digest(text), *(digest(text.replace(*change)) for change in changes)}) == 5
 
 
 def test_read_prints_a_receipt():
