@@ -17,7 +17,9 @@ def _reply_around(part: xml.Element) -> xml.Element:
 
 def _receipt(element: xml.Element) -> Reading:
     receipt = read_receipt(element).shown()
-    rows = [[record.record, record.type, record.status, "; ".join(record.details.values())] for record in receipt.records]
+    rows = [
+        [record.record, record.type, record.status, "; ".join(record.details.values())] for record in receipt.records
+    ]
     return Reading(receipt, [["record", "type", "status", "details"], *rows])
 
 

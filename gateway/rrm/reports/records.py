@@ -6,11 +6,10 @@ from typing import Any
 from uuid import UUID
 
 from gateway.engine.operation import Context
-from gateway.rrm.reports.kinds import KINDS
 from gateway.rrm.receipts.models import ReportStatus, Verdict
+from gateway.rrm.reports.kinds import KINDS
 from gateway.rrm.reports.models import ListedReport, Report, StoredReport
 from gateway.store.database import Session
-from gateway.store.jobs.models import Job
 
 _SHOWN = """report_id, kind, service, job_id, CASE WHEN job_id IS NOT NULL THEN filed_from END AS filed_at,
             state, verdict, record_count, receipt, as_of"""
@@ -109,7 +108,9 @@ async def store_list(context: Context, service: str, ids: Sequence[int], start: 
     )
 
 
-async def store_status(context: Context, report_id: int, status: ReportStatus, verdict: Verdict | None, at: datetime) -> None:
+async def store_status(
+    context: Context, report_id: int, status: ReportStatus, verdict: Verdict | None, at: datetime
+) -> None:
     """Stores a state and a receipt, unless a newer answer is there.
 
     The verdict on our own report is its job's to give. Only `rejected` is corrected, as it lets a repeat through.

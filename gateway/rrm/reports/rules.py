@@ -1,11 +1,9 @@
 """Checks an ACER document before it is filed. All of it runs in a thread."""
 
-import hashlib
 import re
 from pathlib import Path
 from typing import Any
 
-import zstandard
 from lxml import etree
 
 from gateway.market.errors import Fault, Invalid, refuse

@@ -75,7 +75,9 @@ def test_section_3_1_3_only_a_clear_answer_counts():
     ]:
         with pytest.raises(Unreadable):
             read(reply(content))
-    assert documents.read_list_reply(reply("<Errors>No data were found for given date range.</Errors>")).report_ids == []
+    assert (
+        documents.read_list_reply(reply("<Errors>No data were found for given date range.</Errors>")).report_ids == []
+    )
     assert documents.read_list_reply(reply("<ReportIDs/><Errors><string>Timeout</string></Errors>")).report_ids is None
 
 
