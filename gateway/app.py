@@ -11,7 +11,7 @@ from functools import partial
 import structlog
 from aiohttp import web
 
-from gateway import console, isom, isot, iszo, openapi, rrm
+from gateway import backoffice, console, isom, isot, iszo, openapi, rrm
 from gateway.config import Settings
 from gateway.config.fields import Address
 from gateway.engine import callback_inbox, gates, lanes
@@ -36,7 +36,7 @@ from gateway.web import api, callbacks, listener
 log = structlog.get_logger()
 
 SYSTEMS = [isot.SYSTEM, iszo.SYSTEM, isom.SYSTEM, rrm.SYSTEM]
-ROUTES = [*api.CORE_ROUTES, *isot.ROUTES, *iszo.ROUTES, *isom.ROUTES, *rrm.ROUTES]
+ROUTES = [*api.CORE_ROUTES, *isot.ROUTES, *iszo.ROUTES, *isom.ROUTES, *rrm.ROUTES, *backoffice.ROUTES]
 
 
 @dataclass(frozen=True)
