@@ -48,8 +48,6 @@ _SETTINGS = {
     "lock_timeout": "0",
     "idle_session_timeout": "0",
     "jit": "off",
-    # A plan is kept, and one made for a table that was almost empty would read all of it after a large enqueue.
-    "enable_seqscan": "off",
     # A frozen gateway must not hold its locks against the others, nor a dead machine its connections.
     "idle_in_transaction_session_timeout": "5s",
     "tcp_keepalives_idle": "4",

@@ -105,6 +105,7 @@ def _short_version(series: DaySeries) -> int:
 
 async def lock(tx: Session, participant: str, points: Iterable[str]) -> None:
     """Lets one transaction at a time change these points' series. Name all at once, or two may wait for each other."""
+    await tx.prefer_indexes()
     await tx.lock(_ARRIVALS, shared=True)
     shares = sorted({zlib.crc32(point.encode()) % _LOCKS for point in points})
     await tx.lock(*(f"values {participant} {share}" for share in shares))

@@ -7,6 +7,7 @@ from typing import Any
 from uuid import UUID
 
 from gateway.market.errors import Conflict
+from gateway.store import plans
 from gateway.store.database import Session
 from gateway.store.event_data import Severity
 from gateway.store.jobs import states
@@ -75,6 +76,7 @@ async def insert_children(tx: Session, parent: Job, children: Iterable[NewJob]) 
     """Stores the calls of a pull or a file, which are sent when and as their parent was asked for."""
     origin = Origin(submitted_by=parent.submitted_by, send_at=parent.send_at)
     await tx.rows_for_each(_INSERT, [replace(new, parent_id=parent.id, origin=origin).values() for new in children])
+    await plans.analyse_if_outgrown(tx, "jobs")
 
 
 async def get(db: Session, id: UUID) -> Job | None:

@@ -1,7 +1,9 @@
 """What runs for each call reads few rows, also by a plan that was made and kept while the tables were empty."""
 
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
+from uuid import uuid4
 
 import pytest
 
@@ -10,8 +12,9 @@ from gateway.isom.values import records
 from gateway.soap import xml
 from gateway.store import accounts, jobs
 from gateway.store.database import Database
-from gateway.store.jobs import claims
+from gateway.store.jobs import claims, job_lists
 from gateway.store.jobs.models import Outcome
+from gateway.store.journal import Message
 from tests.support import filling
 from tests.support.mscons import document, line, whole_day
 from tests.support.world import today
@@ -42,12 +45,39 @@ async def store_a_batch(tx):
     await records.store(tx, "main", {None: [replace(SERIES, point=f"NEW{n}") for n in range(BATCH)]})
 
 
+def lookups(job):
+    """What orders, requests and background tasks ask of the job table, each in a transaction of its own."""
+    reply = Message.of(b"", at=job.now, kind="reply", system="isom", service="S", method="M", job_id=job.id)
+    return {
+        "by id": lambda tx: jobs.get(tx, uuid4()),
+        "by key": lambda tx: jobs.on_key(tx, "order"),
+        "the gates": jobs.with_deadline,
+        "a successor": lambda tx: jobs.has_successor(tx, replace(job, key="order", replaces=True)),
+        "a reply": lambda tx: jobs.add_replies(tx, [reply]),
+        "a parent's calls": lambda tx: jobs.count_children(tx, job),
+        "retries": lambda tx: jobs.hasten_retries(tx, "isot", "main"),
+        "the status": lambda tx: job_lists.count_open(tx, ["main"]),
+        "the metrics": job_lists.nearest_deadlines,
+        "the next job": lambda tx: claims.seconds_until_next(tx, filling.PULLS),
+        "the next due job": lambda tx: claims.seconds_until_due(tx, filling.PULLS),
+        "leases": lambda tx: claims.renew(tx, [job]),
+    }
+
+
+async def first_job(database):
+    async with database.session() as db:
+        return (await jobs.select(db, "true ORDER BY number LIMIT 1"))[0]
+
+
 @pytest.fixture(params=["never analysed", "analysed while empty", "analysed when full"])
 async def grown(request, database):
     """One connection, which has kept its plans."""
     pool = await Database.open(database, 1)
     async with pool.session() as db:
         await db.run("VACUUM ANALYZE" if request.param == "analysed while empty" else "SELECT")
+    await rows_read(pool, "jobs", lambda tx: filling.add_waiting(tx.connection, 1))
+    for lookup in [*lookups(await first_job(pool)).values()] * 7:
+        await rows_read(pool, "jobs", lookup)
     for _ in range(12):
         await rows_read(pool, "jobs", lambda tx: filling.add_waiting(tx.connection, BATCH))
         await rows_read(pool, "jobs", work_off_a_batch)
@@ -69,6 +99,32 @@ async def grown(request, database):
     pool.close()
 
 
-async def test_a_batch_reads_neither_the_waiting_jobs_nor_the_stored_days(grown):
+async def test_a_batch_and_a_lookup_read_neither_the_waiting_jobs_nor_the_stored_days(grown):
     assert 0 < await rows_read(grown, "jobs", work_off_a_batch) <= 20 * BATCH
     assert 0 < await rows_read(grown, "isom_values", store_a_batch) <= 2 * BATCH
+    job = await first_job(grown)
+    async with grown.transaction() as tx:
+        await jobs.insert_children(tx, job, [])  # the way by which the gateway itself adds thousands
+    read = {name: await rows_read(grown, "jobs", lookup) for name, lookup in lookups(job).items()}
+    assert not {name: rows for name, rows in read.items() if rows > 20 * BATCH}
+
+
+async def test_table_scans_are_off_only_for_the_transaction_or_session_that_asks(database):
+    pool, shown = await Database.open(database, 1), "SHOW enable_seqscan"
+    async with pool.session() as db:
+        for ending in (None, KeyError):
+            with suppress(KeyError):
+                async with db.atomic():
+                    await db.prefer_indexes()
+                    assert await db.value(shown) == "off"
+                    if ending:
+                        raise ending
+            assert await db.value(shown) == "on"
+    with pytest.raises(KeyError):
+        async with pool.session() as db:
+            await db.prefer_indexes()
+            assert await db.value(shown) == "off"
+            raise KeyError
+    async with pool.session() as db:
+        assert await db.value(shown) == "on"
+    pool.close()
