@@ -5,17 +5,18 @@ import shutil
 import tempfile
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import asyncpg
 import pytest
 import structlog
+from cryptography.hazmat.primitives import serialization
 from hypothesis import HealthCheck, settings
 
 from gateway.sandbox import Folder, Sandbox
 from gateway.store import schema
 from gateway.store.server.embedded import EmbeddedPostgres
-from tests.support import savings
 from tests.support.world import SHARED, World
 
 settings.register_profile(
@@ -26,7 +27,8 @@ settings.load_profile("seeded")
 structlog.get_config()["processors"][-1] = structlog.dev.ConsoleRenderer(
     colors=False, exception_formatter=structlog.dev.plain_traceback
 )
-savings.make()
+# Checking an RSA key takes longer than starting a gateway, and all gateways of the tests get the same two.
+serialization.load_pem_private_key = cache(serialization.load_pem_private_key)
 
 
 def pytest_collection_finish():

@@ -1,5 +1,6 @@
 """What the gateway is measured against: the script that a competent user would write, and the floor."""
 
+import io
 from datetime import UTC, datetime
 from pathlib import Path
 from uuid import uuid4
@@ -84,7 +85,7 @@ class Script:
 
     def read(self, reply):
         response = requests.Response()
-        response.status_code, response._content = 200, reply
+        response.status_code, response.raw = 200, io.BytesIO(reply)
         return _values(self._binding.process_reply(self._client, self._operation, response))
 
 

@@ -187,8 +187,7 @@ async def test_a_system_whose_calls_all_hang_takes_nothing_that_another_needs(id
         assert (await idle.finish(*request))["state"] == "succeeded"
     assert len(await idle.sql("SELECT FROM jobs WHERE system = 'isot' AND state = 'running' AND attempts = 1")) == 24
     await idle.call("POST", "/v1/accounts/isot/pause")
-    for connection in list(idle.sandbox._runner.server.connections):
-        connection._task_handler.cancel()
+    await idle.sandbox._runner.cleanup()  # or the gateway would wait for those calls before it stops
 
 
 async def test_a_password_that_goes_bad_in_a_pull_is_tried_only_by_the_calls_in_flight(idle):
