@@ -16,13 +16,13 @@ from gateway.config import Settings
 from gateway.config.fields import Address
 from gateway.engine import callback_inbox, gates, lanes
 from gateway.engine.accounts.connections import Connections
-from gateway.engine.accounts.key_files import load_connections, out_of_date
-from gateway.engine.accounts.reloading import Reloader
 from gateway.engine.background import repeat
 from gateway.engine.core import Engine
 from gateway.engine.delivery.worker import workers
-from gateway.engine.gates import deadlines, expectations
+from gateway.engine.gate_watch import deadlines, expectations
 from gateway.engine.maintenance import retention, scheduler
+from gateway.engine.maintenance.key_files import load_connections, out_of_date
+from gateway.engine.maintenance.reloading import Reloader
 from gateway.engine.urgent_first import UrgentFirst
 from gateway.market.errors import Invalid
 from gateway.notify.service import notifying, subscriber_keys

@@ -9,7 +9,7 @@ from cryptography.hazmat.primitives import hashes
 
 from gateway import app, config
 from gateway.cli import online
-from gateway.engine.accounts import key_files
+from gateway.engine.maintenance import key_files
 from gateway.engine.operation import Read
 from tests.support.remit import REPORTS, table1
 from tests.support.world import DAY, POINT, order, run_command, series, today

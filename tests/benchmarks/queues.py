@@ -8,8 +8,8 @@ import procrastinate
 
 from gateway import app, config
 from gateway.engine import parents
-from gateway.engine.accounts.key_files import load_connections
 from gateway.engine.delivery.worker import Worker
+from gateway.engine.maintenance.key_files import load_connections
 from gateway.store import jobs
 from gateway.store.accounts import Account
 from gateway.store.database import Database

@@ -13,7 +13,7 @@ from gateway import app, config
 from gateway.cli import common, online
 from gateway.cli.commands import wsdl
 from gateway.config import gaps, loading, models
-from gateway.engine.accounts import key_files
+from gateway.engine.maintenance import key_files
 from gateway.market.errors import Fault, Invalid
 from gateway.soap import keys, selftest
 from gateway.store import schema

@@ -12,7 +12,8 @@ from gateway import app as gateway
 from gateway import config
 from gateway.cli import common, output
 from gateway.config import loading
-from gateway.engine.accounts import connections, key_files
+from gateway.engine.accounts import connections
+from gateway.engine.maintenance import key_files
 from gateway.engine.system import System
 from gateway.market.errors import Invalid
 from gateway.soap import differences, failures, pulling

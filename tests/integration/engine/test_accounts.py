@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from gateway import config
 from gateway.engine.accounts import login_throttle
-from gateway.engine.accounts.key_files import load_connections
+from gateway.engine.maintenance.key_files import load_connections
 from gateway.sandbox import pki
 from gateway.store import accounts
 from tests.support.world import DAY, order, series, soon, until

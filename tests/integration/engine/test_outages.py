@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from gateway.engine.gates import deadlines
+from gateway.engine.gate_watch import deadlines
 from gateway.market import days
 from gateway.notify import drift, event_delivery, health_alerts
 from gateway.sandbox import Sandbox

@@ -136,7 +136,7 @@ async def test_a_try_that_comes_too_late_to_leave_does_not_hide_why_the_others_f
 
 
 async def test_the_gate_is_checked_again_when_the_request_is_journalled(idle, monkeypatch):
-    monkeypatch.setattr("gateway.engine.gates.deadlines.sweep", lambda _: asyncio.sleep(0))
+    monkeypatch.setattr("gateway.engine.gate_watch.deadlines.sweep", lambda _: asyncio.sleep(0))
     await idle.start()
     await idle.call("POST", "/v1/accounts/isot/pause")
     job = await idle.submit("PUT", SELL, order())

@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.serialization import pkcs12
 from gateway import app, config
 from gateway.config import models
 from gateway.config.fields import Section
-from gateway.engine.accounts.key_files import load_connections
+from gateway.engine.maintenance.key_files import load_connections
 from gateway.market.errors import Invalid
 from tests.support.world import ROOT
 

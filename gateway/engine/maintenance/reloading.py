@@ -8,8 +8,8 @@ import structlog
 
 from gateway.config import Settings
 from gateway.config.reloading import differences, reloaded
-from gateway.engine.accounts.key_files import load_connections, out_of_date
 from gateway.engine.core import Engine
+from gateway.engine.maintenance.key_files import load_connections, out_of_date
 from gateway.market.errors import Invalid
 from gateway.store import accounts, jobs
 from gateway.store.database import DatabaseAway
