@@ -1,4 +1,4 @@
-"""docs/reliability.md: past each limit comes a refusal that names it, from a process with little memory and time."""
+"""docs/limits.md: past each limit comes a refusal that names it, from a process with little memory and time."""
 
 import asyncio
 import json
@@ -35,7 +35,7 @@ SELL, BUY, PORTFOLIO = f"/v1/orders/{DAY}/sell", f"/v1/orders/{DAY}/buy", "/v1/m
 SCHEDULE = f"/v1/schedules/{DAY}"
 GZIP = {"Content-Encoding": "gzip"}
 MORE_MEMORY, CPU_SECONDS = 2**30, 60
-DOCUMENTED = (ROOT / "docs/reliability.md").read_text().replace(",", "")
+DOCUMENTED = (ROOT / "docs/limits.md").read_text().replace(",", "")
 
 
 def cap(process):

@@ -100,7 +100,7 @@ async def test_the_rules_and_the_manual_name_metrics_that_exist(world):
     names = set(re.findall(r"# TYPE (okte_gateway_\w+)(?<!_created) ", await scrape(world)))
     used = set(re.findall(r"okte_gateway_\w+", (ROOT / "deploy/alerts.yml").read_text()))
     assert {re.sub("_(count|bucket)$", "", name) for name in used} <= names
-    assert names == set(re.findall(r"okte_gateway_\w+", (ROOT / "docs/running.md").read_text()))
+    assert names == set(re.findall(r"okte_gateway_\w+", (ROOT / "docs/monitoring.md").read_text()))
 
 
 def test_every_rule_fires_and_stays_quiet_when_it_should(promtool):
