@@ -59,7 +59,7 @@ def _of_day(glance: dict[str, Any]) -> Iterator[Concern]:
 
 
 async def overview(call: Request[Query]) -> dict[str, Any]:
-    status = await status_routes.status(call)
+    status = (await status_routes.get_status(call)).model_dump()
     async with call.session() as db:
         stuck = await job_lists.waiting_for_a_person(db, call.reach, _MOST_JOBS + 1)
         recent = await job_lists.lately_ended(db, call.reach, list(_GONE_WRONG), _MOST_JOBS + 1)

@@ -74,7 +74,7 @@ def describe(routes: Sequence[Any], systems: Sequence[System]) -> Json:
 
 def _of_routes(routes: Sequence[Any]) -> Iterator[_Entry]:
     """The one route of all operations becomes a path for each. A test sees to it that no other is left out."""
-    for route in (each for each in routes if each not in operation_routes.ROUTES):
+    for route in (each for each in routes if each not in operation_routes.routes):
         path = template(route.path)
         for tag, described in _BY_TAG.items():
             if about := described.get(f"{route.method} {path}"):
@@ -196,7 +196,7 @@ def _problems(entry: _Entry) -> dict[int, Json]:
     about = entry.about
     causes = {
         (401, 403, 422, 429, 500, 503): entry.query,
-        (406,): True,
+        (400, 406): True,
         (404,): "{" in entry.path,
         (400, 413): about.body or about.takes,
         (507,): CSV in about.gives,

@@ -61,7 +61,8 @@ HEADERS = {
 }
 
 PROBLEMS = {
-    400: "`bad_body`: it did not arrive whole, or its Content-Encoding is wrong.",
+    400: "`bad_request`: it is not HTTP, or a line is too long. "
+    "`bad_body`: the body did not arrive whole, or its Content-Encoding is wrong.",
     401: "`unauthorized`: the token is missing or unknown.",
     403: "`scope_missing`, `participant_forbidden` or `role_missing`.",
     404: "`not_found`, or `not_published` for what OKTE has not given yet.",

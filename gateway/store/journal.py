@@ -9,7 +9,9 @@ from typing import Any, Literal
 from uuid import UUID, uuid4
 
 import zstandard
+from pydantic import Field
 
+from gateway.market.types import Model, Moment
 from gateway.store import plans
 from gateway.store.database import Session
 
@@ -65,8 +67,25 @@ class Message:
         return _CODECS[self.bulk].unpacker.stream_reader(self.body).read(most_bytes)
 
 
-_COLUMNS = [each.name for each in fields(Message)]
-_SHOWN = "id, at, kind, system, service, method, participant, job_id, reply_to, status, size"
+class JournalEntry(Model):
+    """A message in the journal, without its content."""
+
+    number: int
+    id: UUID
+    at: Moment
+    kind: Kind
+    system: str
+    service: str
+    method: str
+    participant: str | None
+    job_id: UUID | None
+    reply_to: UUID | None
+    status: int | None = Field(description="A reply's HTTP status")
+    size: int
+
+
+_COLUMNS = [column.name for column in fields(Message)]
+_SHOWN = ", ".join(JournalEntry.model_fields)
 _INSERT = (
     f"INSERT INTO messages ({', '.join(_COLUMNS)}) VALUES ({', '.join(f'${n + 1}' for n in range(len(_COLUMNS)))})"
 )
@@ -97,12 +116,12 @@ async def listing(
     system: str | None,
     before: int | None,
     limit: int,
-) -> list[dict[str, Any]]:
-    """Newest first. `shared` includes callbacks that name none of our participants."""
+) -> list[JournalEntry]:
+    """Lists messages, newest first. `shared` includes callbacks that name none of our participants."""
     if among is None:
         await plans.by_index(tx)
-    return await tx.rows(
-        f"""SELECT number, {_SHOWN} FROM messages
+    rows = await tx.rows(
+        f"""SELECT {_SHOWN} FROM messages
             WHERE (participant = ANY($1) OR participant IS NULL AND ($2 OR kind = 'feed'))
               AND {"$3::uuid[] IS NULL" if among is None else "id = ANY($3)"}
               AND {"NOT bulk" if kind in ("callback", "feed") else "true"}
@@ -111,6 +130,7 @@ async def listing(
             ORDER BY number DESC LIMIT $7""",
         *(participants, shared, among, kind, system, before, limit),
     )
+    return [JournalEntry(**row) for row in rows]
 
 
 async def first_of_its_content(tx: Session, digest: bytes, message_id: UUID) -> bool:

@@ -10,20 +10,29 @@ from gateway.config import Token
 from gateway.engine.core import Engine
 from gateway.market.errors import Fault, Invalid, refuse, suggestion
 from gateway.market.types import validated
-from gateway.web import bodies, listener, media, metrics, request_limits, responses, routing, sheet_bodies
+from gateway.web import listener, media, metrics, request_limits, responses, routing, sheet_bodies
 from gateway.web.problems import Problem, as_problems
 from gateway.web.requests import Query, Request, Route, answer
-from gateway.web.routes import day_routes, delivery_routes, job_routes, journal_routes, operation_routes, status_routes
+from gateway.web.routes import (
+    day_routes,
+    delivery_routes,
+    event_routes,
+    job_routes,
+    journal_routes,
+    operation_routes,
+    status_routes,
+)
 from gateway.web.writes import WriteQuery
 
 CORE_ROUTES: list[Route | routing.Route] = [
     *job_routes.routes,
-    *journal_routes.ROUTES,
-    *day_routes.ROUTES,
-    *operation_routes.ROUTES,
-    *status_routes.ROUTES,
-    *delivery_routes.ROUTES,
-    *metrics.ROUTES,
+    *journal_routes.routes,
+    *event_routes.routes,
+    *day_routes.routes,
+    *operation_routes.routes,
+    *status_routes.routes,
+    *delivery_routes.routes,
+    *metrics.routes,
 ]
 
 
@@ -41,7 +50,7 @@ def application(
         await engine.lanes["normal"].database.check_writable()
         return answer({"status": "ready"})
 
-    app = web.Application(middlewares=[as_problems], handler_args=bodies.HANDLER_ARGUMENTS)
+    app = web.Application(middlewares=[as_problems])
     app[request_limits.PLACES], app[request_limits.SIGN_INS] = request_limits.Places(), request_limits.SignIns()
     app[metrics.METRICS] = metrics.Metrics(engine)
     app.router.add_get("/healthz", alive)

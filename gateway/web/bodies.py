@@ -10,8 +10,6 @@ from aiohttp import web
 
 from gateway.web.problems import Problem
 
-# Left to itself, aiohttp goes on unpacking a refused body on the event loop, also a stranger's.
-HANDLER_ARGUMENTS = {"auto_decompress": False}
 LONGEST_SILENCE = 60  # seconds
 SLOWEST = 10_000  # bytes a second, on average, once that silence is used up
 
@@ -19,35 +17,40 @@ _PIECE = 2**18
 _GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
 
 
+def check_size(size: int, most: int) -> None:
+    """Refuses a body of more than `most` bytes."""
+    if size > most:
+        detail = f"The body may have {most >> 20} MiB, packed or unpacked. Send it in several parts."
+        raise Problem(413, "too_large", detail)
+
+
 class Body:
+    """A request's body, read and unpacked as far as it is asked for, and to `most` bytes at most."""
+
     def __init__(self, request: web.Request, most: int) -> None:
         self._request, self._most = request, most
         self._read = io.BytesIO()  # hands its bytes over without a copy
         self._pieces = self._unpacked()
 
     async def beginning(self, size: int) -> bytes:
-        """The rest stays unread."""
+        """Returns the first bytes, and leaves the rest unread."""
         while self._read.tell() < size and (piece := await anext(self._pieces, None)) is not None:
-            self._check(self._read.tell() + len(piece))
+            check_size(self._read.tell() + len(piece), self._most)
             self._read.write(piece)
         return self._read.getvalue()[:size]
 
     async def whole(self) -> bytes:
+        """Returns all of it."""
         return await self.beginning(self._most + 1)
-
-    def _check(self, size: int) -> None:
-        if size > self._most:
-            detail = f"The body may have {self._most >> 20} MiB, packed or unpacked. Send it in several parts."
-            raise Problem(413, "too_large", detail)
 
     async def _received(self) -> AsyncIterator[bytes]:
         content = self._request.content
-        self._check(self._request.content_length or 0)
-        patience: float = LONGEST_SILENCE  # waiting uses it up, and bytes earn it back
+        check_size(self._request.content_length or 0, self._most)
+        seconds_left: float = LONGEST_SILENCE  # waiting uses it up, and bytes earn it back
         while True:
             started = time.monotonic()
             try:
-                async with asyncio.timeout(patience):
+                async with asyncio.timeout(seconds_left):
                     piece = await content.readany()
             except TimeoutError:
                 slow = f"came slower than {SLOWEST // 1000} kB a second"
@@ -56,8 +59,8 @@ class Body:
                 raise _bad("The body did not arrive whole.") from None
             if not piece:
                 return
-            self._check(content.total_bytes)
-            patience = min(patience - (time.monotonic() - started) + len(piece) / SLOWEST, LONGEST_SILENCE)
+            check_size(content.total_bytes, self._most)
+            seconds_left = min(seconds_left - (time.monotonic() - started) + len(piece) / SLOWEST, LONGEST_SILENCE)
             yield piece
 
     async def _unpacked(self) -> AsyncIterator[bytes]:

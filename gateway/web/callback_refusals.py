@@ -5,10 +5,12 @@ from typing import Literal, get_args
 
 import structlog
 from prometheus_client import Counter
+from pydantic import Field
 
 from gateway.engine.core import Engine
 from gateway.store import calendar
 from gateway.store.database import DatabaseAway
+from gateway.store.event_data import WarningData
 
 log = structlog.get_logger()
 
@@ -26,7 +28,18 @@ _WARNINGS: dict[Reason, tuple[str, str]] = {
 _ASK_DATABASE_EVERY = 60  # seconds
 
 
+class CallbackRefused(WarningData):
+    """A request to the callback listener was refused. If it came from OKTE, it will not come again."""
+
+    event_type = "callback.refused"
+    reason: Reason
+    service: str | None
+    peer: str | None = Field(description="The address that it came from")
+
+
 class Refusals:
+    """Counts the callbacks that a listener refuses."""
+
     def __init__(self, engine: Engine) -> None:
         self._database = engine.lanes["bulk"].database
         self._quiet_until: dict[Reason, float] = {}
@@ -40,6 +53,7 @@ class Refusals:
             self._count.labels(reason)  # at zero, so that the first one shows as an increase
 
     async def note(self, reason: Reason, service: str | None, peer: str | None) -> None:
+        """Counts a refusal, and raises a warning unless its reason has had one lately."""
         self._count.labels(reason).inc()
         if reason not in _WARNINGS or time.monotonic() < self._quiet_until.get(reason, 0):
             return
@@ -49,7 +63,6 @@ class Refusals:
         try:
             async with self._database.transaction() as tx:
                 if await calendar.first_warning(tx, f"callback {reason} {await tx.now():{span}}"):
-                    data = {"reason": reason, "service": service, "peer": peer, "message": message}
-                    tx.emit_untyped("callback.refused", None, data, "warning")
+                    tx.emit(None, CallbackRefused(reason=reason, service=service, peer=peer, message=message))
         except DatabaseAway as error:
             log.warning("cannot raise callback.refused", reason=reason, error=repr(error))

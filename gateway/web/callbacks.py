@@ -28,7 +28,8 @@ _REFUSALS = web.AppKey("refusals", Refusals)
 
 
 def application(engine: Engine) -> web.Application:
-    app = web.Application(handler_args=bodies.HANDLER_ARGUMENTS)
+    """Makes the application that takes every system's callbacks."""
+    app = web.Application()
     app[request_limits.SIGN_INS], app[_REFUSALS] = request_limits.SignIns(), Refusals(engine)
     app[_SERVICES] = {
         f"/{callback.service}/Service.svc".lower(): (system.name, callback)

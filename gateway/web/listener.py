@@ -16,30 +16,51 @@ from typing import NamedTuple
 
 import structlog
 from aiohttp import web
+from typing_extensions import override
 
 from gateway.config.fields import Address
 from gateway.engine.background import repeat
 from gateway.web import bodies
+from gateway.web.problems import Problem
 
 log = structlog.get_logger()
 
 FIRST_REQUEST = 20.0  # seconds for the TLS handshake, and for a request up to its credentials
 IDLE = 75.0  # between requests: longer than the 60 seconds for which a proxy usually keeps a connection
 GRACE = 0.5  # before a waiting connection must make room, so that a burst does not push out its own members
+LONGEST_LINE = 8190  # bytes of an address, or of a header
 
 _BACKLOG = 2048  # these wait in the kernel, and take no descriptor
 
 
 class Cap(NamedTuple):
+    """How many connections a listener takes."""
+
     most: int
     share: float  # of the process's limit on open files
 
     def now(self) -> int:
+        """Returns the cap under the present limit on open files."""
         files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
         return self.most if files == resource.RLIM_INFINITY else min(self.most, int(files * self.share))
 
 
 CAPS = {"api": Cap(1000, 1 / 2), "callbacks": Cap(250, 1 / 8)}
+
+
+class _Http(web.RequestHandler):
+    """Speaks HTTP on one connection, and answers a request that it cannot parse as any other problem."""
+
+    @override
+    def handle_error(
+        self, request: web.BaseRequest, status: int = 500, exc: BaseException | None = None, message: str | None = None
+    ) -> web.StreamResponse:
+        response = super().handle_error(request, status, exc, message)
+        if status == 400:
+            detail = f"The request is not valid HTTP, or its address or a header has more than {LONGEST_LINE} bytes."
+            response = Problem(400, "bad_request", detail).response()
+            response.force_close()
+        return response
 
 
 class _Connection(asyncio.Protocol):
@@ -139,7 +160,15 @@ class _Listener:
         except asyncio.CancelledError:
             client.close()
             raise
-        connection = _Connection(client, self._server())
+        http = _Http(
+            self._server,
+            loop=asyncio.get_running_loop(),
+            access_log=None,
+            max_line_size=LONGEST_LINE,
+            max_field_size=LONGEST_LINE,
+            auto_decompress=False,  # or aiohttp goes on unpacking a refused body on the event loop, also a stranger's
+        )
+        connection = _Connection(client, http)
         self._open[connection] = asyncio.create_task(self._serve(connection))
 
     async def _make_room(self) -> None:
@@ -147,9 +176,9 @@ class _Listener:
         while len(self._open) >= (most := CAPS[self._name].now()):
             log.warning("a listener has as many connections as it takes", listener=self._name, most=most)
             long_ago = time.monotonic() - GRACE
-            waiting = [each for each in self._open if not each.admitted and each.waits_since <= long_ago]
+            waiting = [other for other in self._open if not other.admitted and other.waits_since <= long_ago]
             if waiting:
-                (nearest := min(waiting, key=lambda each: each.deadline)).cut()
+                (nearest := min(waiting, key=lambda connection: connection.deadline)).cut()
                 await asyncio.wait([self._open[nearest]], timeout=0.1)
             else:
                 await asyncio.sleep(0.05)
@@ -176,14 +205,14 @@ class _Listener:
 async def serving(name: str, app: web.Application, address: Address, tls: ssl.SSLContext | None) -> AsyncIterator[int]:
     """Serves an application as the listener `name`, and yields its port. Raises OSError if it cannot listen."""
     app.middlewares.insert(0, _timed)
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=5)
+    runner = web.AppRunner(app, shutdown_timeout=5)
     await runner.setup()
     assert runner.server is not None
     listener = _Listener(name, runner.server, tls)
     async with AsyncExitStack() as stack:
         stack.push_async_callback(listener.close)
         stack.push_async_callback(runner.cleanup)
-        sockets = [stack.enter_context(each) for each in await _bound(address)]
+        sockets = [stack.enter_context(bound) for bound in await _bound(address)]
         for listening in sockets:
             listening.listen(_BACKLOG)
             accepting = repeat(f"{name} listener", partial(listener.accept, listening))
@@ -195,7 +224,7 @@ async def _bound(address: Address) -> list[socket.socket]:
     """Binds a socket to each address of the host, as asyncio's server does."""
     loop = asyncio.get_running_loop()
     async with await loop.create_server(asyncio.Protocol, address.host, address.port, start_serving=False) as server:
-        return [each.dup() for each in server.sockets]
+        return [bound.dup() for bound in server.sockets]
 
 
 async def _cancel(task: asyncio.Task[None]) -> None:

@@ -10,6 +10,7 @@ from gateway.spreadsheets.tables import XLSX
 from gateway.web.problems import Problem
 
 JSON, XML, CSV = "application/json", "application/xml", "text/csv"
+BINARY = "application/octet-stream"  # a file of any type, which is all that generated clients can send
 SHEETS = (CSV, XLSX)
 TABLES = (JSON, *SHEETS)  # TRANSITION
 

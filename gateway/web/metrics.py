@@ -1,4 +1,4 @@
-"""/metrics. What comes from the database is the same on every gateway that shares it."""
+"""Gives the metrics for Prometheus. What comes from the database is the same on every gateway that shares it."""
 
 import asyncio
 import time
@@ -18,15 +18,20 @@ from gateway.store import accounts, plans
 from gateway.store.database import DatabaseAway, Session
 from gateway.store.jobs import job_lists, states
 from gateway.store.maintenance import restores
-from gateway.web.requests import Query, Request, Route
+from gateway.web.requests import Query, Request
+from gateway.web.routing import Routes
+
+routes = Routes("Running")
 
 _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-_PATIENCE = 5  # a scrape gives up after 10 seconds, and should learn before then that the database is away
+_TIMEOUT = 5  # a scrape gives up after 10 seconds, and should learn before then that the database is away
 _BRIEFLY = 0.2  # for newer counts, where there are older ones to show
 _REST = 20  # costly counts are reused for this many times as long as they took
 
 
 class Metrics:
+    """Collects the metrics, and keeps the costly counts from one scrape to the next."""
+
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._database = engine.lanes["bulk"].database
@@ -37,9 +42,10 @@ class Metrics:
         self._counts_until = 0.0
 
     async def collect(self) -> list[Metric]:
+        """Returns every metric, or without the database those that need none."""
         stored, writable = list[Metric](), False
         with suppress(DatabaseAway, TimeoutError):
-            async with asyncio.timeout(_PATIENCE), self._one_connection:
+            async with asyncio.timeout(_TIMEOUT), self._one_connection:
                 async with self._database.session() as db:
                     stored = await self._current(db)
                 await self._database.check_writable()
@@ -83,11 +89,11 @@ class Metrics:
         ]
 
     async def _latest_counts(self) -> list[Metric]:
-        """With a large portfolio a count can outlast a scrape, which then shows the one before."""
+        """Returns the costly counts. With a large portfolio they can outlast a scrape, which shows the ones before."""
         if not self._counting and time.monotonic() >= self._counts_until:
             self._counting = asyncio.create_task(self._count())
         if counting := self._counting:
-            await asyncio.wait([counting], timeout=_BRIEFLY if self._counts else _PATIENCE / 2)
+            await asyncio.wait([counting], timeout=_BRIEFLY if self._counts else _TIMEOUT / 2)
             if counting.done():
                 self._counting = None
                 self._counts = counting.result()
@@ -100,20 +106,23 @@ class Metrics:
                 await plans.by_index(db)
                 final = [state for state in get_args(states.State) if state not in states.OPEN]
                 ended = _with_zeros(await job_lists.count_by_state(db, ended=True), engine.settings.participants, final)
-                found = [_gauge("jobs_ended", "Jobs that ended in the last 24 hours.", ["participant", "state"], ended)]
+                counts = [
+                    _gauge("jobs_ended", "Jobs that ended in the last 24 hours.", ["participant", "state"], ended)
+                ]
                 for system in engine.systems:
                     if system.metrics and system.name in engine.connections.endpoints:
-                        found += await system.metrics(db, engine.settings)
+                        counts += await system.metrics(db, engine.settings)
         except DatabaseAway:
             return []
         self._counts_until = started + (time.monotonic() - started) * _REST
-        return found
+        return counts
 
     def _certificates(self) -> Metric:
         now = datetime.now(UTC)
         days_left = {
-            (use, name, f"{each.serial_number:x}"): (each.not_valid_after_utc - now).total_seconds() / 86400
-            for use, name, each in self._engine.connections.certificates
+            (use, name, f"{certificate.serial_number:x}"): (certificate.not_valid_after_utc - now).total_seconds()
+            / 86400
+            for use, name, certificate in self._engine.connections.certificates
         }
         return _gauge("certificate_days_left", "Until a certificate expires.", ["use", "name", "serial"], days_left)
 
@@ -121,14 +130,18 @@ class Metrics:
 METRICS = web.AppKey("metrics", Metrics)
 
 
+@routes.get("/metrics", scope=["metrics", "read"], gives=["text/plain"])
 async def scrape(call: Request[Query]) -> web.Response:
-    """Serves the metrics of the token's participants, and those of no participant."""
+    """Get metrics for Prometheus.
+
+    They are those of the token's participants, and those of no participant.
+    """
     if "read" not in call.token.scopes:
         call.require("metrics")
     families = await call.http.app[METRICS].collect()
     if not call.reaches_all:
         families = [_limited(family, call.reach) for family in families]
-    return web.Response(body=generate_latest(_Found(families)), headers={"Content-Type": _CONTENT_TYPE})
+    return web.Response(body=generate_latest(_Collected(families)), headers={"Content-Type": _CONTENT_TYPE})
 
 
 def _limited(family: Metric, participants: Collection[str]) -> Metric:
@@ -141,7 +154,7 @@ def _limited(family: Metric, participants: Collection[str]) -> Metric:
     return limited
 
 
-class _Found(Collector):
+class _Collected(Collector):
     def __init__(self, metrics: list[Metric]) -> None:
         self._metrics = metrics
 
@@ -158,6 +171,3 @@ def _gauge(name: str, meaning: str, labels: list[str], values: Mapping[Any, floa
 
 def _with_zeros(counts: dict[Any, float], participants: Iterable[str], of_states: Iterable[str]) -> dict[Any, float]:
     return {(name, state): 0.0 for name in participants for state in of_states} | counts
-
-
-ROUTES = [Route("GET", "/metrics", None, scrape, gives=["text/plain"])]

@@ -28,6 +28,7 @@ from gateway.web.headers import Header
 from gateway.web.problems import Problem
 
 MAX_JSON = 16 * 2**20
+_BEFORE_FIRST_SIGN = b" \t\r\n\0\xef\xbb\xbf\xfe\xff"  # blanks and byte order marks, also in UTF-16
 _SLOW_TO_PARSE = 2**16  # bytes of JSON
 
 Position = Annotated[int, Field(ge=0, lt=2**63)]
@@ -146,6 +147,12 @@ class Request(Generic[Q]):
         if len(await body.beginning(xml.LARGE + 1)) > xml.LARGE:
             self.held.enter_context(self.one_of(request_limits.LARGE_BODIES))
         return await body.whole()
+
+    def sent_xml(self, body: bytes) -> bool:
+        """Whether the body is XML: by its type, or by its first sign if it came as a file of any type."""
+        if self.http.content_type == media.BINARY:
+            return body.lstrip(_BEFORE_FIRST_SIGN).startswith(b"<")
+        return self.http.content_type.endswith("xml")
 
     async def json(self) -> Any:
         return await self.parsed(await self.body(MAX_JSON))

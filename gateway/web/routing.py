@@ -28,6 +28,8 @@ from gateway.web.answers import Table, Tabular
 from gateway.web.headers import Header
 from gateway.web.requests import Query
 
+ANY_KIND: Sequence[str] = ()  # for `job`
+
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[object]])
 
 

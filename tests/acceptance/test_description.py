@@ -37,7 +37,7 @@ def test_it_is_valid_openapi():
 
 
 async def test_every_route_is_described_and_it_is_served_without_a_token(world):
-    routes = [each for each in app.ROUTES if each not in operation_routes.ROUTES]
+    routes = [each for each in app.ROUTES if each not in operation_routes.routes]
     served = {(each.method, template(each.path)) for each in routes} | {("POST", path) for path in OPERATIONS}
     tokenless = api.application(world.engine, [], lambda: False).router.routes()
     served |= {(each.method, each.resource.canonical) for each in tokenless if each.method != "HEAD"}

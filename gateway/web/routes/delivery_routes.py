@@ -1,37 +1,46 @@
-"""/v1/deliveries: what an admin does about a webhook or an alert channel that is stuck."""
+"""Lets an admin free a webhook or an alert channel that is stuck on an event."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
 from gateway.market.errors import Conflict
-from gateway.market.types import Model, validated
+from gateway.market.types import Model
 from gateway.notify import event_delivery, service
+from gateway.store.subscribers import SubscriberStatus
 from gateway.web.problems import Problem
-from gateway.web.requests import Query, Request, Route, not_found
+from gateway.web.requests import Query, Request, not_found
+from gateway.web.routing import Routes
+
+routes = Routes("Running")
+
+_Name = Annotated[str, Field(description="As `GET /v1/status` shows it.")]
 
 
 class Skip(Model):
-    """Names the event, so that a repeated request does not skip the next one too."""
+    """The event to skip. It is named, so that a repeated request does not skip the next one too."""
 
-    event_id: Annotated[int, Field(strict=True, ge=1, lt=2**63)]
+    event_id: int = Field(strict=True, ge=1, lt=2**63, examples=[17])
 
 
-async def skip(call: Request[Query]) -> Any:
-    name, settings = call.http.match_info["name"], call.engine.settings
-    event_id = validated(Skip, await call.json()).event_id
-    known = (each for each in service.configured(settings) if each.concerns(call.reach))
-    if not (subscriber := next((each for each in known if each.name == name), None)):
+@routes.post("/v1/deliveries/{name}/skip", scope="admin", path_types={"name": _Name}, statuses=[409])
+async def skip(request: Request[Query], body: Skip) -> SubscriberStatus:
+    """Skip the event that a webhook or an alert channel is stuck on.
+
+    It never gets that event, and goes on with the next.
+    """
+    name, reach = request.http.match_info["name"], request.reach
+    named = (subscriber for subscriber in service.configured(request.engine.settings) if subscriber.name == name)
+    subscriber = next((subscriber for subscriber in named if subscriber.concerns(reach)), None)
+    if not subscriber:
         raise not_found("webhook or alert channel of that name. GET /v1/status lists them")
-    if not (call.reaches_all or (subscriber.participants and set(subscriber.participants) <= set(call.reach))):
+    serves_only_ours = subscriber.participants and set(subscriber.participants) <= set(reach)
+    if not (request.reaches_all or serves_only_ours):
         raise Problem(403, "participant_forbidden", f"{name} also serves participants that the token does not reach.")
-    async with call.transaction() as tx:
-        skipped = await event_delivery.skip(tx, subscriber, event_id, call.token.name)
-        (view,) = await service.views(tx, [subscriber])
+    async with request.transaction() as tx:
+        skipped = await event_delivery.skip(tx, subscriber, body.event_id, request.token.name)
+        (status,) = await service.views(tx, [subscriber])
     if not skipped:
-        state = f"is stuck on event {view.stuck_on}" if view.stuck_on else "is not stuck"
-        raise Conflict("not_stuck", f"Event {event_id} was not skipped: {name} {state}.")
-    return view
-
-
-ROUTES = [Route("POST", "/v1/deliveries/{name}/skip", "admin", skip)]
+        state = f"is stuck on event {status.stuck_on}" if status.stuck_on else "is not stuck"
+        raise Conflict("not_stuck", f"Event {body.event_id} was not skipped: {name} {state}.")
+    return status

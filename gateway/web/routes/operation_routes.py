@@ -1,25 +1,41 @@
-"""/v1/operations: every operation, with its own model or as XML."""
-
-from aiohttp import web
+"""Reaches every one of OKTE's operations, with its own model or as XML."""
 
 from gateway.engine import intake
-from gateway.web import writes
-from gateway.web.requests import Request, Route, not_found
+from gateway.engine.operation import AnyOperation
+from gateway.soap import xml
+from gateway.web import bodies, media, writes
+from gateway.web.requests import MAX_JSON, Request, not_found
+from gateway.web.routing import ANY_KIND, Routes
+
+routes = Routes("Operations")
 
 
-async def call_operation(call: Request[writes.WriteQuery]) -> web.Response:
-    asked = tuple(call.http.match_info[part].lower() for part in ("system", "service", "method"))
-    for operation in call.engine.operations.values():
-        if asked == (operation.system, operation.service.lower(), operation.method.lower()):
-            break
-    else:
-        raise not_found("such operation. `okte-gateway operations` lists them")
-    if call.http.content_type.endswith("xml"):
-        call.require("raw")
-        call.check_offered(operation)  # before a large body is read
-        return await writes.submit(call, operation, intake.XmlBody(await call.body()))
-    call.require(operation.scope)
-    return await writes.submit(call, operation, intake.JsonBody(await call.json()))
+@routes.post("/v1/operations/{system}/{service}/{method}", scope=["raw"], takes=[media.XML], job=ANY_KIND)
+async def call_operation(request: Request[writes.WriteQuery]) -> writes.Answer:
+    """Call an operation.
+
+    The API's description has a path of its own for each, with its scope and its models.
+    """
+    operation = _addressed(request)
+    if request.http.content_type.endswith("xml"):
+        request.require("raw")
+        request.check_offered(operation)  # before a large body is read
+        return await writes.submit(request, operation, intake.XmlBody(await request.body()))
+    may_be_xml = request.http.content_type == media.BINARY and "raw" in request.token.scopes
+    if not may_be_xml:
+        request.require(operation.scope)
+    body = await request.body(xml.MAX_BYTES if may_be_xml else MAX_JSON)
+    if request.sent_xml(body):
+        request.require("raw")
+        return await writes.submit(request, operation, intake.XmlBody(body))
+    request.require(operation.scope)
+    bodies.check_size(len(body), MAX_JSON)
+    return await writes.submit(request, operation, intake.JsonBody(await request.parsed(body)))
 
 
-ROUTES = [Route("POST", "/v1/operations/{system}/{service}/{method}", None, call_operation, writes.WriteQuery)]
+def _addressed(request: Request[writes.WriteQuery]) -> AnyOperation:
+    address = tuple(request.http.match_info[part].lower() for part in ("system", "service", "method"))
+    for operation in request.engine.operations.values():
+        if address == (operation.system, operation.service.lower(), operation.method.lower()):
+            return operation
+    raise not_found("such operation. `okte-gateway operations` lists them")

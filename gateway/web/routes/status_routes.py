@@ -1,66 +1,129 @@
-"""/v1/status and /v1/accounts"""
+"""Shows the gateway's status, and pauses and resumes accounts."""
 
-from typing import Any
+from typing import Annotated, Any
 
+from pydantic import Field, WithJsonSchema
+
+from gateway.config.models import Systems
 from gateway.market import days
+from gateway.market.types import Model, Moment
 from gateway.notify import service
 from gateway.store import accounts
 from gateway.store.accounts import Account
 from gateway.store.database import Session
 from gateway.store.jobs import job_lists
+from gateway.store.jobs.states import State
 from gateway.store.maintenance import restores
-from gateway.web.requests import Query, Request, Route, not_found
-from gateway.web.routes.day_routes import glance
+from gateway.store.subscribers import SubscriberStatus
+from gateway.web.requests import Query, Request, not_found
+from gateway.web.routes.day_routes import DayOverview, overview_of
+from gateway.web.routing import Routes
+
+routes = Routes("Running")
+
+_SYSTEM = {"system": Annotated[str, WithJsonSchema({"type": "string", "enum": list(Systems.model_fields)})]}
 
 
-async def _views(db: Session, wanted: list[Account]) -> list[dict[str, Any]]:
-    paused, held = await accounts.paused(db), await restores.held(db)
-    return [
-        account._asdict()
-        | {"paused": account in paused, "held": account in held}
-        | {key: getattr(paused.get(account), key, None) for key in ("paused_by", "reason", "since")}
-        for account in wanted
-    ]
+class AccountStatus(Model):
+    """Whether a participant's calls to one system go out."""
+
+    system: str
+    participant: str
+    paused: bool
+    held: bool = Field(description="After a restore: it reads, and sends no write until it is resumed")
+    paused_by: str | None = Field(description="A token's name; null after a security fault")
+    reason: str | None
+    since: Moment | None
 
 
-async def status(call: Request[Query]) -> Any:
-    engine = call.engine
-    async with call.session() as db:
+class NoStatus(Model):
+    """The status of a system that has nothing to tell."""
+
+
+class GatewayStatus(Model):
+    """How the gateway stands, for the participants that the token reaches."""
+
+    environment: str
+    accounts: list[AccountStatus]
+    jobs: dict[State, int] = Field(description="How many have not ended")
+    days: list[DayOverview] = Field(description="Today and tomorrow, for each participant")
+    systems: dict[str, Any]  # TRANSITION: each configured system's `status_model`
+    webhooks: list[SubscriberStatus]
+    alerts: list[SubscriberStatus]
+    as_of: Moment
+
+
+@routes.get("/v1/status", scope="read")
+async def get_status(request: Request[Query]) -> GatewayStatus:
+    """Get the gateway's status."""
+    engine, reach = request.engine, request.reach
+    reached = [account for account in engine.connections.logins if account.participant in reach]
+    async with request.session() as db:
         now = await db.now()
         both_days = days.day_of(now), days.day_of(now) + days.ONE_DAY
-        return {
-            "environment": engine.settings.environment,
-            "accounts": await _views(
-                db, [each for each in engine.connections.logins if each.participant in call.reach]
-            ),
-            "jobs": await job_lists.count_open(db, call.reach),
-            "days": [await glance(call, db, name, day) for name in call.reach for day in both_days],
-            "systems": {
-                system.name: await system.status(db) if system.status else {}
-                for system in engine.systems
-                if system.name in engine.connections.endpoints
+        deliveries = await service.status(db, engine.settings, reach)
+        return GatewayStatus(
+            environment=engine.settings.environment,
+            accounts=await _statuses(db, reached),
+            jobs=await job_lists.count_open(db, reach),
+            days=[await overview_of(request, db, participant, day) for participant in reach for day in both_days],
+            systems={
+                system.name: await system.status(db) if system.status else NoStatus()
+                for system in engine.active_systems
             },
-            **(await service.status(db, engine.settings, call.reach)).model_dump(),
-            "as_of": now,
-        }
+            webhooks=deliveries.webhooks,
+            alerts=deliveries.alerts,
+            as_of=now,
+        )
 
 
-async def switch_account(call: Request[Query]) -> Any:
-    account = Account(call.http.match_info["system"], call.participant)
-    if account not in call.engine.connections.logins:
-        raise not_found("such system in the configuration")
-    async with call.transaction() as tx:
-        if call.http.path.endswith("/pause"):
-            await accounts.pause(tx, account, call.token.name)
-        elif account in await accounts.paused(tx):  # whoever mends a password must not lift a hold unawares
+@routes.post("/v1/accounts/{system}/pause", scope="admin", path_types=_SYSTEM)
+async def pause_account(request: Request[Query]) -> AccountStatus:
+    """Pause a participant's calls to a system.
+
+    Its jobs wait, and still warn and end `missed`.
+    """
+    account = _account(request)
+    async with request.transaction() as tx:
+        await accounts.pause(tx, account, request.token.name)
+        return (await _statuses(tx, [account]))[0]
+
+
+@routes.post("/v1/accounts/{system}/resume", scope="admin", path_types=_SYSTEM)
+async def resume_account(request: Request[Query]) -> AccountStatus:
+    """Resume a participant's calls to a system.
+
+    Ends its pause; or, if it has none, its hold after a restore.
+    """
+    account = _account(request)
+    async with request.transaction() as tx:
+        if account in await accounts.paused(tx):  # whoever mends a password must not lift a hold unawares
             await accounts.resume(tx, account)
         else:
             await restores.resume(tx, account)
-        return (await _views(tx, [account]))[0]
+        return (await _statuses(tx, [account]))[0]
 
 
-ROUTES = [
-    Route("GET", "/v1/status", "read", status),
-    Route("POST", "/v1/accounts/{system}/pause", "admin", switch_account),
-    Route("POST", "/v1/accounts/{system}/resume", "admin", switch_account),
-]
+def _account(request: Request[Query]) -> Account:
+    account = Account(request.http.match_info["system"], request.participant)
+    if account not in request.engine.connections.logins:
+        raise not_found("such system in the configuration")
+    return account
+
+
+async def _statuses(db: Session, wanted: list[Account]) -> list[AccountStatus]:
+    paused, held = await accounts.paused(db), await restores.held(db)
+
+    def status_of(account: Account) -> AccountStatus:
+        pause = paused.get(account)
+        return AccountStatus(
+            system=account.system,
+            participant=account.participant,
+            paused=pause is not None,
+            held=account in held,
+            paused_by=pause.paused_by if pause else None,
+            reason=pause.reason if pause else None,
+            since=pause.since if pause else None,
+        )
+
+    return [status_of(account) for account in wanted]
