@@ -25,6 +25,7 @@ Effect = Literal[
     "replayed",  # acts; the reply is the one to an earlier request
     "garbled",  # acts; half of the reply arrives
     "unreadable",  # acts; the reply is signed, and its content is nonsense
+    "null_prices",  # a public route answers without its prices
 ]
 
 
@@ -40,7 +41,7 @@ class Trouble(ControlBody):
     effect: Effect
     system: str | None = None
     service: str | None = None
-    method: str | None = None  # `Feed` for the feed, `Callback` for the sandbox's own calls
+    method: str | None = None  # also `Feed`, `Callback`, `DayAheadResults` and `SystemImbalance`
     containing: str | None = None
     times: int = Field(1, ge=1)
     seconds: float = Field(5, ge=0, le=3600)

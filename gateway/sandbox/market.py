@@ -1,15 +1,18 @@
 """The sandbox's own calendar, its gates, and seeded data with the shape of a real day."""
 
-import math
 import random
+from calendar import monthrange
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta
-from decimal import Decimal
+from decimal import ROUND_HALF_UP, Decimal
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
-from gateway.sandbox import wire
+from gateway.sandbox import sites, wire
+from gateway.sandbox.sites import Site, bump
 
 LOCAL = ZoneInfo("Europe/Bratislava")
+QUARTER_HOURS_SINCE = date(2025, 10, 1)  # in the day-ahead market
 _GATES = {"orders": time(11, 45), "schedules": time(13, 30), "schedule_corrections": time(16, 0)}
 
 
@@ -18,9 +21,29 @@ def today() -> date:
     return wire.now().astimezone(LOCAL).date()
 
 
+def midnight(day: date) -> datetime:
+    """Returns the instant at which a day starts, in UTC."""
+    return datetime.combine(day, time(), LOCAL).astimezone(UTC)
+
+
+def month_end(day: date) -> date:
+    """Returns the last day of a day's month."""
+    return day.replace(day=monthrange(day.year, day.month)[1])
+
+
+def days(first: date, last: date) -> list[date]:
+    """Lists the days of a range, with both ends."""
+    return [date.fromordinal(ordinal) for ordinal in range(first.toordinal(), last.toordinal() + 1)]
+
+
+def rounded(figure: Decimal, places: int) -> Decimal:
+    """Rounds half away from zero, as in commerce. The result is never a negative zero."""
+    return figure.quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP) + 0
+
+
 def edges(day: date, minutes: int = 15) -> list[datetime]:
     """Returns the start of every period of a day, and the end of the last."""
-    moment = datetime.combine(day, time(), LOCAL).astimezone(UTC)
+    moment = midnight(day)
     starts = []
     while moment.astimezone(LOCAL).date() == day:
         starts.append(moment)
@@ -28,12 +51,10 @@ def edges(day: date, minutes: int = 15) -> list[datetime]:
     return [*starts, moment]
 
 
-def _bump(hour: float, peak: float, width: float) -> float:
-    return math.exp(-(((hour - peak) / width) ** 2))
-
-
-def _hours(day: date, minutes: int) -> list[float]:
-    return [(local := start.astimezone(LOCAL)).hour + local.minute / 60 for start in edges(day, minutes)[:-1]]
+@lru_cache(maxsize=512)
+def _hours(day: date) -> tuple[float, ...]:
+    """Returns the local hour at which each quarter-hour of a day starts."""
+    return tuple((local := start.astimezone(LOCAL)).hour + local.minute / 60 for start in edges(day)[:-1])
 
 
 @dataclass
@@ -42,6 +63,7 @@ class Market:
 
     seed: int
     moved_gates: dict[tuple[date, str], datetime] = field(default_factory=dict)
+    sites: dict[str, Site] = field(default_factory=dict)  # by point
 
     def gate(self, day: date, name: str) -> datetime:
         """Returns the instant at which a gate closes for a delivery day."""
@@ -55,21 +77,37 @@ class Market:
         """Returns a random generator that depends only on the seed and the arguments."""
         return random.Random(repr((self.seed, *map(str, about))))
 
+    def site(self, point: str) -> Site:
+        """Returns what stands behind a point. Unless it was registered as something else, that is a small office."""
+        return self.sites.get(point) or Site("office", self.seeded(point).uniform(5, 120))
+
     def load(self, point: str, day: date, version: int = 1) -> list[Decimal]:
-        """Makes up kW for each quarter-hour: a base, a morning and an evening peak, and less at weekends."""
-        size = self.seeded(point).uniform(5, 120)
+        """Makes up the kW that a point takes in each quarter-hour. Each version differs, even on a day of rest."""
+        site = self.site(point)
         noise = self.seeded(point, day, version)
-        size *= 0.75 if day.weekday() > 4 else 1
-        shape = [0.35 + 0.45 * _bump(hour, 9, 3) + 0.6 * _bump(hour, 18.5, 2.5) for hour in _hours(day, 15)]
-        return [Decimal(f"{size * share * noise.uniform(0.92, 1.08):.3f}") for share in shape]
+        least = site.kw / 1000 if version > 1 else 0
+        return [
+            Decimal(f"{max(site.offtake(day, hour), least) * noise.uniform(0.92, 1.08):.3f}") for hour in _hours(day)
+        ]
+
+    def feed_in(self, point: str, day: date) -> list[Decimal]:
+        """Makes up the kW that a solar plant delivers in each quarter-hour. Any other point has no such values."""
+        if (site := self.site(point)).profile != "solar":
+            return []
+        size = site.kw * self.seeded("weather", day).uniform(0.45, 1)
+        noise = self.seeded(point, day, "feed-in")
+        return [Decimal(f"{size * sites.sunshine(day, hour) * noise.uniform(0.92, 1.08):.3f}") for hour in _hours(day)]
 
     def prices(self, day: date, minutes: int) -> list[Decimal]:
-        """Makes up EUR/MWh for each period: two peaks, and a solar dip that goes below zero on summer weekends."""
+        """Makes up EUR/MWh for each period. An hour's price is the mean of its quarter-hours'.
+
+        A day has two peaks and a solar dip. The dip goes below zero on summer weekends and each month's first Sunday.
+        """
         noise = self.seeded("prices", day)
-        sun = 15 + 75 * _bump(day.timetuple().tm_yday, 172, 80)
+        sun = 130 if day.weekday() == 6 and day.day <= 7 else 15 + 75 * sites.summer(day)
         level = noise.uniform(80, 105) * (0.7 if day.weekday() > 4 else 1)
-        shape = [
-            35 * _bump(hour, 8, 1.8) + 65 * _bump(hour, 19, 2) - sun * _bump(hour, 13, 2.5)
-            for hour in _hours(day, minutes)
-        ]
-        return [Decimal(f"{level + offset + noise.uniform(-4, 4):.2f}") for offset in shape]
+        shape = [35 * bump(hour, 8, 1.8) + 65 * bump(hour, 19, 2) - sun * bump(hour, 13, 2.5) for hour in _hours(day)]
+        quarters = [Decimal(f"{level + offset + noise.uniform(-4, 4):.2f}") + 0 for offset in shape]
+        if minutes == 15:
+            return quarters
+        return [rounded(sum(quarters[n : n + 4], Decimal(0)) / 4, 2) for n in range(0, len(quarters), 4)]

@@ -6,7 +6,9 @@ from gateway.sandbox.folder import PARTICIPANTS, Folder
 from gateway.sandbox.isom.system import Isom
 from gateway.sandbox.isot.system import Isot
 from gateway.sandbox.iszo.system import Iszo
+from gateway.sandbox.open_data import OpenData
 from gateway.sandbox.rrm.system import Rrm
+from gateway.sandbox.runs import Runs
 from gateway.sandbox.standin import StandIn
 
 
@@ -16,6 +18,7 @@ class Okte:
     def __init__(self, folder: Folder, seed: int) -> None:
         self.behaviour = Behaviour()
         self.market = market.Market(seed)
+        self.runs = Runs()
         self.accounts = {
             name: security.Account(eic, folder.passwords[name], folder.pairs[name].certificate)
             for name, eic in PARTICIPANTS.items()
@@ -24,6 +27,7 @@ class Okte:
         self.iszo = Iszo(self.market, self.behaviour, self.isot.auction.traded)
         self.isom = Isom(self.market, self.behaviour, folder)
         self.rrm = Rrm(self.behaviour)
+        self.open_data = OpenData(self.market, self.isot.auction, self.runs)
         self.systems: dict[str, StandIn] = {"isot": self.isot, "iszo": self.iszo, "isom": self.isom, "rrm": self.rrm}
         self.services = {
             (name, service): methods

@@ -2,9 +2,10 @@
 
 import asyncio
 import inspect
+import json
 import ssl
 from collections import deque
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from datetime import timedelta
 from email.utils import format_datetime
@@ -14,7 +15,7 @@ from typing import Self
 from aiohttp import web
 from lxml import etree
 
-from gateway.sandbox import contracts, control, security, wire
+from gateway.sandbox import contracts, control, open_data, security, wire
 from gateway.sandbox.behaviour import Trouble
 from gateway.sandbox.folder import Folder
 from gateway.sandbox.okte import Okte
@@ -38,7 +39,7 @@ class Sandbox:
     def __init__(self, folder: Folder, *, port: int = 0, control_port: int = 0, seed: int = 1) -> None:
         self.folder = folder
         self.okte = Okte(folder, seed)
-        self.okte.isom.caller.trouble = partial(self._trouble_naming, "Callback")
+        self.okte.isom.caller.trouble = partial(self._trouble_naming, "isom", "Callback")
         self._last_reply = b""
         self.troubles: list[Trouble] = []
         self.received: deque[wire.ReceivedRequest] = deque(maxlen=10_000)
@@ -48,13 +49,18 @@ class Sandbox:
         self._site: web.TCPSite | None = None
         self._tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=folder.path / "ca.pem")
         self._tls.load_cert_chain(folder.path / "tls.pem", folder.path / "tls.key")
-        self._tls.verify_mode = ssl.CERT_OPTIONAL  # the feed needs none
+        self._tls.verify_mode = ssl.CERT_OPTIONAL  # the feed and the public routes need none
         self._tls.num_tickets = 0  # each costs as much as a signature, and the gateway resumes no session
         app = web.Application(client_max_size=128 * 2**20)
         app.router.add_post("/{system}/interfaces/{service}/Service.svc", self._soap)
         app.router.add_get("/{system}/interfaces/{service}/Service.{ending:svc|wsdl}", self._wsdl)
         app.on_response_prepare.append(self._date)
         app.router.add_get("/isom/interfaces/ProcessResults/Feed.svc/", self._feed)
+        for path, method, rows in (
+            ("/isot/api/v1/dam/results", "DayAheadResults", self.okte.open_data.day_ahead_results),
+            ("/iszo/api/v1/SystemImbalance", "SystemImbalance", self.okte.open_data.system_imbalance),
+        ):
+            app.router.add_get(path, partial(self._public, method, rows))
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)
         controls = control.application(
             self.okte, self.troubles, self.received, release=self.release, set_online=self.set_online
@@ -105,15 +111,35 @@ class Sandbox:
             trouble.times -= 1
         return trouble
 
-    def _trouble_naming(self, method: str) -> Trouble | None:
-        """Takes trouble for the feed or a callback, which are spared any that names no method."""
-        return self._trouble("isom", "", method, b"", named=True)
+    def _trouble_naming(self, system: str, method: str) -> Trouble | None:
+        """Takes trouble for the feed, a callback or a public route, which are spared any that names no method."""
+        return self._trouble(system, "", method, b"", named=True)
+
+    async def _public(
+        self, method: str, rows: Callable[[Mapping[str, str], bool], list[open_data.Row]], request: web.Request
+    ) -> web.Response:
+        """Serves one of the public JSON routes, with any trouble that names it."""
+        self.received.append(wire.ReceivedRequest(wire.now(), "public", "", method, request.query_string.encode()))
+        trouble = self._trouble_naming("public", method)
+        effect = trouble.effect if trouble else None
+        if trouble and effect == "http":
+            return _proxy_error(trouble.status)
+        if effect in ("cut_before", "cut_after"):
+            return _cut(request)
+        if effect == "error":
+            return web.json_response({"code": "InternalError", "message": "The request could not be processed."})
+        await asyncio.sleep(trouble.seconds if trouble and effect in ("slow", "slow_reply") else 0)
+        try:
+            text = json.dumps(rows(request.query, effect != "null_prices"), separators=(",", ":"))
+        except open_data.BadQuery as error:
+            return web.json_response({"code": "BadRequest", "message": str(error)}, status=400)
+        return web.json_response(text=text[: len(text) // 2] if effect == "garbled" else text)
 
     async def _feed(self, request: web.Request) -> web.Response:
         self.received.append(
             wire.ReceivedRequest(wire.now(), "isom", "ProcessResults", "Feed", request.query_string.encode())
         )
-        if trouble := self._trouble_naming("Feed"):
+        if trouble := self._trouble_naming("isom", "Feed"):
             return _proxy_error(trouble.status)
         try:
             return web.Response(body=self.okte.isom.feed.page(request.query), content_type="application/atom+xml")

@@ -33,6 +33,21 @@ class Auction:
         self.unevaluated: set[date] = set()
         self.forms: dict[date, Form] = {}
 
+    def is_published(self, day: date) -> bool:
+        """Says whether a day's results are out."""
+        return not self._market.is_open(day, "orders") and day not in self.withheld
+
+    def market_prices(self, day: date) -> tuple[int, list[Decimal]]:
+        """Returns the minutes of a period and the prices, as the public sees them.
+
+        The periods are the shortest that anybody has bid in. A day without orders has those of the real market.
+        """
+        if day in self.prices:
+            return 15 if len(self.prices[day]) > 25 else 60, self.prices[day]
+        bid_in = [order.minutes for key, order in self._orders.book.items() if key[1] == day and order.valid]
+        minutes = min(bid_in, default=15 if day >= market.QUARTER_HOURS_SINCE else 60)
+        return minutes, self._market.prices(day, minutes)
+
     def _clear(self, eic: str, day: date) -> tuple[int, dict[str, dict[int, Decimal]]]:
         """Returns the minutes of a period, and the values by role and period. Volumes are MW."""
         held = {side: order for side in "NP" if (order := self._orders.book.get((eic, day, side))) and order.valid}
@@ -82,8 +97,7 @@ class Auction:
             if code == "941"
             else {role: values for role, values in roles.items() if role not in _RESULT_ROLES[:3]}
         )
-        withheld = day in self.withheld or (code != "941" and day in self.unevaluated)
-        if self._market.is_open(day, "orders") or withheld or not wanted:
+        if not self.is_published(day) or (code != "941" and day in self.unevaluated) or not wanted:
             return [orders.response(answer, request, orders.NO_DATA)]
         volume_unit = "MW" if minutes == 15 else "MWH"
         marks = {"trade-day": str(day)}
