@@ -14,6 +14,7 @@ from gateway.web import listener, media, metrics, request_limits, responses, rou
 from gateway.web.problems import Problem, as_problems
 from gateway.web.requests import Query, Request, Route, answer
 from gateway.web.routes import (
+    audit_routes,
     day_routes,
     delivery_routes,
     event_routes,
@@ -26,6 +27,7 @@ from gateway.web.writes import WriteQuery
 
 CORE_ROUTES: list[Route | routing.Route] = [
     *job_routes.routes,
+    *audit_routes.routes,
     *journal_routes.routes,
     *event_routes.routes,
     *day_routes.routes,

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, AbstractContextManager, ExitStack
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
 from io import BytesIO
 from typing import Annotated, Any, Generic, TypeVar
 from uuid import UUID
@@ -16,9 +16,9 @@ from gateway.config import Token
 from gateway.config.models import Scope
 from gateway.engine.core import Engine
 from gateway.engine.operation import AnyOperation, Context
-from gateway.market import jsontext
+from gateway.market import days, jsontext
 from gateway.market.errors import Conflict, Invalid
-from gateway.market.types import Model, parse_day
+from gateway.market.types import Day, Model, parse_day
 from gateway.soap import xml
 from gateway.spreadsheets import tables
 from gateway.store.database import Session
@@ -49,6 +49,19 @@ class PageQuery(Query):
     """The parameters of a list. Each adds its own `cursor`."""
 
     limit: int = Field(default=100, ge=1, le=1000, description="The most items on a page.")
+
+
+class DaysQuery(Query):
+    """The parameters that limit a list to what happened on some days."""
+
+    first: Day | None = Field(default=None, alias="from", description="The first day.")
+    last: Day | None = Field(default=None, alias="to", description="The last day, which is included.")
+
+    def bounds(self) -> tuple[datetime | None, datetime | None]:
+        """Returns the start of the first day and the end of the last. Raises Invalid if they are in the wrong order."""
+        if self.first and self.last and self.last < self.first:
+            raise Invalid.at("?to", "is before `from`")
+        return days.bounds(self.first)[0] if self.first else None, days.bounds(self.last)[1] if self.last else None
 
 
 class Refreshable(Query):

@@ -11,6 +11,7 @@ from gateway.engine import gates
 from gateway.market import days
 from gateway.market.errors import Fault, Invalid, refuse, suggestion
 from gateway.market.types import Model, Moment, parse_instant
+from gateway.store import audit
 from gateway.store.database import Session
 from gateway.web.requests import Query, Request
 from gateway.web.routing import Routes
@@ -100,9 +101,11 @@ async def move_gates(request: Request[Query]) -> DayOverview:
     Even a closed gate, for every participant that the token reaches unless one is named. Unfinished jobs follow.
     """
     moved = _instants(request.day, await request.json())
+    times = ", ".join(f"{name} closes at {days.local_text(closes_at)}" for name, closes_at in moved.items())
     async with request.transaction() as tx:
         for participant in request.reach:
             await gates.move(tx, request.engine.settings, participant, request.day, moved)
+            await audit.record(tx, request.token.name, "gates.move", participant, f"{request.day}: {times}")
         return await overview_of(request, tx, participant, request.day)
 
 

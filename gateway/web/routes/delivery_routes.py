@@ -7,6 +7,7 @@ from pydantic import Field
 from gateway.market.errors import Conflict
 from gateway.market.types import Model
 from gateway.notify import event_delivery, service
+from gateway.store import audit
 from gateway.store.subscribers import SubscriberStatus
 from gateway.web.problems import Problem
 from gateway.web.requests import Query, Request, not_found
@@ -39,6 +40,8 @@ async def skip(request: Request[Query], body: Skip) -> SubscriberStatus:
         raise Problem(403, "participant_forbidden", f"{name} also serves participants that the token does not reach.")
     async with request.transaction() as tx:
         skipped = await event_delivery.skip(tx, subscriber, body.event_id, request.token.name)
+        for participant in subscriber.audience if skipped else ():
+            await audit.record(tx, request.token.name, "delivery.skip", participant, f"event {body.event_id} to {name}")
         (status,) = await service.views(tx, [subscriber])
     if not skipped:
         state = f"is stuck on event {status.stuck_on}" if status.stuck_on else "is not stuck"

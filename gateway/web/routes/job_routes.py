@@ -7,7 +7,7 @@ from aiohttp import web
 from pydantic import Field, StrictBool
 
 from gateway.config.models import Scope
-from gateway.engine import job_commands
+from gateway.engine import auditing, job_commands
 from gateway.market.errors import Conflict
 from gateway.market.types import Model
 from gateway.store import jobs, journal
@@ -176,6 +176,7 @@ async def cancel(request: Request[Query]) -> JobView:
     """
     async with request.transaction() as tx:
         job = await job_commands.cancel(request.engine, tx, await _own_job(request, tx), request.token.name)
+        await auditing.record_job(request.engine, tx, request.token.name, "job.cancel", job)
     request.answer_head.status = 200 if job.ended else 202
     return job.view()
 
@@ -188,6 +189,7 @@ async def retry(request: Request[Query]) -> JobView:
     """
     async with request.transaction() as tx:
         job = await job_commands.retry(request.engine, tx, await _own_job(request, tx), request.token.name)
+        await auditing.record_job(request.engine, tx, request.token.name, "job.retry", job)
     return job.view()
 
 
@@ -202,4 +204,6 @@ async def resolve(request: Request[Query], body: Resolution) -> JobView:
         job = await job_commands.resolve(
             request.engine, tx, job, request.token.name, arrived=body.arrived, note=body.note
         )
+        finding = f"It {'arrived' if body.arrived else 'did not arrive'}. {body.note}".strip()
+        await auditing.record_job(request.engine, tx, request.token.name, "job.resolve", job, finding)
     return job.view()

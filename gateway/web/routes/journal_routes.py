@@ -6,7 +6,7 @@ from aiohttp import web
 from pydantic import Field
 
 from gateway.engine import job_commands
-from gateway.store import journal
+from gateway.store import audit, journal
 from gateway.store.database import Session
 from gateway.store.jobs.models import JobView
 from gateway.web import media
@@ -69,8 +69,11 @@ async def get_raw_message(request: Request[Query]) -> web.Response:
 async def reread(request: Request[Waiting]) -> JobView:
     """Read a callback or an unreadable reply again."""
     async with request.transaction() as tx:
-        job = await job_commands.reread(request.engine, tx, await _visible_message(request, tx))
-    assert job is not None  # only scheduled jobs have a unique key
+        message = await _visible_message(request, tx)
+        job = await job_commands.reread(request.engine, tx, message)
+        assert job is not None  # only scheduled jobs have a unique key
+        subject = f"{message.kind} {message.id}"
+        await audit.record(tx, request.token.name, "message.reread", message.participant, subject, job.id)
     return await answer_with(request, job, request.query.wait)
 
 

@@ -8,7 +8,7 @@ from gateway.config.models import Systems
 from gateway.market import days
 from gateway.market.types import Model, Moment
 from gateway.notify import service
-from gateway.store import accounts
+from gateway.store import accounts, audit
 from gateway.store.accounts import Account
 from gateway.store.database import Session
 from gateway.store.jobs import job_lists
@@ -86,6 +86,7 @@ async def pause_account(request: Request[Query]) -> AccountStatus:
     account = _account(request)
     async with request.transaction() as tx:
         await accounts.pause(tx, account, request.token.name)
+        await audit.record(tx, request.token.name, "account.pause", account.participant, account.system)
         return (await _statuses(tx, [account]))[0]
 
 
@@ -97,10 +98,13 @@ async def resume_account(request: Request[Query]) -> AccountStatus:
     """
     account = _account(request)
     async with request.transaction() as tx:
+        subject = account.system
         if account in await accounts.paused(tx):  # whoever mends a password must not lift a hold unawares
             await accounts.resume(tx, account)
-        else:
+        elif account in await restores.held(tx):
             await restores.resume(tx, account)
+            subject += ", which was held after a restore"
+        await audit.record(tx, request.token.name, "account.resume", account.participant, subject)
         return (await _statuses(tx, [account]))[0]
 
 
