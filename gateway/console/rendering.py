@@ -8,8 +8,8 @@ from urllib.parse import urlencode
 
 import jinja2
 
-from gateway.isot.orders import in_force as book
 from gateway.isot.orders import operations as orders
+from gateway.isot.orders import order_jobs
 from gateway.market import days, decimals, jsontext
 from gateway.market.types import parse_instant
 from gateway.store.jobs.models import Job
@@ -53,7 +53,9 @@ def job_name(job: Job) -> str:
     """An order's side is the first thing that a trader asks."""
     if job.kind != orders.UPLOAD.kind or not job.key:
         return job.kind
-    return f"{job.kind} ({book.side_of(job)}{', withdrawal' if (job.stored_payload or {}).get('withdraw') else ''})"
+    return (
+        f"{job.kind} ({order_jobs.side_of(job)}{', withdrawal' if (job.stored_payload or {}).get('withdraw') else ''})"
+    )
 
 
 def link(page: str, **query: Any) -> str:

@@ -1,21 +1,25 @@
-"""ISOT: the day-ahead market."""
+"""ISOT, the day-ahead market: orders, the auction's results with their evaluations, and cross-border capacities."""
 
 from pathlib import Path
 
 from gateway.engine.system import System
 from gateway.isot import day_summary, readings
+from gateway.isot.capacities import operations as capacity_operations
+from gateway.isot.capacities import routes as capacity_routes
 from gateway.isot.orders import operations as order_operations
 from gateway.isot.orders import read_back
-from gateway.isot.results import operations as publications
-from gateway.isot.routes import ROUTES
+from gateway.isot.orders import routes as order_routes
+from gateway.isot.results import operations as result_operations
+from gateway.isot.results import routes as result_routes
 
 SYSTEM = System(
     "isot",
     Path(__file__).parent / "wsdl",
-    [order_operations.UPLOAD, read_back.DOWNLOAD, publications.EVALUATIONS, publications.CAPACITIES],
+    [order_operations.UPLOAD, read_back.DOWNLOAD, result_operations.DOWNLOAD, capacity_operations.DOWNLOAD],
     readers=readings.READERS,
-    day_summary=day_summary.glance,
+    day_summary=day_summary.summarize,
+    day_summary_model=day_summary.AuctionSummary,
     catch_up=read_back.catch_up,
 )
 
-__all__ = ["ROUTES", "SYSTEM"]
+ROUTES = [*order_routes.routes, *result_routes.routes, *capacity_routes.routes]

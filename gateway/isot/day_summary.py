@@ -1,29 +1,60 @@
-"""ISOT's part of the day at a glance."""
+"""ISOT's part of a day's summary."""
 
 from datetime import date
 from functools import partial
 
+from pydantic import Field
+
 from gateway.engine.operation import Context
 from gateway.engine.system import DaySummary, Duty
-from gateway.isot import records
-from gateway.isot.orders import in_force as book
-from gateway.isot.orders import read_back
-from gateway.isot.orders.models import SIDES
-from gateway.store import jobs
+from gateway.isot.models import Figure
+from gateway.isot.orders import order_jobs, read_back, records
+from gateway.isot.orders.models import SIDES, Side, Trade
+from gateway.isot.records import has_publication
+from gateway.market.types import Model
+from gateway.store.jobs.models import JobSummary
 
 
-async def glance(context: Context, day: date) -> DaySummary:
-    sides, duties = {}, []
+class OrderSummary(Model):
+    """An order in force, without its bids."""
+
+    trade_id: str | None
+    version: int | None
+    energy_mwh: Figure = Field(description="If every block is taken in full")
+
+
+class SideSummary(Model):
+    """How one side of a day stands."""
+
+    in_force: OrderSummary | None
+    foreign: bool = Field(description="It was changed past the gateway")
+    job: JobSummary | None = Field(description="The newest")
+
+
+class AuctionSummary(Model):
+    """How a day's orders stand, and whether its results are there."""
+
+    orders: dict[Side, SideSummary]
+    results: bool
+
+
+async def summarize(context: Context, day: date) -> DaySummary:
+    """Returns how a day stands, and for each side whether an order is in force or on its way."""
+    sides: dict[Side, SideSummary] = {}
+    duties = []
     for side in SIDES:
         held = await records.held(context, day, side)
-        on_key = await jobs.on_key(context.db, book.key(context, day, side))
-        order = held.in_force
-        sides[side] = {
-            "in_force": order
-            and {"trade_id": order.trade_id, "version": order.version, "energy_mwh": order.energy_mwh},
-            "foreign": held.foreign_since is not None,
-            "job": on_key[-1].summary() if on_key else None,
-        }
-        coming = any(not job.ended and book.asked_for(job).terms() for job in on_key)
-        duties.append(Duty(side, "orders", order is not None, coming, partial(read_back.look, context, day)))
-    return DaySummary({"orders": sides, "results": bool(await records.publication(context, day, "results"))}, duties)
+        side_jobs = await order_jobs.on_side(context, day, side)
+        sides[side] = SideSummary(
+            in_force=_summary_of(held.in_force) if held.in_force else None,
+            foreign=held.foreign_since is not None,
+            job=side_jobs[-1].summary() if side_jobs else None,
+        )
+        on_its_way = any(not job.ended and not order_jobs.asked_for(job).is_withdrawal for job in side_jobs)
+        download = partial(read_back.download_once, context, day)
+        duties.append(Duty(side, "orders", held.in_force is not None, on_its_way, download))
+    return DaySummary(AuctionSummary(orders=sides, results=await has_publication(context, day, "results")), duties)
+
+
+def _summary_of(order: Trade) -> OrderSummary:
+    return OrderSummary(trade_id=order.trade_id, version=order.version, energy_mwh=order.energy_mwh)

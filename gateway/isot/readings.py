@@ -1,50 +1,66 @@
-"""ISOT's documents for `okte-gateway read`."""
+"""Turns ISOT's documents into data and tables, for `okte-gateway read`."""
 
 from gateway.engine.system import Reading
-from gateway.isot.capacities import documents as capacities
-from gateway.isot.orders import documents
-from gateway.isot.orders.models import Response
-from gateway.isot.results import operations as publications
+from gateway.isot.capacities.documents import read_capacities
+from gateway.isot.documents import read_response
+from gateway.isot.orders.documents import DOWNLOAD_CODE, read_trade
+from gateway.isot.results.documents import REQUEST_CODES, read_publication
+from gateway.isot.results.models import Evaluation
 from gateway.market.errors import Unreadable
 from gateway.soap import xml
 from gateway.spreadsheets import tables
 
-_ASKS_FOR = {"831": "orders", "941": "results", "951": "hourly_evaluation", "961": "daily_evaluation"}
+_ASKS_FOR: dict[str, str] = {DOWNLOAD_CODE: "orders", **{code: name for name, code in REQUEST_CODES.items()}}
 
 
-def _data(document: xml.Element) -> Reading:
-    if xml.attribute(document, "message-code").startswith("8"):
-        trades = [documents.read_trade(each) for each in xml.children(document, "Trade")]
-        records = [record for trade in trades for record in trade.records()]
-        orders = [trade.view() | {"withdrawal": trade.terms() is None} for trade in trades]
-        return Reading({"document": "orders", "orders": orders}, tables.of_records(records))
-    if not (found := publications.read_publication(document)):
+def _orders_or_publication(document: xml.Element) -> Reading:
+    is_about_orders = xml.attribute(document, "message-code").startswith("8")
+    return _orders(document) if is_about_orders else _publication(document)
+
+
+def _orders(document: xml.Element) -> Reading:
+    trades = [read_trade(element) for element in xml.children(document, "Trade")]
+    orders = [trade.view().model_dump() | {"withdrawal": trade.is_withdrawal} for trade in trades]
+    rows = [row for trade in trades for row in trade.view().table_records()]
+    return Reading({"document": "orders", "orders": orders}, tables.of_records(rows))
+
+
+def _publication(document: xml.Element) -> Reading:
+    publication = read_publication(document)
+    if publication is None:
         raise Unreadable("it holds no values")
-    name, content = found
-    rows = content["periods"] if "periods" in content else [content["daily"]]
-    return Reading({"document": name, **content}, tables.of_records(rows), content.get("warnings", ()))
+    content = publication.content
+    rows = [period.model_dump() for period in content.periods]
+    if not rows and isinstance(content, Evaluation) and content.daily:
+        rows = [content.daily.model_dump()]
+    data = {"document": publication.document} | content.model_dump()
+    return Reading(data, tables.of_records(rows), content.warnings)
 
 
 def _response(document: xml.Element) -> Reading:
-    response = Response(findings=documents.read_findings(document))
-    reasons = [dict(each) for each in response.findings]
-    answers = next((each.get("id") for each in xml.children(document, "Reference")), None)
+    reasons = [reason.model_dump() for reason in read_response(document)]
+    answers = next((reference.get("id") for reference in xml.children(document, "Reference")), None)
     data = {"document": "response", "answers": answers, "reasons": reasons}
     return Reading(data, tables.of_records(reasons), is_verdict=True)
 
 
 def _request(document: xml.Element) -> Reading:
     code = xml.attribute(document, "message-code")
-    records = [
-        {"asks_for": _ASKS_FOR.get(code, code), "day": each.get("trade-day"), "trade_id": each.get("id")}
-        for each in xml.children(document, "Trade")
+    rows = [
+        {"asks_for": _ASKS_FOR.get(code, code), "day": trade.get("trade-day"), "trade_id": trade.get("id")}
+        for trade in xml.children(document, "Trade")
     ]
-    return Reading({"document": "request", "id": document.get("id"), "requests": records}, tables.of_records(records))
+    return Reading({"document": "request", "id": document.get("id"), "requests": rows}, tables.of_records(rows))
 
 
 def _capacities(document: xml.Element) -> Reading:
-    found = capacities.read(document)
-    return Reading({"document": "capacities", **found}, tables.of_records(capacities.records(found)))
+    capacities = read_capacities(document)
+    return Reading({"document": "capacities"} | capacities.model_dump(), tables.of_records(capacities.table_records()))
 
 
-READERS = {"ISOTEDATA": _data, "RESPONSE": _response, "CDSREQ": _request, "CapacityDocument": _capacities}
+READERS = {
+    "ISOTEDATA": _orders_or_publication,
+    "RESPONSE": _response,
+    "CDSREQ": _request,
+    "CapacityDocument": _capacities,
+}

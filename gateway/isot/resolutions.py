@@ -1,4 +1,4 @@
-"""The length of a Trade's periods. The specification knows only hours, and today's market has quarter-hours too."""
+"""Tells the length of a Trade's periods. The specification knows only hours, and the market has quarter-hours too."""
 
 import re
 from collections.abc import Iterator
@@ -16,11 +16,12 @@ _LENGTHS: dict[str, Resolution] = {"15": "PT15M", "PT15M": "PT15M", "60": "PT60M
 
 
 def unit(data: xml.Element) -> str:
+    """Reads a Data element's unit, in capitals."""
     return (data.get("unit") or "").strip().upper()
 
 
 def read(trade: xml.Element) -> Resolution | None:
-    """Gives the length that the document states or proves. None if it has MW and says nothing of their length.
+    """Returns the length that the document states or proves. None if it has MW and says nothing of their length.
 
     Hours go without saying only in the specification's own form, which has MWh.
     """
@@ -38,7 +39,7 @@ def read(trade: xml.Element) -> Resolution | None:
 
 
 def _stated(trade: xml.Element) -> Iterator[str]:
-    """Every attribute or element that is named like a length, or holds a duration. OKTE's own name is not known."""
+    """Yields every value that is named like a length, or is a duration. OKTE's own name for it is not known."""
     for element in (*trade.iterancestors("{*}ISOTEDATA"), *trade.iter("*")):
         if (name := xml.name(element)) == "Comment":
             continue

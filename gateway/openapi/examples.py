@@ -89,18 +89,6 @@ _JOB = {
     "history": [{"state": state, "at": _AT} for state in ("queued", "running", "succeeded")],
     "created_at": _AT,
 }
-_HELD = {
-    "day": _DAY,
-    "side": "sell",
-    "trade_id": "1016",
-    "version": 1,
-    "valid": True,
-    "entered_at": _AT,
-    "resolution": "PT60M",
-    "time_divisible": True,
-    "blocks": [{"periods": [_BID | _HOUR | {"divisible": True}]}],
-}
-_SIDE = {"in_force": None, "job": None, "foreign": False, "uncertain": False, "as_of": _AT, "etag": "0"}
 _IMBALANCE = {"scope": "participant", "type": "imbalance", "code": "Z01", "party": _PARTY, "amount_unit": "EUR"}
 
 # By the name of the schema. Of a day's periods they show only the first.
@@ -121,15 +109,6 @@ ANSWERS: dict[str, dict[str, Any]] = {
         "code": "invalid",
         "detail": "blocks.0.periods.0.price: is missing",
         "errors": [{"pointer": "/blocks/0/periods/0/price", "detail": "is missing"}],
-    },
-    "Orders": {"day": _DAY, "buy": _SIDE, "sell": _SIDE | {"in_force": _HELD, "job": _JOB}, "as_of": _AT},
-    "Results": {
-        "day": _DAY,
-        "resolution": "PT60M",
-        "bought_mwh": None,
-        "sold_mwh": "10.0",
-        "as_of": _AT,
-        "periods": [_HOUR | {"price": "87.20", "bought": None, "sold": "10.0"}],
     },
     "Mismatches": {"day": _DAY, "process": "day-ahead", "up_to_date": True}
     | _page(

@@ -21,7 +21,8 @@ def operations():
 @cache
 def _closed():
     """The description lets answers gain fields. Here a field that it does not name is a fault."""
-    return {name: {"additionalProperties": False} | each for name, each in document()["components"]["schemas"].items()}
+    schemas, closed = document()["components"]["schemas"], {"additionalProperties": False}
+    return {name: closed | schema if "properties" in schema else schema for name, schema in schemas.items()}
 
 
 @cache

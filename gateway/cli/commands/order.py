@@ -1,8 +1,10 @@
+"""`okte-gateway order`: previews, sends and withdraws day-ahead orders, and gives their results."""
+
 from datetime import date
 from decimal import Decimal
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -12,7 +14,7 @@ from gateway.cli.common import Day
 from gateway.cli.sheet_options import Ladder, QuarterHours
 from gateway.isot.orders import rules
 from gateway.isot.orders import sheet as order_sheet
-from gateway.isot.orders.models import Order, OrderBody
+from gateway.isot.orders.models import DayOrders, Order, OrderBody, OrderSide
 from gateway.market import days, decimals
 from gateway.market.types import validated
 
@@ -20,6 +22,8 @@ app = client.command_group("Day-ahead orders from CSV or XLSX, and their results
 
 
 class Side(StrEnum):
+    """A side, as the command line takes it."""
+
     buy = "buy"
     sell = "sell"
 
@@ -48,7 +52,7 @@ def _show(day: date, side: str, order: Order) -> None:
             decimals.fixed(bid.price, 2),
             "" if bid.divisible else "indivisible",
         )
-        for bid, number in sorted(bids, key=lambda each: (each[0].period, each[1]))
+        for bid, number in sorted(bids, key=lambda numbered: (numbered[0].period, numbered[1]))
     ]
     output.table(("Period", "Local", "UTC", "Block", "MW", "EUR/MWh", ""), rows)
     typer.echo(f"{side.title()} on {day}: {_totals(order)}.")
@@ -65,31 +69,24 @@ def _totals(order: Order) -> str:
     return f"{decimals.plain(order.energy_mwh)} MWh at {low} to {high} EUR/MWh, {worth:.2f} EUR at the limit prices"
 
 
-def _in_force(state: dict[str, Any]) -> Order | None:
-    if not (held := state["in_force"]):
-        return None
-    names = ("period", "quantity", "price", "divisible")
-    blocks = [
-        {"periods": [{name: bid[name] for name in names} for bid in block["periods"]]} for block in held["blocks"]
-    ]
-    return Order.model_validate({name: held[name] for name in ("resolution", "time_divisible")} | {"blocks": blocks})
-
-
-def _show_doubts(side: Side, state: dict[str, Any]) -> None:
-    if state["foreign"]:
+def _show_doubts(side: Side, state: OrderSide) -> None:
+    if state.foreign:
         typer.echo(f"The {side} side was last changed outside this gateway, as in OKTE's portal.")
-    if state["uncertain"]:
+    if state.uncertain:
         typer.echo("A request without an answer may still change that.")
 
 
 def _show_replaced(api: client.Client, day: date, side: Side) -> str | None:
-    """Returns the ETag of what was shown."""
-    found, etag = api.get_with_etag(f"/v1/orders/{day}")
-    if found:
-        held = _in_force(found[side])
-        typer.echo(f"In force now: {_totals(held)}." if held else f"No {side} order is in force for {day}.")
-        _show_doubts(side, found[side])
-        shared.print_open_job(found[side]["job"])
+    """Shows what a write would replace, and returns the ETag of that."""
+    answer, etag = api.get_with_etag(f"/v1/orders/{day}")
+    if answer:
+        state = DayOrders.model_validate(answer).on(side.value)
+        if state.in_force:
+            typer.echo(f"In force now: {_totals(state.in_force.as_order())}.")
+        else:
+            typer.echo(f"No {side} order is in force for {day}.")
+        _show_doubts(side, state)
+        shared.print_open_job(answer[side]["job"])
     return etag
 
 
@@ -158,15 +155,16 @@ def withdraw(context: typer.Context, day: Day, side: Side, yes: shared.Yes = Fal
 @app.command()
 def show(context: typer.Context, day: Day, refresh: common.Refresh = False) -> None:
     """Show the orders in force."""
-    found = context.obj().call("GET", f"/v1/orders/{day}", refresh=refresh)
+    orders = DayOrders.model_validate(context.obj().call("GET", f"/v1/orders/{day}", refresh=refresh))
     for side in Side:
-        if held := _in_force(found[side]):
-            _show(day, side, held)
-            if comment := found[side]["in_force"].get("comment"):
-                typer.echo(output.printable(f"Comment: {comment}"))
+        state = orders.on(side.value)
+        if state.in_force:
+            _show(day, side, state.in_force.as_order())
+            if state.in_force.comment:
+                typer.echo(output.printable(f"Comment: {state.in_force.comment}"))
         else:
             typer.echo(f"No {side} order is in force for {day}.")
-        _show_doubts(side, found[side])
+        _show_doubts(side, state)
 
 
 @app.command()

@@ -1,11 +1,11 @@
-"""Holding an order to the participant's `limits`, which catch a typo before it trades or destroys an order."""
+"""Holds an order to the participant's `limits`, which catch a typo before it trades or destroys an order."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
 
 from gateway.config.models import Limits
-from gateway.isot.orders import documents
+from gateway.isot import documents
 from gateway.isot.orders.rules import Blocks
 from gateway.market.days import Resolution
 from gateway.market.errors import Fault
@@ -20,6 +20,7 @@ class LimitCheck:
         self._totals: dict[int, Decimal] = defaultdict(Decimal)
 
     def of_blocks(self, blocks: Blocks) -> Iterator[Fault]:
+        """Yields the breaches among the bids that will be sent."""
         for index, block in enumerate(blocks):
             for position, bid in enumerate(block):
                 if bid is None or not bid.quantity:
@@ -43,9 +44,10 @@ class LimitCheck:
                     yield Fault((), f"{role[:20]}, period {period}: {text}")
 
     def _quantity(self, period: int, quantity: Decimal) -> str | None:
-        """The fault of the one quantity that takes its period past the limit."""
+        """Adds a quantity to its period, and returns the fault if it is the one that passes the limit."""
         before = self._totals[period]
-        self._totals[period] = total = before + max(quantity, Decimal(0))
+        total = before + max(quantity, Decimal(0))
+        self._totals[period] = total
         if not before <= self._limits.max_quantity < total:
             return None
         amount = f"{quantity} brings the blocks of period {period} to {total} MW, which" if before else f"{total} MW"
@@ -54,7 +56,9 @@ class LimitCheck:
     def _price(self, price: Decimal) -> str | None:
         if price < self._limits.min_price:
             return self._breach(f"{price} is below", "min_price")
-        return self._breach(f"{price} is above", "max_price") if price > self._limits.max_price else None
+        if price > self._limits.max_price:
+            return self._breach(f"{price} is above", "max_price")
+        return None
 
     def _breach(self, finding: str, limit: str) -> str:
         key = f"participants.{self._participant}.limits.{limit}"

@@ -1,4 +1,4 @@
-"""An order as a sheet: a row for each period, and a quantity and a price column for each block."""
+"""Reads an order from a sheet, which has a row for each period, and a quantity and a price column for each block."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -24,8 +24,14 @@ _QUARTER_HOURS = ". For quarter-hours, add --quarter-hours"
 
 
 class OrderOptions(SheetOptions):
-    quarter_hours: bool = Field(False, description="The periods have 15 minutes, where no times in the file say so")
-    ladder: bool = Field(False, description="The headers are prices, and a cell is the total MW wanted at that price")
+    """How to read an order's sheet."""
+
+    quarter_hours: bool = Field(
+        default=False, description="The periods have 15 minutes, where no times in the file say so"
+    )
+    ladder: bool = Field(
+        default=False, description="The headers are prices, and a cell is the total MW wanted at that price"
+    )
 
 
 class _Entry(NamedTuple):
@@ -36,6 +42,7 @@ class _Entry(NamedTuple):
 
 
 def template(day: date, side: Side, resolution: days.Resolution, blocks: int) -> list[list[Any]]:
+    """Returns the rows of an empty sheet with so many blocks."""
     columns = [name for n in range(1, blocks + 1) for name in (f"{side.title()} {n} (MW)", f"Price {n} (EUR/MWh)")]
     columns.insert(2, "Divisible 1")
     return periods.template(day, days.MINUTES[resolution], columns)
@@ -46,22 +53,26 @@ def read(
 ) -> tuple[Order, Source]:
     """Reads one side's order of a day. Raises Invalid, with the row and column of every fault."""
     kind = layout.TableKind(time_columns.KEYS, _ROLES, _ladder_columns if options.ladder else sheet_columns.holds_bids)
-    sheet = choice.only(choice.for_side(choice.for_day(layout.find(data, kind, options, day), day), side))
+    candidates = layout.find(data, kind, options, day)
+    sheet = choice.only(choice.for_side(choice.for_day(candidates, day), side))
     has_both_sides = sides.keep_rows(sheet, side)
     timeline = periods.Timeline(sheet)
-    block, valid, in_time = (sheet.take(names) for names in (("block", "blok"), ("valid",), ("time divisible",)))
+    block_column = sheet.take(("block", "blok"))
+    valid_column = sheet.take(("valid",))
+    time_divisible_column = sheet.take(("time divisible",))
     ladder = _take_ladder(sheet) if options.ladder else []
     remarks.pass_over_other_days(sheet, day)
     columns, beside_other_side = ({}, False) if ladder else sheet_columns.take(sheet, side)
     minutes = 15 if options.quarter_hours else timeline.shown_minutes() or 60
     read_columns = ladder or [column for fields in columns.values() for column in (fields.quantity, fields.price)]
     advice = "" if options.quarter_hours else _QUARTER_HOURS
-    placed = timeline.place(minutes, day, _block_numbers(sheet, block, columns), sheet.blank_rows(read_columns), advice)
+    block_numbers = _block_numbers(sheet, block_column, columns)
+    placed = timeline.place(minutes, day, block_numbers, sheet.blank_rows(read_columns), advice)
     leftovers.settle(sheet, "none of Quantity, Price and Divisible", "quantity", sheet_columns.doubt)
     if not (has_both_sides or beside_other_side):
         sides.check_remarks(sheet, side)
     remarks.check_days(sheet, [day])
-    _check_valid(sheet, valid)
+    _check_valid(sheet, valid_column)
     sheet.refuse()
 
     amounts, wanted = Amounts(sheet), Quantity("MW", 1, minutes)
@@ -75,7 +86,7 @@ def read(
             for rows in rows_by_block
         ]
     blocks = [entries for entries in blocks if entries]  # a template's spare blocks stay empty
-    time_divisible = _is_time_divisible(sheet, in_time, time_divisible)
+    time_divisible = _is_time_divisible(sheet, time_divisible_column, time_divisible)
     sheet.refuse()
     order = Order(
         resolution="PT15M" if minutes == 15 else "PT60M",
@@ -103,8 +114,10 @@ def _block_numbers(sheet: Sheet, column: Column | None, columns: dict[int, Block
 
 
 def _check_valid(sheet: Sheet, column: Column | None) -> None:
-    for value, row in column.distinct.items() if column else ():
-        if column and not flag(value):
+    if not column:
+        return
+    for value, row in column.distinct.items():
+        if not flag(value):
             sheet.fault(sheet.cell(column, row), "says that the bid is not valid. Delete the row, or this column")
 
 
@@ -167,12 +180,14 @@ def _ladder_blocks(
     steps: dict[Decimal, Column] = {}
     for column in columns:
         try:
-            if steps.setdefault(price := amounts.price(column.header.value, column), column) is not column:
+            price = amounts.price(column.header.value, column)
+            if steps.setdefault(price, column) is not column:
                 sheet.fault(column.header, f"is a second column for the price {price}")
         except Unreadable as error:
             sheet.fault(column.header, str(error))
     amounts.check_money_in_titles(is_stated=False)
-    blocks, reached = list[list[_Entry]](), dict.fromkeys(rows, Decimal(0))
+    blocks: list[list[_Entry]] = []
+    reached = dict.fromkeys(rows, Decimal(0))
     for price, column in sorted(steps.items(), reverse=side == "buy"):
         totals = amounts.quantities(column, wanted)
         blocks.append([])
@@ -192,6 +207,7 @@ def _ladder_blocks(
 
 
 def _check_rules(sheet: Sheet, day: date, side: Side, order: Order, blocks: list[list[_Entry]]) -> None:
+    """Checks OKTE's rules, and names the cell of each fault."""
     for fault in rules.faults(day, side, order.resolution, [block.periods for block in order.blocks]):
         message = fault.message.replace("DELETE", "`order withdraw`")
         match fault.place:
@@ -200,9 +216,8 @@ def _check_rules(sheet: Sheet, day: date, side: Side, order: Order, blocks: list
                 sheet.fault(cells.get(name, cells["quantity"]), message)
             case ("blocks", int(block)):
                 sheet.fault(blocks[block][0].cells["quantity"], f"this block {message}")
+            case _ if blocks:
+                sheet.fault(None, f"The file {message}")
             case _:
-                sheet.fault(
-                    None,
-                    f"The file has no bid to {side} on {day}: it {message}" if not blocks else f"The file {message}",
-                )
+                sheet.fault(None, f"The file has no bid to {side} on {day}: it {message}")
     sheet.refuse()

@@ -1,4 +1,4 @@
-"""Which columns of an order's sheet give quantities, prices and divisibility, for which block and side."""
+"""Tells which columns of an order's sheet give quantities, prices and divisibility, for which block and side."""
 
 import re
 from collections import defaultdict
@@ -23,6 +23,8 @@ _ASIDE = word(
 
 
 class BlockColumns(NamedTuple):
+    """The columns that give one block."""
+
     quantity: Column
     price: Column
     divisible: Column | None
@@ -30,6 +32,7 @@ class BlockColumns(NamedTuple):
 
 
 def _field(column: Column) -> str | None:
+    """Returns the field of a bid that a column gives, if it gives one."""
     if column.role:
         return next((name for name in ("quantity", "price", "divisible") if column.role.startswith(name)), None)
     text, name = column.wording, bare(column.wording)
@@ -41,20 +44,23 @@ def _field(column: Column) -> str | None:
         return "divisible"
     if _QUANTITY.search(name):
         return "quantity"
-    if not (
-        _SIDE.search(name) or word("mw").search(name) or _UNIT_ALONE.fullmatch(name) or name in ("eur/mwh", "€/mwh")
-    ):
-        return "quantity" if _QUANTITY.search(text) else "price" if _PRICE.search(text) else None
+    names_unit = word("mw").search(name) or _UNIT_ALONE.fullmatch(name) or name in ("eur/mwh", "€/mwh")
+    if not (_SIDE.search(name) or names_unit):
+        if _QUANTITY.search(text):
+            return "quantity"
+        return "price" if _PRICE.search(text) else None
     if _PRICE.search(text) or (units.is_money(text) and not units.powers(text)):  # as in "Buy (Price)"
         return "price"
     return "divisible" if _DIVISIBLE.search(text) else "quantity"
 
 
 def holds_bids(sheet: Sheet) -> bool:
+    """Returns whether a sheet has quantities and prices."""
     return {"quantity", "price"} <= {_field(column) for column in sheet.others if column.distinct}
 
 
 def says_indivisible(column: Column) -> bool:
+    """Returns whether a column's header is worded so that a yes means indivisible."""
     return bool(_INDIVISIBLE.search(column.wording))
 
 
@@ -70,17 +76,16 @@ def doubt(column: Column) -> str | None:
 
 
 def _block(column: Column) -> int:
+    """Returns the number of the block that a column belongs to. One that names none is of block 1."""
     if in_role := re.search(r"\d{1,3}", column.role or ""):
         return int(in_role[0])
     text = remarks.without_days(column.wording)
-    named = re.search(r"(?:block|blok|quantity|mnozstvo|price|cena) ?(\d{1,3})(?!\d)", text)
-    return (
-        int(named[1])
-        if named
-        else 1
-        if column.role
-        else int(next(iter(re.findall(r"(?<!\d)\d\d?(?!\d)", bare(text))), 1))
-    )
+    if named := re.search(r"(?:block|blok|quantity|mnozstvo|price|cena) ?(\d{1,3})(?!\d)", text):
+        return int(named[1])
+    if column.role:
+        return 1
+    lone_number = re.search(r"(?<!\d)\d\d?(?!\d)", bare(text))
+    return int(lone_number[0]) if lone_number else 1
 
 
 def take(sheet: Sheet, side: Side) -> tuple[dict[int, BlockColumns], bool]:
@@ -91,14 +96,14 @@ def take(sheet: Sheet, side: Side) -> tuple[dict[int, BlockColumns], bool]:
         if not (name := _field(column)):
             continue
         blocks[_block(column)][name].append(column)
-        named_sides |= (own := sides.named(column.wording))
+        own_sides = sides.named(column.wording)
+        named_sides |= own_sides
         if name != "divisible" and says_indivisible(column):
             sheet.fault(column.header, f"{column.header.quoted}: say what is indivisible in a column of its own")
-        elif name == "quantity" and len(own) > 1:
+        elif name == "quantity" and len(own_sides) > 1:
             sheet.fault(column.header, f"{column.header.quoted} names both sides, and an order has one")
-    has_both = len(named_sides) > 1 and any(
-        sides.named(c.wording) == {side} for f in blocks.values() for c in f["quantity"]
-    )
+    quantities = [column for fields in blocks.values() for column in fields["quantity"]]
+    has_both = len(named_sides) > 1 and any(sides.named(column.wording) == {side} for column in quantities)
     taken = {}
     for number, fields in blocks.items():
         own_fields = _of_side(sheet, fields, side) if has_both else fields
