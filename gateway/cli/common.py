@@ -38,7 +38,7 @@ def _day(text: str) -> date:
 
 Day = Annotated[date, typer.Argument(parser=_day, metavar="DAY", help="The delivery day, as YYYY-MM-DD.")]
 OptionalDay = Annotated[date | None, typer.Argument(parser=_day, metavar="[DAY]", help="As YYYY-MM-DD.")]
-DayOption = Annotated[date | None, typer.Option(parser=_day, metavar="DAY", help="Where the file has no such column.")]
+DayOption = Annotated[date | None, typer.Option("--day", parser=_day, metavar="DAY", help="Where the file has no such column.")]
 
 
 def fail(message: str, status: int = FAILED) -> NoReturn:

@@ -80,7 +80,7 @@ def commands(command=None, name="okte-gateway"):
     for parameter in command.params:
         is_option = parameter.param_type_name == "option"
         word = "/".join(parameter.opts + parameter.secondary_opts) if is_option else parameter.name.upper()
-        choices = _choices(parameter.type_descriptor.annotation)
+        choices = "|".join(sorted(map(str, getattr(parameter.type, "choices", ()))))
         word += f"<{choices}>" if choices else "" if not is_option or parameter.is_flag else "<value>"
         word += "..." * (parameter.multiple or parameter.nargs == -1) + "!" * parameter.required
         word += "" if parameter.default is None else f"={parameter.default}"
