@@ -1,10 +1,11 @@
-"""The acknowledgement, in EAD 5.0's names and in those of the older ESS."""
+"""Reads the acknowledgement, in EAD 5.0's names and in those of the older ESS."""
 
-from typing import Any, Literal
+from datetime import datetime
+from typing import Literal
 
 from gateway.entsoe import values
 from gateway.market.errors import Unreadable
-from gateway.market.reasons import Reason as JobReason
+from gateway.market.reasons import Reason
 from gateway.market.types import Instant, Model
 from gateway.soap import xml
 
@@ -57,42 +58,56 @@ _MEANINGS = {
 }
 
 
-class Reason(Model):
+class DocumentReason(Model):
+    """A reason as an ENTSO-E document gives it, with the series and the time that it is about."""
+
     code: str
     text: str
     series: str | None = None
     start: Instant | None = None
     end: Instant | None = None
 
+    def shown(self) -> Reason:
+        """Returns it in the form that jobs and reports show, without the parts that it lacks."""
+        return Reason.model_validate(self.model_dump(mode="json", exclude_none=True))
+
 
 class Acknowledgement(Model):
+    """OKTE's verdict on a document."""
+
     identification: str | None  # of the document that it answers
     version: int | None
-    reasons: list[Reason]
+    reasons: list[DocumentReason]
 
     @property
     def verdict(self) -> Literal["succeeded", "partial", "rejected"]:
-        overall = {each.code for each in self.reasons if not (each.series or each.start)}
+        """The state in which it ends a job. Without a code that accepts the document, it is a refusal."""
+        overall = {reason.code for reason in self.reasons if not (reason.series or reason.start)}
         if "A02" in overall or not overall & {"A01", "A03"}:
             return "rejected"
-        return "succeeded" if all(each.code == "A01" for each in self.reasons) else "partial"
+        return "succeeded" if all(reason.code == "A01" for reason in self.reasons) else "partial"
 
 
-def job_reasons(acknowledgement: Acknowledgement) -> list[JobReason]:
+def job_reasons(acknowledgement: Acknowledgement) -> list[Reason]:
     """Returns an acknowledgement's reasons in the form that a job shows."""
-    return [JobReason(**why.model_dump(mode="json", exclude_none=True)) for why in acknowledgement.reasons]
+    return [reason.shown() for reason in acknowledgement.reasons]
 
 
-def read_reasons(parent: xml.Element, **place: Any) -> list[Reason]:
-    found = []
-    for reason in xml.children(parent, "Reason"):
-        code, theirs = values.required(reason, "ReasonCode"), values.optional(reason, "ReasonText")
-        ours = _MEANINGS.get(code, f"Reason {code}")
-        found.append(Reason(code=code, text=f"{ours}: {theirs}" if theirs else f"{ours}.", **place))
-    return found
+def read_reasons(
+    parent: xml.Element, series: str | None = None, start: datetime | None = None, end: datetime | None = None
+) -> list[DocumentReason]:
+    """Reads an element's reasons, and puts the meaning of each code before OKTE's text."""
+    reasons = []
+    for element in xml.children(parent, "Reason"):
+        code, their_text = values.required(element, "ReasonCode"), values.optional(element, "ReasonText")
+        meaning = _MEANINGS.get(code, f"Reason {code}")
+        text = f"{meaning}: {their_text}" if their_text else f"{meaning}."
+        reasons.append(DocumentReason(code=code, text=text, series=series, start=start, end=end))
+    return reasons
 
 
 def read(document: xml.Element) -> Acknowledgement:
+    """Reads an acknowledgement, with its reasons for single series and intervals."""
     reasons = read_reasons(document)
     if not reasons:
         raise Unreadable("its acknowledgement has no Reason")
@@ -111,7 +126,7 @@ def read(document: xml.Element) -> Acknowledgement:
 
 
 def read_from(parent: xml.Element) -> Acknowledgement | None:
-    """The acknowledgement inside a reply. An empty or nil one is none."""
+    """Reads the acknowledgement inside a reply. An empty or nil one is none."""
     names = ("{*}Acknowledgement", "{*}AcknowledgementDocument")
-    found = [each for each in parent.iter(*names) if len(each)]
-    return read(found[-1]) if found else None
+    documents = [element for element in parent.iter(*names) if len(element)]
+    return read(documents[-1]) if documents else None

@@ -1,4 +1,4 @@
-"""Reading time series. A value keeps its position, and what is missing stays missing."""
+"""Reads time series. A value keeps its position, and what is missing stays missing."""
 
 import re
 from bisect import bisect
@@ -6,31 +6,61 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 from decimal import Decimal
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
+
+from pydantic import Field, PlainSerializer, WithJsonSchema
 
 from gateway.entsoe import acknowledgement, values
 from gateway.market import days, decimals
 from gateway.market.errors import Unreadable
+from gateway.market.types import Model, Moment
 from gateway.soap import xml
 
 _FIXED_BLOCKS, _VARIABLE_BLOCKS = "A01", "A03"
 _LONGEST_CURVE = 31 * 96 + 4  # the quarter-hours of October
 
+# A decimal that we give out. Unlike `Exact` it has no bounds, which a sum or a stored value may exceed.
+Amount = Annotated[
+    Decimal,
+    PlainSerializer(lambda value: f"{value:f}", when_used="json"),
+    WithJsonSchema({"type": "string", "format": "decimal", "pattern": r"^-?[0-9]+(\.[0-9]+)?$"}),
+]
+
+
+class NumberedPeriod(Model):
+    """A period of a trading day."""
+
+    period: int = Field(description="Within the trading day, from 1")
+    start: Moment
+    end: Moment
+
+
+class PeriodValue(NumberedPeriod):
+    """A series' value in one period, with the reasons that the document gives for it."""
+
+    value: Amount | None
+    reasons: list[acknowledgement.DocumentReason] = Field(default=[], exclude_if=lambda reasons: not reasons)
+
 
 class Point(NamedTuple):
+    """One step of a series, and the element that holds its values."""
+
     start: datetime
     end: datetime
     element: xml.Element
 
     def amount(self, name: str = "Qty") -> Decimal | None:
+        """Reads one of its values, if it has that."""
         return None if (text := values.optional(self.element, name)) is None else decimals.parse(text)
 
     @property
     def period(self) -> int:
+        """Its number within its trading day."""
         return days.period_number(self.start, self.end)
 
 
 def resolution(period: xml.Element) -> timedelta:
+    """Reads the length of a period's steps."""
     text = values.required(period, "Resolution")
     if whole_days := re.fullmatch(r"P([0-9]{1,4})D", text):
         start, end = values.interval(period, "TimeInterval")
@@ -42,7 +72,7 @@ def resolution(period: xml.Element) -> timedelta:
 
 
 def points(series: xml.Element, within: tuple[datetime, datetime] | None = None) -> Iterator[Point]:
-    """Each step of the resolution for which the series has a value."""
+    """Yields each step of the resolution for which the series has a value."""
     taken: list[tuple[datetime, datetime]] = []  # in order of time
     for period in xml.children(series, "Period"):
         (start, end), step = values.interval(period, "TimeInterval"), resolution(period)
@@ -84,22 +114,27 @@ def _along_curve(curve: str, given: dict[int, xml.Element], count: int) -> Itera
     return ((position, given[first]) for first, following in blocks for position in range(first, following))
 
 
-def amounts(series: xml.Element, within: tuple[datetime, datetime]) -> list[dict[str, Any]]:
-    """Each period that has a value, with the reasons that are given for it."""
+def amounts(series: xml.Element, within: tuple[datetime, datetime]) -> list[PeriodValue]:
+    """Reads each period that has a value."""
     return [
-        {"period": each.period, "start": each.start, "end": each.end, "value": each.amount()}
-        | ({"reasons": reasons} if (reasons := acknowledgement.read_reasons(each.element)) else {})
-        for each in points(series, within)
+        PeriodValue(
+            period=point.period,
+            start=point.start,
+            end=point.end,
+            value=point.amount(),
+            reasons=acknowledgement.read_reasons(point.element),
+        )
+        for point in points(series, within)
     ]
 
 
 def quarter_hours(series: xml.Element, within: tuple[datetime, datetime]) -> list[Decimal | None]:
-    """Power for each quarter-hour of an interval. A longer period's value holds for each of its quarters."""
+    """Reads the power in each quarter-hour of an interval. A longer period's value holds for all its quarters."""
     quarter = timedelta(minutes=15)
-    found: list[Decimal | None] = [None] * ((within[1] - within[0]) // quarter)
+    power: list[Decimal | None] = [None] * ((within[1] - within[0]) // quarter)
     for point in points(series, within):
         if (point.start - within[0]) % quarter or (point.end - point.start) % quarter:
             raise Unreadable("a period does not begin and end on a quarter-hour")
         for index in range((point.start - within[0]) // quarter, (point.end - within[0]) // quarter):
-            found[index] = point.amount()
-    return found
+            power[index] = point.amount()
+    return power

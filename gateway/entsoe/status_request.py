@@ -1,4 +1,4 @@
-"""The status request, ESR 1.1."""
+"""Writes the status request, ESR 1.1."""
 
 from datetime import datetime
 from typing import Any
@@ -12,7 +12,7 @@ from gateway.soap import xml
 def write(
     *, id: UUID, now: datetime, document: str, process: str, sender: str, roles: tuple[str, str], interval: str
 ) -> dict[str, Any]:
-    """`roles` are the sender's and the receiver's."""
+    """Makes the request's content. `roles` are the sender's and the receiver's."""
     return {
         "DtdVersion": "1",
         "DtdRelease": "1",

@@ -1,38 +1,54 @@
-"""ISZO's part of the day at a glance."""
+"""ISZO's part of a day's summary."""
 
 from datetime import date
-from typing import Any
 
 from gateway.engine.operation import Context
 from gateway.engine.system import DaySummary, Duty
 from gateway.iszo.models import PROCESSES, Process
-from gateway.iszo.schedules import operations as schedules
-from gateway.iszo.schedules import standing
+from gateway.iszo.schedules import in_force, operations
+from gateway.iszo.schedules.models import ScheduleNumber
+from gateway.market.types import Model
 from gateway.store import jobs
+from gateway.store.jobs.models import Job, JobSummary
+
+
+class ScheduleSummary(Model):
+    """Where a day's schedule stands in one process."""
+
+    in_force: ScheduleNumber | None
+    job: JobSummary | None
+    mismatches: int | None
+    confirmed: bool
+
+
+class SchedulesSummary(Model):
+    """Where a day's schedules stand."""
+
+    schedules: dict[Process, ScheduleSummary]
 
 
 async def summarise(context: Context, day: date) -> DaySummary:
-    stands, shown = await standing.load(context, day), dict[str, Any]()
-    coming = False
-    for process in PROCESSES:
-        last, on_key = (
-            stands.last_accepted(process),
-            await jobs.on_key(context.db, schedules.key(context, day, process)),
-        )
-        shown[process] = {
-            "in_force": last and {"identification": last.identification, "version": last.version},
-            "job": on_key[-1].summary() if on_key else None,
-            "mismatches": _mismatches(stands, process),
-            "confirmed": bool(last and stands.confirmation(process)),
-        }
-        coming = coming or (process == "day-ahead" and not all(job.ended for job in on_key))
-    return DaySummary(
-        {"schedules": shown}, [Duty("schedule", "schedules", bool(shown["day-ahead"]["in_force"]), coming)]
+    """Sums up the day's schedules, and says whether the day-ahead one is in force or on its way."""
+    scheduled = await in_force.load(context, day)
+    on_key = {process: await jobs.on_key(context.db, operations.key(context, day, process)) for process in PROCESSES}
+    summaries = {process: _summary(scheduled, process, on_key[process]) for process in PROCESSES}
+    is_in_force = summaries["day-ahead"].in_force is not None
+    on_its_way = not all(job.ended for job in on_key["day-ahead"])
+    return DaySummary(SchedulesSummary(schedules=summaries), [Duty("schedule", "schedules", is_in_force, on_its_way)])
+
+
+def _summary(scheduled: in_force.ScheduledDay, process: Process, on_key: list[Job]) -> ScheduleSummary:
+    last = scheduled.last_accepted(process)
+    return ScheduleSummary(
+        in_force=ScheduleNumber(identification=last.identification, version=last.version) if last else None,
+        job=on_key[-1].summary() if on_key else None,
+        mismatches=_mismatches(scheduled, process),
+        confirmed=bool(last and scheduled.confirmation(process)),
     )
 
 
-def _mismatches(stands: standing.Standing, process: Process) -> int | None:
+def _mismatches(scheduled: in_force.ScheduledDay, process: Process) -> int | None:
     """Counts those of the version in force. A report on an older version does not show that there are none."""
-    if process != stands.process or not (report := stands.anomalies.get(process)):
+    if process != scheduled.process or not (report := scheduled.anomalies.get(process)):
         return None
-    return len(report["items"]) if report["items"] or stands.is_current(process, report) else None
+    return len(report.items) if report.items or scheduled.is_current(process, report) else None

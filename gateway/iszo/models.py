@@ -11,9 +11,14 @@ Side = Literal["buy", "sell"]
 Sender = Literal["balance_responsible", "platform", "transmission_operator"]
 
 
-class Receipt(Model):
+class DocumentReceipt(Model):
     """The answer to a document: a verdict at once, or an identifier by which to ask for it."""
 
     identifier: str | None
     final: bool
     acknowledgement: Acknowledgement | None
+
+    @property
+    def final_acknowledgement(self) -> Acknowledgement | None:
+        """The acknowledgement, if it is the verdict and not only a technical one."""
+        return self.acknowledgement if self.final else None

@@ -8,8 +8,7 @@ from pydantic import Field
 
 from gateway.isot.orders.models import OrderBody, Side
 from gateway.iszo.models import Process
-from gateway.iszo.schedules.models import NamedSeries, ScheduleRequest
-from gateway.iszo.schedules.standing import InForce
+from gateway.iszo.schedules.models import InForce, NamedSeries, ScheduleRequest
 from gateway.iszo.settlements.models import SettlementKind
 from gateway.market.days import Resolution
 from gateway.market.types import Model

@@ -1,3 +1,5 @@
+"""`okte-gateway schedule`: sends schedules from files, and shows what OKTE made of them."""
+
 import os
 from collections.abc import Mapping
 from datetime import date
@@ -11,9 +13,11 @@ from gateway.cli import client, common, output, schedule_changes, sheet_options
 from gateway.cli import sheet_commands as shared
 from gateway.cli.common import Day
 from gateway.config import loading
+from gateway.iszo.matching.models import Mismatches, Position
 from gateway.iszo.schedules import documents, rules
 from gateway.iszo.schedules import sheet as schedule_sheet
-from gateway.iszo.schedules.models import ScheduleRequest
+from gateway.iszo.schedules.models import InForce, ScheduleRequest
+from gateway.iszo.settlements.models import SettlementRun
 from gateway.market import days, decimals, eic
 from gateway.market.errors import Unreadable, refuse
 from gateway.market.types import Eic, Model, validated
@@ -72,17 +76,17 @@ def _read(
 
 def _show(request: ScheduleRequest, counterparties: Mapping[str, str]) -> None:
     grid, rows, net = days.periods(request.day, 15), [], Decimal(0)
-    for each in request.series:
-        energy, active = sum(each.values, Decimal(0)) / 4, [n for n, value in enumerate(each.values) if value]
-        net += energy if each.side == "buy" else -energy
+    for series in request.series:
+        energy, active = sum(series.values, Decimal(0)) / 4, [n for n, value in enumerate(series.values) if value]
+        net += energy if series.side == "buy" else -energy
         span = output.span(days.Period(0, grid[active[0]].start, grid[active[-1]].end)) if active else ("", "")
         periods = rules.ranges(n + 1 for n in active)
         rows.append(
             (
-                each.side,
-                eic.with_name(each.counterparty, counterparties),
+                series.side,
+                eic.with_name(series.counterparty, counterparties),
                 decimals.plain(energy),
-                decimals.plain(max(each.values)),
+                decimals.plain(max(series.values)),
                 *span,
                 periods,
             )
@@ -157,10 +161,12 @@ def send(
             common.fail("--changes-from goes with CSV or XLSX, not with an ESS file.", common.WRONG_USAGE)
         body = request.model_copy(update={"changes_from": changes_from})
     _show(request, names := _counterparties(context))
-    found, etag = (api := context.obj()).get_with_etag(path := f"/v1/schedules/{day}")
-    if found:
-        schedule_changes.show(request, found["in_force"], names)
-        shared.print_open_job(found["job"])
+    api, path = context.obj(), f"/v1/schedules/{day}"
+    answer, etag = api.get_with_etag(path)
+    if answer:
+        in_force = InForce.model_validate(answer["in_force"]) if answer["in_force"] else None
+        schedule_changes.show(request, in_force, names)
+        shared.print_open_job(answer["job"])
     shared.send(api, "PUT", path, body, etag=etag, question="Send it?", yes=yes, wait=wait)
 
 
@@ -168,35 +174,35 @@ def send(
 def mismatches(context: typer.Context, day: Day, refresh: common.Refresh = False) -> None:
     """Show our values beside the counterparty's, where they differ."""
     names = _counterparties(context)
-    report = context.obj().call("GET", f"/v1/schedules/{day}/mismatches", refresh=refresh)
-    items, grid = report["items"], days.periods(day, 15)
+    report = Mismatches.model_validate(context.obj().call("GET", f"/v1/schedules/{day}/mismatches", refresh=refresh))
+    grid = days.periods(day, 15)
     rows = [
         (
-            each["side"],
-            eic.with_name(each["counterparty"], names),
-            one["period"],
-            days.span_text(grid[one["period"] - 1]),
-            one["ours"] or "none",
-            one["theirs"] or "none",
+            item.side,
+            eic.with_name(item.counterparty or "", names),
+            period.period,
+            days.span_text(grid[period.period - 1]),
+            *("none" if mw is None else f"{mw:f}" for mw in (period.ours, period.theirs)),
         )
-        for each in items
-        for one in each["periods"]
+        for item in report.items
+        for period in item.periods
     ]
     if rows:
         output.table(("Side", "Counterparty", "Period", "Local", "Ours", "Theirs"), rows)
-    typer.echo(f"{len(items)} series with a mismatch on {day}.")
-    if not report["up_to_date"]:
+    typer.echo(f"{len(report.items)} series with a mismatch on {day}.")
+    if not report.up_to_date:
         typer.echo("This report is about an older version than the one in force.", err=True)
 
 
 @app.command()
 def position(context: typer.Context, day: Day, file: shared.Output = None, refresh: common.Refresh = False) -> None:
     """The confirmed net position, as CSV or XLSX."""
-    found = (api := context.obj()).call("GET", path := f"/v1/positions/{day}", refresh=refresh)
+    api, path = context.obj(), f"/v1/positions/{day}"
+    report = Position.model_validate(api.call("GET", path, refresh=refresh))
     shared.export(api, path, file)
-    finality = "final" if found["final"] else "not final"
-    currency = "up to date" if found["up_to_date"] else "NOT up to date: it may lack a newer version or later trades"
-    typer.echo(f"The {found['process']} position of {day} is {finality}, and {currency}.", err=True)
+    finality = "final" if report.final else "not final"
+    currency = "up to date" if report.up_to_date else "NOT up to date: it may lack a newer version or later trades"
+    typer.echo(f"The {report.process} position of {day} is {finality}, and {currency}.", err=True)
 
 
 @app.command()
@@ -212,13 +218,14 @@ def settlements(
     """The settlement of a range of days, as CSV or XLSX."""
     api, query = context.obj(), {"from": first, "to": last, "kind": kind, "run": run}
     one_run = query | {"run": None if run == "all" else run}  # so that one page has every day
-    items = api.call("GET", "/v1/settlements", **one_run, refresh=refresh, limit=1000)["items"]
+    page = api.call("GET", "/v1/settlements", **one_run, refresh=refresh, limit=1000)
+    runs = [SettlementRun.model_validate(item) for item in page["items"]]
     hint = "" if refresh else " To ask OKTE now, add --refresh."
-    if not items:
+    if not runs:
         common.fail(f"No {kind} settlement is known for {first} to {last}.{hint}")
     shared.export(api, "/v1/settlements", file, **query)
-    asked = map(str, days.each_day(first, last))
-    if absent := [day for day in asked if not any(each["from"] <= day <= each["to"] for each in items)]:
+    settled = {day for known in runs for day in days.each_day(known.first, known.last)}
+    if absent := [day for day in days.each_day(first, last) if day not in settled]:
         typer.echo(
             f"No settlement is known for {len(absent)} of the days, the first being {absent[0]}.{hint}", err=True
         )

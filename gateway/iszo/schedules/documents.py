@@ -1,25 +1,23 @@
-"""The schedule message (ISZO 2.6, section 4.1.3) and the answer to it, to and from models."""
+"""Writes and reads the schedule message (ISZO 2.6, section 4.1.3)."""
 
 from collections import Counter
 from datetime import date, datetime
-from typing import Any
 
-from gateway.engine.operation import Draft
-from gateway.entsoe import acknowledgement, series, values
-from gateway.iszo.models import Process, Receipt, Sender
+from gateway.engine.operation import Content
+from gateway.entsoe import series, values
+from gateway.iszo.documents import PROCESS_CODES, ROLE_CODES, SETTLEMENT_RESPONSIBLE
+from gateway.iszo.models import Sender
 from gateway.iszo.schedules.models import Frame, NamedSeries, ScheduleDocument, ScheduleRequest
 from gateway.market import days, decimals, eic
 from gateway.market.errors import Unreadable
 from gateway.market.types import MOST_SERIES
 from gateway.soap import xml
 
-PROCESS_CODES: dict[Process, str] = {"day-ahead": "A01", "intraday": "A02"}
-ROLE_CODES: dict[Sender, str] = {"balance_responsible": "A08", "platform": "A28", "transmission_operator": "A04"}
-SETTLEMENT_RESPONSIBLE = "A05"
 _ACTIVE_POWER = "8716867000016"
 
 
-def write_schedule(document: ScheduleDocument, draft: Draft) -> dict[str, Any]:
+def write_schedule(document: ScheduleDocument, sender_eic: str, now: datetime) -> Content:
+    """Makes the message's content."""
     start, end = days.bounds(document.day)
     whole_day = values.interval_text(start, end)
     has_subject = document.sender != "transmission_operator"
@@ -27,7 +25,7 @@ def write_schedule(document: ScheduleDocument, draft: Draft) -> dict[str, Any]:
         "DtdVersion": "3",
         "DtdRelease": "1",
         **values.parties(
-            SenderIdentification=draft.eic,
+            SenderIdentification=sender_eic,
             ReceiverIdentification=eic.OKTE,
             Domain=eic.SLOVAK_AREA,
             SubjectParty=document.subject if has_subject else None,
@@ -40,27 +38,27 @@ def write_schedule(document: ScheduleDocument, draft: Draft) -> dict[str, Any]:
             ScheduleClassificationType="A01",
             SenderRole=ROLE_CODES[document.sender],
             ReceiverRole=SETTLEMENT_RESPONSIBLE,
-            MessageDateTime=xml.instant_text(draft.now),
+            MessageDateTime=xml.instant_text(now),
             ScheduleTimeInterval=whole_day,
             SubjectRole=ROLE_CODES["balance_responsible"] if has_subject else None,
             MatchingPeriod=values.interval_text(document.matching_from or start, end),
         ),
-        "ScheduleTimeSeries": [_write_series(each, document, whole_day) for each in document.series],
+        "ScheduleTimeSeries": [_write_series(named, document, whole_day) for named in document.series],
     }
 
 
-def _write_series(each: NamedSeries, frame: Frame, interval: str) -> dict[str, Any]:
+def _write_series(named: NamedSeries, frame: Frame, interval: str) -> Content:
     own = frame.subject
-    buyer, seller = (own, each.counterparty) if each.side == "buy" else (each.counterparty, own)
+    buyer, seller = (own, named.counterparty) if named.side == "buy" else (named.counterparty, own)
     points = [
         values.values(Pos=position, Qty=decimals.fixed(value, 3))
-        for position, value in enumerate(each.values, 1)
+        for position, value in enumerate(named.values, 1)
         if value is not None
     ]
     return {
         **values.values(
-            SendersTimeSeriesIdentification=each.id,
-            SendersTimeSeriesVersion=each.version,
+            SendersTimeSeriesIdentification=named.id,
+            SendersTimeSeriesVersion=named.version,
             BusinessType=frame.business_type,
             Product=_ACTIVE_POWER,
             ObjectAggregation="A03",
@@ -71,7 +69,7 @@ def _write_series(each: NamedSeries, frame: Frame, interval: str) -> dict[str, A
     }
 
 
-def read_day(document: xml.Element) -> date:
+def _read_day(document: xml.Element) -> date:
     interval = values.interval(document, "ScheduleTimeInterval")
     if interval != days.bounds(day := days.day_of(interval[0])):
         raise Unreadable(f"its ScheduleTimeInterval {values.interval_text(*interval)} is not one trading day")
@@ -79,7 +77,8 @@ def read_day(document: xml.Element) -> date:
 
 
 def read_schedule(document: xml.Element, sender: Sender = "balance_responsible") -> ScheduleDocument:
-    day, code = read_day(document), values.required(document, "ProcessType")
+    """Reads a schedule, with each series seen from its subject party. Raises Unreadable."""
+    day, code = _read_day(document), values.required(document, "ProcessType")
     process = next((name for name, known in PROCESS_CODES.items() if known == code), None)
     if process is None:
         raise Unreadable(f"its ProcessType {code[:20]!r} is neither A01 (day-ahead) nor A02 (intraday)")
@@ -96,15 +95,15 @@ def read_schedule(document: xml.Element, sender: Sender = "balance_responsible")
         subject=own,
         identification=values.required(document, "MessageIdentification"),
         version=xml.integer(values.required(document, "MessageVersion"), "MessageVersion"),
-        series=[_read_series(each, own, days.bounds(day)) for each in elements],
+        series=[_read_series(element, own, days.bounds(day)) for element in elements],
         matching_from=values.interval(document, "MatchingPeriod")[0] if has_matching else None,
     )
 
 
 def _party_abroad(elements: list[xml.Element]) -> str | None:
-    """The notional party that every cross-border series has. Of two such, it is the one that no series is named for."""
-    named = Counter(values.required(each, name) for each in elements for name in ("OutParty", "InParty"))
-    ids = " ".join(values.required(each, "SendersTimeSeriesIdentification") for each in elements)
+    """Finds the notional party that every cross-border series has. Of two such, no series is named for it."""
+    named = Counter(values.required(element, name) for element in elements for name in ("OutParty", "InParty"))
+    ids = " ".join(values.required(element, "SendersTimeSeriesIdentification") for element in elements)
     return max(named, key=lambda party: (named[party], party not in ids), default=None)
 
 
@@ -123,29 +122,18 @@ def _read_series(element: xml.Element, own: str, day: tuple[datetime, datetime])
 
 
 def read_file(document: xml.Element) -> tuple[str, ScheduleRequest]:
-    """Somebody's ESS file as our request, with its subject party. It will get our ids and versions."""
+    """Reads an ESS file as its subject party and a request, which will get our ids and versions."""
     document = next(document.iter("{*}ScheduleMessage", "{*}ScheduleDocument"), document)
-    found = read_schedule(document)
-    for element, each in zip(xml.children(document, "ScheduleTimeSeries"), found.series, strict=True):
+    schedule = read_schedule(document)
+    for element, named in zip(xml.children(document, "ScheduleTimeSeries"), schedule.series, strict=True):
         areas = {values.optional(element, name) for name in ("InArea", "OutArea")} - {None}
         if values.optional(element, "MeasurementUnit") != "MAW":
-            raise Unreadable(f"the series {each.id} is not in MW (MAW)")
+            raise Unreadable(f"the series {named.id} is not in MW (MAW)")
         if areas - {eic.SLOVAK_AREA} or values.optional(element, "BusinessType") != "A02":
-            raise Unreadable(f"the series {each.id} is not a trade within Slovakia (A02); OKTE adds the others itself")
-        if None in each.values:
-            raise Unreadable(f"the series {each.id} has no value for period {each.values.index(None) + 1}")
-    plain = [each.model_dump(include={"counterparty", "side", "values"}) for each in found.series]
-    return found.subject, ScheduleRequest.model_validate({"day": found.day, "process": found.process, "series": plain})
-
-
-def read_receipt(reply: xml.Element) -> Receipt:
-    """Section 3.1.8. With an asynchronous answer, an acknowledgement is only a technical one, unless it refuses."""
-    found = acknowledgement.read_from(reply)
-    spellings = reply.iter("{*}AsyncIdentifier", "{*}AsyncIdentificator")
-    identifier = next((text for each in spellings if (text := (each.text or "").strip())), None)
-    mode = (reply.findtext(".//{*}ProcessedAs") or "").strip()
-    later = mode == "Asynchronous" or (not mode and identifier is not None)
-    if not later and found is None:
-        raise Unreadable("it has neither an acknowledgement nor an identifier to ask by")
-    final = found is not None and (not later or found.verdict == "rejected")
-    return Receipt(identifier=identifier, final=final, acknowledgement=found)
+            raise Unreadable(f"the series {named.id} is not a trade within Slovakia (A02); OKTE adds the others itself")
+        if None in named.values:
+            raise Unreadable(f"the series {named.id} has no value for period {named.values.index(None) + 1}")
+    plain = [named.model_dump(include={"counterparty", "side", "values"}) for named in schedule.series]
+    return schedule.subject, ScheduleRequest.model_validate(
+        {"day": schedule.day, "process": schedule.process, "series": plain}
+    )

@@ -1,24 +1,38 @@
 """The three scheduling services. They differ only in whose schedule it is."""
 
+from abc import abstractmethod
 from contextlib import suppress
 from copy import deepcopy
-from datetime import date, datetime
+from datetime import date
 from typing import Any, ClassVar
 
-from gateway.engine.operation import Context, Draft, Payload, Plan, Question, Stage, Untyped, Write
-from gateway.iszo.models import Receipt, Sender
-from gateway.iszo.schedules import documents, reconcile, records, rules, standing, versions, windows
-from gateway.iszo.schedules.models import OWN_BOOK, CrossBorderRequest, Frame, PlatformRequest, ScheduleRequest, Series
-from gateway.iszo.status import operations as status
-from gateway.iszo.status.models import StatusRequest
+from typing_extensions import override
+
+from gateway.engine.operation import Content, Context, Draft, Payload, Plan, Stage, Write
+from gateway.iszo.documents import PROCESS_CODES, read_receipt
+from gateway.iszo.models import DocumentReceipt, Process, Sender
+from gateway.iszo.schedules import documents, in_force, reconcile, records, rules, versions, windows
+from gateway.iszo.schedules.models import (
+    OWN_BOOK,
+    CrossBorderRequest,
+    Frame,
+    PlatformRequest,
+    ScheduleNumber,
+    ScheduleProgress,
+    ScheduleRequest,
+    Series,
+)
+from gateway.iszo.schedules.reconcile import ScheduleJob, ScheduleReconciler
+from gateway.iszo.status.operations import expect_reports
 from gateway.market import days, eic
 from gateway.market.errors import Conflict, Fault, Invalid, refuse
 from gateway.market.types import validated
 from gateway.soap import xml
-from gateway.store.jobs.models import Job, Outcome
+from gateway.store.jobs.models import Outcome
 
 
-def key(context: Context, day: date, process: str, book: str = OWN_BOOK) -> str:
+def key(context: Context, day: date, process: Process, book: str = OWN_BOOK) -> str:
+    """Returns the key on which one schedule replaces another."""
     return f"iszo/{context.participant.eic}/{day}#{process} {book}"
 
 
@@ -32,24 +46,31 @@ def _faults(context: Context, frame: Frame, series: list[Series]) -> list[Fault]
 async def _cut(context: Context, frame: Frame) -> versions.Cut:
     if frame.book != OWN_BOOK or frame.process != "intraday":
         return {}
-    return (await standing.load(context, frame.day)).cut_series()
+    return (await in_force.load(context, frame.day)).cut_series()
 
 
-class _Scheduling(Write[Payload, Receipt]):
+class _SendSchedule(Write[Payload, DocumentReceipt, ScheduleProgress]):
+    """Sends a schedule as the next version of its day, book and process."""
+
     system, method, scope, replaces = "iszo", "Schedule", "schedules", True
+    progress, result = ScheduleProgress, ScheduleNumber
+    reconciler = ScheduleReconciler[Payload]()
     sender: ClassVar[Sender]
 
-    def contents(self, context: Context, request: Payload) -> tuple[Frame, list[Series]]:
-        raise TypeError(f"{type(self).__name__} does not say what its request holds")
+    @abstractmethod
+    def contents(self, context: Context, payload: Payload) -> tuple[Frame, list[Series]]:
+        """Returns what the request is about, and its series as the subject party sees them."""
 
     def placed(self, fault: Fault) -> Fault:
+        """Returns a fault in those series at its place in the request."""
         return fault
 
-    async def plan(self, context: Context, request: Payload) -> Plan[Any]:
-        frame, series = self.contents(context, request)
+    @override
+    async def plan(self, context: Context, payload: Payload) -> Plan[ScheduleProgress]:
+        frame, series = self.contents(context, payload)
         refuse(map(self.placed, _faults(context, frame, series)))
         earlier = await records.versions(context, frame.day, frame.book)
-        if any(each.process == frame.process and each.version >= versions.LAST_VERSION for each in earlier):
+        if any(sent.process == frame.process and sent.version >= versions.LAST_VERSION for sent in earlier):
             raise Conflict("no_version_left", f"All {versions.LAST_VERSION} versions of this schedule are used up.")
         changes = versions.changes(frame, series, earlier, await _cut(context, frame))
         its_key = key(context, frame.day, frame.process, frame.book)
@@ -57,30 +78,36 @@ class _Scheduling(Write[Payload, Receipt]):
             return Plan(its_key, frame.day, deadline=await windows.intraday_deadline(context, frame, series, changes))
         return Plan(its_key, frame.day, await windows.day_ahead_gate(context, frame, series, changes.certain))
 
-    async def plan_xml(self, context: Context, element: xml.Element) -> Plan[Any]:
-        found = documents.read_schedule(xml.child(element, "*"), self.sender)
-        refuse(rules.above_limit(found.series, context.participant_name, context.participant.limits))
-        its_key, notes = key(context, found.day, found.process, found.book), {"document": found}
-        if found.process == "intraday":
-            deadline = (found.matching_from or days.bounds(found.day)[0]) - windows.lead(context)
-            return Plan(its_key, found.day, deadline=deadline, notes=notes)
-        return Plan(its_key, found.day, await windows.day_ahead_gate(context, found, [], {}), notes=notes)
+    @override
+    async def plan_xml(self, context: Context, element: xml.Element) -> Plan[ScheduleProgress]:
+        document = documents.read_schedule(xml.child(element, "*"), self.sender)
+        refuse(rules.above_limit(document.series, context.participant_name, context.participant.limits))
+        its_key = key(context, document.day, document.process, document.book)
+        progress = ScheduleProgress(document=document)
+        if document.process == "intraday":
+            deadline = (document.matching_from or days.bounds(document.day)[0]) - windows.lead(context)
+            return Plan(its_key, document.day, deadline=deadline, progress=progress)
+        return Plan(its_key, document.day, await windows.day_ahead_gate(context, document, [], {}), progress=progress)
 
-    async def prepare(self, context: Context, request: Payload) -> Untyped:
-        frame, series = self.contents(context, request)
+    @override
+    async def prepare(self, context: Context, payload: Payload) -> ScheduleProgress:
+        frame, series = self.contents(context, payload)
         earlier = await records.versions(context, frame.day, frame.book)
         cut, first_open = await _cut(context, frame), await windows.first_open_period(context, frame)
         document = versions.next_document(frame, series, earlier, first_open, cut)
-        return Untyped.model_validate({"document": document, "identifier": None, "taken": False, "looks": 0})
+        return ScheduleProgress(document=document, identifier=None, taken=False, polls=0)
 
-    def build(self, request: Payload, draft: Draft) -> dict[str, Any]:
-        return {"ScheduleDocument": documents.write_schedule(draft.notes["document"], draft)}
+    @override
+    def build(self, payload: Payload, draft: Draft[ScheduleProgress]) -> Content:
+        return {"ScheduleDocument": documents.write_schedule(draft.progress.sent, draft.eic, draft.now)}
 
-    def parse(self, reply: xml.Element) -> Receipt:
-        return documents.read_receipt(reply)
+    @override
+    def parse(self, reply: xml.Element) -> DocumentReceipt:
+        return read_receipt(reply)
 
-    async def track(self, context: Context, job: Job, stage: Stage) -> None:
-        document = reconcile.document_of(job)
+    @override
+    async def track(self, context: Context, job: ScheduleJob, stage: Stage) -> None:
+        document = job.progress.sent
         if stage == "leaving":
             await records.add(context, job, document)
         elif stage == "not_sent":
@@ -88,42 +115,27 @@ class _Scheduling(Write[Payload, Receipt]):
         else:
             await records.judge(context, job, document.version, "lost", [])
 
-    async def store(self, context: Context, job: Job, reply: Receipt) -> Outcome:
-        return await reconcile.of_receipt(context, job, reply)
+    @override
+    async def store(self, context: Context, job: ScheduleJob, reply: DocumentReceipt) -> Outcome:
+        return await reconcile.store_receipt(context, job, reply)
 
-    async def looks_first(self, context: Context, job: Job, restored_at: datetime) -> bool:
-        ours = [each for each in await reconcile.sent_like(context, reconcile.document_of(job)) if each.job_id]
-        return bool(job.notes.get("restored")) or not any(each.accepted and each.sent_at > restored_at for each in ours)
-
-    def question(self, job: Job) -> Question | None:
-        sent, identifier = reconcile.document_of(job), job.notes.get("identifier")
-        # Section 3.1.3: a platform can ask only by identifier.
-        if (job.raw and not job.notes.get("taken")) or (self.sender == "platform" and not identifier):
-            return None
-        asked = StatusRequest(day=sent.day, process=sent.process, sender=self.sender)
-        return Question(status.GET_STATUS, asked.model_copy(update={"identifier": identifier}))
-
-    async def answered(self, context: Context, job: Job, answer: status.Status, asked_at: datetime) -> Outcome:
-        return await reconcile.of_status(context, job, answer.acknowledgement, asked_at)
-
-    async def ended(self, context: Context, job: Job) -> None:
+    @override
+    async def ended(self, context: Context, job: ScheduleJob) -> None:
         await reconcile.close_versions(context, job)
-        sent = reconcile.document_of(job)
-        if sent.book == OWN_BOOK and job.state in ("succeeded", "partial"):
-            await status.expect_reports(context, sent.day, sent.process, sent.version, job.deadline or job.now)
+        document = job.progress.sent
+        if document.book == OWN_BOOK and job.state in ("succeeded", "partial"):
+            await expect_reports(context, document.day, document.process, document.version, job.deadline or job.now)
 
 
-class OwnSchedule(_Scheduling[ScheduleRequest]):
-    kind, service, model, sender = (
-        "iszo.schedule",
-        "SubjectOfSettlementScheduling",
-        ScheduleRequest,
-        "balance_responsible",
-    )
-    roles = frozenset({"trader", "balance_responsible"})
+class OwnSchedule(_SendSchedule[ScheduleRequest]):
+    """Sends a participant's own schedule."""
 
+    kind, service, model = "iszo.schedule", "SubjectOfSettlementScheduling", ScheduleRequest
+    sender, roles = "balance_responsible", frozenset({"trader", "balance_responsible"})
+
+    @override
     def validate(self, context: Context, data: Any) -> ScheduleRequest:
-        """With a value that does not parse, the rest is still checked, so that one answer lists every fault."""
+        """Checks the rest even if a value does not parse, so that one answer lists every fault."""
         try:
             return validated(ScheduleRequest, data)
         except Invalid as error:
@@ -136,44 +148,62 @@ class OwnSchedule(_Scheduling[ScheduleRequest]):
             faults += _faults(context, *self.contents(context, validated(ScheduleRequest, patched)))
         raise Invalid(faults)
 
-    def contents(self, context: Context, request: ScheduleRequest) -> tuple[Frame, list[Series]]:
-        name = f"SUB_{request.day:%Y%m%d}_{documents.PROCESS_CODES[request.process][1:]}"
-        about = request.model_dump(exclude={"series"})
-        return Frame(**about, sender=self.sender, subject=context.participant.eic, identification=name), request.series
+    @override
+    def contents(self, context: Context, payload: ScheduleRequest) -> tuple[Frame, list[Series]]:
+        frame = Frame(
+            day=payload.day,
+            process=payload.process,
+            sender=self.sender,
+            subject=context.participant.eic,
+            identification=f"SUB_{payload.day:%Y%m%d}_{PROCESS_CODES[payload.process][1:]}",
+            changes_from=payload.changes_from,
+        )
+        return frame, payload.series
 
 
-class PlatformSchedule(_Scheduling[PlatformRequest]):
-    kind, service, model, sender = "iszo.platform_schedule", "BusinessPlatformScheduling", PlatformRequest, "platform"
-    roles = frozenset({"platform"})
+class PlatformSchedule(_SendSchedule[PlatformRequest]):
+    """Sends one party's half of a contract, for a trading platform."""
 
-    def contents(self, context: Context, request: PlatformRequest) -> tuple[Frame, list[Series]]:
-        name = f"OBP_{request.day:%Y%m%d}_02_{request.contract}"
-        return Frame(
-            day=request.day, process="intraday", sender=self.sender, subject=request.subject, identification=name
-        ), request.series
+    kind, service, model = "iszo.platform_schedule", "BusinessPlatformScheduling", PlatformRequest
+    sender, roles = "platform", frozenset({"platform"})
+
+    @override
+    def contents(self, context: Context, payload: PlatformRequest) -> tuple[Frame, list[Series]]:
+        frame = Frame(
+            day=payload.day,
+            process="intraday",
+            sender=self.sender,
+            subject=payload.subject,
+            identification=f"OBP_{payload.day:%Y%m%d}_02_{payload.contract}",
+        )
+        return frame, payload.series
 
 
-class CrossBorderSchedule(_Scheduling[CrossBorderRequest]):
+class CrossBorderSchedule(_SendSchedule[CrossBorderRequest]):
+    """Sends every party's imports and exports, for the transmission operator."""
+
     kind, service, model = "iszo.cross_border_schedule", "CrossBorderScheduling", CrossBorderRequest
     sender, roles = "transmission_operator", frozenset({"transmission_operator"})
 
-    def contents(self, context: Context, request: CrossBorderRequest) -> tuple[Frame, list[Series]]:
+    @override
+    def contents(self, context: Context, payload: CrossBorderRequest) -> tuple[Frame, list[Series]]:
         frame = Frame(
-            day=request.day,
-            process=request.process,
+            day=payload.day,
+            process=payload.process,
             sender=self.sender,
-            subject=request.abroad,
-            identification=f"{request.day:%Y%m%d}_{documents.PROCESS_CODES[request.process]}_{eic.OKTE}",
-            business_type="A03" if request.explicit_capacity else "A06",
+            subject=payload.abroad,
+            identification=f"{payload.day:%Y%m%d}_{PROCESS_CODES[payload.process]}_{eic.OKTE}",
+            business_type="A03" if payload.explicit_capacity else "A06",
         )
         # Seen from abroad, a party's import is a sale to it.
         return frame, [
-            Series(counterparty=each.party, side="sell" if each.direction == "import" else "buy", values=each.values)
-            for each in request.series
+            Series(counterparty=flow.party, side="sell" if flow.direction == "import" else "buy", values=flow.values)
+            for flow in payload.series
         ]
 
+    @override
     def placed(self, fault: Fault) -> Fault:
-        return fault._replace(place=tuple("party" if each == "counterparty" else each for each in fault.place))
+        return fault._replace(place=tuple("party" if step == "counterparty" else step for step in fault.place))
 
 
 OWN, PLATFORM, CROSS_BORDER = OwnSchedule(), PlatformSchedule(), CrossBorderSchedule()

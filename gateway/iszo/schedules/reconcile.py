@@ -1,186 +1,313 @@
-"""Following a schedule to its acknowledgement, also when a reply is lost."""
+"""Finds out what became of a schedule, from its receipt or from the acknowledgement that a status request brings."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from typing import TypeAlias
 
-from gateway.engine.operation import Context
-from gateway.entsoe.acknowledgement import Acknowledgement, job_reasons
-from gateway.iszo.models import Receipt
+from pydantic import BaseModel
+from typing_extensions import override
+
+from gateway.engine.operation import Context, Payload, Question, Reconciler
+from gateway.entsoe.acknowledgement import Acknowledgement
+from gateway.iszo.models import DocumentReceipt
 from gateway.iszo.schedules import records, restored_versions
-from gateway.iszo.schedules.models import OWN_BOOK, ScheduleDocument
+from gateway.iszo.schedules.models import OWN_BOOK, ScheduleDocument, ScheduleNumber, ScheduleProgress, ScheduleVersion
 from gateway.iszo.status import refusals
+from gateway.iszo.status.models import StatusReply, StatusRequest
+from gateway.iszo.status.operations import GET_STATUS
 from gateway.market import days
-from gateway.market.reasons import reason
+from gateway.market.reasons import Reason, reason
 from gateway.store import jobs
 from gateway.store.jobs.models import Job, Outcome
-from gateway.store.jobs.states import OPEN
+from gateway.store.jobs.states import OPEN, State
+
+ScheduleJob: TypeAlias = Job[BaseModel, ScheduleProgress]
 
 _LONGEST_POLL = 60
-_LOOKS_BEFORE_SENDING_AGAIN = 2
+_POLLS_BEFORE_SENDING_AGAIN = 2
 _NOT_ABOUT_CONTENT = {"A10", "A51", "A57", "A94", "999"}  # the same values may have been taken a moment before
-# OKTE shows only the last acknowledgement, so behind another's refusal this one may be in force.
-_HIDDEN = Outcome(
-    "in_doubt", [reason("unknown", "OKTE no longer shows whether this version arrived. Look in its portal.")]
-)
 
 
-def document_of(job: Job) -> ScheduleDocument:
-    """What its last attempt sent."""
-    return ScheduleDocument.model_validate(job.notes["document"])
+@dataclass(frozen=True, kw_only=True)
+class ScheduleFacts:
+    """All that is known of a schedule when a status request has been answered."""
+
+    # The job.
+    document: ScheduleDocument  # of its last attempt
+    state: State
+    reasons: Sequence[Reason]
+    taken: bool  # OKTE has given a receipt for that attempt
+    polls: int  # earlier questions that did not show it
+    restored: bool  # it was unfinished in a backup that has been restored
+    after_gap: bool  # it has to ask what OKTE got while a restored database knew nothing
+    too_late: bool
+    end_if_absent: Outcome | None
+    has_successor: bool
+
+    # The answer. OKTE shows only its last acknowledgement, unless it is asked by an identifier.
+    acknowledgement: Acknowledgement | None
+    by_identifier: bool
+    about_question: bool  # it acknowledges the question, and not a schedule
+    can_still_arrive: bool  # when the question left, a lost attempt could still have been on its way
+    refused_may_be_later: bool  # it refuses a lost version, which may have arrived after this job's
+
+    # The numbers of the versions of the same day, book and process, oldest first.
+    awaited: Sequence[int]  # this job's, which may have arrived and have no verdict
+    accepted: Sequence[int]
+    lost_in_restore: Sequence[int]  # of which we have learnt since the job was made
+
+    # Seconds until the next question.
+    short_wait: float
+    long_wait: float
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the schedule will not be sent again."""
+        return self.too_late or self.end_if_absent is not None
 
 
-async def sent_like(context: Context, document: ScheduleDocument) -> list[records.Version]:
-    return [
-        each
-        for each in await records.versions(context, document.day, document.book)
-        if each.process == document.process
-    ]
+class ScheduleReconciler(Reconciler[Payload, StatusReply, ScheduleFacts, ScheduleProgress]):
+    """Asks for the acknowledgement of a schedule that is pending or in doubt."""
+
+    @override
+    async def asks_first(self, context: Context, job: ScheduleJob, restored_at: datetime) -> bool:
+        sent = await records.versions_like(context, job.progress.sent)
+        accepted_since = any(version.job_id and version.accepted and version.sent_at > restored_at for version in sent)
+        return job.counters.restored or not accepted_since
+
+    @override
+    def question(self, job: ScheduleJob) -> Question | None:
+        document, identifier = job.progress.sent, job.progress.identifier
+        if job.raw and not job.progress.taken:
+            return None
+        if document.sender == "platform" and not identifier:  # section 3.1.3: a platform can ask only by identifier
+            return None
+        request = StatusRequest(day=document.day, process=document.process, sender=document.sender)
+        # The identifier is OKTE's own, so it is not checked like one that an app gives.
+        return Question(GET_STATUS, request.model_copy(update={"identifier": identifier}))
+
+    @override
+    async def gather(
+        self, context: Context, job: ScheduleJob, answer: StatusReply, asked_at: datetime
+    ) -> ScheduleFacts:
+        document, acknowledgement = job.progress.sent, answer.acknowledgement
+        about_question = acknowledgement is not None and refusals.is_about_question(acknowledgement, job.open_request)
+        follows_restore = (job.counters.restored or job.counters.gap) and not job.progress.taken
+        if follows_restore and acknowledgement and not about_question:
+            await _learn_lost_versions(context, document, acknowledgement)
+
+        sent = await records.versions_like(context, document)
+        # It can arrive until `lands_until`, and then wait in OKTE's queue.
+        settled_at = (job.lands_until or job.now) + timedelta(seconds=context.system.verdict_timeout)
+        facts = ScheduleFacts(
+            document=document,
+            state=job.state,
+            reasons=job.reasons,
+            taken=job.progress.taken,
+            polls=job.progress.polls,
+            restored=job.counters.restored,
+            after_gap=job.counters.gap is not None,
+            too_late=job.too_late,
+            end_if_absent=job.end_if_absent,
+            has_successor=await jobs.has_successor(context.db, job),
+            acknowledgement=acknowledgement,
+            by_identifier=bool(job.progress.identifier),
+            about_question=about_question,
+            can_still_arrive=asked_at <= settled_at,
+            refused_may_be_later=await _refused_may_be_later(context, job, sent, acknowledgement),
+            awaited=_awaited(job, sent),
+            accepted=[version.version for version in sent if version.accepted],
+            lost_in_restore=[
+                version.version for version in sent if not version.job_id and version.sent_at > job.created_at
+            ],
+            short_wait=context.next_poll(job, _LONGEST_POLL),
+            long_wait=context.next_poll(job),
+        )
+        if acknowledgement and not _after_restore(facts) and (judged := _judged_version(facts)):
+            await _record_verdict(context, job, judged, acknowledgement)
+        return facts
+
+    @staticmethod
+    @override
+    def decide(facts: ScheduleFacts) -> Outcome:
+        outcome = _after_restore(facts) or _of_acknowledgement(facts) or _without_verdict(facts)
+        if outcome.state not in OPEN:
+            return outcome
+        # While the job stays open, it shows whether OKTE refused the last question.
+        shown = facts.reasons if outcome.reasons is None else outcome.reasons
+        return replace(outcome, reasons=refusals.renewed(shown, _refusal_of_question(facts)))
 
 
-def _awaited(job: Job, sent: list[records.Version]) -> list[int]:
-    """This job's versions that may have arrived and have no verdict. One that never left is not among them."""
-    return [each.version for each in sent if each.job_id == job.id and each.verdict is None]
-
-
-async def of_receipt(context: Context, job: Job, receipt: Receipt) -> Outcome:
-    document = document_of(job)
-    if receipt.final and receipt.acknowledgement:
-        return await _verdict(context, job, document.version, receipt.acknowledgement)
-    result = {"identification": document.identification, "version": document.version}
+async def store_receipt(context: Context, job: ScheduleJob, receipt: DocumentReceipt) -> Outcome:
+    """Records the verdict that a receipt brings. Without one, the job is pending and asks for it."""
+    document = job.progress.sent
+    if acknowledgement := receipt.final_acknowledgement:
+        await _record_verdict(context, job, document.version, acknowledgement)
+        awaited = _awaited(job, await records.versions_like(context, document))
+        return _verdict(document, document.version, acknowledgement, awaited)
     return Outcome(
-        "pending", [], result, context.next_poll(job), notes={"identifier": receipt.identifier, "taken": True}
+        "pending",
+        [],
+        ScheduleNumber(identification=document.identification, version=document.version),
+        after=context.next_poll(job),
+        progress=ScheduleProgress(identifier=receipt.identifier, taken=True),
     )
 
 
-async def of_status(context: Context, job: Job, found: Acknowledgement | None, asked_at: datetime) -> Outcome:
-    """Says what the answer to a status question means for the job. While it stays open, it shows a refusal."""
-    outcome = await _of_acknowledgement(context, job, found, asked_at)
-    if outcome.state not in OPEN:
-        return outcome
-    shown = job.reasons if outcome.reasons is None else outcome.reasons
-    return replace(outcome, reasons=refusals.renewed(shown, _refusal_of_question(job, found)))
-
-
-def _refusal_of_question(job: Job, found: Acknowledgement | None) -> Acknowledgement | None:
-    """Asked by identifier, no other schedule can be meant, whatever the acknowledgement names."""
-    if not found or found.verdict != "rejected" or found.identification == document_of(job).identification:
-        return None
-    return found if job.notes.get("identifier") or refusals.is_about_question(found, job.open_request) else None
-
-
-async def _of_acknowledgement(context: Context, job: Job, found: Acknowledgement | None, asked_at: datetime) -> Outcome:
-    document = document_of(job)
-    wary = (job.notes.get("restored") or job.notes.get("gap")) and not job.notes.get("taken")
-    if wary and (outcome := await _after_restore(context, job, found)):
-        return outcome
-    sent = await sent_like(context, document)
-    if found and found.identification == document.identification:
-        # Asked by identifier, it can only be about the last attempt. Otherwise the version must say so.
-        by_identifier = job.notes.get("identifier") and found.version in (None, document.version)
-        version = document.version if by_identifier else found.version
-        if version and (by_identifier or version in _awaited(job, sent)):
-            outcome = await _verdict(context, job, version, found)
-            # The refusal of an earlier attempt says nothing about a later one.
-            if by_identifier or outcome.state != "rejected" or version == max(_awaited(job, sent)):
-                return outcome
-    if job.notes.get("taken"):  # OKTE has it: never send it again
-        return Outcome(job.state, after=context.next_poll(job, _LONGEST_POLL if job.state == "pending" else 900))
-    return await _not_found(context, job, sent, found, asked_at)
-
-
-async def _may_hide(context: Context, job: Job, sent: list[records.Version], found: Acknowledgement | None) -> bool:
-    """Whether it leaves open if the job's last version arrived: a lost one that is refused may have come after it."""
-    if found and found.identification != document_of(job).identification:
-        return True  # the question itself was refused, or somebody else has sent a schedule
-    if not found or found.verdict != "rejected":
-        return False
-    senders = {each.job_id for each in sent if each.version == found.version}
-    return any(each.id in senders and each.may_land_after(job) for each in await jobs.on_key(context.db, job.key or ""))
-
-
-async def _after_restore(context: Context, job: Job, found: Acknowledgement | None) -> Outcome | None:
-    """None where an attempt of this job's is awaited, and nothing is known to have come after it."""
-    document = document_of(job)
-    if found and refusals.is_about_question(found, job.open_request):
-        if (looks := job.notes.get("looks", 0) + 1) <= _LOOKS_BEFORE_SENDING_AGAIN:
-            return Outcome(job.state, after=context.next_poll(job, _LONGEST_POLL), notes={"looks": looks})
-        if job.notes.get("restored"):  # a new one goes: at worst OKTE refuses its version
-            text = "OKTE does not say what it got after the backup. Look in its portal, then resolve the job."
-            return Outcome("in_doubt", [reason("unknown", text)])
-    elif found and (found.identification == document.identification or document.book == OWN_BOOK):
-        await restored_versions.learn(context, document.day, document.book, document.process, found)
-    sent = await sent_like(context, document)
-    lost = [each.version for each in sent if not each.job_id and each.sent_at > job.created_at]
-    if lost and job.notes.get("restored"):
-        text = (
-            f"OKTE got version {lost[-1]} after the backup, which may be this schedule or a newer one. "
-            "It is not sent. Look in OKTE's portal, then resolve the job."
-        )
-        return Outcome("in_doubt", [reason("unknown", text)])
-    if _awaited(job, sent):
-        return None
-    if await jobs.has_successor(context.db, job):
-        return Outcome("superseded", [reason("superseded", "Replaced by a later job before it was sent.")])
-    if not _is_over(job):
-        return Outcome(job.state, after=0, step="send")
-    return _HIDDEN if job.notes.get("restored") and await _may_hide(context, job, sent, found) else _never_arrived(job)
-
-
-def _is_over(job: Job) -> bool:
-    """Whether it will not be sent again."""
-    return job.too_late or job.end_if_absent is not None
-
-
-def _never_arrived(job: Job) -> Outcome:
-    closed = reason("gate_closed", "The gate has closed, and OKTE never acknowledged it.")
-    return job.end_if_absent or Outcome("missed", [closed, *job.reasons])
-
-
-async def _verdict(context: Context, job: Job, version: int, found: Acknowledgement) -> Outcome:
-    document = document_of(job)
-    by_id, reasons = {each.id: each for each in document.series}, []
-    for shown, given in zip(job_reasons(found), found.reasons, strict=True):
-        more: dict[str, object] = {}
-        if series := by_id.get(given.series or ""):
-            more |= {"counterparty": series.counterparty, "side": series.side}
-        if given.start and given.end:
-            grid = days.periods(document.day, 15)
-            more["periods"] = [each.period for each in grid if each.start < given.end and each.end > given.start]
-        reasons.append(shown.model_copy(update=more))
-    await records.judge(context, job, version, found.verdict, reasons)
-    earlier = [each for each in _awaited(job, await sent_like(context, document)) if each < version]
-    if earlier and found.verdict == "rejected" and _NOT_ABOUT_CONTENT & {each.code for each in found.reasons}:
-        text = f"Version {version} was refused, and version {earlier[-1]}, whose reply was lost, may be in force."
-        return Outcome(
-            "in_doubt", [reason("unknown", f"{text} Look in OKTE's portal, then resolve the job."), *reasons]
-        )
-    return Outcome(found.verdict, reasons, {"identification": document.identification, "version": version})
-
-
-async def _not_found(
-    context: Context, job: Job, sent: list[records.Version], found: Acknowledgement | None, asked_at: datetime
-) -> Outcome:
-    """The reply was lost, and the last acknowledgement is not this schedule's."""
-    looks = job.notes.get("looks", 0) + 1
-    look_again = Outcome("in_doubt", after=context.next_poll(job, _LONGEST_POLL), notes={"looks": looks})
-    # It can arrive until `lands_until`, and then wait in OKTE's queue.
-    settled = (job.lands_until or job.now) + timedelta(seconds=context.system.verdict_timeout)
-    if any(
-        each.accepted and each.version > max(_awaited(job, sent), default=document_of(job).version) for each in sent
-    ):
-        return Outcome("superseded", [reason("superseded", "OKTE has accepted a later version.")])
-    has_successor = await jobs.has_successor(context.db, job)
-    if not (has_successor or _is_over(job)):
-        return look_again if looks < _LOOKS_BEFORE_SENDING_AGAIN else Outcome("in_doubt", after=0, step="send")
-    if asked_at <= settled:
-        return look_again
-    return _HIDDEN if has_successor or await _may_hide(context, job, sent, found) else _never_arrived(job)
-
-
-async def close_versions(context: Context, job: Job) -> None:
-    """Versions that will get no acknowledgement take the job's end."""
+async def close_versions(context: Context, job: ScheduleJob) -> None:
+    """Gives an ended job's end to its versions that will get no acknowledgement."""
     if job.state in ("failed", "missed", "cancelled", "rejected") or job.assumed:
         verdict = job.state if job.state in ("succeeded", "rejected") else "lost"
-        for each in await sent_like(context, document_of(job)):
-            if each.job_id == job.id and each.verdict is None:
-                await records.judge(context, job, each.version, verdict, job.reasons)
+        for version in _awaited(job, await records.versions_like(context, job.progress.sent)):
+            await records.judge(context, job, version, verdict, job.reasons)
+
+
+def _awaited(job: Job, sent: Sequence[ScheduleVersion]) -> list[int]:
+    """Returns the job's versions that may have arrived and have no verdict. One that never left is not among them."""
+    return [version.version for version in sent if version.job_id == job.id and version.verdict is None]
+
+
+async def _learn_lost_versions(context: Context, document: ScheduleDocument, last: Acknowledgement) -> None:
+    if last.identification == document.identification or document.book == OWN_BOOK:
+        await restored_versions.learn(context, document.day, document.book, document.process, last)
+
+
+async def _refused_may_be_later(
+    context: Context, job: Job, sent: Sequence[ScheduleVersion], acknowledgement: Acknowledgement | None
+) -> bool:
+    if not acknowledgement or acknowledgement.verdict != "rejected":
+        return False
+    senders = {version.job_id for version in sent if version.version == acknowledgement.version}
+    on_key = await jobs.on_key(context.db, job.key or "")
+    return any(other.id in senders and other.may_land_after(job) for other in on_key)
+
+
+async def _record_verdict(context: Context, job: ScheduleJob, version: int, acknowledgement: Acknowledgement) -> None:
+    await records.judge(context, job, version, acknowledgement.verdict, _reasons(job.progress.sent, acknowledgement))
+
+
+# From here on, everything is pure.
+
+
+def _after_restore(facts: ScheduleFacts) -> Outcome | None:
+    """Decides for a job that follows a restore, unless its own attempt is awaited and nothing came after that."""
+    if facts.taken or not (facts.restored or facts.after_gap):
+        return None
+    if facts.about_question:
+        if (polls := facts.polls + 1) <= _POLLS_BEFORE_SENDING_AGAIN:
+            return Outcome(facts.state, after=facts.short_wait, progress=ScheduleProgress(polls=polls))
+        if facts.restored:  # a new job goes on: at worst OKTE refuses its version
+            return _unknown("OKTE does not say what it got after the backup. Look in its portal, then resolve the job.")
+    if facts.restored and facts.lost_in_restore:
+        return _unknown(
+            f"OKTE got version {facts.lost_in_restore[-1]} after the backup, which may be this schedule or a newer "
+            "one. It is not sent. Look in OKTE's portal, then resolve the job."
+        )
+    if facts.awaited:
+        return None
+    if facts.has_successor:
+        return Outcome("superseded", [reason("superseded", "Replaced by a later job before it was sent.")])
+    if not facts.is_over:
+        return Outcome(facts.state, after=0, step="send")
+    return _hidden() if facts.restored and _may_be_hidden(facts) else _never_arrived(facts)
+
+
+def _is_about_last_attempt(facts: ScheduleFacts, acknowledgement: Acknowledgement) -> bool:
+    """Whether it was asked for by that attempt's identifier, and names no other version."""
+    return facts.by_identifier and acknowledgement.version in (None, facts.document.version)
+
+
+def _judged_version(facts: ScheduleFacts) -> int | None:
+    """Returns the version of this job's that the acknowledgement is about."""
+    acknowledgement = facts.acknowledgement
+    if not acknowledgement or acknowledgement.identification != facts.document.identification:
+        return None
+    if _is_about_last_attempt(facts, acknowledgement):
+        return facts.document.version
+    return acknowledgement.version if acknowledgement.version in facts.awaited else None
+
+
+def _of_acknowledgement(facts: ScheduleFacts) -> Outcome | None:
+    """Decides by the verdict on one of the job's versions, if the answer has one that settles the job."""
+    if not (facts.acknowledgement and (version := _judged_version(facts))):
+        return None
+    outcome = _verdict(facts.document, version, facts.acknowledgement, facts.awaited)
+    is_last = _is_about_last_attempt(facts, facts.acknowledgement) or version == max(facts.awaited)
+    # The refusal of an earlier attempt says nothing about a later one.
+    return outcome if is_last or outcome.state != "rejected" else None
+
+
+def _verdict(
+    document: ScheduleDocument, version: int, acknowledgement: Acknowledgement, awaited: Sequence[int]
+) -> Outcome:
+    reasons = _reasons(document, acknowledgement)
+    earlier = [other for other in awaited if other < version]
+    codes = {why.code for why in reasons}
+    if earlier and acknowledgement.verdict == "rejected" and codes & _NOT_ABOUT_CONTENT:
+        text = f"Version {version} was refused, and version {earlier[-1]}, whose reply was lost, may be in force."
+        return _unknown(f"{text} Look in OKTE's portal, then resolve the job.", *reasons)
+    result = ScheduleNumber(identification=document.identification, version=version)
+    return Outcome(acknowledgement.verdict, reasons, result)
+
+
+def _reasons(document: ScheduleDocument, acknowledgement: Acknowledgement) -> list[Reason]:
+    """Returns OKTE's reasons, each with the counterparty, the side and the periods that it is about."""
+    series_by_id = {series.id: series for series in document.series}
+    grid = days.periods(document.day, 15)
+    reasons = []
+    for given in acknowledgement.reasons:
+        details: dict[str, object] = {}
+        if series := series_by_id.get(given.series or ""):
+            details |= {"counterparty": series.counterparty, "side": series.side}
+        if given.start and given.end:
+            details["periods"] = [
+                quarter.period for quarter in grid if quarter.start < given.end and quarter.end > given.start
+            ]
+        reasons.append(given.shown().model_copy(update=details))
+    return reasons
+
+
+def _without_verdict(facts: ScheduleFacts) -> Outcome:
+    """Decides when the answer does not show what became of the job's last version."""
+    if facts.taken:  # OKTE has it: never send it again
+        return Outcome(facts.state, after=facts.short_wait if facts.state == "pending" else facts.long_wait)
+    last_version = max(facts.awaited, default=facts.document.version)
+    if any(version > last_version for version in facts.accepted):
+        return Outcome("superseded", [reason("superseded", "OKTE has accepted a later version.")])
+    polls = facts.polls + 1
+    ask_again = Outcome("in_doubt", after=facts.short_wait, progress=ScheduleProgress(polls=polls))
+    if not (facts.has_successor or facts.is_over):
+        return ask_again if polls < _POLLS_BEFORE_SENDING_AGAIN else Outcome("in_doubt", after=0, step="send")
+    if facts.can_still_arrive:
+        return ask_again
+    return _hidden() if facts.has_successor or _may_be_hidden(facts) else _never_arrived(facts)
+
+
+def _may_be_hidden(facts: ScheduleFacts) -> bool:
+    """Whether the job's last version may have arrived before what OKTE shows as its last acknowledgement."""
+    if facts.acknowledgement and facts.acknowledgement.identification != facts.document.identification:
+        return True  # the question itself was refused, or somebody else has sent a schedule
+    return facts.refused_may_be_later
+
+
+def _refusal_of_question(facts: ScheduleFacts) -> Acknowledgement | None:
+    """Returns the acknowledgement if it refuses the question. Asked by identifier, no other schedule can be meant."""
+    answer = facts.acknowledgement
+    if not answer or answer.verdict != "rejected" or answer.identification == facts.document.identification:
+        return None
+    return answer if facts.by_identifier or facts.about_question else None
+
+
+def _unknown(text: str, *more: Reason) -> Outcome:
+    """Leaves the job to a person."""
+    return Outcome("in_doubt", [reason("unknown", text), *more])
+
+
+def _hidden() -> Outcome:
+    return _unknown("OKTE no longer shows whether this version arrived. Look in its portal.")
+
+
+def _never_arrived(facts: ScheduleFacts) -> Outcome:
+    closed = reason("gate_closed", "The gate has closed, and OKTE never acknowledged it.")
+    return facts.end_if_absent or Outcome("missed", [closed, *facts.reasons])

@@ -1,4 +1,4 @@
-"""Versions that a restore has lost. OKTE shows the last one's number and verdict, and not its values."""
+"""Records the versions that a restore has lost. OKTE shows the last one's number and verdict, and not its values."""
 
 from datetime import date
 
@@ -9,9 +9,9 @@ from gateway.iszo.schedules import records, versions
 
 
 async def learn(context: Context, day: date, book: str, process: Process, last: Acknowledgement) -> None:
-    """Their numbers are not used again, and the values that we knew no longer count as held."""
-    earlier = [each for each in await records.versions(context, day, book) if each.process in ("day-ahead", process)]
-    known = max((each.version for each in earlier if each.process == process), default=0)
+    """Records what the last acknowledgement shows, so that no number is used again and no old value counts as held."""
+    earlier = versions.basis(process, await records.versions(context, day, book))
+    known = max((sent.version for sent in earlier if sent.process == process), default=0)
     if not last.identification or not last.version or last.version <= known:
         return
     verdicts: dict[int, str | None] = {last.version: last.verdict}
@@ -19,7 +19,7 @@ async def learn(context: Context, day: date, book: str, process: Process, last: 
         verdicts[last.version - 1] = None  # it may be in force
     for version, verdict in verdicts.items():
         unknown = [
-            each.model_copy(update={"version": version, "values": [None] * len(each.values)})
-            for each in versions.held(earlier).values()
+            series.model_copy(update={"version": version, "values": [None] * len(series.values)})
+            for series in versions.held(earlier).values()
         ]
-        await records.add_forgotten(context, day, book, process, version, last.identification, unknown, verdict)
+        await records.add_restored(context, day, book, process, version, last.identification, unknown, verdict)

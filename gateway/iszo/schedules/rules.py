@@ -6,7 +6,7 @@ from itertools import groupby
 
 from gateway.config.models import Limits
 from gateway.iszo.models import Sender
-from gateway.iszo.schedules.models import NamedSeries, Series
+from gateway.iszo.schedules.models import NamedSeries, Pair, Series
 from gateway.market import days, decimals, eic
 from gateway.market.errors import Fault
 
@@ -14,7 +14,7 @@ _TOO_LARGE = 10**6  # NNNNNN.NNN
 
 
 def ranges(periods: Iterable[int]) -> str:
-    """Such as 1-4, 9."""
+    """Writes period numbers as ranges, such as 1-4, 9."""
     runs = [[period for _, period in run] for _, run in groupby(enumerate(periods), lambda pair: pair[1] - pair[0])]
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
@@ -31,7 +31,7 @@ def faults(
 ) -> Iterator[Fault]:
     """Finds what OKTE would refuse. Across the border it wants each party's total import and total export (RD-03)."""
     count = len(days.periods(day, 15))
-    seen: dict[tuple[str, str], Series] = {}
+    seen: dict[Pair, Series] = {}
     for index, series in enumerate(all_series):
         if problem := _counterparty_problem(series.counterparty, subject, sender):
             yield Fault(("series", index, "counterparty"), problem)
@@ -39,7 +39,7 @@ def faults(
             text = f"has {len(series.values)} values, and {day} has {count} quarter-hours"
             yield Fault(("series", index, "values"), text)
         yield from (Fault(("series", index, "values", at), text) for at, text in _value_problems(series, sender))
-        if (series.counterparty, series.side) in seen:
+        if series.pair in seen:
             name = series_name(sender, series.counterparty, series.side)
             yield Fault(("series", index), f"is a second {name}; add them up")
         opposite = seen.get((series.counterparty, "sell" if series.side == "buy" else "buy"))
@@ -48,7 +48,7 @@ def faults(
             if both := [period for period, pair in enumerate(pairs, 1) if all(pair)]:
                 text = f"is not netted: periods {ranges(both)} both buy from and sell to {series.counterparty}"
                 yield Fault(("series", index), text)
-        seen[series.counterparty, series.side] = series
+        seen[series.pair] = series
 
 
 def above_limit(all_series: Sequence[Series | NamedSeries], participant: str, limits: Limits) -> Iterator[Fault]:

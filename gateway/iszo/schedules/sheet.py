@@ -1,4 +1,4 @@
-"""A schedule as a sheet: a row for each quarter-hour or hour, and a column for each counterparty and side."""
+"""Reads a schedule from a sheet, with a row for each quarter-hour or hour and a column for each series."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -34,7 +34,9 @@ _FILLER = re.compile(rf"\b(?:{'|'.join((*_SIDES, *_QUANTITY))}|from|to|od|pre|do
 
 
 class ScheduleOptions(SheetOptions):
-    blank_is_zero: bool = Field(False, description="An empty cell means that nothing flows")
+    """How to read a schedule's sheet."""
+
+    blank_is_zero: bool = Field(default=False, description="An empty cell means that nothing flows")
 
 
 class _Heading(NamedTuple):
@@ -53,6 +55,7 @@ class _Flow(NamedTuple):
 
 
 def template(day: date, buy_from: Sequence[str], sell_to: Sequence[str]) -> list[list[Any]]:
+    """Makes the rows of an empty sheet for that day."""
     columns = [f"Buy {party} (MW)" for party in buy_from] + [f"Sell {party} (MW)" for party in sell_to]
     return periods.template(day, 15, columns)
 
@@ -107,7 +110,8 @@ def read(
     _check_rules(sheet, day, flows)
     if minutes == 60:
         sheet.notes.append("The rows are hours, and each gives its MW to four quarter-hours.")
-    return sorted((flow.series for flow in flows), key=lambda one: (one.side, one.counterparty)), sheet.source([day])
+    in_order = sorted((flow.series for flow in flows), key=lambda series: (series.side, series.counterparty))
+    return in_order, sheet.source([day])
 
 
 def _with_codes(text: str, names: Mapping[str, str]) -> str:

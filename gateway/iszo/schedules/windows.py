@@ -1,4 +1,4 @@
-"""Which gate a schedule must meet, and what it may still change (ISZO 2.6, section 4.1.1)."""
+"""Says which gate a schedule must meet, and what it may still change (ISZO 2.6, section 4.1.1)."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
@@ -6,9 +6,10 @@ from datetime import datetime, timedelta
 from gateway.config.models import GateName
 from gateway.engine import gates
 from gateway.engine.operation import Context
-from gateway.iszo.schedules import records, rules
-from gateway.iszo.schedules.models import OWN_BOOK, Frame, Series
-from gateway.iszo.schedules.versions import Changes, Pair
+from gateway.iszo.matching import records as reports
+from gateway.iszo.schedules import rules
+from gateway.iszo.schedules.models import OWN_BOOK, Frame, Pair, Series
+from gateway.iszo.schedules.versions import Changes
 from gateway.market import days
 from gateway.market.errors import Conflict, Fault, refuse
 
@@ -18,17 +19,18 @@ _OTHER_BASIS = "If OKTE already holds those values, say which period changes fir
 
 
 def lead(context: Context) -> timedelta:
+    """Returns how long before its start an intraday period closes."""
     return timedelta(seconds=context.settings.gates.intraday_lead)
 
 
 async def first_open_period(context: Context, frame: Frame) -> int:
-    """One more than the day has, if all are closed."""
+    """Returns the first period that can still change, or one more than the day has if all are closed."""
     now, grid = await context.db.now(), days.periods(frame.day, 15)
-    return next((each.period for each in grid if now < each.start - lead(context)), len(grid) + 1)
+    return next((quarter.period for quarter in grid if now < quarter.start - lead(context)), len(grid) + 1)
 
 
 def _faults(frame: Frame, series: Sequence[Series], changes: ByPair, why: str) -> Iterator[Fault]:
-    places = {(each.counterparty, str(each.side)): index for index, each in enumerate(series)}
+    places = {given.pair: index for index, given in enumerate(series)}
     for pair, periods in changes.items():
         place = ("series", places[pair]) if pair in places else ("series",)
         what = "changes" if pair in places else "is left out, which would zero"
@@ -38,9 +40,13 @@ def _faults(frame: Frame, series: Sequence[Series], changes: ByPair, why: str) -
 
 
 async def intraday_deadline(context: Context, frame: Frame, series: Sequence[Series], changes: Changes) -> datetime:
+    """Returns when the first changed period closes. Raises Invalid if the schedule changes a closed one."""
     grid, first_open = days.periods(frame.day, 15), await first_open_period(context, frame)
     certain = changes.certain
-    closed = {pair: late for pair, periods in certain.items() if (late := [n for n in periods if n < first_open])}
+    closed = {}
+    for pair, periods in certain.items():
+        if late := [period for period in periods if period < first_open]:
+            closed[pair] = late
     if first_open <= len(grid):
         why = f"Those have closed; the first that is open is {first_open}."
         refuse(_faults(frame, series, closed, f"{why} {_OTHER_BASIS}" if frame.book == OWN_BOOK else why))
@@ -49,15 +55,15 @@ async def intraday_deadline(context: Context, frame: Frame, series: Sequence[Ser
 
 
 async def day_ahead_gate(context: Context, frame: Frame, series: Sequence[Series], changes: ByPair) -> GateName:
+    """Returns the gate that applies. Between the two gates, it refuses a change to a series that matches."""
     closed_at, now = await gates.closing(context, frame.day, "schedules"), await context.db.now()
     if frame.book != OWN_BOOK or not closed_at <= now < await gates.closing(context, frame.day, "schedule_corrections"):
         return "schedules"
-    report = (await records.reports(context, frame.day, "anomalies")).get("day-ahead")
-    mismatched = {(each["counterparty"], each["side"]) for each in report["items"]} if report else set()
+    report = (await reports.anomalies(context, frame.day)).get("day-ahead")
+    mismatched = {(item.counterparty, item.side) for item in report.items} if report else set()
     why = f"Since {days.local_text(closed_at)} only mismatched series may change"
-    faults = list(
-        _faults(frame, series, {pair: changes[pair] for pair in changes if pair not in mismatched}, f"{why}.")
-    )
+    forbidden = {pair: periods for pair, periods in changes.items() if pair not in mismatched}
+    faults = list(_faults(frame, series, forbidden, f"{why}."))
     if not mismatched:
         hint = f"GET /v1/schedules/{frame.day}/mismatches?refresh=true asks OKTE"
         raise Conflict("gate_closed", f"The gate has closed. {why}, and none is known to be; {hint}.", faults)

@@ -1,14 +1,24 @@
-"""Energy account reports (ISZO 2.6, messages SR-01-03, SR-01-04 and SR-01-07)."""
+"""Reads energy account reports (ISZO 2.6, messages SR-01-03, SR-01-04 and SR-01-07), and shows what they hold."""
 
-from calendar import monthrange
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from decimal import Decimal
-from typing import Any
+
+from pydantic import TypeAdapter
 
 from gateway.entsoe import series, values
-from gateway.iszo.settlements.models import SettlementKind
+from gateway.iszo.settlements.models import (
+    AccountSeries,
+    AccountValue,
+    AmountUnit,
+    ReportedSettlement,
+    Settlement,
+    SettlementKind,
+    SettlementPeriod,
+    SettlementRun,
+    SettlementSeries,
+    StoredRun,
+)
 from gateway.market import days, decimals
 from gateway.market.errors import Unreadable
 from gateway.soap import xml
@@ -71,121 +81,157 @@ _MONEY = {
 _SIGNS_CHANGED = days.bounds(date(2019, 1, 1))[0]
 _TURNED = {"imbalance": {"Z01", "Z18", "Z19", "Z21", "Z27", "Z29"}, "balancing": set(), "differences": {"Z06", "Z07"}}
 
-
-@dataclass
-class Settlement:
-    """One day, or for differences one month. A series' `values` are [start, end, shortage, surplus, amount]."""
-
-    kind: SettlementKind
-    first: date
-    last: date
-    final: bool
-    series: list[dict[str, Any]] = field(default_factory=list)
-
-    @property
-    def is_whole(self) -> bool:
-        """Differences for a part of a month are no run of that month."""
-        return self.kind != "differences" or (self.first, self.last) == month_of(self.first)
+_STORED_SERIES = TypeAdapter(list[AccountSeries])
 
 
-def month_of(day: date) -> tuple[date, date]:
-    return day.replace(day=1), day.replace(day=monthrange(day.year, day.month)[1])
+def read(parent: xml.Element) -> list[ReportedSettlement]:
+    """Reads all the reports in a reply, whatever they are wrapped in, as a settlement for each day or month.
 
-
-def read(parent: xml.Element) -> list[Settlement]:
-    """All the reports in a reply: one on the system and one on the participant, whatever they are wrapped in."""
-    found: dict[tuple[SettlementKind, date], Settlement] = {}
-    for report in dict.fromkeys(each.getparent() for each in parent.iter("{*}AccountTimeSeries")):
+    A reply has one report on the system, and one on the participant.
+    """
+    settlements: dict[tuple[SettlementKind, date], ReportedSettlement] = {}
+    for report in dict.fromkeys(element.getparent() for element in parent.iter("{*}AccountTimeSeries")):
         assert report is not None
-        code, final = values.required(report, "DocumentType"), values.optional(report, "DocumentStatus") == "A02"
-        if not (kind := next((name for name, known in DOCUMENT_TYPES.items() if known == code), None)):
-            raise Unreadable(f"the DocumentType {code[:20]!r} is not a settlement")
+        kind, final = _read_kind(report), values.optional(report, "DocumentStatus") == "A02"
         # A series of differences has the periods in which one price applies, and these recur from month to month.
         month = values.interval(report, "AccountingPeriod") if kind == "differences" else None
         for element in xml.children(report, "AccountTimeSeries"):
-            for (first, last), one in _by_days(element, kind, month).items():
-                settlement = found.setdefault((kind, first), Settlement(kind, first, last, final))
-                settlement.final, settlement.last = settlement.final and final, max(settlement.last, last)
-                settlement.series.append(one)
-    for settlement in found.values():  # so that the same run reads the same, in whatever order it comes
-        settlement.series.sort(key=lambda each: (each["scope"], each["code"], each["party"] or "", str(each["values"])))
-    return sorted(found.values(), key=lambda each: each.first)
+            for (first, last), part in _by_days(element, kind, month).items():
+                before = settlements.get((kind, first))
+                settlements[kind, first] = ReportedSettlement(
+                    kind=kind,
+                    first=first,
+                    last=max(before.last, last) if before else last,
+                    final=final and (before.final if before else True),
+                    series=[*before.series, part] if before else [part],
+                )
+    for settlement in settlements.values():
+        settlement.series.sort(key=_stored_order)
+    return sorted(settlements.values(), key=lambda settlement: settlement.first)
+
+
+def _read_kind(report: xml.Element) -> SettlementKind:
+    code = values.required(report, "DocumentType")
+    for kind, known in DOCUMENT_TYPES.items():
+        if known == code:
+            return kind
+    raise Unreadable(f"the DocumentType {code[:20]!r} is not a settlement")
+
+
+def _stored_order(account: AccountSeries) -> tuple[str, ...]:
+    """Orders the series, so that the same run has the same digest in whatever order it comes."""
+    return account.scope, account.code, account.party or "", str([list(value) for value in account.values])
 
 
 def _by_days(
     element: xml.Element, kind: SettlementKind, month: tuple[datetime, datetime] | None
-) -> dict[tuple[date, date], dict[str, Any]]:
+) -> dict[tuple[date, date], AccountSeries]:
     """Splits a series by the first and last day that it settles: those of `month`, or else each value's own."""
     code, party = values.required(element, "BusinessType"), values.optional(element, "Party")
     for name, expected in (("MeasurementUnit", "MWH"), ("Currency", "EUR")):
         if (unit := values.optional(element, name) or expected).upper() != expected:
             raise Unreadable(f"the series {code[:20]} is in {unit[:20]}, not in {expected}")
     is_own = values.optional(element, "ObjectAggregation") == "A03" or party is not None
-    about = {
-        "scope": "participant" if is_own else "system",
-        "type": _NAMES[kind].get(code, code),
-        "code": code,
-        "party": party,
-    }
-    found: dict[tuple[date, date], dict[str, Any]] = {}
-    for point in sorted(series.points(element), key=lambda each: each.start):
-        amount, (start, end) = point.amount("SettlementAmount"), month or (point.start, point.end)
+
+    by_days: dict[tuple[date, date], list[AccountValue]] = {}
+    for point in sorted(series.points(element), key=lambda point: point.start):
+        start, end = month or (point.start, point.end)
+        amount = point.amount("SettlementAmount")
         if amount and start < _SIGNS_CHANGED and code in _TURNED[kind]:
             amount = -amount
-        numbers = [
-            None if each is None else decimals.plain(each)
-            for each in (point.amount("InQty"), point.amount("OutQty"), amount)
-        ]
-        span = days.day_of(start), days.day_of(end - timedelta(minutes=1))
-        found.setdefault(span, about | {"values": []})["values"].append(
-            [days.rfc3339(point.start), days.rfc3339(point.end), *numbers]
+        value = AccountValue(
+            start=days.rfc3339(point.start),
+            end=days.rfc3339(point.end),
+            shortage=_text(point.amount("InQty")),
+            surplus=_text(point.amount("OutQty")),
+            amount=_text(amount),
         )
-    return found
-
-
-def _periods(one: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    for start, end, *numbers in one["values"]:
-        shortage, surplus, amount = (None if each is None else Decimal(each) for each in numbers)
-        period = days.period_number(datetime.fromisoformat(start), datetime.fromisoformat(end))
-        net = None if shortage is None or surplus is None else surplus - shortage
-        yield {
-            "period": period,
-            "start": start,
-            "end": end,
-            "shortage": shortage,
-            "surplus": surplus,
-            "net": net,
-            "amount": amount,
-        }
-
-
-def _amount_unit(kind: SettlementKind, code: str) -> str | None:
-    return "EUR/MWh" if code in _PRICES[kind] else "EUR" if code in _MONEY[kind] else None
-
-
-def view(settlement: Settlement, **more: Any) -> dict[str, Any]:
-    shown = [
-        {name: value for name, value in each.items() if name != "values"}
-        | {"amount_unit": _amount_unit(settlement.kind, each["code"]), "periods": list(_periods(each))}
-        for each in settlement.series
-    ]
+        by_days.setdefault((days.day_of(start), days.day_of(end - timedelta(minutes=1))), []).append(value)
     return {
-        "kind": settlement.kind,
-        "from": settlement.first,
-        "to": settlement.last,
-        "final": settlement.final,
-        **more,
-        "series": shown,
+        span: AccountSeries(
+            scope="participant" if is_own else "system",
+            type=_NAMES[kind].get(code, code),
+            code=code,
+            party=party,
+            values=its_values,
+        )
+        for span, its_values in by_days.items()
     }
 
 
-def records(views: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    return [
-        {name: each[name] for name in ("kind", "from", "run", "final") if name in each}
-        | {name: one[name] for name in ("scope", "type")}
-        | period
-        | {"amount_unit": one["amount_unit"]}
-        for each in views
-        for one in each["series"]
-        for period in one["periods"]
-    ]
+def _text(number: Decimal | None) -> str | None:
+    return None if number is None else decimals.plain(number)
+
+
+def _number(text: str | None) -> Decimal | None:
+    return None if text is None else Decimal(text)
+
+
+def view(settlement: ReportedSettlement) -> Settlement:
+    """Returns a settlement as apps see it."""
+    return Settlement(
+        kind=settlement.kind,
+        first=settlement.first,
+        last=settlement.last,
+        final=settlement.final,
+        series=[_series_view(settlement.kind, account) for account in settlement.series],
+    )
+
+
+def run_view(stored: StoredRun) -> SettlementRun:
+    """Returns a stored run as apps see it."""
+    return SettlementRun(
+        kind=stored.kind,
+        first=stored.first,
+        last=stored.last,
+        final=stored.final,
+        series=[_series_view(stored.kind, account) for account in _STORED_SERIES.validate_json(stored.series_json)],
+        run=stored.run,
+        runs=stored.runs,
+        seen_at=stored.seen_at,
+    )
+
+
+def _series_view(kind: SettlementKind, account: AccountSeries) -> SettlementSeries:
+    return SettlementSeries(
+        scope=account.scope,
+        type=account.type,
+        code=account.code,
+        party=account.party,
+        amount_unit=_amount_unit(kind, account.code),
+        periods=[_period_view(value) for value in account.values],
+    )
+
+
+def _amount_unit(kind: SettlementKind, code: str) -> AmountUnit | None:
+    if code in _PRICES[kind]:
+        return "EUR/MWh"
+    return "EUR" if code in _MONEY[kind] else None
+
+
+def _period_view(value: AccountValue) -> SettlementPeriod:
+    start, end = datetime.fromisoformat(value.start), datetime.fromisoformat(value.end)
+    shortage, surplus = _number(value.shortage), _number(value.surplus)
+    return SettlementPeriod(
+        period=days.period_number(start, end),
+        start=start,
+        end=end,
+        shortage=shortage,
+        surplus=surplus,
+        net=None if shortage is None or surplus is None else surplus - shortage,
+        amount=_number(value.amount),
+    )
+
+
+def table_records(settlements: Sequence[Settlement]) -> list[dict[str, object]]:
+    """Returns a table's row for each period of each series."""
+    rows: list[dict[str, object]] = []
+    for settlement in settlements:
+        run = {"run": settlement.run} if isinstance(settlement, SettlementRun) else {}
+        about = {"kind": settlement.kind, "from": settlement.first, **run, "final": settlement.final}
+        for shown in settlement.series:
+            rows += [
+                {**about, "scope": shown.scope, "type": shown.type, **vars(period), "amount_unit": shown.amount_unit}
+                for period in shown.periods
+            ]
+    return rows

@@ -1,4 +1,4 @@
-"""Asking for settlements until their final run has been seen."""
+"""Asks for settlements until their final run has been seen."""
 
 from collections.abc import Iterator
 from datetime import date, timedelta
@@ -7,8 +7,8 @@ from gateway.config import Settings
 from gateway.engine import queueing
 from gateway.engine.operation import Context
 from gateway.engine.system import Daily
-from gateway.iszo.settlements import documents, records
-from gateway.iszo.settlements.models import SETTLEMENT_KINDS, SettlementKind
+from gateway.iszo.settlements import records
+from gateway.iszo.settlements.models import SETTLEMENT_KINDS, SettlementKind, month_of
 from gateway.iszo.status.models import StatusRequest
 from gateway.iszo.status.operations import GET_STATUS
 from gateway.market import days
@@ -19,9 +19,9 @@ _STILL_CHANGING = timedelta(days=125)
 
 
 def requests(kind: SettlementKind, first: date, last: date, today: date) -> Iterator[StatusRequest]:
-    """Differences are settled for a whole month, and a day only once it is over."""
+    """Makes a request for each month. Differences are settled for a whole month, and a day once it is over."""
     if kind == "differences":
-        first, last = documents.month_of(first)[0], documents.month_of(last)[1]
+        first, last = month_of(first)[0], month_of(last)[1]
     for start, end in days.by_month(first, last):
         if (end if kind == "differences" else start) < today:
             yield StatusRequest(document=kind, day=start, to=min(end, today - days.ONE_DAY))
@@ -29,8 +29,10 @@ def requests(kind: SettlementKind, first: date, last: date, today: date) -> Iter
 
 async def _pull(tx: Session, settings: Settings, today: date) -> None:
     for name, participant in settings.participants.items():
+        if "balance_responsible" not in participant.roles:
+            continue
         context, first = Context(tx, settings, name, "iszo"), (today - _STILL_CHANGING).replace(day=1)
-        for kind in SETTLEMENT_KINDS if "balance_responsible" in participant.roles else ():
+        for kind in SETTLEMENT_KINDS:
             for asked in requests(kind, first, today, today):
                 last = asked.to or asked.day
                 if await records.final_days(context, kind, asked.day, last) <= (last - asked.day).days:
@@ -38,5 +40,5 @@ async def _pull(tx: Session, settings: Settings, today: date) -> None:
 
 
 def dailies(settings: Settings) -> list[Daily]:
-    """A missed pull is not made up for: the next one brings the same."""
+    """Returns the daily pulls. A missed one is not made up for: the next brings the same."""
     return [Daily(f"iszo.settlements {at}", at, _pull, None) for at in settings.settlements.pull_at]

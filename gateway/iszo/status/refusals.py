@@ -1,5 +1,6 @@
-"""A status question that OKTE refuses. That says nothing about the schedule, but a person must see why."""
+"""Shows that OKTE has refused a status question. That says nothing about the schedule, but a person must see why."""
 
+from collections.abc import Sequence
 from itertools import takewhile
 from uuid import UUID
 
@@ -15,12 +16,12 @@ def is_about_question(answer: Acknowledgement, question: UUID | None) -> bool:
 
 
 def reasons(refusal: Acknowledgement) -> list[Reason]:
-    """OKTE's reasons, after one that sums them up: an alert or an error quotes only the first."""
-    causes = [each for each in refusal.reasons if each.code != "A02"] or refusal.reasons
-    said = "; ".join(f"{each.text.rstrip('.')} ({each.code})" for each in causes)
+    """Returns OKTE's reasons after one that sums them up, since an alert or an error quotes only the first."""
+    causes = [why for why in refusal.reasons if why.code != "A02"] or refusal.reasons
+    said = "; ".join(f"{why.text.rstrip('.')} ({why.code})" for why in causes)
     return [reason(_CODE, f"OKTE refuses the status question. {said}."), *job_reasons(refusal)]
 
 
-def renewed(shown: list[Reason], refusal: Acknowledgement | None) -> list[Reason]:
-    """A job's reasons, ending in those of the last question's refusal and of no earlier one."""
-    return [*takewhile(lambda each: each["code"] != _CODE, shown), *(reasons(refusal) if refusal else [])]
+def renewed(shown: Sequence[Reason], refusal: Acknowledgement | None) -> list[Reason]:
+    """Returns a job's reasons, ending in those of the last question's refusal and of no earlier one."""
+    return [*takewhile(lambda why: why.code != _CODE, shown), *(reasons(refusal) if refusal else [])]

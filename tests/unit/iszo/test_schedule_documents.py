@@ -14,6 +14,7 @@ from gateway.cli.commands.read import read_document
 from gateway.engine.operation import Draft
 from gateway.entsoe import series as time_series
 from gateway.iszo.matching import documents as reports
+from gateway.iszo.matching import rules as matching
 from gateway.iszo.schedules import documents as schedule_documents
 from gateway.iszo.schedules import versions
 from gateway.iszo.schedules.models import Frame, Series
@@ -48,7 +49,7 @@ def test_a_schedule_comes_back_from_its_xml(day, process, side, pattern):
     document = versions.next_document(frame, [Series(counterparty=PARTNER, side=side, values=values)], [], 1)
     element = through_xml(
         *("iszo", "SubjectOfSettlementScheduling", SCHEDULING, "Schedule"),
-        lambda draft: {"ScheduleDocument": schedule_documents.write_schedule(document, draft)},
+        lambda draft: {"ScheduleDocument": schedule_documents.write_schedule(document, draft.eic, draft.now)},
     )
     expected = document.model_copy(update={"matching_from": document.matching_from or days.bounds(day)[0]})
     assert schedule_documents.read_schedule(element) == expected and expected.series[0].values == values
@@ -68,7 +69,7 @@ def test_a_missing_position_stays_missing():
     confirmed = etree.SubElement(report, "TimeSeriesConfirmation")
     confirmed.extend([etree.Element("InParty", v=MAIN), etree.Element("OutParty", v=PARTNER)])
     confirmed.extend(period("PT15M", 1, 2, 4))
-    assert [each["net"] for each in reports.position(reports.read(report), MAIN)["periods"]] == found
+    assert [quarter.net for quarter in matching.position(reports.read(report), MAIN).periods] == found
 
 
 def test_a_resolution_with_a_blank_is_read():
@@ -86,7 +87,7 @@ def test_an_anomaly_report_without_series_means_no_mismatches():
     report = xml.parse(
         b'<AnomalyReport><ScheduleTimeInterval v="2026-12-21T23:00Z/2026-12-22T23:00Z"/></AnomalyReport>'
     )
-    assert reports.mismatches(reports.read(report), MAIN, {}) == {"items": []}
+    assert matching.mismatches(reports.read(report), MAIN, {}) == []
 
 
 def read(path):

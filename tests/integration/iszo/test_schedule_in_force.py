@@ -166,7 +166,7 @@ async def test_a_changed_final_confirmation_is_fetched_and_a_partial_intraday_on
 
 
 async def test_the_watch_ends_with_the_day(idle, monkeypatch):
-    monkeypatch.setattr("gateway.iszo.schedules.standing.closes_at", lambda _: days.bounds(DAY - 9 * days.ONE_DAY)[1])
+    monkeypatch.setattr("gateway.iszo.schedules.in_force.closes_at", lambda _: days.bounds(DAY - 9 * days.ONE_DAY)[1])
     await idle.start()
     await idle.finish("PUT", SCHEDULE, {"series": [series("1")]})
     await idle.move_gates(schedules=0, schedule_corrections=0)

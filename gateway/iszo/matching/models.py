@@ -1,0 +1,175 @@
+"""OKTE's reports on a schedule: as it writes them, and as they are kept and shown."""
+
+from datetime import date
+from typing import Literal
+
+from pydantic import Field
+
+from gateway.entsoe.series import Amount, NumberedPeriod, PeriodValue
+from gateway.iszo.models import Process, Side
+from gateway.market import examples
+from gateway.market.reasons import Reason
+from gateway.market.types import Model, Moment
+
+ReportKind = Literal["anomalies", "confirmation"]
+Whose = Literal["ours", "theirs"]
+
+
+class ReportedSeries(Model):
+    """A series as a report lists it."""
+
+    id: str | None
+    version: int | None
+    sender: str | None
+    message_version: int | None
+    business_type: str | None
+    in_area: str | None
+    out_area: str | None
+    in_party: str | None
+    out_party: str | None
+    unit: str | None
+    imposed: bool
+    reasons: list[Reason]
+    periods: list[PeriodValue]
+
+
+class MatchingReport(Model):
+    """An anomaly report or a confirmation report, as OKTE wrote it."""
+
+    day: date
+    identification: str | None
+    version: int | None
+    confirms: str | None
+    final: bool
+    reasons: list[Reason]
+    series: list[ReportedSeries]
+
+
+class MismatchPeriod(NumberedPeriod):
+    """A period in which the two sides differ, in MW."""
+
+    ours: Amount | None
+    theirs: Amount | None
+    difference: Amount | None
+
+
+class Mismatch(Model):
+    """A series that does not match the counterparty's."""
+
+    counterparty: str | None
+    side: Side
+    missing: Whose | None = Field(default=None, description="The side that has not scheduled it at all")
+    reasons: list[Reason]
+    periods: list[MismatchPeriod]
+
+
+class MismatchReport(Model):
+    """What does not match, and in which version of our schedule."""
+
+    version: int | None = None
+    items: list[Mismatch]
+
+
+class PositionPeriod(NumberedPeriod):
+    """Bought less sold, in MW. Null where a series that counts has no value."""
+
+    scheduled: Amount | None
+    imposed: Amount | None
+    net: Amount | None
+
+
+class PositionSeries(Model):
+    """A series of ours that OKTE has confirmed, or one that it has imposed."""
+
+    id: str | None
+    imposed: bool
+    reasons: list[Reason]
+    counterparty: str | None
+    side: Side
+    counts: bool | None = Field(description="Null where the report does not say what is left of it")
+    values: list[Amount | None]
+
+
+class PositionReport(Model):
+    """The position that OKTE has confirmed, and the schedule that it is about."""
+
+    identification: str | None = None
+    version: int | None
+    final: bool
+    reasons: list[Reason]
+    periods: list[PositionPeriod]
+    series: list[PositionSeries]
+
+    @property
+    def confirms_in_full(self) -> bool:
+        """Whether OKTE has left the schedule as it was sent."""
+        return all(reason.code == "A06" for reason in self.reasons)
+
+
+class StoredMismatches(MismatchReport):
+    """The last mismatches of a process, and when they were asked for."""
+
+    as_of: Moment
+
+
+class StoredPosition(PositionReport):
+    """The last position of a process, and when it was asked for."""
+
+    as_of: Moment
+
+
+class ListedMismatch(Mismatch):
+    """A series that does not match the counterparty's, and the process in which it does not."""
+
+    process: Process
+
+
+@examples.example(
+    {
+        "day": examples.DAY,
+        "process": "day-ahead",
+        "up_to_date": True,
+        "as_of": examples.MOMENT,
+        "items": [
+            {
+                "process": "day-ahead",
+                "counterparty": examples.PARTY,
+                "side": "buy",
+                "missing": None,
+                "reasons": [],
+                "periods": [examples.FIRST_QUARTER | {"ours": "1.500", "theirs": "1.000", "difference": "0.500"}],
+            }
+        ],
+        "next": None,
+    }
+)
+class Mismatches(Model):
+    """Where a day's schedule differs from those of its counterparties."""
+
+    day: date
+    process: Process
+    up_to_date: bool = Field(description="The report is about the version in force")
+    as_of: Moment
+    items: list[ListedMismatch]
+    next: str | None = Field(description="Always null: one page has them all")
+
+    def table_records(self) -> list[dict[str, object]]:
+        """Returns a row for each period that differs."""
+        return [
+            {"process": item.process, "counterparty": item.counterparty, "side": item.side, **dict(period)}
+            for item in self.items
+            for period in item.periods
+        ]
+
+
+class Position(StoredPosition):
+    """The position that OKTE has confirmed for a day."""
+
+    day: date
+    process: Process
+    up_to_date: bool = Field(description="The report covers the schedule in force, and is not stale")
+    can_change_until: Moment | None = Field(description="Until then others' trades can change it, even if `final`")
+
+    def table_records(self) -> list[dict[str, object]]:
+        """Returns a row for each period."""
+        return [dict(period) for period in self.periods]
