@@ -30,6 +30,7 @@ from gateway.market.types import AnyEic, Eic, Exact
 
 SHORTEST_SECRET = 20
 EVERY_PARTICIPANT = "*"
+MARKET_DATA = "market_data"  # the public interface, beside the names of the systems
 
 Scope = Literal["read", "orders", "schedules", "metering", "remit", "raw", "admin", "metrics"]
 Role = Literal[
@@ -154,15 +155,35 @@ class Participant(Credentials):
         return Credentials.model_construct(**merged)
 
 
-class SystemSettings(Section):
-    url: HttpsUrl
-    signing_certificates: list[File] = Field(min_length=1)
+class ServerSettings(Section):
+    """How to reach a server of OKTE's."""
+
     ca_file: File | None = None
     proxy: Secret | None = None
-    wsdl_dir: Folder | None = None
     request_timeout: Seconds = 30
-    signature_algorithm: Literal["rsa-sha1", "rsa-sha256"] = "rsa-sha1"
     poll_interval: Seconds = 5
+
+    @field_validator("proxy")
+    @classmethod
+    def _proxy_url(cls, proxy: SecretStr | None) -> SecretStr | None:
+        if proxy and not proxy.get_secret_value().startswith(("http://", "https://")):
+            raise ValueError("must start with http:// or https://")
+        return proxy
+
+
+class MarketData(ServerSettings):
+    """OKTE's public interface, which needs no account."""
+
+    isot_url: HttpsUrl
+    iszo_url: HttpsUrl
+    pull_at: list[Clock] = [time(12, 0), time(18, 0)]
+
+
+class SystemSettings(ServerSettings):
+    url: HttpsUrl
+    signing_certificates: list[File] = Field(min_length=1)
+    wsdl_dir: Folder | None = None
+    signature_algorithm: Literal["rsa-sha1", "rsa-sha256"] = "rsa-sha1"
     verdict_timeout: Seconds = 900
     message_lifetime: Seconds = 300
     clock_skew: Annotated[float, Field(ge=0, le=86400)] = 300
@@ -175,13 +196,6 @@ class SystemSettings(Section):
     def landing_window(self) -> timedelta:
         """For how long after its signing OKTE still takes a request. A Timestamp is rounded to whole seconds."""
         return timedelta(seconds=self.message_lifetime + self.clock_skew + 1)
-
-    @field_validator("proxy")
-    @classmethod
-    def _proxy_url(cls, proxy: SecretStr | None) -> SecretStr | None:
-        if proxy and not proxy.get_secret_value().startswith(("http://", "https://")):
-            raise ValueError("must start with http:// or https://")
-        return proxy
 
 
 class MeteringSystemSettings(SystemSettings):
@@ -320,12 +334,17 @@ class Settings(Section):
     participants: dict[Annotated[str, Field(pattern=r"^[\w-]+$")], Participant] = Field(min_length=1)
     counterparties: dict[Text, Eic] = {}
     systems: Systems = Systems()
+    market_data: MarketData | None = None
     gates: Gates = Gates()
     metering: Metering = Metering()
     settlements: Settlements = Settlements()
     retention: Retention | None = None
     webhooks: list[Webhook] = []
     alerts: Alerts | None = None
+
+    def server(self, name: str) -> ServerSettings:
+        """Returns the section of a system that is configured, or of the public interface."""
+        return self.market_data if name == MARKET_DATA and self.market_data else self.systems.configured()[name]
 
     def reaches_all(self, participants: Collection[str] | None) -> bool:
         """Whether these are all the participants. None stands for all."""

@@ -12,7 +12,8 @@ M = TypeVar("M", bound=BaseModel)
 R = TypeVar("R", bound=Receiver)
 
 _OF_PARTICIPANT = (*Credentials.model_fields, *Systems.model_fields, "limits")
-_OF_SYSTEM = ("signing_certificates", "ca_file", "proxy")
+_OF_SERVER = ("ca_file", "proxy")
+_OF_SYSTEM = ("signing_certificates", *_OF_SERVER)
 
 
 def reloaded(old: Settings, new: Settings) -> Settings:
@@ -46,6 +47,7 @@ def reloaded(old: Settings, new: Settings) -> Settings:
             "callbacks": callbacks,
             "participants": participants,
             "systems": old.systems.model_copy(update=systems),
+            "market_data": old.market_data and _with(old.market_data, new.market_data, _OF_SERVER),
         }
     )
 

@@ -22,8 +22,8 @@ class Engine(Runtime):
 
     @property
     def active_systems(self) -> list[System]:
-        """The systems that the configuration has a section for."""
-        return [system for system in self.systems if system.name in self.connections.endpoints]
+        """The systems that the configuration has a section for, and those that need none."""
+        return [system for system in self.systems if system.name in self.connections.endpoints or not system.operations]
 
     async def day_summaries(self, db: Session, participant: str, day: date) -> list[DaySummary]:
         """Returns each system's part of a participant's day."""

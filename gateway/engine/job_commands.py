@@ -3,7 +3,7 @@
 from uuid import UUID
 
 from gateway.engine import callback_inbox, gates, queueing
-from gateway.engine.operation import Read, Write
+from gateway.engine.operation import Write
 from gateway.engine.runtime import Runtime
 from gateway.market import days
 from gateway.market.errors import Conflict
@@ -54,7 +54,7 @@ async def retry(runtime: Runtime, tx: Session, job: Job, person: str) -> Job:
     fresh |= Counters(attempts_before=job.attempts)
     if job.last_attempt and not await journal.get(tx, job.last_attempt):  # so no late reply to it is looked for
         fresh |= Counters(answered=job.last_attempt)
-    step: Step = "check" if job.system == GATEWAY else "send"
+    step: Step = "check" if job.system == GATEWAY and not job.attempts else "send"
     job = await jobs.move(tx, job, Outcome("queued", [], after=0, step=step, counters=fresh, remark=f"by {person}"))
     if job.deadline:
         await queueing.probe_for(tx, job)
@@ -118,7 +118,8 @@ async def reread(runtime: Runtime, tx: Session, message: Message) -> Job | None:
         raise Conflict("removed", "Retention has removed the job or the request that this answers.")
     if job and message.reply_to:
         job = await jobs.lock(tx, job)
-        waits = job.state == "in_doubt" or (job.state == "failed" and isinstance(runtime.operations[job.kind], Read))
+        is_write = isinstance(runtime.operations.get(job.kind), Write)
+        waits = job.state == "in_doubt" or (job.state == "failed" and not is_write)
         if waits and not job.lease and job.last_attempt == message.reply_to:
             if job.state == "failed":
                 job = await jobs.move(

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from gateway.engine.accounts.connections import Endpoint, Login
+from gateway.engine.accounts.connections import Login, Server
 from gateway.engine.urgent_first import UrgentFirst
 from gateway.soap.transport import Transport
 from gateway.store.database import Database
@@ -48,7 +48,7 @@ class LaneResources:
         while self.name == "bulk" and (seconds := self._urgent_first.seconds_left()):  # noqa: ASYNC110
             await asyncio.sleep(seconds)
 
-    def transport(self, endpoint: Endpoint, login: Login | None = None) -> Transport:
+    def transport(self, endpoint: Server, login: Login | None = None) -> Transport:
         """For a call that starts at once. Without a login it presents no certificate."""
         tls = (login or endpoint).tls  # each account has its own, so this also keeps systems and their proxies apart
         if tls not in self._transports:

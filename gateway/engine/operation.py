@@ -52,9 +52,14 @@ class Context:
         """The system's section of the configuration."""
         return self.settings.systems.configured()[self.system_name]
 
+    @property
+    def poll_interval(self) -> float:
+        """The first wait for what is not there yet, at a system or at the public interface."""
+        return self.settings.server(self.system_name).poll_interval
+
     def next_poll(self, job: Job, longest: float = 900) -> float:
         """Returns the seconds until the job's next question. They double with each."""
-        return retry.growing(self.system.poll_interval, job.checks, job, longest)
+        return retry.growing(self.poll_interval, job.checks, job, longest)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ _LONGEST_WATCH = 360
 
 def watch(context: Context, job: Job, gate: datetime) -> Outcome:
     """Plans the next fetch of what can change until a gate. No wait takes over half of the time that is left."""
-    watches, interval = job.progress_as(ReadProgress).watches, context.system.poll_interval
+    watches, interval = job.progress_as(ReadProgress).watches, context.poll_interval
     grown = interval * min(_FIRST_WAIT * _GROWTH ** min(watches, 20), _LONGEST_WATCH)
     after = max(min(grown, (gate - job.now).total_seconds() / 2), interval * _FIRST_WAIT)
     return Outcome("queued", [], after=after, step="send", progress=ReadProgress(watches=watches + 1))
@@ -40,7 +40,7 @@ def not_published(
     polls = counters.polls_today + 1 + counters.unanswered  # today's calls, with this one
     since = counters.polling_since or int(job.now.timestamp())
     if polls < _MOST_A_DAY:
-        after = context.system.poll_interval * _FIRST_WAIT * slower * _GROWTH ** (polls - 1)
+        after = context.poll_interval * _FIRST_WAIT * slower * _GROWTH ** (polls - 1)
         if needed_at and job.now < needed_at:
             after = min(after, (needed_at - job.now).total_seconds())
         counted = Counters(polls_today=polls, polling_since=since)

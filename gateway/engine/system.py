@@ -80,8 +80,8 @@ class System:
     """One of OKTE's systems: its operations, and what it adds to the gateway's own work."""
 
     name: str
-    wsdl_folder: Path
-    operations: Sequence[AnyOperation]
+    wsdl_folder: Path = Path()
+    operations: Sequence[AnyOperation] = ()  # one without any needs no account, and is always on
     tasks: Mapping[str, Task] = field(default_factory=dict)
     task_results: Mapping[str, type[BaseModel]] = field(default_factory=dict)  # by kind, for those that have one
     dailies: Callable[[Settings], Sequence[Daily]] = lambda _: ()

@@ -122,7 +122,7 @@ async def listing(
         await plans.by_index(tx)
     rows = await tx.rows(
         f"""SELECT {_SHOWN} FROM messages
-            WHERE (participant = ANY($1) OR participant IS NULL AND ($2 OR kind = 'feed'))
+            WHERE (participant = ANY($1) OR participant IS NULL AND ($2 OR kind <> 'callback'))
               AND {"$3::uuid[] IS NULL" if among is None else "id = ANY($3)"}
               AND {"NOT bulk" if kind in ("callback", "feed") else "true"}
               AND ($4::text IS NULL OR kind = $4) AND ($5::text IS NULL OR system = $5)

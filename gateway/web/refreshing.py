@@ -31,7 +31,7 @@ async def ask_okte(call: Request[Query], operation: AnyOperation, *requests: Bas
 async def answers(call: Request[Query], system: str, asked: Sequence[Job | None]) -> list[Job]:
     """The jobs, once each has succeeded or found no data."""
     loop = asyncio.get_running_loop()
-    until = loop.time() + call.engine.connections.endpoints[system].settings.request_timeout + 5
+    until = loop.time() + call.engine.settings.server(system).request_timeout + 5
     answered = [await wait_for(call, job, max(until - loop.time(), 0.01)) for job in filter(None, asked)]
     for job in (job for job in answered if not job.ended):
         async with call.transaction() as tx:  # nobody waits for it any more, and a call may cost a fee

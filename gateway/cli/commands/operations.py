@@ -46,7 +46,7 @@ def operations(
 def reference() -> str:
     """Writes the reference page of all operations as Markdown."""
     parts = [_HEAD]
-    for system in app.SYSTEMS:
+    for system in (system for system in app.SYSTEMS if system.operations):
         parts += [
             f"## {system.name.upper()}\n",
             *(text for operation in system.operations for text in _entry(operation)),

@@ -9,7 +9,7 @@ import xmlsec
 from cryptography import x509
 from pydantic import SecretStr
 
-from gateway.config import SystemSettings
+from gateway.config.models import ServerSettings, SystemSettings
 from gateway.soap.contract import Contract
 from gateway.soap.signing import Signer
 from gateway.soap.transport import Transport
@@ -17,22 +17,29 @@ from gateway.store.accounts import Account
 
 
 @dataclass(frozen=True)
-class Endpoint:
+class Server:
+    """A server of OKTE's."""
+
+    settings: ServerSettings
+    tls: ssl.SSLContext  # without a client certificate
+
+    def transport(self, tls: ssl.SSLContext, *, keep_alive: bool = False) -> Transport:
+        """Opens an HTTP client for it."""
+        section = self.settings
+        return Transport(tls, timeout=section.request_timeout, proxy=reveal(section.proxy), keep_alive=keep_alive)
+
+
+@dataclass(frozen=True)
+class Endpoint(Server):
     """One of OKTE's systems."""
 
     settings: SystemSettings
     contracts: dict[str, Contract]
     trusted: Sequence[xmlsec.Key]
-    tls: ssl.SSLContext  # without a client certificate
 
     def address(self, service: str) -> str:
         """Returns a service's URL."""
         return f"{self.settings.url}/{service}/Service.svc"
-
-    def transport(self, tls: ssl.SSLContext, *, keep_alive: bool = False) -> Transport:
-        """Opens an HTTP client for this system."""
-        section = self.settings
-        return Transport(tls, timeout=section.request_timeout, proxy=reveal(section.proxy), keep_alive=keep_alive)
 
 
 @dataclass(frozen=True)
@@ -57,6 +64,7 @@ class Connections:
     """All that was read from files at the last start or reload."""
 
     endpoints: dict[str, Endpoint] = field(default_factory=dict)
+    market_data: Server | None = None
     logins: dict[Account, Login] = field(default_factory=dict)
     listeners: dict[str, ssl.SSLContext] = field(default_factory=dict)  # by section; only those with TLS
     certificates: set[InUse] = field(default_factory=set)

@@ -54,7 +54,7 @@ def of_answer(job: Job, outcome: Outcome) -> Outcome:
     return replace(outcome, reasons=reasons).counting(Counters(failed_questions=0))
 
 
-def of_failed_attempt(context: Context, operation: AnyOperation, job: Job, failure: failures.Failure) -> Outcome:
+def of_failed_attempt(context: Context, operation: AnyOperation | None, job: Job, failure: failures.Failure) -> Outcome:
     """Says whether the job is sent again, is in doubt, or ends."""
     said = Counters(last_failure=reason(failure.code, str(failure)))
     if isinstance(failure, failures.Unknown):

@@ -150,6 +150,6 @@ def workers(engine: Engine, own_tasks: dict[str, Task]) -> Iterator[Worker]:
         tasks |= system.tasks
         kinds = [operation.kind for operation in system.operations]
         writes = [operation.kind for operation in system.operations if isinstance(operation, Write)]
-        for lane in engine.lanes:
+        for lane in engine.lanes if kinds else ():
             yield Worker(engine, claims.Share(system.name, lane, kinds, participants, writes), {})
     yield Worker(engine, claims.Share(GATEWAY, "normal", list(tasks), participants), tasks)

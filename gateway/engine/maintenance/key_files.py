@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import xmlsec
 
 from gateway.config import Settings, SystemSettings
-from gateway.config.models import Credentials
-from gateway.engine.accounts.connections import Connections, Endpoint, InUse, Login, reveal
+from gateway.config.models import MARKET_DATA, Credentials
+from gateway.engine.accounts.connections import Connections, Endpoint, InUse, Login, Server, reveal
 from gateway.engine.system import System
 from gateway.market.errors import Fault, refuse
 from gateway.soap import keys
@@ -44,7 +44,7 @@ def load_connections(settings: Settings, systems: Sequence[System], before: Conn
                     connections.certificates.add(InUse("okte", system.name, certificate))
         with noting("systems", system.name, "ca_file"):
             connections.endpoints[system.name] = Endpoint(
-                section, contracts, trusted, keys.client_context(section.ca_file)
+                section, keys.client_context(section.ca_file), contracts, trusted
             )
         for name, participant in settings.participants.items():
             own = participant.credentials(system.name)
@@ -54,6 +54,9 @@ def load_connections(settings: Settings, systems: Sequence[System], before: Conn
                     identities[source] = load_identity(own)
                 connections.logins[Account(system.name, name)] = _login(identities[source], own, section)
                 connections.certificates.add(InUse("participant", name, identities[source].certificate))
+    if public := settings.market_data:
+        with noting(MARKET_DATA, "ca_file"):
+            connections.market_data = Server(public, keys.client_context(public.ca_file))
     for name, listener in (("api", settings.api), ("callbacks", settings.callbacks)):
         if listener and listener.tls_certificate and listener.tls_key:
             with noting(name, "tls_certificate"):

@@ -5,6 +5,7 @@ from uuid import UUID
 from aiohttp import web
 from pydantic import Field
 
+from gateway.config.models import MARKET_DATA
 from gateway.engine import job_commands
 from gateway.store import audit, journal
 from gateway.store.database import Session
@@ -17,6 +18,8 @@ from gateway.web.routing import ANY_KIND, Routes
 from gateway.web.waiting import Waiting, answer_with
 
 routes = Routes("Running")
+
+_TEXT = "text/plain"
 
 
 class MessageFilter(PageQuery):
@@ -54,15 +57,18 @@ async def list_messages(request: Request[MessageFilter]) -> MessagePage:
     return MessagePage(items=items, next=next_cursor)
 
 
-@routes.get("/v1/messages/{id}/raw", scope="read", gives=[media.XML])
+@routes.get("/v1/messages/{id}/raw", scope="read", gives=[media.XML, _TEXT])
 async def get_raw_message(request: Request[Query]) -> web.Response:
     """Get a message's bytes.
 
-    A password, its digest and its signature value are masked.
+    A password, its digest and its signature value are masked. Calls for public prices come as plain text.
     """
     async with request.session() as db:
         message = await _visible_message(request, db)
-    return foreign_xml(message.content())
+    response = foreign_xml(message.content())
+    if message.system == MARKET_DATA:
+        response.content_type = _TEXT
+    return response
 
 
 @routes.post("/v1/messages/{id}/reread", scope="admin", job=ANY_KIND)
@@ -81,6 +87,6 @@ async def _visible_message(request: Request[Query], db: Session) -> journal.Mess
     message = await journal.get(db, request.id)
     if message and message.participant in request.reach:
         return message
-    if message and message.participant is None and (message.kind == "feed" or request.reaches_all):
+    if message and message.participant is None and (message.kind != "callback" or request.reaches_all):
         return message
     raise not_kept(request, f"message {request.id}")
