@@ -11,7 +11,7 @@ from functools import partial
 import structlog
 from aiohttp import web
 
-from gateway import backoffice, console, isom, isot, iszo, openapi, rrm
+from gateway import backoffice, console, isom, isot, iszo, marketdata, openapi, rrm
 from gateway.config import Settings
 from gateway.config.fields import Address
 from gateway.engine import callback_inbox, gates, lanes
@@ -24,6 +24,7 @@ from gateway.engine.maintenance import retention, scheduler
 from gateway.engine.maintenance.key_files import load_connections, out_of_date
 from gateway.engine.maintenance.reloading import Reloader
 from gateway.engine.urgent_first import UrgentFirst
+from gateway.isot.results import final_prices
 from gateway.market.errors import Invalid
 from gateway.notify.service import notifying, subscriber_keys
 from gateway.soap import selftest
@@ -35,8 +36,22 @@ from gateway.web import api, callbacks, listener
 
 log = structlog.get_logger()
 
-SYSTEMS = [isot.SYSTEM, iszo.SYSTEM, isom.SYSTEM, rrm.SYSTEM]
-ROUTES = [*api.CORE_ROUTES, *isot.ROUTES, *iszo.ROUTES, *isom.ROUTES, *rrm.ROUTES, *backoffice.ROUTES]
+SYSTEMS = [
+    isot.SYSTEM,
+    iszo.SYSTEM,
+    isom.SYSTEM,
+    rrm.SYSTEM,
+    marketdata.system(when_final=final_prices.fetch_results_again),
+]
+ROUTES = [
+    *api.CORE_ROUTES,
+    *isot.ROUTES,
+    *iszo.ROUTES,
+    *isom.ROUTES,
+    *rrm.ROUTES,
+    *marketdata.ROUTES,
+    *backoffice.ROUTES,
+]
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from gateway.cli.commands import (
     openapi,
     operations,
     order,
+    prices,
     read,
     remit,
     sandbox,
@@ -66,6 +67,7 @@ for command in (
     openapi.openapi,
     status.status,
     skip.skip,
+    prices.prices,
 ):
     app.command()(command)
 app.add_typer(order.app, name="order")

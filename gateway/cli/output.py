@@ -25,11 +25,11 @@ def printable(value: object) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", "" if value is None else str(value))
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Prints rows under a header, in aligned columns."""
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], *, right: Sequence[str] = ()) -> None:
+    """Prints rows under a header, in aligned columns. Those that `right` names hold figures."""
     shown = Table(box=None, pad_edge=False)
     for title in header:
-        shown.add_column(title, overflow="fold")
+        shown.add_column(title, overflow="fold", justify="right" if title in right else "left")
     for row in rows:
         shown.add_row(*(Text(printable(cell)) for cell in row))
     Console(width=shutil.get_terminal_size().columns if sys.stdout.isatty() else 400).print(shown)

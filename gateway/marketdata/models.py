@@ -1,9 +1,9 @@
 """A day's public prices, and the jobs that fetch them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
-from typing import Literal, get_args
+from typing import ClassVar, Literal, get_args
 
 from pydantic import Field
 
@@ -36,6 +36,7 @@ class ImbalancePeriod(PricePeriod):
 class DayAheadPrices(Model):
     """The prices of one day's auction."""
 
+    HEADER: ClassVar = ("day", "status", *PricePeriod.model_fields)
     day: date
     resolution: days.Resolution
     status: Status
@@ -48,10 +49,15 @@ class DayAheadPrices(Model):
         periods = [PricePeriod(**period._asdict(), price=price) for period, price in grid]
         return cls(day=day, resolution=resolution, status=status, periods=periods)
 
+    def rows(self) -> Iterator[Sequence[object]]:
+        """Yields a table's row for each period."""
+        return ((self.day, self.status, *dict(period).values()) for period in self.periods)
+
 
 class ImbalancePrices(Model):
     """One day in one run of the imbalance settlement."""
 
+    HEADER: ClassVar = ("day", "run", *ImbalancePeriod.model_fields)
     day: date
     run: Run
     periods: list[ImbalancePeriod]
@@ -62,6 +68,10 @@ class ImbalancePrices(Model):
         grid = zip(days.periods(day, 15), prices, imbalances, strict=True)
         periods = [ImbalancePeriod(**at._asdict(), price=price, system_imbalance=mwh) for at, price, mwh in grid]
         return cls(day=day, run=run, periods=periods)
+
+    def rows(self) -> Iterator[Sequence[object]]:
+        """Yields a table's row for each quarter-hour."""
+        return ((self.day, self.run, *dict(period).values()) for period in self.periods)
 
 
 class PriceRequest(Model):

@@ -55,6 +55,13 @@ metering_points = {points}
 balance_group = "{group}"
 grid = "{grid}"
 """
+_MARKET_DATA = """
+[market_data]
+isot_url = "{url}/isot/api/v1"
+iszo_url = "{url}/iszo/api/v1"
+ca_file = "ca.pem"
+poll_interval = {poll_interval}
+"""
 _SYSTEM = """
 [systems.{name}]
 url = "{url}/{name}/interfaces"
@@ -97,5 +104,6 @@ class Folder:
             own = {"points": POINTS if name == "main" else [], "group": GROUPS[name], "grid": GRIDS[name]}
             parts.append(_PARTICIPANT.format(name=name, eic=eic, **own))
         parts += [_SYSTEM.format(name=name, url=url, poll_interval=poll_interval) for name in SYSTEMS]
+        parts.append(_MARKET_DATA.format(url=url, poll_interval=poll_interval))
         (self.path / "gateway.toml").write_text("".join(parts))
         return self.path / "gateway.toml"

@@ -80,6 +80,12 @@ def parse_beginning(data: bytes) -> Element:
 
 def parse_file(data: bytes) -> Element:
     """A document as people keep it: perhaps gzipped, perhaps in its envelope."""
+    root = parse(unpacked(data))
+    return content(root) if name(root) == "Envelope" else root
+
+
+def unpacked(data: bytes) -> bytes:
+    """Returns a file's content, which may be gzipped. Raises Unreadable if it is damaged or too large."""
     if data.startswith(b"\x1f\x8b"):
         try:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
@@ -87,8 +93,7 @@ def parse_file(data: bytes) -> Element:
             raise Unreadable(f"its gzip packing is damaged: {error}") from None
     if len(data) > MAX_BYTES:
         raise Unreadable(f"it is larger than {MAX_BYTES >> 20} MiB")
-    root = parse(data)
-    return content(root) if name(root) == "Envelope" else root
+    return data
 
 
 def yielding(items: Iterable[T]) -> Iterator[T]:

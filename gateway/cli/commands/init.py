@@ -56,6 +56,11 @@ urls = []  # Apprise addresses, such as "mailtos://USER:PASSWORD@mail.example?to
 url = ""  # from OKTE; ends in /interfaces
 signing_certificates = ["okte.pem"]  # from OKTE: the certificate that signs its replies
 
+# OKTE's public day-ahead and imbalance prices, which need no account.
+# [market_data]
+# isot_url = "https://isot.okte.sk/api/v1"
+# iszo_url = "https://iszo.okte.sk/api/v1"
+
 # ISOM sends the verdicts on uploads here.
 # [callbacks]
 # listen = "0.0.0.0:8443"

@@ -1,5 +1,6 @@
 """The `read` command, which prints an OKTE document as data."""
 
+from codecs import BOM_UTF8
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +11,7 @@ from gateway import app
 from gateway.cli import common, output
 from gateway.engine.system import Reading
 from gateway.market.errors import Unreadable
+from gateway.marketdata import readings as public_prices
 from gateway.soap import replies, xml
 from gateway.spreadsheets import tables
 
@@ -36,7 +38,10 @@ def read(
 
 
 def read_document(content: bytes) -> Reading:
-    """Reads a SOAP fault, or all known documents in a file. Verdicts are left out where there is data."""
+    """Reads public prices, a SOAP fault, or all known documents in a file. Verdicts are left out beside data."""
+    content = xml.unpacked(content)
+    if content.removeprefix(BOM_UTF8).lstrip().startswith((b"[", b"{")):
+        return public_prices.read(content)
     root = xml.parse_file(content)
     if fault := replies.read_fault(root.getroottree().getroot()):
         fields = {"code": fault.codes[-1], "text": fault.text}

@@ -45,6 +45,7 @@ async def _run(folder: Path, *, stay: bool) -> None:
         file = sandbox.folder.write_configuration(sandbox.url, api_port=0, callbacks_port=0, poll_interval=0.2)
         # So that the scenes start the pulls, at whatever hour this runs.
         by_hand = {"OKTE_GATEWAY__METERING__PULL_AT": "23:59:59", "OKTE_GATEWAY__SETTLEMENTS__PULL_AT": "[]"}
+        by_hand["OKTE_GATEWAY__MARKET_DATA__PULL_AT"] = "[]"
         async with app.running(config.load(file, by_hand | other_app.settings)) as gateway:
             behaviour.callbacks_url = gateway.callbacks_url
             stage = Stage(Client(gateway.api_url, sandbox.folder.tokens["main"]), Client(sandbox.control_url, "none"))
