@@ -15,11 +15,20 @@ from gateway.isot.results import routes as result_routes
 SYSTEM = System(
     "isot",
     Path(__file__).parent / "wsdl",
-    [order_operations.UPLOAD, read_back.DOWNLOAD, result_operations.DOWNLOAD, capacity_operations.DOWNLOAD],
+    [
+        order_operations.UPLOAD,
+        read_back.DOWNLOAD,
+        result_operations.DOWNLOAD,
+        capacity_operations.DOWNLOAD,
+    ],
     readers=readings.READERS,
     day_summary=day_summary.summarize,
     day_summary_model=day_summary.AuctionSummary,
     catch_up=read_back.catch_up,
 )
 
-ROUTES = [*order_routes.routes, *result_routes.routes, *capacity_routes.routes]
+ROUTES = [
+    *order_routes.routes,
+    *result_routes.routes,
+    *capacity_routes.routes,
+]
