@@ -1,5 +1,6 @@
 """The one place that turns trading days into instants, periods and gates."""
 
+from calendar import monthrange
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta, timezone
 from functools import lru_cache
@@ -58,6 +59,11 @@ def gate(day: date, at: time) -> datetime:
 def each_day(first: date, last: date) -> Iterator[date]:
     """Yields the days from `first` to `last`, both included."""
     return (first + n * ONE_DAY for n in range((last - first).days + 1))
+
+
+def month_of(day: date) -> tuple[date, date]:
+    """Returns the first and the last day of a day's month."""
+    return day.replace(day=1), day.replace(day=monthrange(day.year, day.month)[1])
 
 
 def by_month(first: date, last: date) -> Iterator[tuple[date, date]]:
