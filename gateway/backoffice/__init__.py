@@ -1,5 +1,5 @@
 """What needs more than one of OKTE's systems. It reads them only through their `records`."""
 
-from gateway.web.routing import Route
+from gateway.backoffice.findings import routes as findings
 
-ROUTES: list[Route] = []
+ROUTES = [*findings.routes]

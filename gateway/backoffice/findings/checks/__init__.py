@@ -1,0 +1,5 @@
+"""The checks. Each fetches what it compares, and hands that to pure rules."""
+
+from gateway.backoffice.findings.checks import invoices
+
+CHECKS = [invoices.POINTS, invoices.MONTHS]
