@@ -12,6 +12,8 @@ import structlog
 from aiohttp import web
 
 from gateway import backoffice, console, isom, isot, iszo, marketdata, openapi, rrm
+from gateway.backoffice.findings import checker
+from gateway.backoffice.findings.checks import CHECKS
 from gateway.config import Settings
 from gateway.config.fields import Address
 from gateway.engine import callback_inbox, gates, lanes
@@ -154,6 +156,7 @@ def _start_work(stack: AsyncExitStack, engine: Engine) -> None:
     _in_background(stack, repeat("gates", partial(deadlines.sweep, engine), every=0.25))
     _in_background(stack, repeat("expectations", partial(expectations.sweep, engine), every=1))
     _in_background(stack, repeat("journal partitions", extend_journal, every=3600))
+    _in_background(stack, repeat("findings", checker.Checker(engine, CHECKS).run, every=checker.EVERY))
     services = [callback for system in SYSTEMS for callback in system.callbacks]
     apply_callback = partial(callback_inbox.apply_later, services)
     tasks = {

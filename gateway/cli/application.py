@@ -9,6 +9,7 @@ from gateway.cli.commands import (
     backup,
     check,
     demo,
+    findings,
     init,
     jobs,
     meter,
@@ -76,3 +77,4 @@ app.add_typer(jobs.app, name="jobs")
 app.add_typer(remit.app, name="remit")
 app.add_typer(wsdl.app, name="wsdl")
 app.add_typer(meter.app, name="meter")
+app.add_typer(findings.app, name="findings")

@@ -169,6 +169,12 @@ ADVICE = {
         "It does not go to ACER meanwhile, and the time for reporting runs.",
         "Approve it in OKTE's portal. `okte-gateway remit list` shows all that wait.",
     ),
+    "finding.opened": Advice(
+        "Some of OKTE's figures do not add up",
+        "We may pay, or bill our customers, by a wrong figure.",
+        "Tell the back office. `okte-gateway findings` lists them, to be disputed or accepted.",
+        ("kind",),
+    ),
     "report.not_sending": Advice(
         "A REMIT report will not go to ACER",
         "Its trades count as not reported.",
