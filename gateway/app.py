@@ -16,7 +16,7 @@ from gateway.backoffice.findings import checker
 from gateway.backoffice.findings.checks import CHECKS
 from gateway.config import Settings
 from gateway.config.fields import Address
-from gateway.engine import callback_inbox, gates, lanes
+from gateway.engine import callback_inbox, gates, lanes, processes
 from gateway.engine.accounts.connections import Connections
 from gateway.engine.background import repeat
 from gateway.engine.core import Engine
@@ -25,7 +25,6 @@ from gateway.engine.gate_watch import deadlines, expectations
 from gateway.engine.maintenance import retention, scheduler
 from gateway.engine.maintenance.key_files import load_connections, out_of_date
 from gateway.engine.maintenance.reloading import Reloader
-from gateway.engine.urgent_first import UrgentFirst
 from gateway.isot.results import final_prices
 from gateway.market.errors import Invalid
 from gateway.notify.service import notifying, subscriber_keys
@@ -94,6 +93,7 @@ async def running(settings: Settings) -> AsyncIterator[Running]:
             raise Invalid.at("", problem)
     for fault in out_of_date(connections):
         log.warning(str(fault))
+    processes.start()
 
     async with AsyncExitStack() as stack:
         url = await stack.enter_async_context(database_url(settings))
@@ -129,9 +129,8 @@ async def _engine(stack: AsyncExitStack, settings: Settings, connections: Connec
     engine = Engine(
         settings=settings, connections=connections, operations=operations, systems=SYSTEMS, signals=Signals(url)
     )
-    urgent_first = UrgentFirst()
     for lane, size in lanes.POOL_SIZES.items():
-        engine.lanes[lane] = lanes.LaneResources(lane, await Database.open(url, size), urgent_first)
+        engine.lanes[lane] = lanes.LaneResources(lane, await Database.open(url, size), settings.worker_memory_mb)
         stack.push_async_callback(engine.lanes[lane].close)
     _in_background(stack, repeat("signals", engine.signals.listen, every=1, first_after=0))
     try:
@@ -155,6 +154,8 @@ def _start_work(stack: AsyncExitStack, engine: Engine) -> None:
     _in_background(stack, repeat("scheduler", partial(scheduler.run, database, engine.settings, dailies)))
     _in_background(stack, repeat("gates", partial(deadlines.sweep, engine), every=0.25))
     _in_background(stack, repeat("expectations", partial(expectations.sweep, engine), every=1))
+    _in_background(stack, repeat("idle processes", processes.retire_idle, every=5))
+    _in_background(stack, repeat("loop lag", engine.calls.measure_loop_lag))
     _in_background(stack, repeat("journal partitions", extend_journal, every=3600))
     _in_background(stack, repeat("findings", checker.Checker(engine, CHECKS).run, every=checker.EVERY))
     services = [callback for system in SYSTEMS for callback in system.callbacks]

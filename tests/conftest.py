@@ -14,6 +14,8 @@ import structlog
 from cryptography.hazmat.primitives import serialization
 from hypothesis import HealthCheck, settings
 
+from gateway import app
+from gateway.engine import processes
 from gateway.sandbox import Folder, Sandbox
 from gateway.store import schema
 from gateway.store.server.embedded import EmbeddedPostgres
@@ -34,6 +36,9 @@ serialization.load_pem_private_key = cache(serialization.load_pem_private_key)
 def pytest_collection_finish():
     gc.freeze()  # as `serve` does
     gc.set_threshold(100_000)
+    for system in app.SYSTEMS:
+        system.contracts()
+    processes.start()  # now, or worker processes would inherit what the first test has patched
 
 
 def need(present, what):

@@ -328,6 +328,7 @@ class Alerts(Section):
 class Settings(Section):
     environment: Literal["test", "production"]
     state_dir: Location = Field(Path("state"), validate_default=True)
+    worker_memory_mb: int = Field(2000, ge=100)
     database: Database
     api: Api
     callbacks: Callbacks | None = None

@@ -100,7 +100,6 @@ async def submit(runtime: Runtime, operation: AnyOperation, body: Body, options:
     body = await _read(runtime, operation, body)
     origin = options.origin(canonical(body.data) if isinstance(body, JsonBody) else body.content)
     lane = runtime.lanes["urgent" if operation.replaces else "normal"]
-    await lane.begin_step()
     async with lane.database.transaction() as tx:
         if first := await first_job(tx, origin):
             return first
@@ -132,11 +131,11 @@ async def preview(runtime: Runtime, operation: AnyOperation, new: NewJob) -> byt
         prepared = await operation.prepare(context, new.payload) if isinstance(operation, Write) else None
         notes = new.notes | (prepared.stored() if prepared else {})  # TRANSITION
         draft = Draft(context.participant.eic, uuid4(), await db.now(), new.progress | prepared, contract, notes)
+    return await runtime.in_process(_written, operation, new.payload, draft, gated=operation.replaces)
 
-    def write() -> bytes:
-        return xml.serialize(contract.write(operation.method, operation.build(new.payload, draft)), pretty=True)
 
-    return await lane.in_thread(write)
+def _written(operation: AnyOperation, payload: BaseModel, draft: Draft) -> bytes:
+    return xml.serialize(draft.contract.write(operation.method, operation.build(payload, draft)), pretty=True)
 
 
 async def first_job(tx: Session, origin: Origin) -> Job | None:
@@ -158,26 +157,29 @@ async def etag(context: Context, operation: Write[Any, Any, Any], key: str) -> s
 
 
 async def _read(runtime: Runtime, operation: AnyOperation, body: Body) -> JsonBody | ReadyBody:
-    """Does what is slow in a thread, before any transaction is open."""
+    """Does what is slow in a worker process, before any transaction is open."""
+    endpoint = runtime.connections.endpoints[operation.system]
     if isinstance(body, XmlBody):
+        wrapper = endpoint.contracts[operation.service].wrapper(operation.method).text
+        if isinstance(operation, LargeWrite):
+            return await runtime.in_process(_take_xml, operation, body.document, wrapper)
         lane = runtime.lanes["urgent" if operation.replaces else "normal"]  # an order must not wait behind a report
-        return await lane.in_thread(_read_xml, runtime, operation, body.document)
+        return ReadyBody(await lane.in_thread(_request_element, body.document, wrapper), body.document)
     if isinstance(body, JsonBody) and isinstance(operation, LargeWrite):
-        section = runtime.connections.endpoints[operation.system].settings
-        payload = await runtime.lanes["bulk"].in_thread(operation.take, section, body.data)
+        payload = await runtime.in_process(operation.take, endpoint.settings, body.data)
         return ReadyBody(payload, canonical(payload))
     return body
 
 
-def _read_xml(runtime: Runtime, operation: AnyOperation, document: bytes) -> ReadyBody:
-    wrapper = runtime.connections.endpoints[operation.system].contracts[operation.service].wrapper(operation.method)
-    if (element := xml.parse(document)).tag != wrapper.text:
-        raise Invalid.at("", f"The body must be the request element {wrapper}, and is {element.tag!s}.")
-    if not isinstance(operation, LargeWrite):
-        return ReadyBody(element, document)
-    with xml.large(element):
-        payload = operation.take_xml(element, document)
+def _take_xml(operation: LargeWrite[Any, Any, Any], document: bytes, wrapper: str) -> ReadyBody:
+    payload = operation.take_xml(_request_element(document, wrapper), document)
     return ReadyBody(payload, canonical(payload))
+
+
+def _request_element(document: bytes, wrapper: str) -> xml.Element:
+    if (element := xml.parse(document)).tag != wrapper:
+        raise Invalid.at("", f"The body must be the request element {wrapper}, and is {element.tag!s}.")
+    return element
 
 
 async def _plan(

@@ -121,11 +121,11 @@ class Operation(ABC, Generic[Payload, Reply, P]):
 
     @abstractmethod
     def build(self, payload: Payload, draft: Draft[P]) -> Content | Element:
-        """Makes the request element, or its content. Runs in a thread."""
+        """Makes the request element, or its content. Runs in a worker process."""
 
     @abstractmethod
     def parse(self, reply: Element) -> Reply:
-        """Reads the reply. Raises Unreadable. Runs in a thread."""
+        """Reads the reply. Raises Unreadable. Runs in a worker process."""
 
     @abstractmethod
     async def store(self, context: Context, job: Job[Payload, P], reply: Reply) -> Outcome:
@@ -250,11 +250,11 @@ class LargeWrite(Write[Payload, Reply, P]):
 
     @abstractmethod
     def take(self, system: SystemSettings, data: Any) -> Payload:
-        """Makes the payload of an app's JSON. The job's row gets only the fields that it dumps. Runs in a thread."""
+        """Makes the payload of an app's JSON, in a worker process. The job's row gets only the fields that it dumps."""
 
     @abstractmethod
     def take_xml(self, element: Element, body: bytes) -> Payload:
-        """Makes the payload of a request element that is to be sent as it is. Runs in a thread."""
+        """Makes the payload of a request element that is to be sent as it is. Runs in a worker process."""
 
     @abstractmethod
     async def keep(self, context: Context, payload: Payload) -> None:

@@ -1,12 +1,14 @@
 """What a job's step needs: the settings, the connections, and the way to change the job."""
 
-from collections.abc import AsyncIterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field, replace
+from typing import TypeVar, TypeVarTuple
 
 import structlog
 
 from gateway.config import Settings
+from gateway.engine import processes
 from gateway.engine.accounts.connections import Connections
 from gateway.engine.accounts.login_throttle import LoginThrottle
 from gateway.engine.call_metrics import CallMetrics
@@ -20,6 +22,9 @@ from gateway.store.jobs import claims, states
 from gateway.store.jobs.models import Job, Lane, Outcome
 
 log = structlog.get_logger()
+
+Arguments = TypeVarTuple("Arguments")
+R = TypeVar("R")
 
 
 class LeaseLost(Exception):
@@ -37,6 +42,18 @@ class Runtime:
     calls: CallMetrics = field(default_factory=CallMetrics)
     ahead_of_okte: dict[str, float] = field(default_factory=dict)  # our clock, by each system's last reply
     _throttles: dict[Account, LoginThrottle] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        megabytes = self.settings.worker_memory_mb
+        self._files = processes.Queue("files", 2, megabytes)
+        self._gated_files = processes.Queue("files with a gate", 4, megabytes, urgent=True)
+
+    async def in_process(self, function: Callable[[*Arguments], R], *arguments: *Arguments, gated: bool = False) -> R:
+        """Runs heavy work in a worker process, such as reading an app's file. See `processes.Queue.run`.
+
+        `gated` is for orders and schedules, which then wait behind no other file. No call to OKTE waits behind either.
+        """
+        return await (self._gated_files if gated else self._files).run(function, *arguments)
 
     def throttle(self, account: Account) -> LoginThrottle:
         """Returns what this gateway knows of how OKTE takes that account."""

@@ -1,6 +1,6 @@
 """A service's WSDL: the only place that knows its Action, namespaces, wrappers and element order."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -24,22 +24,26 @@ class ContractError(Exception):
 
 
 class _FilesOnly(zeep.Transport):
-    sources: list[bytes]
+    sources: dict[str, bytes]
 
     def load(self, url: str) -> bytes:
         if urlsplit(url).scheme in ("http", "https"):
             raise OSError(f"it imports {url}; `okte-gateway wsdl pull` saves a WSDL with its imports")
-        self.sources.append(Path(url).read_bytes())
-        xml.parse(self.sources[-1])  # zeep would pass over an entity that it cannot see
-        return self.sources[-1]
+        if url not in self.sources:
+            self.sources[url] = Path(url).read_bytes()
+        xml.parse(self.sources[url])  # zeep would pass over an entity that it cannot see
+        return self.sources[url]
 
 
 class Contract:
-    """`ours` is the contract that this one replaces. It stands in for an operation that this one lacks."""
+    """One service's WSDL, with its imports.
 
-    def __init__(self, file: Path, ours: "Contract | None" = None) -> None:
+    `ours` is the contract that this one replaces. It stands in for an operation that this one lacks.
+    """
+
+    def __init__(self, file: Path, ours: "Contract | None" = None, sources: Mapping[str, bytes] | None = None) -> None:
         self.file, self._ours = file, ours
-        self.sources: list[bytes] = []  # the WSDL and its imports
+        self.sources = dict(sources or {})  # the WSDL and its imports by path, as they were when first read
         try:
             transport = _FilesOnly()  # type: ignore[no-untyped-call]
             transport.sources = self.sources
@@ -50,6 +54,10 @@ class Contract:
             raise ContractError(f"{file} is not a usable WSDL: {error}") from None
         self._shapes: dict[str, Shape] = {}
         self._stencils: dict[Hashable, stencils.Stencil | None] = {}
+        _loaded[file, ours, tuple(self.sources.items())] = self
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _contract_again, (self.file, self._ours, tuple(self.sources.items()))
 
     @property
     def methods(self) -> list[str]:
@@ -148,6 +156,15 @@ class Contract:
             if len(reply) == 1 and xml.name(reply[0]).lower().endswith(("response", "result")) and len(reply[0]):
                 reply = reply[0]
         return reply
+
+
+_Sources = tuple[tuple[str, bytes], ...]
+_loaded: dict[tuple[Path, Contract | None, _Sources], Contract] = {}
+
+
+def _contract_again(file: Path, ours: Contract | None, sources: _Sources) -> Contract:
+    """Unpickles a contract in a worker process, which has mostly inherited it. Its files may have changed since."""
+    return _loaded.get((file, ours, sources)) or Contract(file, ours, dict(sources))
 
 
 def _namespaces(root: xml.Element) -> list[str]:

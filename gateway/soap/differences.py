@@ -28,7 +28,7 @@ def between(ours: Contract, theirs: Contract, methods: Sequence[str]) -> list[Di
 
 
 def _of_service(theirs: Contract, methods: Sequence[str]) -> Iterator[Difference]:
-    text = b"".join(theirs.sources)
+    text = b"".join(theirs.sources.values())
     if _SOAP_12 not in text:
         yield Difference("", "policy", "OKTE offers no SOAP 1.2 binding, and the gateway speaks only that.", False)
     if b"wsaw:UsingAddressing" in text and b"wsap:UsingAddressing" not in text:

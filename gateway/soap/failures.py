@@ -39,6 +39,10 @@ class ContractRefused(Refused):
     """OKTE does not know the operation as our WSDL describes it."""
 
 
+class NotBuilt(Refused):
+    """The gateway itself cannot make the request, and would fail again."""
+
+
 class Unknown(Failure):
     """OKTE may have acted on the request."""
 

@@ -6,7 +6,7 @@ import ssl
 import tempfile
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import xmlsec
@@ -21,7 +21,7 @@ class KeyProblem(Exception):
     """A certificate or key cannot be used. The message says what to do."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Identity:
     """A certificate with its key. It signs our requests and is our TLS client certificate."""
 
@@ -32,6 +32,14 @@ class Identity:
     @cached_property
     def signing_key(self) -> xmlsec.Key:
         return xmlsec.Key.from_memory(self._key_pem(NoEncryption()), xmlsec.constants.KeyDataFormatPem)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _identity_again, self._as_bytes
+
+    @cached_property
+    def _as_bytes(self) -> tuple[bytes, ...]:
+        certificates = (certificate.public_bytes(Encoding.DER) for certificate in (self.certificate, *self.chain))
+        return self._key_pem(NoEncryption()), *certificates
 
     def lapse(self) -> str | None:
         """None while the certificate is valid."""
@@ -59,6 +67,32 @@ class Identity:
         return hmac.new(self._key_pem(NoEncryption()), message, "sha256").hexdigest()
 
 
+@lru_cache(maxsize=256)
+def _identity_again(key: bytes, *certificates: bytes) -> Identity:
+    """Unpickles an identity, once in each worker process. Its key was checked when its file was read."""
+    private = serialization.load_pem_private_key(key, None, unsafe_skip_rsa_key_validation=True)
+    assert isinstance(private, RSAPrivateKey)
+    own, *chain = map(x509.load_der_x509_certificate, certificates)
+    return Identity(own, private, tuple(chain))
+
+
+@dataclass(frozen=True)
+class VerifyingKey:
+    """A public key whose signatures count."""
+
+    pem: bytes
+
+    @property
+    def loaded(self) -> xmlsec.Key:
+        """The key as xmlsec takes it."""
+        return _public_key(self.pem)
+
+
+@lru_cache(maxsize=256)
+def _public_key(pem: bytes) -> xmlsec.Key:
+    return xmlsec.Key.from_memory(pem, xmlsec.constants.KeyDataFormatPem)
+
+
 def read_certificates(file: Path) -> list[x509.Certificate]:
     data = file.read_bytes()
     try:
@@ -67,10 +101,10 @@ def read_certificates(file: Path) -> list[x509.Certificate]:
         raise KeyProblem(f"{file} holds no certificate in PEM or DER form") from None
 
 
-def verifying_key(certificate: x509.Certificate) -> xmlsec.Key:
-    """Without the certificate, which xmlsec would copy for each reply."""
+def verifying_key(certificate: x509.Certificate) -> VerifyingKey:
+    """Returns a certificate's key alone, since xmlsec would copy the certificate for each reply."""
     public = certificate.public_key().public_bytes(Encoding.PEM, serialization.PublicFormat.SubjectPublicKeyInfo)
-    return xmlsec.Key.from_memory(public, xmlsec.constants.KeyDataFormatPem)
+    return VerifyingKey(public)
 
 
 def from_pem(certificate: Path, key: Path, password: str | None = None) -> Identity:

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from uuid import UUID
 
-import xmlsec
-
 from gateway.market.errors import Unreadable
 from gateway.soap import failures, xml
+from gateway.soap.keys import VerifyingKey
 from gateway.soap.transport import Response
 from gateway.soap.verifying import Untrusted, verify
 
@@ -51,7 +50,7 @@ def read_fault(envelope: xml.Element) -> SoapFault | None:
     return SoapFault(codes or ("Fault",), " ".join(text.split())[:1000])
 
 
-def open_reply(response: Response, keys: Sequence[xmlsec.Key], request_id: UUID) -> xml.Element:
+def open_reply(response: Response, keys: Sequence[VerifyingKey], request_id: UUID) -> xml.Element:
     """Raises a Failure unless this is OKTE's signed answer to that request."""
     try:
         envelope = xml.parse(response.body)

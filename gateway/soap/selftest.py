@@ -29,7 +29,7 @@ def problem_with(algorithm: str) -> str | None:
         signed = signer.sign(xml.parse(b"<Test/>"), action="test", to="test", message_id=uuid4(), now=datetime.now(UTC))
         envelope = xml.parse(signed.wire)
         context = xmlsec.SignatureContext()
-        context.key = keys.verifying_key(_identity().certificate)
+        context.key = keys.verifying_key(_identity().certificate).loaded
         for part in envelope.iterfind(f".//*[@{WSU_ID}]"):
             context.register_id(part, "Id", WSU)
         context.verify(xml.child(envelope, "Header/Security/Signature"))

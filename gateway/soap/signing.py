@@ -3,6 +3,7 @@
 import base64
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from uuid import UUID, uuid4
 
 import xmlsec
@@ -38,7 +39,6 @@ class Signer:
     password: str = field(repr=False)
     algorithm: str = "rsa-sha1"
     lifetime: float = 300
-    _blanks: dict[tuple[str, str], bytes] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def expiry(self, signed_at: datetime) -> datetime:
         """A Timestamp has whole seconds, so a lifetime with a fraction is rounded up."""
@@ -46,9 +46,8 @@ class Signer:
         return end.replace(microsecond=0)
 
     def sign(self, content: xml.Element, *, action: str, to: str, message_id: UUID, now: datetime) -> Signed:
-        if (action, to) not in self._blanks:
-            self._blanks[action, to] = self._blank(action, to)
-        header, body = envelope = etree.fromstring(self._blanks[action, to])
+        """Puts a request element into a signed envelope."""
+        header, body = envelope = etree.fromstring(self._blank(action, to))
         *addressing, (timestamp, token, _, signature) = header
         addressing[1].text = message_id.urn
         timestamp[0].text, timestamp[1].text = _stamp(now), _stamp(self.expiry(now))
@@ -59,15 +58,13 @@ class Signer:
         for part in (token, timestamp, body, *addressing):
             context.register_id(part, "Id", WSU)
         context.sign(signature)
-        wire = xml.serialize_large(envelope)
+        wire = xml.serialize(envelope)
         token_digest = next(signature.iter(f"{{{DSIG}}}DigestValue"))
         for secret in (xml.child(token, "Password"), token_digest, xml.child(signature, "SignatureValue")):
             secret.text = MASK
-        if len(wire) < xml.LARGE:
-            return Signed(wire, xml.serialize(envelope))
-        with xml.large(envelope):
-            return Signed(wire, xml.serialize_large(envelope))
+        return Signed(wire, xml.serialize(envelope))
 
+    @lru_cache(maxsize=1024)  # noqa: B019 (by value, since a worker process gets its signer anew with each task)
     def _blank(self, action: str, to: str) -> bytes:
         """All that one request has in common with the next."""
         password = _o.Password(self.password, Type=f"{WSS}-username-token-profile-1.0#PasswordText")

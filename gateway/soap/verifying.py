@@ -10,6 +10,7 @@ import xmlsec
 
 from gateway.market.errors import Unreadable
 from gateway.soap import xml
+from gateway.soap.keys import VerifyingKey
 from gateway.soap.namespaces import DSIG, SOAP, WSSE, WSU, WSU_ID
 from gateway.soap.signing import ALGORITHMS
 
@@ -17,12 +18,11 @@ CLOCK_TOLERANCE = timedelta(minutes=5)  # WCF's own
 MOST_SIGNED_PARTS = 20
 
 
-
 class Untrusted(Exception):
     """A reply that may not be OKTE's answer to our request."""
 
 
-def verify(envelope: xml.Element, keys: Sequence[xmlsec.Key], *, relates_to: str, now: datetime) -> xml.Element:
+def verify(envelope: xml.Element, keys: Sequence[VerifyingKey], *, relates_to: str, now: datetime) -> xml.Element:
     """Returns the element that the signed Body carries. Raises Untrusted, which says what is wrong."""
     if envelope.tag != f"{{{SOAP}}}Envelope":
         raise Untrusted("it is not a SOAP 1.2 envelope")
@@ -36,7 +36,7 @@ def verify(envelope: xml.Element, keys: Sequence[xmlsec.Key], *, relates_to: str
     for part in (body, timestamp, relation):
         if part not in signed:
             raise Untrusted(f"its signature does not cover its {xml.name(part)}")
-    if not any(_verifies(signature, signed, key) for key in keys):
+    if not any(_verifies(signature, signed, key.loaded) for key in keys):
         raise Untrusted(
             "it was changed on the way, or its signer is not in signing_certificates. "
             "If OKTE has replaced its certificate, add the new one there"

@@ -8,7 +8,7 @@ import asyncpg
 import structlog
 from aiohttp import web
 
-from gateway.engine import intake
+from gateway.engine import intake, processes
 from gateway.market import jsontext
 from gateway.market.errors import MOST_FAULTS, Conflict, Fault, Invalid, Unreadable
 from gateway.soap.contract import ContractError
@@ -58,6 +58,8 @@ def problem_of(error: Exception) -> Problem:
             return Problem(409, error.code, str(error), errors=[_error(each) for each in error.faults])
         case ContractError():
             return Problem(409, "contract", error.with_remedy())
+        case processes.ProcessLost():
+            return Problem(503, "worker_lost", f"{error} Repeat the request.", headers={"Retry-After": "5"})
         case web.HTTPException():
             allowed = {"Allow": error.headers["Allow"]} if "Allow" in error.headers else None
             return Problem(error.status, error.reason.lower().replace(" ", "_"), error.text or "", headers=allowed)

@@ -55,7 +55,8 @@ class Script:
     def __init__(self, folder, url):
         identity = keys.from_pem(folder.path / "main.pem", folder.path / "main.key")
         self._signer = Signer(identity, "main", folder.passwords["main"])
-        self.key = keys.verifying_key(folder.pairs["okte"].certificate)
+        self.trusted = keys.verifying_key(folder.pairs["okte"].certificate)
+        self.key = self.trusted.loaded
         session = requests.Session()
         session.trust_env, session.verify = False, str(folder.path / "ca.pem")
         session.cert = str(folder.path / "main.pem"), str(folder.path / "main.key")

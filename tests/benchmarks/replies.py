@@ -27,7 +27,7 @@ def readers(folder, last):
     reply = canned.Replies(folder, last, 1).to(id.urn.encode(), point(1).encode())
 
     def ours():
-        return METER.parse(open_reply(Response(200, {}, reply, datetime.now(UTC)), [script.key], id))
+        return METER.parse(open_reply(Response(200, {}, reply, datetime.now(UTC)), [script.trusted], id))
 
     amounts = [amount for series in ours().items[0].series for amount in series.amounts]
     assert amounts == [amount for _, amount in script.read(reply)] and len(amounts) == 96 * last.day

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-import xmlsec
 from cryptography import x509
 from pydantic import SecretStr
 
 from gateway.config.models import ServerSettings, SystemSettings
 from gateway.soap.contract import Contract
+from gateway.soap.keys import VerifyingKey
 from gateway.soap.signing import Signer
 from gateway.soap.transport import Transport
 from gateway.store.accounts import Account
@@ -35,7 +35,7 @@ class Endpoint(Server):
 
     settings: SystemSettings
     contracts: dict[str, Contract]
-    trusted: Sequence[xmlsec.Key]
+    trusted: Sequence[VerifyingKey]
 
     def address(self, service: str) -> str:
         """Returns a service's URL."""

@@ -86,7 +86,6 @@ class Batch:
         """Returns None for a call that has been finished on its own."""
         delivery, throttle = self._delivery, self._delivery.throttle
         async with self._connections:
-            await delivery.lane.begin_step()
             refused = throttle.refusals != refusals or not throttle.is_open()
             if refused or time.time() - cleared.checked_at > _LONGEST_QUEUEING:
                 return Failed(cleared.sent.call, _HELD_BACK, cleared.sent)

@@ -20,7 +20,7 @@ async def recover(delivery: Delivery, job: Job) -> bool:
     if job.open_request:
         sent, reply = await _journalled(delivery, job, job.open_request)
         if reply:
-            result = await delivery.lane.in_thread(steps.read, delivery, sent, reply)
+            (result,) = await steps.read(delivery, [(sent, reply)])
         else:
             result = Failed(sent.call, outcomes.INTERRUPTED, sent)
     elif job.state == "in_doubt":
@@ -36,7 +36,7 @@ async def _late_reply(delivery: Delivery, job: Job) -> Answered | None:
         return None
     sent, reply = await _journalled(delivery, job, job.last_attempt)
     try:
-        result = await delivery.lane.in_thread(steps.read, delivery, sent, reply) if reply else None
+        result = (await steps.read(delivery, [(sent, reply)]))[0] if reply else None
     except Exception:  # a reader's fault must not stand in the way of asking OKTE
         log.exception("the reply cannot be read")
         return None

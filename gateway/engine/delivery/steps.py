@@ -1,4 +1,4 @@
-"""The steps of a call: sign, journal, post, receive. Each takes a list, so that a batch shares threads and commits.
+"""The steps of a call: sign, journal, post, receive. Each takes a list, so that a batch shares tasks and commits.
 
 The process may die between any two lines. The journal says how far it came.
 """
@@ -9,13 +9,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from functools import partial
 
 import structlog
 
 from gateway.engine import queueing
 from gateway.engine.accounts import clock_drift
-from gateway.engine.delivery import outcomes
+from gateway.engine.delivery import envelopes, outcomes
 from gateway.engine.delivery.calls import (
     Answered,
     Call,
@@ -28,11 +27,9 @@ from gateway.engine.delivery.calls import (
     Signed,
 )
 from gateway.engine.maintenance import restoring
-from gateway.engine.operation import AnyOperation, Context, Draft, LargeWrite, Read, Write
-from gateway.market.errors import Unreadable
-from gateway.soap import failures, masking, replies, xml
-from gateway.soap.contract import ContractError
-from gateway.soap.transport import Response
+from gateway.engine.operation import AnyOperation, Context, Draft, LargeWrite, Write
+from gateway.engine.processes import TooHeavy
+from gateway.soap import failures, masking
 from gateway.store import accounts, jobs, journal
 from gateway.store.database import DatabaseAway, Session
 from gateway.store.jobs import claims
@@ -61,41 +58,36 @@ async def attempt(delivery: Delivery, job: Job) -> Call:
 async def sign(delivery: Delivery, calls: Sequence[Call]) -> list[Signed | Failed]:
     """Builds and signs the requests, except those to a service that OKTE has just denied."""
     barred = [call for call in calls if delivery.throttle.bars(call.operation.service, call.job)]
-    signed = await delivery.lane.map_in_thread(partial(_sign, delivery), [call for call in calls if call not in barred])
+    going = [call for call in calls if call not in barred]
+    made = await delivery.lane.processes.map(envelopes.sign, [_unsigned(delivery, call) for call in going])
     evidence = "OKTE said so a moment ago, and was not asked again."
-    return [*signed, *(Failed(call, _denial(call.operation, evidence)) for call in barred)]
+    return [*map(_signed, going, made), *(Failed(call, _denial(call.operation, evidence)) for call in barred)]
 
 
-def _sign(delivery: Delivery, call: Call) -> Signed | Failed:
-    job, operation, now = call.job, call.operation, datetime.now(UTC)
-    contract = delivery.endpoint.contracts[operation.service]
-    try:
-        if call.payload is None:
-            element = xml.parse(job.raw or b"")
-        else:
-            eic = delivery.runtime.settings.participants[delivery.account.participant].eic
-            # A question begins afresh: the job's progress is that of another operation.
-            progress = operation.typed(job).progress | call.prepared if call.is_attempt else operation.progress()
-            draft = Draft(eic, call.id, now, progress, contract, job.with_progress(call.prepared).notes)
-            write = contract.write_often if job.lane == "bulk" and isinstance(operation, Read) else contract.write
-            element = write(operation.method, operation.build(call.payload, draft))
-    except ContractError as error:
-        return Failed(call, failures.ContractRefused("contract", error.with_remedy()))
-    action, address = contract.action(operation.method), delivery.endpoint.address(operation.service)
-    signed = delivery.login.signer.sign(element, action=action, to=address, message_id=call.id, now=now)
-    request = Message.of(
-        signed.masked,
-        id=call.id,
-        at=now,
-        kind="request",
-        system=job.system,
-        service=operation.service,
-        method=operation.method,
-        participant=job.participant,
+def _unsigned(delivery: Delivery, call: Call) -> envelopes.Unsigned:
+    job, operation, participant = call.job, call.operation, delivery.account.participant
+    # A question begins afresh: the job's progress is that of another operation.
+    progress = operation.typed(job).progress | call.prepared if call.is_attempt else operation.progress()
+    eic, contract = (
+        delivery.runtime.settings.participants[participant].eic,
+        delivery.endpoint.contracts[operation.service],
+    )
+    return envelopes.Unsigned(
+        operation=operation,
+        content=(job.raw or b"") if call.payload is None else call.payload,
+        draft=Draft(eic, call.id, job.now, progress, contract, job.with_progress(call.prepared).notes),
+        address=delivery.endpoint.address(operation.service),
+        signer=delivery.login.signer,
+        participant=participant,
         job_id=job.id,
         bulk=job.lane == "bulk",
     )
-    return Signed(call, request, signed.wire)
+
+
+def _signed(call: Call, made: tuple[Message, bytes] | failures.Failure | TooHeavy) -> Signed | Failed:
+    if isinstance(made, TooHeavy):
+        return Failed(call, failures.NotBuilt("too_heavy", f"The request cannot be signed: {made}."))
+    return Failed(call, made) if isinstance(made, failures.Failure) else Signed(call, *made)
 
 
 async def journal_requests(delivery: Delivery, requests: Sequence[Signed]) -> list[Cleared]:
@@ -176,10 +168,11 @@ async def receive(delivery: Delivery, posted: Sequence[Responded | Failed]) -> l
     """Journals the responses, and then reads what the journal holds, as a recovery would."""
     results: list[Result] = [failed for failed in posted if isinstance(failed, Failed)]
     if responses := [responded for responded in posted if isinstance(responded, Responded)]:
-        packed = await delivery.lane.map_in_thread(partial(_pack, delivery), responses)
+        # Not in a worker process, since these are the only copies until they are journalled.
+        packed = await delivery.lane.in_thread(lambda: [_pack(delivery, responded) for responded in responses])
         await journal_replies(delivery, packed)
         pairs = [(responded.sent, reply) for responded, reply in zip(responses, packed, strict=True)]
-        results += await delivery.lane.map_in_thread(lambda pair: read(delivery, *pair), pairs)
+        results += await read(delivery, pairs)
     results = [await _suspect_size(delivery, result) if isinstance(result, Failed) else result for result in results]
     for result in results:
         if isinstance(result, Failed) and not isinstance(result.failure, failures.HeldBack):
@@ -214,20 +207,26 @@ async def journal_replies(delivery: Delivery, packed: Sequence[Message]) -> None
             await asyncio.sleep(0.5)
 
 
-def read(delivery: Delivery, sent: Journalled, reply: Message) -> Result:
-    """Verifies and parses a journalled reply. Runs in a thread."""
-    call, operation = sent.call, sent.call.operation
-    response = Response(reply.status or 0, reply.headers or {}, reply.content(), reply.at)
-    try:
-        element = replies.open_reply(response, delivery.endpoint.trusted, call.id)
-        contract = delivery.endpoint.contracts[operation.service]
-        return Answered(sent, reply, operation.parse(contract.unwrapped(operation.method, element)))
-    except failures.Denied as failure:
-        return Failed(call, _denial(operation, str(failure)), sent)
-    except failures.Failure as failure:
-        return Failed(call, failure, sent)
-    except Unreadable as error:
-        return Failed(call, outcomes.unreadable(error, reply.id), sent)
+async def read(delivery: Delivery, journalled: Sequence[tuple[Journalled, Message]]) -> list[Result]:
+    """Verifies and parses journalled replies, each given with its request."""
+    contracts, trusted = delivery.endpoint.contracts, delivery.endpoint.trusted
+    unread = [
+        envelopes.Unread(sent.call.operation, contracts[sent.call.operation.service], trusted, sent.call.id, reply)
+        for sent, reply in journalled
+    ]
+    answers = await delivery.lane.processes.map(envelopes.read, unread)
+    return [_result(sent, reply, answer) for (sent, reply), answer in zip(journalled, answers, strict=True)]
+
+
+def _result(sent: Journalled, reply: Message, answer: object) -> Result:
+    match answer:
+        case TooHeavy():
+            return Failed(sent.call, outcomes.unreadable(answer, reply.id), sent)
+        case failures.Denied():
+            return Failed(sent.call, _denial(sent.call.operation, str(answer)), sent)
+        case failures.Failure():
+            return Failed(sent.call, answer, sent)
+    return Answered(sent, reply, answer)
 
 
 def _denial(operation: AnyOperation, evidence: str) -> failures.Denied:

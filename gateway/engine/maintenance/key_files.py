@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-import xmlsec
-
 from gateway.config import Settings, SystemSettings
 from gateway.config.models import MARKET_DATA, Credentials
 from gateway.engine.accounts.connections import Connections, Endpoint, InUse, Login, Server, reveal
@@ -32,7 +30,7 @@ def load_connections(settings: Settings, systems: Sequence[System], before: Conn
     for system in systems:
         if not (section := settings.systems.configured().get(system.name)):
             continue
-        contracts, trusted = dict[str, Contract](), list[xmlsec.Key]()
+        contracts, trusted = dict[str, Contract](), list[keys.VerifyingKey]()
         with noting("systems", system.name, "wsdl_dir"):
             contracts = before.endpoints[system.name].contracts if before else system.contracts(section.wsdl_dir)
             for operation in system.operations:

@@ -42,18 +42,20 @@ async def test_calls_share_commits_and_never_exceed_the_concurrency(world, monke
     assert commits < 40 and matching == 60
 
 
+unreadable, mixed_up, poison, cut = POINTS[21], POINTS[32], POINTS[43], POINTS[54]
+
+
+def spoilt(reply):
+    """Stands in for the reader, in a worker process."""
+    if not (found := type(METER).items(METER, reply)):
+        return found
+    (series,) = found[0].series
+    if series.point == poison:
+        raise ZeroDivisionError
+    return [Values([replace(series, point=POINTS[0])], [])] if series.point == mixed_up else found
+
+
 async def test_a_bad_reply_a_strangers_values_and_a_fault_of_ours_each_spoil_one_call(world, monkeypatch):
-    unreadable, mixed_up, poison, cut = POINTS[21], POINTS[32], POINTS[43], POINTS[54]
-    items = METER.items
-
-    def spoilt(reply):
-        if not (found := items(reply)):
-            return found
-        (series,) = found[0].series
-        if series.point == poison:
-            raise ZeroDivisionError
-        return [Values([replace(series, point=POINTS[0])], [])] if series.point == mixed_up else found
-
     monkeypatch.setitem(vars(METER), "items", spoilt)
     world.trouble("unreadable", containing=unreadable, times=9)
     world.trouble("cut_after", containing=cut)

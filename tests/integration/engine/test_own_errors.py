@@ -31,10 +31,10 @@ async def test_it_is_a_500_and_fails_a_job_after_a_few_tries(world, monkeypatch,
     answer = await world.call("GET", "/v1/jobs")
     assert (answer.status, answer["code"]) == (500, "internal_error")
 
-    async def prepare(context, *_):
+    async def prepare(_operation, context, _payload):
         await error(context.db)
 
-    monkeypatch.setattr(world.engine.operations["isot.order"], "prepare", prepare)
+    monkeypatch.setattr(type(world.engine.operations["isot.order"]), "prepare", prepare)
     job = await world.finish("PUT", SELL, order())
     assert (job["state"], job["reasons"][0]["code"]) == ("failed", "internal_error")
 

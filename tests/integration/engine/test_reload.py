@@ -68,15 +68,15 @@ async def test_a_new_certificate_resumes_the_account_and_the_old_one_is_not_trie
 
 async def test_an_old_password_that_is_refused_after_the_reload_does_not_keep_the_account_paused(idle, monkeypatch):
     running, go = await idle.start(**WRONG), asyncio.Event()
-    lane, waiting = idle.engine.lanes["urgent"], []
-    in_thread = lane.in_thread
+    queue, waiting = idle.engine.lanes["urgent"].processes, []
+    run = queue.run
 
     async def held_up(*arguments):
         waiting.append(arguments)
         await go.wait()
-        return await in_thread(*arguments)
+        return await run(*arguments)
 
-    monkeypatch.setattr(lane, "in_thread", held_up)
+    monkeypatch.setattr(queue, "run", held_up)
     job = await idle.submit("PUT", SELL, order())
     await until(lambda: waiting)
     await reload(idle, running)

@@ -1,5 +1,7 @@
 """An order whose reply is lost is reconciled by downloading the day."""
 
+from functools import partial
+
 import pytest
 
 from gateway.isot.orders import operations as orders
@@ -216,7 +218,9 @@ async def test_xml_in_doubt_waits_for_a_person(world):
 
 
 async def test_a_reply_that_breaks_our_reader_does_not_stop_the_order_from_being_read_back(world, monkeypatch):
-    monkeypatch.setitem(vars(orders.UPLOAD), "parse", lambda _: 1 / 0)
+    monkeypatch.setitem(
+        vars(orders.UPLOAD), "parse", partial(divmod, 1)
+    )  # it travels to a worker process, and fails there
     job = await world.finish("PUT", SELL, order())
     assert (job["state"], job["reasons"][0]["code"], len(world.received("Upload"))) == ("succeeded", "reconciled", 1)
 

@@ -12,6 +12,7 @@ from lxml import etree
 from gateway import app
 from gateway.cli.commands.read import read_document
 from gateway.config.models import Role
+from gateway.engine.delivery import conclusion
 from gateway.engine.operation import LargeWrite, Read
 from gateway.isom.processes import documents as feed
 from gateway.isom.processes import records, watch
@@ -46,30 +47,19 @@ def example(operation):
 
 def record_replies(monkeypatch):
     """Filled with a reply of each shape, and the job that it was applied to, if any."""
-    by_shape, by_answer = {}, {}
+    by_shape, apply = {}, conclusion._apply
 
-    def read(operation, real, element):
-        shape = operation.kind, frozenset(each.tag for each in element.iter()), element.xpath("string(//@message-code)")
-        entry = by_shape.setdefault(shape, [operation, xml.serialize(element), None])
-        answer = real(element)
-        by_answer[id(answer)] = answer, entry
-        return answer
+    async def recording(delivery, context, answers):
+        for job, got in answers:
+            operation, element = got.call.operation, xml.content(xml.parse(got.reply.content()))
+            tags = frozenset(each.tag for each in element.iter())
+            shape = operation.kind, tags, element.xpath("string(//@message-code)")
+            entry = by_shape.setdefault(shape, [operation, xml.serialize(element), None])
+            if got.call.is_attempt and not entry[2]:
+                entry[2] = operation.typed(job)
+        await apply(delivery, context, answers)
 
-    async def apply(real, context, replies):
-        for job, answer in replies:
-            if id(answer) in by_answer and not (entry := by_answer[id(answer)][1])[2]:
-                entry[2] = job
-        return await real(context, replies)
-
-    async def apply_one(real, context, job, answer):
-        return await apply(lambda *_: real(context, job, answer), context, [(job, answer)])
-
-    for operation in OPERATIONS.values():
-        monkeypatch.setitem(vars(operation), "parse", partial(read, operation, operation.parse))
-        if isinstance(operation, Read):
-            monkeypatch.setitem(vars(operation), "store_all", partial(apply, operation.store_all))
-        else:
-            monkeypatch.setitem(vars(operation), "store", partial(apply_one, operation.store))
+    monkeypatch.setattr(conclusion, "_apply", recording)
     return by_shape
 
 

@@ -1,6 +1,5 @@
 """What makes a pull quick changes no result."""
 
-import time
 from dataclasses import replace
 from datetime import UTC, datetime
 from hashlib import sha256
@@ -10,7 +9,6 @@ import pytest
 
 from gateway import isom
 from gateway.engine.operation import Draft
-from gateway.engine.urgent_first import UrgentFirst
 from gateway.isom.operations import IsomRead
 from gateway.market import jsontext
 from gateway.openapi import examples
@@ -35,19 +33,6 @@ def test_a_request_that_is_filled_in_is_the_one_that_zeep_writes(name):
         assert xml.serialize(contract.write_often(method, document)) == xml.serialize(contract.write(method, document))
     with pytest.raises(ContractError):
         contract.write_often(method, operation.build(request, replace(draft, eic="\0")))
-
-
-def test_a_stream_of_orders_stops_bulk_work_for_half_the_time_at_most(monkeypatch):
-    monkeypatch.setattr(time, "monotonic", lambda: now)
-    precedence, stopped = UrgentFirst(), 0
-    for tick in range(60_000):
-        now = 100 + tick / 1000
-        if not tick % 10:
-            precedence.take()
-        stopped += precedence.seconds_left() > 1e-9
-    assert 25_000 < stopped < 32_000
-    now += 0.05
-    assert not precedence.seconds_left()
 
 
 def test_the_dictionary_that_stored_bulk_messages_need_has_not_changed():

@@ -1,0 +1,184 @@
+"""The worker processes of this program: started when needed, watched while they work, and replaced when they grow."""
+
+import asyncio
+import socket
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from typing import Any, TypeVar, TypeVarTuple
+
+import psutil
+import structlog
+
+from gateway.engine.processes import tasks
+from gateway.engine.processes.fork_server import ForkServer
+from gateway.market.errors import Unreadable
+
+log = structlog.get_logger()
+
+Arguments = TypeVarTuple("Arguments")
+T = TypeVar("T")
+R = TypeVar("R")
+
+LONGEST_TASK = 600  # seconds
+LONGEST_IDLE = 20
+_WATCH_EVERY = 0.05
+_MOST_KEPT = 40 * 10**6  # bytes beyond a new process's. Only its end gives all of them back to the system
+_TRIES = 3
+
+
+class TooHeavy(Unreadable):
+    """A task needs more memory or time than a worker process may take. The same input would fail again."""
+
+
+class ProcessLost(Exception):
+    """No worker process lived to finish a task. The same input may succeed later."""
+
+
+class _Process:
+    """One worker process. It holds nothing but caches, so ending it loses no more than the task at hand."""
+
+    def __init__(self) -> None:
+        pid, self.channel = _server.new_process()
+        try:
+            self._process = psutil.Process(pid)
+            self._size_at_start = self._process.memory_info().rss
+        except psutil.Error:
+            self.channel.close()
+            raise EOFError from None
+        self.idle_since = time.monotonic()
+
+    def growth(self) -> int:
+        """Returns the bytes of memory that it has taken since its start."""
+        try:
+            return int(self._process.memory_info().rss - self._size_at_start)
+        except psutil.Error:
+            return 0
+
+    def has_left(self) -> bool:
+        """Whether an idle process has died."""
+        try:
+            return not self.channel.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT)
+        except OSError as error:
+            return not isinstance(error, BlockingIOError)
+
+    def kill(self) -> None:
+        """Ends it, which also wakes the thread that waits for it."""
+        with suppress(psutil.Error):
+            self._process.kill()
+
+    def close(self) -> None:
+        """Ends it, once no thread uses its channel."""
+        self.kill()
+        self.channel.close()
+
+
+_server = ForkServer()
+_idle: dict[bool, list[_Process]] = {True: [], False: []}  # by `urgent`, with the last one used at the end
+
+
+def start() -> None:
+    """Readies the forking of worker processes. Call it before the program has threads or much in memory."""
+    _server.start()
+
+
+async def retire_idle() -> None:
+    """Ends the processes that a burst of work has left behind. One of each kind stays."""
+    for processes in _idle.values():
+        while len(processes) > 1 and time.monotonic() - processes[0].idle_since > LONGEST_IDLE:
+            processes.pop(0).close()
+
+
+class Queue:
+    """Runs one kind of work, `size` tasks at a time, so that it waits behind no other kind.
+
+    Urgent queues share processes of their own, so that an order finds one ready.
+    """
+
+    def __init__(self, name: str, size: int, megabytes: int, *, urgent: bool = False) -> None:
+        self._name, self._megabytes, self._idle = name, megabytes, _idle[urgent]
+        self._places, self._threads = asyncio.Semaphore(size), ThreadPoolExecutor(size, f"{name} processes")
+
+    async def run(self, function: Callable[[*Arguments], R], *arguments: *Arguments) -> R:
+        """Calls a function in a worker process, and returns its result or raises its error.
+
+        The function must be importable by its name, and change nothing: if its process dies, it is called again.
+        Arguments and result must pickle. Raises TooHeavy or ProcessLost.
+        """
+        async with self._places:
+            for _ in range(_TRIES):
+                try:
+                    outcome = await self._run_once(function, arguments)
+                except (EOFError, OSError) as error:
+                    log.warning("a worker process was lost", queue=self._name, error=repr(error))
+                    continue
+                if isinstance(outcome, tasks.Raised):
+                    raise self._too_large() if isinstance(outcome.error, MemoryError) else outcome.error
+                result: R = outcome
+                return result
+        raise ProcessLost(f"{_TRIES} worker processes in a row died or did not start. The machine may lack memory.")
+
+    async def map(self, function: Callable[[T], R], items: Sequence[T]) -> list[R | TooHeavy]:
+        """Calls a function on each item, in one task. An item that is too heavy has that error as its result."""
+        try:
+            return await self.run(_map, function, items) if items else []
+        except TooHeavy as error:
+            if len(items) == 1:
+                return [error]
+        return [result for item in items for result in await self.map(function, [item])]
+
+    async def _run_once(self, function: Callable[..., object], arguments: Sequence[object]) -> Any:
+        loop = asyncio.get_running_loop()
+        process = self._take_idle() or await loop.run_in_executor(self._threads, _Process)
+        asked = loop.run_in_executor(self._threads, tasks.ask, process.channel, function, arguments)
+        try:
+            await self._watch(process, asked)
+            outcome = asked.result()
+        except BaseException:
+            process.kill()
+            asked.add_done_callback(partial(_close_after, process))
+            raise
+        if process.growth() > _MOST_KEPT:
+            process.close()
+        else:
+            process.idle_since = time.monotonic()
+            self._idle.append(process)
+        return outcome
+
+    def _take_idle(self) -> _Process | None:
+        while self._idle:
+            if not (process := self._idle.pop()).has_left():
+                return process
+            process.close()
+        return None
+
+    async def _watch(self, process: _Process, asked: "asyncio.Future[Any]") -> None:
+        """Waits for a task, and raises TooHeavy if it takes too much.
+
+        A limit by the system would make allocations fail instead, which libraries report as a damaged file or a bad
+        signature.
+        """
+        for _ in range(round(LONGEST_TASK / _WATCH_EVERY)):  # counted, since the gateway may stand still meanwhile
+            if (await asyncio.wait([asked], timeout=_WATCH_EVERY))[0]:
+                return
+            if process.growth() > self._megabytes * 10**6:
+                raise self._too_large()
+        raise TooHeavy(f"it takes more than {LONGEST_TASK} seconds")
+
+    def _too_large(self) -> TooHeavy:
+        return TooHeavy(f"it needs more than {self._megabytes} MB of memory (worker_memory_mb)")
+
+    def close(self) -> None:
+        """Takes no further task."""
+        self._threads.shutdown(wait=False)
+
+
+def _map(function: Callable[[T], R], items: Sequence[T]) -> list[R | TooHeavy]:
+    return [function(item) for item in items]
+
+
+def _close_after(process: _Process, asked: "asyncio.Future[Any]") -> None:
+    asked.exception()  # or asyncio would log it
+    process.close()
