@@ -1,13 +1,15 @@
-"""Coverage, and one point's values with their corrections."""
+"""Shows a day's coverage, and one point's values with their corrections."""
 
+from dataclasses import dataclass
 from datetime import date
+from decimal import Decimal
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 from gateway.console import charts
 from gateway.console.charts import Line
 from gateway.console.pages import OnDay, Page, day_of, of_one
-from gateway.isom.pulls import routes as pull_routes
+from gateway.isom.coverage import routes as coverage_routes
 from gateway.isom.values import records
 from gateway.isom.values.models import DaySeries
 from gateway.market import days
@@ -16,46 +18,74 @@ from gateway.web.requests import Request
 
 
 class OfPoint(OnDay):
+    """Which point's values to show, and on which day."""
+
     point: AnyEic | None = None
 
 
-async def coverage(call: Request[pull_routes.CoverageFilter]) -> dict[str, Any]:
-    call = of_one(call)
-    found = await pull_routes.coverage(call)
-    return {"day": found["day"], "participant": call.participant, "found": found}
+class _Row(NamedTuple):
+    period: days.Period
+    value: Decimal | None
+    quality: str | None
+    before: Decimal | None  # the last correction
 
 
-def _product(day: date, history: list[DaySeries]) -> dict[str, Any]:
-    """`history` is newest first. The chart and the table set the newest beside the one that it replaced."""
+@dataclass(frozen=True)
+class _Product:
+    history: list[DaySeries]  # newest first
+    chart: charts.Chart | None
+    rows: list[_Row]
+
+    @property
+    def newest(self) -> DaySeries:
+        return self.history[0]
+
+    @property
+    def changed(self) -> list[_Row]:
+        return [row for row in self.rows if row.value != row.before]
+
+
+async def coverage(request: Request[coverage_routes.CoverageFilter]) -> dict[str, Any]:
+    """Gives the values of the page of a day's coverage."""
+    request = of_one(request)
+    shown = await coverage_routes.coverage(request)
+    return {"day": shown.day, "participant": request.participant, "coverage": shown}
+
+
+async def values(request: Request[OfPoint]) -> dict[str, Any]:
+    """Gives the values of the page of a point's day."""
+    request, day, point = of_one(request), day_of(request, days_ahead=-1), request.query.point
+    selection = records.Selection(request.participant, "meter", point, day, day)
+    async with request.session() as db:
+        history = await records.history(db, selection) if point else []
+    products = [_product(day, list(versions)) for _, versions in groupby(history, lambda series: series.key)]
+    return {"day": day, "participant": request.participant, "point": point, "products": products}
+
+
+def _product(day: date, history: list[DaySeries]) -> _Product:
+    """Sets a product's newest version beside the one that it replaced, in a chart and by period."""
     newest, *earlier = history
-    compared = [newest, *[each for each in earlier[:1] if (each.unit, each.minutes) == (newest.unit, newest.minutes)]]
+    replaced = [series for series in earlier[:1] if (series.unit, series.minutes) == (newest.unit, newest.minutes)]
     names = [f"Version {newest.version}" if newest.version else "Newest", "Before the last correction"]
     lines = [
-        Line(name, style, [charts.step(*value[:3]) for value in series.values()])
-        for name, style, series in zip(names, ("ours", "other"), compared, strict=False)
+        Line(name, style, [charts.step(value.start, value.end, value.value) for value in series.values()])
+        for name, style, series in zip(names, ("ours", "other"), [newest, *replaced], strict=False)
     ]
-    now, *before = ({(start, end): rest for start, end, *rest in each.values()} for each in compared)
-    old, absent = before[0] if before else now, [None, None]
-    rows = [
-        (days.Period(days.period_number(*span), *span), *now.get(span, absent), old.get(span, absent)[0])
-        for span in sorted(now | old)
-    ]
-    changed = [row for row in rows if row[1] != row[-1]]
     chart = charts.of_day(newest.product, newest.unit, day, lines) if newest.minutes <= 60 else None
-    return {"newest": newest, "history": history, "chart": chart, "rows": rows, "changed": changed}
+    return _Product(history, chart, _rows(newest, replaced[0] if replaced else newest))
 
 
-async def values(call: Request[OfPoint]) -> dict[str, Any]:
-    call, day, point = of_one(call), day_of(call, days_ahead=-1), call.query.point
-    async with call.session() as db:
-        found = (
-            await records.history(db, records.Selection(call.participant, "meter", point, day, day)) if point else []
-        )
-    products = [_product(day, list(own)) for _, own in groupby(found, lambda each: (each.product, each.variant))]
-    return {"day": day, "participant": call.participant, "point": point, "products": products}
+def _rows(newest: DaySeries, replaced: DaySeries) -> list[_Row]:
+    now = {(value.start, value.end): (value.value, value.quality) for value in newest.values()}
+    before = {(value.start, value.end): value.value for value in replaced.values()}
+    rows = []
+    for span in sorted({*now, *before}):
+        value, quality = now.get(span, (None, None))
+        rows.append(_Row(days.Period(days.period_number(*span), *span), value, quality, before.get(span)))
+    return rows
 
 
 PAGES = [
-    Page("/console/coverage", "coverage", coverage, pull_routes.CoverageFilter),
+    Page("/console/coverage", "coverage", coverage, coverage_routes.CoverageFilter),
     Page("/console/values", "values", values, OfPoint),
 ]

@@ -4,17 +4,22 @@ from pathlib import Path
 
 from gateway.engine import parents
 from gateway.engine.system import System
-from gateway.isom import callbacks, echo, metrics, processes, readings
+from gateway.isom import callbacks, echo, metrics, readings
 from gateway.isom.changes import operations as changes
 from gateway.isom.changes import routes as change_routes
 from gateway.isom.changes import tracking
 from gateway.isom.changes.daily import daily_changes
 from gateway.isom.changes.records import STILL_ASKED
+from gateway.isom.coverage import routes as coverage_routes
 from gateway.isom.invoices import operations as invoices
 from gateway.isom.invoices import routes as invoice_routes
 from gateway.isom.points import operations as points
 from gateway.isom.portfolio import routes as portfolio_routes
 from gateway.isom.portfolio.daily import daily_listing
+from gateway.isom.processes import records as process_records
+from gateway.isom.processes import routes as process_routes
+from gateway.isom.processes import watch
+from gateway.isom.processes.models import FeedStatus
 from gateway.isom.pulls import planning
 from gateway.isom.pulls import routes as pull_routes
 from gateway.isom.uploads import operations as uploads
@@ -36,23 +41,30 @@ SYSTEM = System(
     tasks={
         planning.PULL: parents.follow,
         upload_routes.UPLOAD: parents.follow,
-        processes.WATCH: processes.look,
+        watch.WATCH: watch.read_page,
         tracking.REMINDER: tracking.remind,
     },
+    task_results={planning.PULL: parents.Tally, upload_routes.UPLOAD: parents.Tally},
     dailies=lambda settings: [
         planning.daily_pull(settings),
         daily_listing(settings),
         daily_changes(settings),
-        processes.daily_watch(settings),
+        watch.daily_watch(settings),
     ],
     callbacks=callbacks.CALLBACKS,
     readers=readings.READERS,
-    status=processes.status,
+    status=process_records.status,
+    status_model=FeedStatus,
     metrics=metrics.measure,
     keeps_jobs=STILL_ASKED,
 )
 ROUTES = [
-    route
-    for module in (value_routes, pull_routes, upload_routes, portfolio_routes, invoice_routes, change_routes, processes)
-    for route in module.ROUTES
+    *value_routes.routes,
+    *pull_routes.routes,
+    *coverage_routes.routes,
+    *upload_routes.routes,
+    *portfolio_routes.routes,
+    *invoice_routes.routes,
+    *change_routes.routes,
+    *process_routes.routes,
 ]

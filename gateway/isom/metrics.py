@@ -1,12 +1,9 @@
-"""The feed's age and yesterday's coverage, for /metrics."""
-
-from typing import get_args
+"""Measures the feed's age and yesterday's coverage, for /metrics."""
 
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from gateway.config import Settings
 from gateway.isom.coverage import records as coverage_records
-from gateway.isom.coverage.models import CoverageState
 from gateway.isom.operations import entitled
 from gateway.isom.processes import records, watch
 from gateway.isom.values.operations import METER
@@ -15,6 +12,7 @@ from gateway.store.database import Session
 
 
 async def measure(db: Session, settings: Settings) -> list[Metric]:
+    """Returns ISOM's metrics."""
     now = await db.now()
     today = days.day_of(now)
     feed = GaugeMetricFamily("okte_gateway_feed_age_seconds", "Since ISOM's feed was last read, or first tried.")
@@ -34,6 +32,6 @@ async def measure(db: Session, settings: Settings) -> list[Metric]:
         name = context.participant_name
         configured = context.participant.metering_points
         counts, _ = await coverage_records.of_day(db, name, configured, today - days.ONE_DAY)
-        for state in get_args(CoverageState):
-            coverage.add_metric([name, state], counts.get(state, 0))
+        for state, count in counts.items():
+            coverage.add_metric([name, state], count)
     return [feed, pull, coverage]

@@ -161,8 +161,7 @@ class IsomRead(IsomOperation[Payload, IsomReply[Item], ReadP], Read[Payload, Iso
         no_data = is_empty and not is_early
         is_unasked = job.quiet and not job.parent_id  # of those, only a failure is reported
         progress = IsomReadProgress(no_data=no_data, tries=0)
-        notes = {"no_data": no_data}  # TRANSITION
-        return Outcome("failed" if is_unasked and not no_data else "rejected", reasons, progress=progress, notes=notes)
+        return Outcome("failed" if is_unasked and not no_data else "rejected", reasons, progress=progress)
 
 
 def with_verdict(taken: Outcome, verdict: Aperak | None) -> Outcome:
@@ -215,11 +214,3 @@ class IsomWrite(IsomOperation[Payload, Aperak, WriteP], Write[Payload, Aperak, W
             after = retry.growing(context.system.poll_interval, job.attempts - 1, job)
             return Outcome("queued", reply.reasons, after=after, step="send")
         return Outcome(reply.verdict, reply.reasons, SentDocument(document_number=job.reference))
-
-    def first_question_after(self, context: Context, job: Job) -> float:  # TRANSITION
-        return context.system.verdict_timeout
-
-    def read_back(self, job: Job, *, held: bool) -> Outcome:  # TRANSITION
-        from gateway.isom.reconcile import read_back
-
-        return read_back(job.reference, held=held)

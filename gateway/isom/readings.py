@@ -1,4 +1,4 @@
-"""Every ISOM document as data, for `okte-gateway read`."""
+"""Reads every ISOM document for `okte-gateway read`."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -10,6 +10,7 @@ from gateway.engine.system import Reading
 from gateway.isom.callbacks import Notice
 from gateway.isom.changes import models as changes
 from gateway.isom.changes.documents import codes
+from gateway.isom.echo import read_echo
 from gateway.isom.edifact import aperak, fields, segments, utilmd
 from gateway.isom.edifact.fields import At
 from gateway.isom.invoices import documents as invoic
@@ -19,7 +20,7 @@ from gateway.isom.points import models as points
 from gateway.isom.points.documents import read_point
 from gateway.isom.processes import documents as feed
 from gateway.isom.values import documents as mscons
-from gateway.isom.values.models import table_header
+from gateway.isom.values import views as value_views
 from gateway.market import jsontext
 from gateway.market.types import Model
 from gateway.soap import xml
@@ -71,7 +72,7 @@ def _flat(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _utilmd(document: xml.Element) -> Reading:
-    """Without the checks that a request must pass, since it shows what a document says."""
+    """Reads a UTILMD without the checks that a request must pass, since it is to show what the document says."""
     head = fields.read(segments.Header, document)
     models = _UTILMD.get(head.message_type)
     warnings = [] if models else [f"UTILMD {head.message_type} is not known, and is read as data about points."]
@@ -86,14 +87,15 @@ def _utilmd(document: xml.Element) -> Reading:
             else:
                 item |= fields.values(model, document, {utilmd.IDE: about})
         items.append(item | ({"codes": codes(about)} if head.message_type in ("735", "736") else {}))
-    return Reading(head.model_dump() | {"items": items}, tables.of_records([_flat(each) for each in items]), warnings)
+    return Reading(head.model_dump() | {"items": items}, tables.of_records([_flat(item) for item in items]), warnings)
 
 
 def _mscons(document: xml.Element) -> Reading:
     values = mscons.read(document)
-    header = table_header(values.series[0].family if values.series else "meter")
-    table = [header, *(row for series in values.series for row in series.rows())]
-    return Reading({"items": [series.view() for series in values.series], "next": None}, table, values.warnings)
+    header = value_views.table_header(values.series[0].family if values.series else "meter")
+    table = [header, *(row for series in values.series for row in value_views.rows(series))]
+    items = [value_views.view(series) for series in values.series]
+    return Reading({"items": items, "next": None}, table, values.warnings)
 
 
 def _invoices(document: xml.Element) -> Reading:
@@ -105,22 +107,19 @@ def _invoices(document: xml.Element) -> Reading:
 
 
 def _aperak(document: xml.Element) -> Reading:
-    found = aperak.read(document)
-    return Reading(
-        found,
-        tables.of_records([{"verdict": found.verdict} | each.model_dump() for each in found.reasons]),
-        is_verdict=True,
-    )
+    answer = aperak.read(document)
+    table = tables.of_records([{"verdict": answer.verdict} | reason.model_dump() for reason in answer.reasons])
+    return Reading(answer, table, is_verdict=True)
 
 
 def _echo(wrapper: xml.Element) -> Reading:
-    text = xml.child(wrapper, "*").text or ""
-    return Reading({"text": text}, [["text"], [text]])
+    echoed = read_echo(wrapper)
+    return Reading(echoed, [["text"], [echoed.text]])
 
 
 def _feed(document: xml.Element) -> Reading:
-    entries = [each.model_dump() for each in feed.read(document)]
-    return Reading({"items": entries, "next": None}, tables.of_records(entries))
+    entries = feed.read(document)
+    return Reading({"items": entries, "next": None}, tables.of_records([entry.model_dump() for entry in entries]))
 
 
 READERS = {

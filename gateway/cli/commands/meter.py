@@ -1,4 +1,4 @@
-"""Meter values through the REST API."""
+"""The `meter` commands that pull, check and export values."""
 
 from datetime import date
 from typing import Annotated
@@ -9,11 +9,14 @@ from gateway.cli import client, common, output, progress
 from gateway.cli.commands import portfolio
 from gateway.cli.common import Day, OptionalDay, Refresh
 from gateway.cli.sheet_commands import Output, export
+from gateway.isom.coverage.models import Coverage, CoverageState, DayCoverage
 
 app = client.command_group("Pull, check, export and send meter values.")
 app.add_typer(portfolio.app)
 
 Settlement = Annotated[str | None, typer.Option(help="daily, ten_day, preliminary, monthly or final.")]
+
+_LACKING: tuple[CoverageState, ...] = ("failed", "missing", "partial")
 
 
 def _span(first: date, last: date | None) -> dict[str, date]:
@@ -45,26 +48,28 @@ def coverage(
 ) -> None:
     """Say whether a day is complete, yesterday by default. Status 1 if it is not. A file gets every point."""
     api = context.obj()
-    summary = api.call("GET", "/v1/meter-coverage", day=day, limit=1)
+    summary = _coverage(api, day=day, limit=1)
     if file:
-        export(api, "/v1/meter-coverage", file, day=summary["day"])
+        export(api, "/v1/meter-coverage", file, day=summary.day)
     lacking = [
         item
-        for state in ("failed", "missing", "partial")
-        if summary["counts"][state]
-        for item in api.call("GET", "/v1/meter-coverage", day=summary["day"], state=state)["items"]
+        for state in _LACKING
+        if summary.counts[state]
+        for item in _coverage(api, day=summary.day, state=state).items
     ]
     if as_json:
-        output.data({name: summary[name] for name in ("day", "complete", "points", "counts")} | {"items": lacking})
+        output.data(summary.model_dump(include=set(DayCoverage.model_fields)) | {"items": lacking})
     else:
-        typer.echo(f"{summary['day']}: " + ", ".join(f"{count} {state}" for state, count in summary["counts"].items()))
+        typer.echo(f"{summary.day}: " + ", ".join(f"{count} {state}" for state, count in summary.counts.items()))
         if lacking:
-            output.table(
-                ("Point", "State", "Cause"),
-                [(item["point"], item["state"], (item["reason"] or {}).get("text")) for item in lacking],
-            )
-    if not summary["complete"]:
+            rows = [(item.point, item.state, item.reason and item.reason.text) for item in lacking]
+            output.table(("Point", "State", "Cause"), rows)
+    if not summary.complete:
         raise typer.Exit(common.FAILED)
+
+
+def _coverage(api: client.Client, **query: object) -> Coverage:
+    return Coverage.model_validate(api.call("GET", "/v1/meter-coverage", None, None, **query), extra="ignore")
 
 
 @app.command()

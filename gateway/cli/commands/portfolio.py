@@ -4,13 +4,14 @@ import asyncio
 import json
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from gateway.cli import client, common, output, progress, sheet_commands, sheet_options
+from gateway.isom.portfolio.models import PortfolioChange
 from gateway.spreadsheets.options import Source
-from gateway.web.sheet_bodies import SOURCE_HEADER
+from gateway.web.headers import SHEET_READ, TOTAL_CALLS
 
 app = typer.Typer()
 
@@ -36,21 +37,22 @@ def send(
     path = "/v1/production-uploads" if production else "/v1/meter-uploads"
     given = {"point": point, "day": day, "fuel": fuel, "technology": technology}
     job, headers = api.post_file(path, file.read_bytes(), **given, **sheet_options.as_query(context), dry_run=dry_run)
-    sheet_options.print_source(Source.model_validate(json.loads(headers[SOURCE_HEADER])), err=not dry_run)
+    sheet_options.print_source(Source.model_validate(json.loads(headers[SHEET_READ.name])), err=not dry_run)
     if dry_run:
-        typer.echo(f"Nothing was sent, as this is a dry run. Messages to send: {headers['Total-Calls']}.")
+        typer.echo(f"Nothing was sent, as this is a dry run. Messages to send: {headers[TOTAL_CALLS.name]}.")
     else:
         progress.follow(api, job)
 
 
-def _print_change(change: dict[str, Any]) -> None:
-    if "read" in change:
-        sheet_options.print_source(Source.model_validate(change["read"]), err=True)
-    for verb, key in (("Adds", "added"), ("Removes", "removed")):
-        named = change[f"{key}_points"]
-        more = f" and {change[key] - len(named)} more" if change[key] > len(named) else ""
-        typer.echo(f"{verb} {change[key]}{': ' if named else ''}{', '.join(named)}{more}.", err=True)
-    typer.echo(f"Changes {change['changed']}.", err=True)
+def _print_change(answer: object) -> None:
+    change = PortfolioChange.model_validate(answer, extra="ignore")
+    if change.read:
+        sheet_options.print_source(change.read, err=True)
+    turnover = ("Adds", change.added, change.added_points), ("Removes", change.removed, change.removed_points)
+    for verb, count, named in turnover:
+        more = f" and {count - len(named)} more" if count > len(named) else ""
+        typer.echo(f"{verb} {count}{': ' if named else ''}{', '.join(named)}{more}.", err=True)
+    typer.echo(f"Changes {change.changed}.", err=True)
 
 
 @app.command()

@@ -17,7 +17,6 @@ from gateway.web.requests import MAX_JSON, NumberCursor, PageQuery, Refreshable,
 from gateway.web.routing import Routes
 
 routes = Routes("Metering")
-ROUTES = routes  # TRANSITION
 
 _PATH_TYPES = {"change": Annotated[str, Field(description="The change's `id`.")]}
 

@@ -1,10 +1,12 @@
-"""Which of our points have their interval values for a day."""
+"""Works out which of our points have their interval values for a day."""
 
 from datetime import date
-from typing import Any, Literal
+from typing import Literal
 
 from gateway.engine.operation import Context
+from gateway.isom.coverage.models import STATES, CoverageState, PointCoverage
 from gateway.isom.portfolio import records as portfolio
+from gateway.isom.values.models import DownloadProgress
 from gateway.isom.values.records import BY_DAY, NEWEST_FIRST, readings
 from gateway.isom.values.requests import DownloadRequest
 from gateway.store import plans
@@ -18,7 +20,7 @@ _WHOLE = "array_position(amounts, NULL) IS NULL"
 
 # What is known of a point, as bits. Each point of the portfolio starts as missing.
 _MISSING, _FAILED, _COMPLETE, _SUBSTITUTED, _PARTIAL = 1, 2, 4, 8, 16
-_STATES = {
+_STATES: dict[int, CoverageState] = {
     _MISSING: "missing",
     _FAILED: "failed",
     _COMPLETE: "complete",
@@ -49,18 +51,20 @@ _COVERAGE = f"""
     WHERE known & {_MISSING} > 0"""
 
 
-async def note_failure(tx: Session, job: Job, asked: DownloadRequest) -> None:
+async def note_failure(tx: Session, job: Job[DownloadRequest, DownloadProgress]) -> None:
+    """Notes why a download has ended without values. That OKTE has none leaves the point missing, and not failed."""
+    asked = job.payload
     await tx.run(
         """INSERT INTO isom_failed_pulls (participant, last, first, point, job_id, reason)
            VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT (participant, last, first, point)
            DO UPDATE SET job_id = $5, reason = $6, at = clock_timestamp()""",
         *(job.participant, asked.last, asked.first, asked.point, job.id),
-        None if job.notes.get("no_data") else next(iter(job.reasons), None),
+        None if job.progress.no_data else next(iter(job.reasons), None),
     )
 
 
 async def whole_days(db: Session, participant: str, first: date, last: date, run: int) -> dict[str, int]:
-    """Within one month: by point, a bit for each day of the month on which that run's values have no gap."""
+    """Returns by point a bit for each day of one month on which that run's values have no gap."""
     rows = await db.rows(
         f"""SELECT point, bit_or(day) & ~bit_or(CASE WHEN whole THEN 0 ELSE day END) AS days
             FROM (SELECT point, 1::bigint << extract(day FROM day)::int AS day, whole FROM (
@@ -74,7 +78,7 @@ async def whole_days(db: Session, participant: str, first: date, last: date, run
 
 
 async def metering(context: Context, point: str, first: date, last: date) -> set[Metering]:
-    """What a point is known to have on those days, by the portfolio and by its stored readings."""
+    """Returns what a point is known to have on those days, by the portfolio and by its stored readings."""
     db, participant = context.db, context.participant_name
     rows = await db.rows(
         f"SELECT DISTINCT by_interval FROM {portfolio.SPANS} WHERE point = $5",
@@ -93,11 +97,11 @@ async def of_day(
     configured: list[str],
     day: date,
     *,
-    state: str | None = None,
+    state: CoverageState | None = None,
     after: str = "",
     limit: int = 0,
-) -> tuple[dict[str, int], list[dict[str, Any]]]:
-    """The number of points in each state, and a page of them."""
+) -> tuple[dict[CoverageState, int], list[PointCoverage]]:
+    """Returns the number of points in each state, and a page of them."""
     await plans.by_index(tx)
     (row,) = await tx.rows(
         f"""WITH coverage AS MATERIALIZED ({_COVERAGE})
@@ -110,8 +114,12 @@ async def of_day(
         *([bit for bit, name in _STATES.items() if state in (None, name)], after, limit),
     )
     counts = {_STATES[int(bit)]: count for bit, count in (row["counts"] or {}).items()}
-    page = [each | {"state": _STATES[each["state"]]} for each in row["page"] or []]
-    failed = [each["point"] for each in page if each["state"] == "failed"]
-    last = f"SELECT point, job_id, reason FROM {_FAILURES} AND point = ANY($2) ORDER BY at"
-    why = {each["point"]: each for each in await tx.rows(last, participant, failed, day)} if failed else {}
-    return counts, [each | why.get(each["point"], {"job_id": None, "reason": None}) for each in page]
+    states = {entry["point"]: _STATES[entry["state"]] for entry in row["page"] or []}
+    failed = [point for point, point_state in states.items() if point_state == "failed"]
+    query = f"SELECT point, job_id, reason FROM {_FAILURES} AND point = ANY($2) ORDER BY at"
+    causes = {cause["point"]: cause for cause in await tx.rows(query, participant, failed, day)} if failed else {}
+    page = [
+        PointCoverage(state=point_state, **causes.get(point, {"point": point, "job_id": None, "reason": None}))
+        for point, point_state in states.items()
+    ]
+    return dict.fromkeys(STATES, 0) | counts, page

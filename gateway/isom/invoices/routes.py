@@ -18,7 +18,6 @@ from gateway.web.requests import PageQuery, Position, Refreshable, Request
 from gateway.web.routing import Routes
 
 routes = Routes("Metering")
-ROUTES = routes  # TRANSITION
 
 _ALL_TIME = date(2000, 1, 1), date(2100, 1, 1)
 _INVOICES_PER_CHUNK = 100

@@ -23,7 +23,6 @@ from gateway.web.requests import PageQuery, Query, Refreshable, Request, not_fou
 from gateway.web.routing import Routes
 
 routes = Routes("Metering")
-ROUTES = routes  # TRANSITION
 
 _CHUNK = 1000
 _PATH_TYPES = {"point": Annotated[AnyEic, Field(description="The point's EIC.")]}

@@ -1,4 +1,4 @@
-"""Reading the Atom feed (ISOM 2.24, section 3.1.14)."""
+"""Reads the Atom feed (ISOM 2.24, section 3.1.14)."""
 
 import re
 from contextlib import suppress
@@ -22,12 +22,12 @@ _OTHERS = {"806": "billing", "807": "billing_corrections"}
 
 
 def read(feed: xml.Element) -> list[FeedEntry]:
-    """Oldest first. An entry with a field that we cannot read is kept without it, and holds up no other."""
+    """Returns the entries, oldest first. A field that we cannot read is left out, and holds up nothing else."""
     if xml.name(feed) != "feed":
         raise Unreadable(f"it is a {xml.name(feed)}, not an Atom feed")
     if len(entries := xml.children(feed, "entry")) > MOST_ENTRIES:
         raise Unreadable(f"it has more than {MOST_ENTRIES} entries for one day")
-    return sorted(map(_entry, entries), key=lambda each: str(each.finished_at))
+    return sorted(map(_entry, entries), key=lambda entry: str(entry.finished_at))
 
 
 def _entry(element: xml.Element) -> FeedEntry:

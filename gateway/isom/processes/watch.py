@@ -1,7 +1,6 @@
-"""One job per day watches that day's page of the feed, until it has read it two days after the day's end."""
+"""Watches the feed, and fetches what it announces. Each day's page has a job, until two days after the day's end."""
 
 from datetime import date, time
-from typing import Any
 
 import structlog
 
@@ -11,7 +10,8 @@ from gateway.engine.runtime import Runtime
 from gateway.engine.system import Daily
 from gateway.isom.invoices import fetching
 from gateway.isom.processes import documents, records
-from gateway.isom.processes.models import FeedEntry
+from gateway.isom.processes.events import FeedUnavailable, ProcessFinished
+from gateway.isom.processes.models import FeedEntry, WatchProgress
 from gateway.isom.pulls import planning
 from gateway.market import days
 from gateway.market.errors import Unreadable
@@ -31,6 +31,8 @@ _GIVE_UP_AFTER = 31 * days.ONE_DAY
 
 
 def daily_watch(settings: Settings) -> Daily:
+    """Returns the schedule that makes each day's job."""
+
     async def create(tx: Session, _: Settings, day: date) -> None:
         await jobs.insert(
             tx, NewJob(kind=WATCH, quiet=True, step="check", day=day, origin=Origin(unique_key=f"{WATCH} {day}"))
@@ -40,16 +42,19 @@ def daily_watch(settings: Settings) -> Daily:
     return Daily(WATCH, time.min, create, max(settings.metering.catch_up_days + 1, 31))
 
 
-async def look_once(tx: Session) -> Job | None:
-    """Beside the day's watch, for somebody who waits."""
+async def read_once(tx: Session) -> Job | None:
+    """Makes a job that reads today's page once, for somebody who waits."""
     today = days.day_of(await tx.now())
-    return await jobs.insert(tx, NewJob(kind=WATCH, quiet=True, step="check", day=today, notes={"once": True}))
+    return await jobs.insert(
+        tx, NewJob(kind=WATCH, quiet=True, step="check", day=today, progress=WatchProgress(once=True))
+    )
 
 
-async def look(engine: Runtime, claimed: Job) -> None:
+async def read_page(runtime: Runtime, claimed: Job) -> None:
+    """Runs a job's step: reads its day's page, and acts on the entries that are new."""
     assert claimed.day is not None
-    endpoint, lane = engine.connections.endpoints["isom"], engine.lanes[claimed.lane]
-    section = engine.settings.systems.isom
+    endpoint, lane = runtime.connections.endpoints["isom"], runtime.lanes[claimed.lane]
+    section = runtime.settings.systems.isom
     assert section
     address = section.feed_url or f"{section.url}/ProcessResults/Feed.svc"
     try:
@@ -58,27 +63,30 @@ async def look(engine: Runtime, claimed: Job) -> None:
             raise replies.http_failure(response)
         entries = await lane.in_thread(lambda: documents.read(xml.parse(response.body)))
     except (failures.Failure, Unreadable) as error:
-        await _failed(engine, claimed, section.poll_interval, error)
+        await _failed(runtime, claimed, section.poll_interval, error)
         return
-    async with engine.holding(claimed) as (tx, job):
-        first_look = await records.note_look(tx)
+    async with runtime.holding(claimed) as (tx, job):
+        is_first_read = await records.note_read(tx)
         if news := await records.unseen(tx, entries):
-            about: dict[str, Any] = {
-                "kind": "feed",
-                "system": "isom",
-                "service": "ProcessResults",
-                "method": "GET",
-                "status": 200,
-            }
-            await journal.append(tx, journal.Message.of(response.body, at=response.at, job_id=job.id, **about))
+            message = journal.Message.of(
+                response.body,
+                at=response.at,
+                job_id=job.id,
+                kind="feed",
+                system="isom",
+                service="ProcessResults",
+                method="GET",
+                status=200,
+            )
+            await journal.append(tx, message)
         for entry in news:
             await records.add(tx, entry)
-            tx.emit_untyped("process.finished", None, entry, "info" if entry.succeeded else "warning")
-            await _pull_announced(tx, engine.settings, entry, days.day_of(job.now), first_look=first_look)
-        over = job.notes.get("once") or days.day_of(claimed.now) > claimed.day + _WATCHED_AFTER
-        await engine.settle(
-            tx, job, Outcome("succeeded" if over else "queued", [], None, section.poll_interval, notes={"failures": 0})
-        )
+            tx.emit(None, ProcessFinished(**dict(entry), severity="info" if entry.succeeded else "warning"))
+            await _pull_announced(tx, runtime.settings, entry, days.day_of(job.now), first_look=is_first_read)
+        is_over = job.progress_as(WatchProgress).once or days.day_of(claimed.now) > claimed.day + _WATCHED_AFTER
+        progress = WatchProgress(failures=0)
+        outcome = Outcome("succeeded" if is_over else "queued", [], after=section.poll_interval, progress=progress)
+        await runtime.settle(tx, job, outcome)
 
 
 async def _pull_announced(tx: Session, settings: Settings, entry: FeedEntry, today: date, *, first_look: bool) -> None:
@@ -98,17 +106,21 @@ async def _pull_announced(tx: Session, settings: Settings, entry: FeedEntry, tod
         await planning.pull_again(tx, settings, first, last, settlement, entry.id)
 
 
-async def _failed(engine: Runtime, claimed: Job, interval: float, error: Exception) -> None:
+async def _failed(runtime: Runtime, claimed: Job, interval: float, error: Exception) -> None:
     text = f"ISOM's feed cannot be read: {error}"
     log.warning(text)
-    async with engine.holding(claimed) as (tx, job):
-        count = job.notes.get("failures", 0) + 1
+    async with runtime.holding(claimed) as (tx, job):
+        progress = job.progress_as(WatchProgress)
+        count = progress.failures + 1
         if count == _FAILURES_BEFORE_WARNING and job.day == days.day_of(job.now):
             message = f"{text} Until it can, daily values are pulled at pull_at and later runs go unnoticed."
-            tx.emit_untyped("feed.unavailable", None, {"message": message}, "warning")
-        given_up = job.notes.get("once") or job.now - job.created_at > _GIVE_UP_AFTER
+            tx.emit(None, FeedUnavailable(message=message))
+        given_up = progress.once or job.now - job.created_at > _GIVE_UP_AFTER
         after = min(retry.growing(5, count - 1, job), interval)
         outcome = Outcome(
-            "failed" if given_up else "queued", [reason("feed", text)], after=after, notes={"failures": count}
+            "failed" if given_up else "queued",
+            [reason("feed", text)],
+            after=after,
+            progress=WatchProgress(failures=count),
         )
-        await engine.settle(tx, job, outcome)
+        await runtime.settle(tx, job, outcome)

@@ -1,9 +1,9 @@
-"""Pulling values: one parent job, and a call for each point and calendar month."""
+"""Plans pulls: those that an app asks for, each day's, and those that follow a settlement run."""
 
 import asyncio
 from collections.abc import Collection
 from datetime import date
-from typing import Any, cast
+from typing import Any
 
 from gateway.config import Settings
 from gateway.engine import parents, queueing
@@ -13,9 +13,10 @@ from gateway.isom.coverage import records as coverage_records
 from gateway.isom.edifact.utilmd import Settlement
 from gateway.isom.operations import entitled
 from gateway.isom.portfolio import records as portfolio
-from gateway.isom.pulls.models import PullRequest
-from gateway.isom.values.models import run_number
-from gateway.isom.values.operations import AGGREGATES, LOSSES, METER
+from gateway.isom.pulls.models import PullRequest, Span
+from gateway.isom.values.models import Cause, DownloadProgress, run_number
+from gateway.isom.values.operations import AGGREGATES, LOSSES, METER, SeriesDownload
+from gateway.isom.values.requests import DownloadRequest
 from gateway.market import days
 from gateway.market.errors import Invalid
 from gateway.store import jobs
@@ -25,11 +26,9 @@ from gateway.store.jobs.models import Job, NewJob, Origin
 PULL = "isom.meter_pull"
 MOST_CALLS = 500_000
 
-Span = tuple[str, date, date]  # a point and its days
-
 
 async def calls_for(context: Context, request: PullRequest, *, but: Collection[str] = ()) -> list[Span]:
-    """Named points for all the days; those of the portfolio for the days on which they were ours."""
+    """Returns a pull's calls. Named points are asked about all its days, and the portfolio's while they were ours."""
     if request.points:
         spans = [(point, request.first, request.last) for point in dict.fromkeys(request.points)]
     else:
@@ -48,30 +47,40 @@ async def calls_for(context: Context, request: PullRequest, *, but: Collection[s
                 continue
             if request.only_missing and not ((2 << last.day) - (1 << first.day)) & ~whole.get(point, 0):
                 continue
-            calls.append((point, first, last))
+            calls.append(Span(point, first, last))
         if len(calls) > MOST_CALLS:
             raise Invalid.at("", f"A pull may have {MOST_CALLS} calls, one per point and month. Ask for fewer days.")
     return calls
 
 
 def child(
-    participant: str, span: Span, settlement: Settlement | None = None, *, readings: bool, patient: bool = False
+    participant: str,
+    span: Span,
+    settlement: Settlement | None = None,
+    *,
+    readings: bool,
+    patient: bool = False,
+    cause: Cause | None = None,
 ) -> NewJob:
-    subject = dict(zip(("point", "from", "to"), span, strict=True))
+    """Returns one call of a pull."""
+    # Checked only when it is sent, so that one odd point from a listing or an invoice does not stop the others.
+    payload = DownloadRequest.model_construct(**span._asdict(), readings=readings, settlement=settlement)
+    progress = DownloadProgress(subject={"point": span.point, "from": span.first, "to": span.last}, patient=patient)
     return NewJob(
         kind=METER.kind,
         system=METER.system,
         participant=participant,
         lane="bulk",
         quiet=True,
-        payload=subject | {"settlement": settlement, "readings": readings},
-        notes={"subject": subject, "patient": patient},
+        payload=payload,
+        progress=progress | DownloadProgress(cause=cause) if cause else progress,
     )
 
 
 async def enqueue(
     context: Context, request: PullRequest, calls: list[Span], *, patient: bool = False, origin: Origin = Origin()
 ) -> Job | None:
+    """Stores a pull with its calls. Returns None if its unique key is taken."""
     day = request.first if request.first == request.last else None
     parent = NewJob(kind=PULL, participant=context.participant_name, payload=request, day=day, origin=origin)
     children = (
@@ -82,7 +91,7 @@ async def enqueue(
 
 
 async def pull_day(tx: Session, settings: Settings, day: date, announcement: str | None = None) -> None:
-    """Once, whether the feed or the clock comes first. A late announcement fetches what is still missing."""
+    """Pulls a day once, whether the feed or the clock comes first. A late announcement fetches what is missing."""
     for context in entitled(tx, settings, METER):
         key = f"pull {context.participant_name} {day}"
         earlier = await jobs.by_unique_key(tx, key)
@@ -105,7 +114,10 @@ async def pull_day(tx: Session, settings: Settings, day: date, announcement: str
 async def pull_again(
     tx: Session, settings: Settings, first: date, last: date, run: Settlement, announcement: str
 ) -> None:
-    """Values change until the final settlement, and no notice says which. Readings count from the monthly run on."""
+    """Pulls the days of a settlement run again, since values change until the final one and no notice says which.
+
+    Readings count from the monthly run on.
+    """
     for context in entitled(tx, settings, METER):
         for start, end in days.by_month(first, last):
             for readings in (False, True) if run in ("monthly", "final") else (False,):
@@ -119,18 +131,21 @@ async def pull_aggregates(
     tx: Session, settings: Settings, first: date, last: date, run: Settlement, announcement: str | None = None
 ) -> None:
     """Fetches a run's aggregates and losses. The clock asks only if the feed has not, and it may be ahead of OKTE."""
-    for operation in (AGGREGATES, LOSSES):
+    operations: list[SeriesDownload[Any]] = [AGGREGATES, LOSSES]
+    for operation in operations:
         for context in entitled(tx, settings, operation):
             for start, end in days.by_month(first, last) if getattr(context.participant, operation.subject) else ():
                 key = f"{operation.kind} {context.participant_name} {start} {end} {run}"
                 if announcement and await jobs.by_unique_key(tx, key):
                     key += f" {announcement}"
                 request = operation.validate(context, {"from": start, "to": end, "settlement": run})
-                origin, notes = Origin(unique_key=key), {"patient": not announcement}
-                await queueing.add(context, cast(Any, operation), request, quiet=True, origin=origin, notes=notes)
+                origin, progress = Origin(unique_key=key), DownloadProgress(patient=not announcement)
+                await queueing.add(context, operation, request, quiet=True, origin=origin, progress=progress)
 
 
 def daily_pull(settings: Settings) -> Daily:
+    """Returns the schedule by which yesterday is pulled at `pull_at`."""
+
     async def pull_yesterday(tx: Session, settings: Settings, today: date) -> None:
         yesterday = today - days.ONE_DAY
         await pull_aggregates(tx, settings, yesterday, yesterday, "daily")

@@ -1,13 +1,12 @@
-"""Writing MSCONS (ISOM 2.24, sections 4.15, 4.17, 4.19 and 4.21)."""
+"""Writes MSCONS (ISOM 2.24, sections 4.15, 4.17, 4.19 and 4.21)."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from typing import Any
 
-from gateway.engine.operation import Draft
+from gateway.engine.operation import Content, Draft
 from gateway.isom.edifact import fields, lines, segments, times
 from gateway.isom.edifact.lines import Marks
 from gateway.isom.uploads.models import MeterValues, ProductionValues
@@ -22,6 +21,8 @@ _RESPONSIBLE, _POINT = segments.party("GN").segment, segments.place("90").segmen
 
 @dataclass(frozen=True)
 class Line:
+    """One LIN of a message: a product's values, each with its time and quality."""
+
     product: str
     unit: str
     marks: Marks
@@ -35,12 +36,13 @@ def _whole_days(first: date, last: date) -> Span:
 
 
 def quarter_hours(first: date, last: date | None) -> list[Span]:
-    periods = (each for day in days.each_day(first, last or first) for each in days.periods(day, 15))
-    return [(times.local_stamp(each.start), times.local_stamp(each.end)) for each in periods]
+    """Returns the stamps of each quarter-hour of these days."""
+    periods = (period for day in days.each_day(first, last or first) for period in days.periods(day, 15))
+    return [(times.local_stamp(period.start), times.local_stamp(period.end)) for period in periods]
 
 
 def production_days(request: ProductionValues) -> list[tuple[date, date]]:
-    """The days that each value of a period longer than a quarter-hour covers."""
+    """Returns the days that each value of a period longer than a quarter-hour covers."""
     first = request.day
     month = next(days.by_month(first, date(first.year, 12, 31)))
     years = [(date(first.year + n, 1, 1), date(first.year + n, 12, 31)) for n in range(5)]
@@ -56,31 +58,35 @@ def production_days(request: ProductionValues) -> list[tuple[date, date]]:
 
 
 def last_production_day(request: ProductionValues) -> date:
+    """Returns the last day that a plant's values cover."""
     return request.last or request.day if request.period == "quarter_hour" else production_days(request)[-1][1]
 
 
 def production_spans(request: ProductionValues) -> list[Span]:
+    """Returns the stamps of each of a plant's values."""
     if request.period == "quarter_hour":
         return quarter_hours(request.day, request.last)
-    return [_whole_days(*each) for each in production_days(request)]
+    return [_whole_days(first, last) for first, last in production_days(request)]
 
 
 def meter_lines(request: MeterValues) -> Iterator[Line]:
+    """Yields a line for each series, each reading and the estimate."""
     for series in request.series:
         assert request.day
         spans, substituted = quarter_hours(request.day, request.last), set(series.substituted)
         qualities = ["substituted" if period in substituted else "measured" for period in range(1, len(spans) + 1)]
         product = lines.INTERVAL_PRODUCTS[series.direction]
         yield Line(product, "kW", Marks(period="quarter_hour"), spans, series.values, qualities)
-    for each in request.readings:
-        marks, span = Marks(period="reading", source=each.source), _whole_days(each.first, each.last)
-        yield Line(lines.TOTAL_PRODUCTS[each.direction], "kWh", marks, [span], [each.kwh], ["measured"])
+    for reading in request.readings:
+        marks, span = Marks(period="reading", source=reading.source), _whole_days(reading.first, reading.last)
+        yield Line(lines.TOTAL_PRODUCTS[reading.direction], "kWh", marks, [span], [reading.kwh], ["measured"])
     if estimate := request.annual_estimate:
         marks, span = Marks(period="reading", source="estimate"), _whole_days(estimate.first, date.max)
         yield Line(lines.ANNUAL_ESTIMATE, "kWh", marks, [span], [estimate.kwh], ["planned"])
 
 
 def production_lines(request: ProductionValues) -> Iterator[Line]:
+    """Yields a line for each series."""
     spans, by_interval = production_spans(request), request.period == "quarter_hour"
     for series in request.series:
         product = (lines.INTERVAL_PRODUCTS if by_interval else lines.TOTAL_PRODUCTS)[series.direction]
@@ -91,7 +97,8 @@ def production_lines(request: ProductionValues) -> Iterator[Line]:
         )
 
 
-def document(number: str, point: str, content: Sequence[Line], draft: Draft) -> dict[str, Any]:
+def document(number: str, point: str, content: Sequence[Line], draft: Draft) -> Content:
+    """Writes a message of that type as zeep takes it, with a control total for each unit."""
     totals: defaultdict[str, Decimal] = defaultdict(Decimal)
     for line in content:
         totals[_UNITS[line.unit]] += sum(line.amounts)
@@ -105,7 +112,7 @@ def document(number: str, point: str, content: Sequence[Line], draft: Draft) -> 
     return segments.message("MSCONS", number, draft, body)
 
 
-def _line(number: int, line: Line) -> dict[str, Any]:
+def _line(number: int, line: Line) -> Content:
     quantities = [
         {
             "QUANTITY_QUALIFIER": _QUALITIES[quality],

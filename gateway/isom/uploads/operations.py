@@ -1,46 +1,27 @@
-"""Sending values, and reading them back if no verdict comes."""
+"""Sends values, and cancels readings (ISOM 2.24, sections 4.15, 4.17, 4.19, 4.21 and 4.23)."""
 
 from collections.abc import Hashable, Iterable, Set
-from datetime import date, datetime
-from typing import Any
+from datetime import date
 
-from gateway.engine.operation import AnyOperation, Context, Draft, Plan, Question
+from typing_extensions import override
+
+from gateway.engine.operation import AnyOperation, Content, Context, Draft, Plan
 from gateway.isom.edifact import times
 from gateway.isom.edifact.lines import TOTAL_PRODUCTS
-from gateway.isom.operations import IsomReply, IsomWrite
+from gateway.isom.operations import IsomWrite, point_of_key
+from gateway.isom.points.models import Cancellation
 from gateway.isom.points.operations import Cancel
+from gateway.isom.progress import IsomWriteProgress
 from gateway.isom.pulls import corrections
 from gateway.isom.pulls.corrections import Cancelled
 from gateway.isom.uploads import documents, rules
-from gateway.isom.uploads.models import MeterValues, ProductionValues, ReadingCancellation
-from gateway.isom.values import operations as downloads
-from gateway.isom.values import requests
-from gateway.isom.values.models import Values
+from gateway.isom.uploads.models import MeterValues, ProductionProgress, ProductionValues, ReadingCancellation
+from gateway.isom.uploads.reconcile import MeterReconciler, ProductionReconciler
+from gateway.isom.values.operations import METER_SERVICE, PRODUCTION_SERVICE
 from gateway.market import days
 from gateway.market.errors import refuse
 from gateway.store import jobs
-from gateway.store.jobs.models import Job, Outcome
-
-
-def _held(point: str, sent: Iterable[documents.Line], answer: IsomReply[Values]) -> bool:
-    """Whether the newest version of each day has the values and qualities that were sent."""
-    found = sorted(
-        (each for part in answer.items for each in part.series if each.point == point), key=lambda each: each.rank
-    )
-    newest = {
-        (each.product, each.unit, each.variant.get("fuel"), each.variant.get("technology"), each.day): each
-        for each in found
-    }
-    for line in sent:
-        kind = (line.product, line.unit, line.marks.fuel, line.marks.technology)
-        series = [newest.get((*kind, day)) for day in dict.fromkeys(times.day(start) for start, _ in line.spans)]
-        theirs = [value for each in series if each for value in each.values()]
-        qualities = ["estimated"] if line.marks.source == "estimate" else line.qualities
-        if [value[2:] for value in theirs] != list(zip(line.amounts, qualities, strict=True)):
-            return False
-        if abs((theirs[-1][1] - times.instants(line.spans[-1][1])[0]).total_seconds()) > 60:  # 23:59 is midnight
-            return False
-    return True
+from gateway.store.jobs.models import Job
 
 
 def _written(sent: Iterable[documents.Line]) -> Set[Hashable]:
@@ -60,98 +41,71 @@ def _written(sent: Iterable[documents.Line]) -> Set[Hashable]:
 class MeterUpload(IsomWrite[MeterValues]):
     """Send a point's interval values, readings or expected annual consumption."""
 
-    kind, service, method, model = "isom.meter_upload", downloads.METER_SERVICE, "Upload", MeterValues
+    kind, service, method, model = "isom.meter_upload", METER_SERVICE, "Upload", MeterValues
+    reconciler = MeterReconciler()
 
-    async def plan(self, context: Context, request: MeterValues) -> Plan[Any]:
-        refuse(rules.of_meter_values(request, days.day_of(await context.db.now())))
-        return await super().plan(context, request)
+    @override
+    async def plan(self, context: Context, payload: MeterValues) -> Plan[IsomWriteProgress]:
+        refuse(rules.of_meter_values(payload, days.day_of(await context.db.now())))
+        return await super().plan(context, payload)
 
-    def build(self, request: MeterValues, draft: Draft) -> dict[str, Any]:
-        number = "781" if request.readings or request.annual_estimate else "789"
-        return documents.document(number, request.point, list(documents.meter_lines(request)), draft)
+    @override
+    def build(self, payload: MeterValues, draft: Draft[IsomWriteProgress]) -> Content:
+        number = "781" if payload.readings or payload.annual_estimate else "789"
+        return documents.document(number, payload.point, list(documents.meter_lines(payload)), draft)
 
-    def writes(self, job: Job) -> Set[Hashable] | None:
-        return None if job.raw else _written(documents.meter_lines(self.model.model_validate(job.stored_payload)))
-
-    def question(self, job: Job) -> Question | None:
-        if (
-            job.raw or (sent := self.model.model_validate(job.stored_payload)).annual_estimate
-        ):  # no download shows an estimate
-            return None
-        edges = [day for each in sent.readings for day in (each.first, each.last)]
-        edges += filter(None, (sent.day, sent.last) if sent.series else ())
-        readings = any(each.source != "register" for each in sent.readings)
-        asked = requests.DownloadRequest(point=sent.point, first=min(edges), last=max(edges), readings=readings)
-        return Question(downloads.METER, asked)
-
-    async def answered(self, context: Context, job: Job, answer: IsomReply[Values], asked_at: datetime) -> Outcome:
-        sent = self.model.model_validate(job.stored_payload)
-        return self.read_back(job, held=_held(sent.point, documents.meter_lines(sent), answer))
+    @override
+    def writes(self, job: Job[MeterValues, IsomWriteProgress]) -> Set[Hashable] | None:
+        return None if job.raw else _written(documents.meter_lines(job.payload))
 
 
-class ProductionUpload(IsomWrite[ProductionValues]):
+class ProductionUpload(IsomWrite[ProductionValues, ProductionProgress]):
     """Send measured or planned values of a plant or generator."""
 
-    kind, service, method, model = "isom.production_upload", downloads.PRODUCTION_SERVICE, "Upload", ProductionValues
-    roles = frozenset({"producer"})
+    kind, service, method, model = "isom.production_upload", PRODUCTION_SERVICE, "Upload", ProductionValues
+    roles, progress = frozenset({"producer"}), ProductionProgress
+    reconciler = ProductionReconciler()
 
-    async def plan(self, context: Context, request: ProductionValues) -> Plan[Any]:
-        refuse(rules.of_production(request, days.day_of(await context.db.now())))
-        plan = await super().plan(context, request)
-        plan.notes["producer"] = context.participant.eic
-        return plan
+    @override
+    async def plan(self, context: Context, payload: ProductionValues) -> Plan[ProductionProgress]:
+        refuse(rules.of_production(payload, days.day_of(await context.db.now())))
+        return self.plan_for_point(context, payload, ProductionProgress(producer=context.participant.eic))
 
-    def build(self, request: ProductionValues, draft: Draft) -> dict[str, Any]:
-        number = "786" if request.period == "quarter_hour" else "785"
-        return documents.document(number, request.point, list(documents.production_lines(request)), draft)
+    @override
+    def build(self, payload: ProductionValues, draft: Draft[ProductionProgress]) -> Content:
+        number = "786" if payload.period == "quarter_hour" else "785"
+        return documents.document(number, payload.point, list(documents.production_lines(payload)), draft)
 
-    def writes(self, job: Job) -> Set[Hashable] | None:
-        return None if job.raw else _written(documents.production_lines(self.model.model_validate(job.stored_payload)))
-
-    def question(self, job: Job) -> Question | None:
-        if job.raw:
-            return None
-        sent = self.model.model_validate(job.stored_payload)
-        asked = requests.ProductionRequest.model_construct(  # five years can end after this century's last day
-            point=sent.point,
-            producer=job.notes["producer"],
-            first=sent.day,
-            last=documents.last_production_day(sent),
-            period="day" if sent.period == "month_by_days" else sent.period,
-            values="planned" if sent.planned else "measured",
-        )
-        return Question(downloads.PRODUCTION, asked)
-
-    async def answered(self, context: Context, job: Job, answer: IsomReply[Values], asked_at: datetime) -> Outcome:
-        sent = self.model.model_validate(job.stored_payload)
-        return self.read_back(job, held=_held(sent.point, documents.production_lines(sent), answer))
+    @override
+    def writes(self, job: Job[ProductionValues, ProductionProgress]) -> Set[Hashable] | None:
+        return None if job.raw else _written(documents.production_lines(job.payload))
 
 
 class CancelReading(Cancel):
     """Cancel a reading that was reported for the wrong days."""
 
-    kind, service, model = "isom.reading_cancel", downloads.METER_SERVICE, ReadingCancellation
+    kind, service, model = "isom.reading_cancel", METER_SERVICE, ReadingCancellation
 
-    def writes(self, job: Job) -> Set[Hashable] | None:
-        """OKTE cancels only the message that is named, and only while it is in force, so nothing newer is undone."""
-        return None if job.raw else {job.stored_payload["document_number"]}
+    @override
+    def writes(self, job: Job[Cancellation, IsomWriteProgress]) -> Set[Hashable] | None:
+        """Names the message. OKTE cancels only that one, and only while it is in force, so nothing newer is undone."""
+        return None if job.raw else {job.payload.document_number}
 
-    async def ended(self, context: Context, job: Job) -> None:
+    @override
+    async def ended(self, context: Context, job: Job[Cancellation, IsomWriteProgress]) -> None:
         """Withdraws the stored readings that were cancelled. If we did not send them, OKTE is asked which are left."""
         if job.state not in ("succeeded", "partial"):
             return
         assert job.key
-        point = job.key.split("/", 2)[2]
-        upload = (
-            await jobs.by_reference(context.db, job.stored_payload["document_number"]) if job.stored_payload else None
-        )
+        point = point_of_key(job.key)
+        upload = None if job.raw else await jobs.by_reference(context.db, job.payload.document_number)
         if (
             job.state == "succeeded"
             and upload
-            and upload.stored_payload
+            and not upload.raw
             and (upload.kind, upload.key) == (METER.kind, job.key)
         ):
-            sent = MeterValues.model_validate(upload.stored_payload).readings
+            sent = upload.typed(MeterValues, IsomWriteProgress).payload.readings
             cancelled = [Cancelled(TOTAL_PRODUCTS[reading.direction], reading.first, reading.last) for reading in sent]
             await corrections.withdraw(context, point, cancelled)
         else:

@@ -1,125 +1,111 @@
-"""/v1/meter-uploads and /v1/production-uploads: a file becomes one job, with a child for each message."""
+"""Takes files of meter values and production values. A file becomes one job, with a child for each message."""
 
-from collections.abc import Awaitable, Callable, Iterator
-from typing import Any
+from collections.abc import Sequence
 
-from aiohttp import web
+from pydantic import Field
 
 from gateway.engine import intake, parents, queueing
 from gateway.engine.operation import AnyOperation
 from gateway.isom.edifact import utilmd
 from gateway.isom.uploads import grouping, sheet
+from gateway.isom.uploads.models import MeterValues, ProductionValues
 from gateway.isom.uploads.operations import METER, PRODUCTION
-from gateway.market import days
 from gateway.market.errors import Fault, Invalid
 from gateway.market.types import AnyEic, Day
 from gateway.spreadsheets.options import SheetOptions
 from gateway.spreadsheets.sheets import refuse_some
 from gateway.store.jobs.models import NewJob
-from gateway.web import sheet_bodies, writes
-from gateway.web.requests import Request, Route
+from gateway.store.jobs.progress import Progress
+from gateway.web import headers, media, sheet_bodies, writes
+from gateway.web.requests import Request
+from gateway.web.routing import Options, Routes
 from gateway.web.waiting import answer_with
 
+routes = Routes("Metering")
+
 UPLOAD = "isom.file_upload"
+_FILE: Options = {"job": [UPLOAD], "takes": media.SHEETS, "answer_headers": [headers.TOTAL_CALLS, headers.SHEET_READ]}
+
+Messages = Sequence[MeterValues | ProductionValues]
 
 
 class FileQuery(SheetOptions, writes.WriteQuery):
-    point: AnyEic | None = None
-    day: Day | None = None
+    """How to read a file of values."""
+
+    point: AnyEic | None = Field(default=None, description="The point, where the file names none.")
+    day: Day | None = Field(default=None, description="The day, where the file names none, or the only one to read.")
 
 
 class ProductionFileQuery(FileQuery):
-    fuel: utilmd.FuelCode | None = None
-    technology: utilmd.TechnologyCode | None = None
+    """How to read a file of a plant's values, and what it produces from."""
+
+    fuel: utilmd.FuelCode | None = Field(default=None, description="The code of the fuel.")
+    technology: utilmd.TechnologyCode | None = Field(default=None, description="The code of the technology.")
 
 
-def _by_run_of_days(found: list[sheet.PointDay], marks: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """Production is reported by the month, so days that follow each other share a message."""
-    runs: list[list[sheet.PointDay]] = []
-    for each in found:
-        if each.substituted:
-            raise Invalid.at("", f"{each.point} has substituted values on {each.day}, which production cannot have.")
-        if each.registers:
-            raise Invalid.at("", f"{each.point} has a register on {each.day}, which production cannot have.")
-        last = runs[-1][-1] if runs and each.day.day > 1 else None
-        if last and (last.point, last.day + days.ONE_DAY, list(last.values)) == (
-            each.point,
-            each.day,
-            list(each.values),
-        ):
-            runs[-1].append(each)
-        else:
-            runs.append([each])
-    for run in runs:
-        series = [
-            {"direction": name, "values": [value for each in run for value in each.values[name]]}
-            | (marks if name == "production" else {})
-            for name in run[0].values
-        ]
-        yield {"point": run[0].point, "day": run[0].day, "to": run[-1].day, "series": series}
+@routes.post("/v1/meter-uploads", scope="metering", **_FILE)
+async def send_meter_values(request: Request[FileQuery]) -> writes.Answer:
+    """Send a file of meter values.
+
+    A file becomes one job, with a child for each message.
+    """
+    request.check_offered(METER)
+    file = await request.body()
+    point_days = await _read(request, file, "kW")
+    async with request.session() as db:
+        spans = await grouping.known_spans(request.context(db, "isom"), point_days)
+    return await _send(request, METER, file, await request.in_thread(grouping.of_meters, point_days, spans))
 
 
-async def _send(
-    call: Request[FileQuery],
-    operation: AnyOperation,
-    unit: str,
-    make_messages: Callable[[list[sheet.PointDay]], Awaitable[list[grouping.Message]]],
-) -> web.Response:
-    call.check_offered(operation)
-    body, asked = await call.body(), call.query
-    point_days, source = await call.engine.lanes["normal"].in_thread(
-        sheet.read, body, unit, asked, asked.point, asked.day
-    )
-    bodies = await make_messages(point_days)
-    children, faults = list[NewJob](), list[Fault]()
-    for each in bodies:  # before the transaction, which a large file would hold open for too long
-        subject = {"point": each["point"], "day": each["day"]}
-        try:
-            async with call.session() as db:
-                context = call.context(db, operation.system)
-                children.append(
-                    await queueing.plan(
-                        context, operation, operation.validate(context, each), notes={"subject": subject}
-                    )
-                )
-        except Invalid as error:
-            faults += [Fault((), f"{each['point']} on {each['day']}: {fault}") for fault in error.faults]
-    refuse_some(faults)
-    if asked.dry_run:
-        element = await intake.preview(call.engine, operation, children[0])
-        return sheet_bodies.with_source(writes.previewed(element, len(children)), source)
+@routes.post("/v1/production-uploads", scope="metering", **_FILE)
+async def send_production_values(request: Request[ProductionFileQuery]) -> writes.Answer:
+    """Send a file of production values.
+
+    A file becomes one job, with a child for each message.
+    """
+    request.check_offered(PRODUCTION)
+    file = await request.body()
+    point_days = await _read(request, file, "MW")
+    messages = await request.in_thread(grouping.of_plants, point_days, request.query.fuel, request.query.technology)
+    return await _send(request, PRODUCTION, file, messages)
+
+
+async def _read(request: Request[FileQuery], file: bytes, unit: str) -> list[sheet.PointDay]:
+    query = request.query
+    point_days, source = await request.in_thread(sheet.read, file, unit, query, query.point, query.day)
+    sheet_bodies.tell_source(request, source)
+    return point_days
+
+
+async def _send(request: Request[FileQuery], operation: AnyOperation, file: bytes, messages: Messages) -> writes.Answer:
+    query = request.query
+    children = await _plan(request, operation, messages)  # outside the transaction, which a large file would hold up
+    if query.dry_run:
+        return writes.previewed(await intake.preview(request.engine, operation, children[0]), len(children))
 
     # Options that are not given stay out of the fingerprint, so that a key from before an upgrade still fits.
-    unsaid = SheetOptions.model_fields.keys() - asked.model_fields_set
-    given = asked.model_dump(exclude={*writes.WriteQuery.model_fields, *unsaid})
-    origin = writes.options(call).origin(intake.canonical(given) + body)
-    day = children[0].day if {each.day for each in children} == {children[0].day} else None
-    parent = NewJob(kind=UPLOAD, participant=call.participant, day=day, origin=origin)
-    async with call.transaction() as tx:
+    unsaid = SheetOptions.model_fields.keys() - query.model_fields_set
+    given = query.model_dump(exclude={*writes.WriteQuery.model_fields, *unsaid})
+    origin = writes.options(request).origin(intake.canonical(given) + file)
+    day = children[0].day if {child.day for child in children} == {children[0].day} else None
+    parent = NewJob(kind=UPLOAD, participant=request.participant, day=day, origin=origin)
+    async with request.transaction() as tx:
         job = await intake.first_job(tx, origin) or await parents.enqueue(tx, parent, children)
     assert job is not None  # it has no unique key
-    return sheet_bodies.with_source(await answer_with(call, job, asked.wait), source)
+    return await answer_with(request, job, query.wait)
 
 
-async def send_meter_values(call: Request[FileQuery]) -> web.Response:
-    async def by_day_or_month(point_days: list[sheet.PointDay]) -> list[grouping.Message]:
-        async with call.session() as db:
-            spans = await grouping.known_spans(call.context(db, "isom"), point_days)
-        return await call.engine.lanes["normal"].in_thread(grouping.of_meters, point_days, spans)
-
-    return await _send(call, METER, "kW", by_day_or_month)
-
-
-async def send_production(call: Request[ProductionFileQuery]) -> web.Response:
-    marks = {"fuel": call.query.fuel, "technology": call.query.technology}
-
-    async def by_run_of_days(point_days: list[sheet.PointDay]) -> list[grouping.Message]:
-        return await call.engine.lanes["normal"].in_thread(list, _by_run_of_days(point_days, marks))
-
-    return await _send(call, PRODUCTION, "MW", by_run_of_days)
-
-
-ROUTES = [
-    Route("POST", "/v1/meter-uploads", "metering", send_meter_values, FileQuery),
-    Route("POST", "/v1/production-uploads", "metering", send_production, ProductionFileQuery),
-]
+async def _plan(request: Request[FileQuery], operation: AnyOperation, messages: Messages) -> list[NewJob]:
+    """Returns a job for each message. Raises Invalid with the faults of them all."""
+    children, faults = list[NewJob](), list[Fault]()
+    for message in messages:
+        progress = Progress(subject={"point": message.point, "day": message.day})
+        try:
+            async with request.session() as db:
+                context = request.context(db, operation.system)
+                payload = operation.validate(context, message.model_dump())
+                children.append(await queueing.plan(context, operation, payload, progress=progress))
+        except Invalid as error:
+            faults += [Fault((), f"{message.point} on {message.day}: {fault}") for fault in error.faults]
+    refuse_some(faults)
+    return children

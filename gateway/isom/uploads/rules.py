@@ -1,4 +1,4 @@
-"""What values must meet before they leave."""
+"""Finds the faults for which values are refused before they leave."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -27,7 +27,7 @@ def _wrong_range(first: date, last: date | None) -> Fault | None:
 
 
 def _not_over(place: tuple[str | int, ...], day: date, today: date) -> Iterator[Fault]:
-    """OKTE's errors 004 and 009."""
+    """Refuses a day that has not ended, as OKTE's errors 004 and 009 would."""
     if day >= today:
         yield Fault(place, f"{day} is not over yet, and OKTE takes no measured values for the future")
 
@@ -42,15 +42,16 @@ def _quarter_hours(first: date, last: date | None) -> tuple[int, str]:
 
 
 def of_meter_values(request: MeterValues, today: date) -> Iterator[Fault]:
+    """Yields the faults of a point's values."""
     if not (request.series or request.readings or request.annual_estimate):
         yield Fault((), "Give series, readings or annual_estimate.")
-    registers = [each.source == "register" for each in request.readings]
+    registers = [reading.source == "register" for reading in request.readings]
     if (request.series or any(registers)) and (request.annual_estimate or not all(registers)):
         yield Fault(("readings",), "of an interval meter all have the source register, and it has no annual_estimate")
     for index, reading in enumerate(request.readings):
         yield from _not_over(("readings", index, "to"), reading.last, today)
-        earlier = (each for each in request.readings[:index] if each.direction == reading.direction)
-        if any(each.first <= reading.last and reading.first <= each.last for each in earlier):
+        earlier = (other for other in request.readings[:index] if other.direction == reading.direction)
+        if any(other.first <= reading.last and reading.first <= other.last for other in earlier):
             yield Fault(("readings", index), f"overlaps another reading of {reading.direction}")
     if not request.series:
         return
@@ -86,6 +87,7 @@ def _production_period(request: ProductionValues) -> Iterator[Fault]:
 
 
 def of_production(request: ProductionValues, today: date) -> Iterator[Fault]:
+    """Yields the faults of a plant's values."""
     if faults := list(_production_period(request)):
         yield from faults
         return
@@ -97,7 +99,7 @@ def of_production(request: ProductionValues, today: date) -> Iterator[Fault]:
     else:
         count = len(documents.production_days(request))
         needed = f"the period {request.period} has {count}"
-    kinds = [(each.direction, each.percent, each.fuel, each.technology) for each in request.series]
+    kinds = [(series.direction, series.percent, series.fuel, series.technology) for series in request.series]
     for index, series in enumerate(request.series):
         if kinds[index] in kinds[:index]:
             yield Fault(

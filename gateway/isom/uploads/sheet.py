@@ -1,4 +1,4 @@
-"""Interval values from CSV or XLSX: a row for each quarter-hour, of any number of points and days."""
+"""Reads interval values from CSV or XLSX: a row for each quarter-hour, of any number of points and days."""
 
 from dataclasses import dataclass, field
 from datetime import date
@@ -7,6 +7,7 @@ from typing import Any, cast
 
 from gateway.isom import point_cells
 from gateway.isom.uploads import sheet_columns
+from gateway.isom.uploads.models import Direction
 from gateway.isom.uploads.sheet_columns import DIRECTIONS, SUBSTITUTED, Subject
 from gateway.market import days
 from gateway.market.errors import Fault, Invalid
@@ -24,16 +25,18 @@ _REACTIVE = word("jalov[a-z]+|reactive")
 _NOT_MEASURED = word("substituted|estimated|nahradne|odhad(?:ovane|nute)?")
 _PLACES = 6
 
-RowKey = tuple[str | None, str | None]  # the point and the direction, as far as a row names them
+RowKey = tuple[str | None, Direction | None]  # the point and the direction, as far as a row names them
 
 
 @dataclass(frozen=True)
 class PointDay:
+    """What a file gives for one point and day."""
+
     point: str
     day: date
-    values: dict[str, list[Decimal]] = field(default_factory=dict)  # by direction, as are the others
-    substituted: dict[str, list[int]] = field(default_factory=dict)  # periods
-    registers: dict[str, Decimal] = field(default_factory=dict)  # the month's kWh
+    values: dict[Direction, list[Decimal]] = field(default_factory=dict)  # by direction, as are the others
+    substituted: dict[Direction, list[int]] = field(default_factory=dict)  # periods
+    registers: dict[Direction, Decimal] = field(default_factory=dict)  # the month's kWh
 
 
 def read(
@@ -168,7 +171,8 @@ class _SheetReader:
         sheet, values = self._sheet, self._amounts.quantities(column, self._wanted)
         marks = self._substituted_rows(self._columns.quality_of(subject))
         for ((row_point, row_direction), day), by_period in placed.items():
-            point, direction = row_point or subject.point or fallback or "", row_direction or subject.direction or ""
+            point, direction = row_point or subject.point or fallback or "", row_direction or subject.direction
+            assert direction  # a column without one is taken only where each row names its own
             rows, first = [row for _, row in sorted(by_period.items())], min(by_period.values())
             point_day = self._point_days.setdefault((point, day), PointDay(point, day))
             series = [values[row] for row in rows]

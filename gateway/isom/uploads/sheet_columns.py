@@ -1,4 +1,4 @@
-"""Which columns of a file of interval values give values, qualities and registers, and for what."""
+"""Finds which columns of a file of interval values give values, qualities and registers, and for what."""
 
 import re
 from dataclasses import dataclass, field
@@ -6,12 +6,13 @@ from datetime import date
 from typing import NamedTuple
 
 from gateway.isom import point_cells
+from gateway.isom.uploads.models import Direction
 from gateway.market.errors import Unreadable
 from gateway.spreadsheets import remarks
 from gateway.spreadsheets.cells import bare, folded, word
 from gateway.spreadsheets.sheets import Column, Sheet
 
-DIRECTIONS = dict.fromkeys(("consumption", "odber", "spotreba", "ps15", "1.5.0"), "consumption")
+DIRECTIONS: dict[str, Direction] = dict.fromkeys(("consumption", "odber", "spotreba", "ps15", "1.5.0"), "consumption")
 DIRECTIONS |= dict.fromkeys(("production", "dodavka", "vyroba", "pm15", "2.5.0"), "production")
 SUBSTITUTED = dict.fromkeys(("measured", "namerane", "namerana"), False)
 SUBSTITUTED |= dict.fromkeys(("substituted", "nahradne", "nahradna"), True)
@@ -27,23 +28,26 @@ _NOT_QUALITY = ("substituted", "status", "stav", "flag", "priznak")
 class Subject(NamedTuple):
     """What a header says that its column is about. The rows say the rest."""
 
-    direction: str | None
+    direction: Direction | None
     point: str | None = None
     day: date | None = None
 
 
 @dataclass
 class Columns:
+    """The columns of each kind, by what they are about."""
+
     values: dict[Subject, Column] = field(default_factory=dict)
     qualities: dict[Subject, Column] = field(default_factory=dict)
     registers: dict[Subject, Column] = field(default_factory=dict)
 
     def quality_of(self, subject: Subject) -> Column | None:
+        """Returns the column that most nearly gives the quality of those values."""
         alike = (subject, subject._replace(direction=None), Subject(subject.direction), Subject(None))
         return next((self.qualities[other] for other in alike if other in self.qualities), None)
 
 
-def _meaning(column: Column) -> tuple[str, str | None] | None:
+def _meaning(column: Column) -> tuple[str, Direction | None] | None:
     """Gives the kind of column and its direction. None unless every word before the brackets is known."""
     text = remarks.without_days(column.name)
     rest = _FILLER.sub(" ", _REGISTER.sub(" ", _QUALITY.sub(" ", bare(text))))
@@ -59,6 +63,7 @@ def _meaning(column: Column) -> tuple[str, str | None] | None:
 
 
 def holds_values(sheet: Sheet) -> bool:
+    """Whether a sheet has a column of values that is not empty."""
     return any(column.distinct and (_meaning(column) or ("",))[0] == "values" for column in sheet.others)
 
 
@@ -77,7 +82,7 @@ def take(sheet: Sheet, *, has_directions: bool) -> Columns:
     return columns
 
 
-def _subject(sheet: Sheet, column: Column, direction: str | None) -> Subject:
+def _subject(sheet: Sheet, column: Column, direction: Direction | None) -> Subject:
     points, named_days = point_cells.points_named(column.wording), set[date]()
     try:
         spans = remarks.spans(column.wording, sheet.dates, 2000)

@@ -1,18 +1,17 @@
-"""Reading MSCONS (ISOM 2.24, section 4.2). A value is never guessed, rounded, zero-filled or shifted."""
+"""Reads MSCONS (ISOM 2.24, section 4.2). A value is never guessed, rounded, zero-filled or shifted."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
-from typing import Any
 
 from gateway.isom.edifact import fields, times
 from gateway.isom.edifact.lines import QUALITIES, UNITS, Marks
 from gateway.isom.edifact.segments import Origin, qualified
 from gateway.isom.values import placing
-from gateway.isom.values.models import SETTLEMENTS, DaySeries, Family, Values
+from gateway.isom.values.models import SETTLEMENTS, DaySeries, Family, Values, Variant
 from gateway.isom.values.placing import Column
 from gateway.market import days, decimals
 from gateway.market.errors import Unreadable
@@ -24,8 +23,9 @@ _ROUNDING_PER_VALUE: dict[Family, Decimal] = {"aggregate": Decimal("0.001"), "lo
 
 
 def read(document: xml.Element) -> Values:
+    """Reads a message's series, one for each point, product, day and version. Raises Unreadable."""
     family = _FAMILIES.get(xml.text(document, "BGM/NAME"), "meter")
-    found: dict[tuple[Any, ...], DaySeries] = {}
+    by_key: dict[Hashable, DaySeries] = {}
     for place in document.iter("{*}LOC"):
         for line in xml.children(place, "LIN"):
             point, product = xml.required_text(place, "PLACE_ID"), xml.required_text(line, "ITEM_NUMBER")
@@ -38,23 +38,23 @@ def read(document: xml.Element) -> Values:
             try:
                 for series in _read_line(line, family, point, product, grid):
                     key = (point, product, series.day, series.rank, *series.variant.items())
-                    found[key] = _joined(found[key], series) if key in found else series
+                    by_key[key] = _joined(by_key[key], series) if key in by_key else series
             except Unreadable as error:
                 raise Unreadable(f"{product} of {point}: {error}") from None
-    count = sum(len(each.qualities) - each.qualities.count(None) for each in found.values())
+    count = sum(len(series.qualities) - series.qualities.count(None) for series in by_key.values())
     if count != len(list(document.iter("{*}QTY"))):
         raise Unreadable("it has values outside NAD/LOC/LIN, so their point or product is not known")
-    series_list = sorted(found.values(), key=lambda each: (each.point, each.day))
+    series_list = sorted(by_key.values(), key=lambda series: (series.point, series.day))
     if family == "production":
         origin = fields.values(Origin, document, unreadable=[])  # an odd one must not cost the values
         series_list = [replace(series, **origin) for series in series_list]
     return Values(series_list, list(_control_warnings(document, family, series_list)))
 
 
-def _variant(family: Family, marks: dict[str, str], grid: str | None, unit: str, codes: Column) -> dict[str, Any]:
+def _variant(family: Family, marks: dict[str, str], grid: str | None, unit: str, codes: Column) -> Variant:
     if family == "meter":
         return {}
-    named: dict[str, Any] = {
+    named: dict[str, str | bool | None] = {
         name: marks.get(name) for name in ("profile_class", "profile_values", "fuel", "technology")
     }
     if family == "production":
@@ -109,30 +109,30 @@ def _version(text: str) -> int:
 
 
 def _columns(line: xml.Element) -> tuple[Column, Column, Column, Column]:
-    """Qualifiers, quantities, starts and ends. Whole columns are far quicker to take than a look-up per value."""
+    """Returns qualifiers, quantities, starts and ends. Whole columns are far quicker than a look-up per value."""
     count = len(entries := xml.children(line, "QTY"))
     codes, quantities, kinds, stamps = (
-        tuple([(each.text or "").strip() for each in line.iter(f"{{*}}{name}")])
+        tuple([(field.text or "").strip() for field in line.iter(f"{{*}}{name}")])
         for name in ("QUANTITY_QUALIFIER", "QUANTITY", "DATUMQUALIFIER", "DATUM")
     )
     if len(codes) == len(quantities) == count and len(stamps) == 2 * count and kinds == ("158", "159") * count:
         return codes, quantities, stamps[::2], stamps[1::2]
 
     def stamp(entry: xml.Element, qualifier: str) -> str:
-        if found := qualified(entry, "DTM", "DATUMQUALIFIER", qualifier, "DATUM"):
-            return found
+        if written := qualified(entry, "DTM", "DATUMQUALIFIER", qualifier, "DATUM"):
+            return written
         raise Unreadable(f"a value has no DTM {qualifier}, so its period is not known")
 
     return (
-        tuple(xml.required_text(each, "QUANTITY_QUALIFIER") for each in entries),
-        tuple(xml.required_text(each, "QUANTITY") for each in entries),
-        tuple(stamp(each, "158") for each in entries),
-        tuple(stamp(each, "159") for each in entries),
+        tuple(xml.required_text(entry, "QUANTITY_QUALIFIER") for entry in entries),
+        tuple(xml.required_text(entry, "QUANTITY") for entry in entries),
+        tuple(stamp(entry, "158") for entry in entries),
+        tuple(stamp(entry, "159") for entry in entries),
     )
 
 
 def _joined(first: DaySeries, second: DaySeries) -> DaySeries:
-    """One day may be spread over several lines."""
+    """Joins two parts of a day, which may be spread over several lines."""
     alike = (first.unit, first.starts_at, first.minutes) == (second.unit, second.starts_at, second.minutes)
     pairs = list(zip(first.amounts, second.amounts, strict=False))
     if not alike or any(None not in pair for pair in pairs):
@@ -144,10 +144,10 @@ def _joined(first: DaySeries, second: DaySeries) -> DaySeries:
     )
 
 
-def _control_warnings(document: xml.Element, family: Family, series: Sequence[DaySeries]) -> Iterator[str]:
+def _control_warnings(document: xml.Element, family: Family, all_series: Sequence[DaySeries]) -> Iterator[str]:
     by_unit: defaultdict[str, list[Decimal]] = defaultdict(list)
-    for each in series:
-        by_unit[each.unit] += [amount for amount in each.amounts if amount is not None]
+    for series in all_series:
+        by_unit[series.unit] += [amount for amount in series.amounts if amount is not None]
     rounding = _ROUNDING_PER_VALUE.get(family, Decimal("0.000001"))
     for control in xml.children(document, "CNT"):
         code, text = xml.text(control, "MEASURMENT_UNIT_QUALIFIER") or "", xml.text(control, "CONTROL_VALUE") or ""

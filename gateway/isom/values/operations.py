@@ -1,17 +1,21 @@
-"""Reading values from OKTE (ISOM 2.24, sections 4.16, 4.18, 4.20, 4.22 and 4.24 to 4.26)."""
+"""Reads values from OKTE (ISOM 2.24, sections 4.16, 4.18, 4.20, 4.22 and 4.24 to 4.26)."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Literal, TypeVar
+from typing import Any, ClassVar, TypeVar
+from uuid import UUID
+
+from typing_extensions import override
 
 from gateway.engine.operation import AnyOperation, Context, Plan
 from gateway.isom.coverage import records as coverage_records
 from gateway.isom.edifact import fields
 from gateway.isom.edifact.aperak import Aperak
 from gateway.isom.edifact.utilmd import Days, Run, Settlement
-from gateway.isom.operations import OPERATORS, SELLERS, IsomRead, IsomReply, with_verdict
-from gateway.isom.values import documents, records, requests
-from gateway.isom.values.models import DaySeries, Stored, Values, run_number
+from gateway.isom.operations import OPERATORS, SELLERS, IsomRead, IsomReply, found_no_data, with_verdict
+from gateway.isom.values import documents, records, requests, views
+from gateway.isom.values.events import MeterDoubtful
+from gateway.isom.values.models import DaySeries, DownloadProgress, Values, run_number
 from gateway.market import days
 from gateway.market.errors import Invalid, Unreadable
 from gateway.market.reasons import reason
@@ -20,71 +24,80 @@ from gateway.soap import xml
 from gateway.store.jobs.models import Job, Outcome
 
 Asked = TypeVar("Asked", bound=Days)
+MeterJob = Job[requests.DownloadRequest, DownloadProgress]
 
 METER_SERVICE, PRODUCTION_SERVICE = "MeasuredValuesOfSupplyAndDeliveryPoints", "MeasuredValuesOfProduction"
-
-# Why the gateway pulls something again by itself. It is the note `cause` of each such call.
-Cause = Literal["correction", "cancellation"]
 
 
 class _RunAsked(Model):
     settlement: Run | None = None
 
 
-class SeriesDownload(IsomRead[Asked, Values]):
-    method, result = "Download", Stored
+class SeriesDownload(IsomRead[Asked, Values, DownloadProgress]):
+    """A read whose reply holds series of values. A batch of replies is stored in one go."""
+
+    method, progress = "Download", DownloadProgress
+    result: ClassVar[type[views.Stored[Any]]]
     subject: ClassVar[str] = "point"  # the field that every series of the reply must be about
 
-    def by_month(self, request: Asked) -> bool:
+    def by_month(self, payload: Asked) -> bool:
+        """Whether OKTE answers this request only within one calendar month."""
         return True
 
-    async def plan(self, context: Context, request: Asked) -> Plan[Any]:
-        if self.by_month(request) and len(list(days.by_month(request.first, request.last))) > 1:
+    @override
+    async def plan(self, context: Context, payload: Asked) -> Plan[DownloadProgress]:
+        if self.by_month(payload) and len(list(days.by_month(payload.first, payload.last))) > 1:
             raise Invalid.at("to", "is in another month than from, and OKTE answers for one calendar month at a time")
         return Plan()
 
+    @override
     def items(self, reply: xml.Element) -> list[Values]:
-        return [found for each in xml.children(reply, "MSCONS") if (found := documents.read(each)).series]
+        return [values for document in xml.children(reply, "MSCONS") if (values := documents.read(document)).series]
 
-    async def store_all(self, context: Context, replies: Sequence[tuple[Job, IsomReply[Values]]]) -> list[Outcome]:
-        arrivals: dict[Any, list[DaySeries]] = {
+    @override
+    async def store_all(
+        self, context: Context, replies: Sequence[tuple[Job[Asked, DownloadProgress], IsomReply[Values]]]
+    ) -> list[Outcome]:
+        arrivals: dict[UUID | None, list[DaySeries]] = {
             job.messages[-1]: self._series(job, reply.items) for job, reply in replies if reply.usable
         }
         new = await records.store(context.db, context.participant_name, arrivals)
-        judged = []
+        outcomes = []
         for job, reply in replies:
-            series = arrivals.get(message_id := job.messages[-1])
-            if series is None:
-                judged.append(self.without_data(context, self.typed(job), reply.aperak))
+            arrived = arrivals.get(message_id := job.messages[-1])
+            if arrived is None:
+                outcomes.append(self.without_data(context, job, reply.aperak))
             else:
-                taken = self._taken(context, job, reply.items, series, new[message_id])
-                judged.append(with_verdict(taken, reply.aperak))
-        return judged
+                taken = self._taken(context, job, reply.items, arrived, new[message_id])
+                outcomes.append(with_verdict(taken, reply.aperak))
+        return outcomes
 
-    def _series(self, job: Job, items: Sequence[Values]) -> list[DaySeries]:
-        """The reply's series, with what only the question tells: when it was asked, and for which run."""
+    def _series(self, job: Job[Asked, DownloadProgress], items: Sequence[Values]) -> list[DaySeries]:
+        """Returns the reply's series, with what only the question tells: when it was asked, and for which run."""
         assert job.sent_at
         arrived, run = [series for part in items for series in part.series], run_number(self._run_asked(job))
-        asked = (job.stored_payload or {}).get(self.subject)
+        asked = None if job.raw else getattr(job.payload, self.subject)
         if asked and (strangers := {series.point for series in arrived} - {asked}):
             raise Unreadable(f"it holds values of {min(strangers)}, which was not asked for")
         return [replace(series, asked_at=job.sent_at, settlement=series.settlement or run) for series in arrived]
 
-    def _run_asked(self, job: Job) -> Settlement | None:
+    def _run_asked(self, job: Job[Asked, DownloadProgress]) -> Settlement | None:
         if "settlement" not in self.model.model_fields:
             return None
         if job.raw:
             return fields.read(_RunAsked, xml.child(xml.parse(job.raw), "UTILMD")).settlement
-        return _RunAsked(settlement=job.stored_payload.get("settlement")).settlement
+        return _RunAsked(settlement=dict(job.payload)["settlement"]).settlement
 
-    def _taken(self, context: Context, job: Job, items: Sequence[Values], series: list[DaySeries], new: int) -> Outcome:
-        result: dict[str, Any] = {"series": len(series), "new": new}
-        if not job.quiet:  # otherwise nobody waits for them
-            result["items"] = [each.view() for each in series]
+    def _taken(
+        self, context: Context, job: Job, items: Sequence[Values], arrived: list[DaySeries], new: int
+    ) -> Outcome:
         warnings = [text for part in items for text in part.warnings]
         for text in warnings:
-            data = {"point": series[0].point, "message_id": job.messages[-1], "message": text}
-            context.db.emit_untyped("meter.doubtful", job.participant, data, "warning")
+            doubt = MeterDoubtful(point=arrived[0].point, message_id=job.messages[-1], message=text)
+            context.db.emit(job.participant, doubt)
+        shown = None if job.quiet else [views.view(series) for series in arrived]  # nobody waits for a quiet job's
+        # Unchecked, since a series takes its family from the reply's type, and not from the question.
+        result = self.result.model_construct(series=len(arrived), new=new, items=shown)
         return Outcome("succeeded", [reason("control_total", text) for text in warnings], result)
 
 
@@ -92,16 +105,17 @@ class MeterDownload(SeriesDownload[requests.DownloadRequest]):
     """Fetch a point's interval values, or its readings."""
 
     kind, service, model, roles = "isom.meter_download", METER_SERVICE, requests.DownloadRequest, OPERATORS | SELLERS
+    result = views.StoredMeterValues
 
-    def by_month(self, request: requests.DownloadRequest) -> bool:
-        return not request.readings
+    @override
+    def by_month(self, payload: requests.DownloadRequest) -> bool:
+        return not payload.readings
 
-    async def store_all(self, context: Context, replies: Sequence[tuple[Job, IsomReply[Values]]]) -> list[Outcome]:
-        for_readings = [
-            (job, reply) for job, reply in replies if job.stored_payload and job.stored_payload.get("readings")
-        ]
+    @override
+    async def store_all(self, context: Context, replies: Sequence[tuple[MeterJob, IsomReply[Values]]]) -> list[Outcome]:
+        for_readings = [(job, reply) for job, reply in replies if not job.raw and job.payload.readings]
         if for_readings:
-            points = [job.stored_payload["point"] for job, _ in replies if job.stored_payload]
+            points = [job.payload.point for job, _ in replies if not job.raw]
             await records.lock(context.db, context.participant_name, points)
         outcomes = await super().store_all(context, replies)
         for job, reply in for_readings:
@@ -109,16 +123,16 @@ class MeterDownload(SeriesDownload[requests.DownloadRequest]):
                 await self._withdraw_absent(context, job)
         return outcomes
 
-    def _is_complete(self, job: Job, reply: IsomReply[Values]) -> bool:
+    def _is_complete(self, job: MeterJob, reply: IsomReply[Values]) -> bool:
         """Whether the reply lists all that OKTE holds. "No data" may also mean that the point is no longer ours."""
         if reply.usable:
             return reply.aperak is None or reply.aperak.verdict == "succeeded"
-        return job.notes.get("cause") == "cancellation" and reply.aperak is not None and reply.aperak.no_data
+        return job.progress.cause == "cancellation" and reply.aperak is not None and reply.aperak.no_data
 
-    async def _withdraw_absent(self, context: Context, job: Job) -> None:
+    async def _withdraw_absent(self, context: Context, job: MeterJob) -> None:
         """Withdraws the readings that the reply would have listed, and has not (section 4.18)."""
         assert job.sent_at
-        asked = self.model.model_validate(job.stored_payload)
+        asked = job.payload
 
         def is_gone(reading: DaySeries) -> bool:
             # It may have been taken on the day after its last. A register's comes with the interval values.
@@ -126,16 +140,18 @@ class MeterDownload(SeriesDownload[requests.DownloadRequest]):
 
         await records.withdraw(context.db, context.participant_name, asked.point, job.sent_at, is_gone)
 
-    def without_data(self, context: Context, job: Job[Any, Any], verdict: Aperak | None) -> Outcome:
+    @override
+    def without_data(self, context: Context, job: MeterJob, verdict: Aperak | None) -> Outcome:
         outcome = super().without_data(context, job, verdict)
         # Most months have no reading, and an invoice does not say how its point is metered.
-        if job.parent_id and (job.stored_payload["readings"] or "cause" in job.notes) and outcome.notes.get("no_data"):
-            return Outcome("succeeded", outcome.reasons, {"series": 0, "new": 0})
+        if job.parent_id and (job.payload.readings or job.progress.cause) and found_no_data(outcome):
+            return Outcome("succeeded", outcome.reasons, self.result(series=0, new=0))
         return outcome
 
-    async def ended(self, context: Context, job: Job) -> None:
-        if job.state in ("failed", "rejected") and job.stored_payload and not job.stored_payload.get("readings"):
-            await coverage_records.note_failure(context.db, job, self.model.model_validate(job.stored_payload))
+    @override
+    async def ended(self, context: Context, job: MeterJob) -> None:
+        if job.state in ("failed", "rejected") and not job.raw and not job.payload.readings:
+            await coverage_records.note_failure(context.db, job)
 
 
 class ProductionDownload(SeriesDownload[requests.ProductionRequest]):
@@ -143,8 +159,10 @@ class ProductionDownload(SeriesDownload[requests.ProductionRequest]):
 
     kind, service, model = "isom.production_download", PRODUCTION_SERVICE, requests.ProductionRequest
     roles, configured = frozenset({"producer", "transmission_operator"}), {"producer": "eic"}
+    result = views.StoredProduction
 
-    def by_month(self, request: requests.ProductionRequest) -> bool:
+    @override
+    def by_month(self, payload: requests.ProductionRequest) -> bool:
         return False
 
 
@@ -153,6 +171,7 @@ class AggregateDownload(SeriesDownload[requests.AggregateRequest]):
 
     kind, service, model, subject = "isom.aggregates_download", "Aggregates", requests.AggregateRequest, "balance_group"
     roles, configured = frozenset({"balance_responsible"}), {"balance_group": "balance_group"}
+    result = views.StoredAggregates
 
 
 class LossesDownload(SeriesDownload[requests.LossesRequest]):
@@ -160,6 +179,7 @@ class LossesDownload(SeriesDownload[requests.LossesRequest]):
 
     kind, service, method, model = "isom.losses_download", "Aggregates", "DownloadLosses", requests.LossesRequest
     roles, configured, subject = OPERATORS, {"grid": "grid"}, "grid"
+    result = views.StoredLosses
 
 
 class ProfileDownload(SeriesDownload[requests.ProfileRequest]):
@@ -167,6 +187,7 @@ class ProfileDownload(SeriesDownload[requests.ProfileRequest]):
 
     kind, service, model = "isom.profile_download", "StandardLoadProfiles", requests.ProfileRequest
     roles, configured, subject = OPERATORS | SELLERS, {"grid": "grid"}, "grid"
+    result = views.StoredProfiles
 
 
 METER, PRODUCTION = MeterDownload(), ProductionDownload()

@@ -1,4 +1,4 @@
-"""From the stamps of an MSCONS line to the periods of its days, also where the clocks change."""
+"""Places the values of an MSCONS line in the periods of its days, also where the clocks change."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
@@ -17,7 +17,7 @@ _MINUTE = timedelta(minutes=1)
 
 
 def places(starts: Column, ends: Column, minutes: int) -> dict[date, list[int | None]]:
-    """For each period of each day, which value belongs there."""
+    """Gives for each period of each day the index of the value that belongs there. Raises Unreadable."""
     return (_known_places if len(starts) <= _MOST_IN_A_MONTH else _places)(starts, ends, minutes)
 
 
@@ -38,7 +38,7 @@ _known_places = lru_cache(16)(_places)  # the replies of a pull all have the sam
 
 
 def interval_minutes(period: str | None, start: str, end: str) -> int | None:
-    """None for readings that each cover a time of their own."""
+    """Returns the length of a line's periods, or None for readings that each cover a time of their own."""
     if period in (*_MINUTES, "reading"):
         return _MINUTES.get(period or "")
     begins = times.instants(start)[0]
@@ -46,6 +46,7 @@ def interval_minutes(period: str | None, start: str, end: str) -> int | None:
 
 
 def reading_minutes(begins: datetime, end: str) -> int:
+    """Returns the time that a reading covers. One that ends at 23:59 lasts until midnight."""
     ends = times.instants(end)[-1]
     if ends <= begins:
         raise Unreadable(f"a reading ends at {end}, which is not after its start")
@@ -62,16 +63,16 @@ def _ends_at(stamp: str, expected: datetime) -> bool:
 
 
 def _resolve(stamps: Sequence[str]) -> Iterator[datetime]:
-    """In bare local time the October hour comes twice, and only the order tells the two apart."""
+    """Yields the stamps' instants. In local time the October hour comes twice, and the order tells which is meant."""
     for unclear, group in groupby(stamps, lambda stamp: len(times.instants(stamp)) > 1):
         written = list(group)
         meanings = [times.instants(stamp) for stamp in written]
         if not unclear:
-            yield from (each[0] for each in meanings)
+            yield from (instants[0] for instants in meanings)
             continue
         steps_back = [index for index in range(1, len(written)) if meanings[index] <= meanings[index - 1]]
         if times.local_stamp(meanings[0][0]) != times.local_stamp(meanings[0][1]):
             raise Unreadable(f"a value starts at {written[0]}, in the hour that summer time skips")
         if len(steps_back) != 1:
             raise Unreadable(f"{written[0]} lies in the hour that comes twice, and the order does not say in which")
-        yield from (each[index >= steps_back[0]] for index, each in enumerate(meanings))
+        yield from (instants[index >= steps_back[0]] for index, instants in enumerate(meanings))

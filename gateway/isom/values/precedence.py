@@ -13,6 +13,8 @@ from gateway.isom.values.models import NEVER_ASKED, DaySeries
 
 @dataclass(frozen=True)
 class Addition:
+    """What an arrival changes among the stored versions of a series."""
+
     new: list[DaySeries] = field(default_factory=list)
     confirmed: DaySeries | None = None  # a stored version that OKTE gave again, with the later `asked_at`
 

@@ -10,11 +10,14 @@ from typing import Any, NamedTuple
 from uuid import UUID
 
 from gateway.isom.values import precedence
-from gateway.isom.values.models import DaySeries, Family
+from gateway.isom.values.events import MeterCorrected
+from gateway.isom.values.models import DaySeries, Family, Variant
 from gateway.market import decimals
 from gateway.market.errors import Unreadable
 from gateway.store import plans
 from gateway.store.database import Session
+
+Arrivals = Mapping[UUID | None, Sequence[DaySeries]]  # by their message. A file has none
 
 _PLAIN = (
     *("point", "product", "unit", "day", "starts_at", "minutes"),
@@ -52,11 +55,13 @@ class Place(NamedTuple):
     point: str
     day: date
     product: str
-    variant: dict[str, Any]
+    variant: Variant
 
 
 @dataclass(frozen=True)
 class Selection:
+    """Which series to read."""
+
     participant: str
     family: Family
     point: str | None
@@ -64,10 +69,10 @@ class Selection:
     last: date
     version: int | None = None
     settlement: int | None = None
-    variant: dict[str, Any] = field(default_factory=dict)  # None for a key that a series must not have
+    variant: Mapping[str, str | None] = field(default_factory=dict)  # None for a key that a series must not have
 
     def condition(self) -> tuple[str, tuple[Any, ...]]:
-        """SQL with $1 to $9, and their values."""
+        """Returns its SQL, with $1 to $9, and their values."""
         condition = f"""participant = $1 AND family = $2 AND {"point = $3" if self.point else "$3::text IS NULL"}
             AND day BETWEEN $4 AND $5 AND ($6::bigint IS NULL OR {_VERSION} = $6)
             AND ($7::int IS NULL OR settlement = $7) AND variant @> $8 AND NOT variant ?| $9"""
@@ -111,13 +116,13 @@ async def lock(tx: Session, participant: str, points: Iterable[str]) -> None:
     await tx.lock(*(f"values {participant} {share}" for share in shares))
 
 
-async def store(tx: Session, participant: str, arrivals: Mapping[UUID | None, Sequence[DaySeries]]) -> Counter[Any]:
-    """Stores series by their message, and counts the new ones likewise. A file has no message."""
+async def store(tx: Session, participant: str, arrivals: Arrivals) -> Counter[UUID | None]:
+    """Stores series, and counts the new ones by their message."""
     incoming = [series for of_message in arrivals.values() for series in of_message]
     await lock(tx, participant, (series.point for series in incoming))
     if not any(series.is_reading for series in incoming) and len({series.key for series in incoming}) == len(incoming):
         return await _add(tx, participant, arrivals)
-    counts = Counter[Any]()
+    counts = Counter[UUID | None]()
     for message_id, arrived in arrivals.items():  # they bear on each other, so each sees what the last has left
         held = await readings(tx, participant, {series.point for series in arrived}) if message_id else []
         counts += await _add(tx, participant, {message_id: precedence.without_overlaps(held, arrived)})
@@ -134,10 +139,10 @@ async def withdraw(
     await _add(tx, participant, {None: gone})
 
 
-async def _add(tx: Session, participant: str, arrivals: Mapping[UUID | None, Sequence[DaySeries]]) -> Counter[Any]:
+async def _add(tx: Session, participant: str, arrivals: Arrivals) -> Counter[UUID | None]:
     """Adds what is new, and announces where that changes the meter values that are served."""
     stored = await _stored(tx, participant, [series for arrived in arrivals.values() for series in arrived])
-    rows, confirmed = [], []
+    rows, confirmed = list[tuple[Any, ...]](), []
     for message_id, arrived in arrivals.items():
         for (key, run), of_run in _grouped(arrived, lambda series: (series.key, series.settlement)).items():
             versions = stored[key]
@@ -158,7 +163,7 @@ async def _add(tx: Session, participant: str, arrivals: Mapping[UUID | None, Seq
     await tx.rows_for_each(
         "UPDATE isom_values SET asked_at = $2, reported_at = $3, reported_by = $4 WHERE number = $1", confirmed
     )
-    return Counter(row[1] for row in rows)
+    return Counter(message_id for _, message_id, *_ in rows)
 
 
 def _grouped(all_series: Iterable[DaySeries], key: Callable[[DaySeries], Any]) -> defaultdict[Any, list[DaySeries]]:
@@ -169,14 +174,14 @@ def _grouped(all_series: Iterable[DaySeries], key: Callable[[DaySeries], Any]) -
 
 
 async def _stored(tx: Session, participant: str, like: Sequence[DaySeries]) -> defaultdict[Any, list[DaySeries]]:
-    """Every version of those series by their key, with the revisions of a version oldest first."""
+    """Returns every version of those series by their key, with the revisions of a version oldest first."""
     columns = list(zip(*{(series.family, series.point, series.day, series.product) for series in like}, strict=True))
     rows = await tx.rows(STORED, participant, *columns) if columns else []
     return _grouped(map(_series, rows), lambda series: series.key)
 
 
 async def readings(db: Session, participant: str, points: Collection[str]) -> list[DaySeries]:
-    """The readings that OKTE holds for those points, as far as we know."""
+    """Returns the readings that OKTE holds for those points, as far as we know."""
     rows = await db.rows(
         f"""SELECT DISTINCT ON (point, day, product) {_COLUMNS} FROM isom_values
             WHERE participant = $1 AND family = 'meter' AND point = ANY($2) AND minutes > 60 AND settlement = 0
@@ -197,19 +202,15 @@ async def note_corrections(tx: Session, participant: str, invoice_ids: Sequence[
 
 
 def _announce_correction(tx: Session, participant: str, old: DaySeries, new: DaySeries) -> None:
-    if (old.unit, old.starts_at, old.minutes, old.amounts) == (new.unit, new.starts_at, new.minutes, new.amounts):
-        return
-    data: dict[str, Any] = {"point": new.point, "product": new.product, "day": new.day}
-    data |= {"version": new.version, "previous_version": old.version}
-    if old.energy_kwh is not None and new.energy_kwh is not None:
-        energies = {"energy_kwh": new.energy_kwh, "previous_energy_kwh": old.energy_kwh}
-        energies["change_kwh"] = new.energy_kwh - old.energy_kwh
-        data |= {name: decimals.plain(value) for name, value in energies.items()}
-    tx.emit_untyped("meter.corrected", participant, data)
+    if (old.unit, old.starts_at, old.minutes, old.amounts) != (new.unit, new.starts_at, new.minutes, new.amounts):
+        tx.emit(participant, MeterCorrected.between(old, new))
 
 
 async def listing(tx: Session, selection: Selection, after: Place | None, limit: int) -> list[DaySeries]:
-    """Along the primary key, or each page would sort the whole day. Days without a value are known at once."""
+    """Returns a page of the newest versions.
+
+    It walks the primary key, or each page would sort the whole day. Days without a value are known at once.
+    """
     condition, arguments = selection.condition()
     await plans.by_index(tx)
     rows = await tx.rows(
@@ -228,25 +229,25 @@ async def listing(tx: Session, selection: Selection, after: Place | None, limit:
 
 
 async def history(db: Session, selection: Selection) -> list[DaySeries]:
-    """Every version of each series, the newest first."""
+    """Returns every version of each series, the newest first."""
     condition, arguments = selection.condition()
     query = f"SELECT {_COLUMNS} FROM isom_values WHERE {condition} ORDER BY {_SERIES}, {NEWEST_FIRST}"
     return [_series(row) for row in await db.rows(query, *arguments)]
 
 
 async def last_change(tx: Session) -> int:
-    """Waits for those who are storing, so that no lower number can appear later. They do not wait for each other."""
+    """Returns the newest row's number. It waits for those who are storing, so that no lower one can appear later."""
     await tx.lock(_ARRIVALS)
     return int(await tx.value("SELECT coalesce(max(number), 0) FROM isom_values"))
 
 
 async def last_number(db: Session) -> int:
-    """After a restore it is past those that were lost."""
+    """Returns the last number that was given out. After a restore it is past those that were lost."""
     return int(await db.value("SELECT pg_sequence_last_value(pg_get_serial_sequence('isom_values', 'number'))") or 0)
 
 
 async def changes(tx: Session, selection: Selection, after: int, until: int, limit: int) -> list[DaySeries]:
-    """What came in that span of numbers and is still the newest of its series."""
+    """Returns what came in that span of numbers and is still the newest of its series."""
     condition, arguments = selection.condition()
     if not selection.point and (selection.last - selection.first).days > 31:  # fewer are found sooner by their day
         await plans.by_index(tx)

@@ -4,15 +4,17 @@ from dataclasses import replace
 from typing import Annotated, Self
 
 from pydantic import model_validator
+from typing_extensions import override
 
 from gateway.isom.edifact import utilmd as u
 from gateway.isom.edifact.fields import Segment
 from gateway.isom.edifact.utilmd import Days, Utilmd
+from gateway.market import examples
 from gateway.market.types import AnyEic
 
 
 class DownloadRequest(Utilmd, Days):
-    """Table 89; with `readings`, table 92."""
+    """A request for a point's interval values (table 89), or for its readings (table 92)."""
 
     point: u.AskedPoint
     readings: Annotated[bool, replace(u.FLOW, codes=("E-03_04", "E-03_02"))] = False
@@ -25,8 +27,9 @@ class DownloadRequest(Utilmd, Days):
         return self
 
 
+@examples.example({"point": examples.POINT, "producer": examples.PARTY, "from": examples.DAY, "to": examples.DAY})
 class ProductionRequest(Utilmd, Days):
-    """Table 98 for quarter-hours, and table 95 for the other periods."""
+    """A request for a plant's values: table 98 for quarter-hours, and table 95 for the other periods."""
 
     point: u.AskedPoint | None = None
     plant: u.AskedGrid | None = None
@@ -36,6 +39,7 @@ class ProductionRequest(Utilmd, Days):
     fuel: u.Fuel | None = None
     technology: u.Technology | None = None
 
+    @override
     def fixed(self) -> dict[Segment, dict[str, str]]:
         return {u.FLOW.segment: {u.FLOW.element: "E-03_09" if self.period == "quarter_hour" else "E-03_06"}}
 
@@ -49,7 +53,7 @@ class ProductionRequest(Utilmd, Days):
 
 
 class AggregateRequest(Utilmd, Days):
-    """Table 101."""
+    """A request for a balance group's aggregates (table 101)."""
 
     flow = "E-04_01"
     balance_group: u.AskedGroup
@@ -65,7 +69,7 @@ class AggregateRequest(Utilmd, Days):
 
 
 class LossesRequest(Utilmd, Days):
-    """Table 103."""
+    """A request for a grid's losses (table 103)."""
 
     flow = "E-04_02"
     grid: u.AskedGrid
@@ -73,7 +77,7 @@ class LossesRequest(Utilmd, Days):
 
 
 class ProfileRequest(Utilmd, Days):
-    """Table 105."""
+    """A request for a standard load profile (table 105)."""
 
     flow = "E-05_03"
     grid: u.AskedGrid

@@ -1,92 +1,183 @@
-"""/v1/meter-values, /v1/production-values, /v1/aggregates, /v1/losses and /v1/load-profiles"""
+"""Lists meter values, production values, aggregates, losses and load profiles, and imports MSCONS files."""
 
 import base64
-from collections.abc import AsyncIterator, Iterable
-from dataclasses import replace
+from collections.abc import AsyncIterator
 from datetime import date
-from typing import Any, ClassVar
+from typing import Any, TypeVar
 
-from aiohttp import web
 from pydantic import Field
 
-from gateway.isom.coverage import records as coverage_records
-from gateway.isom.edifact import utilmd
-from gateway.isom.edifact.lines import Period
-from gateway.isom.values import operations, records
-from gateway.isom.values.models import DaySeries, Family, run_number, table_header
-from gateway.market import days, jsontext
-from gateway.market.errors import Invalid
-from gateway.market.types import AnyEic, Day
+from gateway.isom.values import documents, filters, records, refreshing, views
+from gateway.isom.values.filters import SeriesFilter
+from gateway.isom.values.models import DaySeries, Values
+from gateway.market import jsontext
+from gateway.market.errors import Invalid, Unreadable
+from gateway.market.types import Model, Moment
+from gateway.soap import xml
 from gateway.spreadsheets import tables
-from gateway.web import exports, media
-from gateway.web.refreshing import ask_okte
-from gateway.web.requests import PageQuery, Position, Refreshable, Request, Route, page, unknown_cursor
+from gateway.web import exports, headers, media
+from gateway.web.answers import Page, Table, split_page
+from gateway.web.requests import Query, Request, unknown_cursor
+from gateway.web.routing import Options, Routes
 
-_MOST_REFRESHED_MONTHS = 3
+routes = Routes("Metering")
+
 _SERIES_PER_CHUNK = 20
+_LIST: Options = {"tables": True, "large": True, "answer_headers": [headers.CHANGED_UNTIL]}
 
 
-class SeriesFilter(PageQuery, Refreshable):
-    family: ClassVar[Family]
-    download: ClassVar[operations.SeriesDownload[Any]]
-    variants: ClassVar[tuple[str, ...]] = ()
+class SeriesPage(Page[views.Series]):
+    """A page of series."""
 
-    first: Day | None = Field(None, alias="from")
-    last: Day | None = Field(None, alias="to")
-    version: Position | None = None
-    changed_after: Position | None = None
-    cursor: str | None = None
-
-
-class MeterFilter(SeriesFilter):
-    family, download = "meter", operations.METER
-    point: AnyEic | None = None
-    settlement: utilmd.Settlement | None = None
-
-
-class ProductionFilter(SeriesFilter):
-    family, download, variants = "production", operations.PRODUCTION, ("period", "fuel")
-    point: AnyEic | None = None
-    period: Period | None = None
-    fuel: utilmd.FuelCode | None = None
-
-
-class AggregateFilter(SeriesFilter):
-    family, download, variants = "aggregate", operations.AGGREGATES, ("grid", "profile_class")
-    balance_group: AnyEic | None = None
-    grid: AnyEic | None = None
-    profile_class: utilmd.ProfileCode | None = None
-    settlement: utilmd.Settlement | None = None
-
-
-class LossesFilter(SeriesFilter):
-    family, download = "losses", operations.LOSSES
-    grid: AnyEic | None = None
-    settlement: utilmd.Settlement | None = None
-
-
-class ProfileFilter(SeriesFilter):
-    family, download, variants = "profile", operations.PROFILES, ("profile_class", "profile_values")
-    grid: AnyEic | None = None
-    profile_class: utilmd.ProfileCode | None = None
-    profile_values: utilmd.ProfileValues | None = None
-
-
-def _selection(call: Request[SeriesFilter]) -> records.Selection:
-    asked = call.query
-    given, run = dict(asked), getattr(asked, "settlement", None)
-    # A total and its parts must not be listed together, or they would be summed together.
-    variant = {name: given[name] for name in asked.variants if given[name] or asked.family == "aggregate"}
-    return records.Selection(
-        *(call.participant, asked.family, given[asked.download.subject]),
-        *(asked.first or date(2000, 1, 1), asked.last or date(2100, 1, 1)),
-        version=asked.version,
-        settlement=run_number(run) or None,
-        variant=variant,
+    changed_until: str | None = Field(
+        default=None,
+        description="With `changed_after`: what to give as that next time",
+        exclude_if=lambda position: position is None,
     )
+    as_of: Moment
 
 
-def _cursor(series: DaySeries) -> str:
+class MeterValuesPage(SeriesPage[views.MeterSeries]):
+    """A page of meter values."""
+
+
+class ProductionPage(SeriesPage[views.ProductionSeries]):
+    """A page of production values."""
+
+
+class AggregatesPage(SeriesPage[views.AggregateSeries]):
+    """A page of aggregates."""
+
+
+class LossesPage(SeriesPage[views.LossesSeries]):
+    """A page of losses."""
+
+
+class ProfilesPage(SeriesPage[views.ProfileSeries]):
+    """A page of load profiles."""
+
+
+class Imported(Model):
+    """What came of an MSCONS file."""
+
+    series: int = Field(description="How many the file has")
+    new: int = Field(description="How many of those were not stored before")
+    warnings: list[str] = Field(description="About control totals that differ from the values")
+
+
+AnyPage = TypeVar("AnyPage", bound=SeriesPage[Any])
+
+
+@routes.get("/v1/meter-values", scope="read", **_LIST)
+async def list_meter_values(request: Request[filters.MeterFilter]) -> MeterValuesPage | Table:
+    """List meter values.
+
+    One item for each product and day, as OKTE gave it last, unless `version` or `settlement` is given.
+    """
+    return await _list(request, MeterValuesPage)
+
+
+@routes.get("/v1/production-values", scope="read", **_LIST)
+async def list_production_values(request: Request[filters.ProductionFilter]) -> ProductionPage | Table:
+    """List production values.
+
+    One item for each product and day, as OKTE gave it last, unless `version` is given.
+    """
+    return await _list(request, ProductionPage)
+
+
+@routes.get("/v1/aggregates", scope="read", **_LIST)
+async def list_aggregates(request: Request[filters.AggregateFilter]) -> AggregatesPage | Table:
+    """List a balance group's aggregates.
+
+    One item for each product and day, as OKTE gave it last, unless `version` or `settlement` is given.
+    """
+    return await _list(request, AggregatesPage)
+
+
+@routes.get("/v1/losses", scope="read", **_LIST)
+async def list_losses(request: Request[filters.LossesFilter]) -> LossesPage | Table:
+    """List a grid's losses.
+
+    One item for each product and day, as OKTE gave it last, unless `version` or `settlement` is given.
+    """
+    return await _list(request, LossesPage)
+
+
+@routes.get("/v1/load-profiles", scope="read", **_LIST)
+async def list_load_profiles(request: Request[filters.ProfileFilter]) -> ProfilesPage | Table:
+    """List standard load profiles.
+
+    One item for each product and day, as OKTE gave it last, unless `version` is given.
+    """
+    return await _list(request, ProfilesPage)
+
+
+@routes.post("/v1/meter-imports", scope="metering", takes=[media.XML])
+async def import_file(request: Request[Query]) -> Imported:
+    """Store the values of an MSCONS file."""
+    participant = request.participant
+    parts = await request.in_thread(_read_file, await request.body())
+    arrived = [series for part in parts for series in part.series]
+    async with request.transaction() as tx:
+        new = await records.store(tx, participant, {None: arrived})
+    return Imported(series=len(arrived), new=new.total(), warnings=[text for part in parts for text in part.warnings])
+
+
+def _read_file(data: bytes) -> list[Values]:
+    root = xml.parse_file(data)
+    if not (parts := [documents.read(document) for document in root.iter("{*}MSCONS")]):
+        raise Unreadable(f"it is a {xml.name(root)}, and holds no MSCONS")
+    return parts
+
+
+async def _list(request: Request[SeriesFilter], page: type[AnyPage]) -> AnyPage | Table:
+    query, syncing = request.query, request.query.changed_after is not None
+    if query.first and query.last and query.last < query.first:
+        raise Invalid.at("?to", "is before from")
+    if query.refresh:
+        request = await refreshing.refresh(request)
+    until = await _last_change(request) if syncing else 0
+    if request.wants_table:
+        return _table(request, until)
+    async with request.session() as db:
+        as_of = await db.now()
+    fetched = await _fetch(request, query.cursor, until, query.limit + 1)
+    shown, next_cursor = split_page(fetched, query.limit, lambda series: _cursor(query, series))
+    changed_until = next_cursor or str(until) if syncing else None
+    items = await request.in_thread(lambda: [views.view(series) for series in shown])  # up to 100,000 values
+    return page(items=items, next=next_cursor, changed_until=changed_until, as_of=as_of)
+
+
+async def _last_change(request: Request[SeriesFilter]) -> int:
+    """Returns the number up to which a list with `changed_after` goes."""
+    selection = request.query.selection(request.participant)
+    if selection.version is not None or selection.settlement:
+        raise Invalid.at("?changed_after", "gives the newest values, so it goes with neither version nor settlement")
+    async with request.transaction() as tx:
+        until, highest = await records.last_change(tx), await records.last_number(tx)
+    if (request.query.changed_after or 0) > highest:
+        raise Invalid.at("?changed_after", "is ahead of this database. Was it restored? Start again from 0")
+    return until
+
+
+async def _fetch(request: Request[SeriesFilter], cursor: str | None, until: int, limit: int) -> list[DaySeries]:
+    selection, after = request.query.selection(request.participant), request.query.changed_after
+    try:
+        place = _place(cursor) if cursor and after is None else None
+        after = min(int(cursor), until) if cursor and after is not None else after
+    except (ValueError, TypeError):
+        raise unknown_cursor() from None
+    async with request.transaction() as tx:
+        if after is None:
+            return await records.listing(tx, selection, place, limit)
+        return await records.changes(tx, selection, max(after, 0), until, limit)
+
+
+def _cursor(query: SeriesFilter, series: DaySeries) -> str:
+    """Returns the cursor that goes on after a series."""
+    if query.changed_after is not None:
+        return str(series.number)
     place = jsontext.dumps([series.point, series.day, series.product, series.variant])
     return base64.urlsafe_b64encode(place.encode()).decode().rstrip("=")
 
@@ -98,142 +189,32 @@ def _place(cursor: str) -> records.Place:
     return records.Place(str(point), date.fromisoformat(day), str(product), dict(variant))
 
 
-async def _fetch(
-    call: Request[SeriesFilter], cursor: str | None, until: int, limit: int
-) -> list[tuple[str, DaySeries]]:
-    """Each series with the cursor that goes on after it."""
-    selection, after = _selection(call), call.query.changed_after
-    try:
-        place = _place(cursor) if cursor and after is None else None
-        after = min(int(cursor), until) if cursor and after is not None else after
-    except (ValueError, TypeError):
-        raise unknown_cursor() from None
-    async with call.transaction() as db:
-        if after is None:
-            return [(_cursor(each), each) for each in await records.listing(db, selection, place, limit)]
-        changed = await records.changes(db, selection, max(after, 0), until, limit)
-        return [(str(series.number), series) for series in changed]
-
-
-async def _table(call: Request[SeriesFilter], until: int) -> web.StreamResponse:
-    asked, syncing = call.query, call.query.changed_after is not None
-    as_sheet = call.accepts(tables.XLSX)
+def _table(request: Request[SeriesFilter], until: int) -> Table:
+    syncing, as_sheet = request.query.changed_after is not None, request.accepts(tables.XLSX)
 
     async def chunks() -> exports.Chunks:
         if as_sheet:  # counting takes a small part of the time that writing a million rows would
-            exports.check_fits_sheet(await _count_rows(call, until))
-        async for chunk in _all_series(call, until, _SERIES_PER_CHUNK):
-            yield (row for series in chunk for row in series.rows(numbered=as_sheet, withdrawals=syncing))
+            exports.check_fits_sheet(await _count_rows(request, until))
+        async for chunk in _all_series(request, until, _SERIES_PER_CHUNK):
+            yield (row for series in chunk for row in views.rows(series, numbered=as_sheet, withdrawals=syncing))
 
-    headers = {"Changed-Until": str(until)} if syncing else {}
-    return await call.table(table_header(asked.family, numbered=as_sheet), chunks(), headers)
-
-
-async def _all_series(call: Request[SeriesFilter], until: int, per_chunk: int) -> AsyncIterator[list[DaySeries]]:
-    cursor = call.query.cursor
-    while chunk := await _fetch(call, cursor, until, per_chunk):
-        yield [series for _, series in chunk]
-        cursor = chunk[-1][0]
+    if syncing:
+        request.set_header(headers.CHANGED_UNTIL, str(until))
+    return Table(views.table_header(request.query.family, numbered=as_sheet), chunks())
 
 
-async def _count_rows(call: Request[SeriesFilter], until: int) -> int:
-    """Counts no further than a sheet holds."""
+async def _all_series(request: Request[SeriesFilter], until: int, per_chunk: int) -> AsyncIterator[list[DaySeries]]:
+    cursor = request.query.cursor
+    while chunk := await _fetch(request, cursor, until, per_chunk):
+        yield chunk
+        cursor = _cursor(request.query, chunk[-1])
+
+
+async def _count_rows(request: Request[SeriesFilter], until: int) -> int:
+    """Counts a table's rows, but no further than a sheet holds."""
     count = 0
-    async for chunk in _all_series(call, until, 5 * _SERIES_PER_CHUNK):
+    async for chunk in _all_series(request, until, 5 * _SERIES_PER_CHUNK):
         count += sum(amount is not None for series in chunk for amount in series.amounts)
         if count >= tables.SHEET_ROWS:
             break
     return count
-
-
-async def _ask(call: Request[SeriesFilter], spans: Iterable[tuple[date, date]], **more: bool) -> bool:
-    """Asks OKTE for each span, and says whether it had any values."""
-    operation = call.query.download
-    own = {name: value for name, value in call.query if value and name not in SeriesFilter.model_fields} | more
-    async with call.session() as db:
-        context = call.context(db, operation.system)
-        try:
-            requests = [operation.validate(context, own | {"from": first, "to": last}) for first, last in spans]
-        except Invalid as error:
-            raise Invalid.at("?refresh", f"cannot ask OKTE: {error}") from None
-    return any(job.state == "succeeded" for job in await ask_okte(call, operation, *requests))
-
-
-async def _refresh(call: Request[SeriesFilter]) -> Request[SeriesFilter]:
-    """Asks OKTE, and returns the call that lists what it gave."""
-    asked = call.query
-    most = f"at most {_MOST_REFRESHED_MONTHS} months"
-    too_wide = Invalid.at(
-        "?refresh", f"needs from and to, over {most}. For more meter values, use POST /v1/meter-pulls"
-    )
-    if not (asked.first and asked.last):
-        raise too_wide
-    span, months = (asked.first, asked.last), list(days.by_month(asked.first, asked.last))
-    is_short = len(months) <= _MOST_REFRESHED_MONTHS
-    if not (isinstance(asked, MeterFilter) and asked.point and not asked.settlement):  # so there are no readings
-        if not is_short:
-            raise too_wide
-        await _ask(call, months)
-        return call
-    async with call.session() as db:
-        known = await coverage_records.metering(call.context(db, "isom"), asked.point, *span)
-    if not is_short and "intervals" in known:
-        raise too_wide
-    has_readings = ("readings" in known or not is_short) and await _ask(call, [span], readings=True)
-    has_intervals = is_short and not (has_readings and known == {"readings"}) and await _ask(call, months)
-    if is_short and not has_intervals and "readings" not in known:
-        has_readings = await _ask(call, [span], readings=True)
-    if not (is_short or has_readings or known):
-        raise too_wide
-    return await _from_start_of_readings(call, asked.point, *span) if has_readings and not has_intervals else call
-
-
-async def _from_start_of_readings(
-    call: Request[SeriesFilter], point: str, first: date, last: date
-) -> Request[SeriesFilter]:
-    """OKTE gives the readings that were taken on these days, and each is listed on the day that it starts."""
-    async with call.session() as db:
-        held = await records.readings(db, call.participant, [point])
-    start = min([first, *(reading.day for reading in held if first <= reading.last_day <= last)])
-    return replace(call, query=call.query.model_copy(update={"first": start}))
-
-
-async def _last_change(call: Request[SeriesFilter]) -> int:
-    if call.query.version is not None or getattr(call.query, "settlement", None):
-        raise Invalid.at("?changed_after", "gives the newest values, so it goes with neither version nor settlement")
-    async with call.transaction() as tx:
-        until, highest = await records.last_change(tx), await records.last_number(tx)
-    if (call.query.changed_after or 0) > highest:
-        raise Invalid.at("?changed_after", "is ahead of this database. Was it restored? Start again from 0")
-    return until
-
-
-async def list_series(call: Request[SeriesFilter]) -> Any:
-    asked, syncing = call.query, call.query.changed_after is not None
-    if asked.first and asked.last and asked.last < asked.first:
-        raise Invalid.at("?to", "is before from")
-    if asked.refresh:
-        call = await _refresh(call)
-    until = await _last_change(call) if syncing else 0
-    if call.wants_table:
-        return await _table(call, until)
-    async with call.session() as db:
-        as_of = await db.now()
-    found = await _fetch(call, asked.cursor, until, asked.limit + 1)
-
-    def write() -> str:  # up to 100,000 values: not on the loop that orders share
-        listed = page(found, asked.limit, lambda each: each[0], lambda each: each[1].view())
-        return jsontext.dumps(
-            listed | ({"changed_until": listed["next"] or str(until)} if syncing else {}) | {"as_of": as_of}
-        )
-
-    return web.Response(text=await call.engine.lanes["normal"].in_thread(write), content_type="application/json")
-
-
-ROUTES = [
-    Route("GET", "/v1/meter-values", "read", list_series, MeterFilter, media.TABLES),
-    Route("GET", "/v1/production-values", "read", list_series, ProductionFilter, media.TABLES),
-    Route("GET", "/v1/aggregates", "read", list_series, AggregateFilter, media.TABLES),
-    Route("GET", "/v1/losses", "read", list_series, LossesFilter, media.TABLES),
-    Route("GET", "/v1/load-profiles", "read", list_series, ProfileFilter, media.TABLES),
-]
