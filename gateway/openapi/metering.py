@@ -12,7 +12,7 @@ from gateway.isom.invoices.views import Invoice
 from gateway.isom.portfolio.models import MeteringPoint, Portfolio, PortfolioChange, Terms
 from gateway.isom.processes.models import FeedEntry
 from gateway.isom.pulls.models import PullRequest
-from gateway.isom.values.models import ValueSeries
+from gateway.isom.values import views
 from gateway.market.types import Model
 from gateway.openapi import examples
 from gateway.openapi.about import TABLES, XML, About, Dated, Page, Reason, without
@@ -22,7 +22,12 @@ class MeteringPoints(Page[MeteringPoint], Dated):
     listed_at: datetime | None = Field(description="When OKTE last listed them")
 
 
-class SeriesPage(Page[ValueSeries], Dated):
+_AnySeries = (
+    views.MeterSeries | views.ProductionSeries | views.AggregateSeries | views.LossesSeries | views.ProfileSeries
+)
+
+
+class SeriesPage(Page[_AnySeries], Dated):
     changed_until: str | None = Field(None, description="With `changed_after`: what to give as that next time")
 
 

@@ -147,7 +147,7 @@ async def test_values_aggregates_losses_and_coverage_come_as_csv_and_xlsx(world,
         header, *cells = sheet(f"{command}.xlsx")
         assert [row[header.index("value")] for row in cells] == [float(row["value"]) for row in rows]
 
-    monkeypatch.setattr("gateway.isom.pulls.routes._POINTS_PER_CHUNK", 2)
+    monkeypatch.setattr("gateway.isom.coverage.routes._POINTS_PER_CHUNK", 2)
     world.trouble("refuse", "Download", containing=POINTS[1])
     await world.finish("POST", "/v1/meter-pulls", ONE_DAY | {"points": POINTS[:2]})
     assert (await run("meter", "coverage", MAY, "-o", "coverage.xlsx")).exit_code == 1

@@ -138,7 +138,7 @@ async def test_coverage_counts_the_newest_version_of_each_product_and_the_last_f
             )
         why = None
         for span in range(chance.randrange(3)):
-            why = chance.choice([None, {"code": f"{point} {span}"}])
+            why = chance.choice([None, {"code": f"{point} {span}", "text": "Refused."}])
             await db.run(
                 """INSERT INTO isom_failed_pulls (participant, last, first, point, job_id, reason)
                    VALUES ('main', $1, $2, $3, gen_random_uuid(), $4)""",
@@ -154,4 +154,5 @@ async def test_coverage_counts_the_newest_version_of_each_product_and_the_last_f
             )
             assert counts == Counter(state for state, _ in expected.values()) and len(counts) == 5
             wanted = [each for each in expected.items() if each[0] > "P020" and state in (None, each[1][0])]
-            assert [(each["point"], (each["state"], each["reason"])) for each in page] == wanted[:150]
+            shown = [(item.point, (item.state, item.reason and item.reason.model_dump())) for item in page]
+            assert shown == wanted[:150]
