@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 
 def open_channel(url: str) -> "Apprise":
-    """Blocks: the first call loads all of Apprise's services."""
+    """Makes a channel, or raises ValueError. It blocks, since the first call loads all of Apprise's services."""
     from apprise import Apprise, AppriseAsset
 
     for name in ("apprise", "urllib3"):  # their lines quote addresses and answers, which hold secrets

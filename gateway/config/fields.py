@@ -76,6 +76,7 @@ def _detail(fault: Fault) -> InitErrorDetails:
 
 
 def both_or_neither(given: dict[str, Any], first: str, second: str) -> Iterator[Fault]:
+    """Yields a fault if only one of two keys is given."""
     for present, absent in ((first, second), (second, first)):
         if present in given and absent not in given:
             yield Fault((absent,), f"is missing: it goes with {present}")
@@ -126,6 +127,7 @@ def _http(url: SecretStr) -> SecretStr:
 
 
 def parse_clock(value: Any) -> time:
+    """Reads a time of day."""
     if isinstance(value, str) and re.fullmatch(r"([01]\d|2[0-3]):[0-5]\d(:[0-5]\d)?", value):
         return time.fromisoformat(value)
     if not isinstance(value, time):
@@ -134,23 +136,27 @@ def parse_clock(value: Any) -> time:
 
 
 class Address(NamedTuple):
+    """Where a listener listens."""
+
     host: str
     port: int
 
     @property
     def is_loopback(self) -> bool:
+        """Whether only this machine can reach it."""
         try:
             return ip_address(self.host).is_loopback
         except ValueError:
             return self.host == "localhost"
 
     def url(self, *, tls: bool) -> str:
-        """Where a client on this machine reaches it."""
+        """Returns where a client on this machine reaches it."""
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
         return f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{self.port}"
 
 
 def parse_address(value: Any) -> Address:
+    """Reads HOST:PORT."""
     match = re.fullmatch(r"\[?([^\[\]\s/]+?)\]?:(\d{1,5})", str(value))
     if not match or int(match[2]) > 65535:
         raise ValueError("must be HOST:PORT, such as 127.0.0.1:8080")

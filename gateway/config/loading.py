@@ -1,4 +1,7 @@
-"""The TOML file, with the environment laid over it."""
+"""Reads the TOML file, and lays the environment over it.
+
+pydantic-settings cannot do this: it sets no item of a list, finds no name with a hyphen, and ignores a typo.
+"""
 
 import os
 import tomllib
@@ -15,11 +18,12 @@ PREFIX = "OKTE_GATEWAY__"
 
 
 def load(file: Path, environment: Mapping[str, str] = os.environ) -> Settings:
-    """Raises Invalid with every fault."""
+    """Reads and checks the configuration. Raises Invalid with every fault."""
     return validated(Settings, read(file, environment), folder=file.absolute().parent)
 
 
 def read(file: Path, environment: Mapping[str, str] = os.environ) -> dict[str, Any]:
+    """Reads the file and lays the environment over it, without checking the keys."""
     try:
         data = tomllib.loads(file.read_text("utf-8-sig"), parse_float=jsontext.number)
         jsontext.check_depth(data)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, SecretStr, field_validator, model_validator
+from typing_extensions import override
 
 from gateway.config.channels import open_channel
 from gateway.config.fields import (
@@ -40,6 +41,8 @@ GateName = Literal["orders", "schedules", "schedule_corrections"]
 
 
 class Database(Section):
+    """Which PostgreSQL to use."""
+
     url: Secret | None = None
     embedded: bool = False
 
@@ -53,17 +56,22 @@ class Database(Section):
 
 
 class Listener(Section):
+    """A port, and its TLS."""
+
     listen: Listen
     tls_certificate: File | None = None
     tls_key: File | None = None
     unencrypted: bool = False
 
     @classmethod
+    @override
     def combinations(cls, given: dict[str, Any]) -> Iterator[Fault]:
         return both_or_neither(given, "tls_certificate", "tls_key")
 
 
 class Token(Section):
+    """What one app or person may do."""
+
     name: Text
     token: Secret
     scopes: list[Scope] = Field(min_length=1)
@@ -71,6 +79,8 @@ class Token(Section):
 
 
 class Api(Listener):
+    """The REST API and the console."""
+
     tokens: list[Token] = Field(min_length=1)
 
     @field_validator("tokens")
@@ -82,11 +92,15 @@ class Api(Listener):
 
 
 class Callbacks(Listener):
+    """The listener that OKTE calls, and the account that it must give."""
+
     username: Text
     password: Secret
 
 
 class Credentials(Section):
+    """An account at OKTE, with its certificate and key."""
+
     username: Text | None = None
     password: Secret | None = None
     certificate: File | None = None
@@ -96,13 +110,14 @@ class Credentials(Section):
     pkcs12_password: SecretStr | None = None
 
     @classmethod
+    @override
     def combinations(cls, given: dict[str, Any]) -> Iterator[Fault]:
         if "pkcs12" in given and ("certificate" in given or "key" in given):
             yield Fault(("pkcs12",), "give either pkcs12, or certificate and key")
 
 
 class Limits(Section):
-    """Against typos. The prices are the market's harmonised range."""
+    """Bounds against typos in orders and schedules. The prices are the market's harmonised range."""
 
     max_quantity: Exact = Decimal(1000)
     min_price: Exact = Decimal(-500)
@@ -118,6 +133,8 @@ class Limits(Section):
 
 
 class Participant(Credentials):
+    """A market participant for whom the gateway acts."""
+
     eic: Eic
     roles: list[Role] = Field(min_length=1)
     username: Text
@@ -135,6 +152,7 @@ class Participant(Credentials):
     rrm: Credentials | None = None
 
     @classmethod
+    @override
     def combinations(cls, given: dict[str, Any]) -> Iterator[Fault]:
         yield from super().combinations(given)
         if "pkcs12" not in given:
@@ -143,14 +161,14 @@ class Participant(Credentials):
                     yield Fault((key,), "is missing: give certificate and key, or pkcs12")
 
     def has_one_of(self, roles: Collection[Role] | None) -> bool:
-        """None stands for every role."""
+        """Whether it has one of these roles. None stands for every role."""
         return roles is None or any(role in roles for role in self.roles)
 
     def credentials(self, system: str) -> Credentials:
-        """The participant's own, with what its section for that system overrides."""
-        override: Credentials = getattr(self, system) or Credentials()
-        merged = {name: getattr(override, name) or getattr(self, name) for name in Credentials.model_fields}
-        if override.certificate:
+        """Returns its credentials, with what its section for that system overrides."""
+        own: Credentials = getattr(self, system) or Credentials()
+        merged = {name: getattr(own, name) or getattr(self, name) for name in Credentials.model_fields}
+        if own.certificate:
             merged["pkcs12"] = None
         return Credentials.model_construct(**merged)
 
@@ -180,6 +198,8 @@ class MarketData(ServerSettings):
 
 
 class SystemSettings(ServerSettings):
+    """One of OKTE's SOAP systems."""
+
     url: HttpsUrl
     signing_certificates: list[File] = Field(min_length=1)
     wsdl_dir: Folder | None = None
@@ -199,26 +219,35 @@ class SystemSettings(ServerSettings):
 
 
 class MeteringSystemSettings(SystemSettings):
+    """ISOM, which also has a feed."""
+
     feed_url: HttpsUrl | None = None
     poll_interval: Seconds = 300
     verdict_timeout: Seconds = 3600
 
 
 class ReportingSystemSettings(SystemSettings):
+    """RRM."""
+
     verdict_timeout: Seconds = 14 * 86400  # ACER takes days
 
 
 class Systems(Section):
+    """The systems that the gateway talks to."""
+
     isot: SystemSettings | None = None
     iszo: SystemSettings | None = None
     isom: MeteringSystemSettings | None = None
     rrm: ReportingSystemSettings | None = None
 
     def configured(self) -> dict[str, SystemSettings]:
+        """Returns those that have a section, by name."""
         return {name: section for name, section in self if section}
 
 
 class Gates(Section):
+    """When the market's gates close, and when to warn of them."""
+
     orders: Clock = time(11, 45)
     schedules: Clock = time(13, 30)
     schedule_corrections: Clock = time(16, 0)
@@ -242,12 +271,16 @@ class BalanceGroupChanges(Section):
 
 
 class Metering(Section):
+    """The daily pull of meter values."""
+
     pull_at: Clock = time(10, 45)
     catch_up_days: Annotated[NonNegativeInt, Field(le=366)] = 7
     balance_group_changes: BalanceGroupChanges = BalanceGroupChanges()
 
 
 class Settlements(Section):
+    """The daily pull of imbalance settlements."""
+
     pull_at: list[Clock] = [time(11, 0), time(18, 0)]
 
 
@@ -255,6 +288,8 @@ Days = Annotated[PositiveInt, Field(le=36500)]
 
 
 class Retention(Section):
+    """For how many days each kind of record is kept. None is for ever."""
+
     bulk_messages: Days | None = None
     messages: Days | None = None
     jobs: Days | None = None
@@ -280,10 +315,13 @@ class Receiver(Section):
         return None if not self.participants or EVERY_PARTICIPANT in self.participants else self.participants
 
     def covers(self, participant: str) -> bool:
+        """Whether it gets that participant's events."""
         return self.limited_to is None or participant in self.limited_to
 
 
 class Webhook(Receiver):
+    """An app's address for events."""
+
     url: SecretUrl
     secret: Secret
     events: list[Text] = Field(["*"], min_length=1)
@@ -296,6 +334,7 @@ class Webhook(Receiver):
 
     @property
     def signing_key(self) -> bytes:
+        """The secret's bytes."""
         return _signing_key(self.secret)
 
 
@@ -316,16 +355,22 @@ AppriseUrl = Annotated[Secret, AfterValidator(_sendable)]
 
 
 class AlertChannel(Receiver):
+    """An address for the alerts of some participants."""
+
     url: AppriseUrl
 
 
 class Alerts(Section):
+    """Where people are told of trouble."""
+
     urls: list[AppriseUrl] = []
     channels: list[AlertChannel] = []
     heartbeat_url: SecretUrl | None = None
 
 
 class Settings(Section):
+    """The whole configuration."""
+
     environment: Literal["test", "production"]
     state_dir: Location = Field(Path("state"), validate_default=True)
     worker_memory_mb: int = Field(2000, ge=100)

@@ -53,7 +53,7 @@ def reloaded(old: Settings, new: Settings) -> Settings:
 
 
 def differences(old: Any, new: Any, *place: str) -> Iterator[str]:
-    """The keys that differ, never their values."""
+    """Yields the keys that differ, never their values."""
     if isinstance(old, BaseModel | dict) and isinstance(new, BaseModel | dict):
         old, new = dict(old), dict(new)
         for key in old | new:

@@ -19,6 +19,7 @@ class ContractError(Exception):
     """A WSDL cannot be used, or does not fit what we write."""
 
     def with_remedy(self) -> str:
+        """Returns the message, with what to do about it."""
         remedy = "Correct that file or take it out of wsdl_dir, restart the gateway, and retry"
         return f"{str(self).rstrip('.')}. `okte-gateway wsdl diff` lists how it differs from ours. {remedy}."
 
@@ -61,9 +62,11 @@ class Contract:
 
     @property
     def methods(self) -> list[str]:
+        """The names of its operations."""
         return [each.name for each in self._operations.values()]
 
     def has(self, method: str) -> bool:
+        """Whether it has that operation, in any spelling."""
         return plain(method) in self._operations
 
     def _owner(self, method: str) -> "Contract":
@@ -76,11 +79,12 @@ class Contract:
             raise ContractError(f"{self.file} has no operation {method}") from None
 
     def action(self, method: str) -> str:
+        """Returns an operation's WS-Addressing Action."""
         operation = self._operation(method)
         return str(operation.abstract.wsa_action or operation.soapaction)
 
     def shape(self, method: str) -> Shape:
-        """Of the request element."""
+        """Returns the shape of an operation's request element."""
         if method not in self._shapes:
             body = self._operation(method).input.body
             if body is None or body.qname is None or len(self._operation(method).input.abstract.parts) > 1:
@@ -89,10 +93,11 @@ class Contract:
         return self._shapes[method]
 
     def wrapper(self, method: str) -> etree.QName:
+        """Returns the name of an operation's request element."""
         return self.shape(method).qname
 
     def inner_wrappers(self, method: str) -> list[Shape]:
-        """The elements that a replacement puts between the request element and what ours has in it."""
+        """Returns the elements that a replacement puts between the request element and what ours has in it."""
         if not self._ours:
             return []
         shape, ours = self.shape(method), self._ours.shape(method)
@@ -102,10 +107,11 @@ class Contract:
         return [child] if child and (child.is_open or child.only_child) else []
 
     def parameters(self, method: str) -> list[str]:
+        """Returns the names of what an operation's request holds."""
         return [each.name for each in [self.shape(method), *self.inner_wrappers(method)][-1].parts.values()]
 
     def write(self, method: str, document: dict[str, Any] | xml.Element) -> xml.Element:
-        """The request element for plain data keyed by local names. zeep's own headers are left behind."""
+        """Makes the request element of plain data keyed by local names. Raises ContractError."""
         if not isinstance(document, dict):
             return document
         for wrapper in reversed(self.inner_wrappers(method)):
@@ -122,7 +128,7 @@ class Contract:
         return element
 
     def write_often(self, method: str, document: dict[str, Any] | xml.Element) -> xml.Element:
-        """The same as `write`, for documents that come in few forms."""
+        """Does the same as `write` in a sixth of the time, for documents that come in few forms."""
         texts: list[str] = []
         if isinstance(document, dict):
             with suppress(ContractError, ValueError):  # `write` says what is wrong
@@ -133,7 +139,7 @@ class Contract:
         return self.write(method, document)
 
     def enclose(self, method: str, document: xml.Element) -> xml.Element:
-        """The request element around a whole document, whose content is not touched."""
+        """Puts the request element around a whole document, whose content is not touched."""
         shape = self.shape(method)
         request = parent = etree.Element(shape.qname, nsmap={"n0": uri} if (uri := shape.qname.namespace) else None)
         first = plain(xml.name(next(document.iterchildren("*"), document)))
@@ -151,7 +157,7 @@ class Contract:
         raise ContractError(f"{self.file.name} has no place for {xml.name(document)} in the {method} request")
 
     def unwrapped(self, method: str, reply: xml.Element) -> xml.Element:
-        """A service that wraps its requests twice does the same to its replies."""
+        """Returns a reply's content. A service that wraps its requests twice does the same to its replies."""
         for _ in self.inner_wrappers(method):
             if len(reply) == 1 and xml.name(reply[0]).lower().endswith(("response", "result")) and len(reply[0]):
                 reply = reply[0]

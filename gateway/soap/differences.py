@@ -11,6 +11,8 @@ _SOAP_12 = b"http://schemas.xmlsoap.org/wsdl/soap12/"
 
 
 class Difference(NamedTuple):
+    """One way in which two WSDLs differ. It is `absorbed` if using OKTE's file is enough."""
+
     method: str  # empty for the whole service
     subject: str  # action, namespace, wrapper, names, order, operation or policy
     text: str
@@ -18,6 +20,7 @@ class Difference(NamedTuple):
 
 
 def between(ours: Contract, theirs: Contract, methods: Sequence[str]) -> list[Difference]:
+    """Lists how their WSDL differs from ours, for the service and for these methods."""
     found = list(_of_service(theirs, methods))
     for method in methods:
         try:

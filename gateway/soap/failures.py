@@ -2,6 +2,8 @@
 
 
 class Failure(Exception):
+    """A call has brought no verified reply. `code` is a stable name for the cause."""
+
     def __init__(self, code: str, text: str) -> None:
         super().__init__(text)
         self.code = code

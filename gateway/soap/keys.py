@@ -31,6 +31,7 @@ class Identity:
 
     @cached_property
     def signing_key(self) -> xmlsec.Key:
+        """The private key as xmlsec takes it."""
         return xmlsec.Key.from_memory(self._key_pem(NoEncryption()), xmlsec.constants.KeyDataFormatPem)
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -42,7 +43,7 @@ class Identity:
         return self._key_pem(NoEncryption()), *certificates
 
     def lapse(self) -> str | None:
-        """None while the certificate is valid."""
+        """Says when the certificate is valid, or returns None if it is now."""
         first, last = self.certificate.not_valid_before_utc, self.certificate.not_valid_after_utc
         return None if first <= datetime.now(UTC) <= last else f"valid only from {first:%F} to {last:%F %R} UTC"
 
@@ -50,6 +51,7 @@ class Identity:
         return self.key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, encryption)
 
     def present_in(self, context: ssl.SSLContext) -> None:
+        """Makes it the client certificate of a TLS context."""
         # ssl reads keys only from files, so this one is encrypted with a password that stays in memory.
         password = secrets.token_hex(16).encode()
         with tempfile.NamedTemporaryFile() as file:
@@ -62,7 +64,7 @@ class Identity:
                 raise KeyProblem(f"TLS refuses this certificate ({error.reason}). Get a stronger one.") from None
 
     def fingerprint(self, *credentials: str) -> str:
-        """Changes with any credential. Keyed by the private key, so that it confirms no guessed password."""
+        """Returns a text that changes with any credential. The private key salts it against guessed passwords."""
         message = "\0".join([str(self.certificate.serial_number), *credentials]).encode()
         return hmac.new(self._key_pem(NoEncryption()), message, "sha256").hexdigest()
 
@@ -94,6 +96,7 @@ def _public_key(pem: bytes) -> xmlsec.Key:
 
 
 def read_certificates(file: Path) -> list[x509.Certificate]:
+    """Reads the certificates of a PEM or DER file. Raises KeyProblem."""
     data = file.read_bytes()
     try:
         return x509.load_pem_x509_certificates(data) if b"-----" in data else [x509.load_der_x509_certificate(data)]
@@ -108,6 +111,7 @@ def verifying_key(certificate: x509.Certificate) -> VerifyingKey:
 
 
 def from_pem(certificate: Path, key: Path, password: str | None = None) -> Identity:
+    """Reads an identity from PEM files. Raises KeyProblem."""
     data = key.read_bytes()
     try:  # a system's own key inherits the participant's key_password, and may not need one
         secret = password.encode() if password and b"ENCRYPTED" in data else None
@@ -118,6 +122,7 @@ def from_pem(certificate: Path, key: Path, password: str | None = None) -> Ident
 
 
 def from_pkcs12(file: Path, password: str | None) -> Identity:
+    """Reads an identity from a PKCS#12 file. Raises KeyProblem."""
     try:
         private, own, chain = pkcs12.load_key_and_certificates(file.read_bytes(), (password or "").encode() or None)
     except (ValueError, UnsupportedAlgorithm):
@@ -138,6 +143,7 @@ def _identity(certificates: list[x509.Certificate], key: object, source: Path) -
 
 
 def client_context(ca_file: Path | None) -> ssl.SSLContext:
+    """Makes the TLS context for calls, which trusts that file or else the system's authorities."""
     try:
         return ssl.create_default_context(cafile=ca_file)
     except ssl.SSLError:
@@ -145,6 +151,7 @@ def client_context(ca_file: Path | None) -> ssl.SSLContext:
 
 
 def server_context(certificate: Path, key: Path) -> ssl.SSLContext:
+    """Makes the TLS context of a listener. Raises KeyProblem."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     try:
         context.load_cert_chain(certificate, key, password="")  # never prompt

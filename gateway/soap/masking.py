@@ -19,7 +19,7 @@ _PROOFS = _element("DigestValue|SignatureValue")
 
 
 def mask_token(message: bytes) -> bytes:
-    """A callback, or an echo of our request. A message without a password is left as it is."""
+    """Masks the password in a callback or an echo of our request. A message without one is left as it is."""
     if b"Password" not in message or not _PASSWORD.search(message):
         return message
     for pattern in (_PASSWORD, _PROOFS):
@@ -28,7 +28,7 @@ def mask_token(message: bytes) -> bytes:
 
 
 def mask_text(message: bytes, password: str) -> bytes:
-    """For error pages and faults, which may quote what they refuse."""
+    """Masks a password in an error page or a fault, which may quote what it refuses."""
     if len(password) >= _SHORTEST_TO_SEARCH:
         for spelling in (password, escape(password), escape(password, {'"': "&quot;", "'": "&apos;"})):
             message = message.replace(spelling.encode(), MASK.encode())

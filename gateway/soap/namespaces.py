@@ -1,3 +1,5 @@
+"""The XML namespaces of SOAP 1.2, WS-Addressing and WS-Security."""
+
 SOAP = "http://www.w3.org/2003/05/soap-envelope"
 WSA = "http://schemas.xmlsoap.org/ws/2004/08/addressing"
 DSIG = "http://www.w3.org/2000/09/xmldsig#"

@@ -16,7 +16,7 @@ _IMPORTS = ("{*}import", "{*}include", "{*}redefine")
 
 
 class PullFailed(Exception):
-    """The message says what to do."""
+    """A WSDL cannot be fetched or saved. The message says what to do."""
 
 
 async def fetch(transport: Transport, base: str, service: str, folder: Path) -> dict[str, bytes]:

@@ -35,12 +35,14 @@ _DRIFT_WORTH_NAMING = 60
 
 @dataclass(frozen=True)
 class SoapFault:
+    """A fault's codes and reason."""
+
     codes: tuple[str, ...]  # the most general first
     text: str
 
 
 def read_fault(envelope: xml.Element) -> SoapFault | None:
-    """SOAP 1.2, or 1.1 as WCF also sends it."""
+    """Returns an envelope's fault, of SOAP 1.2 or of 1.1, which WCF also sends."""
     fault = xml.find(envelope, "Body/Fault")
     if fault is None:
         return None
@@ -51,7 +53,7 @@ def read_fault(envelope: xml.Element) -> SoapFault | None:
 
 
 def open_reply(response: Response, keys: Sequence[VerifyingKey], request_id: UUID) -> xml.Element:
-    """Raises a Failure unless this is OKTE's signed answer to that request."""
+    """Returns the content of OKTE's signed answer to that request. Raises a Failure for anything else."""
     try:
         envelope = xml.parse(response.body)
         if fault := read_fault(envelope):
@@ -84,6 +86,7 @@ def _fault_failure(fault: SoapFault, response: Response) -> failures.Failure:
 
 
 def http_failure(response: Response) -> failures.Failure:
+    """Says what an HTTP status without a SOAP fault means for the call."""
     status = response.status
     code, said = f"http_{status}", f"The server answered HTTP {status}."
     if status in (401, 403):

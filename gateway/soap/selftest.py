@@ -23,7 +23,7 @@ def _identity() -> keys.Identity:
 
 
 def problem_with(algorithm: str) -> str | None:
-    """The cause and the remedy, if this machine cannot make such signatures."""
+    """Returns the cause and the remedy, if this machine cannot make such signatures."""
     try:
         signer = Signer(_identity(), "user", "password", algorithm)
         signed = signer.sign(xml.parse(b"<Test/>"), action="test", to="test", message_id=uuid4(), now=datetime.now(UTC))

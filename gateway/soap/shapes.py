@@ -11,7 +11,7 @@ from zeep import xsd
 
 @lru_cache(4096)
 def plain(name: str) -> str:
-    """The same for the spellings of a name that OKTE's documents mix."""
+    """Returns the same text for the spellings of a name that OKTE's documents mix."""
     return re.sub(r"[-_]", "", name).lower().replace("identificator", "identifier")
 
 
@@ -25,26 +25,32 @@ class Shape:
 
     @property
     def qname(self) -> etree.QName:
+        """Its name with its namespace."""
         return etree.QName(self.declared.qname)
 
     @property
     def name(self) -> str:
+        """Its local name."""
         return self.qname.localname
 
     @property
     def is_attribute(self) -> bool:
+        """Whether it is an attribute."""
         return isinstance(self.declared, xsd.Attribute)
 
     @property
     def required(self) -> bool:
+        """Whether a request must have it."""
         return bool(self.declared.required if self.is_attribute else self.declared.min_occurs and not self.in_choice)
 
     @property
     def repeats(self) -> bool:
+        """Whether it may come more than once."""
         return not self.is_attribute and bool(self.declared.accepts_multiple)
 
     @property
     def is_boolean(self) -> bool:
+        """Whether its type is xsd:boolean."""
         return isinstance(self.declared.type, xsd.Boolean)
 
     @property
@@ -55,7 +61,7 @@ class Shape:
 
     @cached_property
     def parts(self) -> dict[str, "Shape"]:
-        """By plain name: its elements in their order, then its attributes. zeep keys a second NAD as NAD__1."""
+        """Its elements in their order and then its attributes, by plain name. zeep keys a second NAD as NAD__1."""
         kind = self.declared.type
         chosen = {id(each) for _, group in getattr(kind, "elements_nested", ()) for each in _chosen(group)}
         return {
@@ -71,7 +77,7 @@ class Shape:
         return children[0] if len(children) == 1 and (children[0].parts or children[0].is_open) else None
 
     def wrappers(self, names: set[str]) -> list["Shape"]:
-        """The further elements inside this one that lie around those with these plain names."""
+        """Returns the further elements inside this one that lie around those with these plain names."""
         path: list[Shape] = []
         while not names & (inner := path[-1] if path else self).parts.keys():
             if not (child := inner.only_child) or len(path) > 3:
@@ -80,7 +86,7 @@ class Shape:
         return path
 
     def fit(self, value: Any) -> Any:
-        """The data, keyed as this WSDL spells things. What it does not know is left for zeep to refuse."""
+        """Keys the data as this WSDL spells things. What it does not know is left for zeep to refuse."""
         if isinstance(value, list):
             return [self.fit(each) for each in value]
         if not isinstance(value, dict):

@@ -14,7 +14,7 @@ from gateway.soap.verifying import Untrusted, verify
 
 
 def embedded(envelope: xml.Element) -> Iterator[x509.Certificate]:
-    """The certificates that a message carries in its header. Nothing says that they are OKTE's."""
+    """Yields the certificates that a message carries in its header. Nothing says that they are OKTE's."""
     for header in xml.children(envelope, "Header"):
         for token in header.iter("{*}BinarySecurityToken", "{*}X509Certificate"):
             with suppress(ValueError):
@@ -22,7 +22,7 @@ def embedded(envelope: xml.Element) -> Iterator[x509.Certificate]:
 
 
 def describe(envelope: xml.Element, *, relates_to: str, now: datetime) -> list[str]:
-    """Lines for a person. Empty if the signer is not what is wrong with the reply."""
+    """Describes a reply's signer for a person. Returns no line if the signer is not what is wrong with it."""
     header = xml.find(envelope, "Header")
     if header is None:
         return []

@@ -28,12 +28,16 @@ _s, _a, _o, _u = (ElementMaker(namespace=uri, nsmap=_PREFIXES) for uri in _PREFI
 
 @dataclass(frozen=True)
 class Signed:
+    """A signed request, as it is sent and as it is journalled."""
+
     wire: bytes = field(repr=False)
     masked: bytes  # the same bytes without the password and what would confirm a guess of it
 
 
 @dataclass(frozen=True)
 class Signer:
+    """Signs one account's requests."""
+
     identity: Identity
     username: str
     password: str = field(repr=False)
@@ -41,7 +45,7 @@ class Signer:
     lifetime: float = 300
 
     def expiry(self, signed_at: datetime) -> datetime:
-        """A Timestamp has whole seconds, so a lifetime with a fraction is rounded up."""
+        """Returns when a request expires. A Timestamp has whole seconds, so a fraction is rounded up."""
         end = signed_at + timedelta(seconds=self.lifetime, microseconds=999_999 if self.lifetime % 1 else 0)
         return end.replace(microsecond=0)
 
@@ -66,7 +70,7 @@ class Signer:
 
     @lru_cache(maxsize=1024)  # noqa: B019 (by value, since a worker process gets its signer anew with each task)
     def _blank(self, action: str, to: str) -> bytes:
-        """All that one request has in common with the next."""
+        """Makes an envelope with all that one request has in common with the next."""
         password = _o.Password(self.password, Type=f"{WSS}-username-token-profile-1.0#PasswordText")
         token = _o.UsernameToken(_o.Username(self.username), password)
         timestamp, body = _u.Timestamp(_u.Created(), _u.Expires()), _s.Body()

@@ -13,7 +13,7 @@ _MARK = "\ue000"  # for private use, so no WSDL has it
 
 
 def outline(value: Any, texts: list[str]) -> Hashable:
-    """All of a document but its texts, which are added to the list."""
+    """Returns all of a document but its texts, which are added to the list."""
     if isinstance(value, str) and value:
         texts.append(value)
         return str
@@ -32,18 +32,21 @@ def _marked(value: Any, numbers: Iterator[int]) -> Any:
 
 @dataclass(frozen=True)
 class Stencil:
+    """A request element with gaps for its texts."""
+
     blank: bytes
     places: list[int | None]  # for each element, which text it takes
 
     @classmethod
     def of(cls, document: dict[str, Any], write: Callable[[dict[str, Any]], xml.Element]) -> "Stencil | None":
-        """None unless each text simply becomes the content of one element."""
+        """Makes a document's stencil. Returns None unless each text simply becomes the content of one element."""
         element = write(_marked(document, numbers := count()))
         places = [int(each.text[1:]) if each.text and each.text[0] == _MARK else None for each in element.iter()]
         is_plain = sorted(each for each in places if each is not None) == list(range(next(numbers)))
         return cls(xml.serialize(element), places) if is_plain else None
 
     def filled(self, texts: list[str]) -> xml.Element:
+        """Returns the request element with these texts."""
         root = etree.fromstring(self.blank)
         for element, place in zip(root.iter(), self.places, strict=True):
             if place is not None:

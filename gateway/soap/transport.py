@@ -20,6 +20,8 @@ _CERTIFICATE_ALERTS = ("ALERT_CERTIFICATE", "ALERT_BAD_CERTIFICATE", "ALERT_UNKN
 
 @dataclass(frozen=True)
 class Response:
+    """An HTTP response, and when it came."""
+
     status: int
     headers: dict[str, str]
     body: bytes = field(repr=False)
@@ -27,7 +29,7 @@ class Response:
 
     @property
     def date(self) -> datetime | None:
-        """By the server's clock, if its Date header can be used."""
+        """Its time by the server's clock, if its Date header can be used."""
         try:
             stamped = parsedate_to_datetime(self.headers.get("Date", ""))
         except (ValueError, TypeError, OverflowError):
@@ -49,10 +51,12 @@ class Transport:
         )
 
     async def post(self, url: str, action: str, message: bytes) -> Response:
+        """Posts a SOAP message. Raises a Failure that says whether it can have arrived."""
         headers = {"Content-Type": f'application/soap+xml; charset=utf-8; action="{action}"'}
         return await self._call("POST", url, message, headers)
 
     async def get(self, url: str) -> Response:
+        """Gets a page. Raises a Failure."""
         return await self._call("GET", url, None, {})
 
     async def _call(self, method: str, url: str, data: bytes | None, headers: dict[str, str]) -> Response:
@@ -106,4 +110,5 @@ class Transport:
         return Unknown("connection_lost", f"The connection broke before a whole reply came ({type(error).__name__}).")
 
     async def close(self) -> None:
+        """Closes its connections."""
         await self._session.close()

@@ -28,7 +28,7 @@ _NO_ENTITIES = "it declares or uses XML entities, which are refused"
 
 
 def parse(data: bytes, *, undeclared_prefixes: bool = False, comments: bool = False) -> Element:
-    """A DOCTYPE's file is never loaded. Entity declarations, and any DOCTYPE on an envelope, are refused."""
+    """Parses a document, or raises Unreadable. It loads no file, and refuses entities and a DOCTYPE on an envelope."""
     data = data.lstrip(b" \t\r\n")
     _check_nodes(data)
     options: dict[str, Any] = {**_SAFE, "remove_comments": not comments}
@@ -70,7 +70,7 @@ def _cause(error: etree.XMLSyntaxError) -> str:
 
 
 def parse_beginning(data: bytes) -> Element:
-    """As much of a tree as a message's first bytes hold."""
+    """Parses as much of a tree as a message's first bytes hold."""
     with suppress(etree.XMLSyntaxError):
         root: Element | None = etree.fromstring(data.lstrip(b" \t\r\n"), etree.XMLParser(recover=True, **_SAFE))
         if root is not None:
@@ -79,7 +79,7 @@ def parse_beginning(data: bytes) -> Element:
 
 
 def parse_file(data: bytes) -> Element:
-    """A document as people keep it: perhaps gzipped, perhaps in its envelope."""
+    """Parses a document as people keep it: perhaps gzipped, perhaps in its envelope."""
     root = parse(unpacked(data))
     return content(root) if name(root) == "Envelope" else root
 
@@ -123,7 +123,7 @@ def _empty(parent: Element, depth: int) -> None:
 
 
 def content(envelope: Element) -> Element:
-    """The element that an envelope's Body carries."""
+    """Returns the element that an envelope's Body carries."""
     found = child(envelope, "Body").find("*")
     if found is None:
         raise Unreadable("its Body is empty")
@@ -131,10 +131,12 @@ def content(envelope: Element) -> Element:
 
 
 def name(element: Element) -> str:
+    """Returns an element's local name."""
     return str(element.tag).rpartition("}")[2]
 
 
 def namespace(element: Element) -> str | None:
+    """Returns an element's namespace."""
     return etree.QName(element).namespace
 
 
@@ -144,16 +146,19 @@ def _path(path: str) -> str:
 
 
 def find(parent: Element, path: str) -> Element | None:
+    """Returns the first element at a path of local names, if there is one."""
     if "/" not in path:  # three times as quick
         return next(parent.iterchildren(_path(path)), None)
     return parent.find(_path(path))
 
 
 def children(parent: Element, path: str) -> list[Element]:
+    """Returns all elements at a path of local names."""
     return parent.findall(_path(path))
 
 
 def child(parent: Element, path: str) -> Element:
+    """Returns the first element at a path. Raises Unreadable if there is none."""
     found = find(parent, path)
     if found is None:
         raise Unreadable(f"{name(parent)} has no {path}")
@@ -161,10 +166,12 @@ def child(parent: Element, path: str) -> Element:
 
 
 def text(parent: Element, path: str) -> str | None:
+    """Returns the text at a path without its outer blanks, or None if it is missing or empty."""
     return None if (found := find(parent, path)) is None else (found.text or "").strip() or None
 
 
 def required_text(parent: Element, path: str) -> str:
+    """Returns the text at a path. Raises Unreadable if it is missing or empty."""
     found = text(parent, path)
     if found is None:
         raise Unreadable(f"{name(parent)} has no {path}")
@@ -172,19 +179,21 @@ def required_text(parent: Element, path: str) -> str:
 
 
 def attribute(element: Element, key: str) -> str:
+    """Returns an attribute's value. Raises Unreadable if it is missing or empty."""
     if not (found := (element.get(key) or "").strip()):
         raise Unreadable(f"{name(element)} has no attribute {key}")
     return found
 
 
 def integer(value: str, what: str) -> int:
+    """Reads a whole number of up to nine digits. `what` names it in the error."""
     if not (value.isascii() and value.isdigit() and len(value) < 10):
         raise Unreadable(f"{what} {value[:40]!r} is not a whole number")
     return int(value)
 
 
 def instant(value: str) -> datetime:
-    """An xsd:dateTime. ISOT and ENTSO-E define theirs as UTC, whether or not the Z is written."""
+    """Reads an xsd:dateTime. ISOT and ENTSO-E define theirs as UTC, whether or not the Z is written."""
     try:
         found = datetime.fromisoformat(value.strip())
         return found.astimezone(UTC) if found.tzinfo else found.replace(tzinfo=UTC)
@@ -193,10 +202,12 @@ def instant(value: str) -> datetime:
 
 
 def instant_text(moment: datetime) -> str:
+    """Writes a moment as an xsd:dateTime in UTC."""
     return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def serialize(element: Element, *, pretty: bool = False) -> bytes:
+    """Writes an element as UTF-8."""
     return etree.tostring(element, encoding="utf-8", with_tail=False, pretty_print=pretty)
 
 

@@ -73,24 +73,28 @@ class Session:
         self._prefers_indexes = False
 
     async def rows(self, query: str, *arguments: Any) -> list[dict[str, Any]]:
+        """Returns a statement's rows."""
         with self.talking():
             return [dict(row) for row in await self.connection.fetch(query, *arguments)]
 
     async def rows_for_each(self, query: str, arguments: Sequence[Sequence[Any]]) -> list[Any]:
-        """One statement with many sets of arguments, in one round trip."""
+        """Runs one statement with many sets of arguments, in one round trip."""
         with self.talking():
             return await self.connection.fetchmany(query, arguments) if arguments else []
 
     async def row(self, query: str, *arguments: Any) -> dict[str, Any] | None:
+        """Returns a statement's first row."""
         with self.talking():
             row = await self.connection.fetchrow(query, *arguments)
         return None if row is None else dict(row)
 
     async def value(self, query: str, *arguments: Any) -> Any:
+        """Returns the first value of a statement's first row."""
         with self.talking():
             return await self.connection.fetchval(query, *arguments)
 
     async def run(self, query: str, *arguments: Any) -> None:
+        """Runs a statement, or several without arguments."""
         with self.talking():
             await self.connection.execute(query, *arguments)
 
@@ -107,6 +111,7 @@ class Session:
             raise DatabaseAway(_cause(error)) from error
 
     def is_closed(self) -> bool:
+        """Whether the connection is gone."""
         with suppress(asyncpg.InterfaceError):  # the pool has taken back a connection that broke
             return bool(self.connection.is_closed())
         return True
@@ -137,12 +142,12 @@ class Session:
                 raise
 
     async def now(self) -> datetime:
-        """The clock by which gates are judged."""
+        """Returns the time by the database's clock, by which gates are judged."""
         moment: datetime = await self.value("SELECT clock_timestamp()")
         return moment
 
     async def lock(self, *names: str, shared: bool = False) -> None:
-        """In this order."""
+        """Takes named locks in this order, until the transaction ends."""
         function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
         await self.run(f"SELECT {function}(hashtextextended(name, 0)) FROM unnest($1::text[]) AS name", names)
 
@@ -157,11 +162,12 @@ class Session:
         self.wake(EVENTS_TOPIC)
 
     def wake(self, topic: str) -> None:
+        """Wakes those who wait for a topic, with the commit."""
         self._topics.add(topic)
 
     @asynccontextmanager
     async def atomic(self) -> AsyncIterator[None]:
-        """A transaction, or a savepoint inside one. If it is undone, so are the events that report it."""
+        """Opens a transaction, or a savepoint inside one. If it is undone, so are the events that report it."""
         before, preferred_indexes = len(self._events), self._prefers_indexes
         with self.talking():
             transaction = self.connection.transaction()
@@ -199,6 +205,7 @@ class Database:
 
     @classmethod
     async def open(cls, url: str, size: int) -> "Database":
+        """Makes a pool, which connects when it is first used."""
         pool = await asyncpg.create_pool(
             url,
             min_size=0,  # or the pool logs a traceback for each try while the database is away
@@ -213,7 +220,7 @@ class Database:
 
     @asynccontextmanager
     async def session(self) -> AsyncIterator[Session]:
-        """For reading, and for single statements."""
+        """Lends a connection, for reading and for single statements."""
         with _connecting():
             session = Session(await self._pool.acquire(timeout=2 * _WAIT))
         try:
@@ -234,6 +241,7 @@ class Database:
 
     @asynccontextmanager
     async def transaction(self) -> AsyncIterator[Session]:
+        """Lends a connection in a transaction, which commits unless the block raises."""
         async with self.session() as session, session.atomic():
             yield session
             await session._announce()
@@ -250,6 +258,7 @@ class Database:
                 raise
 
     def close(self) -> None:
+        """Cuts all its connections."""
         self._pool.terminate()
 
 
@@ -298,6 +307,7 @@ class Turn:
             return False
 
     def close(self) -> None:
+        """Gives the turn up."""
         if self._session:
             self._session.close()
         self._session = None

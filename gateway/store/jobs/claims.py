@@ -56,11 +56,12 @@ class Share:
     writes: Sequence[str] = ()  # among the kinds
 
     def arguments(self) -> tuple[object, ...]:
+        """Returns it as the first arguments of the statements here."""
         return self.system, self.lane, self.kinds, self.participants, self.writes
 
 
 async def seconds_until_next(db: Session, share: Share) -> float | None:
-    """Until a job's time has come, even if its key or account will hold it back. Cheap, for a worker that is idle."""
+    """Returns the wait for the next job's time, even if its key or account will hold it back. It is cheap."""
     await db.prefer_indexes()
     seconds: float | None = await db.value(
         f"""SELECT extract(epoch FROM min(
@@ -72,7 +73,7 @@ async def seconds_until_next(db: Session, share: Share) -> float | None:
 
 
 async def seconds_until_due(db: Session, share: Share) -> float | None:
-    """Zero if a job can be claimed now."""
+    """Returns the wait until a job can be claimed, which is zero if one can now."""
     await db.prefer_indexes()
     seconds: float | None = await db.value(
         f"""SELECT extract(epoch FROM min(coalesce(
@@ -85,6 +86,7 @@ async def seconds_until_due(db: Session, share: Share) -> float | None:
 
 
 async def claim(tx: Session, share: Share, limit: int) -> list[Job]:
+    """Takes up to `limit` jobs that are due, under a new lease each."""
     order = "step = 'check', deadline, run_at" if share.lane == "urgent" else "run_at"
     await tx.prefer_indexes()
     due = await tx.rows(
@@ -123,6 +125,7 @@ async def _take(tx: Session, ids: list[UUID]) -> list[Job]:
 
 
 async def renew(db: Session, held: Collection[Job]) -> None:
+    """Extends the leases that are still held."""
     await db.prefer_indexes()
     await db.run(
         """UPDATE jobs SET run_at = clock_timestamp() + make_interval(secs => $3)
@@ -132,6 +135,6 @@ async def renew(db: Session, held: Collection[Job]) -> None:
 
 
 async def fence(tx: Session, claimed: Sequence[Job]) -> list[Job]:
-    """Those jobs, locked, that these claims still hold."""
+    """Locks and returns the jobs that these claims still hold."""
     leases = {job.id: job.lease for job in claimed}
     return [job for job in await jobs.lock_all(tx, claimed) if job.lease == leases[job.id]]
