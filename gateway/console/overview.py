@@ -1,4 +1,4 @@
-"""Today and tomorrow, and what needs a person."""
+"""The days up to the next working day, and what needs a person."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple

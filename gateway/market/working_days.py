@@ -5,7 +5,7 @@ from functools import cache
 
 import holidays
 
-from gateway.market.days import ONE_DAY
+from gateway.market.days import ONE_DAY, each_day
 
 _SATURDAY = 5
 
@@ -21,6 +21,11 @@ def next_working_day(day: date) -> date:
     while not is_working_day(day):
         day += ONE_DAY
     return day
+
+
+def through_next_working_day(today: date) -> list[date]:
+    """Returns today and the days that a desk must see to before it goes home. On a Friday they end with Monday."""
+    return list(each_day(today, next_working_day(today)))
 
 
 @cache

@@ -131,7 +131,12 @@ class World:
     def environment(self, **settings):
         """Settings are named as in the environment: systems__isot__poll_interval=1."""
         usual = {"database__embedded": False, "database__url": self.database, "metering__pull_at": "23:59:59"}
-        usual |= {"systems__isom__rate_limit": 0, "settlements__pull_at": [], "market_data__pull_at": []}
+        usual |= {
+            "systems__isom__rate_limit": 0,
+            "settlements__pull_at": [],
+            "gates__look_ahead_at": [],
+            "market_data__pull_at": [],
+        }
         usual |= {f"systems__{name}__clock_skew": self.okte.behaviour.clock_skew for name in self.okte.systems}
         usual["systems__isom__poll_interval"] = self.isom_poll_interval
         return {

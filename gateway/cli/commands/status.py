@@ -1,6 +1,7 @@
 """The `status` command, which shows the state of a running gateway as tables."""
 
 from collections.abc import Iterator
+from datetime import date
 from typing import Any
 
 import typer
@@ -15,7 +16,7 @@ def status(
     token: client.Token = None,
     participant: client.Participant = None,
 ) -> None:
-    """Show accounts, unfinished jobs, gates, and what is in force or missing."""
+    """Show accounts, unfinished jobs, gates, and what is in force or missing up to the next working day."""
     answer = client.Client.of(file, url, token, participant).call("GET", "/v1/status")
     if as_json:
         output.data(answer)
@@ -33,14 +34,18 @@ def status(
         output.table(("Webhook or alerts", "Events behind", ""), map(_delivery, subscribers))
         typer.echo()
     gates = [
-        (day["participant"], day["day"], name, output.local(gate["closes_at"]), _left(gate))
+        (day["participant"], _with_weekday(day), name, output.local(gate["closes_at"]), _left(gate))
         for day in answer["days"]
         for name, gate in day["gates"].items()
     ]
     output.table(("Participant", "Day", "Gate", "Closes", "Left"), gates)
     typer.echo()
-    held = [(day["participant"], day["day"], *line) for day in answer["days"] for line in _in_force(day)]
+    held = [(day["participant"], _with_weekday(day), *line) for day in answer["days"] for line in _in_force(day)]
     output.table(("Participant", "Day", "What", "In force", "Last job", ""), held)
+
+
+def _with_weekday(day: dict[str, Any]) -> str:
+    return f"{date.fromisoformat(day['day']):%a} {day['day']}"
 
 
 def _account(account: dict[str, Any]) -> tuple[str, str | None]:

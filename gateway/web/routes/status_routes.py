@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field, WithJsonSchema
 
 from gateway.config.models import Systems
-from gateway.market import days
+from gateway.market import days, working_days
 from gateway.market.types import Model, Moment
 from gateway.notify import service
 from gateway.store import accounts, audit
@@ -46,7 +46,7 @@ class GatewayStatus(Model):
     environment: str
     accounts: list[AccountStatus]
     jobs: dict[State, int] = Field(description="How many have not ended")
-    days: list[DayOverview] = Field(description="Today and tomorrow, for each participant")
+    days: list[DayOverview] = Field(description="From today to the next working day, for each participant")
     systems: dict[str, Any]  # TRANSITION: each configured system's `status_model`
     webhooks: list[SubscriberStatus]
     alerts: list[SubscriberStatus]
@@ -60,13 +60,13 @@ async def get_status(request: Request[Query]) -> GatewayStatus:
     reached = [account for account in engine.connections.logins if account.participant in reach]
     async with request.session() as db:
         now = await db.now()
-        both_days = days.day_of(now), days.day_of(now) + days.ONE_DAY
+        shown_days = working_days.through_next_working_day(days.day_of(now))
         deliveries = await service.status(db, engine.settings, reach)
         return GatewayStatus(
             environment=engine.settings.environment,
             accounts=await _statuses(db, reached),
             jobs=await job_lists.count_open(db, reach),
-            days=[await overview_of(request, db, participant, day) for participant in reach for day in both_days],
+            days=[await overview_of(request, db, participant, day) for participant in reach for day in shown_days],
             systems={
                 system.name: await system.status(db) if system.status else NoStatus()
                 for system in engine.active_systems

@@ -28,7 +28,7 @@ async def test_the_cookie_opens_only_the_console_and_only_while_its_token_exists
     visitor = await signed_in(idle, "boss-secret")
     cookie = visitor.last.cookies[sessions.SESSION]
     assert (cookie["httponly"], cookie["samesite"], "boss-secret" in cookie.value) == (True, "Lax", False)
-    assert "Today and tomorrow" in await visitor.read("/")
+    assert "Today and the days ahead" in await visitor.read("/")
     assert "default-src 'none'" in visitor.last.headers["Content-Security-Policy"]
     assert await visitor.request("GET", "/v1/jobs") == 401
     assert (await idle.call("GET", "/v1/jobs", token=cookie.value)).status == 401
@@ -41,7 +41,7 @@ async def test_the_cookie_opens_only_the_console_and_only_while_its_token_exists
         assert "API token" in await (await signed_in(idle, "boss-secret")).read("/")
 
     await idle.start(api__tokens=TOKENS)
-    assert "Today and tomorrow" in await visitor.read("/")  # at a second gateway
+    assert "Today and the days ahead" in await visitor.read("/")  # at a second gateway
     api = idle.settings.api.model_copy(update={"tokens": idle.settings.api.tokens[1:]})
     idle.engine.settings = idle.settings.model_copy(update={"api": api})
     assert "API token" in await visitor.read("/")

@@ -118,7 +118,7 @@ async def test_signing_out_ends_a_copied_cookie_at_every_gateway_and_no_other_se
 
     for shared.url in (first.api_url, second.api_url):
         assert await copy.request("POST", f"/console/jobs/{job['id']}/cancel", form) == 403
-        assert "API token" in await copy.read("/") and "Today and tomorrow" in await staying.read("/")
+        assert "API token" in await copy.read("/") and "Today and the days ahead" in await staying.read("/")
     assert (await shared.get(f"/v1/jobs/{job['id']}"))["state"] == "queued"
 
     form = {"proof": staying.proof}
