@@ -33,7 +33,7 @@ SHORTEST_SECRET = 20
 EVERY_PARTICIPANT = "*"
 MARKET_DATA = "market_data"  # the public interface, beside the names of the systems
 
-Scope = Literal["read", "orders", "schedules", "metering", "remit", "raw", "admin", "metrics"]
+Scope = Literal["read", "orders", "schedules", "metering", "remit", "raw", "admin", "metrics", "approve"]
 Role = Literal[
     "trader", "balance_responsible", "supplier", "producer", "grid_operator", "transmission_operator", "platform"
 ]
@@ -132,6 +132,19 @@ class Limits(Section):
         return self
 
 
+class Approval(Section):
+    """The size above which an order needs a second token's approval. Either threshold is enough."""
+
+    above_mwh: Annotated[Exact, Field(ge=0)] | None = None
+    above_eur: Annotated[Exact, Field(ge=0)] | None = None
+
+    @model_validator(mode="after")
+    def _has_a_threshold(self) -> Self:
+        if self.above_mwh is None and self.above_eur is None:
+            raise ValueError("give above_mwh, above_eur or both")
+        return self
+
+
 class Participant(Credentials):
     """A market participant for whom the gateway acts."""
 
@@ -146,6 +159,7 @@ class Participant(Credentials):
     grid: AnyEic | None = None
     expect: list[Literal["buy", "sell", "schedule"]] = []
     limits: Limits = Limits()
+    approval: Approval | None = None
     isot: Credentials | None = None
     iszo: Credentials | None = None
     isom: Credentials | None = None
@@ -409,6 +423,12 @@ class Settings(Section):
     def _participant_faults(self) -> Iterator[Fault]:
         for index, token in enumerate(self.api.tokens):
             yield from self._unknown(("api", "tokens", index, "participants"), token.participants or [])
+        approvers = [token for token in self.api.tokens if "approve" in token.scopes]
+        for name, participant in self.participants.items():
+            reaching = [token for token in approvers if token.participants is None or name in token.participants]
+            if participant.approval and not reaching:
+                why = 'needs a token with the scope "approve" that reaches it, or a large order could never leave'
+                yield Fault(("participants", name, "approval"), why)
         if len({participant.eic for participant in self.participants.values()}) < len(self.participants):
             yield Fault(("participants",), "two have the same eic, so they would overwrite each other's orders")
 

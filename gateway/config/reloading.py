@@ -11,7 +11,7 @@ from gateway.market.errors import Fault, refuse
 M = TypeVar("M", bound=BaseModel)
 R = TypeVar("R", bound=Receiver)
 
-_OF_PARTICIPANT = (*Credentials.model_fields, *Systems.model_fields, "limits")
+_OF_PARTICIPANT = (*Credentials.model_fields, *Systems.model_fields, "limits", "approval")
 _OF_SERVER = ("ca_file", "proxy")
 _OF_SYSTEM = ("signing_certificates", *_OF_SERVER)
 

@@ -2,7 +2,7 @@
 
 from uuid import UUID
 
-from gateway.engine import callback_inbox, gates, queueing
+from gateway.engine import approvals, callback_inbox, gates, queueing
 from gateway.engine.operation import Write
 from gateway.engine.runtime import Runtime
 from gateway.market import days
@@ -54,8 +54,13 @@ async def retry(runtime: Runtime, tx: Session, job: Job, person: str) -> Job:
     fresh |= Counters(attempts_before=job.attempts)
     if job.last_attempt and not await journal.get(tx, job.last_attempt):  # so no late reply to it is looked for
         fresh |= Counters(answered=job.last_attempt)
+    by = f"by {person}"
+    served = job.participant in runtime.settings.participants
+    if served and (why := await approvals.needed(runtime.context(tx, job), runtime.operations.get(job.kind), job)):
+        # An earlier approval was given for another moment, against what was in force then.
+        return await jobs.move(tx, job, Outcome("awaiting_approval", [why], step="send", counters=fresh, remark=by))
     step: Step = "check" if job.system == GATEWAY and not job.attempts else "send"
-    job = await jobs.move(tx, job, Outcome("queued", [], after=0, step=step, counters=fresh, remark=f"by {person}"))
+    job = await jobs.move(tx, job, Outcome("queued", [], after=0, step=step, counters=fresh, remark=by))
     if job.deadline:
         await queueing.probe_for(tx, job)
     return job
@@ -68,7 +73,7 @@ async def _would_undo(runtime: Runtime, tx: Session, job: Job) -> Job | None:
         return None
     written = operation.writes(operation.typed(job))
     for later in await jobs.on_key(tx, job.key):
-        if later.number <= job.number or later.state == "cancelled":
+        if later.number <= job.number or later.state == "cancelled" or later.never_released:
             continue
         if job.replaces:  # the newer wish counts, even if it has not got through
             return later

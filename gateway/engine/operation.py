@@ -13,6 +13,7 @@ from typing_extensions import TypeVar, override
 from gateway.config import Participant, Settings, SystemSettings
 from gateway.config.models import GateName, Role, Scope
 from gateway.engine import retry
+from gateway.market.reasons import Reason
 from gateway.market.types import validated
 from gateway.soap.contract import Contract
 from gateway.soap.xml import Element
@@ -220,6 +221,10 @@ class Write(Operation[Payload, Reply, P]):
         super().__init_subclass__()
         if "question" in vars(cls):
             cls.reconciler = cast(Any, property(_Hooks))
+
+    async def approval_needed(self, context: Context, payload: Payload | None, progress: P) -> Reason | None:
+        """Returns why a second token must approve a request, if one must. XML that leaves as it is has no payload."""
+        return None
 
     async def prepare(self, context: Context, payload: Payload) -> P | None:
         """Returns the progress that depends on the database just before an attempt. It is kept if that leaves."""

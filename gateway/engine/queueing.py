@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from gateway.config.models import GateName
 from gateway.engine import gates
-from gateway.engine.operation import Context, Operation, P, Payload, Read, ReadP
+from gateway.engine.operation import Context, Operation, P, Payload, Read, ReadP, Write
 from gateway.market import days
 from gateway.market.errors import Conflict, Invalid, Unreadable
 from gateway.market.reasons import reason
@@ -50,6 +50,10 @@ async def plan(
         raise Conflict("gate_closed", f"The gate for {planned.day} closed at {days.local_text(deadline)}.")
     if deadline and origin.send_at and origin.send_at >= deadline:
         raise Invalid.at("?send_at", f"is not before the gate, which closes at {days.local_text(deadline)}")
+    progress = operation.progress() | planned.progress | progress
+    approval_needed = None
+    if isinstance(operation, Write) and not origin.approved_by:
+        approval_needed = await operation.approval_needed(context, payload, progress)
     return NewJob(
         kind=operation.kind,
         system=operation.system,
@@ -59,7 +63,8 @@ async def plan(
         origin=origin,
         payload=payload,
         raw=raw,
-        progress=operation.progress() | planned.progress | progress,
+        progress=progress,
+        approval_needed=approval_needed,
         notes=planned.notes | (notes or {}),  # TRANSITION
         key=planned.key,
         replaces=operation.replaces,
@@ -79,11 +84,16 @@ async def enqueue(context: Context, new: NewJob, *, in_place_of: Job | None = No
         return None
     if in_place_of:
         job = await jobs.keep_rank(tx, job, in_place_of)
+    await make_way(context, job)
+    return job
+
+
+async def make_way(context: Context, job: Job) -> None:
+    """Supersedes what a new or newly approved job replaces, and lets it try a paused account, if it is due."""
     if job.send_at is None or job.send_at <= job.now:
         await supersede_older(context, job)
-        if job.deadline:
-            await probe_for(tx, job)
-    return job
+        if job.deadline and not job.unapproved:
+            await probe_for(context.db, job)
 
 
 async def add(
@@ -137,9 +147,9 @@ async def probe_for(tx: Session, job: Job) -> None:
 
 
 async def supersede_older(context: Context, job: Job) -> None:
-    """Ends the unsent jobs that this one replaces."""
-    if job.replaces:
-        for older in await jobs.unsent_before(context.db, job):
+    """Ends the unsent jobs that this one replaces. While it lacks its approval, those are only others that do."""
+    for older in await jobs.unsent_before(context.db, job) if job.replaces else []:
+        if older.unapproved or not job.unapproved:
             why = reason("superseded", f"Replaced by job {job.id} before it was sent.")
             await jobs.move(context.db, older, Outcome("superseded", [why]))
 

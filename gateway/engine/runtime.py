@@ -94,7 +94,7 @@ class Runtime:
 async def _heeding_others(tx: Session, job: Job, outcome: Outcome) -> Outcome:
     """Adjusts an outcome to a cancel, or to a later job, that came during the step."""
     if (person := job.counters.cancelled_by) and not job.ended:
-        if outcome.state == "queued":
+        if outcome.state in states.UNSENT:
             return job.end_if_absent or outcome
         if outcome.state in states.VERDICTS:
             late = reason("not_cancelled", f"{person} asked to cancel it, but it had left already.")

@@ -46,6 +46,14 @@ class Conflict(Exception):
         self.faults = list(faults)
 
 
+class Forbidden(Exception):
+    """A valid request that this token may not make. `code` is a stable name for the cause."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
 def refuse(faults: Iterable[Fault]) -> None:
     """Raises Invalid if there are any faults."""
     if listed := list(faults):

@@ -22,6 +22,11 @@ ADVICE = {
         "cancel a queued job first, and look there for any other.",
         ("day", "gate", "deadline", "missing"),
     ),
+    "job.awaiting_approval": Advice(
+        "An order waits for your approval",
+        "Until it is approved nothing is sent, and what is in force stays. At the gate it ends as missed.",
+        "Look at it and approve it with `okte-gateway jobs approve ID` or in the console. To decline it, cancel it.",
+    ),
     "job.rejected": Advice("OKTE rejected a message", "What the job asked for is not in force.", _SEND_AGAIN),
     "job.failed": Advice(
         "A job failed", "Nothing of it reached OKTE, or what it should fetch is missing.", _SEND_AGAIN

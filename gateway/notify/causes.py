@@ -52,6 +52,8 @@ def cause(event: Event, job_key: str | None) -> str:
         parts += [job.kind, job.deadline, job_key if job.deadline else None]
         if _is_of_job(event):
             parts.append(sorted({reason.code for reason in job.reasons}))
+        if event.type == "job.awaiting_approval":  # each is another request to the approver
+            parts.append(event.id)
     return hashlib.sha256(jsontext.dumps(parts).encode(errors="replace")).hexdigest()
 
 

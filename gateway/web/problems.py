@@ -10,7 +10,7 @@ from aiohttp import web
 
 from gateway.engine import intake, processes
 from gateway.market import jsontext
-from gateway.market.errors import MOST_FAULTS, Conflict, Fault, Invalid, Unreadable
+from gateway.market.errors import MOST_FAULTS, Conflict, Fault, Forbidden, Invalid, Unreadable
 from gateway.soap.contract import ContractError
 from gateway.store.database import DatabaseAway
 
@@ -54,6 +54,8 @@ def problem_of(error: Exception) -> Problem:
         case intake.Duplicate():
             first = {"job": error.job.view() if error.job else {"id": error.job_id}} if error.job_id else {}
             return Problem(409, error.code, str(error), headers={"Location": f"/v1/{error.resource}"}, **first)
+        case Forbidden():
+            return Problem(403, error.code, str(error))
         case Conflict():
             return Problem(409, error.code, str(error), errors=[_error(each) for each in error.faults])
         case ContractError():

@@ -46,6 +46,8 @@ expect = []  # of "buy", "sell" and "schedule", what you send every day. You are
 # balance_group = ""  # its EIC, for the group's aggregates and billing summaries
 # Against typos, in MW and EUR/MWh. These are the defaults: lower them to what you trade.
 # limits = {{ max_quantity = 1000, min_price = -500, max_price = 4000 }}
+# Four eyes: a larger order waits until another token, with the scope "approve", approves it.
+# approval = {{ above_mwh = 500, above_eur = 100000 }}
 
 [alerts]
 urls = []  # Apprise addresses, such as "mailtos://USER:PASSWORD@mail.example?to=on-call@example.org"

@@ -35,7 +35,8 @@ def of_stop(job: Job, has_successor: bool) -> Outcome | None:
         return job.end_if_absent
     if has_successor or not job.deadline:
         return Outcome("superseded", [reason("superseded", "Replaced by a later job before it was sent.")])
-    closed = reason("gate_closed", f"The gate closed at {days.local_text(job.deadline)} before it could be delivered.")
+    before = "anybody approved it" if job.unapproved else "it could be delivered"
+    closed = reason("gate_closed", f"The gate closed at {days.local_text(job.deadline)} before {before}.")
     return Outcome("missed", [closed, *job.reasons])
 
 

@@ -12,7 +12,7 @@ from datetime import UTC, datetime, timedelta
 
 import structlog
 
-from gateway.engine import queueing
+from gateway.engine import approvals, queueing
 from gateway.engine.accounts import clock_drift
 from gateway.engine.delivery import envelopes, outcomes
 from gateway.engine.delivery.calls import (
@@ -137,7 +137,8 @@ async def _stop(context: Context, call: Call, job: Job) -> Outcome | None:
     stop = outcomes.of_stop(job, await jobs.has_successor(context.db, job))
     if stop or not isinstance(call.operation, Write):
         return stop
-    return await restoring.stop(context, call.operation, job, call.prepared)
+    stop = await restoring.stop(context, call.operation, job, call.prepared)
+    return stop or await approvals.stop(context, call.operation, job)
 
 
 def has_expired(delivery: Delivery, sent: Journalled) -> bool:

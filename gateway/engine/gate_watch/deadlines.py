@@ -13,6 +13,7 @@ from gateway.store.accounts import Pause
 from gateway.store.database import Session
 from gateway.store.event_data import Severity
 from gateway.store.jobs.models import Job, Outcome
+from gateway.store.jobs.states import UNSENT
 from gateway.store.maintenance import restores
 
 # How long a job may take before it counts as being in trouble.
@@ -32,13 +33,13 @@ async def sweep(engine: Engine) -> None:
     for job in gated:
         account = job.account
         pause = paused.get(account) or held.get(account)
-        if job.too_late and job.state == "queued":
+        if job.too_late and job.state in UNSENT:
             async with database.transaction() as tx:
                 await _close(engine, tx, await jobs.lock(tx, job), pause)
         elif _threshold(job, warn_before, pause):
             async with database.transaction() as tx:
                 await _warn(tx, await jobs.lock(tx, job), warn_before, pause)
-        if pause and job.send_at and pause.since < job.send_at <= job.now and not job.attempts:
+        if pause and job.send_at and pause.since < job.send_at <= job.now and job.run_at and not job.attempts:
             async with database.transaction() as tx:
                 await queueing.probe_for(tx, job)
     for job in sorted(gated, key=lambda job: job.step != "send"):  # a gate's probe is better spent on sending
@@ -55,7 +56,7 @@ async def sweep(engine: Engine) -> None:
 
 
 async def _close(engine: Engine, tx: Session, job: Job, pause: Pause | None) -> None:
-    if job.state == "queued" and (stop := outcomes.of_stop(job, await jobs.has_successor(tx, job))):
+    if job.state in UNSENT and (stop := outcomes.of_stop(job, await jobs.has_successor(tx, job))):
         if pause and stop.reasons:
             stop.reasons.append(reason("account_paused", pause.reason))
         await engine.settle(tx, job, stop)
@@ -75,21 +76,24 @@ def _threshold(job: Job, warn_before: Sequence[float], pause: Pause | None) -> f
 async def _warn(tx: Session, job: Job, warn_before: Sequence[float], pause: Pause | None) -> None:
     if not (deadline := job.deadline) or not (threshold := _threshold(job, warn_before, pause)):
         return
-    closes_at = days.local_text(deadline)
     job = await jobs.mark_warned(tx, job, threshold)
     if await jobs.has_successor(tx, job):
         return
-    cause = pause.reason if pause else job.reasons[0].text if job.reasons else f"It is still {job.state}."
-    advice = "cancel the job and use OKTE's portal" if job.state == "queued" else "check it in OKTE's portal"
-    message = (
-        f"{job.kind} for {job.day} is not confirmed, and its gate closes at {closes_at}. "
-        f"{cause} Mend that, or {advice}."
-    )
+    message = f"{job.kind} for {job.day} is not confirmed, and its gate closes at {days.local_text(deadline)}. "
+    message += _cause_and_remedy(job, pause)
     severity: Severity = "critical" if threshold == min(warn_before) else "warning"
     tx.emit(
         job.participant,
         GateAtRisk(day=job.day, gate=job.gate, deadline=deadline, job=job.view(), message=message, severity=severity),
     )
+
+
+def _cause_and_remedy(job: Job, pause: Pause | None) -> str:
+    if job.state == "awaiting_approval":
+        return f"Nobody has approved it, and without that it is not sent. Run `okte-gateway jobs approve {job.id}`."
+    cause = pause.reason if pause else job.reasons[0].text if job.reasons else f"It is still {job.state}."
+    advice = "cancel the job and use OKTE's portal" if job.state == "queued" else "check it in OKTE's portal"
+    return f"{cause} Mend that, or {advice}."
 
 
 def _time_to_probe(job: Job, pause: Pause) -> bool:

@@ -55,7 +55,8 @@ async def _doubt(context: Context, operation: Write[Any, Any, Any], job: Job) ->
         prepared = await operation.prepare(context, operation.typed(job).payload)
     can_ask = question_about(operation, job.with_progress(prepared)) is not None
     if job.send_at and job.send_at > job.now and (can_ask or not job.replaces):  # it cannot have left yet
-        waiting = Outcome("queued", after=(job.send_at - job.now).total_seconds(), step="send")
+        held_for = (job.send_at - job.now).total_seconds()
+        waiting = Outcome(job.state, step="send") if job.unapproved else Outcome("queued", after=held_for, step="send")
     else:
         lands_until = job.now + context.system.landing_window
         waiting = Outcome("in_doubt", [_MAY_HAVE_LEFT], after=0 if can_ask else None, lands_until=lands_until)

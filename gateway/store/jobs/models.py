@@ -15,7 +15,7 @@ from gateway.market.types import Model, Moment
 from gateway.store.accounts import Account
 from gateway.store.event_data import EventData
 from gateway.store.jobs.progress import Counters, Progress
-from gateway.store.jobs.states import OPEN, State
+from gateway.store.jobs.states import OPEN, VERDICTS, State
 
 Lane = Literal["urgent", "normal", "bulk"]
 Step = Literal["send", "check"]
@@ -33,6 +33,7 @@ class Origin:
     """Who asked for a job, for when, and what makes it the only one of its request."""
 
     submitted_by: str = GATEWAY
+    approved_by: str | None = None
     send_at: datetime | None = None
     idempotency_key: str | None = None
     fingerprint: str | None = None
@@ -73,13 +74,17 @@ class NewJob(_Columns):
     progress: Progress = field(default_factory=Progress)
     counters: Counters | None = None
     origin: Origin = Origin()
+    approval_needed: Reason | None = None  # why it is to wait for a second token
     notes: dict[str, Any] = field(default_factory=dict)  # TRANSITION
 
     def values(self) -> list[object]:
         """Returns its row, in the order of NEW_COLUMNS."""
         notes = self.progress.stored() | (self.counters.stored() if self.counters else {}) | self.notes
         own = (getattr(self, name) for name in _OWN_COLUMNS)
-        return [*own, *(getattr(self.origin, name) for name in _ORIGIN_COLUMNS), self.payload, notes]
+        origin = (getattr(self.origin, name) for name in _ORIGIN_COLUMNS)
+        why = self.approval_needed
+        start = ("awaiting_approval", True, [why]) if why else ("queued", False, [])
+        return [*own, *origin, self.payload, notes, *start]
 
 
 class HistoryLine(Model):
@@ -108,6 +113,7 @@ class JobView(Model):
     deadline: Moment | None = Field(description="The gate, after which nothing is sent")
     send_at: Moment | None
     submitted_by: str = Field(description="The token's name, or `gateway`")
+    approved_by: str | None = Field(default=None, description="The token that approved it, if one had to")
     parent_id: UUID | None
     attempts: int
     reasons: list[Reason]
@@ -145,6 +151,7 @@ class Job(_Columns, Origin, Generic[Payload, P]):
     lands_until: datetime | None
     verdict_by: datetime | None
     assumed: bool
+    unapproved: bool  # it needs an approval that it has not got
     messages: list[UUID]
     created_at: datetime
     ended_at: datetime | None
@@ -234,6 +241,11 @@ class Job(_Columns, Origin, Generic[Payload, P]):
         return self.unsent_state if self.state == "running" else self.state
 
     @property
+    def never_released(self) -> bool:
+        """Whether it has lacked its approval from the start. Such a job replaces nothing, and is in nothing's way."""
+        return self.unapproved and not self.attempts and self.state not in VERDICTS
+
+    @property
     def tries(self) -> int:
         """Its attempts since a person last retried it."""
         return self.attempts - self.counters.attempts_before
@@ -259,7 +271,10 @@ class Job(_Columns, Origin, Generic[Payload, P]):
         same = {name: getattr(self, name) for name in _OWN_COLUMNS if name not in ("id", "step", "deadline")}
         counters = self.counters | Counters.reset() | Counters(restored=self.counters.restored)
         payload = None if self.raw else self.payload
-        return NewJob(**same, deadline=deadline, payload=payload, progress=self.progress, counters=counters)
+        origin = Origin(approved_by=self.approved_by)
+        return NewJob(
+            **same, deadline=deadline, payload=payload, progress=self.progress, counters=counters, origin=origin
+        )
 
     def view(self) -> JobView:
         """Returns it as apps see it."""
@@ -281,7 +296,7 @@ _ORIGIN_COLUMNS = [column.name for column in fields(Origin)]
 _SHOWN_AS_IS = [name for name in JobView.model_fields if name not in ("reasons", "result", "history")]
 _STORED = [column.name for column in fields(Job) if column.name not in ("now", "models")]
 
-NEW_COLUMNS = [*_OWN_COLUMNS, *_ORIGIN_COLUMNS, "payload", "notes"]
+NEW_COLUMNS = [*_OWN_COLUMNS, *_ORIGIN_COLUMNS, "payload", "notes", "state", "unapproved", "reasons"]
 COLUMNS = ", ".join(
     [*(f"jobs.{name.removeprefix('stored_')} AS {name}" for name in _STORED), "clock_timestamp() AS now"]
 )

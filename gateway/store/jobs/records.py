@@ -24,10 +24,12 @@ def history_entry(state: str, remark: str = "NULL") -> str:
     return f"jsonb_build_array(jsonb_strip_nulls({line}))"
 
 
+_NEW = {column: f"${number}" for number, column in enumerate(NEW_COLUMNS, 1)}
 _INSERT = f"""
-    INSERT INTO jobs ({", ".join(NEW_COLUMNS)}, run_at, history)
-    VALUES ({", ".join(f"${n}" for n in range(1, len(NEW_COLUMNS) + 1))},
-            greatest(${NEW_COLUMNS.index("send_at") + 1}, clock_timestamp()), {history_entry("'queued'")})
+    INSERT INTO jobs ({", ".join(_NEW)}, run_at, history)
+    VALUES ({", ".join(_NEW.values())},
+            CASE WHEN NOT {_NEW["unapproved"]} THEN greatest({_NEW["send_at"]}, clock_timestamp()) END,
+            {history_entry(_NEW["state"] + "::text")})
     ON CONFLICT (unique_key) WHERE unique_key IS NOT NULL DO NOTHING
 """
 _MOVE = f"""
@@ -35,6 +37,8 @@ _MOVE = f"""
     lease = NULL, open_request = NULL, ended_at = CASE WHEN NOT $5 THEN clock_timestamp() END,
     reasons = coalesce($6, reasons), result = coalesce($7, result), notes = notes || $8,
     lands_until = greatest(lands_until, $9), verdict_by = coalesce($10, verdict_by), assumed = $11,
+    unapproved = unapproved OR $2 = 'awaiting_approval',
+    approved_by = CASE WHEN $2 <> 'awaiting_approval' THEN approved_by END,
     history = CASE WHEN state = $2 AND $12::text IS NULL THEN history
                    ELSE history || {history_entry("$2::text", "$12::text")} END
 """
@@ -161,6 +165,8 @@ def announce(tx: Session, job: Job) -> None:
 def _severity(job: Job) -> Severity:
     if job.state == "in_doubt":
         return "warning" if job.run_at else "critical"
+    if job.state == "awaiting_approval":
+        return "warning"
     if job.state in ("rejected", "failed", "missed"):
         return "critical" if job.deadline else "warning"
     return "warning" if job.state == "partial" else "info"
@@ -204,6 +210,11 @@ async def keep_rank(tx: Session, job: Job, original: Job) -> Job:
     return await _update(tx, job, "rank = $2", original.rank)
 
 
+async def mark_approved(tx: Session, job: Job, person: str) -> Job:
+    """Notes who has approved a job, and lets it be warned of anew."""
+    return await _update(tx, job, "unapproved = false, approved_by = $2, warned = NULL", person)
+
+
 async def mark_warned(tx: Session, job: Job, threshold: float) -> Job:
     """Notes the last warning that was raised about a job's gate."""
     return await _update(tx, job, "warned = $2", threshold)
@@ -226,17 +237,22 @@ async def on_key(db: Session, key: str) -> list[Job]:
 
 
 async def has_successor(db: Session, job: Job) -> bool:
-    """Whether a later job that is due replaces this one. What was over before a copy was made does not."""
+    """Whether a later job that is due replaces this one. What was over before a copy was made does not.
+
+    One that was never released by an approval replaces only another such.
+    """
     query = """SELECT EXISTS (SELECT FROM jobs WHERE key = $1 AND (rank, number) > ($2, $3) AND state <> 'cancelled'
                               AND (send_at IS NULL OR send_at <= least(clock_timestamp(), ended_at))
-                              AND (ended_at IS NULL OR ended_at > $4))"""
-    return job.replaces and bool(await db.value(query, job.key, job.rank, job.number, job.created_at))
+                              AND (ended_at IS NULL OR ended_at > $4)
+                              AND ($5 OR NOT unapproved OR attempts > 0 OR state = ANY($6)))"""
+    arguments = job.key, job.rank, job.number, job.created_at, job.unapproved, list(states.VERDICTS)
+    return job.replaces and bool(await db.value(query, *arguments))
 
 
 async def unsent_before(tx: Session, job: Job) -> list[Job]:
-    """Locks and returns the queued jobs before this one on its key."""
-    condition = "key = $1 AND (rank, number) < ($2, $3) AND state = 'queued' ORDER BY number FOR UPDATE"
-    return await select(tx, condition, job.key, job.rank, job.number)
+    """Locks and returns the jobs before this one on its key that wait to be approved or sent."""
+    condition = "key = $1 AND (rank, number) < ($2, $3) AND state = ANY($4) ORDER BY number FOR UPDATE"
+    return await select(tx, condition, job.key, job.rank, job.number, list(states.UNSENT))
 
 
 async def by_idempotency_key(db: Session, token: str, key: str) -> Job | None:

@@ -3,6 +3,7 @@
 from typing import Literal
 
 State = Literal[
+    "awaiting_approval",
     "queued",
     "running",
     "pending",
@@ -16,18 +17,21 @@ State = Literal[
     "superseded",
 ]
 
-OPEN: frozenset[State] = frozenset({"queued", "running", "pending", "in_doubt"})
+UNSENT: frozenset[State] = frozenset({"awaiting_approval", "queued"})
+OPEN: frozenset[State] = UNSENT | {"running", "pending", "in_doubt"}
 VERDICTS: frozenset[State] = frozenset({"succeeded", "partial", "rejected"})
 NOTHING_ARRIVED: frozenset[State] = frozenset({"failed", "missed", "cancelled"})
 
 TRANSITIONS: dict[State, frozenset[State]] = {
+    # It can have a verdict, or be in doubt, after a retry or a restore.
+    "awaiting_approval": VERDICTS | {"queued", "missed", "cancelled", "superseded", "in_doubt"},
     "queued": VERDICTS
     | NOTHING_ARRIVED
     | {"running", "superseded", "pending", "in_doubt"},  # these two after a restore
-    "running": VERDICTS | NOTHING_ARRIVED | {"queued", "pending", "in_doubt", "superseded"},
+    "running": VERDICTS | NOTHING_ARRIVED | UNSENT | {"pending", "in_doubt", "superseded"},
     "pending": VERDICTS | {"in_doubt"},
     "in_doubt": VERDICTS | NOTHING_ARRIVED | {"running", "pending", "superseded"},
-    "failed": frozenset({"queued"}),
+    "failed": UNSENT,
 }
 
 

@@ -17,7 +17,7 @@ COMPOSED = {
     "f'report.{state}'": ["report.awaiting_approval", "report.not_sending"],
     "f'{name}.published'": ["results.published", "evaluation.published"],
 }
-ALERTING_JOBS = ["job.in_doubt", "job.rejected", "job.failed", "job.missed", "job.partial"]
+ALERTING_JOBS = ["job.awaiting_approval", "job.in_doubt", "job.rejected", "job.failed", "job.missed", "job.partial"]
 
 
 def emitted_types(*, alerting):
