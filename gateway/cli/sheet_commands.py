@@ -64,7 +64,7 @@ def export(client: Client, path: str, file: Path | None, **query: Any) -> None:
     typer.echo(f"Wrote {file}.", err=True)
 
 
-def _is_terminal() -> bool:
+def is_terminal() -> bool:
     return sys.stdin.isatty()
 
 
@@ -84,11 +84,21 @@ def send(
     On a terminal it asks first, unless `yes`. It replaces only the state that `etag` stands for.
     """
     unchanged = {"If-Match": etag} if etag else {}
-    if not yes and _is_terminal():
+    if not yes and is_terminal():
         client.call(method, path, body, unchanged, dry_run=True)  # so that nobody confirms what will be refused
         typer.confirm(question, abort=True, err=True)
     job = client.call(method, path, body, unchanged | {"Idempotency-Key": uuid4().hex})
+    if job["state"] == "awaiting_approval":
+        typer.echo(output.printable(job["reasons"][0]["text"]))
+        common.fail(
+            f"Nothing is sent yet: it waits for approval. Another token can run: okte-gateway jobs approve {job['id']}"
+        )
     typer.echo(f"Sending as job {job['id']}.", err=True)
+    follow(client, job, wait)
+
+
+def follow(client: Client, job: dict[str, Any], wait: int) -> None:
+    """Waits for a job's verdict and prints it. Exits with 0 only if OKTE has accepted it in full."""
     for left in range(wait, 0, -60):
         if job["state"] in OPEN:
             job = client.call("GET", f"/v1/jobs/{job['id']}", wait=min(left, 60))

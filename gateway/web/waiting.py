@@ -21,6 +21,7 @@ class Waiting(Query):
 async def answer_with(call: Request[Query], job: Job, wait: float) -> JobView:
     """Answers with a new job: a 200 if it has ended within the wait, and otherwise a 202."""
     call.set_header(headers.LOCATION, f"/v1/jobs/{job.id}")
+    wait = 0 if job.state == "awaiting_approval" else wait  # that takes a person, so the app is told at once
     try:
         with call.one_of(request_limits.WAITS) if wait else nullcontext():
             job = await wait_for(call, job, wait)

@@ -104,7 +104,7 @@ async def test_changes_from_names_the_first_changed_period_of_an_intraday_sheet(
 async def test_a_series_that_the_sheet_leaves_out_is_shown_before_the_question(world, run, tmp_path, monkeypatch):
     await world.finish("PUT", f"/v1/schedules/{DAY}", {"series": [series("3") | {"side": "sell"}]})
     write_plan(tmp_path / "plan.csv", f"Buy {PARTNER}")
-    monkeypatch.setattr(sheet_commands, "_is_terminal", lambda: True)
+    monkeypatch.setattr(sheet_commands, "is_terminal", lambda: True)
     declined = await run("schedule", "send", DAY, "plan.csv")
     assert [" ".join(line.split()) for line in declined.stdout.splitlines() if PARTNER in line][1:] == [
         f"buy {PARTNER} 0 {QUARTERS // 2} 1-{QUARTERS} new",
@@ -130,7 +130,7 @@ async def test_what_a_colleague_sends_during_the_question_stays(world, run, tmp_
     def colleague_sends(*_, **__):
         asyncio.run_coroutine_threadsafe(world.finish("PUT", path, body), loop).result()
 
-    monkeypatch.setattr(sheet_commands, "_is_terminal", lambda: True)
+    monkeypatch.setattr(sheet_commands, "is_terminal", lambda: True)
     monkeypatch.setattr(typer, "confirm", colleague_sends)
     late = await run(*words)
     assert (late.exit_code, "Nothing was sent: somebody else" in late.stderr) == (1, True)

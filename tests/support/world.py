@@ -19,6 +19,7 @@ from gateway import app, config
 from gateway.market import days, jsontext
 from gateway.sandbox.behaviour import Trouble
 from gateway.sandbox.folder import PARTICIPANTS, POINTS
+from gateway.store.jobs.states import OPEN
 from tests.support import described
 from tests.support.forking import Forked
 
@@ -216,7 +217,7 @@ class World:
         return answer.json
 
     async def ended(self, job):
-        return await self.job_when(job, lambda now: now["state"] not in ("queued", "running", "pending", "in_doubt"))
+        return await self.job_when(job, lambda now: now["state"] not in OPEN)
 
     async def reaches(self, job, state):
         return await self.job_when(job, lambda now: now["state"] == state)

@@ -8,11 +8,11 @@ from uuid import UUID
 
 import typer
 
-from gateway.cli import client, common, output, sheet_commands
+from gateway.cli import approving, client, common, output, sheet_commands
 from gateway.cli.client import Client
 from gateway.market import jsontext
 
-app = typer.Typer(help="List, show, cancel, retry, resolve and export jobs.", invoke_without_command=True)
+app = typer.Typer(help="List, show, approve, cancel, retry, resolve and export jobs.", invoke_without_command=True)
 
 
 @app.callback()
@@ -62,6 +62,12 @@ def _cause(job: dict[str, Any]) -> str:
 def show(context: typer.Context, id: UUID) -> None:
     """One job with its history and reasons."""
     output.data(context.obj().call("GET", f"/v1/jobs/{id}"))
+
+
+@app.command()
+def approve(context: typer.Context, id: UUID, yes: sheet_commands.Yes = False, wait: sheet_commands.Wait = 120) -> None:
+    """Show an order that waits for approval beside the one in force, and approve it."""
+    approving.approve(context.obj(), id, yes=yes, wait=wait)
 
 
 @app.command()

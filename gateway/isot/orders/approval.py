@@ -85,7 +85,9 @@ def difference_text(compared: Comparison) -> str:
         sentences.append("No bid differs.")
     elif (most := max(compared.changes, key=lambda change: abs(change.added_mw))).added_mw:
         old, new = (_number(comparison.power(steps)) for steps in (most.before, most.after))
-        sentences.append(f"Periods that differ: {len(compared.changes)}, period {most.period} most ({old} to {new} MW).")
+        sentences.append(
+            f"Periods that differ: {len(compared.changes)}, period {most.period} most ({old} to {new} MW)."
+        )
     else:
         sentences.append(f"Periods that differ: {len(compared.changes)}, none in its total quantity.")
     if compared.time_divisible_changes:

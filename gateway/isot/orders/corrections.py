@@ -82,6 +82,6 @@ def _newest_that_counts(side_jobs: Sequence[OrderJob]) -> OrderJob | None:
     """Returns the newest job that is due, and that OKTE has accepted or still may."""
     for job in reversed(side_jobs):
         is_due = job.send_at is None or job.send_at <= job.now
-        if is_due and (job.state in ("succeeded", "partial") or not job.ended):
+        if is_due and not job.never_released and (job.state in ("succeeded", "partial") or not job.ended):
             return job
     return None

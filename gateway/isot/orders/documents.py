@@ -94,6 +94,12 @@ def read_trade(trade: xml.Element) -> Trade:
     )
 
 
+def shows_every_quantity(read: Trade, trade: xml.Element) -> bool:
+    """Returns whether an order that was read accounts for each value in its XML, as a bid's quantity or price."""
+    values = sum(len(by_period) for by_period in documents.read_profiles(trade).values())
+    return values == 2 * sum(len(block.periods) for block in read.blocks)
+
+
 def _is_block_role(role: str) -> bool:
     """Returns whether a role names a block's quantities or prices, as BC01 and BP01 do."""
     return len(role) == 4 and role[:2] in ("BC", "BP") and role[2:].isdecimal()

@@ -9,14 +9,14 @@ from gateway.engine import queueing
 from gateway.engine.operation import Content, Context, Draft, Plan, Write
 from gateway.isot import keys
 from gateway.isot.models import DayRequest
-from gateway.isot.orders import documents, order_jobs, read_back, records, rules
+from gateway.isot.orders import approval, documents, order_jobs, read_back, records, rules
 from gateway.isot.orders.events import OrderNoneInForce
 from gateway.isot.orders.limits import LimitCheck
 from gateway.isot.orders.models import Bid, OrderRequest, OrderResult, OrdersReply, Trade, same_terms
 from gateway.isot.orders.order_jobs import OrderJob, OrderProgress, asked_for, day_of, side_of
 from gateway.isot.orders.reconcile import HELD_AS_INVALID, OrderReconciler
 from gateway.market.errors import Fault, Invalid, Unreadable, refuse
-from gateway.market.reasons import reason
+from gateway.market.reasons import Reason, reason
 from gateway.market.types import validated
 from gateway.soap import xml
 from gateway.store.jobs.models import Outcome
@@ -51,8 +51,20 @@ class UploadOrder(Write[OrderRequest, OrdersReply, OrderProgress]):
         if trade is None or trade.side is None:
             raise Unreadable("it needs one Trade with a trade-type; remove each side with a request of its own")
         refuse(_limit_check(context).of_xml(elements[0], trade.resolution))
+        if context.participant.approval and not documents.shows_every_quantity(trade, elements[0]):
+            raise Unreadable(
+                "its quantities cannot be added up for `approval`, as some are outside a block or unpaired"
+            )
         key = keys.key(context, trade.day, trade.side)
         return Plan(key, trade.day, "orders", progress=OrderProgress(raw_order=trade))
+
+    @override
+    async def approval_needed(
+        self, context: Context, payload: OrderRequest | None, progress: OrderProgress
+    ) -> Reason | None:
+        order = progress.raw_order or payload
+        assert order and order.side  # `plan_xml` has seen to that
+        return await approval.needed(context, order.day, order.side, order)
 
     @override
     async def prepare(self, context: Context, payload: OrderRequest) -> OrderProgress:

@@ -8,7 +8,7 @@ from gateway.engine import intake
 from gateway.engine.operation import Context
 from gateway.isot import keys
 from gateway.isot.models import DayRequest
-from gateway.isot.orders import in_force, order_jobs, records, sheet
+from gateway.isot.orders import approval, in_force, order_jobs, records, sheet
 from gateway.isot.orders.models import Comment, DayOrders, OrderBody, OrderSide, Side
 from gateway.isot.orders.operations import UPLOAD
 from gateway.isot.orders.read_back import DOWNLOAD
@@ -16,7 +16,8 @@ from gateway.web import media, sheet_bodies, writes
 from gateway.web.answers import Records, Table
 from gateway.web.headers import ETAG, IF_MATCH, SHEET_READ
 from gateway.web.refreshing import ask_okte
-from gateway.web.requests import MAX_JSON, Refreshable, Request
+from gateway.web.requests import MAX_JSON, Query, Refreshable, Request, not_found
+from gateway.web.routes.job_routes import visible_job
 from gateway.web.routing import Routes
 
 routes = Routes("Trading")
@@ -77,6 +78,20 @@ async def get_orders(request: Request[Refreshable]) -> DayOrders | Table:
     request.set_header(ETAG, f'"{buy.etag}.{sell.etag}"')
     as_of = max((side.as_of for side in (buy, sell) if side.as_of), default=None)
     return DayOrders(day=day, buy=buy, sell=sell, as_of=as_of)
+
+
+@routes.get("/v1/jobs/{id}/review", scope=["read", "approve"])
+async def review_order(request: Request[Query]) -> approval.Review:
+    """Compare an order's job with what is in force.
+
+    It gives the totals of both, and the periods in which they differ. An approver looks at it before approving.
+    """
+    request.require("approve" if "approve" in request.token.scopes else "read")
+    async with request.transaction() as tx:
+        job = await visible_job(request, tx, request.id)
+        if job.kind != UPLOAD.kind:
+            raise not_found(f"order among the jobs with the id {job.id}")
+        return await approval.review(request.engine.context(tx, job), UPLOAD.typed(job))
 
 
 def _side(request: Request[writes.WriteQuery]) -> Side:

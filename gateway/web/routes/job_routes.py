@@ -7,7 +7,7 @@ from aiohttp import web
 from pydantic import Field, StrictBool
 
 from gateway.config.models import Scope
-from gateway.engine import auditing, job_commands
+from gateway.engine import approvals, auditing, job_commands
 from gateway.market.errors import Conflict
 from gateway.market.types import Model
 from gateway.store import jobs, journal
@@ -124,15 +124,18 @@ def _row(job: Job) -> list[Any]:
     return [*(getattr(job, name) for name in _COLUMNS[:-1]), reasons]
 
 
-@routes.get("/v1/jobs/{id}", scope=["read", *_WRITERS])
+@routes.get("/v1/jobs/{id}", scope=["read", *_WRITERS, "approve"])
 async def get_job(request: Request[Waiting]) -> JobView:
     """Get a job.
 
-    The token that made a job may read it without `read`.
+    The token that made or approved a job may read it without `read`.
     """
     async with request.session() as db:
         job = await visible_job(request, db, request.id)
-    if job.submitted_by != request.token.name:  # an app may follow its own jobs without reading everything
+    if request.token.name not in (
+        job.submitted_by,
+        job.approved_by,
+    ):  # an app may follow its own jobs without reading everything
         request.require("read")
     if request.query.wait and not job.ended:
         with request.one_of(request_limits.WAITS):
@@ -168,14 +171,34 @@ async def export(request: Request[Query]) -> web.Response:
     return web.Response(body=await in_thread(evidence.finish, missing), content_type="application/zip", headers=headers)
 
 
-@routes.post("/v1/jobs/{id}/cancel", scope=_WRITERS, statuses=[202, 409])
+@routes.post("/v1/jobs/{id}/approve", scope="approve", statuses=[409])
+async def approve(request: Request[Query]) -> JobView:
+    """Approve a job that waits for it.
+
+    The token that submitted the job cannot approve it. To decline a job, cancel it.
+    """
+    async with request.transaction() as tx:
+        job = await visible_job(request, tx, request.id)
+        job = await approvals.approve(request.engine, tx, job, request.token.name)
+        await auditing.record_job(request.engine, tx, request.token.name, "job.approve", job)
+    return job.view()
+
+
+def may_decline(request: Request[Query], job: Job) -> bool:
+    """Whether the token may cancel a job as its approver."""
+    return job.state == "awaiting_approval" and "approve" in request.token.scopes
+
+
+@routes.post("/v1/jobs/{id}/cancel", scope=[*_WRITERS, "approve"], statuses=[202, 409])
 async def cancel(request: Request[Query]) -> JobView:
     """Cancel a job.
 
-    It needs the scope that could have made the job, or `admin`.
+    It needs the scope that could have made the job, or `admin`. For a job that awaits approval, `approve` is enough.
     """
     async with request.transaction() as tx:
-        job = await job_commands.cancel(request.engine, tx, await _own_job(request, tx), request.token.name)
+        job = await visible_job(request, tx, request.id)
+        job = job if may_decline(request, job) else await _own_job(request, tx)
+        job = await job_commands.cancel(request.engine, tx, job, request.token.name)
         await auditing.record_job(request.engine, tx, request.token.name, "job.cancel", job)
     request.answer_head.status = 200 if job.ended else 202
     return job.view()

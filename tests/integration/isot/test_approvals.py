@@ -74,8 +74,16 @@ async def test_every_way_in_waits(idle):
     await idle.start(**desk(idle))
     document = (await idle.call("PUT", SELL, LARGE, dry_run="true")).body
     sheet = {"headers": {"Content-Type": "text/csv"}}
-    both_signs = {"blocks": [{"periods": [order("50.0", price)["blocks"][0]["periods"][0] | {"period": period}
-                                          for period, price in ((1, "-250.00"), (2, "250.00"))]}]}
+    both_signs = {
+        "blocks": [
+            {
+                "periods": [
+                    order("50.0", price)["blocks"][0]["periods"][0] | {"period": period}
+                    for period, price in ((1, "-250.00"), (2, "250.00"))
+                ]
+            }
+        ]
+    }
     submitted = [
         await idle.submit("PUT", SELL, both_signs),
         await idle.submit("PUT", SELL, "period,quantity,price\n1,120,50\n", **sheet),
@@ -86,8 +94,10 @@ async def test_every_way_in_waits(idle):
     assert [job["state"] for job in submitted] == [WAITS] * 5
     assert "worth 25,000.00 EUR at its limit prices, which is above 20,000 EUR" in submitted[0]["reasons"][0]["text"]
 
-    for hidden in (document.replace(b'"BC01"', b'"BC1"').replace(b'"BP01"', b'"BP1"'),
-                   document.replace(b"<Trade ", b'<Trade trade-stage="N" ').replace(b'"BP01"', b'"BP02"')):
+    for hidden in (
+        document.replace(b'"BC01"', b'"BC1"').replace(b'"BP01"', b'"BP1"'),
+        document.replace(b"<Trade ", b'<Trade trade-stage="N" ').replace(b'"BP01"', b'"BP02"'),
+    ):
         assert hidden != document
         assert "cannot be added up" in (await idle.call("POST", UPLOAD, hidden)).faults[0][1]
 

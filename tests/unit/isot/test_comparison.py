@@ -46,4 +46,6 @@ def test_orders_of_different_resolutions_are_compared_by_quarter_hour():
 
 def test_a_change_of_price_alone_is_a_difference():
     compared = comparison.compare(OCTOBER, order([(1, "4", "55")]), order([(1, "4.0", "50.00")]))
-    assert approval.difference_text(compared).endswith("+20.00 EUR. Periods that differ: 1, none in its total quantity.")
+    assert approval.difference_text(compared).endswith(
+        "+20.00 EUR. Periods that differ: 1, none in its total quantity."
+    )
