@@ -39,6 +39,7 @@ class Job(Model):
     deadline: datetime | None = Field(description="The gate, after which nothing is sent")
     send_at: datetime | None
     submitted_by: str = Field(description="The token's name, or `gateway`")
+    approved_by: str | None = None
     parent_id: UUID | None
     attempts: int
     reasons: list[Reason]
