@@ -129,8 +129,7 @@ async def preview(runtime: Runtime, operation: AnyOperation, new: NewJob) -> byt
     async with lane.database.session() as db:
         context = Context(db, runtime.settings, new.participant or "", new.system)
         prepared = await operation.prepare(context, new.payload) if isinstance(operation, Write) else None
-        notes = new.notes | (prepared.stored() if prepared else {})  # TRANSITION
-        draft = Draft(context.participant.eic, uuid4(), await db.now(), new.progress | prepared, contract, notes)
+        draft = Draft(context.participant.eic, uuid4(), await db.now(), new.progress | prepared, contract)
     return await runtime.in_process(_written, operation, new.payload, draft, gated=operation.replaces)
 
 

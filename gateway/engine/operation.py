@@ -1,8 +1,8 @@
 """What a system declares for each of OKTE's operations: a read, or a write with its reconciler."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence, Set
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Sequence, Set
+from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any, ClassVar, Generic, Literal, TypeAlias, cast
 from uuid import UUID
@@ -73,7 +73,6 @@ class Plan(Generic[AnyP]):
     deadline: datetime | None = None  # for a gate that has no name
     reference: str | None = None  # by which a callback names the job
     progress: AnyP | None = None
-    notes: dict[str, Any] = field(default_factory=dict)  # TRANSITION
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,6 @@ class Draft(Generic[AnyP]):
     now: datetime
     progress: AnyP
     contract: Contract
-    notes: Mapping[str, Any] = field(default_factory=dict)  # TRANSITION
 
 
 class Operation(ABC, Generic[Payload, Reply, P]):
@@ -184,43 +182,10 @@ class Reconciler(ABC, Generic[Payload, Reply, Facts, P]):
         return False
 
 
-class _Hooks(Reconciler[Any, Any, Outcome, Any]):  # TRANSITION
-    def __init__(self, operation: Any) -> None:
-        self._operation = operation
-
-    def question(self, job: Job) -> Question | None:
-        return cast(Question | None, self._operation.question(job))
-
-    async def gather(self, context: Context, job: Job, answer: Any, asked_at: datetime) -> Outcome:
-        return cast(Outcome, await self._operation.answered(context, job, answer, asked_at))
-
-    @staticmethod
-    def decide(facts: Outcome) -> Outcome:
-        return facts
-
-    def first_wait(self, context: Context, job: Job) -> float:
-        hook = getattr(self._operation, "first_question_after", None)
-        return cast(float, hook(context, job)) if hook else context.next_poll(job)
-
-    async def asks_first(self, context: Context, job: Job, restored_at: datetime) -> bool:
-        hook = getattr(self._operation, "looks_first", None)
-        return bool(hook and await hook(context, job, restored_at))
-
-
-class Untyped(Progress, extra="allow"):  # TRANSITION
-    def stored(self) -> dict[str, object]:
-        return dict(self.model_extra or {})
-
-
 class Write(Operation[Payload, Reply, P]):
     """An operation that changes something at OKTE. With its reply lost it is reconciled, or waits for a person."""
 
     reconciler: Reconciler[Payload, Any, Any, P] | None = None
-
-    def __init_subclass__(cls) -> None:  # TRANSITION
-        super().__init_subclass__()
-        if "question" in vars(cls):
-            cls.reconciler = cast(Any, property(_Hooks))
 
     async def approval_needed(self, context: Context, payload: Payload | None, progress: P) -> Reason | None:
         """Returns why a second token must approve a request, if one must. XML that leaves as it is has no payload."""

@@ -31,7 +31,6 @@ async def plan(
     quiet: bool = False,
     lane: Lane | None = None,
     progress: P | None = None,
-    notes: dict[str, Any] | None = None,  # TRANSITION
 ) -> NewJob:
     """Returns the job for a request that passes every check. Raises Invalid, or Conflict after its gate."""
     if operation.replaces:
@@ -65,7 +64,6 @@ async def plan(
         raw=raw,
         progress=progress,
         approval_needed=approval_needed,
-        notes=planned.notes | (notes or {}),  # TRANSITION
         key=planned.key,
         replaces=operation.replaces,
         reference=planned.reference,
@@ -105,10 +103,9 @@ async def add(
     quiet: bool = False,
     lane: Lane | None = None,
     progress: P | None = None,
-    notes: dict[str, Any] | None = None,  # TRANSITION
 ) -> Job | None:
     """Plans a job and stores it. Returns None if its unique key is taken."""
-    new = await plan(context, operation, payload, origin=origin, quiet=quiet, lane=lane, progress=progress, notes=notes)
+    new = await plan(context, operation, payload, origin=origin, quiet=quiet, lane=lane, progress=progress)
     return await enqueue(context, new)
 
 
@@ -121,11 +118,10 @@ async def fetch(
     after_gate: GateName | None = None,
     afresh: bool = False,
     progress: ReadP | None = None,
-    notes: dict[str, Any] | None = None,  # TRANSITION
 ) -> None:
     """Adds a patient read that nobody asked for. One that already waits on that key stays, unless `afresh`."""
     progress = operation.progress() | ReadProgress(patient=True) | progress
-    new = await plan(context, operation, payload, quiet=True, progress=progress, notes=notes)
+    new = await plan(context, operation, payload, quiet=True, progress=progress)
     await jobs.lock_key(context.db, key)
     waiting = [job for job in await jobs.on_key(context.db, key) if job.state == "queued"]
     for job in waiting if afresh else []:

@@ -1,7 +1,5 @@
 """Why a job is in its state, in OKTE's words or the gateway's."""
 
-from typing import Any
-
 from pydantic import BaseModel, ConfigDict, Field
 
 
@@ -11,9 +9,6 @@ class Reason(BaseModel):
     model_config = ConfigDict(extra="allow", frozen=True)
     code: str = Field(description="OKTE's, or a word where the gateway speaks")
     text: str
-
-    def __getitem__(self, name: str) -> Any:  # TRANSITION
-        return getattr(self, name)
 
 
 def reason(code: str, text: str, **details: object) -> Reason:

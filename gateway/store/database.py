@@ -156,11 +156,6 @@ class Session:
         self._events.append((data.type_name(), participant, data.severity, data))
         self.wake(EVENTS_TOPIC)
 
-    # TRANSITION
-    def emit_untyped(self, type: str, participant: str | None, data: Any, severity: Severity = "info") -> None:
-        self._events.append((type, participant, severity, data))
-        self.wake(EVENTS_TOPIC)
-
     def wake(self, topic: str) -> None:
         """Wakes those who wait for a topic, with the commit."""
         self._topics.add(topic)

@@ -8,16 +8,32 @@ from contextlib import asynccontextmanager
 
 from aiohttp import web
 from aiosmtpd.smtp import SMTP
+from pydantic import Field
 from standardwebhooks.webhooks import Webhook
+
+from gateway.store.event_data import EventData
 
 SECRET = "whsec_" + base64.b64encode(bytes(range(32))).decode()
 
 
+class MadeUp(EventData, extra="allow"):
+    """An event of any type, with any data."""
+
+    name: str = Field(exclude=True)
+
+    def type_name(self):
+        return self.name
+
+
+def raise_event(tx, type, participant, data, severity="info"):
+    tx.emit(participant, MadeUp.model_construct(**data).model_copy(update={"name": type, "severity": severity}))
+
+
 async def emit(world, *events):
-    """Each is what `Session.emit` takes."""
+    """Each is a type, a participant, data and perhaps a severity."""
     async with world.engine.lanes["normal"].database.transaction() as tx:
         for event in events:
-            tx.emit_untyped(*event)
+            raise_event(tx, *event)
 
 
 class App:

@@ -75,7 +75,7 @@ def _unsigned(delivery: Delivery, call: Call) -> envelopes.Unsigned:
     return envelopes.Unsigned(
         operation=operation,
         content=(job.raw or b"") if call.payload is None else call.payload,
-        draft=Draft(eic, call.id, job.now, progress, contract, job.with_progress(call.prepared).notes),
+        draft=Draft(eic, call.id, job.now, progress, contract),
         address=delivery.endpoint.address(operation.service),
         signer=delivery.login.signer,
         participant=participant,

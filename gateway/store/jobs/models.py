@@ -70,16 +70,15 @@ class _Columns:
 class NewJob(_Columns):
     """A job that is not stored yet."""
 
-    payload: Any = None  # TRANSITION: BaseModel | None
+    payload: BaseModel | None = None
     progress: Progress = field(default_factory=Progress)
     counters: Counters | None = None
     origin: Origin = Origin()
     approval_needed: Reason | None = None  # why it is to wait for a second token
-    notes: dict[str, Any] = field(default_factory=dict)  # TRANSITION
 
     def values(self) -> list[object]:
         """Returns its row, in the order of NEW_COLUMNS."""
-        notes = self.progress.stored() | (self.counters.stored() if self.counters else {}) | self.notes
+        notes = self.progress.stored() | (self.counters.stored() if self.counters else {})
         own = (getattr(self, name) for name in _OWN_COLUMNS)
         origin = (getattr(self.origin, name) for name in _ORIGIN_COLUMNS)
         why = self.approval_needed
@@ -203,14 +202,6 @@ class Job(_Columns, Origin, Generic[Payload, P]):
         return [Reason.model_validate(stored) for stored in self.stored_reasons]
 
     @property
-    def notes(self) -> dict[str, Any]:  # TRANSITION
-        return self.stored_notes
-
-    @property
-    def result(self) -> Any:  # TRANSITION
-        return self.stored_result
-
-    @property
     def account(self) -> Account:
         """The account through which it calls OKTE."""
         return Account(self.system, self.participant or "")
@@ -308,7 +299,7 @@ class Outcome:
 
     state: State
     reasons: list[Reason] | None = None
-    result: Any = None  # TRANSITION: BaseModel | None
+    result: BaseModel | None = None
     after: float | None = None  # seconds until the next step; None if there is none
     step: Step = "check"
     progress: Progress | None = None  # only the fields that are set change
@@ -318,7 +309,6 @@ class Outcome:
     assumed: bool = False  # OKTE's verdict still overrules this end
     remark: str | None = None  # for the history
     events: Sequence[EventData] = ()  # raised with the change, for the job's participant
-    notes: dict[str, Any] = field(default_factory=dict)  # TRANSITION
 
     def counting(self, change: Counters) -> "Outcome":
         """Returns the same outcome with a further change to the counters."""
@@ -327,7 +317,7 @@ class Outcome:
     def changed_notes(self) -> dict[str, object]:
         """Returns the stored keys that it changes."""
         changes = (change.stored() for change in (self.progress, self.counters) if change)
-        return {key: value for change in changes for key, value in change.items()} | self.notes
+        return {key: value for change in changes for key, value in change.items()}
 
 
 def cancelled_by(person: str) -> Outcome:

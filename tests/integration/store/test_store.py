@@ -8,6 +8,7 @@ import pytest
 from gateway.store import events, schema
 from gateway.store.database import Database
 from gateway.store.server.embedded import EmbeddedPostgres
+from tests.support.listeners import raise_event
 from tests.support.world import DAY, order
 
 
@@ -31,7 +32,7 @@ async def test_a_reader_misses_no_event_while_transactions_commit_out_of_order(d
     async def write(writer):
         for n in range(60):
             async with pool.transaction() as tx:
-                tx.emit_untyped("test", None, [writer, n])
+                raise_event(tx, "test", None, {"writer": writer, "n": n})
                 await tx.run("SELECT pg_sleep($1)", (writer * n % 3) / 1000)
 
     writing = asyncio.gather(*(write(writer) for writer in range(8)))

@@ -27,6 +27,7 @@ from tests.support import remit
 from tests.support.bad_files import SHEET, STRINGS, callback_head, post_callback, with_parts, workbook
 from tests.support.console import Visitor, signed_in
 from tests.support.isom import SOON, route
+from tests.support.listeners import raise_event
 from tests.support.world import DAY, MAIN, PATIENCE, POINT, order, series, soon, until
 
 SELL, ECHO = f"/v1/orders/{DAY}/sell", route("Echo", "Echo")
@@ -116,7 +117,7 @@ async def test_a_stream_that_is_not_read_gives_up_its_place(world, monkeypatch):
         assert not await is_free()
         async with world.engine.lanes["bulk"].database.transaction() as tx:
             for _ in range(500):  # more than the sockets hold
-                tx.emit_untyped("padding", "main", {"text": "x" * 40_000})
+                raise_event(tx, "padding", "main", {"text": "x" * 40_000})
         await until(is_free)
 
 

@@ -1,4 +1,3 @@
-import ast
 import json
 import re
 
@@ -12,26 +11,15 @@ from gateway.store.jobs.models import JobChanged
 from tests.support.listeners import SECRET
 from tests.support.world import ROOT
 
-# TRANSITION: where the type is put together at run time.
-COMPOSED = {
-    "f'report.{state}'": ["report.awaiting_approval", "report.not_sending"],
-    "f'{name}.published'": ["results.published", "evaluation.published"],
-}
 ALERTING_JOBS = ["job.awaiting_approval", "job.in_doubt", "job.rejected", "job.failed", "job.missed", "job.partial"]
 
 
 def emitted_types(*, alerting):
-    """Of every model of an event, or of those that can be a warning: they have a message."""
+    """Of every model of an event, or of those that can be a warning."""
     yield from ALERTING_JOBS
     for model in event_data.declared():
-        if model is not JobChanged and (not alerting or "message" in model.model_fields):
+        if model is not JobChanged and (not alerting or model.can_alert):
             yield model.event_type
-    for file in (ROOT / "gateway").rglob("*.py"):  # TRANSITION
-        for node in ast.walk(ast.parse(file.read_text())):
-            is_emit = isinstance(node, ast.Call) and getattr(node.func, "attr", None) == "emit_untyped"
-            if is_emit and (not alerting or len(node.args) + len(node.keywords) > 3):
-                type = node.args[0]
-                yield from [type.value] if isinstance(type, ast.Constant) else COMPOSED[ast.unparse(type)]
 
 
 def test_every_warning_or_critical_event_has_advice():
