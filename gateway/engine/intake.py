@@ -123,8 +123,8 @@ async def dry_run(runtime: Runtime, operation: AnyOperation, body: Body, options
 
 async def preview(runtime: Runtime, operation: AnyOperation, new: NewJob) -> bytes:
     """Returns the unsigned request element of a planned job."""
-    if new.raw:
-        return new.raw
+    if new.payload is None:
+        return new.raw or b""
     lane, contract = runtime.lanes["normal"], runtime.connections.endpoints[new.system].contracts[operation.service]
     async with lane.database.session() as db:
         context = Context(db, runtime.settings, new.participant or "", new.system)

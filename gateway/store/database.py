@@ -68,7 +68,7 @@ class Session:
 
     def __init__(self, connection: Any) -> None:
         self.connection = connection
-        self._events: list[tuple[str, str | None, Severity, Any]] = []
+        self._events: list[tuple[str, str | None, Severity, EventData]] = []
         self._topics: set[str] = set()
         self._prefers_indexes = False
 

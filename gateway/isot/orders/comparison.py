@@ -8,7 +8,7 @@ from pydantic import Field
 
 from gateway.isot.models import Figure
 from gateway.isot.orders.models import Order
-from gateway.market import days
+from gateway.market import days, decimals
 from gateway.market.types import Model, Moment
 
 
@@ -56,10 +56,9 @@ def totals(order: Order) -> Totals:
     """Returns an order's energy and value. Nothing cancels out, whatever the signs."""
     bids = [bid for block in order.blocks for bid in block.periods]
     hours = Decimal(days.MINUTES[order.resolution]) / 60
-    return Totals(
-        energy_mwh=sum((abs(bid.quantity) for bid in bids), Decimal(0)) * hours,
-        value_eur=sum((abs(bid.quantity * bid.price) for bid in bids), Decimal(0)) * hours,
-    )
+    energy = sum((abs(bid.quantity) for bid in bids), Decimal(0)) * hours
+    value = sum((abs(bid.quantity * bid.price) for bid in bids), Decimal(0)) * hours
+    return Totals(energy_mwh=Decimal(decimals.plain(energy)), value_eur=decimals.fixed(value, 2))
 
 
 def power(steps: list[Step]) -> Decimal:

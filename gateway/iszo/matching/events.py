@@ -22,6 +22,7 @@ class ScheduleConfirmed(EventData):
     """OKTE has confirmed a position. It is a warning if OKTE has changed or rejected anything."""
 
     event_type = "schedule.confirmed"
+    can_alert = True
     day: date
     process: Process
     version: int | None

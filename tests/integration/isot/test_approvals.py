@@ -96,7 +96,7 @@ async def test_every_way_in_waits(idle):
 
     for hidden in (
         document.replace(b'"BC01"', b'"BC1"').replace(b'"BP01"', b'"BP1"'),
-        document.replace(b"<Trade ", b'<Trade trade-stage="N" ').replace(b'"BP01"', b'"BP02"'),
+        document.replace(b"trade-day=", b'trade-stage="N" trade-day=').replace(b'"BP01"', b'"BP02"'),
     ):
         assert hidden != document
         assert "cannot be added up" in (await idle.call("POST", UPLOAD, hidden)).faults[0][1]
