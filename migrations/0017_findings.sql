@@ -69,10 +69,12 @@ CREATE TABLE backoffice_checked_with (
 DROP INDEX isom_invoices_by_point;
 CREATE INDEX isom_invoices_by_point ON isom_invoices (participant, point, last);
 
+-- The months that touch some days. An open start or end is cut to those that can have data.
 CREATE FUNCTION backoffice_months(since date, until date) RETURNS TABLE (first date, last date)
-LANGUAGE sql IMMUTABLE ROWS 12 AS $$
+LANGUAGE sql STABLE STRICT ROWS 12 AS $$
     SELECT month::date, (month + interval '1 month')::date - 1
-    FROM generate_series(date_trunc('month', since::timestamp), until::timestamp, '1 month') AS month
+    FROM generate_series(date_trunc('month', greatest(since, '2000-01-01')::timestamp),
+                         least(until, current_date + 366)::timestamp, '1 month') AS month
 $$;
 
 -- From the first to the last month for which a participant has meter values or invoices.

@@ -38,7 +38,9 @@ def _day(text: str) -> date:
 
 Day = Annotated[date, typer.Argument(parser=_day, metavar="DAY", help="The delivery day, as YYYY-MM-DD.")]
 OptionalDay = Annotated[date | None, typer.Argument(parser=_day, metavar="[DAY]", help="As YYYY-MM-DD.")]
-DayOption = Annotated[date | None, typer.Option("--day", parser=_day, metavar="DAY", help="Where the file has no such column.")]
+DayOption = Annotated[
+    date | None, typer.Option("--day", parser=_day, metavar="DAY", help="Where the file has no such column.")
+]
 FirstDay = Annotated[
     date | None, typer.Option("--from", parser=_day, metavar="DAY", help="The first day, as YYYY-MM-DD.")
 ]

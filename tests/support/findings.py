@@ -3,6 +3,7 @@
 from datetime import date
 from decimal import Decimal
 
+from gateway.backoffice.findings.models import Unchecked
 from gateway.isom.invoices.documents import StoredInvoice
 from tests.support.world import POINT, until
 
@@ -33,6 +34,16 @@ def correction(id, wrong, *lines, **more):
     billed = [line for line in wrong.lines if line.amount is not None and line.role == "new"]
     taken_back = [line(old.item, -old.quantity, old.price, -old.amount, role="original") for old in billed]
     return invoice(id, *taken_back, *lines, kind="point_correction", corrects=[wrong.id], subject=wrong.subject, **more)
+
+
+def verdicts(remarks):
+    """Each as "unchecked", or as its figures: expected, found, unit, eur and basis."""
+    return [
+        "unchecked"
+        if isinstance(said, Unchecked)
+        else f"{said.expected} {said.found} {said.unit} {said.eur} {said.basis}"
+        for said in remarks
+    ]
 
 
 async def checked(world, **query):

@@ -28,6 +28,10 @@ BY_POINT: frozenset[Source] = frozenset({"values", "invoices"})
 Remark = Discrepancy | Unchecked
 
 
+class Lacking(Exception):
+    """Ends a comparison that cannot be made. The message says why, and becomes the text of an `Unchecked`."""
+
+
 @dataclass(frozen=True)
 class Scope:
     """Days of one month and, for a source that has points, some points."""

@@ -1,5 +1,5 @@
 """The checks. Each fetches what it compares, and hands that to pure rules."""
 
-from gateway.backoffice.findings.checks import invoices
+from gateway.backoffice.findings.checks import evaluations, imbalance, invoices
 
-CHECKS = [invoices.POINTS, invoices.MONTHS]
+CHECKS = [invoices.POINTS, invoices.MONTHS, evaluations.EVALUATIONS, imbalance.IMBALANCE]

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 
 from gateway.backoffice.findings.check import Remark
 from gateway.backoffice.findings.checks.invoices.bills import Bill
@@ -22,6 +23,7 @@ from gateway.market import days
 _OFFTAKE, _IS_FINAL_CONSUMPTION, _DISCOUNT = "CINNY_ODBER_24", "KS_ROVNA_ODBERU", "KVD"
 _BAND = re.compile(r"_([PZ][0-9]{2}|IND)$")
 
+_MOST_DAYS = 3653
 _KWH_ROUNDING = Decimal("0.0005")  # a reading has three decimals
 _ROUNDING_PER_DAY = Decimal("0.0000125")  # of up to 100 quarter-hours, each in kW with six decimals
 
@@ -49,6 +51,9 @@ def judge(bill: Bill, offtakes: Sequence[Offtake]) -> list[Remark]:
     """Compares the invoice in force with the meter, and its tariffs with its offtake. An estimate has no meter."""
     if bill.latest.kind == "point_estimate" or bill.is_withdrawn:
         return []
+    if (bill.latest.last - bill.latest.first).days > _MOST_DAYS:
+        text = f"Invoice {bill.latest.id} is for {bill.latest.first} to {bill.latest.last}, which no meter covers."
+        return [Unchecked(**dict(bill.about("invoice.quantity")) | {"subject": ""}, text=text)]
     return [*_offtake_remarks(bill, offtakes), *_tariff_remarks(bill, offtakes)]
 
 
@@ -118,7 +123,13 @@ def _equals_offtake(bill: Bill) -> bool:
 
 
 def _days_of(bill: Bill, line: StoredLine) -> frozenset[date]:
-    return frozenset(days.each_day(line.first or bill.latest.first, line.last or bill.latest.last))
+    first, last = bill.latest.first, bill.latest.last
+    return _days_between(max(line.first or first, first), min(line.last or last, last))
+
+
+@lru_cache(maxsize=64)
+def _days_between(first: date, last: date) -> frozenset[date]:
+    return frozenset(days.each_day(first, last))
 
 
 def _billed(bill: Bill, lines: Iterable[StoredLine]) -> _Billed:
