@@ -11,8 +11,8 @@ from typing import Literal
 
 from gateway.backoffice.findings.models import Discrepancy, Kind, Unchecked
 from gateway.config import Participant, Settings
-from gateway.engine.lanes import LaneResources
 from gateway.engine.operation import Context
+from gateway.engine.processes import Queue
 from gateway.store.database import Session
 
 # What has changed. The triggers that say so are in the migration that made the findings.
@@ -49,7 +49,7 @@ class CheckContext:
     settings: Settings
     participant_name: str
     source: Source
-    lane: LaneResources  # rules run in its `map_in_thread`, which stands back for orders
+    processes: Queue  # for rules that would hold up the event loop, which orders share
 
     @property
     def participant(self) -> Participant:

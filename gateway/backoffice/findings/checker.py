@@ -13,6 +13,7 @@ from gateway.backoffice.findings.check import BY_POINT, Check, CheckContext, Rem
 from gateway.backoffice.findings.mark_records import Line
 from gateway.backoffice.findings.models import Kind, Unchecked
 from gateway.config import Settings
+from gateway.engine.processes import ProcessLost
 from gateway.engine.runtime import Runtime
 from gateway.isom.invoices import check_records as invoices
 from gateway.isom.portfolio import records as portfolio
@@ -83,13 +84,12 @@ class Checker:
 
     async def _check_batch(self, line: Line) -> bool:
         """Checks a line's next marks, and returns whether to go on at once. A crash gives the marks back."""
-        await self._lane.begin_step()
         async with self._lane.database.transaction() as tx:
             settings = self._runtime.settings
             if line.participant not in settings.participants or not await mark_records.try_turn(tx):
                 return False
             await tx.prefer_indexes()
-            context = CheckContext(tx, settings, line.participant, line.source, self._lane)
+            context = CheckContext(tx, settings, line.participant, line.source, self._lane.processes)
             if line.source in BY_POINT and await mark_records.take_mark_for_all(tx, line):
                 await _mark_each_point(context, line.month)
                 return True
@@ -136,7 +136,7 @@ async def _apply(context: CheckContext, check: Check, scope: Scope) -> None:
     try:
         async with tx.atomic():
             await records.replace(tx, participant, check.kinds, scope, await check.run(context, scope))
-    except DatabaseAway:
+    except (DatabaseAway, ProcessLost):
         raise
     except Exception:
         log.exception("a check failed", kinds=check.kinds, participant=participant, first=str(scope.first))

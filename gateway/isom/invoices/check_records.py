@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from typing import NamedTuple
 
 from gateway.engine.operation import Context
-from gateway.isom.invoices.records import NumberedInvoice
+from gateway.isom.invoices.documents import StoredInvoice
 from gateway.isom.portfolio.records import SPANS
 from gateway.store.database import Session
 
@@ -17,6 +18,20 @@ _PARTS = f"""
           WHERE (participant, kind, id) = ($1, $2, $3)) AS named
     LEFT JOIN LATERAL (SELECT invoice FROM isom_invoices WHERE participant = $1 AND kind = ANY({_POINT_KINDS})
                        AND id = named.id LIMIT 1) AS part ON true"""
+
+
+class PointInvoice(NamedTuple):
+    """A point's invoice. It stays JSON until it is read, which is slow."""
+
+    point: str
+    kind: str
+    first: date
+    last: date
+    json: str
+
+    def read(self) -> StoredInvoice:
+        """Returns the invoice with its lines."""
+        return StoredInvoice.model_validate_json(self.json)
 
 
 @dataclass(frozen=True)
@@ -56,28 +71,28 @@ async def has_any(db: Session, participant: str, first: date, last: date) -> boo
 
 async def of_points(
     db: Session, participant: str, points: Sequence[str], first: date, last: date
-) -> list[NumberedInvoice]:
+) -> list[PointInvoice]:
     """Returns the points' invoices that touch those days, and the earlier ones that these overlap, oldest first."""
     rows = await db.rows(
-        """SELECT number, invoice FROM unnest($2::text[]) AS wanted,
+        """SELECT point, kind, first, last, invoice::text FROM unnest($2::text[]) AS wanted,
                LATERAL (SELECT min(first) AS since FROM isom_invoices
                         WHERE participant = $1 AND point = wanted AND last >= $3 AND first <= $4) AS touching,
-               LATERAL (SELECT number, invoice FROM isom_invoices
+               LATERAL (SELECT * FROM isom_invoices
                         WHERE participant = $1 AND point = wanted AND last >= since AND first <= $4 OFFSET 0) AS related
            ORDER BY number""",
         *(participant, points, first, last),
     )
-    return [NumberedInvoice(row["number"], row["invoice"]) for row in rows]
+    return [PointInvoice(*row.values()) for row in rows]
 
 
-async def of_no_point(db: Session, participant: str, first: date, last: date) -> list[NumberedInvoice]:
+async def of_no_point(db: Session, participant: str, first: date, last: date) -> list[StoredInvoice]:
     """Returns the summaries and OKTE's own invoices that end on those days, oldest first and without `parts`."""
     rows = await db.rows(
-        """SELECT number, invoice - 'parts' AS invoice FROM isom_invoices
+        """SELECT invoice - 'parts' AS invoice FROM isom_invoices
            WHERE participant = $1 AND point IS NULL AND last BETWEEN $2 AND $3 ORDER BY number""",
         *(participant, first, last),
     )
-    return [NumberedInvoice(row["number"], row["invoice"]) for row in rows]
+    return [StoredInvoice.model_validate(row["invoice"]) for row in rows]
 
 
 async def parts(db: Session, participant: str, kind: str, id: str) -> Parts:

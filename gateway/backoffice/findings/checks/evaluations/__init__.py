@@ -19,8 +19,7 @@ async def _check(context: CheckContext, scope: Scope) -> list[Remark]:
             hourly.content if hourly else None,
             daily.content if daily else None,
         )
-        (of_day,) = await context.lane.map_in_thread(rules.judge, [trading])
-        remarks += of_day
+        remarks += rules.judge(trading)
     return remarks
 
 

@@ -1,6 +1,8 @@
 """Checks each day's imbalance settlement: against itself, the public prices, our position and ISOM's aggregates."""
 
+from collections.abc import Callable
 from datetime import date
+from functools import partial
 
 from gateway.backoffice.findings.check import Check, CheckContext, Remark, Scope
 from gateway.backoffice.findings.checks.imbalance import rules
@@ -8,6 +10,7 @@ from gateway.isom.values import check_records as values
 from gateway.iszo.schedules import in_force
 from gateway.iszo.settlements import documents
 from gateway.iszo.settlements import records as settlements
+from gateway.iszo.settlements.models import StoredRun
 from gateway.market import days
 from gateway.marketdata import records as prices
 
@@ -30,18 +33,21 @@ async def _check_day(context: CheckContext, day: date) -> list[Remark]:
     if not stored:
         return rules.without_settlement(day) if position or aggregates else []
 
-    (settlement,) = await context.lane.map_in_thread(documents.run_view, stored)
-    settled = rules.SettledDay(
-        settlement=settlement,
+    is_current = bool(position) and scheduled.position_is_up_to_date(scheduled.position_process, await db.now())
+    settled = partial(
+        rules.SettledDay,
         checked_at=stored[0].checked_at,
         public=await prices.imbalance_runs(db, day, day),
         position=position,
-        position_is_current=bool(position)
-        and scheduled.position_is_up_to_date(scheduled.position_process, await db.now()),
+        position_is_current=is_current,
         aggregates=aggregates,
     )
-    (remarks,) = await context.lane.map_in_thread(rules.judge, [settled])
-    return remarks
+    return await context.processes.run(_judge, settled, stored[0])
+
+
+def _judge(settled: Callable[..., rules.SettledDay], stored: StoredRun) -> list[Remark]:
+    """Runs in a worker process, since a settlement is slow to read."""
+    return rules.judge(settled(settlement=documents.run_view(stored)))
 
 
 IMBALANCE = Check(kinds=rules.KINDS, sources=("imbalance",), system="iszo", run=_check)

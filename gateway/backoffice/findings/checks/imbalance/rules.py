@@ -98,6 +98,10 @@ def _needed(figures: Figures | None, name: str) -> Figures:
     return figures
 
 
+def _or_unknown(settled: SettledDay, figures: Figures | None) -> Sequence[Decimal | None]:
+    return [None] * len(settled.quarters) if figures is None else figures
+
+
 def _payment(about: Compared, settled: SettledDay) -> Discrepancy | None:
     """The payment stands beside the imbalance, or in two series by who pays. Where it stands in both, both count."""
     imbalances = _needed(_surpluses(settled, _IMBALANCE), "our imbalance (Z01)")
@@ -121,7 +125,7 @@ def _payment(about: Compared, settled: SettledDay) -> Discrepancy | None:
 def _price(about: Compared, settled: SettledDay) -> Discrepancy | None:
     """ISZO says only whether a run is final, so only a final price can be shown to be wrong."""
     prices, is_final = _needed(_amounts(settled, _PRICE), "the price (Z12)"), settled.settlement.final
-    imbalances = _surpluses(settled, _IMBALANCE) or [None] * len(prices)
+    imbalances = _or_unknown(settled, _surpluses(settled, _IMBALANCE))
     runs = [
         [period.price for period in run.periods if period.price is not None]
         for run in settled.public
@@ -153,7 +157,7 @@ def _compare_offtake(
     about: Compared, settled: SettledDay, expected: Figures, surpluses: Figures, *, parts: int, gain: int, claim: str
 ) -> Discrepancy | None:
     """Compares net offtake, which sums so many rounded parts. A MWh more of it is `gain` MWh more of surplus."""
-    prices = _amounts(settled, _PRICE) or [None] * len(expected)
+    prices = _or_unknown(settled, _amounts(settled, _PRICE))
     tolerance = _MWH_ROUNDING * (parts + 2)  # InQty and OutQty are rounded too
     comparisons = [
         Comparison(quarter.start, quarter.end, mwh, -surplus, tolerance, None if price is None else gain * price)

@@ -1,20 +1,20 @@
 """Checks invoices: each point's by itself and against its meter, and a month's summaries against their parts."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 from gateway.backoffice.findings import mark_records
 from gateway.backoffice.findings.check import Check, CheckContext, Remark, Scope
 from gateway.backoffice.findings.checks.invoices import arithmetic, missing, quantity
-from gateway.backoffice.findings.checks.invoices.bills import Bill, bills_of
+from gateway.backoffice.findings.checks.invoices.bills import bills_of
 from gateway.isom.invoices import check_records as invoices
-from gateway.isom.invoices.documents import StoredInvoice
-from gateway.isom.invoices.records import NumberedInvoice
+from gateway.isom.invoices.check_records import PointInvoice
 from gateway.isom.portfolio import records as portfolio
 from gateway.isom.portfolio.models import MeteringPoint
 from gateway.isom.values import check_records as values
+from gateway.isom.values.check_records import Offtake
 from gateway.market import days
 
 
@@ -23,8 +23,13 @@ def _whole_month(scope: Scope) -> Scope:
     return replace(scope, first=first, last=last)
 
 
-async def _read(context: CheckContext, stored: Sequence[NumberedInvoice]) -> list[StoredInvoice]:
-    return await context.lane.map_in_thread(NumberedInvoice.read, stored) if stored else []
+@dataclass
+class _Point:
+    """All that is compared for one point."""
+
+    invoices: list[PointInvoice] = field(default_factory=list)
+    offtakes: list[Offtake] = field(default_factory=list)
+    spans: list[MeteringPoint] = field(default_factory=list)
 
 
 async def _check_points(context: CheckContext, scope: Scope) -> list[Remark]:
@@ -36,43 +41,49 @@ async def _check_points(context: CheckContext, scope: Scope) -> list[Remark]:
     if not (stored or is_billed):
         return []
 
-    touching, ending = defaultdict[str, list[Bill]](list), defaultdict[str, list[Bill]](list)
-    for bill in bills_of(await _read(context, stored)):
-        touching[bill.point or ""].append(bill)
-        if scope.first <= bill.original.last <= scope.last:
-            ending[bill.point or ""].append(bill)
-    await _mark_later_months(context, scope, [bill for bills in touching.values() for bill in bills])
-    spans = {point: (min(bill.first_billed for bill in bills), scope.last) for point, bills in ending.items()}
-    offtakes = await values.offtakes(db, participant, spans)
-    ours = defaultdict[str, list[MeteringPoint]](list)
+    points = {point: _Point() for point in scope.points}
+    for invoice in stored:
+        points[invoice.point].invoices.append(invoice)
+    await _mark_later_months(context, scope, points)
+    billed_days = {
+        name: (min(invoice.first for invoice in point.invoices), max(invoice.last for invoice in point.invoices))
+        for name, point in points.items()
+        if any(invoice.last <= scope.last for invoice in point.invoices)
+    }
+    for name, offtakes in (await values.offtakes(db, participant, billed_days)).items():
+        points[name].offtakes = offtakes
     for span in await portfolio.page(context.of("isom"), scope.first, scope.last, points=scope.points):
-        ours[span.point].append(span)
+        points[span.point].spans.append(span)
+    return await context.processes.run(_judge_points, scope, points, bool(is_billed))
 
-    def judge(point: str) -> list[Remark]:
-        remarks: list[Remark] = []
-        for bill in ending[point]:
-            remarks += [*arithmetic.of_point(bill), *quantity.judge(bill, offtakes[point])]
+
+def _judge_points(scope: Scope, points: Mapping[str, _Point], is_billed: bool) -> list[Remark]:
+    remarks = list[Remark]()
+    for name, point in points.items():
+        bills = bills_of([invoice.read() for invoice in point.invoices])
+        for bill in bills:
+            if scope.first <= bill.original.last <= scope.last:
+                remarks += [*arithmetic.of_point(bill), *quantity.judge(bill, point.offtakes)]
         if is_billed:
-            remarks += missing.judge(point, scope.first, scope.last, ours[point], touching[point])
-        return remarks
-
-    return [remark for remarks in await context.lane.map_in_thread(judge, scope.points) for remark in remarks]
+            remarks += missing.judge(name, scope.first, scope.last, point.spans, bills)
+    return remarks
 
 
-async def _mark_later_months(context: CheckContext, scope: Scope, bills: Sequence[Bill]) -> None:
-    """Marks the invoices that go on past this month, since each is judged in the month of its last day."""
-    points = defaultdict[date, set[str]](set)
-    for bill in bills:
-        is_affected = context.source == "values" or len(bill.invoices) > 1  # an invoice marks its own months
-        if is_affected and bill.original.last > scope.last and bill.point:
-            points[bill.original.last.replace(day=1)].add(bill.point)
-    for month, of_month in points.items():
-        await mark_records.add(context.db, context.participant_name, "invoices", Scope(month, month, list(of_month)))
+async def _mark_later_months(context: CheckContext, scope: Scope, points: Mapping[str, _Point]) -> None:
+    """Passes new values and corrections on to invoices that end later, as each is judged in its last month."""
+    marked = defaultdict[date, set[str]](set)
+    for name, point in points.items():
+        if context.source == "values" or any(invoice.kind == "point_correction" for invoice in point.invoices):
+            for invoice in point.invoices:
+                if scope.last < invoice.last < date.max:
+                    marked[invoice.last.replace(day=1)].add(name)
+    for month, names in marked.items():
+        await mark_records.add(context.db, context.participant_name, "invoices", Scope(month, month, list(names)))
 
 
 async def _check_month(context: CheckContext, scope: Scope) -> list[Remark]:
     db, participant = context.db, context.participant_name
-    totals = await _read(context, await invoices.of_no_point(db, participant, scope.first, scope.last))
+    totals = await invoices.of_no_point(db, participant, scope.first, scope.last)
     parts = {
         invoice.id: await invoices.parts(db, participant, invoice.kind, invoice.id)
         for invoice in totals

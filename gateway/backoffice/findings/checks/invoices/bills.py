@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 from decimal import Decimal
 
 from gateway.backoffice.findings.figures import ZERO
@@ -31,11 +30,6 @@ class Bill:
     def point(self) -> str | None:
         """The metering point, unless this is a summary or one of OKTE's own invoices."""
         return self.original.subject if self.original.kind.startswith("point") else None
-
-    @property
-    def first_billed(self) -> date:
-        """The first day that any of its invoices is about."""
-        return min(invoice.first for invoice in self.invoices)
 
     @property
     def total(self) -> Decimal:

@@ -53,7 +53,7 @@ def judge(bill: Bill, offtakes: Sequence[Offtake]) -> list[Remark]:
         return []
     if (bill.latest.last - bill.latest.first).days > _MOST_DAYS:
         text = f"Invoice {bill.latest.id} is for {bill.latest.first} to {bill.latest.last}, which no meter covers."
-        return [Unchecked(**dict(bill.about("invoice.quantity")) | {"subject": ""}, text=text)]
+        return [Unchecked(**dict(bill.about("invoice.quantity", "offtake")), text=text)]
     return [*_offtake_remarks(bill, offtakes), *_tariff_remarks(bill, offtakes)]
 
 
