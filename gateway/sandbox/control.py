@@ -12,7 +12,7 @@ from pydantic import AwareDatetime, ValidationError
 
 from gateway.sandbox.behaviour import Behaviour, ControlBody, Trouble
 from gateway.sandbox.okte import Okte
-from gateway.sandbox.standin import Control
+from gateway.sandbox.standin import Conflict, Control
 from gateway.sandbox.wire import ReceivedRequest
 
 _answer = partial(web.json_response, dumps=partial(json.dumps, default=str))
@@ -68,7 +68,7 @@ def application(
     async def state(_: web.Request) -> web.Response:
         calls = [{name: value for name, value in vars(entry).items() if name != "body"} for entry in received]
         held = {name: value for system in okte.systems.values() for name, value in system.state().items()}
-        return _answer(held | {"requests": calls})
+        return _answer(held | {"errors": okte.errors.state(), "requests": calls})
 
     controls: dict[str, Control] = {
         "/trouble": (Trouble, troubles.append),
@@ -81,6 +81,7 @@ def application(
     }
     for system in okte.systems.values():
         controls |= system.controls
+    controls |= okte.months.controls | okte.errors.controls
     for path, control in controls.items():
         app.router.add_post(path, partial(_handle, control))
     app.router.add_get("/state", state)
@@ -93,5 +94,8 @@ async def _handle(control: Control, request: web.Request) -> web.Response:
         body = model.model_validate_json(await request.read() or b"{}")
     except ValidationError as error:
         return _answer({"errors": error.errors(include_url=False, include_context=False)}, status=422)
-    result = act(body)
-    return _answer((await result if inspect.isawaitable(result) else result) or {})
+    try:
+        result = act(body)
+        return _answer((await result if inspect.isawaitable(result) else result) or {})
+    except Conflict as conflict:
+        return _answer({"errors": [{"msg": str(conflict)}]}, status=409)

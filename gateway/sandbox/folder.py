@@ -9,6 +9,8 @@ PARTICIPANTS = {"main": "24X-ENTRADE-SK-9", "partner": "24XDSO---------Q"}
 POINTS = ["24ZSANDBOX00001P", "24ZSANDBOX00002N", "24ZSANDBOX00003L"]
 SYSTEMS = ("isot", "iszo", "isom", "rrm")
 GROUPS = {"main": "24YSANDBOX-BG-13", "partner": "24YSANDBOX-BG-21"}
+GROUP_OF_PARTY = {eic: GROUPS[name] for name, eic in PARTICIPANTS.items()}
+PARTY_OF_GROUP = {group: eic for eic, group in GROUP_OF_PARTY.items()}
 GRIDS = {"main": "24YSANDBOX-DS-1J", "partner": "24YSANDBOX-DS-2H"}
 
 _HEAD = """\

@@ -90,7 +90,9 @@ class Runs:
                 run = replace(run, repeats=earlier[-1].repeats + new_prices)
             self._planned.setdefault(day, _calendar(day)).append(run)
 
-    def turn_back(self, day: date, stage: Stage) -> None:
-        """Forgets the runs of later stages that a day has had."""
+    def bring_to(self, day: date, stage: Stage) -> None:
+        """Makes a stage the one in force: forgets the day's later runs, and makes this one if it is missing."""
         undone = [run for run in self.of(day) if run.stage > stage]
         self._planned[day] = [run for run in self._planned.get(day) or _calendar(day) if run not in undone]
+        if stage not in (run.stage for run in self.of(day)):
+            self.add(day, stage)

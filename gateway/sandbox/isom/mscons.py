@@ -55,11 +55,12 @@ def stamps(day: date, minutes: int = 15, format: str = "203") -> list[tuple[str,
 
 
 def intervals(
-    day: date, values: Iterable[Decimal], qualifiers: Iterable[str], minutes: int = 15, format: str = "203"
+    day: date, values: Iterable[Decimal | None], qualifiers: Iterable[str], minutes: int = 15, format: str = "203"
 ) -> list[Quantity]:
-    """Joins a day's values and qualifiers with the times of their periods."""
+    """Joins a day's values and qualifiers with the times of their periods, and leaves out missing values."""
     spans = stamps(day, minutes, format)
-    return [(value, code, *span) for value, code, span in zip(values, qualifiers, spans, strict=False)]
+    rows = zip(values, qualifiers, spans, strict=False)
+    return [(value, code, *span) for value, code, span in rows if value is not None]
 
 
 def _totals(lines: Sequence[Line]) -> dict[str, Decimal]:

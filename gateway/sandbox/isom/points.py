@@ -13,6 +13,7 @@ from gateway.sandbox.folder import GRIDS, GROUPS, PARTICIPANTS, POINTS
 from gateway.sandbox.isom import edifact
 from gateway.sandbox.isom.edifact import cci, loc, nad, rff, segment
 from gateway.sandbox.isom.exchange import IsomRequest, MeteringOptions, Pages, require
+from gateway.sandbox.sites import Profile, Site
 from gateway.sandbox.wire import Element
 
 _KEYS = {
@@ -42,6 +43,8 @@ CANCELS = [
 ]
 
 
+_SITES = Site("factory", 2400), Site("shop", 450), Site("office", 800)  # of the points that are there from the start
+
 Party = Literal["main", "partner"]
 
 
@@ -57,6 +60,25 @@ class Registration(ControlBody):
     interval: bool = True  # of a calculated (V) or estimated (O) point
     paired: list[str] = []
     interconnected: list[str] = []
+    profile: Profile | None = None
+    kw: float | None = Field(None, gt=0, le=1_000_000)
+
+    @property
+    def has_intervals(self) -> bool:
+        """Whether it has a value for each quarter-hour."""
+        return self.metering in "AB" or (self.metering in "VO" and self.interval)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Whose a point is on a day, and how it is metered."""
+
+    grid: str
+    supplier: str
+    group: str
+    metering: str = "A"
+    interval: bool = True
+    profile_class: str = "00"
 
 
 @dataclass
@@ -88,17 +110,18 @@ def _in_time(method: str, day: date) -> bool:
 class Points:
     """Keeps each point's messages, and answers the services that read or change them."""
 
-    def __init__(self, options: MeteringOptions) -> None:
+    def __init__(self, the_market: market.Market, options: MeteringOptions) -> None:
+        self._market = the_market
         self._pages = Pages[Element](options)
         self.entries: dict[str, list[Entry]] = {}
-        for point in POINTS:
-            self.register(Registration.model_validate({"point": point}))
+        for point, site in zip(POINTS, _SITES, strict=True):
+            self.register(Registration.model_validate({"point": point, **vars(site)}))
 
     def register(self, new: Registration) -> None:
         """Adds a point, as if its grid operator had registered it."""
         eic = PARTICIPANTS[new.owner]
         metering = new.metering
-        kind = {"A": "E13", "B": "E13", "C": "E14", "N": "E16"}.get(metering, "E13" if new.interval else "E14")
+        kind = "E16" if metering == "N" else "E13" if new.has_intervals else "E14"
         links = {"E01": new.paired, "E02": new.interconnected}
         segments = [
             *(
@@ -115,6 +138,9 @@ class Points:
             *(nad("DDE", eic), nad("DDQ", PARTICIPANTS[new.supplier or new.owner]), nad("DDK", GROUPS[new.owner])),
         ]
         self.entries[new.point] = [Entry("Create", "", new.first, _by_key(segments))]
+        site = self._market.site(new.point)
+        profile = new.profile or ("households" if metering == "C" else site.profile)
+        self._market.sites[new.point] = Site(profile, new.kw or site.kw)
 
     def on(self, point: str, day: date) -> dict[str, Element]:
         """Returns the segments that hold for a point on a day, or none if the point is not valid then."""
@@ -130,10 +156,32 @@ class Points:
                     }
         return {} if "DTM93" in held and wire.text(held["DTM93"], "DATUM") < f"{day:%Y%m%d}" else held
 
-    def party(self, point: str, day: date, code: str) -> str:
-        """Returns the EIC of the party that has this role at a point on a day, or an empty text."""
-        held = self.on(point, day)
-        return wire.text(held[f"NAD{code}"], "PARTNER") if f"NAD{code}" in held else ""
+    def terms(self, point: str, day: date) -> Terms | None:
+        """Returns a point's terms on a day, or None if it is not valid then."""
+        if not (held := self.on(point, day)):
+            return None
+
+        def field(key: str, path: str) -> str:
+            return wire.text(held[key], path) if key in held else ""
+
+        return Terms(
+            grid=field("LOC231", "PLACE_ID"),
+            supplier=field("NADDDQ", "PARTNER"),
+            group=field("NADDDK", "PARTNER"),
+            metering=field("CCIE08", "CAV/CHARACTERISTIC_VALUE"),
+            interval=field("CCIE08", "CAV/CHARACTERISTIC_VALUE_CODED") == "E13",
+            profile_class=field("CCIE01", "CAV/CHARACTERISTIC_VALUE_CODED"),
+        )
+
+    def in_group(self, group: str, day: date) -> list[tuple[str, Terms]]:
+        """Lists a balance group's points on a day."""
+        return [(point, terms) for point in self.entries if (terms := self.terms(point, day)) and terms.group == group]
+
+    @staticmethod
+    def usual_terms(eic: str) -> Terms:
+        """Returns the terms of an interval point that a party supplies in its own grid and group."""
+        (name,) = (name for name, party in PARTICIPANTS.items() if party == eic)
+        return Terms(GRIDS[name], eic, GROUPS[name])
 
     def write(self, method: str, request: IsomRequest) -> None:
         """Checks a message that registers or changes a point, and keeps it."""
@@ -203,13 +251,11 @@ class Points:
         """Refuses the request unless its parties are known and the point is in the group named."""
         request.expect("702", flows=["E-09_04"])
         require(request.party("DDQ") and request.party("DDX"), "999", "supplier and party are mandatory.")
-        require(self.on(request.point, request.day("92")), "222")
+        require(terms := self.terms(request.point, request.day("92")), "222")
         require(request.party("DDX") in PARTICIPANTS.values(), "207")
         if group := request.party("DDK"):
             require(group in GROUPS.values(), "212")
-            require(
-                group == self.party(request.point, request.day("92"), "DDK"), "999", "the point is in another group."
-            )
+            require(terms and terms.group == group, "999", "the point is in another group.")
         return []
 
     def verify_consumer(self, request: IsomRequest) -> list[Element]:

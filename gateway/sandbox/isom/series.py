@@ -1,12 +1,11 @@
-"""Production, aggregates, losses and standard load profiles."""
+"""Production, losses and standard load profiles."""
 
 from dataclasses import replace
 from datetime import date, datetime
-from decimal import Decimal
 from itertools import repeat
 
 from gateway.sandbox import market, wire
-from gateway.sandbox.folder import GRIDS, GROUPS
+from gateway.sandbox.folder import GRIDS
 from gateway.sandbox.isom import edifact, mscons
 from gateway.sandbox.isom.exchange import IsomRequest, require
 from gateway.sandbox.isom.mscons import Line
@@ -64,45 +63,27 @@ class Production:
         ]
 
 
-class Aggregates:
-    """Makes up aggregates, losses and load profiles. Each run has its own values for every day that is over."""
+class GridSeries:
+    """Makes up a grid's losses and load profiles. Each run has its own losses for every day that is over."""
 
     def __init__(self, the_market: market.Market) -> None:
         self._market = the_market
-
-    def _lines(
-        self, request: IsomRequest, about: str, products: tuple[str, ...], unit: str, factor: Decimal
-    ) -> list[Line]:
-        run = request.choice("O05") or "01"
-        profile = request.choice("E01")
-        days = [day for day in request.days(too_long="048") if day < market.today()]
-        require(days, "045")
-
-        def line(product: str, day: date) -> Line:
-            values = [round(load * factor, 3) for load in self._market.load(about + product + profile, day, int(run))]
-            marks = {"Z03": "QHR", "O02": "1", "O04": profile, "O05": run}
-            return Line(product, unit, mscons.intervals(day, values, repeat("136")), marks)
-
-        return [line(product, day) for product in products for day in days]
-
-    def download(self, request: IsomRequest) -> list[Element]:
-        """Answers with a balance group's aggregates, in total or in one grid."""
-        request.expect("702", flows=["E-04_01"])
-        group = request.party("DDK")
-        grid = request.place("231")
-        require(group in GROUPS.values(), "047")
-        require(grid in ("", *GRIDS.values()), "049")
-        require(grid or not request.choice("E01"), "999", "a load profile class needs a grid.")
-        lines = self._lines(request, group + grid, ("AS15A", "AM15A"), "MWH", Decimal("0.25"))
-        return mscons.message(request, "793", ("237", group), lines, grid)
 
     def losses(self, request: IsomRequest) -> list[Element]:
         """Answers with a grid's losses."""
         request.expect("702", flows=["E-04_02"])
         require((grid := request.place("231")) in GRIDS.values(), "053")
-        return mscons.message(
-            request, "794", ("231", grid), self._lines(request, grid, ("AS15AM", "AS15S"), "KWT", Decimal(40))
-        )
+        run = request.choice("O05") or "01"
+        days = [day for day in request.days(too_long="048") if day < market.today()]
+        require(days, "045")
+
+        def line(product: str, day: date) -> Line:
+            values = [load * 40 for load in self._market.load(grid + product, day, int(run))]
+            marks = {"Z03": "QHR", "O02": "1", "O05": run}
+            return Line(product, "KWT", mscons.intervals(day, values, repeat("136")), marks)
+
+        lines = [line(product, day) for product in ("AS15AM", "AS15S") for day in days]
+        return mscons.message(request, "794", ("231", grid), lines)
 
     def profile(self, request: IsomRequest) -> list[Element]:
         """Answers with the hourly coefficients of a standard load profile."""

@@ -13,13 +13,16 @@ from gateway.sandbox import market, wire
 from gateway.sandbox.behaviour import Behaviour, ControlBody
 from gateway.sandbox.folder import GROUPS, PARTICIPANTS, Folder
 from gateway.sandbox.isom import invoices, points
+from gateway.sandbox.isom.aggregates import Aggregates
+from gateway.sandbox.isom.billing import Billing
 from gateway.sandbox.isom.callbacks import CallbackStyle, Caller
 from gateway.sandbox.isom.changes import Changes
 from gateway.sandbox.isom.exchange import MeteringOptions, reading, writing
 from gateway.sandbox.isom.feed import Feed, Run
-from gateway.sandbox.isom.series import Aggregates, Production
+from gateway.sandbox.isom.series import GridSeries, Production
 from gateway.sandbox.isom.values import MeasuredValues
-from gateway.sandbox.standin import Days, StandIn
+from gateway.sandbox.runs import BY_PROCESS, Runs
+from gateway.sandbox.standin import Conflict, Day, Days, StandIn
 
 
 class Correction(ControlBody):
@@ -27,7 +30,7 @@ class Correction(ControlBody):
 
     point: str
     day: date
-    values: list[Decimal] | None = None
+    values: list[Decimal | None] | None = None  # kW, with null for a missing one
     version: int | None = Field(None, ge=1)
 
 
@@ -44,6 +47,14 @@ class Notification(Days):
 
     eic: str = PARTICIPANTS["main"]
     flow: str = "E-07_01"
+
+
+class InvoiceCorrection(Days):
+    """The body of `/invoice-corrections`, which bills a point's days again."""
+
+    point: str
+    cancelled: bool = False
+    created: Day | None = None  # makes it a correction of the past, of which nobody is notified
 
 
 class GroupChange(ControlBody):
@@ -63,16 +74,19 @@ def _echo(request: wire.Request) -> list[wire.Element]:
 class Isom(StandIn):
     """The stand-in for ISOM, with its services, its feed and its callbacks."""
 
-    def __init__(self, the_market: market.Market, behaviour: Behaviour, folder: Folder) -> None:
+    def __init__(self, the_market: market.Market, runs: Runs, behaviour: Behaviour, folder: Folder) -> None:
+        self._runs = runs
         self.caller = Caller(folder, behaviour)
         self.feed = Feed(behaviour)
         self.options = MeteringOptions()
-        self.values = MeasuredValues(the_market, behaviour)
-        self.points = points.Points(self.options)
+        self.values = MeasuredValues(the_market, runs, behaviour)
+        self.points = points.Points(the_market, self.options)
         self.changes = Changes(self.points, self.caller)
-        self.invoices = invoices.Invoices(the_market, self.points, self.options)
+        self.aggregates = Aggregates(the_market, runs, self.points, self.values)
+        self.billing = Billing(self.points, self.values)
+        self.invoices = invoices.Invoices(self.billing, self.options)
         production = Production()
-        aggregates = Aggregates(the_market)
+        grids = GridSeries(the_market)
         write = partial(writing, behaviour=behaviour, caller=self.caller)
         self.services = {
             "Echo": {"Echo": _echo},
@@ -95,8 +109,8 @@ class Isom(StandIn):
                 "Upload": write(production.upload),
                 "Download": reading(production.download),
             },
-            "Aggregates": {"Download": reading(aggregates.download), "DownloadLosses": reading(aggregates.losses)},
-            "StandardLoadProfiles": {"Download": reading(aggregates.profile)},
+            "Aggregates": {"Download": reading(self.aggregates.download), "DownloadLosses": reading(grids.losses)},
+            "StandardLoadProfiles": {"Download": reading(grids.profile)},
             "Invoices": {
                 method: reading(partial(self.invoices.download, method), verdict_last=index > 2)
                 for index, method in enumerate(invoices.FLOWS)
@@ -106,7 +120,7 @@ class Isom(StandIn):
             "/corrections": (Correction, lambda body: self.values.correct(**dict(body))),
             "/processes": (Process, self._announce),
             "/notifications": (Notification, self._notify),
-            "/invoice-corrections": (invoices.InvoiceCorrection, self._correct_invoice),
+            "/invoice-corrections": (InvoiceCorrection, self._correct_invoice),
             "/callbacks": (CallbackStyle, self.caller.set_style),
             "/points": (points.Registration, self._register),
             "/balance-group-changes": (GroupChange, self._ask_for_change),
@@ -115,24 +129,33 @@ class Isom(StandIn):
 
     def _announce(self, body: Process) -> None:
         self.feed.runs.append(Run(body.process, body.first, body.last, wire.now(), body.succeeded, body.started_on))
-        if body.succeeded:
-            self.values.settle(body.process, body.first, body.last)
+        if body.succeeded and body.process in BY_PROCESS:
+            for day in market.days(body.first, body.last):
+                self._runs.add(day, BY_PROCESS[body.process])
 
     def _register(self, body: points.Registration) -> None:
         self.points.register(body)
-        self.values.set_metering(body.point, body.metering)
+        self.values.set_metering(body.point, interval=body.has_intervals)
 
     async def _notify(self, body: Notification) -> Any:
         if body.flow == "E-07_01":
             self.invoices.announced[body.first.replace(day=1)] = market.today()
         return {"status": await self.caller.notify(body.eic, body.flow, body.first, body.last)}
 
-    async def _correct_invoice(self, body: invoices.InvoiceCorrection) -> Any:
-        id = self.invoices.issue(body)
+    async def _correct_invoice(self, body: InvoiceCorrection) -> Any:
+        correct = self.billing.cancel if body.cancelled else self.billing.bill_again
+        if not (amendments := correct(body.point, body.first, body.last)):
+            raise Conflict(f"{body.point} has no bill to correct between {body.first} and {body.last}.")
         if body.cancelled:
             self.values.drop_readings(body.point, body.first, body.last)
-        supplier = self.points.party(body.point, body.last.replace(day=1), "DDQ")
-        return {"id": id, "status": await self.caller.notify(supplier, "E-07_03", body.first, body.last)}
+        (bill,) = amendments[-1].parts
+        if body.created:
+            for amendment in amendments:
+                amendment.created = body.created
+            return {"id": bill.id, "status": None}
+        assert bill.terms
+        status = await self.caller.notify(bill.terms.supplier, "E-07_03", body.first, body.last)
+        return {"id": bill.id, "status": status}
 
     def _ask_for_change(self, body: GroupChange) -> Any:
         return {"id": self.changes.open(body.point, body.first, GROUPS[body.by], PARTICIPANTS[body.by]).id}

@@ -1,19 +1,21 @@
 """ISOM's measured values."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
-from gateway.sandbox import market
+from gateway.sandbox import market, wire
 from gateway.sandbox.behaviour import Behaviour
 from gateway.sandbox.isom import mscons
 from gateway.sandbox.isom.exchange import IsomRequest, require
 from gateway.sandbox.isom.mscons import Line
+from gateway.sandbox.runs import Runs
 from gateway.sandbox.wire import Element
 
 _UNITS = {"PS15": "KWT", "PM15": "KWT", "CINNY_ODBER_24": "KWH", "CINNA_DODAV_24": "KWH", "PRS": "KWH"}
-_RUNS = {"791": "01", "799": "02", "808": "03", "809": "04", "810": "05"}
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Measured:
     """One version of a point's quarter-hour values for a day."""
 
     version: int
-    values: list[Decimal]
+    values: list[Decimal | None]  # kW, and None where a value is missing
     qualifiers: list[str]
 
 
@@ -32,28 +34,53 @@ class MeasuredValues:
     without an interval meter has only the readings that were sent.
     """
 
-    def __init__(self, the_market: market.Market, behaviour: Behaviour) -> None:
+    def __init__(self, the_market: market.Market, runs: Runs, behaviour: Behaviour) -> None:
         self._market = the_market
+        self._runs = runs
         self._behaviour = behaviour
         self._without_intervals: set[str] = set()
-        self._runs: dict[tuple[str, date], dict[tuple[str, date, str], Measured]] = {}  # `_changed` as a run found it
-        self._changed: dict[tuple[str, date, str], Measured] = {}
+        # By day, then by point and product: each version that was sent or corrected, with the time when it came.
+        self._changed = defaultdict[date, dict[tuple[str, str], list[tuple[datetime, Measured]]]](dict)
         self._readings: dict[tuple[str, str, date], tuple[str, Line]] = {}  # each with its message's number
 
-    def measured(self, point: str, day: date, product: str = "PS15", run: str = "") -> Measured | None:
-        """Returns the values that went into an announced settlement run, or else the latest."""
-        changed = self._runs.get((run, day), self._changed)
-        made_up = product == "PS15" and day < market.today() and point not in self._without_intervals
-        if (point, day, product) in changed or not made_up:
-            return changed.get((point, day, product))
-        values = self._market.load(point, day)
-        return Measured(1, values, ["136"] * len(values))
+    def measured(self, point: str, day: date, product: str = "PS15", at: datetime | None = None) -> Measured | None:
+        """Returns a day's values as they were at a time, or else the latest."""
+        for came, measured in reversed(self._changed.get(day, {}).get((point, product), [])):
+            if at is None or came <= at:
+                return measured
+        if day >= market.today() or point in self._without_intervals:
+            return None
+        values = self._market.load(point, day) if product == "PS15" else self._market.feed_in(point, day)
+        return Measured(1, list(values), ["136"] * len(values)) if values else None
+
+    def changes(self, day: date, at: datetime | None = None) -> int:
+        """Counts the new versions that a day had got by a time, over all points."""
+        return sum(at is None or came <= at for versions in self._changed.get(day, {}).values() for came, _ in versions)
+
+    def kwh(self, point: str, day: date, product: str, at: datetime | None = None) -> Decimal:
+        """Returns the energy of a day's interval values."""
+        measured = self.measured(point, day, product, at)
+        return sum(filter(None, measured.values if measured else []), Decimal(0)) / 4
+
+    def estimated_kwh(self, point: str, days: Sequence[date]) -> Decimal:
+        """Returns the offtake that a point without an interval meter is expected to have, by its load profile."""
+        return sum((kw for day in days for kw in self._market.load(point, day)), Decimal(0)) / 4
+
+    def read_kwh(self, point: str, days: Sequence[date]) -> Decimal:
+        """Returns what such a point has really taken, which is a few per cent above or below in each year."""
+        factor = Decimal(f"{self._market.seeded('reading', point, days[0].year).uniform(0.93, 1.07):.4f}")
+        return market.rounded(self.estimated_kwh(point, days) * factor, 3)
+
+    def reading(self, point: str, first: date, last: date) -> Decimal | None:
+        """Returns the offtake in kWh that was sent as a reading for exactly that period."""
+        _, line = self._readings.get((point, "CINNY_ODBER_24", first), ("", None))
+        return line.quantities[0][0] if line and line.last == last else None
 
     def correct(
         self,
         point: str,
         day: date,
-        values: list[Decimal] | None = None,
+        values: Sequence[Decimal | None] | None = None,
         qualifiers: list[str] | None = None,
         product: str = "PS15",
         version: int | None = None,
@@ -61,20 +88,15 @@ class MeasuredValues:
         """Replaces a day's values. A version only identifies them, so the new one may be any number."""
         before = self.measured(point, day, product)
         version = version or (before.version + 1 if before else 1)
-        values = values or self._market.load(point, day, version)
-        self._changed[point, day, product] = Measured(version, values, qualifiers or ["136"] * len(values))
+        values = (values or self._market.load(point, day, version))[: len(market.edges(day)) - 1]
+        measured = Measured(version, list(values), qualifiers or ["136"] * len(values))
+        self._changed[day].setdefault((point, product), []).append((wire.now(), measured))
 
-    def set_metering(self, point: str, metering: str) -> None:
-        """Records a point's type of metering. Type C gets no made-up interval values."""
+    def set_metering(self, point: str, *, interval: bool) -> None:
+        """Records whether a point has an interval meter. Without one, it gets no made-up interval values."""
         self._without_intervals.discard(point)
-        if metering == "C":
+        if not interval:
             self._without_intervals.add(point)
-
-    def settle(self, process: str, first: date, last: date) -> None:
-        """Keeps the values of those days as the ones that went into a process, if it is a settlement run."""
-        if run := _RUNS.get(process):
-            snapshot = dict(self._changed)
-            self._runs |= {(run, first + timedelta(days=n)): snapshot for n in range((last - first).days + 1)}
 
     def drop_readings(self, point: str, first: date, last: date) -> None:
         """Removes the readings of that period, as if the point's grid operator had cancelled them."""
@@ -92,7 +114,9 @@ class MeasuredValues:
         if by_interval:
             for product in ("PS15", "PM15"):
                 for day in days:
-                    if measured := self.measured(request.point, day, product, request.choice("O05")):
+                    run = self._runs.latest(day, request.choice("O05")) if request.choice("O05") else None
+                    measured = self.measured(request.point, day, product, run.at if run else None)
+                    if measured and any(value is not None for value in measured.values):
                         quantities = mscons.intervals(
                             day, measured.values, measured.qualifiers, 15, self._behaviour.time_format
                         )
@@ -145,6 +169,7 @@ class MeasuredValues:
     def state(self) -> list[dict[str, Any]]:
         """Lists the values that were sent or corrected, for `/state`."""
         return [
-            {"point": point, "day": day, "product": product, **vars(measured)}
-            for (point, day, product), measured in self._changed.items()
+            {"point": point, "day": day, "product": product, **vars(versions[-1][1])}
+            for day, changed in self._changed.items()
+            for (point, product), versions in changed.items()
         ]

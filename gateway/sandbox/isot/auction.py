@@ -1,7 +1,7 @@
 """ISOT's Evaluations and StatusRequest services: the auction, its clearing, and MCC."""
 
 from collections import defaultdict
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 from typing import Literal
 from uuid import uuid4
@@ -17,6 +17,8 @@ _evaluations = ElementMaker(namespace=f"{orders.BASE}/evaluations/types/2009/04/
 _ecan = ElementMaker(namespace="http://sfera.sk/ws/xmtrade/isot/common/types/ecan/2009/04/01")
 _RESULT_ROLES = ("SP20", "SC19", "SC20", "SC92", "SC93")
 _FEE = Decimal("0.0075")  # EUR/MWh
+_MONTHLY_FEE = Decimal(800)
+_OVERPAYMENT = Decimal(100)
 
 # How results are written, which is not known for today's market. Both others have MW, and only the periods with a bid.
 Form = Literal["usual", "resolution_attribute", "no_length"]
@@ -31,6 +33,7 @@ class Auction:
         self.prices: dict[date, list[Decimal]] = {}  # set by hand; their number gives the resolution
         self.withheld: set[date] = set()
         self.unevaluated: set[date] = set()
+        self.overpaid = defaultdict[tuple[str, date], list[int]](list)  # the periods whose payment is wrong
         self.forms: dict[date, Form] = {}
 
     def is_published(self, day: date) -> bool:
@@ -55,6 +58,7 @@ class Auction:
             len(self.prices[day]) > 25 if day in self.prices else any(order.minutes == 15 for order in held.values())
         )
         minutes = 15 if quarters else 60
+        overpaid = self.overpaid.get((eic, day), [])
         roles = defaultdict[str, dict[int, Decimal]](dict)
         for period, price in enumerate(self.prices.get(day) or self._market.prices(day, minutes), 1):
             roles["SP20"][period] = price
@@ -68,7 +72,7 @@ class Auction:
                 if any(bids):
                     energy = taken * minutes / 60
                     roles[volume][period] = roles[cleared][period] = taken
-                    roles[paid][period] = energy * abs(price)
+                    roles[paid][period] = energy * abs(price) + _OVERPAYMENT * overpaid.count(period) * bool(taken)
                     roles["SC05"][period] = roles["SC05"].get(period, 0) + taken
                     roles["SP05"][period] = roles["SP05"].get(period, 0) + energy * _FEE
         return minutes, roles
@@ -83,6 +87,21 @@ class Auction:
             for flow, flow_roles in flows.items()
         }
         return {flow: values for flow, values in amounts.items() if any(values)}
+
+    def traded_periods(self, eic: str, day: date) -> list[int]:
+        """Lists the periods in which a party has bought or sold, once the results are out."""
+        volumes = self._clear(eic, day)[1]["SC05"] if self.is_published(day) else {}
+        return [period for period, volume in volumes.items() if volume]
+
+    def totals(self, eic: str, day: date) -> dict[str, Decimal]:
+        """Returns a day's evaluation as MWh and EUR by role. A day without a bid has none."""
+        minutes, roles = self._clear(eic, day)
+        totals = {
+            role: sum(values.values(), Decimal(0)) * (minutes if role[1] == "C" else 60) / 60
+            for role, values in roles.items()
+            if role not in _RESULT_ROLES[:3]
+        }
+        return totals | {"ST16": _MONTHLY_FEE} if totals and day == market.month_end(day) else totals
 
     def download(self, request: Request) -> list[Element]:
         """Answers with a day's results (941), or its evaluation by period (951) or as totals (961)."""
@@ -102,11 +121,7 @@ class Auction:
         volume_unit = "MW" if minutes == 15 else "MWH"
         marks = {"trade-day": str(day)}
         if code == "961":
-            wanted = {
-                role: {0: sum(values.values(), Decimal(0)) * (minutes if role[1] == "C" else 60) / 60}
-                for role, values in wanted.items()
-            }
-            wanted |= {"ST16": {0: Decimal(800)}} if (day + timedelta(days=1)).day == 1 else {}
+            wanted = {role: {0: total} for role, total in self.totals(request.eic, day).items()}
             volume_unit = "MWH"
         elif (form := self.forms.get(day, "usual")) != "usual":
             wanted = {

@@ -114,19 +114,26 @@ class Orders:
         self.book[key] = Order(kept, int(trade.get("delivery-duration", "60")), blocks)
         return self.book[key]
 
-    def enter_in_portal(self, eic: str, day: date, side: str, quantity: Decimal, price: Decimal) -> None:
-        """Enters one block over the whole day. A quantity of zero removes the order."""
-        if not quantity:
+    def enter_block(
+        self, eic: str, day: date, side: str, quantities: dict[int, Decimal], price: Decimal, minutes: int = 60
+    ) -> None:
+        """Enters one block with MW by period, as in OKTE's portal. Without any quantity, it removes the order."""
+        if not any(quantities.values()):
             self.book.pop((eic, day, side), None)
             return
-        hours = range(1, len(market.edges(day, 60)))
+        columns = (
+            ("BC01", quantities, "MW" if minutes == 15 else "MWH"),
+            ("BP01", dict.fromkeys(quantities, price), "EUR"),
+        )
         profiles = [
             _orders.ProfileData(
-                {"profile-role": role}, *(_orders.Data(period=str(n), value=str(value), unit=unit) for n in hours)
+                {"profile-role": role},
+                *(_orders.Data(period=str(n), value=str(value), unit=unit) for n, value in values.items()),
             )
-            for role, value, unit in (("BC01", quantity, "MWH"), ("BP01", price, "EUR"))
+            for role, values, unit in columns
         ]
         marks = {"trade-day": str(day), "trade-type": side, "acceptance": "A", "market-area": "SK", "sett-curr": "EUR"}
+        marks |= {"delivery-duration": "15"} if minutes == 15 else {}
         self.enter(eic, _orders.Trade(marks, *profiles, _orders.Party(id=eic, role="TO")))
 
     def download(self, request: Request) -> list[Element]:

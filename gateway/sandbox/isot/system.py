@@ -10,7 +10,7 @@ from gateway.sandbox.behaviour import ControlBody
 from gateway.sandbox.folder import PARTICIPANTS
 from gateway.sandbox.isot.auction import Auction, Form
 from gateway.sandbox.isot.orders import Orders
-from gateway.sandbox.market import Market
+from gateway.sandbox.market import Market, edges
 from gateway.sandbox.standin import StandIn
 
 
@@ -62,7 +62,8 @@ class Isot(StandIn):
             self.auction.prices[body.day] = body.prices
 
     def _enter(self, body: PortalOrder) -> None:
-        self.orders.enter_in_portal(body.eic, body.day, "N" if body.side == "buy" else "P", body.quantity, body.price)
+        quantities = dict.fromkeys(range(1, len(edges(body.day, 60))), body.quantity)
+        self.orders.enter_block(body.eic, body.day, "N" if body.side == "buy" else "P", quantities, body.price)
 
     @override
     def state(self) -> dict[str, Any]:

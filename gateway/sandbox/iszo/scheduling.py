@@ -14,7 +14,7 @@ from lxml.builder import ElementMaker
 from gateway.sandbox import entsoe, market, wire
 from gateway.sandbox.behaviour import Behaviour
 from gateway.sandbox.entsoe import Findings
-from gateway.sandbox.iszo.matching import Flows, Matching
+from gateway.sandbox.iszo.matching import Flow, Flows, Matching
 from gateway.sandbox.iszo.schedule import TYPES, Schedule, Series
 from gateway.sandbox.wire import Element, Request
 
@@ -46,16 +46,47 @@ class Scheduling:
 
         Others' intraday trades bring an intraday confirmation also to a party with only a day-ahead plan.
         """
-        ahead, later = (self._imposed_on(eic, day, code) for code in ("A01", "A02"))
         ours = self.accepted(eic, day, process)
         is_open = self._market.is_open(day, "schedule_corrections")
         if process == "A01" and is_open:
             return []
-        if not ours and later and not is_open and (day_ahead := self.accepted(eic, day, "A01")):
-            ours = replace(day_ahead, process="A02")
-        by_others = ahead if process == "A01" else ahead | later
-        imposed = [*self._traded(eic, day).items(), *((key[1:], values) for key, values in by_others.items())]
-        return self.matching.confirmation(ours, day, imposed) if ours else []
+        if not ours and not is_open and self._imposed_on(eic, day, "A02") and (ahead := self.accepted(eic, day, "A01")):
+            ours = replace(ahead, process="A02")
+        return self.matching.confirmation(ours, day, self._all_imposed(eic, day, process)) if ours else []
+
+    def position(self, eic: str, day: date) -> list[tuple[Flow, list[Decimal]]]:
+        """Returns the series that count in a party's settlement: those of its last confirmation."""
+        ours = self.accepted(eic, day, "A02") or self.accepted(eic, day, "A01")
+        own: Flows = {}
+        if ours:
+            ours = replace(ours, process="A02") if self._imposed_on(eic, day, "A02") else ours
+            own = {(series.buyer, series.seller): series.values for series in ours.series.values()}
+            own |= self.matching.cut(ours)
+        return [*own.items(), *self._all_imposed(eic, day, "A02")]
+
+    def enter_band(self, eic: str, day: date, seller: str, mw: Decimal) -> None:
+        """Accepts a day-ahead schedule in which a party buys the same power all day, whatever the gates."""
+        series = Series(1, eic, seller, [mw] * (len(market.edges(day)) - 1))
+        self.received.append(
+            Schedule(
+                identifier=str(uuid4()),
+                eic=eic,
+                role="A08",
+                subject=eic,
+                day=day,
+                process="A01",
+                identification=f"SUB_{day:%Y%m%d}_01",
+                version=1,
+                series={f"BUY_{seller}": series},
+                findings=Findings(),
+                ready_at=wire.now(),
+            )
+        )
+
+    def _all_imposed(self, eic: str, day: date, process: str) -> list[tuple[Flow, list[Decimal]]]:
+        """Returns the auction's trades and those that others have scheduled, up to that process."""
+        by_others = self._imposed_on(eic, day, "A01") | (self._imposed_on(eic, day, "A02") if process == "A02" else {})
+        return [*self._traded(eic, day).items(), *((key[1:], values) for key, values in by_others.items())]
 
     def _imposed_on(self, eic: str, day: date, process: str) -> dict[tuple[str, str, str], list[Decimal]]:
         """Returns a party's platform and cross-border trades, by contract, buyer and seller."""

@@ -1,120 +1,134 @@
-"""Seeded settlements. Like OKTE, the sandbox serves only the latest run, and always as version 1."""
+"""Works out a party's imbalance from its position and its aggregates, and the differences that come after."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
-from uuid import uuid4
+from typing import Literal
 
-from lxml.builder import ElementMaker
-
-from gateway.sandbox import entsoe, market
+from gateway.sandbox import market
+from gateway.sandbox.folder import GROUP_OF_PARTY
+from gateway.sandbox.isom.aggregates import Aggregates, total
+from gateway.sandbox.iszo import system_imbalance
+from gateway.sandbox.iszo.matching import Flow
 from gateway.sandbox.iszo.options import IszoOptions
-from gateway.sandbox.iszo.schedule import TYPES
-from gateway.sandbox.wire import Element
+from gateway.sandbox.market import rounded
+from gateway.sandbox.runs import Runs, Stage
 
-_esp = ElementMaker(namespace=f"{TYPES}/espv1r1/2008/11/01")
-_REPORTS = {
-    "A12": "DeviationEnergyAccountReports",
-    "A10": "RegulationEnergyAccountReports",
-    "Z01": "DifferencesEnergyAccountReport",
-}
-_DAYS_UNTIL_FINAL = 62
+Mistake = Literal["amount", "price", "contracted", "metered"]
+Position = Callable[[str, date], list[tuple[Flow, list[Decimal]]]]  # a party's confirmed MW on a day
 
-Row = tuple[Decimal, Decimal | None]  # a surplus in MWh, negative for a shortage; and an amount
+
+@dataclass(frozen=True)
+class Settled:
+    """One quarter-hour of one party, in MWh and EUR. A positive payment is one that OKTE makes."""
+
+    system: system_imbalance.SystemPeriod
+    bought: Decimal
+    sold: Decimal
+    offtake: Decimal
+    feed_in: Decimal
+    estimated_offtake: Decimal  # the part that has no interval meter
+    estimated_feed_in: Decimal
+    overcharge: Decimal = Decimal(0)
+
+    @property
+    def imbalance(self) -> Decimal:
+        """Contracted less metered energy, which is negative for a shortage."""
+        return self.bought - self.sold - self.offtake + self.feed_in
+
+    @property
+    def payment(self) -> Decimal:
+        """The imbalance at its price."""
+        return rounded(self.imbalance * self.system.price, 4) - self.overcharge
+
+    @property
+    def balancing_share(self) -> Decimal:
+        """The share of balancing costs, which falls on energy without an interval meter."""
+        return rounded((self.estimated_offtake + self.estimated_feed_in) * self.system.non_interval_price, 4)
+
+    def mistaken(self, mistake: Mistake) -> "Settled":
+        """Returns it with one figure wrong, from which the others then follow."""
+        return {
+            "amount": replace(self, overcharge=self.overcharge + 100),
+            "price": replace(self, system=replace(self.system, price=self.system.price + 25)),
+            "contracted": replace(self, sold=self.sold + 1),
+            "metered": replace(self, offtake=self.offtake + 1),
+        }[mistake]
+
+
+@dataclass(frozen=True)
+class Differences:
+    """A party's surplus in MWh that its imbalance settlements have not seen, within one price's days."""
+
+    first: date
+    last: date
+    price: Decimal
+    of_readings: Decimal = Decimal(0)  # estimates less what was read
+    of_corrections: Decimal = Decimal(0)  # interval values that changed after the final run
+
+    @property
+    def surplus(self) -> Decimal:
+        """Both kinds together, which is negative for a shortage."""
+        return self.of_readings + self.of_corrections
+
+    @property
+    def payment(self) -> Decimal:
+        """The surplus at its price."""
+        return rounded(self.surplus * self.price, 4)
 
 
 class Settlement:
-    """Makes up the settlements of imbalances, balancing energy and differences."""
+    """Settles each day as its latest run found it."""
 
-    def __init__(self, the_market: market.Market, options: IszoOptions) -> None:
+    def __init__(
+        self, the_market: market.Market, runs: Runs, options: IszoOptions, position: Position, aggregates: Aggregates
+    ) -> None:
         self._market = the_market
+        self._runs = runs
         self._options = options
-        self.reruns: dict[date, int] = {}
+        self._position = position
+        self._aggregates = aggregates
+        self.mistakes = defaultdict[tuple[str, date], list[tuple[int, Mistake]]](list)  # each with its period
 
-    def rows(self, eic: str, day: date) -> dict[tuple[str, str, bool], list[Row]]:
-        """Returns a day's rows by report, business type, and whether they are the participant's own."""
-        generator = self._market.seeded("imbalance", eic, day, self.reruns.get(day, 0))
-        prices = self._market.prices(day, 15)
-        own, system = ([Decimal(f"{generator.gauss(0, size):.3f}") for _ in prices] for size in (0.4, 12))
-        sign = 1 if day.year >= 2019 else -1
-        return {
-            ("A12", "Z01", True): [(mwh, round(mwh * price, 4) * sign) for mwh, price in zip(own, prices, strict=True)],
-            ("A12", "Z12", False): [(Decimal(0), price) for price in prices],
-            ("A10", "Z03", False): [
-                (-mwh, round(abs(mwh) * price, 4)) for mwh, price in zip(system, prices, strict=True)
-            ],
-        }
+    def is_final(self, days: list[date]) -> bool:
+        """Says whether all these days have had their final run."""
+        return all((run := self._runs.latest(day)) and run.stage == Stage.FINAL for day in days)
 
-    def reports(self, eic: str, kind: str, asked: list[date]) -> list[Element]:
-        """Makes the reports of one kind, for those of the days asked that are over."""
-        days = [day for day in asked if day < market.today()]
-        if not days or (kind == "Z01" and days[-1].replace(day=1) == market.today().replace(day=1)):
-            return []
-        status = "A02" if (market.today() - days[-1]).days > _DAYS_UNTIL_FINAL else "A01"
-        by_scope: dict[bool, list[Element]] = {}
-        for code, own, periods in self._series(eic, kind, days):
-            head = entsoe.fields(
-                _esp,
-                BusinessType=code,
-                ObjectAggregation="A03" if own else "A01",
-                Party=eic if own else None,
-                MeasurementUnit="MWH",
-            )
-            by_scope.setdefault(own, []).append(_esp.AccountTimeSeries(*head, *periods))
-        about = {
-            "DocumentVersion": 1,
-            "DocumentType": kind,
-            "DocumentStatus": status,
-            "AccountingPeriod": _span(days[0], days[-1]),
-        }
-        return [
-            _esp(_REPORTS[kind], *entsoe.fields(_esp, DocumentIdentification=uuid4().hex, **about), *series)
-            for series in by_scope.values()
-        ]
+    def system(self, day: date) -> list[system_imbalance.SystemPeriod]:
+        """Returns the system's quarter-hours of a day that is over."""
+        return system_imbalance.periods(self._market, day, self._runs.of(day)[-1])
 
-    def _series(self, eic: str, kind: str, days: list[date]) -> Iterator[tuple[str, bool, list[Element]]]:
-        if kind == "Z01":
-            yield from self._differences(eic, days[0], days[-1])
-            return
-        daily_rows = [self.rows(eic, day) for day in days]
-        for key in daily_rows[0]:
-            if key[0] == kind:
-                yield (
-                    key[1],
-                    key[2],
-                    [_period(days[0], days[-1], "PT15M", [row for rows in daily_rows for row in rows[key]])],
-                )
+    def day(self, eic: str, day: date) -> list[Settled]:
+        """Returns a party's quarter-hours of a day that is over."""
+        system = self.system(day)
+        bought, sold = ([Decimal(0)] * len(system) for _ in range(2))
+        for (buyer, _), values in self._position(eic, day):
+            side = bought if buyer == eic else sold
+            for n, mw in enumerate(values[: len(system)]):
+                side[n] += mw
+        contracted = ([rounded(mw / 4, 3) for mw in side] for side in (bought, sold))
+        sums = self._aggregates.sums(GROUP_OF_PARTY[eic], day, self._runs.of(day)[-1].at)
+        metered = (total(sums, products) for products in ("AS", "AM", "AS15C", "AM15C"))
+        periods = [Settled(*figures) for figures in zip(system, *contracted, *metered, strict=True)]
+        for period, mistake in self.mistakes.get((eic, day), []):
+            periods[period - 1] = periods[period - 1].mistaken(mistake)
+        return periods
 
-    def _differences(self, eic: str, first: date, last: date) -> Iterator[tuple[str, bool, list[Element]]]:
-        """Yields payments and prices, with a period for each price. Yearly ones recur in every month's report."""
-        generator = self._market.seeded("differences", eic, first, self.reruns.get(first, 0))
-        spans = [(first, last)]
+    def differences(self, eic: str, days: list[date]) -> list[Differences]:
+        """Returns the differences of one month's days. Yearly prices recur in every month, with the year before."""
+        group = GROUP_OF_PARTY[eic]
+        spans = [(days[0], days[-1])]
         if self._options.difference_prices == "yearly":
-            spans = [(date(year, 1, 1), date(year, 12, 31)) for year in (first.year - 1, first.year)]
-        payments = []
-        prices = []
-        for start, end in spans:
-            shortage = Decimal(f"{generator.uniform(1, 9):.3f}")
-            price = Decimal(f"{generator.uniform(80, 120):.4f}")
-            owed = round(shortage * price, 4) * (-1 if first.year >= 2019 else 1)
-            resolution = f"P{(end - start).days + 1}D"
-            payments.append(_period(start, end, resolution, [(-shortage, owed)]))
-            prices.append(_period(start, end, resolution, [(Decimal(0), price)]))
-        yield "Z06", True, payments
-        yield "Z08", True, prices
-
-
-def _span(first: date, last: date) -> str:
-    return entsoe.span(market.edges(first)[0], market.edges(last)[-1])
-
-
-def _period(first: date, last: date, resolution: str, rows: list[Row]) -> Element:
-    intervals = [
-        _esp.AccountInterval(
-            *entsoe.fields(
-                _esp, Pos=n, InQty=f"{max(-net, 0):.3f}", OutQty=f"{max(net, 0):.3f}", SettlementAmount=amount
-            )
+            spans = [(date(year, 1, 1), date(year, 12, 31)) for year in (days[0].year - 1, days[0].year)]
+        *earlier, current = (
+            Differences(first, last, Decimal(f"{self._market.seeded('differences', first).uniform(80, 120):.4f}"))
+            for first, last in spans
         )
-        for n, (net, amount) in enumerate(rows, 1)
-    ]
-    return _esp.Period(*entsoe.fields(_esp, TimeInterval=_span(first, last), Resolution=resolution), *intervals)
+        final_runs = [(day, self._runs.of(day)[-1]) for day in days if self.is_final([day])]
+        corrected = sum((self._aggregates.corrected_since(group, day, run.at) for day, run in final_runs), Decimal(0))
+        return [
+            *earlier,
+            replace(current, of_readings=-self._aggregates.unsettled(group, days), of_corrections=-corrected),
+        ]

@@ -8,16 +8,17 @@ from typing import Any, Literal
 
 from typing_extensions import override
 
-from gateway.sandbox import entsoe, wire
+from gateway.sandbox import entsoe, market, wire
 from gateway.sandbox.behaviour import Behaviour, ControlBody
 from gateway.sandbox.folder import PARTICIPANTS
-from gateway.sandbox.iszo import operator
+from gateway.sandbox.isom.aggregates import Aggregates
+from gateway.sandbox.iszo import account_reports, operator
 from gateway.sandbox.iszo.matching import Flow, Flows
 from gateway.sandbox.iszo.options import IszoOptions
 from gateway.sandbox.iszo.schedule import ACKNOWLEDGEMENT
 from gateway.sandbox.iszo.scheduling import Scheduling
 from gateway.sandbox.iszo.settlement import Settlement
-from gateway.sandbox.market import Market
+from gateway.sandbox.runs import BY_NAME, RunName, Runs
 from gateway.sandbox.standin import Days, StandIn
 from gateway.sandbox.wire import Element, Request
 
@@ -55,13 +56,27 @@ class ImposedSeries(CounterpartySeries):
     process: Literal["day-ahead", "intraday"] = "intraday"
 
 
+class NewRun(Days):
+    """The body of `/settlements`, which settles days again."""
+
+    run: RunName | None = None  # by default, each day's latest run is repeated
+
+
 class Iszo(StandIn):
     """The stand-in for ISZO, with its schedules and its settlements."""
 
-    def __init__(self, market: Market, behaviour: Behaviour, traded: Callable[[str, date], Flows]) -> None:
+    def __init__(
+        self,
+        the_market: market.Market,
+        runs: Runs,
+        behaviour: Behaviour,
+        traded: Callable[[str, date], Flows],
+        aggregates: Aggregates,
+    ) -> None:
+        self._runs = runs
         self.options = IszoOptions()
-        self.scheduling = Scheduling(market, behaviour, traded)
-        self.settlement = Settlement(market, self.options)
+        self.scheduling = Scheduling(the_market, behaviour, traded)
+        self.settlement = Settlement(the_market, runs, self.options, self.scheduling.position, aggregates)
         self.services = {
             "SubjectOfSettlementScheduling": {"Schedule": partial(self.scheduling.schedule, "A08")},
             "BusinessPlatformScheduling": {"Schedule": partial(self.scheduling.schedule, "A28")},
@@ -74,7 +89,7 @@ class Iszo(StandIn):
             "/counterparty": (CounterpartySeries, self._declare),
             "/imposed": (ImposedSeries, self._impose),
             "/iszo": (IszoOptions, self._set_options),
-            "/settlements": (Days, self._settle_again),
+            "/settlements": (NewRun, self._settle_again),
         }
 
     def _get_status(self, request: Request) -> list[Element]:
@@ -96,7 +111,7 @@ class Iszo(StandIn):
         if kind == "A17":
             return self.scheduling.acknowledge(request, days[0], process)
         if settles:
-            reports = self.settlement.reports(request.eic, kind, days)
+            reports = account_reports.reports(self.settlement, request.eic, kind, days)
         elif kind == "A16":
             ours = self.scheduling.accepted(request.eic, days[0], process)
             reports = self.scheduling.matching.anomalies(ours, days[0]) if ours else []
@@ -116,9 +131,12 @@ class Iszo(StandIn):
             setattr(self.options, name, getattr(body, name))
         return dict(self.options)
 
-    def _settle_again(self, body: Days) -> None:
-        for day in map(date.fromordinal, range(body.first.toordinal(), body.last.toordinal() + 1)):
-            self.settlement.reruns[day] = self.settlement.reruns.get(day, 0) + 1
+    def _settle_again(self, body: NewRun) -> None:
+        for day in market.days(body.first, body.last):
+            if latest := self._runs.latest(day):
+                stage = BY_NAME[body.run] if body.run else latest.stage
+                self._runs.add(day, stage, new_prices=stage == latest.stage)
+                self._runs.bring_to(day, stage)
 
     @override
     def state(self) -> dict[str, Any]:
