@@ -92,6 +92,7 @@ async def _operations(world):
     world.okte.behaviour.uploads, world.okte.behaviour.verdict_delay = "synchronous", 0
     world.okte.behaviour.schedules = "synchronous"
     await world.control("/points", point=NEW_POINT, **{"from": "2020-01-01"})
+    await world.control("/invoice-corrections", point=POINT, created=MAY, **{"from": "2025-02-01", "to": "2025-02-28"})
     undone_by = {write: path for path, write in UNDOES.items()}
     for path in [path for path in writes if path not in UNDOES]:
         known = {"point": FIFTH_POINT} if path == f"{POINTS}/Create" else {}

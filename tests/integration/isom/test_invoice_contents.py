@@ -64,6 +64,7 @@ def quantities(lines):
 
 async def test_a_refresh_brings_the_corrections_that_later_months_created(world):
     month = months_ago(4)
+    await world.control("/invoice-corrections", point=POINT, created=months_ago(1), **{"from": month, "to": month})
     invoices = await world.items("/v1/invoices", month=f"{month:%Y-%m}", refresh="true")
     of_kind = {invoice["kind"]: invoice for invoice in invoices}
     assert of_kind.keys() == {
@@ -138,15 +139,18 @@ async def test_an_estimate_and_its_offset_stay_apart_in_every_form(world, tmp_pa
 
 
 async def test_the_sandbox_estimates_a_point_until_it_is_read_and_marks_the_correction_on_request(world):
-    await world.control("/points", point=FIFTH_POINT, metering="C")
+    await world.control("/points", point=FIFTH_POINT, metering="C", **{"from": "2024-11-01"})
 
     async def lines(method, **body):
         job = await world.finish("POST", route(f"Download{method}", "Invoices"), body)
         (invoice,) = [invoice for invoice in job["result"]["items"] if invoice["subject"] == FIFTH_POINT]
         return invoice["lines"]
 
-    assert quantities(await lines("SummaryBilling", billing_month="2024-11"))[0] == (None, "200.000000", None)
-    assert quantities(await lines("SummaryBilling", billing_month="2024-12"))[1] == (None, None, "-2200.000000")
+    _, estimate, _ = november = quantities(await lines("SummaryBilling", billing_month="2024-11"))[0]
+    assert november == (None, estimate, None) and Decimal(estimate) > 0
+    assert quantities(await lines("SummaryBilling", billing_month="2024-12"))[1] == (None, None, f"-{estimate}")
+    december = {"from": "2024-12-01", "to": "2024-12-31"}
+    await world.control("/invoice-corrections", point=FIFTH_POINT, created="2025-03-01", **december)
     for asked in (False, True):
         fix = await lines("SummaryFixes", created_month="2025-03", mark_estimate_corrections=asked)
         assert any(row["estimate_corrected"] for row in fix) is asked

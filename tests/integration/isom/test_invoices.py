@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from tests.support.isom import codes, route
-from tests.support.world import POINT, until
+from tests.support.world import POINT, today, until
 
 SUMMARY, APRIL = route("DownloadSummaryBilling", "Invoices"), {"from": "2025-04-01", "to": "2025-04-30"}
 
@@ -43,15 +43,18 @@ async def test_a_notification_and_the_feed_bring_invoices_with_exact_lines(world
     assert (first["item"], first["price"], first["unit"], bill["to"]) == ("KS_SYSLUZ", "0.0062976", "kWh", "2025-04-30")
     assert Decimal(first["amount"]) == round(Decimal(first["quantity"]) * Decimal("0.0062976"), 2)
     await world.control("/notifications", flow="E-07_02", **APRIL)
+    await world.control("/corrections", point=POINT, day="2025-04-10", values=["0"] * 96)
+    await world.control("/invoice-corrections", point=POINT, created=today(), **APRIL)
     await world.control("/processes", process="807", **APRIL)
     for kind in ("summary", "regular", "settlement", "summary_correction", "correction", "point_correction"):
         await until(lambda kind=kind: world.items("/v1/invoices", kind=kind))
     fix = (await world.items("/v1/invoices", kind="point_correction"))[0]
-    assert [each["role"] for each in fix["lines"]] == ["original", "new"] * 2 and fix["corrects"][0].startswith("761")
+    assert [each["role"] for each in fix["lines"] if each["price"]] == ["original", "new"] * 2
+    assert fix["corrects"] == [bill["id"]]
     table = await world.call("GET", "/v1/invoices", kind="point_correction", headers={"Accept": "text/csv"})
     rows = [row for row in csv.DictReader(table.body.decode().splitlines()) if row["id"] == fix["id"]]
     ((in_sql,),) = await world.sql("SELECT sum(amount) FROM invoice_lines WHERE id = $1", fix["id"])
-    assert sum(Decimal(row["amount"]) for row in rows) == in_sql == Decimal(fix["total"]) < 0
+    assert sum(Decimal(row["amount"] or 0) for row in rows) == in_sql == Decimal(fix["total"]) < 0
     assert (rows[0]["corrects"], rows[0]["supplier"]) == (fix["corrects"][0], fix["supplier"])
 
 

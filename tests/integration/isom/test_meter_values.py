@@ -8,7 +8,6 @@ import pytest
 
 from gateway.market import days
 from gateway.sandbox.folder import POINTS
-from gateway.sandbox.isom.values import Measured
 from tests.support.mscons import document, line, quantity, whole_day
 from tests.support.world import DAY, POINT, order, until
 
@@ -130,9 +129,9 @@ async def test_a_bad_import_names_its_cause_and_stores_nothing(world, file):
 
 
 async def test_values_that_okte_takes_back_under_one_version_are_served_again(world):
-    day, held = date(2025, 5, 1), world.okte.isom.values._changed
+    day = date(2025, 5, 1)
     for value in (1, 2, 1):
-        held[POINT, day, "PS15"] = Measured(1, [Decimal(value)] * 96, ["136"] * 96)
+        await world.control("/corrections", point=POINT, day=day, values=[value] * 96, version=1)
         (item,) = await world.items("/v1/meter-values", point=POINT, from_=day, to=day, refresh="true")
         assert Decimal(item["energy_kwh"]) == 24 * value
 

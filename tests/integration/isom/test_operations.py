@@ -109,6 +109,7 @@ async def test_every_operation_is_refused_and_then_accepted(world):
     (profile,) = (await call("Download", ONE_DAY | {"profile_class": "04"}, "StandardLoadProfiles"))["items"]
     assert (len(profile["values"]), profile["energy_kwh"], profile["profile_values"]) == (24, None, "normalised")
 
+    await world.control("/invoice-corrections", point=POINT, created=MAY, **{"from": "2025-02-01", "to": "2025-02-28"})
     for method, body, kinds in (
         ("PreliminaryBilling", {"created_from": MAY, "created_to": MAY, "point": POINT}, ["point"]),
         ("PreliminaryFixes", {"created_from": MAY, "created_to": MAY}, ["point_correction"]),

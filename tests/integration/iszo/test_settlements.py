@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from gateway.market import days
-from tests.support.world import MAIN, today, until
+from tests.support.world import MAIN, POINT, today, until
 
 SETTLEMENTS = "/v1/settlements"
 
@@ -38,26 +38,24 @@ async def test_every_run_is_kept_and_each_new_one_announced(world):
     table = (await world.call("GET", SETTLEMENTS, **span, headers={"Accept": "text/csv"})).body.decode().splitlines()
     assert (table[0], len(table)) == (
         "kind,from,run,final,scope,type,period,start,end,shortage,surplus,net,amount,amount_unit",
-        1 + 2 * 292,
+        1 + 4 * 292,
     )
     units = {(cells[5], cells[-1]) for line in table[1:] if (cells := line.split(","))}
-    assert units == {("imbalance", "EUR"), ("imbalance_price", "EUR/MWh")}
+    assert units >= {("imbalance", "EUR"), ("imbalance_price", "EUR/MWh")}
     assert "'" not in "".join(table)  # negative amounts are numbers
 
 
 @pytest.mark.parametrize("day", [date(2018, 12, 31), date(2019, 1, 1)])
 async def test_a_shortage_costs_money_on_both_sides_of_2019(world, day):
+    await world.control("/points", point=POINT, **{"from": "2018-01-01"})
     (item,) = await world.items(SETTLEMENTS, from_=day, to=day, refresh="true")
     prices = next(each["periods"] for each in item["series"] if each["type"] == "imbalance_price")
-    assert [Decimal(each["amount"]) for each in prices] == world.okte.market.prices(day, 15)
-    served = world.okte.iszo.settlement.rows(MAIN, day)["A12", "Z01", True]
-    for period, price, (surplus, _) in zip(own(item), prices, served, strict=True):
-        assert (Decimal(period["net"]), Decimal(period["amount"])) == (
-            surplus,
-            round(surplus * Decimal(price["amount"]), 4),
-        )
+    for period, price, served in zip(own(item), prices, world.okte.iszo.settlement.day(MAIN, day), strict=True):
+        assert Decimal(period["net"]) == served.imbalance < 0  # nothing was bought for the points
+        assert Decimal(period["amount"]) == served.payment < 0 < Decimal(price["amount"]) == served.system.price
+    await world.control("/corrections", point=POINT, day=day, values=["9000"] * 96)  # after the final run
     (month,) = await world.items(SETTLEMENTS, from_=day, to=day, kind="differences", refresh="true")
-    payment, price = (each["periods"][0] for each in month["series"])
+    payment, price = (each["periods"][0] for each in month["series"] if each["code"] in ("Z06", "Z08"))
     assert (month["from"][-2:], month["to"][-2:]) == ("01", "31")
     assert Decimal(payment["net"]) < 0 and Decimal(payment["amount"]) < 0 < Decimal(price["amount"])
 

@@ -145,7 +145,7 @@ async def settlement(stage: Stage) -> None:
     day = {"from": stage.yesterday, "to": stage.yesterday}
     for run in (1, 2):
         (item,) = (await stage.gateway.send("GET", "/v1/settlements", None, None, **day, refresh=True))["items"]
-        (own,) = (series["periods"] for series in item["series"] if series["scope"] == "participant")
+        (own,) = (series["periods"] for series in item["series"] if series["type"] == "imbalance")
         energy, money = (sum(Decimal(period[name]) for period in own) for name in ("net", "amount"))
         stage.report(
             item["run"] == run,
