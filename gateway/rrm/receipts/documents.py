@@ -55,8 +55,7 @@ def read_receipt(root: xml.Element) -> ParsedReceipt:
         total=len(numbered),
     )
     refusals = [record for record in records if not record.is_accepted]
-    # Record by record, so that no single call holds the interpreter's lock for long.
-    as_json = ",".join(jsontext.dumps(record) for record in xml.yielding(records))
+    as_json = ",".join(map(jsontext.dumps, records))
     return ParsedReceipt(summary, records, refusals[:_MOST_REFUSALS], zstandard.compress(f"[{as_json}]".encode()))
 
 
@@ -77,11 +76,11 @@ def _item(element: xml.Element) -> ReceiptRecord:
 def _records(root: xml.Element) -> list[ReceiptRecord]:
     """Joins the items, of which a record has one for each error. Orders and trades are numbered apart."""
     by_record: dict[object, list[ReceiptRecord]] = defaultdict(list)
-    for position, element in enumerate(xml.yielding(root.iter("{*}globalReceiptItem"))):
+    for position, element in enumerate(root.iter("{*}globalReceiptItem")):
         item = _item(element)
         key = (item.record, (item.type or "").lower()) if item.record else position
         by_record[key].append(item)
-    return [_joined(items) if len(items) > 1 else items[0] for items in xml.yielding(by_record.values())]
+    return [_joined(items) if len(items) > 1 else items[0] for items in by_record.values()]
 
 
 def _joined(items: list[ReceiptRecord]) -> ReceiptRecord:

@@ -42,9 +42,9 @@ def from_text(text: str) -> bytes:
 
 
 def describe(root: xml.Element, kind: ReportKind, body: bytes, *, wrapped: bool = False) -> Report:
-    """Packs a document, with the digests that tell whether another is the same. Runs in a thread."""
+    """Packs a document, with the digests that tell whether another is the same."""
     outline = etree.XSLT(etree.fromstring(_OUTLINE))(root)
-    identifiers = xml.yielding(root.iter(*(f"{{*}}{name}" for name in _IDENTIFIERS)))
+    identifiers = root.iter(*(f"{{*}}{name}" for name in _IDENTIFIERS))
     hashes = (hashlib.sha256((identifier.text or "").strip().encode()).digest() for identifier in identifiers)
     return Report(
         kind=kind.name,
@@ -59,7 +59,7 @@ def describe(root: xml.Element, kind: ReportKind, body: bytes, *, wrapped: bool 
 
 
 def count_records(root: xml.Element, kind: ReportKind) -> int:
-    """Counts the records that a receipt can name. It uses XPath, which leaves the interpreter's lock to the orders."""
+    """Counts the records that a receipt can name."""
     paths = ("/".join(f"*[local-name() = '{step}']" for step in path.split("/")) for path in kind.record_paths)
     count: Any = root.xpath(" + ".join(f"count({path})" for path in paths))
     return int(count)
@@ -117,7 +117,6 @@ def read_download_reply(reply: xml.Element, kind: ReportKind) -> DownloadReply:
         if not (errors := replies.read_errors(reply)):
             raise Unreadable(f"it has neither {kind.root} nor Errors")
         return DownloadReply(report=None, errors=errors)
-    with xml.large(root):
-        if root.tag == f"{{{xml.namespace(reply)}}}{kind.root}":  # as in the examples, and not valid for ACER
-            root.tag = kind.tag
-        return DownloadReply(report=describe(root, kind, xml.serialize_large(root)), errors=[])
+    if root.tag == f"{{{xml.namespace(reply)}}}{kind.root}":  # as in the examples, and not valid for ACER
+        root.tag = kind.tag
+    return DownloadReply(report=describe(root, kind, xml.serialize(root)), errors=[])

@@ -52,7 +52,7 @@ async def file_report(request: Request[writes.WriteQuery]) -> writes.Answer:
     request.check_offered(operations.STATUS)
     body = await request.body(MAX_BYTES)
     schema_dir = request.engine.connections.endpoints["rrm"].settings.schema_dir
-    report = await request.engine.lanes["bulk"].in_thread(rules.take, body, schema_dir)
+    report = await request.engine.in_process(rules.take, body, schema_dir)
     upload = operations.UPLOADS[report.kind]
     return await writes.submit(request, upload, intake.ReadyBody(report, report.checksum.encode()))
 

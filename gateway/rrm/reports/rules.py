@@ -1,4 +1,4 @@
-"""Checks an ACER document before it is filed. All of it runs in a thread."""
+"""Checks an ACER document before it is filed. All of it runs in a worker process."""
 
 import re
 from pathlib import Path
@@ -20,16 +20,16 @@ def take(body: bytes, schema_dir: Path | None) -> Report:
     """Checks and packs a document, whose first bytes tell its encoding. Raises Invalid or Unreadable."""
     if re.match(_UTF_16_IN_ASCII, body[:500], re.IGNORECASE):  # the parser would only say "Blank needed here"
         raise Invalid.at("", "The XML declaration says UTF-16 or UTF-32, and the file is neither. Correct it.")
-    with xml.large(xml.parse(body)) as root:
-        kind = kinds.of_document(root)
-        if (instruction := next(root.iter(etree.PI), None)) is not None:
-            raise Invalid.at("", f"Line {instruction.sourceline} has a processing instruction, which SOAP forbids.")
-        _check_prefixes(root)
-        _check_declarations(root, body)
-        if schema_dir:
-            schemas.check(root, kind, schema_dir)
-        check_content(root, kind)
-        return documents.describe(root, kind, body)
+    root = xml.parse(body)
+    kind = kinds.of_document(root)
+    if (instruction := next(root.iter(etree.PI), None)) is not None:
+        raise Invalid.at("", f"Line {instruction.sourceline} has a processing instruction, which SOAP forbids.")
+    _check_prefixes(root)
+    _check_declarations(root, body)
+    if schema_dir:
+        schemas.check(root, kind, schema_dir)
+    check_content(root, kind)
+    return documents.describe(root, kind, body)
 
 
 def check_content(root: xml.Element, kind: ReportKind) -> None:
@@ -45,7 +45,7 @@ def check_content(root: xml.Element, kind: ReportKind) -> None:
 def _check_prefixes(root: xml.Element) -> None:
     """Refuses an xsi:type that uses a second prefix for a namespace, which is dropped inside the envelope."""
     typed: Any = root.xpath("//*[@xsi:type]", namespaces={"xsi": _XSI})
-    for element in xml.yielding(typed):
+    for element in typed:
         prefix = element.get(f"{{{_XSI}}}type").strip().rpartition(":")[0] or None
         if (uri := element.nsmap.get(prefix)) != root.nsmap.get(prefix) and uri in root.nsmap.values():
             text = f"The xsi:type in line {element.sourceline} would lose its namespace on the way."
