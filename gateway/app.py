@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import ssl
 from collections.abc import AsyncIterator, Awaitable
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -87,19 +88,20 @@ async def database_url(settings: Settings) -> AsyncIterator[str]:
 @asynccontextmanager
 async def running(settings: Settings) -> AsyncIterator[Running]:
     """Runs a gateway until the block is left, and then finishes the calls in flight."""
+    processes.start_server("gateway.preloaded")
     connections = load_connections(settings, SYSTEMS)
     for algorithm in {section.signature_algorithm for section in settings.systems.configured().values()}:
         if problem := selftest.problem_with(algorithm):
             raise Invalid.at("", problem)
     for fault in out_of_date(connections):
         log.warning(str(fault))
-    processes.start()
 
     async with AsyncExitStack() as stack:
         url = await stack.enter_async_context(database_url(settings))
         for name in await schema.migrate(url, settings.environment):
             log.info("migrated", migration=name)
         engine = await _engine(stack, settings, connections, url)
+        await _first_process(engine)
         await stack.enter_async_context(notifying(engine, url))
         stopping = asyncio.Event()
         rest = api.application(engine, ROUTES, stopping.is_set)
@@ -141,6 +143,14 @@ async def _engine(stack: AsyncExitStack, settings: Settings, connections: Connec
     except DatabaseAway as error:
         raise schema.DatabaseProblem(f"The database became unavailable during the start: {error}") from None
     return engine
+
+
+async def _first_process(engine: Engine) -> None:
+    """Waits for a worker process, so that the first order finds one ready."""
+    try:
+        await engine.lanes["urgent"].processes.run(os.getpid)
+    except processes.ProcessLost as error:
+        raise Invalid.at("", str(error)) from None
 
 
 def _start_work(stack: AsyncExitStack, engine: Engine) -> None:

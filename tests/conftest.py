@@ -14,11 +14,10 @@ import structlog
 from cryptography.hazmat.primitives import serialization
 from hypothesis import HealthCheck, settings
 
-from gateway import app
-from gateway.engine import processes
 from gateway.sandbox import Folder, Sandbox
 from gateway.store import schema
 from gateway.store.server.embedded import EmbeddedPostgres
+from tests.support import forking
 from tests.support.world import SHARED, World
 
 settings.register_profile(
@@ -36,9 +35,6 @@ serialization.load_pem_private_key = cache(serialization.load_pem_private_key)
 def pytest_collection_finish():
     gc.freeze()  # as `serve` does
     gc.set_threshold(100_000)
-    for system in app.SYSTEMS:
-        system.contracts()
-    processes.start()  # now, or worker processes would inherit what the first test has patched
 
 
 def need(present, what):
@@ -67,6 +63,7 @@ def promtool():
 
 @pytest.fixture(scope="session")
 def postgres():
+    forking.start_server()  # it imports while the database is made
     with tempfile.TemporaryDirectory(prefix="okte-test-") as folder, EmbeddedPostgres(Path(folder)) as server:
         yield server
 

@@ -93,7 +93,7 @@ def _saved(url: str, folder: Path) -> xml.Element:
 
 
 def install(files: Mapping[str, bytes], folder: Path) -> list[Path]:
-    """Only a WSDL that loads replaces anything. Returns where the files that it replaced were put."""
+    """Saves the files, if their WSDL loads. Returns where the files that it replaced were put."""
     with tempfile.TemporaryDirectory(dir=folder, prefix=".pull-") as staging:
         for name, content in files.items():
             (Path(staging) / name).write_bytes(content)

@@ -8,8 +8,11 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from random import Random
 
+import psutil
+
 from gateway.sandbox.behaviour import Trouble
 from tests.chaos.rig import CALLBACK_POINTS, WEBHOOK_POINTS, WRITE_POINTS
+from tests.support import processes
 
 _ON_THE_WIRE = {
     "cut_before": 4,
@@ -45,6 +48,7 @@ class Faults:
         """Until `stopping`. Everything works again when it returns."""
         sources = [self._wire, self._late_landings, self._gate_outages, self._database, self._operator]
         sources += [lambda random, rig=rig: self._process(random, rig) for rig in self._rigs]
+        sources.append(self._workers)
         await asyncio.gather(*(source(Random(f"{self._seed} {n}")) for n, source in enumerate(sources)))
         self._world.sandbox.troubles.clear()
         await self._world.sandbox.release()
@@ -107,6 +111,18 @@ class Faults:
             await asyncio.sleep(random.uniform(0, 2))
             await asyncio.to_thread(self._server.ensure_running)
             pause = random.uniform(10, 30)
+
+    async def _workers(self, random):
+        """Kills worker processes, and at times the server that forks them. They are frozen first, to catch tasks."""
+        while await self._goes_on_after(random.uniform(1, 4)):
+            pid, with_server = random.choice(self._rigs).process.pid, random.random() < 0.1
+            victims, seconds = processes.family(pid) if with_server else processes.workers(pid), random.uniform(0, 0.5)
+            for number in (signal.SIGSTOP, signal.SIGKILL):
+                for victim in victims:
+                    with suppress(psutil.Error):
+                        victim.send_signal(number)
+                await asyncio.sleep(seconds)
+            self._own["kill of the fork server" if with_server else "kill of workers"] += bool(victims)
 
     async def _process(self, random, rig):
         turn = self._rigs.index(rig)

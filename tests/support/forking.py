@@ -6,21 +6,23 @@ import os
 import runpy
 import signal
 import sys
-from contextlib import chdir, suppress
-from multiprocessing import forkserver
-from pathlib import Path
+from contextlib import suppress
 
-_ROOT = Path(__file__).parents[2]
+from gateway.engine import processes
+
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(["tests.support.warm"])
+
+
+def start_server():
+    """A process has one server, so this one also forks the workers of the gateways that run in the tests' own."""
+    processes.start_server("tests.support.warm")
 
 
 class Forked:
     """Like asyncio's Process. Output is added to the files `out` and `err`; a socket `talk` is stdin and stdout."""
 
     def __init__(self, module, *arguments, env, err, out=os.devnull, talk=None):
-        with chdir(_ROOT):
-            forkserver.ensure_running()
+        start_server()
         given = [module, *map(str, arguments)], dict(env), out, err, talk
         self._process = _FORKS.Process(target=_run, args=given, daemon=True)
         self._process.start()
@@ -54,6 +56,7 @@ def _run(argv, env, out, err, talk):
         talk.setblocking(True)
         os.dup2(talk.fileno(), 1)
         sys.stdin = talk.makefile()
+    multiprocessing.current_process().daemon = False  # or it may have no workers
     os.environ.clear()
     os.environ.update(env)
     sys.argv = argv

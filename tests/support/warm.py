@@ -2,11 +2,9 @@
 
 import gc
 
-import gateway.cli.commands  # noqa: F401
-from gateway import app
+import gateway.cli.commands
+import gateway.preloaded  # noqa: F401
 from gateway.soap import selftest
 
-for system in app.SYSTEMS:
-    system.contracts()
 selftest.problem_with("rsa-sha1")
 gc.freeze()

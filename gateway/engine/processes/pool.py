@@ -1,19 +1,16 @@
 """The worker processes of this program: started when needed, watched while they work, and replaced when they grow."""
 
 import asyncio
-import socket
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar, TypeVarTuple
 
-import psutil
 import structlog
 
 from gateway.engine.processes import tasks
-from gateway.engine.processes.fork_server import ForkServer
+from gateway.engine.processes.process import Process
 from gateway.market.errors import Unreadable
 
 log = structlog.get_logger()
@@ -37,51 +34,7 @@ class ProcessLost(Exception):
     """No worker process lived to finish a task. The same input may succeed later."""
 
 
-class _Process:
-    """One worker process. It holds nothing but caches, so ending it loses no more than the task at hand."""
-
-    def __init__(self) -> None:
-        pid, self.channel = _server.new_process()
-        try:
-            self._process = psutil.Process(pid)
-            self._size_at_start = self._process.memory_info().rss
-        except psutil.Error:
-            self.channel.close()
-            raise EOFError from None
-        self.idle_since = time.monotonic()
-
-    def growth(self) -> int:
-        """Returns the bytes of memory that it has taken since its start."""
-        try:
-            return int(self._process.memory_info().rss - self._size_at_start)
-        except psutil.Error:
-            return 0
-
-    def has_left(self) -> bool:
-        """Whether an idle process has died."""
-        try:
-            return not self.channel.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT)
-        except OSError as error:
-            return not isinstance(error, BlockingIOError)
-
-    def kill(self) -> None:
-        """Ends it, which also wakes the thread that waits for it."""
-        with suppress(psutil.Error):
-            self._process.kill()
-
-    def close(self) -> None:
-        """Ends it, once no thread uses its channel."""
-        self.kill()
-        self.channel.close()
-
-
-_server = ForkServer()
-_idle: dict[bool, list[_Process]] = {True: [], False: []}  # by `urgent`, with the last one used at the end
-
-
-def start() -> None:
-    """Readies the forking of worker processes. Call it before the program has threads or much in memory."""
-    _server.start()
+_idle: dict[bool, list[Process]] = {True: [], False: []}  # by `urgent`, with the last one used at the end
 
 
 async def retire_idle() -> None:
@@ -113,6 +66,7 @@ class Queue:
                     outcome = await self._run_once(function, arguments)
                 except (EOFError, OSError) as error:
                     log.warning("a worker process was lost", queue=self._name, error=repr(error))
+                    await asyncio.sleep(_WATCH_EVERY)  # the server that forks them may be dying too
                     continue
                 if isinstance(outcome, tasks.Raised):
                     raise self._too_large() if isinstance(outcome.error, MemoryError) else outcome.error
@@ -131,7 +85,7 @@ class Queue:
 
     async def _run_once(self, function: Callable[..., object], arguments: Sequence[object]) -> Any:
         loop = asyncio.get_running_loop()
-        process = self._take_idle() or await loop.run_in_executor(self._threads, _Process)
+        process = self._take_idle() or await loop.run_in_executor(self._threads, Process)
         asked = loop.run_in_executor(self._threads, tasks.ask, process.channel, function, arguments)
         try:
             await self._watch(process, asked)
@@ -147,14 +101,14 @@ class Queue:
             self._idle.append(process)
         return outcome
 
-    def _take_idle(self) -> _Process | None:
+    def _take_idle(self) -> Process | None:
         while self._idle:
             if not (process := self._idle.pop()).has_left():
                 return process
             process.close()
         return None
 
-    async def _watch(self, process: _Process, asked: "asyncio.Future[Any]") -> None:
+    async def _watch(self, process: Process, asked: "asyncio.Future[Any]") -> None:
         """Waits for a task, and raises TooHeavy if it takes too much.
 
         A limit by the system would make allocations fail instead, which libraries report as a damaged file or a bad
@@ -179,6 +133,6 @@ def _map(function: Callable[[T], R], items: Sequence[T]) -> list[R | TooHeavy]:
     return [function(item) for item in items]
 
 
-def _close_after(process: _Process, asked: "asyncio.Future[Any]") -> None:
+def _close_after(process: Process, asked: "asyncio.Future[Any]") -> None:
     asked.exception()  # or asyncio would log it
     process.close()

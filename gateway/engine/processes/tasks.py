@@ -22,6 +22,7 @@ def ask(channel: socket.socket, function: Callable[..., object], arguments: Sequ
     """Sends a task, and waits for its result or its `Raised`. Raises EOFError or OSError if the process has died.
 
     Pickle reads and writes in pieces, so that other threads run meanwhile and large bytes are never copied.
+    multiprocessing's Pipe would hold the interpreter's lock for a whole message.
     """
     with channel.makefile("wb") as outgoing:
         _Pickler(outgoing).dump((function, arguments))
