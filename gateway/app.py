@@ -1,7 +1,6 @@
 """Wires the gateway together. No other module does."""
 
 import asyncio
-import json
 import os
 import ssl
 from collections.abc import AsyncIterator, Awaitable
@@ -12,7 +11,7 @@ from functools import partial
 import structlog
 from aiohttp import web
 
-from gateway import backoffice, console, isom, isot, iszo, marketdata, openapi, rrm
+from gateway import backoffice, console, isom, isot, iszo, marketdata, rrm
 from gateway.backoffice.findings import checker
 from gateway.backoffice.findings.checks import CHECKS
 from gateway.config import Settings
@@ -34,7 +33,8 @@ from gateway.store import accounts, journal, schema
 from gateway.store.database import Database, DatabaseAway
 from gateway.store.server.embedded import EmbeddedPostgres
 from gateway.store.signals import Signals
-from gateway.web import api, callbacks, listener
+from gateway.web import api, callbacks, listener, openapi
+from gateway.web.routes import open_routes
 
 log = structlog.get_logger()
 
@@ -68,7 +68,7 @@ class Running:
 
 def description() -> str:
     """Returns the API's description as JSON."""
-    return json.dumps(openapi.describe(ROUTES, SYSTEMS), indent=1, ensure_ascii=False) + "\n"
+    return open_routes.as_text(openapi.describe(ROUTES, SYSTEMS))
 
 
 @asynccontextmanager
@@ -105,7 +105,6 @@ async def running(settings: Settings) -> AsyncIterator[Running]:
         await stack.enter_async_context(notifying(engine, url))
         stopping = asyncio.Event()
         rest = api.application(engine, ROUTES, stopping.is_set)
-        rest.router.add_get(openapi.PATH, openapi.handler(description))
         console.attach(rest, engine)
         api_url = await _listen(stack, rest, settings.api.listen, engine, "api")
         callbacks_url = None

@@ -4,7 +4,7 @@ from typing import get_args
 from uuid import UUID
 
 from gateway.console import messages
-from gateway.console.pages import Page, Values, asking
+from gateway.console.pages import ConsolePage, Values, asking
 from gateway.market.types import validated
 from gateway.store import journal
 from gateway.store.jobs.models import GATEWAY, Job
@@ -71,6 +71,6 @@ async def act(request: Request[Query], action: str, form: dict[str, str]) -> Non
 
 
 PAGES = [
-    Page("/console/jobs", "jobs", list_jobs, job_routes.JobFilter),
-    Page("/console/jobs/{id}", "job", show_job, WithMessage),
+    ConsolePage("/console/jobs", "jobs", list_jobs, job_routes.JobFilter),
+    ConsolePage("/console/jobs/{id}", "job", show_job, WithMessage),
 ]

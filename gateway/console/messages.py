@@ -13,6 +13,8 @@ MOST_BYTES = 200_000
 
 
 class Readable(NamedTuple):
+    """A message's text, as a page shows it."""
+
     body: str
     header: str = ""  # of the envelope: mostly the signature
     cut: bool = False
@@ -24,7 +26,7 @@ def _indented(element: xml.Element) -> str:
 
 
 def readable(message: Message) -> Readable:
-    """What is too long to parse, or is not XML, gets a line for each tag."""
+    """Lays a message out. What is too long to parse, or is not XML, gets a line for each tag."""
     content, cut = message.beginning(MOST_BYTES), message.size > MOST_BYTES
     try:
         root = None if cut else xml.parse(content, comments=True)

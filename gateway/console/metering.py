@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from gateway.console import charts
 from gateway.console.charts import Line
-from gateway.console.pages import OnDay, Page, day_of, of_one
+from gateway.console.pages import ConsolePage, OnDay, day_of, of_one
 from gateway.isom.coverage import routes as coverage_routes
 from gateway.isom.values import records
 from gateway.isom.values.models import DaySeries
@@ -86,6 +86,6 @@ def _rows(newest: DaySeries, replaced: DaySeries) -> list[_Row]:
 
 
 PAGES = [
-    Page("/console/coverage", "coverage", coverage, coverage_routes.CoverageFilter),
-    Page("/console/values", "values", values, OfPoint),
+    ConsolePage("/console/coverage", "coverage", coverage, coverage_routes.CoverageFilter),
+    ConsolePage("/console/values", "values", values, OfPoint),
 ]

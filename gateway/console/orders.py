@@ -9,7 +9,7 @@ from pydantic import Field
 
 from gateway.console import charts
 from gateway.console.charts import Line, Step
-from gateway.console.pages import OnDay, Page, day_of, of_one
+from gateway.console.pages import ConsolePage, OnDay, day_of, of_one
 from gateway.console.rendering import span
 from gateway.isot.orders import records
 from gateway.isot.orders.models import SIDES, Bid, Trade
@@ -94,6 +94,6 @@ async def prices(request: Request[OnDay]) -> dict[str, Any]:
 
 
 PAGES = [
-    Page("/console/orders", "orders", orders, InPeriod),
-    Page("/console/prices", "prices", prices, OnDay),
+    ConsolePage("/console/orders", "orders", orders, InPeriod),
+    ConsolePage("/console/prices", "prices", prices, OnDay),
 ]

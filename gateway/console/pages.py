@@ -14,7 +14,7 @@ Values = dict[str, Any]  # a template's variables
 
 
 @dataclass(frozen=True)
-class Page:
+class ConsolePage:
     """A page of the console: its path, its template, and what fills that."""
 
     path: str

@@ -12,4 +12,5 @@ async def sign_out(db: Session, session_id: str, expires_at: datetime) -> None:
 
 
 async def is_signed_out(db: Session, session_id: str) -> bool:
+    """Whether somebody has signed out of this session."""
     return bool(await db.value("SELECT true FROM sign_outs WHERE session_id = $1", session_id))

@@ -20,11 +20,12 @@ def _local(instant: datetime | str) -> datetime:
 
 
 def span(period: days.Period) -> str:
+    """Writes a period's local start and end."""
     return days.span_text(period).replace("-", "\N{EN DASH}")
 
 
 def left(seconds: float) -> str:
-    """As countdown.js writes it."""
+    """Writes the time to a gate, as countdown.js does."""
     hours, rest = divmod(int(seconds), 3600)
     if seconds <= 0:
         return "closed"
@@ -32,7 +33,7 @@ def left(seconds: float) -> str:
 
 
 def number(value: Decimal | str | None, places: int | None = None) -> str:
-    """Padded to `places`, and never rounded."""
+    """Writes a number, padded to `places` and never rounded."""
     if value is None:
         return "\N{EN DASH}"
     plain = Decimal(decimals.plain(Decimal(value)))
@@ -40,7 +41,7 @@ def number(value: Decimal | str | None, places: int | None = None) -> str:
 
 
 def detail(value: Any) -> str:
-    """Of a reason, which may name instants and lists of periods."""
+    """Writes a detail of a reason, which may name instants and lists of periods."""
     if isinstance(value, list):
         return ", ".join(map(detail, value))
     try:
@@ -50,7 +51,7 @@ def detail(value: Any) -> str:
 
 
 def job_name(job: Job) -> str:
-    """An order's side is the first thing that a trader asks."""
+    """Names a job by its kind, and an order by its side too, which is the first thing that a trader asks."""
     if job.kind != orders.UPLOAD.kind or not job.key:
         return job.kind
     return (
@@ -59,6 +60,7 @@ def job_name(job: Job) -> str:
 
 
 def link(page: str, **query: Any) -> str:
+    """Returns the path of a page, with the parameters that are not None."""
     given = urlencode({name: value for name, value in query.items() if value is not None})
     return (f"/console/{page}" if page else "/") + (f"?{given}" if given else "")
 
@@ -87,4 +89,5 @@ _TEMPLATES.filters.update(
 
 
 def render(template: str, values: dict[str, Any]) -> bytes:
+    """Fills a template. Runs in a thread."""
     return _TEMPLATES.get_template(f"{template}.html").render(values).encode(errors="replace")

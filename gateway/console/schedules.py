@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from gateway.console import charts
 from gateway.console.charts import Chart, Line
-from gateway.console.pages import OnDay, Page, day_of, of_one
+from gateway.console.pages import ConsolePage, OnDay, day_of, of_one
 from gateway.iszo.matching.models import Mismatch
 from gateway.iszo.models import Side
 from gateway.iszo.schedules import in_force
@@ -67,5 +67,5 @@ def _their_values(mismatch: Mismatch, ours_then: Sequence[charts.Amount]) -> lis
 
 
 PAGES = [
-    Page("/console/schedule", "schedule", schedule, OnDay),
+    ConsolePage("/console/schedule", "schedule", schedule, OnDay),
 ]

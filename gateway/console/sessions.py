@@ -21,6 +21,8 @@ _MAX_FORM = 2**16
 
 
 class SignIn(NamedTuple):
+    """A session, as its cookie tells it."""
+
     token: Token
     id: str
     expires_at: datetime
@@ -39,6 +41,7 @@ def _seal(token: Token, claim: str) -> str:
 
 
 def issue(token: Token) -> str:
+    """Returns the cookie of a new session."""
     claim = f"{int(time.time()) + LIFETIME}.{secrets.token_hex(16)}"
     return f"{claim}.{_seal(token, claim)}"
 
@@ -46,7 +49,7 @@ def issue(token: Token) -> str:
 def unsealed(cookie: str, tokens: Sequence[Token]) -> SignIn | None:
     """Reads a cookie that has not expired. The token is the key of the seal, so changing it ends its sessions."""
     claim, _, seal = cookie.rpartition(".")
-    token = next((each for each in tokens if _same(seal, _seal(each, claim))), None)
+    token = next((token for token in tokens if _same(seal, _seal(token, claim))), None)
     ends, _, id = claim.partition(".")
     if token and ends.isdecimal() and int(ends) > time.time():
         return SignIn(token, id, datetime.fromtimestamp(int(ends), UTC))
@@ -54,12 +57,12 @@ def unsealed(cookie: str, tokens: Sequence[Token]) -> SignIn | None:
 
 
 def proof(cookie: str) -> str:
-    """For a hidden field. Another site cannot read the cookie, so it cannot work this out."""
+    """Returns the hidden value of a form. Another site cannot read the cookie, so it cannot work this out."""
     return _mac(cookie, "console form")
 
 
 async def own_form(request: web.Request, cookie_name: str) -> dict[str, str]:
-    """The fields of a form that one of our pages gave to this browser."""
+    """Returns the fields of a form that one of our pages gave to this browser."""
     cookie = request.cookies.get(cookie_name, "")
     small = (request.content_length or _MAX_FORM) < _MAX_FORM
     if cookie and small and request.content_type == "application/x-www-form-urlencoded" and _from_here(request):
@@ -71,7 +74,7 @@ async def own_form(request: web.Request, cookie_name: str) -> dict[str, str]:
 
 
 def _from_here(request: web.Request) -> bool:
-    """SameSite alone would trust a page on another port or a sibling host, which can also set our cookies."""
+    """Whether our own page sent it. SameSite alone would trust another port or a sibling host."""
     if site := request.headers.get("Sec-Fetch-Site"):
         return site == "same-origin"
     origin = request.headers.get("Origin")
@@ -79,6 +82,6 @@ def _from_here(request: web.Request) -> bool:
 
 
 def set_cookie(request: web.Request, response: web.StreamResponse, name: str, value: str) -> None:
-    """Lax, so that a link in an alert opens signed in. Behind a proxy, only the browser's Origin tells of TLS."""
+    """Sets a cookie as Lax, so that a link in an alert opens signed in."""
     secure = request.secure or request.headers.get("Origin", "").startswith("https:")
     response.set_cookie(name, value, httponly=True, samesite="Lax", secure=secure or None)

@@ -12,7 +12,7 @@ from aiohttp import web
 
 from gateway.config import Token
 from gateway.console import jobs, metering, orders, overview, records, schedules, sessions
-from gateway.console.pages import Page
+from gateway.console.pages import ConsolePage
 from gateway.console.rendering import link, render
 from gateway.engine.core import Engine
 from gateway.market.types import validated
@@ -38,6 +38,7 @@ _OWN_PAGE = re.compile(r"/(console/[\w/-]*)?(\?[\w=&%.+-]*)?", re.ASCII)
 
 
 def attach(app: web.Application, engine: Engine) -> None:
+    """Serves the console beside the API."""
     site = _Site(engine)
     for page in PAGES:
         app.router.add_get(page.path, site.guarded(partial(site.show, page)))
@@ -78,7 +79,7 @@ class _Site:
 
         return handle
 
-    async def show(self, page: Page, request: web.Request) -> web.Response:
+    async def show(self, page: ConsolePage, request: web.Request) -> web.Response:
         if not (token := await self._token(request)):
             return await self._sign_in_form(request, request.raw_path)
         query = validated(page.query, {name: value.strip() for name, value in request.query.items() if value.strip()})

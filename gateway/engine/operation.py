@@ -97,6 +97,7 @@ class Operation(ABC, Generic[Payload, Reply, P]):
     roles: ClassVar[frozenset[Role] | None] = None  # None: every role
     lane: ClassVar[Lane] = "normal"
     replaces: ClassVar[bool] = False  # a write that holds its key's whole state, and so supersedes older ones
+    configured: ClassVar[dict[str, str]] = {}  # fields that may be left out, with the participant's key for each
 
     model: type[Payload]
     progress: type[P] = cast(Any, Progress)
@@ -108,7 +109,8 @@ class Operation(ABC, Generic[Payload, Reply, P]):
 
     def validate(self, context: Context, data: Any) -> Payload:
         """Makes the payload of an app's JSON. Raises Invalid."""
-        return validated(self.model, data)
+        own = {name: value for name, key in self.configured.items() if (value := getattr(context.participant, key))}
+        return validated(self.model, own | data)
 
     async def plan(self, context: Context, payload: Payload) -> Plan[P]:
         """Checks a request when it comes in. Raises Invalid with every fault."""

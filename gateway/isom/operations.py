@@ -99,15 +99,6 @@ class IsomOperation(Operation[Payload, Reply, P]):
 
     system = "isom"
     scope = "metering"
-    # The payload's fields that the participant's configuration fills where they are left out, each with its key there.
-    configured: ClassVar[dict[str, str]] = {}
-
-    @override
-    def validate(self, context: Context, data: Any) -> Payload:
-        defaults = {
-            name: value for name, key in self.configured.items() if (value := getattr(context.participant, key))
-        }
-        return super().validate(context, defaults | data)
 
     @override
     def build(self, payload: Payload, draft: Draft[P]) -> Content:

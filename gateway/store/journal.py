@@ -36,6 +36,8 @@ _CODECS = {True: _Codec(BULK_DICTIONARY), False: _Codec(None)}  # by `bulk`
 
 @dataclass(frozen=True, kw_only=True)
 class Message:
+    """A message as it is stored, with its content compressed."""
+
     id: UUID = field(default_factory=uuid4)
     at: datetime
     kind: Kind
@@ -53,17 +55,20 @@ class Message:
 
     @classmethod
     def of(cls, content: bytes, *, bulk: bool = False, **details: Any) -> "Message":
-        """The content must be masked already."""
+        """Makes a message of content that is masked already."""
         return cls(size=len(content), body=_CODECS[bulk].packer.compress(content), bulk=bulk, **details)
 
     def answered_by(self, content: bytes, **details: Any) -> "Message":
+        """Returns the reply to this request."""
         packed = _CODECS[self.bulk].packer.compress(content)
         return replace(self, id=uuid4(), kind="reply", reply_to=self.id, size=len(content), body=packed, **details)
 
     def content(self) -> bytes:
+        """Returns its bytes."""
         return _CODECS[self.bulk].unpacker.decompress(self.body)
 
     def beginning(self, most_bytes: int) -> bytes:
+        """Returns its first bytes, without unpacking the rest."""
         return _CODECS[self.bulk].unpacker.stream_reader(self.body).read(most_bytes)
 
 
@@ -92,15 +97,18 @@ _INSERT = (
 
 
 async def append(tx: Session, *messages: Message) -> None:
+    """Adds messages to the journal."""
     await tx.rows_for_each(_INSERT, [[getattr(message, name) for name in _COLUMNS] for message in messages])
 
 
 async def get(db: Session, id: UUID) -> Message | None:
+    """Returns the message with that id."""
     row = await db.row(f"SELECT {', '.join(_COLUMNS)} FROM messages WHERE id = $1", id)
     return Message(**row) if row else None
 
 
 async def reply_to(db: Session, request_id: UUID, among: Sequence[UUID]) -> Message | None:
+    """Returns the reply to a request, if it is among these messages."""
     query = f"SELECT {', '.join(_COLUMNS)} FROM messages WHERE id = ANY($2) AND reply_to = $1"
     row = await db.row(query, request_id, among)
     return Message(**row) if row else None
@@ -140,4 +148,5 @@ async def first_of_its_content(tx: Session, digest: bytes, message_id: UUID) -> 
 
 
 async def extend(db: Session) -> None:
+    """Makes the partitions for the weeks and months ahead."""
     await db.run("SELECT extend_journal()")

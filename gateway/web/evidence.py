@@ -40,7 +40,7 @@ value that could confirm a guess of it. Their content is unchanged, but no signa
 
 
 class Evidence:
-    """Its methods block, so they run in a thread, one at a time."""
+    """Builds the zip. Its methods block, so they run in a thread, one at a time."""
 
     def __init__(self, settings: Settings, job: Job, calls: Sequence[Job]) -> None:
         self._settings, self._job, self._buffer = settings, job, io.BytesIO()
@@ -52,6 +52,7 @@ class Evidence:
             self._write_json(f"calls/{call.id}.json", call.view())
 
     def add(self, message: Message) -> None:
+        """Adds a message, and for a reply the certificate that verifies it."""
         content = message.content()
         file = f"messages/{len(self._listed) + 1:03}-{message.kind}-{message.id}.xml"
         self._zip.writestr(file, content)
@@ -61,6 +62,7 @@ class Evidence:
         self._listed.append(entry | (self._proof(message, message.reply_to, content) if message.reply_to else {}))
 
     def finish(self, missing: Sequence[object]) -> io.BytesIO:
+        """Adds the manifest, and returns the zip."""
         head = {"job_id": self._job.id, "environment": self._settings.environment, "exported_at": self._job.now}
         self._write_json("manifest.json", head | {"messages": self._listed, "no_longer_in_journal": missing})
         self._zip.close()

@@ -31,12 +31,14 @@ class Export(Protocol):
 
     content_type: str
 
-    def add(self, rows: Rows) -> None: ...
+    def add(self, rows: Rows) -> None:
+        """Adds rows."""
 
     def finish(self) -> int:
         """Ends the table, and returns its length in bytes."""
 
-    def pieces(self) -> Iterator[bytes]: ...
+    def pieces(self) -> Iterator[bytes]:
+        """Gives the finished table's bytes."""
 
 
 class _Csv:
@@ -92,7 +94,7 @@ def check_fits_sheet(rows: int) -> None:
 
 @contextmanager
 def temporary(media_type: str) -> Iterator[Export]:
-    """An empty export, whose files are removed at the end of the block."""
+    """Opens an empty export, whose files are removed at the end of the block."""
     try:
         if media_type == tables.XLSX:
             with tables.XlsxFile() as book:

@@ -25,3 +25,9 @@ SHEET_READ = Header(
     "Sheet-Read", "For CSV or XLSX: what was read, as JSON with sheet, range, units, from, to and notes."
 )
 CHANGED_UNTIL = Header("Changed-Until", "For a table with `changed_after`: what to give as that next time.")
+
+OF_WEBHOOKS = (
+    Header("webhook-id", "The same on every try, so that a repeat can be dropped."),
+    Header("webhook-timestamp", "Of this try, in seconds since 1970."),
+    Header("webhook-signature", "`v1,` and the HMAC-SHA256 of id, timestamp and body, in base64."),
+)

@@ -163,7 +163,7 @@ class _Listener:
         http = _Http(
             self._server,
             loop=asyncio.get_running_loop(),
-            access_log=None,
+            access_log=None,  # type: ignore[arg-type]  # documented, though its annotation lacks it
             max_line_size=LONGEST_LINE,
             max_field_size=LONGEST_LINE,
             auto_decompress=False,  # or aiohttp goes on unpacking a refused body on the event loop, also a stranger's

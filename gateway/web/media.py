@@ -12,7 +12,6 @@ from gateway.web.problems import Problem
 JSON, XML, CSV = "application/json", "application/xml", "text/csv"
 BINARY = "application/octet-stream"  # a file of any type, which is all that generated clients can send
 SHEETS = (CSV, XLSX)
-TABLES = (JSON, *SHEETS)  # TRANSITION
 
 _QUALITY = re.compile(r";\s*q\s*=\s*([01](?:\.[0-9]*)?|\.[0-9]+)")
 

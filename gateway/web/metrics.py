@@ -131,16 +131,16 @@ METRICS = web.AppKey("metrics", Metrics)
 
 
 @routes.get("/metrics", scope=["metrics", "read"], gives=["text/plain"])
-async def scrape(call: Request[Query]) -> web.Response:
+async def scrape(request: Request[Query]) -> web.Response:
     """Get metrics for Prometheus.
 
     They are those of the token's participants, and those of no participant.
     """
-    if "read" not in call.token.scopes:
-        call.require("metrics")
-    families = await call.http.app[METRICS].collect()
-    if not call.reaches_all:
-        families = [_limited(family, call.reach) for family in families]
+    if "read" not in request.token.scopes:
+        request.require("metrics")
+    families = await request.http.app[METRICS].collect()
+    if not request.reaches_all:
+        families = [_limited(family, request.reach) for family in families]
     return web.Response(body=generate_latest(_Collected(families)), headers={"Content-Type": _CONTENT_TYPE})
 
 

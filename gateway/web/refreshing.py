@@ -1,4 +1,4 @@
-"""?refresh=true"""
+"""Asks OKTE before a GET with `refresh` is answered."""
 
 import asyncio
 from collections.abc import Sequence
@@ -15,26 +15,28 @@ from gateway.web.requests import Query, Request
 from gateway.web.waiting import wait_for
 
 
-async def ask_okte(call: Request[Query], operation: AnyOperation, *requests: BaseModel) -> list[Job]:
+async def ask_okte(request: Request[Query], operation: AnyOperation, *payloads: BaseModel) -> list[Job]:
     """Asks OKTE before a GET is answered. What cannot be refreshed is an error, not stale data."""
-    with call.one_of(request_limits.WAITS):
-        call.check_offered(operation)
-        async with call.transaction() as tx:
-            context = call.context(tx, operation.system)
+    with request.one_of(request_limits.WAITS):
+        request.check_offered(operation)
+        async with request.transaction() as tx:
+            context = request.context(tx, operation.system)
             asked = [
-                await queueing.add(context, operation, each, origin=Origin(submitted_by=call.token.name), quiet=True)
-                for each in requests
+                await queueing.add(
+                    context, operation, payload, origin=Origin(submitted_by=request.token.name), quiet=True
+                )
+                for payload in payloads
             ]
-        return await answers(call, operation.system, asked)
+        return await answers(request, operation.system, asked)
 
 
-async def answers(call: Request[Query], system: str, asked: Sequence[Job | None]) -> list[Job]:
-    """The jobs, once each has succeeded or found no data."""
+async def answers(request: Request[Query], system: str, asked: Sequence[Job | None]) -> list[Job]:
+    """Returns the jobs, once each has succeeded or found no data."""
     loop = asyncio.get_running_loop()
-    until = loop.time() + call.engine.settings.server(system).request_timeout + 5
-    answered = [await wait_for(call, job, max(until - loop.time(), 0.01)) for job in filter(None, asked)]
+    until = loop.time() + request.engine.settings.server(system).request_timeout + 5
+    answered = [await wait_for(request, job, max(until - loop.time(), 0.01)) for job in filter(None, asked)]
     for job in (job for job in answered if not job.ended):
-        async with call.transaction() as tx:  # nobody waits for it any more, and a call may cost a fee
+        async with request.transaction() as tx:  # nobody waits for it any more, and a call may cost a fee
             await queueing.end_if_queued(tx, job, Outcome("cancelled"))
     for job in answered:
         if job.state != "succeeded" and not job.progress_as(ReadProgress).no_data:

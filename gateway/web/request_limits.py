@@ -15,6 +15,8 @@ log = structlog.get_logger()
 
 
 class Limit(NamedTuple):
+    """How many of something a token may have open."""
+
     most: int
     what: str
 
@@ -30,18 +32,21 @@ _MOST_ADDRESSES = 10_000  # any more are counted as one
 
 
 class Crowded(Problem):
+    """A 429, with the seconds after which to try again."""
+
     def __init__(self, code: str, detail: str, seconds: int) -> None:
         super().__init__(429, code, detail, headers={"Retry-After": str(seconds)})
 
 
 class Places:
-    """Counted by token, so that one app cannot crowd out another."""
+    """Counts what is open by token, so that one app cannot crowd out another."""
 
     def __init__(self) -> None:
         self._taken = Counter[tuple[Limit, str]]()
 
     @contextmanager
     def one_of(self, limit: Limit, token_name: str) -> Iterator[None]:
+        """Holds one of a token's places, or raises Crowded."""
         if self._taken[limit, token_name] >= limit.most:
             raise Crowded("too_many_open", f"A token may have {limit.most} {limit.what} open at once.", 2)
         self._taken[limit, token_name] += 1
@@ -52,14 +57,14 @@ class Places:
 
 
 class SignIns:
-    """Only asked once credentials have proved wrong: behind a proxy, an app shares its address with any stranger."""
+    """Counts failed sign-ins. Right credentials always get in: behind a proxy, apps share an address with strangers."""
 
     def __init__(self) -> None:
         self._failures = Counter[str | None]()
         self._since = 0.0
 
     def failed(self, request: web.Request) -> None:
-        """Raises Crowded past the limit."""
+        """Counts a failure, and raises Crowded past the limit."""
         if (now := time.monotonic()) - self._since > _MINUTE:
             self._failures, self._since = Counter(), now
         known = request.remote in self._failures or len(self._failures) < _MOST_ADDRESSES

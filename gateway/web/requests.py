@@ -1,11 +1,10 @@
-"""A REST call with its token, and the routes that take one."""
+"""A request with its token and parameters, as a route's handler gets it."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractAsyncContextManager, AbstractContextManager, ExitStack
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from io import BytesIO
 from typing import Annotated, Any, Generic, TypeVar
 from uuid import UUID
 
@@ -22,7 +21,7 @@ from gateway.market.types import Day, Model, parse_day
 from gateway.soap import xml
 from gateway.spreadsheets import tables
 from gateway.store.database import Session
-from gateway.web import answers, bodies, exports, media, request_limits
+from gateway.web import bodies, media, request_limits
 from gateway.web.answers import Records, Table
 from gateway.web.headers import Header
 from gateway.web.problems import Problem
@@ -84,19 +83,23 @@ class AnswerHead:
 
 @dataclass(frozen=True)
 class Request(Generic[Q]):
+    """A request whose token is known, and whose parameters are checked."""
+
     engine: Engine
     http: web.Request
     token: Token
     query: Q
     gives: Sequence[str] = ()  # none where the console calls a handler for its data
-    held: ExitStack = field(default_factory=ExitStack)  # until the call is answered
+    held: ExitStack = field(default_factory=ExitStack)  # until the request is answered
     answer_head: AnswerHead = field(default_factory=AnswerHead)
 
     def require(self, scope: Scope) -> None:
+        """Refuses a token that lacks the scope."""
         if scope not in self.token.scopes:
             raise Problem(403, "scope_missing", f"This needs the scope {scope!r}, which the token does not have.")
 
     def check_offered(self, operation: AnyOperation) -> None:
+        """Refuses an operation that the participant has no role for, or whose system is off."""
         if not self.engine.settings.participants[self.participant].has_one_of(operation.roles):
             roles = " or ".join(sorted(operation.roles or ()))
             detail = f"{operation.kind} needs the role {roles}, which {self.participant} lacks."
@@ -104,6 +107,7 @@ class Request(Generic[Q]):
         self.check_configured(operation.system)
 
     def check_configured(self, system: str) -> None:
+        """Refuses a system that the configuration does not have."""
         if system not in self.engine.connections.endpoints:
             raise Conflict("system_off", f"The configuration has no [systems.{system}].")
 
@@ -120,25 +124,31 @@ class Request(Generic[Q]):
 
     @property
     def reaches_all(self) -> bool:
+        """Whether the request covers every participant."""
         return set(self.reach) == set(self.engine.settings.participants)
 
     @property
     def participant(self) -> str:
+        """The one participant that the request is for. Raises Invalid if that is not clear."""
         if len(self.reach) != 1:
             raise Invalid.at("?participant", f"is needed, as the token reaches several: {', '.join(self.reach)}")
         return self.reach[0]
 
     def context(self, db: Session, system: str) -> Context:
+        """Returns the participant's context at one system."""
         return Context(db, self.engine.settings, self.participant, system)
 
     def session(self) -> AbstractAsyncContextManager[Session]:
+        """Takes a connection, for reading."""
         return self.engine.lanes["normal"].database.session()
 
     def transaction(self) -> AbstractAsyncContextManager[Session]:
+        """Takes a connection, and commits when the block ends."""
         return self.engine.lanes["normal"].database.transaction()
 
     @property
     def day(self) -> date:
+        """The path's `day`."""
         try:
             return parse_day(self.http.match_info["day"])
         except ValueError as error:
@@ -146,16 +156,18 @@ class Request(Generic[Q]):
 
     @property
     def id(self) -> UUID:
+        """The path's `id`."""
         try:
             return UUID(self.http.match_info["id"])
         except ValueError:
             raise not_found("such id") from None
 
     def one_of(self, limit: request_limits.Limit) -> AbstractContextManager[None]:
+        """Takes one of the token's places under a limit, or refuses with a 429."""
         return self.http.app[request_limits.PLACES].one_of(limit, self.token.name)
 
     async def body(self, most: int = xml.MAX_BYTES) -> bytes:
-        """It can be read once."""
+        """Reads the body, which can be done once."""
         body = bodies.Body(self.http, most)
         if len(await body.beginning(xml.LARGE + 1)) > xml.LARGE:
             self.held.enter_context(self.one_of(request_limits.LARGE_BODIES))
@@ -168,9 +180,11 @@ class Request(Generic[Q]):
         return self.http.content_type.endswith("xml")
 
     async def json(self) -> Any:
+        """Reads the body as JSON."""
         return await self.parsed(await self.body(MAX_JSON))
 
     async def parsed(self, body: bytes, most_values: int = jsontext.MOST_VALUES) -> Any:
+        """Parses JSON, in a thread if it is large. Raises Invalid."""
         try:
             if len(body) < _SLOW_TO_PARSE:
                 return jsontext.loads(body)
@@ -185,10 +199,12 @@ class Request(Generic[Q]):
         return media.choose(self.http, self.gives) if self.gives else media.JSON
 
     def accepts(self, media_type: str) -> bool:
+        """Whether the answer is to have this media type."""
         return self.media_type == media_type
 
     @property
     def wants_table(self) -> bool:
+        """Whether the answer is to be CSV or XLSX."""
         return self.media_type in (media.CSV, tables.XLSX)
 
     def set_header(self, header: Header, value: str) -> None:
@@ -204,48 +220,17 @@ class Request(Generic[Q]):
         header, *rows = await self.in_thread(lambda: tables.of_records(make()))
         return Table.of_rows(header, rows)
 
-    async def data_or_table(self, make: Callable[[], tuple[Any, Records]]) -> Any:  # TRANSITION
-        data, records = await self.in_thread(make)
-        return await self.table_of(lambda: records) if self.wants_table else await self.in_thread(answer, data)
-
-    async def table(  # TRANSITION
-        self, header: Sequence[str], chunks: exports.Chunks, headers: Mapping[str, str] | None = None
-    ) -> Any:
-        self.answer_head.headers.update(headers or {})
-        return Table(header, chunks)
-
-
-@dataclass(frozen=True)
-class Route:  # TRANSITION
-    method: str
-    path: str
-    scope: Scope | None  # None where it depends on what is addressed, and the handler asks for it
-    handler: Callable[[Request[Any]], Awaitable[Any]]  # returns a response, or data for one
-    query: type[Query] = Query
-    gives: Sequence[str] = (media.JSON,)  # the usual one first. An Accept that allows none of them is a 406
-
-
-def answer(data: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> web.Response:
-    return web.Response(text=jsontext.dumps(data), status=status, content_type="application/json", headers=headers)
-
-
-def foreign_xml(body: bytes | BytesIO) -> web.Response:  # TRANSITION
-    return answers.foreign_xml(body)
-
 
 def unknown_cursor() -> Invalid:
+    """Returns the refusal of a cursor that cannot be read."""
     return Invalid.at("?cursor", "is not one that this route gave out")
 
 
 def not_found(what: str) -> Problem:
+    """Returns the 404 that says "There is no" `what`."""
     return Problem(404, "not_found", f"There is no {what}.")
 
 
-def not_kept(call: Request[Query], what: str) -> Problem:
-    return not_found(f"{what}, or retention has removed it" if call.engine.settings.retention else what)
-
-
-def page(rows: Sequence[T], limit: int, cursor: Callable[[T], object], view: Callable[[T], Any]) -> dict[str, Any]:
-    """`rows` were fetched with one more than the limit, which shows whether there is a next page."""
-    more = len(rows) > limit
-    return {"items": [view(row) for row in rows[:limit]], "next": str(cursor(rows[limit - 1])) if more else None}
+def not_kept(request: Request[Query], what: str) -> Problem:
+    """Returns the 404 for something that retention may have removed."""
+    return not_found(f"{what}, or retention has removed it" if request.engine.settings.retention else what)

@@ -20,6 +20,8 @@ async def respond(request: Request[Query], answer: object, *, large: bool) -> we
             return await send_table(request, answer)
         case web.StreamResponse():
             answer.headers.update(head.headers)
+            if request.accepts(media.BINARY):
+                answer.content_type = media.BINARY
             return answer
         case None:
             return web.Response(status=204, headers=head.headers)

@@ -17,7 +17,7 @@ import inspect
 from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import UnionType
-from typing import Any, TypedDict, TypeVar, Union, Unpack, get_args, get_origin, get_type_hints
+from typing import Any, NamedTuple, TypedDict, TypeVar, Union, Unpack, get_args, get_origin, get_type_hints
 
 from pydantic import BaseModel
 
@@ -80,7 +80,18 @@ class Route:
     @property
     def media_types(self) -> list[str]:
         """All that it gives, the usual one first. An Accept that allows none of them is a 406."""
-        return [*([media.JSON] if self.answer else []), *(media.SHEETS if self.tables else ()), *self.gives]
+        given = [*([media.JSON] if self.answer else []), *(media.SHEETS if self.tables else ()), *self.gives]
+        is_document = given and given[0] != media.JSON and not given[0].startswith("text/")
+        return [*given, media.BINARY] if is_document else given
+
+
+class OpenRoute(NamedTuple):
+    """A GET that needs no token."""
+
+    path: str
+    summary: str
+    answer: type[BaseModel]
+    statuses: Sequence[int] = ()
 
 
 class Routes:

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Collection
-from typing import Any, NamedTuple
 
 from gateway.market.errors import Fault, refuse
 from gateway.spreadsheets import tables
@@ -10,38 +9,31 @@ from gateway.spreadsheets.options import Source
 from gateway.web import headers
 from gateway.web.requests import Query, Request
 
-SOURCE_HEADER = "Sheet-Read"
-
 _LONGEST_HEADER = 3000  # characters. Proxies allow 4 KiB for all of an answer's headers
 
 
-def is_sheet(call: Request[Query], body: bytes) -> bool:
+def is_sheet(request: Request[Query], body: bytes) -> bool:
     """Tells a sheet from JSON. Without a type that says which, as from curl, the body's first sign decides."""
-    media_type = call.http.content_type
+    media_type = request.http.content_type
     if media_type in ("text/csv", tables.XLSX) or media_type.endswith("json"):
         return not media_type.endswith("json")
     return body.lstrip()[:1] not in (b"{", b"[", b"") and not body.startswith(b"\xef\xbb\xbf{")
 
 
-def refuse_options(call: Request[Query], others: Collection[str]) -> None:
-    """Refuses the parameters for a sheet beside a body that is none, where they would do nothing."""
-    given = sorted(call.query.model_fields_set - set(others))
+def refuse_options(request: Request[Query], others: Collection[str]) -> None:
+    """Refuses the parameters for a sheet beside a body that is none, where they would do nothing.
+
+    One that has its default is let through, since a generated client sends every default.
+    """
+    fields = type(request.query).model_fields
+    given = sorted(name for name, value in request.query if name not in others and value != fields[name].default)
     refuse(Fault((f"?{name}",), "goes only with CSV or XLSX") for name in given)
 
 
-def with_source(answer: Any, source: Source) -> Any:  # TRANSITION
-    return WithSource(answer, source)
-
-
-class WithSource(NamedTuple):  # TRANSITION
-    answer: Any
-    source: Source
-
-
-def tell_source(call: Request[Query], source: Source) -> None:
+def tell_source(request: Request[Query], source: Source) -> None:
     """Says in a header of the answer what was read. The notes are cut short where they do not fit."""
     shown = source.model_dump(mode="json") | {"sheet": source.sheet and source.sheet[:200], "range": source.range[:200]}
     notes = source.notes[:50]
     while len(text := json.dumps(shown | {"notes": notes})) > _LONGEST_HEADER and len(notes) > 1:
         notes = [*notes[:-2], "And more."]
-    call.set_header(headers.SHEET_READ, text)
+    request.set_header(headers.SHEET_READ, text)

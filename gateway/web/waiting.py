@@ -18,31 +18,31 @@ class Waiting(Query):
     wait: float = Field(default=0, ge=0, le=120, description="Seconds to wait for the job to end.")
 
 
-async def answer_with(call: Request[Query], job: Job, wait: float) -> JobView:
+async def answer_with(request: Request[Query], job: Job, wait: float) -> JobView:
     """Answers with a new job: a 200 if it has ended within the wait, and otherwise a 202."""
-    call.set_header(headers.LOCATION, f"/v1/jobs/{job.id}")
     wait = 0 if job.state == "awaiting_approval" else wait  # that takes a person, so the app is told at once
+    request.set_header(headers.LOCATION, f"/v1/jobs/{job.id}")
     try:
-        with call.one_of(request_limits.WAITS) if wait else nullcontext():
-            job = await wait_for(call, job, wait)
+        with request.one_of(request_limits.WAITS) if wait else nullcontext():
+            job = await wait_for(request, job, wait)
     except request_limits.Crowded as refusal:  # only the waiting is refused: an order must get in
-        call.set_header(headers.WAIT_REFUSED, str(refusal))
-    call.answer_head.status = 200 if wait and job.ended else 202
+        request.set_header(headers.WAIT_REFUSED, str(refusal))
+    request.answer_head.status = 200 if wait and job.ended else 202
     return job.view()
 
 
-async def wait_for(call: Request[Query], job: Job, seconds: float) -> Job:
-    """The job when it has ended, or as it stands when the time is up or the gateway stops."""
+async def wait_for(request: Request[Query], job: Job, seconds: float) -> Job:
+    """Returns the job when it has ended, or as it stands when the time is up or the gateway stops."""
     loop = asyncio.get_running_loop()
     until = loop.time() + seconds
     while seconds and not job.ended:
-        changed = call.engine.signals.next(EVENTS_TOPIC)
+        changed = request.engine.signals.next(EVENTS_TOPIC)
         try:
-            async with call.session() as db:
+            async with request.session() as db:
                 job = await jobs.get(db, job.id) or job
         except DatabaseAway:
             pass  # the job is committed: a 503 now would make the app send it again
-        if job.ended or loop.time() >= until or call.engine.stopped.is_set():
+        if job.ended or loop.time() >= until or request.engine.stopped.is_set():
             break
         await signals.wait(changed, min(until - loop.time(), 0.25))
     return job

@@ -22,25 +22,26 @@ class WriteQuery(Waiting):
 Answer = JobView | web.Response  # the job, or the XML of a dry run
 
 
-def options(call: Request[WriteQuery]) -> intake.Options:
+def options(request: Request[WriteQuery]) -> intake.Options:
     """Returns who asks, and the terms that the query and the headers set."""
-    request = call.http
+    http = request.http
     return intake.Options(
-        participant=call.participant,
-        submitted_by=call.token.name,
-        route=f"{request.method} {request.raw_path.partition('?')[0]}",
-        send_at=call.query.send_at,
-        idempotency_key=request.headers.get(headers.IDEMPOTENCY_KEY.name),
-        if_match=request.headers.get(headers.IF_MATCH.name),
+        participant=request.participant,
+        submitted_by=request.token.name,
+        route=f"{http.method} {http.raw_path.partition('?')[0]}",
+        send_at=request.query.send_at,
+        idempotency_key=http.headers.get(headers.IDEMPOTENCY_KEY.name),
+        if_match=http.headers.get(headers.IF_MATCH.name),
     )
 
 
-async def submit(call: Request[WriteQuery], operation: AnyOperation, body: intake.Body) -> Answer:
+async def submit(request: Request[WriteQuery], operation: AnyOperation, body: intake.Body) -> Answer:
     """Answers with the request's job, or for a dry run with its unsigned request element."""
-    call.check_offered(operation)
-    if call.query.dry_run:
-        return previewed(await intake.dry_run(call.engine, operation, body, options(call)))
-    return await answer_with(call, await intake.submit(call.engine, operation, body, options(call)), call.query.wait)
+    request.check_offered(operation)
+    if request.query.dry_run:
+        return previewed(await intake.dry_run(request.engine, operation, body, options(request)))
+    job = await intake.submit(request.engine, operation, body, options(request))
+    return await answer_with(request, job, request.query.wait)
 
 
 def previewed(element: bytes, calls: int | None = None) -> web.Response:

@@ -69,7 +69,9 @@ def routes(description):
             word = {"query": "?", "header": "^", "path": "/"}[parameter["in"]] + parameter["name"]
             words.append(word + "!" * bool(parameter.get("required")) + ("" if default is None else f"={default}"))
         if body := route.get("requestBody"):
-            words.append(f"takes={'|'.join(sorted(description.resolved(body)['content']))}")
+            content = description.resolved(body)["content"]
+            taken = (exact for name, form in content.items() for exact in form.get("x-media-types", [name]))
+            words.append(f"takes={'|'.join(sorted(taken))}")
         words += [f"{status}={'|'.join(types)}" for status, types in sorted(description.media_types(route).items())]
         yield " ".join(words).replace(XLSX, "XLSX").replace("application/", "")
 

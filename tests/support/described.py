@@ -18,11 +18,19 @@ def operations():
     return [(method.upper(), path, each) for path, item in document()["paths"].items() for method, each in item.items()]
 
 
+def example(operation):
+    """The example of an operation's request."""
+    path = f"/v1/operations/{operation.system}/{operation.service}/{operation.method}"
+    return document()["paths"][path]["post"]["requestBody"]["content"]["application/json"]["example"]
+
+
 @cache
 def _closed():
     """The description lets answers gain fields. Here a field that it does not name is a fault."""
-    schemas, closed = document()["components"]["schemas"], {"additionalProperties": False}
-    return {name: closed | schema if "properties" in schema else schema for name, schema in schemas.items()}
+    schemas = document()["components"]["schemas"]
+    objects = {name for name, schema in schemas.items() if schema.keys() & {"properties", "allOf"}}
+    closed = objects - {"JobBase", "EventBase"}  # their variants add fields, and are closed
+    return schemas | {name: {"unevaluatedProperties": False} | schemas[name] for name in closed}
 
 
 @cache
@@ -32,7 +40,21 @@ def _validator(schema):
 
 
 def faults(schema, value):
-    return [f"{each.instance_path}: {each.message[:600]}" for each in _validator(json.dumps(schema)).iter_errors(value)]
+    validator = _validator(json.dumps(schema))
+    errors = [] if validator.is_valid(value) else validator.iter_errors(value)
+    return [f"{cause.instance_path}: {cause.message[:600]}" for error in errors for cause in _causes(error)]
+
+
+def _causes(error):
+    """Where no choice fits, the faults of those that were meant: not of a job of another kind, or of null."""
+    choices = getattr(error.kind, "context", None) or []
+    meant = [faults for faults in choices if not any(_is_another_choice(fault, error) for fault in faults)]
+    return [cause for faults in meant for fault in faults for cause in _causes(fault)] or [error]
+
+
+def _is_another_choice(fault, error):
+    place = fault.instance_path[len(error.instance_path) :]
+    return place in (["kind"], ["type"]) or (not place and fault.schema_path[-1] == "type")
 
 
 @cache
@@ -45,7 +67,7 @@ def check(method, path, answer):
     described = next((each for verb, route, each in _patterns() if verb == method and route.fullmatch(path)), None)
     if described is None:
         return  # the sandbox, the console, or no route at all
-    about = f"{method} {path} answered {answer.status}, which differs from gateway/openapi"
+    about = f"{method} {path} answered {answer.status}, which differs from the API's description"
     response = described["responses"].get(str(answer.status))
     assert response, about
     if "$ref" in response:
@@ -54,5 +76,5 @@ def check(method, path, answer):
         media_type = answer.headers["Content-Type"].partition(";")[0]
         assert media_type in response["content"], f"{about}: {media_type}"
         if media_type.endswith("json"):
-            found = faults(response["content"][media_type]["schema"], answer.json)
-            assert not found, f"{about}: {found[:3]}"
+            wrong = faults(response["content"][media_type]["schema"], answer.json)
+            assert not wrong, f"{about}: {wrong[:3]}"

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Annotated, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 from typing_extensions import override
 
 from gateway.isom.edifact import utilmd as u
@@ -81,5 +81,5 @@ class ProfileRequest(Utilmd, Days):
 
     flow = "E-05_03"
     grid: u.AskedGrid
-    profile_class: u.ProfileClass
+    profile_class: u.ProfileClass = Field(examples=["04"])
     profile_values: u.ProfileKind | None = None

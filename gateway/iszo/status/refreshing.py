@@ -5,6 +5,7 @@ from gateway.iszo.models import PROCESSES, Process
 from gateway.iszo.schedules import records
 from gateway.iszo.status.models import StatusRequest
 from gateway.iszo.status.operations import GET_STATUS
+from gateway.store.jobs.models import JobView
 from gateway.web.problems import Problem
 from gateway.web.refreshing import ask_okte
 from gateway.web.requests import Query, Request
@@ -26,5 +27,5 @@ async def _look_for_others_trades(request: Request[Query]) -> None:
     try:
         await ask_okte(request, GET_STATUS, StatusRequest(document="confirmation", day=request.day, process="intraday"))
     except Problem as problem:
-        if getattr(problem.more.get("job"), "state", None) != "rejected":
+        if not (isinstance(problem.job, JobView) and problem.job.state == "rejected"):
             raise

@@ -16,7 +16,7 @@ _NO_CALLBACK_OF_ANOTHER = """(kind <> 'gateway.callback' OR (
     SELECT participant FROM messages WHERE NOT bulk AND messages.id = (payload ->> 'message')::uuid) = ANY($1))"""
 
 
-async def count_open(db: Session, participants: Sequence[str]) -> dict[str, int]:
+async def count_open(db: Session, participants: Sequence[str]) -> dict[states.State, int]:
     """Counts the participants' unfinished jobs by state."""
     query = """SELECT state, count(*) FROM jobs WHERE ended_at IS NULL AND parent_id IS NULL AND participant = ANY($1)
                AND (NOT quiet OR system = 'gateway') GROUP BY state"""

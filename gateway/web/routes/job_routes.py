@@ -55,6 +55,7 @@ class Resolution(Model):
 
 
 async def visible_job(request: Request[Query], db: Session, id: UUID) -> Job:
+    """Returns a job, or a 404 if there is none that the token may see."""
     job = await jobs.get(db, id)
     if job is None or job.participant not in (*request.reach, None):
         raise not_kept(request, f"job {id}")
@@ -64,7 +65,7 @@ async def visible_job(request: Request[Query], db: Session, id: UUID) -> Job:
 
 
 def scope_to_change(request: Request[Query], job: Job) -> Scope:
-    """A job may be changed with the scope that could have made it, or by an admin."""
+    """Returns the scope that changing a job needs: the one that could have made it, or `admin`."""
     if "admin" in request.token.scopes:
         return "admin"
     operation = request.engine.operations.get(job.progress_as(ParentProgress).child_kind or job.kind)
@@ -160,7 +161,7 @@ async def export(request: Request[Query]) -> web.Response:
         raise Conflict("too_many_calls", f"The job has more than {_MOST_EXPORTED_CALLS} calls. {advice}.")
     in_thread, missing = request.engine.lanes["bulk"].in_thread, []
     evidence = await in_thread(Evidence, request.engine.settings, job, calls)
-    for id in dict.fromkeys(id for each in (job, *reversed(calls)) for id in each.messages):
+    for id in dict.fromkeys(id for call in (job, *reversed(calls)) for id in call.messages):
         async with request.session() as db:
             message = await journal.get(db, id)
         if message:

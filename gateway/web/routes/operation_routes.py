@@ -1,11 +1,14 @@
 """Reaches every one of OKTE's operations, with its own model or as XML."""
 
+import inspect
+from dataclasses import replace
+
 from gateway.engine import intake
-from gateway.engine.operation import AnyOperation
+from gateway.engine.operation import AnyOperation, Write
 from gateway.soap import xml
-from gateway.web import bodies, media, writes
+from gateway.web import bodies, headers, media, writes
 from gateway.web.requests import MAX_JSON, Request, not_found
-from gateway.web.routing import ANY_KIND, Routes
+from gateway.web.routing import ANY_KIND, Route, Routes
 
 routes = Routes("Operations")
 
@@ -31,6 +34,29 @@ async def call_operation(request: Request[writes.WriteQuery]) -> writes.Answer:
     request.require(operation.scope)
     bodies.check_size(len(body), MAX_JSON)
     return await writes.submit(request, operation, intake.JsonBody(await request.parsed(body)))
+
+
+def route_of(operation: AnyOperation) -> Route:
+    """Returns the one route as it is for one operation, for the API's description."""
+    roles = " or ".join(f"`{role}`" for role in sorted(operation.roles or ()))
+    sentences = (
+        inspect.cleandoc(type(operation).__doc__ or "").partition("\n")[0],
+        f"A {'write' if isinstance(operation, Write) else 'read'}, as a job of kind `{operation.kind}`.",
+        roles and f"The participant needs the role {roles}.",
+        f"JSON needs the scope `{operation.scope}`. XML is the request element, and needs `raw`.",
+    )
+    (general,) = routes
+    return replace(
+        general,
+        path=general.path.format(system=operation.system, service=operation.service, method=operation.method),
+        tag=f"{operation.system.upper()} operations",
+        summary=f"{operation.service}/{operation.method}",
+        description=" ".join(filter(None, sentences)),
+        scopes=[operation.scope, "raw"],
+        body=operation.model,
+        job=operation,
+        headers=[headers.IF_MATCH] if operation.replaces else [],
+    )
 
 
 def _addressed(request: Request[writes.WriteQuery]) -> AnyOperation:

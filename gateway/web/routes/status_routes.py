@@ -1,8 +1,8 @@
 """Shows the gateway's status, and pauses and resumes accounts."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import Field, WithJsonSchema
+from pydantic import BaseModel, Field, SerializeAsAny, WithJsonSchema
 
 from gateway.config.models import Systems
 from gateway.market import days, working_days
@@ -47,7 +47,7 @@ class GatewayStatus(Model):
     accounts: list[AccountStatus]
     jobs: dict[State, int] = Field(description="How many have not ended")
     days: list[DayOverview] = Field(description="From today to the next working day, for each participant")
-    systems: dict[str, Any]  # TRANSITION: each configured system's `status_model`
+    systems: Annotated[dict[str, SerializeAsAny[BaseModel]], WithJsonSchema({})]  # each one's `status_model`
     webhooks: list[SubscriberStatus]
     alerts: list[SubscriberStatus]
     as_of: Moment

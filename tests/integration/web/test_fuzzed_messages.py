@@ -17,12 +17,11 @@ from gateway.engine.operation import LargeWrite, Read
 from gateway.isom.processes import documents as feed
 from gateway.isom.processes import records, watch
 from gateway.market import jsontext
-from gateway.openapi import examples
 from gateway.sandbox.isom.feed import Run
 from gateway.soap import xml
 from gateway.spreadsheets import tables
 from gateway.store import journal
-from tests.support import remit
+from tests.support import described, remit
 from tests.support.fuzzing import Findings, changed_data, changed_xml, plans
 from tests.support.isom import MAY, METERS, NEW_POINT, POINTS_SERVICE, PRODUCTION, SOLAR, SOON, route
 from tests.support.world import DAY, MAIN, POINT, QUARTERS, order, series, today
@@ -38,7 +37,7 @@ def example(operation):
     """Moved to days on which the sandbox has something to say."""
     announces = operation.service == POINTS_SERVICE and not isinstance(operation, Read)
     day = SOON if announces else MAY if operation.system == "isom" else DAY
-    text = jsontext.dumps(examples.request(operation))
+    text = jsontext.dumps(described.example(operation))
     found = jsontext.loads(text.replace("2026-12", "2025-05").replace("2027-01-12", str(day)))
     for each in found.get("series", ()) if day == DAY else ():
         each["values"] = each["values"][:1] * QUARTERS

@@ -45,7 +45,7 @@ def test_every_route_is_documented():
 
 def test_every_code_of_a_problem_is_documented():
     sources = [each.read_text() for each in (ROOT / "gateway").rglob("*.py") if each.parent.name != "console"]
-    codes = set(re.findall(r'(?:Problem|Conflict|Crowded)\(\s*(?:[^,"]+,\s*)?"(\w+)"', "".join(sources)))
+    codes = set(re.findall(r'(?:Problem|Conflict|Crowded|Forbidden)\(\s*(?:[^,"]+,\s*)?"(\w+)"', "".join(sources)))
     page = (ROOT / "docs/api.md").read_text()
     assert len(codes) > 20 and not [code for code in codes if f"`{code}`" not in page]
 

@@ -11,10 +11,10 @@ from gateway import isom
 from gateway.engine.operation import Draft
 from gateway.isom.operations import IsomRead
 from gateway.market import jsontext
-from gateway.openapi import examples
 from gateway.soap import xml
 from gateway.soap.contract import ContractError
 from gateway.store.journal import BULK_DICTIONARY
+from tests.support import described
 from tests.support.world import MAIN
 
 CONTRACTS = isom.SYSTEM.contracts(None)
@@ -24,7 +24,7 @@ CONTRACTS = isom.SYSTEM.contracts(None)
 def test_a_request_that_is_filled_in_is_the_one_that_zeep_writes(name):
     operation = next(each for each in isom.SYSTEM.operations if each.kind == name)
     contract, method = CONTRACTS[operation.service], operation.method
-    request = operation.model.model_validate(jsontext.loads(jsontext.dumps(examples.request(operation))))
+    request = operation.model.model_validate(jsontext.loads(jsontext.dumps(described.example(operation))))
     for eic in (MAIN, "<&\r\ue0001"):
         draft = Draft(
             eic, uuid4(), datetime.now(UTC), operation.progress(), contract, {"consent_id": "A", "status_id": "B"}
