@@ -8,12 +8,17 @@ from pathlib import Path
 
 from gateway.sandbox import Folder
 from gateway.store.server.embedded import EmbeddedPostgres
-from tests.benchmarks import pulls, queues, reads, replies, sheets
+from tests.benchmarks import heavy, pulls, queues, reads, replies, sheets
 
 PARTS = {
+    "requests": replies.requests,
     "replies": replies.run,
     "pull": pulls.rate,
     "orders": pulls.orders,
+    "files": heavy.large_files,
+    "uploads": heavy.uploads,
+    "memory": heavy.memory,
+    "versions": heavy.versions,
     "jobs": queues.empty_jobs,
     "claims": queues.claiming,
     "scale": pulls.scale,

@@ -87,8 +87,15 @@ async def serve(folder, latency):
         asked.clear()
         return web.json_response(counts)
 
+    async def refuse(request):
+        """Takes in an upload of any size, and ends its job."""
+        async for _ in request.content.iter_any():
+            pass
+        return web.Response(status=413)
+
     app = web.Application()
     app.add_routes([web.post(f"/{baseline.SERVICE}/Service.svc", download), web.get("/count", count)])
+    app.add_routes([web.post("/uploads/{service}/Service.svc", refuse)])
     tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=folder.path / "ca.pem")
     tls.load_cert_chain(folder.path / "tls.pem", folder.path / "tls.key")
     tls.verify_mode = ssl.CERT_OPTIONAL

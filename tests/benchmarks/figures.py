@@ -1,6 +1,6 @@
 """A figure beside its reference. Each run of the one is paired with a run of the other."""
 
-from statistics import median
+from statistics import median, quantiles
 
 
 def spread(values, unit=""):
@@ -15,6 +15,16 @@ def compare(name, ours, reference, theirs, unit, *, at_least=None, at_most=None)
     ratios = [one / other for one, other in zip(ours, theirs, strict=True)]
     print(f"{name}: {spread(ours, unit)}\n    {reference}: {spread(theirs, unit)}")
     print(f"    ratio {spread(ratios)}{_verdict(median(ratios), at_least, at_most)}", flush=True)
+
+
+def compare_waits(name, busy, idle, *, at_most):
+    """Compares milliseconds at the median and at the 99th percentile. The aim holds for both."""
+    for point, measure in (("median", median), ("99th percentile", _percentile_99)):
+        compare(f"{name}, {point} of {len(busy)}", [measure(busy)], "idle", [measure(idle)], "ms", at_most=at_most)
+
+
+def _percentile_99(values):
+    return quantiles(values, n=100, method="inclusive")[-1]
 
 
 def show(name, values, unit, *, at_most=None):

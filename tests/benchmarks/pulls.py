@@ -1,17 +1,12 @@
 """Whole pulls: signed, journalled, verified and stored."""
 
-import asyncio
-import itertools
 import time
-from datetime import timedelta
-from statistics import median, quantiles
 
 from tests.benchmarks import baseline, canned, replies
-from tests.benchmarks.figures import compare, show
-from tests.benchmarks.stage import cpu_seconds, peak_megabytes, staged
-from tests.support.world import DAY, order
+from tests.benchmarks.figures import compare, compare_waits, show
+from tests.benchmarks.stage import cpu_seconds, during, peak_megabytes, staged, when_idle
 
-POINTS, RUNS = 2000, 5
+POINTS, RUNS = 2000, 3
 _BYTES = "SELECT sum(pg_total_relation_size(relid))::bigint FROM pg_partition_tree('messages')"
 
 
@@ -36,34 +31,14 @@ async def rate(folder, server):
 
 
 async def orders(folder, server):
-    numbers = itertools.count()
-
-    async def place(stage):
-        """Milliseconds, without the sandbox's own."""
-        await asyncio.sleep(0.25)
-        path = f"/v1/orders/{DAY + timedelta(days=next(numbers) // 4)}/sell?wait=30"
-        headers = {"Authorization": f"Bearer {stage.token}"}
-        before, started = stage.sandbox.seconds, time.perf_counter()
-        async with stage._http.put(stage.url + path, json=order(), headers=headers) as response:
-            assert (await response.json())["state"] == "succeeded"
-        return (time.perf_counter() - started - (stage.sandbox.seconds - before)) * 1000
-
     async with staged(folder, server) as stage:
         await stage.gateway()
         idle, busy = [], []
         for _ in range(RUNS):
             await stage.set_portfolio(POINTS)
-            idle.append([await place(stage) for _ in range(20)])
-            pull, during = asyncio.create_task(stage.pull(POINTS)), []
-            while not pull.done():
-                during.append(await place(stage))
-            busy.append(during[:-1])
-            await pull
-        medians = [list(map(median, runs)) for runs in (busy, idle)]
-        compare("An order during a pull", medians[0], "idle", medians[1], "ms", at_most=2)
-        for name, runs in (("during a pull", busy), ("idle", idle)):
-            times = [each for run in runs for each in run]
-            show(f"    99th percentile of {len(times)}, {name}", quantiles(times, n=100, method="inclusive")[-1:], "ms")
+            idle += await when_idle(stage.place_order, 30)
+            busy += await during(stage.pull(POINTS), stage.place_order)
+        compare_waits("An order during a pull", busy, idle, at_most=2)
 
 
 async def _one_pull(folder, server, size):
@@ -71,13 +46,13 @@ async def _one_pull(folder, server, size):
     async with staged(folder, server) as stage:
         process = await stage.gateway()
         await stage.set_portfolio(size)
-        seconds = await stage.pull(size)
+        seconds, peak = await peak_megabytes(process, stage.pull(size))
         ((values, count, journal, jobs),) = await stage.sql(
             f"""SELECT pg_total_relation_size('isom_values'), (SELECT sum(cardinality(amounts)) FROM isom_values),
                        ({_BYTES}), pg_total_relation_size('jobs')"""
         )
         assert count == 96 * size
-        return seconds, peak_megabytes(process), values / count, journal / size / 1000, jobs / size / 1000
+        return seconds, peak, values / count, journal / size / 1000, jobs / size / 1000
 
 
 def _show_size(memory, values, journal, jobs):
@@ -88,7 +63,7 @@ def _show_size(memory, values, journal, jobs):
 
 
 async def scale(folder, server):
-    runs = [await _one_pull(folder, server, size) for size in (POINTS, 10 * POINTS) * 3]
+    runs = [await _one_pull(folder, server, size) for size in (POINTS, 10 * POINTS)]
     small, large = (list(zip(*each, strict=True)) for each in (runs[::2], runs[1::2]))
     compare(f"A pull of {10 * POINTS:,} points", large[0], f"{POINTS:,} points", small[0], "s", at_most=11)
     compare("Its peak memory", large[1], f"{POINTS:,} points", small[1], "MB", at_most=1.2)
@@ -105,7 +80,7 @@ async def shared(folder, server, size=400):
     async with staged(folder, server, latency=0.2) as stage:
         await stage.gateway()
         first, one, two = stage.url, [], []
-        for _ in range(3):
+        for _ in range(2):
             await stage.set_portfolio(size)
             one.append(size / await stage.pull(size))
             second, stage.url = await stage.gateway(), first

@@ -105,7 +105,7 @@ async def claiming(_, server):
                 await filling.add_waiting(db.connection, 200_000)
             runs = [[(await _claim(full), await _claim(empty)) for _ in range(10)] for _ in range(RUNS)]
             ours, small = ([median(each[side] for each in run) for run in runs] for side in (0, 1))
-            compare(f"A claim of {BATCH} {name}", ours, "on an almost empty table", small, "ms", at_most=2)
+            compare(f"A claim of {BATCH} {name}", ours, "on an almost empty table", small, "ms", at_most=1.5)
 
         await measure("with 200,000 waiting")
         for round in range(5):

@@ -100,15 +100,17 @@ async def export_memory(points=1000):
     async with filled(points, 10, False) as world:
         for days in (1, 10):
             asked = {"from": str(today() - timedelta(days=days))}
-            headers = {"Authorization": f"Bearer {world.token}", "Accept": "text/csv"}
-            async with (
-                serving(world) as process,
-                aiohttp.request("GET", f"{world.url}/v1/meter-values", params=asked, headers=headers) as response,
-            ):
-                lines = sum([piece.count(b"\n") async for piece in response.content.iter_any()]) - 1
+            async with serving(world) as process:
+                lines, peak = await peak_megabytes(process, _exported_lines(world, asked))
                 assert lines == (points - points // 1000) * days * 96
-                peaks[lines] = peak_megabytes(process)
+                peaks[lines] = peak
     return peaks
+
+
+async def _exported_lines(world, asked):
+    headers = {"Authorization": f"Bearer {world.token}", "Accept": "text/csv"}
+    async with aiohttp.request("GET", f"{world.url}/v1/meter-values", params=asked, headers=headers) as response:
+        return sum([piece.count(b"\n") async for piece in response.content.iter_any()]) - 1
 
 
 async def run(*_):

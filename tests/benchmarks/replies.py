@@ -2,8 +2,11 @@
 
 import time
 from datetime import UTC, datetime
+from functools import partial
 from uuid import uuid4
 
+from gateway import isom
+from gateway.engine.operation import Draft
 from gateway.isom.values.operations import METER
 from gateway.soap.replies import open_reply
 from gateway.soap.transport import Response
@@ -15,10 +18,11 @@ RUNS = 9
 
 
 def milliseconds(work, times):
-    started = time.perf_counter()
+    """Of CPU."""
+    started = time.process_time()
     for _ in range(times):
         work()
-    return (time.perf_counter() - started) / times * 1000
+    return (time.process_time() - started) / times * 1000
 
 
 def readers(folder, last):
@@ -41,3 +45,13 @@ async def run(folder, _):
         rates = [[1000 / each for each in runs] for runs in (ours, script)]
         compare(f"One {name}'s reply", rates[0], "baseline", rates[1], "a second", at_least=rate)
         compare(f"One {name}'s reply", ours, "floor", floor, "ms", at_most=time_)
+
+
+async def requests(*_):
+    """Whether stencils still pay."""
+    contract = isom.SYSTEM.contracts()[METER.service]
+    payload = METER.model.model_validate({"point": point(1), "from": str(canned.DAY), "to": str(canned.DAY)})
+    content = METER.build(payload, Draft(baseline.EIC, uuid4(), datetime.now(UTC), METER.progress(), contract))
+    writers = [partial(write, METER.method, content) for write in (contract.write_often, contract.write)]
+    stencil, zeep = zip(*([milliseconds(write, 200) for write in writers] for _ in range(RUNS)), strict=True)
+    compare("A pull's request, from a stencil", stencil, "by zeep", zeep, "ms")
