@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, SecretStr, field_validator, model_validator
 from typing_extensions import override
 
+from gateway.config import database_url
 from gateway.config.channels import open_channel
 from gateway.config.fields import (
     Clock,
@@ -50,8 +51,11 @@ class Database(Section):
     def _one_source(self) -> Self:
         if self.embedded == (self.url is not None):
             raise ValueError("give either url or embedded = true")
-        if self.url and not self.url.get_secret_value().startswith(("postgresql://", "postgres://")):
-            raise ValueError("url must start with postgresql://")
+        if self.url:
+            try:
+                database_url.parse(self.url.get_secret_value())
+            except ValueError as error:
+                raise ValueError(f"url {error}") from None
         return self
 
 

@@ -10,6 +10,7 @@ import asyncpg
 from pydantic_core import from_json
 
 from gateway.market import jsontext
+from gateway.store import connecting
 from gateway.store.event_data import EventData, Severity
 
 CHANNEL = "okte_gateway"
@@ -34,9 +35,8 @@ _AWAY = (
     asyncpg.InternalClientError,
 )
 
-_WAIT = 5
+_WAIT = connecting.WAIT
 _SILENT = "it does not answer"
-_APPLICATION = {"application_name": "okte-gateway"}
 # What the gateway relies on, whatever the server, the database or the role has as its default.
 _SETTINGS = {
     "default_transaction_isolation": "read committed",  # a statement must see what was committed during its lock wait
@@ -202,12 +202,10 @@ class Database:
     async def open(cls, url: str, size: int) -> "Database":
         """Makes a pool, which connects when it is first used."""
         pool = await asyncpg.create_pool(
-            url,
             min_size=0,  # or the pool logs a traceback for each try while the database is away
             max_size=size,
-            timeout=_WAIT,
+            connect=lambda *_, **options: connecting.open_connection(url, **options),
             command_timeout=60,
-            server_settings=_APPLICATION,
             init=_set_up_for_pool,
             reset=_no_reset,
         )
@@ -260,7 +258,7 @@ class Database:
 async def connect(url: str) -> Session:
     """Opens a connection outside the pools, for the caller to close."""
     with _connecting():
-        session = Session(await asyncpg.connect(url, timeout=_WAIT, server_settings=_APPLICATION))
+        session = Session(await connecting.open_connection(url))
         try:
             await _apply(session.connection, _SETTINGS)
         except BaseException:
@@ -269,9 +267,15 @@ async def connect(url: str) -> Session:
         return session
 
 
+async def is_pooled_by_transaction(url: str) -> bool:
+    """Says whether a pooler in transaction or statement mode stands before the database."""
+    with _connecting():
+        return await connecting.is_shared(url)
+
+
 @contextmanager
 def _connecting() -> Iterator[None]:
-    """Raises DatabaseAway for whatever keeps a connection from opening, except a malformed url."""
+    """Raises DatabaseAway for whatever keeps a connection from opening, except a url that the driver cannot use."""
     try:
         yield
     except asyncpg.ClientConfigurationError:

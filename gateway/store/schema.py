@@ -6,7 +6,7 @@ from pathlib import Path
 
 import asyncpg
 
-from gateway.store.database import DatabaseAway, Session, connect
+from gateway.store.database import DatabaseAway, Session, connect, is_pooled_by_transaction
 
 OLDEST_SERVER = 15
 UNFINISHED_RESTORE = "unfinished_restore"  # a table that is there until the restored writes are held
@@ -79,9 +79,14 @@ async def _pending(db: Session, environment: str) -> list[Path]:
 async def session(url: str) -> AsyncIterator[Session]:
     """Opens a connection of its own, whose errors become a DatabaseProblem."""
     try:
+        if await is_pooled_by_transaction(url):
+            raise WrongDatabase(
+                "The database's url leads to a pooler in transaction mode, which loses the gateway's locks, settings "
+                "and prepared statements. Set pool_mode = session in PgBouncer, or connect directly."
+            )
         db = await connect(url)
-    except ValueError:  # its text can quote a part of the password
-        raise WrongDatabase("The database's url is malformed. Percent-encode its password.") from None
+    except ValueError as error:
+        raise WrongDatabase(f"The database's url cannot be used: {error}") from None
     except DatabaseAway as error:
         raise DatabaseProblem(f"Cannot connect to the database: {error}") from None
     try:

@@ -7,10 +7,10 @@ import subprocess
 import tempfile
 from pathlib import Path
 from typing import IO
-from urllib.parse import unquote, urlsplit
 
-from gateway.store import schema
-from gateway.store.database import Session
+from gateway.config import database_url
+from gateway.store import connecting, schema
+from gateway.store.database import CHANNEL, Session
 from gateway.store.schema import DatabaseProblem
 from gateway.store.server import binaries
 
@@ -64,10 +64,15 @@ async def refuse_empty(db: Session) -> None:
 
 
 async def refuse_running_gateway(db: Session) -> None:
-    """Raises DatabaseProblem if a gateway uses the database. One always has a connection that listens."""
+    """Raises DatabaseProblem if a gateway uses the database.
+
+    One always has a connection that listens. Another role's statements are hidden, so there its name must tell.
+    """
     if await db.value(
-        """SELECT true FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'okte-gateway'
-           AND (query LIKE 'LISTEN%' OR usename <> current_user)"""
+        """SELECT true FROM pg_stat_activity WHERE datname = current_database() AND (query LIKE 'LISTEN%' || $1 || '%'
+           OR usename <> current_user AND application_name IN ($2, current_setting('application_name')))""",
+        CHANNEL,
+        connecting.APPLICATION,
     ):
         raise DatabaseProblem("A gateway is running on this database. Stop them all first.")
 
@@ -79,25 +84,10 @@ def _program(name: str, db: Session) -> Path:
     raise DatabaseProblem(f"{name} of PostgreSQL {major} or later is not installed.")
 
 
-def without_password(url: str) -> tuple[str, dict[str, str]]:
-    """Splits the password off into an environment, since anyone can read a process's arguments."""
-    parts, kept = urlsplit(url), list[str]()
-    login, at, hosts = parts.netloc.rpartition("@")
-    user, _, password = login.partition(":")
-    for parameter in filter(None, parts.query.split("&")):
-        name, _, value = parameter.partition("=")
-        if unquote(name) == "password":
-            password = password or value.replace("+", " ")
-        elif unquote(name) != "sslpassword":
-            kept.append(parameter)
-    plain = f"{parts.scheme}://{user}{at}{hosts}{parts.path}" + (f"?{'&'.join(kept)}" if kept else "")
-    return plain, {"PGPASSWORD": unquote(password)} if password else {}
-
-
 def _run(
     program: Path, url: str, *options: str, stdin: IO[bytes] | None = None, stdout: IO[bytes] | None = None
 ) -> None:
-    plain, password = without_password(url)
+    plain, password = database_url.parse(url).for_programs()
     done = subprocess.run(
         [program, "--no-password", f"--dbname={plain}", *options],
         stdin=stdin or subprocess.DEVNULL,

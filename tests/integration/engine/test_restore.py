@@ -122,17 +122,6 @@ async def test_what_could_lose_data_is_refused(world, empty_database, tmp_path):
     assert await schema.migrate(empty_database, "test") == []
 
 
-@pytest.mark.parametrize(
-    ("url", "plain"),
-    [
-        ("postgresql://u:h%40sh@db:1/g?sslmode=require", "postgresql://u@db:1/g?sslmode=require"),
-        ("postgres://u@/g?host=%2Ftmp&password=h%40sh&sslpassword=x", "postgres://u@/g?host=%2Ftmp"),
-    ],
-)
-def test_a_password_is_not_among_the_arguments(url, plain):
-    assert backups.without_password(url) == (plain, {"PGPASSWORD": "h@sh"})
-
-
 async def test_nothing_is_sent_twice_or_over_something_newer(idle, empty_database, tmp_path):
     world, file = idle, tmp_path / "gateway.dump"
     await world.start(**ROLES)
