@@ -25,6 +25,8 @@ from gateway.engine.gate_watch import deadlines, expectations
 from gateway.engine.maintenance import retention, scheduler
 from gateway.engine.maintenance.key_files import load_connections, out_of_date
 from gateway.engine.maintenance.reloading import Reloader
+from gateway.engine.standing import sending
+from gateway.engine.standing.subject import AnySubject
 from gateway.isot.results import final_prices
 from gateway.market.errors import Invalid
 from gateway.notify.service import notifying, subscriber_keys
@@ -45,6 +47,7 @@ SYSTEMS = [
     rrm.SYSTEM,
     marketdata.system(when_final=final_prices.fetch_results_again),
 ]
+STANDING: list[AnySubject] = [isot.STANDING, iszo.STANDING]
 ROUTES = [
     *api.CORE_ROUTES,
     *isot.ROUTES,
@@ -162,6 +165,7 @@ def _start_work(stack: AsyncExitStack, engine: Engine) -> None:
 
     _in_background(stack, repeat("scheduler", partial(scheduler.run, database, engine.settings, dailies)))
     _in_background(stack, repeat("gates", partial(deadlines.sweep, engine), every=0.25))
+    _in_background(stack, repeat("standing", partial(sending.sweep, engine, STANDING), every=1))
     _in_background(stack, repeat("expectations", partial(expectations.sweep, engine), every=1))
     _in_background(stack, repeat("idle processes", processes.retire_idle, every=5))
     _in_background(stack, repeat("loop lag", engine.calls.measure_loop_lag))

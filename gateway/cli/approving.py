@@ -9,12 +9,13 @@ from gateway.cli import common, output, sheet_commands
 from gateway.cli.client import Client
 from gateway.isot.orders import approval
 from gateway.isot.orders.comparison import Step
+from gateway.isot.review import Review
 from gateway.market import days, decimals
 
 
 def approve(client: Client, job_id: UUID, *, yes: bool, wait: int) -> None:
     """Approves a job once the person has seen it and agreed, and then waits for OKTE's verdict."""
-    review = approval.Review.model_validate(client.call("GET", f"/v1/jobs/{job_id}/review"))
+    review = Review.model_validate(client.call("GET", f"/v1/jobs/{job_id}/review"))
     if review.job.state != "awaiting_approval":
         common.fail(f"The job does not wait for an approval: it is {review.job.state}.")
     _show(review)
@@ -29,7 +30,7 @@ def approve(client: Client, job_id: UUID, *, yes: bool, wait: int) -> None:
         sheet_commands.follow(client, job, wait)
 
 
-def _show(review: approval.Review) -> None:
+def _show(review: Review) -> None:
     job, order, compared = review.job, review.order, review.comparison
     grid = days.periods(order.day, days.MINUTES[compared.resolution])
     rows = [
@@ -37,7 +38,9 @@ def _show(review: approval.Review) -> None:
         for change in compared.changes
     ]
     output.table(("Period", "Local", "In force (EUR/MWh)", "Asked (EUR/MWh)"), rows)
-    asked = f"{job.submitted_by} asks to {order.side} for {job.participant} on {order.day}"
+    standing = review.standing
+    when = f"as the standing order {standing.name!r}, {standing.days_text()}" if standing else f"on {order.day}"
+    asked = f"{job.submitted_by} asks to {order.side} for {job.participant} {when}"
     typer.echo(output.printable(f"{asked}: {approval.size_text(compared.asked)}."))
     typer.echo(approval.difference_text(compared))
     if order.comment:

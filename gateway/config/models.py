@@ -270,6 +270,7 @@ class Gates(Section):
     schedules: Clock = time(13, 30)
     schedule_corrections: Clock = time(16, 0)
     intraday_lead: Annotated[float, Field(ge=0, le=86400)] = 900
+    standing_lead: Annotated[float, Field(gt=0, le=86400)] = 900
     warn_before: list[Seconds] = [1800, 600]
     look_ahead_at: list[Clock] = [time(14, 0)]  # after the auction, and before the desk goes home
 

@@ -1,13 +1,14 @@
 """The events that the engine raises besides those of jobs and accounts."""
 
 from datetime import date
+from typing import Self
 from uuid import UUID
 
 from pydantic import Field
 
 from gateway.market.types import Moment
 from gateway.store.event_data import CriticalData, EventData, WarningData
-from gateway.store.jobs.models import JobView
+from gateway.store.jobs.models import Job, JobView
 
 
 class GateAtRisk(WarningData):
@@ -29,6 +30,36 @@ class GateMoved(EventData):
     event_type = "gate.moved"
     day: date
     gates: dict[str, Moment]
+
+
+class StandingSent(WarningData):
+    """Nobody had sent anything, and OKTE has accepted a standing order or schedule."""
+
+    event_type = "standing.sent"
+    name: str
+    day: date | None
+    side: str | None = Field(description="Of an order")
+    job: JobView
+
+    @classmethod
+    def of(cls, job: Job) -> Self:
+        """Returns the event for a fallback that OKTE has accepted."""
+        side = (job.key or "").partition("#")[2] if job.gate == "orders" else None
+        message = (
+            f"Nobody had sent {f'a {side} order' if side else 'a schedule'} for {job.day}, so the standing "
+            f"{job.standing!r} is in force. If that is not meant, replace it before the gate."
+        )
+        return cls(name=job.standing or "", day=job.day, side=side, job=job.view(), message=message)
+
+
+class StandingBlocked(CriticalData):
+    """A standing order or schedule has fallen due, and cannot be sent."""
+
+    event_type = "standing.blocked"
+    name: str
+    day: date
+    side: str | None = Field(description="Of an order")
+    deadline: Moment
 
 
 class ServiceDenied(WarningData):

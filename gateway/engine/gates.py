@@ -28,6 +28,12 @@ async def closing(context: Context, day: date, name: GateName) -> datetime:
     return (await of_day(context.db, context.settings, context.participant_name, day))[name]
 
 
+async def days_near(db: Session, participant: str, now: datetime, horizon: timedelta) -> list[date]:
+    """Returns the days that can have a gate which closes within that time."""
+    usual = days.each_day(days.day_of(now) + days.ONE_DAY, days.day_of(now + horizon) + days.ONE_DAY)
+    return sorted({*usual, *await calendar.days_with_a_gate_moved_to(db, participant, now, now + horizon)})
+
+
 def read_due(closes_at: datetime, progress: ReadProgress) -> datetime:
     """Returns when a read that waits for a gate falls due."""
     return closes_at - timedelta(seconds=progress.ahead_of_gate)

@@ -75,6 +75,8 @@ async def _would_undo(runtime: Runtime, tx: Session, job: Job) -> Job | None:
     for later in await jobs.on_key(tx, job.key):
         if later.number <= job.number or later.state == "cancelled" or later.never_released:
             continue
+        if later.is_fallback and not job.is_fallback:  # it only stood in for this one
+            continue
         if job.replaces:  # the newer wish counts, even if it has not got through
             return later
         other = runtime.operations.get(later.kind)

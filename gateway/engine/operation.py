@@ -159,6 +159,14 @@ class Question:
     payload: BaseModel
 
 
+@dataclass(frozen=True)
+class Vacancy:
+    """Whether a standing order or schedule may fill its place. Only a person can settle `unsure`."""
+
+    state: Literal["vacant", "taken", "unsure", "unread"]
+    why: str = ""  # in whole sentences, unless it is vacant
+
+
 class Reconciler(ABC, Generic[Payload, Reply, Facts, P]):
     """Finds out what became of a write that is pending or in doubt. `Reply` is that of its question."""
 
@@ -182,6 +190,10 @@ class Reconciler(ABC, Generic[Payload, Reply, Facts, P]):
     async def asks_first(self, context: Context, job: Job[Payload, P], restored_at: datetime) -> bool:
         """Whether to ask before sending, after a restore. `gather` then finds the gap in the job's counters."""
         return False
+
+    async def vacancy(self, context: Context, job: Job[Payload, P], answer: Reply, asked_at: datetime) -> Vacancy:
+        """Says whether the answer shows a fallback's place vacant. Runs with the job's key locked."""
+        return Vacancy("unsure", "OKTE has no read that shows what it holds.")
 
 
 class Write(Operation[Payload, Reply, P]):

@@ -73,15 +73,15 @@ async def plan(
     )
 
 
-async def enqueue(context: Context, new: NewJob, *, in_place_of: Job | None = None) -> Job | None:
+async def enqueue(context: Context, new: NewJob, *, rank: int | None = None) -> Job | None:
     """Stores a planned job, and supersedes those that it replaces. Returns None if its unique key is taken."""
     tx = context.db
     await jobs.lock_key(tx, new.key)
     job = await jobs.insert(tx, new)
     if job is None:
         return None
-    if in_place_of:
-        job = await jobs.keep_rank(tx, job, in_place_of)
+    if rank is not None:
+        job = await jobs.set_rank(tx, job, rank)
     await make_way(context, job)
     return job
 
@@ -134,7 +134,7 @@ async def fetch(
 
 async def send_again(context: Context, job: Job, deadline: datetime) -> Job | None:
     """Adds a copy of a typed job. It takes the original's place on its key, so that it supersedes nothing newer."""
-    return await enqueue(context, job.copy(deadline), in_place_of=job)
+    return await enqueue(context, job.copy(deadline), rank=job.rank)
 
 
 async def probe_for(tx: Session, job: Job) -> None:

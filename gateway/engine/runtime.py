@@ -12,6 +12,7 @@ from gateway.engine import processes
 from gateway.engine.accounts.connections import Connections
 from gateway.engine.accounts.login_throttle import LoginThrottle
 from gateway.engine.call_metrics import CallMetrics
+from gateway.engine.events import StandingSent
 from gateway.engine.lanes import LaneResources
 from gateway.engine.operation import AnyOperation, Context
 from gateway.market.reasons import reason
@@ -84,6 +85,8 @@ class Runtime:
                 log.info(f"job {moved.state}", kind=job.kind, **job.log_context())
             if moved.ended and moved.deadline:
                 await accounts.free_probe(tx, job.account, job.id)
+            if moved.is_fallback and moved.state in ("succeeded", "partial"):
+                tx.emit(job.participant, StandingSent.of(moved))
             operation = self.operations.get(job.kind)
             served = job.participant in self.settings.participants and job.system in self.connections.endpoints
             if operation and served and moved.ended and moved.attempts:

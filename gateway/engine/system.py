@@ -63,7 +63,7 @@ class Duty:
     name: str
     gate: GateName
     in_force: bool
-    on_its_way: bool  # a job is working on it, and will warn for itself
+    on_its_way: bool  # a job is working on it or a standing one will, and that warns for itself
     look_again: Callable[[], Awaitable[None]] | None = None  # it may have been entered in OKTE's portal
 
 

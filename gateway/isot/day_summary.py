@@ -5,12 +5,15 @@ from functools import partial
 
 from pydantic import Field
 
+from gateway.engine import fallback
 from gateway.engine.operation import Context
+from gateway.engine.standing import sending
 from gateway.engine.system import DaySummary, Duty
 from gateway.isot.models import Figure
 from gateway.isot.orders import order_jobs, read_back, records
 from gateway.isot.orders.models import SIDES, Side, Trade
 from gateway.isot.records import has_publication
+from gateway.isot.standing.subject import STANDING
 from gateway.market.types import Model
 from gateway.store.jobs.models import JobSummary
 
@@ -48,9 +51,10 @@ async def summarize(context: Context, day: date) -> DaySummary:
         sides[side] = SideSummary(
             in_force=_summary_of(held.in_force) if held.in_force else None,
             foreign=held.foreign_since is not None,
-            job=side_jobs[-1].summary() if side_jobs else None,
+            job=newest.summary() if (newest := fallback.newest(side_jobs)) else None,
         )
         on_its_way = any(not job.ended and not order_jobs.asked_for(job).is_withdrawal for job in side_jobs)
+        on_its_way = on_its_way or (not held.in_force and await sending.covers(context, STANDING, day, side))
         download = partial(read_back.download_once, context, day)
         duties.append(Duty(side, "orders", held.in_force is not None, on_its_way, download))
     return DaySummary(AuctionSummary(orders=sides, results=await has_publication(context, day, "results")), duties)

@@ -11,6 +11,8 @@ from gateway.iszo.schedules import operations as schedules
 from gateway.iszo.schedules import routes as schedule_routes
 from gateway.iszo.settlements import pulls
 from gateway.iszo.settlements import routes as settlement_routes
+from gateway.iszo.standing import routes as standing_routes
+from gateway.iszo.standing import subject as standing
 from gateway.iszo.status import operations as status
 
 SYSTEM = System(
@@ -24,4 +26,6 @@ SYSTEM = System(
     catch_up=status.catch_up,
 )
 
-ROUTES = [*schedule_routes.routes, *matching_routes.routes, *settlement_routes.routes]
+STANDING = standing.STANDING
+
+ROUTES = [*schedule_routes.routes, *standing_routes.routes, *matching_routes.routes, *settlement_routes.routes]

@@ -2,11 +2,14 @@
 
 from datetime import date
 
+from gateway.engine import fallback
 from gateway.engine.operation import Context
+from gateway.engine.standing import sending
 from gateway.engine.system import DaySummary, Duty
 from gateway.iszo.models import PROCESSES, Process
 from gateway.iszo.schedules import in_force, operations
 from gateway.iszo.schedules.models import ScheduleNumber
+from gateway.iszo.standing.subject import STANDING
 from gateway.market.types import Model
 from gateway.store import jobs
 from gateway.store.jobs.models import Job, JobSummary
@@ -34,6 +37,7 @@ async def summarise(context: Context, day: date) -> DaySummary:
     summaries = {process: _summary(scheduled, process, on_key[process]) for process in PROCESSES}
     is_in_force = summaries["day-ahead"].in_force is not None
     on_its_way = not all(job.ended for job in on_key["day-ahead"])
+    on_its_way = on_its_way or (not is_in_force and await sending.covers(context, STANDING, day, "schedule"))
     return DaySummary(SchedulesSummary(schedules=summaries), [Duty("schedule", "schedules", is_in_force, on_its_way)])
 
 
@@ -41,7 +45,7 @@ def _summary(scheduled: in_force.ScheduledDay, process: Process, on_key: list[Jo
     last = scheduled.last_accepted(process)
     return ScheduleSummary(
         in_force=ScheduleNumber(identification=last.identification, version=last.version) if last else None,
-        job=on_key[-1].summary() if on_key else None,
+        job=job.summary() if (job := fallback.newest(on_key)) else None,
         mismatches=_mismatches(scheduled, process),
         confirmed=bool(last and scheduled.confirmation(process)),
     )

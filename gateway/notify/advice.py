@@ -47,6 +47,18 @@ ADVICE = {
         "On a warning the gateway is still finding out. If critical, look in OKTE's portal, then run "
         "`okte-gateway jobs resolve`.",
     ),
+    "standing.sent": Advice(
+        "A standing order or schedule was sent",
+        "Nobody had sent one for that day, so the standing one counts.",
+        "If that is meant, do nothing. Otherwise send the right one, or withdraw it, before the gate.",
+        ("day", "side"),
+    ),
+    "standing.blocked": Advice(
+        "A standing order or schedule cannot be sent",
+        "Unless somebody acts, the order misses the auction, or the position becomes an imbalance.",
+        "Mend the cause, and it goes by itself. Or send one yourself before the gate.",
+        ("day", "side", "deadline"),
+    ),
     "order.none_in_force": Advice(
         "No order is in force",
         "That side takes no part in the auction: the order before it is gone too.",

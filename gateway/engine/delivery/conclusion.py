@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import structlog
 
+from gateway.engine import fallback
 from gateway.engine.delivery import outcomes, steps
 from gateway.engine.delivery.calls import Answered, Delivery, Failed, Result
 from gateway.engine.events import ServiceDenied
@@ -62,8 +63,10 @@ async def _apply(delivery: Delivery, context: Context, answers: Sequence[tuple[J
 
 async def _reconcile(operation: AnyOperation, context: Context, job: Job, got: Answered) -> Outcome:
     assert isinstance(operation, Write) and operation.reconciler  # nothing else asks questions
-    facts = await operation.reconciler.gather(context, operation.typed(job), got.answer, got.sent.request.at)
-    return operation.reconciler.decide(facts)
+    reconciler, job, asked_at = operation.reconciler, operation.typed(job), got.sent.request.at
+    if job.is_fallback:
+        return await fallback.reconcile(reconciler, context, job, got.answer, asked_at)
+    return reconciler.decide(await reconciler.gather(context, job, got.answer, asked_at))
 
 
 def _up_to_reply(job: Job, got: Answered) -> Job:

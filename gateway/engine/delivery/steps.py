@@ -12,7 +12,7 @@ from datetime import UTC, datetime, timedelta
 
 import structlog
 
-from gateway.engine import approvals, queueing
+from gateway.engine import approvals, fallback, queueing
 from gateway.engine.accounts import clock_drift
 from gateway.engine.delivery import envelopes, outcomes
 from gateway.engine.delivery.calls import (
@@ -138,7 +138,7 @@ async def _stop(context: Context, call: Call, job: Job) -> Outcome | None:
     if stop or not isinstance(call.operation, Write):
         return stop
     stop = await restoring.stop(context, call.operation, job, call.prepared)
-    return stop or await approvals.stop(context, call.operation, job)
+    return stop or await approvals.stop(context, call.operation, job) or fallback.stop(job, call.prepared)
 
 
 def has_expired(delivery: Delivery, sent: Journalled) -> bool:

@@ -29,8 +29,10 @@ async def sweep(engine: Engine) -> None:
         paused, held = await accounts.paused(db), await restores.held(db)
     for account in paused:  # another gateway may have had the refusal, and a resume must not start a burst here
         engine.throttle(account).refused()
-    warn_before = engine.settings.gates.warn_before
+    times = engine.settings.gates
     for job in gated:
+        # Nobody watches a fallback, so its trouble is told at once.
+        warn_before = [*times.warn_before, times.standing_lead] if job.is_fallback else times.warn_before
         account = job.account
         pause = paused.get(account) or held.get(account)
         if job.too_late and job.state in UNSENT:
@@ -80,6 +82,8 @@ async def _warn(tx: Session, job: Job, warn_before: Sequence[float], pause: Paus
     if await jobs.has_successor(tx, job):
         return
     message = f"{job.kind} for {job.day} is not confirmed, and its gate closes at {days.local_text(deadline)}. "
+    if job.standing:
+        message += f"It is the standing {job.standing!r}, which leaves only when OKTE shows that it holds nothing. "
     message += _cause_and_remedy(job, pause)
     severity: Severity = "critical" if threshold == min(warn_before) else "warning"
     tx.emit(

@@ -25,9 +25,8 @@ async def sweep(engine: Engine) -> None:
             continue
         async with database.session() as db:
             now = await db.now()
-            usual = days.each_day(days.day_of(now) + days.ONE_DAY, days.day_of(now + horizon) + days.ONE_DAY)
-            near = {*usual, *await calendar.days_with_a_gate_moved_to(db, name, now, now + horizon)}
-        for day in sorted(near):
+            near = await gates.days_near(db, name, now, horizon)
+        for day in near:
             async with database.transaction() as tx:
                 await _warn_before_gates(engine, tx, name, day, now)
         if due_at := look_ahead_due(engine.settings.gates.look_ahead_at, now):

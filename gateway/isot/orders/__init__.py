@@ -11,5 +11,6 @@ In the order in which an order meets them:
 - `read_back` downloads a day's orders, and goes on doing so while a lost request can still land.
 - `in_force` compares each download with the records, and `corrections` mends what that shows to be wrong.
 
+`vacancy` says whether a standing order may fill a side.
 `order_jobs` reads the jobs of a side, and `events` holds what apps are told.
 """

@@ -3,28 +3,13 @@
 from datetime import date
 from decimal import Decimal
 
-from pydantic import Field
-
 from gateway.config.models import Approval
 from gateway.engine.operation import Context
-from gateway.isot.orders import comparison, in_force, order_jobs, records
+from gateway.isot.orders import comparison, records
 from gateway.isot.orders.comparison import Comparison, Totals
-from gateway.isot.orders.models import Order, OrderView, Side, Trade
-from gateway.isot.orders.order_jobs import OrderJob
+from gateway.isot.orders.models import Order, Side
 from gateway.market import decimals
 from gateway.market.reasons import Reason, reason
-from gateway.market.types import Model
-from gateway.store.jobs.models import JobView
-
-
-class Review(Model):
-    """An order's job beside what is in force now."""
-
-    job: JobView
-    order: OrderView = Field(description="What the job asks for")
-    comparison: Comparison
-    foreign: bool = Field(description="The side was last changed past the gateway")
-    uncertain: bool = Field(description="Another request without an answer may still change what is in force")
 
 
 def thresholds_passed(approval: Approval | None, order: Order) -> list[str]:
@@ -43,28 +28,6 @@ async def needed(context: Context, day: date, side: Side, order: Order) -> Reaso
     compared = comparison.compare(day, order, (await records.held(context, day, side)).in_force)
     text = f"It would {side} {size_text(compared.asked)}, which is above {' and '.join(passed)}. "
     return reason("approval_needed", text + difference_text(compared))
-
-
-async def review(context: Context, job: OrderJob) -> Review:
-    """Compares a job's order with what is in force at this moment."""
-    day, side, asked = order_jobs.day_of(job), order_jobs.side_of(job), order_jobs.asked_for(job)
-    held = await records.held(context, day, side)
-    others = [other for other in await order_jobs.on_same_side(context, job) if other.id != job.id]
-    order = Trade(
-        day=day,
-        side=side,
-        resolution=asked.resolution,
-        time_divisible=asked.time_divisible,
-        blocks=asked.sent_blocks,
-        comment=asked.comment,
-    )
-    return Review(
-        job=job.view(),
-        order=order.view(),
-        comparison=comparison.compare(day, asked, held.in_force),
-        foreign=held.foreign_since is not None,
-        uncertain=any(in_force.may_change(other, held) for other in others),
-    )
 
 
 def size_text(size: Totals) -> str:

@@ -61,7 +61,7 @@ async def restore_newest(
 ) -> None:
     """Sends the newest order again, if a lost request has landed after it and so replaced it."""
     newest = _newest_that_counts(side_jobs)
-    if newest is None or not newest.ended or same_terms(trade, asked_for(newest)):
+    if newest is None or newest.is_fallback or not newest.ended or same_terms(trade, asked_for(newest)):
         return
     if any(job.rank > newest.rank and same_terms(trade, asked_for(job)) for job in side_jobs):
         return  # what has landed is newer still
@@ -76,6 +76,20 @@ async def restore_newest(
         severity="warning" if copy else "critical",
     )
     context.db.emit(context.participant_name, overtaken)
+
+
+def report_overtaken_portal(
+    context: Context, day: date, side: Side, trade: Trade | None, side_jobs: Sequence[OrderJob]
+) -> None:
+    """Raises the alarm if a standing order's lost request has landed over a change from the portal."""
+    causes = [job for job in side_jobs if job.lands_until and same_terms(trade, asked_for(job))]
+    if trade and causes and all(job.is_fallback for job in causes):
+        message = (
+            f"A lost request of the standing {side} order for {day} reached OKTE late, and replaced what was entered "
+            "past the gateway. Enter that again before the gate."
+        )
+        overtaken = OrderOvertaken(day=day, side=side, order=trade.view(), message=message, severity="critical")
+        context.db.emit(context.participant_name, overtaken)
 
 
 def _newest_that_counts(side_jobs: Sequence[OrderJob]) -> OrderJob | None:

@@ -72,6 +72,8 @@ async def _record_side(
     elif changed:
         await corrections.overrule_assumed_failure(context, trade, side_jobs)
         await corrections.restore_newest(context, day, side, trade, side_jobs)
+        if before.foreign_since:
+            corrections.report_overtaken_portal(context, day, side, trade, side_jobs)
     await corrections.overrule_assumed_arrival(context, day, side, trade, foreign_since)
 
     if before.in_force and _was_destroyed(trade, foreign_since, side_jobs):

@@ -237,6 +237,18 @@ class Trade(Order):
     entered_at: Instant | None = None
     comment: str | None = Field(default=None, exclude_if=_is_empty)
 
+    @staticmethod
+    def as_sent(day: date, side: Side, asked: "OrderBody | Trade") -> "Trade":
+        """Returns what OKTE holds once it has accepted an order, without the id and version that it gives."""
+        return Trade(
+            day=day,
+            side=side,
+            resolution=asked.resolution,
+            time_divisible=asked.time_divisible,
+            blocks=asked.sent_blocks,
+            comment=asked.comment,
+        )
+
     def view(self) -> OrderView:
         """Returns it as apps see it."""
         grid = {period.period: period for period in days.periods(self.day, days.MINUTES[self.resolution])}

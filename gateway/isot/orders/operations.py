@@ -41,7 +41,7 @@ class UploadOrder(Write[OrderRequest, OrdersReply, OrderProgress]):
 
     @override
     async def plan(self, context: Context, payload: OrderRequest) -> Plan[OrderProgress]:
-        refuse(_faults(context, payload, [block.periods for block in payload.blocks]))
+        refuse(faults(context, payload, [block.periods for block in payload.blocks]))
         return Plan(keys.key(context, payload.day, payload.side), payload.day, "orders")
 
     @override
@@ -112,7 +112,7 @@ class UploadOrder(Write[OrderRequest, OrdersReply, OrderProgress]):
 UPLOAD = UploadOrder()
 
 
-def _faults(context: Context, order: OrderRequest, blocks: rules.Blocks) -> Iterator[Fault]:
+def faults(context: Context, order: OrderRequest, blocks: rules.Blocks) -> Iterator[Fault]:
     """Yields all that keeps an order from being sent: the configuration, OKTE's rules and the participant's limits."""
     if order.resolution == "PT15M" and not context.system.quarter_hours:
         yield Fault(("resolution",), "PT15M needs quarter_hours = true in [systems.isot], as its XML is assumed")
@@ -128,7 +128,7 @@ def _faults_of_readable_bids(context: Context, data: Any) -> list[Fault]:
     try:
         heading = validated(OrderRequest, {key: data[key] for key in ("day", "side", "resolution") if key in data})
         blocks = [[_readable_bid(bid) for bid in block["periods"]] for block in data["blocks"]]
-        return list(_faults(context, heading, blocks))
+        return list(faults(context, heading, blocks))
     except (Invalid, LookupError, TypeError):
         return []
 
@@ -155,17 +155,7 @@ def _result(reply: OrdersReply, shown: Trade | None) -> OrderResult:
 
 def _as_sent(job: OrderJob, result: OrderResult) -> Trade:
     """Returns what OKTE holds after accepting a job's order, for a reply that does not show it."""
-    asked = asked_for(job)
-    return Trade(
-        day=day_of(job),
-        side=side_of(job),
-        trade_id=result.trade_id,
-        version=result.version,
-        resolution=asked.resolution,
-        time_divisible=asked.time_divisible,
-        blocks=asked.sent_blocks,
-        comment=asked.comment,
-    )
+    return Trade.as_sent(day_of(job), side_of(job), asked_for(job)).model_copy(update=dict(result))
 
 
 async def _store_withdrawal(context: Context, job: OrderJob, reply: OrdersReply, result: OrderResult) -> Outcome:

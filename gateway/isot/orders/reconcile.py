@@ -7,9 +7,9 @@ from uuid import UUID
 
 from typing_extensions import override
 
-from gateway.engine.operation import Context, Question, Reconciler
+from gateway.engine.operation import Context, Question, Reconciler, Vacancy
 from gateway.isot.models import DayRequest
-from gateway.isot.orders import order_jobs, read_back, records
+from gateway.isot.orders import order_jobs, read_back, records, vacancy
 from gateway.isot.orders.events import OrderOvertaken
 from gateway.isot.orders.models import Order, OrderRequest, OrderResult, OrdersReply, Side, Trade, same_terms
 from gateway.isot.orders.order_jobs import OrderJob, OrderProgress, asked_for, day_of, side_of
@@ -111,6 +111,14 @@ class OrderReconciler(Reconciler[OrderRequest, OrdersReply, OrderFacts | Downloa
             gate_closed=job.too_late,
             next_poll=context.next_poll(job),
         )
+
+    @override
+    async def vacancy(self, context: Context, job: OrderJob, answer: OrdersReply, asked_at: datetime) -> Vacancy:
+        if answer.refused and not answer.no_data:
+            return Vacancy("unread", f"OKTE refuses the download. {answer.response[0].text}")
+        day, side = day_of(job), side_of(job)
+        await read_back.take_in(context, day, answer, asked_at)
+        return await vacancy.known(context, day, side, answer.by_side(day)[side])
 
     @staticmethod
     @override

@@ -4,11 +4,11 @@ from datetime import date
 
 from pydantic import Field
 
-from gateway.engine import intake
+from gateway.engine import fallback, intake
 from gateway.engine.operation import Context
 from gateway.isot import keys
 from gateway.isot.models import DayRequest
-from gateway.isot.orders import approval, in_force, order_jobs, records, sheet
+from gateway.isot.orders import in_force, order_jobs, records, sheet
 from gateway.isot.orders.models import Comment, DayOrders, OrderBody, OrderSide, Side
 from gateway.isot.orders.operations import UPLOAD
 from gateway.isot.orders.read_back import DOWNLOAD
@@ -16,8 +16,7 @@ from gateway.web import media, sheet_bodies, writes
 from gateway.web.answers import Records, Table
 from gateway.web.headers import ETAG, IF_MATCH, SHEET_READ
 from gateway.web.refreshing import ask_okte
-from gateway.web.requests import MAX_JSON, Query, Refreshable, Request, not_found
-from gateway.web.routes.job_routes import visible_job
+from gateway.web.requests import MAX_JSON, Refreshable, Request
 from gateway.web.routing import Routes
 
 routes = Routes("Trading")
@@ -80,20 +79,6 @@ async def get_orders(request: Request[Refreshable]) -> DayOrders | Table:
     return DayOrders(day=day, buy=buy, sell=sell, as_of=as_of)
 
 
-@routes.get("/v1/jobs/{id}/review", scope=["read", "approve"])
-async def review_order(request: Request[Query]) -> approval.Review:
-    """Compare an order's job with what is in force.
-
-    It gives the totals of both, and the periods in which they differ. An approver looks at it before approving.
-    """
-    request.require("approve" if "approve" in request.token.scopes else "read")
-    async with request.transaction() as tx:
-        job = await visible_job(request, tx, request.id)
-        if job.kind != UPLOAD.kind:
-            raise not_found(f"order among the jobs with the id {job.id}")
-        return await approval.review(request.engine.context(tx, job), UPLOAD.typed(job))
-
-
 def _side(request: Request[writes.WriteQuery]) -> Side:
     return "buy" if request.http.match_info["side"] == "buy" else "sell"
 
@@ -118,7 +103,7 @@ async def _order_side(context: Context, day: date, side: Side) -> OrderSide:
     side_jobs = await order_jobs.on_side(context, day, side)
     return OrderSide(
         in_force=held.in_force.view() if held.in_force else None,
-        job=side_jobs[-1].view() if side_jobs else None,
+        job=newest.view() if (newest := fallback.newest(side_jobs)) else None,
         foreign=held.foreign_since is not None,
         uncertain=any(in_force.may_change(job, held) for job in side_jobs),
         as_of=held.as_of,

@@ -8,10 +8,10 @@ from typing import TypeAlias
 from pydantic import BaseModel
 from typing_extensions import override
 
-from gateway.engine.operation import Context, Payload, Question, Reconciler
+from gateway.engine.operation import Context, Payload, Question, Reconciler, Vacancy
 from gateway.entsoe.acknowledgement import Acknowledgement
 from gateway.iszo.models import DocumentReceipt
-from gateway.iszo.schedules import records, restored_versions
+from gateway.iszo.schedules import records, restored_versions, vacancy
 from gateway.iszo.schedules.models import OWN_BOOK, ScheduleDocument, ScheduleNumber, ScheduleProgress, ScheduleVersion
 from gateway.iszo.status import refusals
 from gateway.iszo.status.models import StatusReply, StatusRequest
@@ -75,6 +75,10 @@ class ScheduleReconciler(Reconciler[Payload, StatusReply, ScheduleFacts, Schedul
         sent = await records.versions_like(context, job.progress.sent)
         accepted_since = any(version.job_id and version.accepted and version.sent_at > restored_at for version in sent)
         return job.counters.restored or not accepted_since
+
+    @override
+    async def vacancy(self, context: Context, job: ScheduleJob, answer: StatusReply, asked_at: datetime) -> Vacancy:
+        return await vacancy.shown(context, job, answer)
 
     @override
     def question(self, job: ScheduleJob) -> Question | None:

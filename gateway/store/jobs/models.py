@@ -21,6 +21,7 @@ Lane = Literal["urgent", "normal", "bulk"]
 Step = Literal["send", "check"]
 
 GATEWAY = "gateway"  # submits the jobs that nobody asked for, and is the system of those that call no account
+FALLBACK_RANK = 0  # of the job of a standing order or schedule: below that of every other
 
 Payload = TypeVar("Payload", bound=BaseModel, default=BaseModel, covariant=True)
 P = TypeVar("P", bound=Progress, default=Progress, covariant=True)
@@ -113,6 +114,11 @@ class JobView(Model):
     send_at: Moment | None
     submitted_by: str = Field(description="The token's name, or `gateway`")
     approved_by: str | None = Field(default=None, description="The token that approved it, if one had to")
+    standing: str | None = Field(
+        default=None,
+        description="The standing order or schedule that it sends, which `submitted_by` has set",
+        exclude_if=lambda name: name is None,
+    )
     parent_id: UUID | None
     attempts: int
     reasons: list[Reason]
@@ -230,6 +236,16 @@ class Job(_Columns, Origin, Generic[Payload, P]):
     def waiting_state(self) -> State:
         """The state in which it waits if its step comes to nothing."""
         return self.unsent_state if self.state == "running" else self.state
+
+    @property
+    def is_fallback(self) -> bool:
+        """Whether it sends a standing order or schedule."""
+        return self.rank == FALLBACK_RANK
+
+    @property
+    def standing(self) -> str | None:
+        """The name of the standing order or schedule that it sends."""
+        return self.counters.standing if self.replaces else None
 
     @property
     def never_released(self) -> bool:

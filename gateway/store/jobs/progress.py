@@ -72,6 +72,13 @@ class RestoreGap(Model):
     end: _IsoInstant = Field(alias="to")
 
 
+class Clearance(Model):
+    """Lets a fallback make one attempt, since OKTE has just shown its place vacant."""
+
+    until: _IsoInstant
+    attempts: int  # that it had made by then
+
+
 class Counters(Notes):
     """What the engine has counted and concluded about a job of any kind."""
 
@@ -94,14 +101,16 @@ class Counters(Notes):
     last_failure: Reason | None = None
 
     restored: bool = False  # it was unfinished in a backup that has been restored
+    clearance: Clearance | None = None
     retried_at: float = 0  # Unix time
     attempts_before: int = 0  # the retry
 
     # Facts, which outlast a reset.
     answered: UUID | None = None  # the last attempt whose reply needs no more reading
     gap: RestoreGap | None = None  # OKTE has been read for what it got in that time
+    standing: str | None = None  # the name of the standing order or schedule that it sends
 
     @classmethod
     def reset(cls) -> "Counters":
         """Returns the change with which a job starts afresh."""
-        return cls.model_construct(_fields_set=set(cls.model_fields) - {"answered", "gap"})
+        return cls.model_construct(_fields_set=set(cls.model_fields) - {"answered", "gap", "standing"})

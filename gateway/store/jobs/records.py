@@ -205,9 +205,9 @@ async def add_message(tx: Session, job: Job, message_id: UUID) -> Job:
     return await _update(tx, job, "messages = messages || $2::uuid", message_id)
 
 
-async def keep_rank(tx: Session, job: Job, original: Job) -> Job:
-    """Gives a copy its original's place on their key."""
-    return await _update(tx, job, "rank = $2", original.rank)
+async def set_rank(tx: Session, job: Job, rank: int) -> Job:
+    """Gives a job another place on its key than the last."""
+    return await _update(tx, job, "rank = $2", rank)
 
 
 async def mark_approved(tx: Session, job: Job, person: str) -> Job:

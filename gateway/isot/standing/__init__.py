@@ -1,0 +1,1 @@
+"""Standing orders: ISOT's part of what `engine/standing` does."""

@@ -1,0 +1,1 @@
+"""Standing schedules: ISZO's part of what `engine/standing` does."""
