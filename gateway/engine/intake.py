@@ -10,11 +10,12 @@ from uuid import UUID, uuid4
 
 from pydantic import BaseModel
 
+from gateway.config.models import Limits
 from gateway.engine import queueing
 from gateway.engine.operation import AnyOperation, Context, Draft, LargeWrite, Write
 from gateway.engine.runtime import Runtime
 from gateway.market import jsontext
-from gateway.market.errors import Conflict, Fault, Invalid, refuse
+from gateway.market.errors import Conflict, Fault, Invalid, Unreadable, refuse
 from gateway.soap import xml
 from gateway.store import jobs
 from gateway.store.database import Session
@@ -83,7 +84,7 @@ class XmlBody:
 class ReadyBody:
     """A request that has been read already, and the bytes by which a repeat of it is known."""
 
-    request: BaseModel | xml.Element
+    request: BaseModel | queueing.RawRequest
     content: bytes
 
 
@@ -97,7 +98,7 @@ def canonical(data: object) -> bytes:
 
 async def submit(runtime: Runtime, operation: AnyOperation, body: Body, options: Options) -> Job:
     """Commits the job for a request. A repeat returns the first job, even if the request would now be refused."""
-    body = await _read(runtime, operation, body)
+    body = await _read(runtime, operation, body, options.participant)
     origin = options.origin(canonical(body.data) if isinstance(body, JsonBody) else body.content)
     lane = runtime.lanes["urgent" if operation.replaces else "normal"]
     async with lane.database.transaction() as tx:
@@ -114,7 +115,7 @@ async def submit(runtime: Runtime, operation: AnyOperation, body: Body, options:
 
 async def dry_run(runtime: Runtime, operation: AnyOperation, body: Body, options: Options) -> bytes:
     """Checks a request as `submit` does, stores nothing, and returns its unsigned request element."""
-    body = await _read(runtime, operation, body)
+    body = await _read(runtime, operation, body, options.participant)
     async with runtime.lanes["normal"].database.transaction() as tx:
         context = Context(tx, runtime.settings, options.participant, operation.system)
         new = await _plan(context, operation, body, Origin(send_at=options.send_at), options.if_match)
@@ -155,19 +156,32 @@ async def etag(context: Context, operation: Write[Any, Any, Any], key: str) -> s
     return hashlib.sha256(state.encode()).hexdigest()[:16]
 
 
-async def _read(runtime: Runtime, operation: AnyOperation, body: Body) -> JsonBody | ReadyBody:
+async def _read(runtime: Runtime, operation: AnyOperation, body: Body, participant: str) -> JsonBody | ReadyBody:
     """Does what is slow in a worker process, before any transaction is open."""
     endpoint = runtime.connections.endpoints[operation.system]
     if isinstance(body, XmlBody):
         wrapper = endpoint.contracts[operation.service].wrapper(operation.method).text
         if isinstance(operation, LargeWrite):
             return await runtime.in_process(_take_xml, operation, body.document, wrapper)
-        lane = runtime.lanes["urgent" if operation.replaces else "normal"]  # an order must not wait behind a report
-        return ReadyBody(await lane.in_thread(_request_element, body.document, wrapper), body.document)
+        limits = runtime.settings.participants[participant].limits
+        raw = await runtime.in_process(
+            _read_xml, operation, body.document, wrapper, participant, limits, gated=operation.replaces
+        )
+        return ReadyBody(raw, body.document)
     if isinstance(body, JsonBody) and isinstance(operation, LargeWrite):
         payload = await runtime.in_process(operation.take, endpoint.settings, body.data)
         return ReadyBody(payload, canonical(payload))
     return body
+
+
+def _read_xml(
+    operation: AnyOperation, document: bytes, wrapper: str, participant: str, limits: Limits
+) -> queueing.RawRequest:
+    element = _request_element(document, wrapper)
+    try:
+        return queueing.RawRequest(xml.serialize(element), operation.read_xml(element, participant, limits))
+    except Unreadable as error:
+        raise queueing.unplannable(error) from None
 
 
 def _take_xml(operation: LargeWrite[Any, Any, Any], document: bytes, wrapper: str) -> ReadyBody:

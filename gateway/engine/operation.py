@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from typing_extensions import TypeVar, override
 
 from gateway.config import Participant, Settings, SystemSettings
-from gateway.config.models import GateName, Role, Scope
+from gateway.config.models import GateName, Limits, Role, Scope
 from gateway.engine import retry
 from gateway.market.reasons import Reason
 from gateway.market.types import validated
@@ -116,8 +116,12 @@ class Operation(ABC, Generic[Payload, Reply, P]):
         """Checks a request when it comes in. Raises Invalid with every fault."""
         return Plan()
 
-    async def plan_xml(self, context: Context, element: Element) -> Plan[P]:
-        """Checks a request element that will be sent as it is. May raise Unreadable."""
+    def read_xml(self, element: Element, participant: str, limits: Limits) -> object:
+        """Reads what `plan_xml` needs of a request element, in a worker process. May raise Unreadable."""
+        return None
+
+    async def plan_xml(self, context: Context, facts: Any) -> Plan[P]:
+        """Checks a request that will be sent as it is, by what `read_xml` has returned. May raise Unreadable."""
         return Plan()
 
     @abstractmethod

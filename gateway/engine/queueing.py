@@ -1,6 +1,6 @@
 """Plans jobs and puts them in the queue. Apps' requests come here through `intake`, and the gateway's own directly."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
@@ -12,7 +12,6 @@ from gateway.engine.operation import Context, Operation, P, Payload, Read, ReadP
 from gateway.market import days
 from gateway.market.errors import Conflict, Invalid, Unreadable
 from gateway.market.reasons import reason
-from gateway.soap import xml
 from gateway.store import accounts, jobs
 from gateway.store.database import Session
 from gateway.store.jobs.models import Job, Lane, NewJob, Origin, Outcome
@@ -22,10 +21,23 @@ from gateway.store.jobs.progress import ReadProgress
 _MOST_REFUSALS_FOR_ARRIVALS = 4
 
 
+@dataclass(frozen=True, repr=False)
+class RawRequest:
+    """A request element that is to be sent as it is, and what its operation has read from it."""
+
+    document: bytes
+    facts: object
+
+
+def unplannable(error: Unreadable) -> Invalid:
+    """Returns the refusal of a raw request that its operation does not understand."""
+    return Invalid.at("", f"The gateway cannot tell what this request is about: {error}")
+
+
 async def plan(
     context: Context,
     operation: Operation[Payload, Any, P],
-    request: Payload | xml.Element,
+    request: Payload | RawRequest,
     *,
     origin: Origin = Origin(),
     quiet: bool = False,
@@ -39,9 +51,9 @@ async def plan(
         planned, payload, raw = await operation.plan(context, request), request, None
     else:
         try:
-            planned, payload, raw = await operation.plan_xml(context, request), None, xml.serialize(request)
+            planned, payload, raw = await operation.plan_xml(context, request.facts), None, request.document
         except Unreadable as error:
-            raise Invalid.at("", f"The gateway cannot tell what this request is about: {error}") from None
+            raise unplannable(error) from None
     deadline = planned.deadline
     if planned.gate and planned.day:
         deadline = await gates.closing(context, planned.day, planned.gate)

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 from typing_extensions import TypeVar, override
 
 from gateway.config import Settings
-from gateway.config.models import Role
+from gateway.config.models import Limits, Role
 from gateway.engine import retry
 from gateway.engine.operation import (
     AnyOperation,
@@ -186,12 +186,17 @@ class IsomWrite(IsomOperation[Payload, Aperak, WriteP], Write[Payload, Aperak, W
         )
 
     @override
-    async def plan_xml(self, context: Context, element: xml.Element) -> Plan[WriteP]:
+    def read_xml(self, element: xml.Element, participant: str, limits: Limits) -> tuple[str, str]:
         in_mscons = xml.text(element, "*/NAD/LOC/PLACE_ID")
         point = in_mscons or segments.qualified(element, "*/IDE/LOC", "PLACE_QUALIFIER", "172", "PLACE_ID")
         if not point:
             raise Unreadable("it names no metering point")
-        return Plan(point_key(context, point[:35]), reference=xml.required_text(element, "*/BGM/DOCUMENTNUMBER")[:100])
+        return point[:35], xml.required_text(element, "*/BGM/DOCUMENTNUMBER")[:100]
+
+    @override
+    async def plan_xml(self, context: Context, facts: tuple[str, str]) -> Plan[WriteP]:
+        point, reference = facts
+        return Plan(point_key(context, point), reference=reference)
 
     @override
     def parse(self, reply: xml.Element) -> Aperak:

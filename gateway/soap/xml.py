@@ -2,20 +2,17 @@
 
 import gzip
 import io
-import time
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 from lxml import etree
 
 from gateway.market.errors import Unreadable
 
 Element: TypeAlias = etree._Element
-T = TypeVar("T")
 
 MAX_BYTES = 64 * 2**20
 MOST_NODES = 4_000_000  # elements and attributes, of which each takes 120 bytes or more
@@ -51,14 +48,8 @@ def parse(data: bytes, *, undeclared_prefixes: bool = False, comments: bool = Fa
 
 
 def _check_nodes(data: bytes) -> None:
-    if len(data) <= MOST_NODES:
-        return
-    count = 0
-    for start in range(0, len(data), LARGE):  # in pieces, between which other threads run
-        piece = data[start : start + LARGE]
-        count += piece.count(b"<") - piece.count(b"</") + piece.count(b"=")
-        if count > MOST_NODES:
-            raise Unreadable(f"it has more than {MOST_NODES} elements and attributes")
+    if len(data) > MOST_NODES and data.count(b"<") - data.count(b"</") + data.count(b"=") > MOST_NODES:
+        raise Unreadable(f"it has more than {MOST_NODES} elements and attributes")
 
 
 def _cause(error: etree.XMLSyntaxError) -> str:
@@ -94,32 +85,6 @@ def unpacked(data: bytes) -> bytes:
     if len(data) > MAX_BYTES:
         raise Unreadable(f"it is larger than {MAX_BYTES >> 20} MiB")
     return data
-
-
-def yielding(items: Iterable[T]) -> Iterator[T]:
-    """For a long loop in a thread. Otherwise the event loop waits 5 ms for the interpreter's lock at each step."""
-    for number, item in enumerate(items, 1):
-        if not number % 25:
-            time.sleep(0)
-        yield item
-
-
-@contextmanager
-def large(root: Element) -> Iterator[Element]:
-    """Empties a tree in pieces afterwards. Freed at once, one of 50 MB would stop every thread for a while."""
-    try:
-        yield root
-    finally:
-        _empty(root, 6)
-
-
-def _empty(parent: Element, depth: int) -> None:
-    count = len(parent)
-    if count < 100 and depth:
-        for each in parent:
-            _empty(each, depth - 1)
-    for _ in yielding(range(count)):
-        del parent[0]
 
 
 def content(envelope: Element) -> Element:
@@ -209,17 +174,3 @@ def instant_text(moment: datetime) -> str:
 def serialize(element: Element, *, pretty: bool = False) -> bytes:
     """Writes an element as UTF-8."""
     return etree.tostring(element, encoding="utf-8", with_tail=False, pretty_print=pretty)
-
-
-class _Pieces(io.BytesIO):
-    def write(self, piece: Any) -> int:
-        if (self.tell() + len(piece)) >> 17 != self.tell() >> 17:
-            time.sleep(0)
-        return super().write(piece)
-
-
-def serialize_large(element: Element) -> bytes:
-    """In pieces: one copy of 50 MB would stop every other thread meanwhile. Drops the element's tail."""
-    element.tail = None
-    etree.ElementTree(element).write(pieces := _Pieces(), encoding="utf-8")
-    return pieces.getvalue()

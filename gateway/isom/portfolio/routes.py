@@ -144,13 +144,19 @@ async def _read_points(request: Request[AddingQuery]) -> tuple[setting.Checked, 
     """Reads and checks the body's points. For a sheet it also says what was read."""
     body = await request.body()
     if body.lstrip().startswith((b"{", b"[")):
-        source = None
         sheet_bodies.refuse_options(request, ReplacingQuery.model_fields.keys() - SheetOptions.model_fields.keys())
         data = await request.parsed(body, 5 * MOST_POINTS)
-        holdings = (await request.in_thread(validated, Portfolio, data)).points
-    else:
-        holdings, source = await request.in_thread(sheet.read, body, request.query)
-    return await request.in_thread(setting.checked, holdings), source
+        return await request.engine.in_process(_checked_json, data), None
+    return await request.engine.in_process(_checked_sheet, body, request.query)
+
+
+def _checked_json(data: object) -> setting.Checked:
+    return setting.checked(validated(Portfolio, data).points)
+
+
+def _checked_sheet(file: bytes, query: AddingQuery) -> tuple[setting.Checked, Source | None]:
+    holdings, source = sheet.read(file, query)
+    return setting.checked(holdings), source
 
 
 def _point(request: Request[Query]) -> str:

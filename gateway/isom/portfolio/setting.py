@@ -12,7 +12,6 @@ from gateway.isom.portfolio.setting_records import Columns
 from gateway.market import days, eic
 from gateway.market.errors import Conflict, Fault
 from gateway.market.types import validated
-from gateway.soap import xml
 from gateway.spreadsheets.sheets import refuse_some
 
 _MOST_WARNINGS = 50
@@ -42,7 +41,7 @@ def _faults(holdings: Sequence[Holding]) -> Iterator[Fault]:
 
 def _typos(points: Iterable[str]) -> Iterator[str]:
     """Warns of wrong check characters. Such points are taken, since only OKTE can say that it has no such point."""
-    for point in xml.yielding(points):
+    for point in points:
         try:
             eic.checked(point)
         except ValueError as error:
@@ -50,7 +49,7 @@ def _typos(points: Iterable[str]) -> Iterator[str]:
 
 
 def checked(holdings: Iterable[Holding]) -> Checked:
-    """Checks holdings against each other. Raises Invalid with every fault. Call it in a thread if they are many."""
+    """Checks holdings against each other. Raises Invalid with every fault. Many take seconds."""
     ordered = sorted(holdings, key=lambda holding: (holding.point, holding.days))
     refuse_some(_faults(ordered))
     points = list(dict.fromkeys(holding.point for holding in ordered))

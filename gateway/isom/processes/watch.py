@@ -61,7 +61,7 @@ async def read_page(runtime: Runtime, claimed: Job) -> None:
         response = await lane.transport(endpoint).get(f"{address}/?Tradeday={claimed.day}")
         if response.status != 200:
             raise replies.http_failure(response)
-        entries = await lane.in_thread(lambda: documents.read(xml.parse(response.body)))
+        entries = await lane.processes.run(_read_page, response.body)
     except (failures.Failure, Unreadable) as error:
         await _failed(runtime, claimed, section.poll_interval, error)
         return
@@ -124,3 +124,7 @@ async def _failed(runtime: Runtime, claimed: Job, interval: float, error: Except
             progress=WatchProgress(failures=count),
         )
         await runtime.settle(tx, job, outcome)
+
+
+def _read_page(body: bytes) -> list[FeedEntry]:
+    return documents.read(xml.parse(body))

@@ -33,7 +33,7 @@ async def start_pull(request: Request[writes.WriteQuery]) -> writes.Answer:
     """
     request.check_offered(METER)
     body = await request.parsed(await request.body(MAX_JSON), 2 * MOST_POINTS)
-    pull = await request.in_thread(validated, PullRequest, body)  # it may name hundreds of thousands of points
+    pull = await request.engine.in_process(validated, PullRequest, body)  # it may name 500,000 points
     if request.query.dry_run:
         return await _preview(request, pull)
     origin = writes.options(request).origin(intake.canonical(body))

@@ -54,7 +54,7 @@ async def send_meter_values(request: Request[FileQuery]) -> writes.Answer:
     point_days = await _read(request, file, "kW")
     async with request.session() as db:
         spans = await grouping.known_spans(request.context(db, "isom"), point_days)
-    return await _send(request, METER, file, await request.in_thread(grouping.of_meters, point_days, spans))
+    return await _send(request, METER, file, await request.engine.in_process(grouping.of_meters, point_days, spans))
 
 
 @routes.post("/v1/production-uploads", scope="metering", **_FILE)
@@ -66,13 +66,15 @@ async def send_production_values(request: Request[ProductionFileQuery]) -> write
     request.check_offered(PRODUCTION)
     file = await request.body()
     point_days = await _read(request, file, "MW")
-    messages = await request.in_thread(grouping.of_plants, point_days, request.query.fuel, request.query.technology)
+    messages = await request.engine.in_process(
+        grouping.of_plants, point_days, request.query.fuel, request.query.technology
+    )
     return await _send(request, PRODUCTION, file, messages)
 
 
 async def _read(request: Request[FileQuery], file: bytes, unit: str) -> list[sheet.PointDay]:
     query = request.query
-    point_days, source = await request.in_thread(sheet.read, file, unit, query, query.point, query.day)
+    point_days, source = await request.engine.in_process(sheet.read, file, unit, query, query.point, query.day)
     sheet_bodies.tell_source(request, source)
     return point_days
 

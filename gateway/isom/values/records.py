@@ -46,6 +46,7 @@ STORED = f"""
                  ORDER BY variant, settlement, isom_values.version, revision) AS found
 """
 _ARRIVALS = "isom values"
+_SERIES_AT_ONCE = 32
 _LOCKS = 256  # one for each point of a large file would overflow PostgreSQL's table of locks
 
 
@@ -127,6 +128,18 @@ async def store(tx: Session, participant: str, arrivals: Arrivals) -> Counter[UU
         held = await readings(tx, participant, {series.point for series in arrived}) if message_id else []
         counts += await _add(tx, participant, {message_id: precedence.without_overlaps(held, arrived)})
     return counts
+
+
+async def store_file(tx: Session, participant: str, arrived: Sequence[DaySeries]) -> int:
+    """Stores a file's series, and counts the new ones. It takes a few points at a time, so that no order waits."""
+    by_point = _grouped(arrived, lambda series: series.point)
+    await lock(tx, participant, by_point)
+    new, some = 0, list[DaySeries]()
+    for of_point in by_point.values():
+        some += of_point
+        if len(some) >= _SERIES_AT_ONCE:
+            new, some = new + (await store(tx, participant, {None: some})).total(), []
+    return new + (await store(tx, participant, {None: some})).total()
 
 
 async def withdraw(

@@ -117,11 +117,11 @@ async def list_load_profiles(request: Request[filters.ProfileFilter]) -> Profile
 async def import_file(request: Request[Query]) -> Imported:
     """Store the values of an MSCONS file."""
     participant = request.participant
-    parts = await request.in_thread(_read_file, await request.body())
+    parts = await request.engine.in_process(_read_file, await request.body())
     arrived = [series for part in parts for series in part.series]
     async with request.transaction() as tx:
-        new = await records.store(tx, participant, {None: arrived})
-    return Imported(series=len(arrived), new=new.total(), warnings=[text for part in parts for text in part.warnings])
+        new = await records.store_file(tx, participant, arrived)
+    return Imported(series=len(arrived), new=new, warnings=[text for part in parts for text in part.warnings])
 
 
 def _read_file(data: bytes) -> list[Values]:

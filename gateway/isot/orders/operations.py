@@ -1,10 +1,11 @@
 """Places or withdraws an order: checks the request, and says what OKTE's reply means."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from typing_extensions import override
 
+from gateway.config.models import Limits
 from gateway.engine import queueing
 from gateway.engine.operation import Content, Context, Draft, Plan, Write
 from gateway.isot import keys
@@ -12,7 +13,7 @@ from gateway.isot.models import DayRequest
 from gateway.isot.orders import approval, documents, order_jobs, read_back, records, rules
 from gateway.isot.orders.events import OrderNoneInForce
 from gateway.isot.orders.limits import LimitCheck
-from gateway.isot.orders.models import Bid, OrderRequest, OrderResult, OrdersReply, Trade, same_terms
+from gateway.isot.orders.models import Bid, OrderRequest, OrderResult, OrdersReply, Side, Trade, same_terms
 from gateway.isot.orders.order_jobs import OrderJob, OrderProgress, asked_for, day_of, side_of
 from gateway.isot.orders.reconcile import HELD_AS_INVALID, OrderReconciler
 from gateway.market.errors import Fault, Invalid, Unreadable, refuse
@@ -21,6 +22,13 @@ from gateway.market.types import validated
 from gateway.soap import xml
 from gateway.store.jobs.models import Outcome
 from gateway.store.jobs.progress import Counters
+
+
+class _RawOrder(NamedTuple):
+    trade: Trade
+    side: Side
+    breaches: list[Fault]
+    shows_every_quantity: bool
 
 
 class UploadOrder(Write[OrderRequest, OrdersReply, OrderProgress]):
@@ -45,18 +53,23 @@ class UploadOrder(Write[OrderRequest, OrdersReply, OrderProgress]):
         return Plan(keys.key(context, payload.day, payload.side), payload.day, "orders")
 
     @override
-    async def plan_xml(self, context: Context, element: xml.Element) -> Plan[OrderProgress]:
+    def read_xml(self, element: xml.Element, participant: str, limits: Limits) -> _RawOrder:
         elements = xml.children(element, "ISOTEDATA/Trade")
         trade = documents.read_trade(elements[0]) if len(elements) == 1 else None
         if trade is None or trade.side is None:
             raise Unreadable("it needs one Trade with a trade-type; remove each side with a request of its own")
-        refuse(_limit_check(context).of_xml(elements[0], trade.resolution))
-        if context.participant.approval and not documents.shows_every_quantity(trade, elements[0]):
+        breaches = list(LimitCheck(participant, limits).of_xml(elements[0], trade.resolution))
+        return _RawOrder(trade, trade.side, breaches, documents.shows_every_quantity(trade, elements[0]))
+
+    @override
+    async def plan_xml(self, context: Context, order: _RawOrder) -> Plan[OrderProgress]:
+        refuse(order.breaches)
+        if context.participant.approval and not order.shows_every_quantity:
             raise Unreadable(
                 "its quantities cannot be added up for `approval`, as some are outside a block or unpaired"
             )
-        key = keys.key(context, trade.day, trade.side)
-        return Plan(key, trade.day, "orders", progress=OrderProgress(raw_order=trade))
+        key = keys.key(context, order.trade.day, order.side)
+        return Plan(key, order.trade.day, "orders", progress=OrderProgress(raw_order=order.trade))
 
     @override
     async def approval_needed(
@@ -118,7 +131,7 @@ def faults(context: Context, order: OrderRequest, blocks: rules.Blocks) -> Itera
         yield Fault(("resolution",), "PT15M needs quarter_hours = true in [systems.isot], as its XML is assumed")
     if not order.withdraw:
         yield from rules.faults(order.day, order.side, order.resolution, blocks)
-        yield from _limit_check(context).of_blocks(blocks)
+        yield from LimitCheck(context.participant_name, context.participant.limits).of_blocks(blocks)
     elif blocks:
         yield Fault(("blocks",), "a withdrawal has none")
 
@@ -138,10 +151,6 @@ def _readable_bid(data: Any) -> Bid | None:
         return validated(Bid, data)
     except Invalid:
         return None
-
-
-def _limit_check(context: Context) -> LimitCheck:
-    return LimitCheck(context.participant_name, context.participant.limits)
 
 
 def _result(reply: OrdersReply, shown: Trade | None) -> OrderResult:

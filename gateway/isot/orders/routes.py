@@ -91,8 +91,8 @@ async def _read_sheet(request: Request[OrderQuery], body: bytes) -> object:
     """Returns the JSON that an app would send for a sheet's order, and says in a header what was read."""
     request.check_offered(UPLOAD)
     query = request.query
-    order, source = await request.engine.lanes["urgent"].in_thread(
-        sheet.read, body, request.day, _side(request), query, query.time_divisible
+    order, source = await request.engine.in_process(
+        sheet.read, body, request.day, _side(request), query, query.time_divisible, gated=True
     )
     sheet_bodies.tell_source(request, source)
     return OrderBody(**dict(order), comment=query.comment).model_dump(mode="json")

@@ -28,7 +28,7 @@ class UploadBalancing(Write[BalancingRequest, DocumentReceipt]):
         return Plan(_key(context), payload.day)
 
     @override
-    async def plan_xml(self, context: Context, element: xml.Element) -> Plan:
+    async def plan_xml(self, context: Context, facts: None) -> Plan:
         return Plan(_key(context))
 
     @override

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from typing_extensions import override
 
+from gateway.config.models import Limits
 from gateway.engine.operation import Content, Context, Draft, Payload, Plan, Stage, Write
 from gateway.iszo.documents import PROCESS_CODES, read_receipt
 from gateway.iszo.models import DocumentReceipt, Process, Sender
@@ -17,6 +18,7 @@ from gateway.iszo.schedules.models import (
     CrossBorderRequest,
     Frame,
     PlatformRequest,
+    ScheduleDocument,
     ScheduleNumber,
     ScheduleProgress,
     ScheduleRequest,
@@ -79,8 +81,11 @@ class _SendSchedule(Write[Payload, DocumentReceipt, ScheduleProgress]):
         return Plan(its_key, frame.day, await windows.day_ahead_gate(context, frame, series, changes.certain))
 
     @override
-    async def plan_xml(self, context: Context, element: xml.Element) -> Plan[ScheduleProgress]:
-        document = documents.read_schedule(xml.child(element, "*"), self.sender)
+    def read_xml(self, element: xml.Element, participant: str, limits: Limits) -> ScheduleDocument:
+        return documents.read_schedule(xml.child(element, "*"), self.sender)
+
+    @override
+    async def plan_xml(self, context: Context, document: ScheduleDocument) -> Plan[ScheduleProgress]:
         refuse(rules.above_limit(document.series, context.participant_name, context.participant.limits))
         its_key = key(context, document.day, document.process, document.book)
         progress = ScheduleProgress(document=document)

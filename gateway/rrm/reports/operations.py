@@ -5,6 +5,7 @@ from typing import Any
 from typing_extensions import TypeVar, override
 
 from gateway.config import SystemSettings
+from gateway.config.models import Limits
 from gateway.engine import intake
 from gateway.engine.operation import AnyOperation, Content, Context, Draft, LargeWrite, Plan, Read
 from gateway.market.errors import Invalid
@@ -87,8 +88,12 @@ class _ReportRead(Read[ReportRequest, Reply, ReportReadProgress]):
     progress = ReportReadProgress
 
     @override
-    async def plan_xml(self, context: Context, element: xml.Element) -> Plan[ReportReadProgress]:
-        return Plan(progress=ReportReadProgress(report_id=documents.read_report_id(element)))
+    def read_xml(self, element: xml.Element, participant: str, limits: Limits) -> int:
+        return documents.read_report_id(element)
+
+    @override
+    async def plan_xml(self, context: Context, report_id: int) -> Plan[ReportReadProgress]:
+        return Plan(progress=ReportReadProgress(report_id=report_id))
 
     @override
     def build(self, payload: ReportRequest, draft: Draft[ReportReadProgress]) -> Content:

@@ -3,7 +3,6 @@
 import asyncio
 import copy
 import re
-import threading
 from functools import partial
 from typing import get_args
 
@@ -28,7 +27,7 @@ from tests.support.bad_files import SHEET, STRINGS, callback_head, post_callback
 from tests.support.console import Visitor, signed_in
 from tests.support.isom import SOON, route
 from tests.support.listeners import raise_event
-from tests.support.world import DAY, MAIN, PATIENCE, POINT, order, series, soon, until
+from tests.support.world import DAY, MAIN, POINT, order, soon, until
 
 SELL, ECHO = f"/v1/orders/{DAY}/sell", route("Echo", "Echo")
 CAPACITIES = "/v1/operations/isot/StatusRequest/DownloadMCC"
@@ -119,15 +118,6 @@ async def test_a_stream_that_is_not_read_gives_up_its_place(world, monkeypatch):
             for _ in range(500):  # more than the sockets hold
                 raise_event(tx, "padding", "main", {"text": "x" * 40_000})
         await until(is_free)
-
-
-async def test_a_schedule_file_does_not_wait_behind_large_files(world):
-    path, done = f"/v1/schedules/{DAY}", threading.Event()
-    file = (await world.call("PUT", path, {"series": [series()]}, dry_run="true")).body
-    busy = asyncio.gather(*(world.engine.lanes[lane].in_thread(done.wait, PATIENCE) for lane in ["normal", "bulk"] * 2))
-    assert (await world.finish("PUT", path, file))["state"] == "succeeded"
-    done.set()
-    assert all(await busy)  # none gave up first
 
 
 def wrapped(reply, _):
