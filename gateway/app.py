@@ -31,7 +31,7 @@ from gateway.isot.results import final_prices
 from gateway.market.errors import Invalid
 from gateway.notify.service import notifying, subscriber_keys
 from gateway.soap import selftest
-from gateway.store import accounts, journal, schema
+from gateway.store import accounts, audit, journal, schema
 from gateway.store.database import Database, DatabaseAway
 from gateway.store.server.embedded import EmbeddedPostgres
 from gateway.store.signals import Signals
@@ -101,7 +101,7 @@ async def running(settings: Settings) -> AsyncIterator[Running]:
 
     async with AsyncExitStack() as stack:
         url = await stack.enter_async_context(database_url(settings))
-        for name in await schema.migrate(url, settings.environment):
+        for name in await schema.migrate(url, settings.environment, by=audit.system_user()):
             log.info("migrated", migration=name)
         engine = await _engine(stack, settings, connections, url)
         await _first_process(engine)

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli.commands import (
+    audit,
     backup,
     check,
     demo,
@@ -68,6 +69,7 @@ for command in (
     openapi.openapi,
     status.status,
     skip.skip,
+    audit.audit,
     prices.prices,
 ):
     app.command()(command)

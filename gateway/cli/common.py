@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
-from typing import Annotated, NoReturn, TypeVar
+from typing import Annotated, Any, NoReturn, TypeVar
 
 import typer
 
@@ -26,6 +26,7 @@ ConfigFile = Annotated[
     Path, typer.Option("--config", "-c", envvar="OKTE_GATEWAY_CONFIG", help="The configuration file.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+AllToFile = Annotated[Path | None, typer.Option("--output", "-o", help="Write them all to a .csv or .xlsx file.")]
 Refresh = Annotated[bool, typer.Option("--refresh", help="Ask OKTE first.")]
 
 
@@ -34,6 +35,11 @@ def _day(text: str) -> date:
         return parse_day(text)
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None
+
+
+def day_option(name: str, help: str) -> Any:
+    """Declares an option that takes a day."""
+    return typer.Option(name, parser=_day, metavar="DAY", help=help)
 
 
 Day = Annotated[date, typer.Argument(parser=_day, metavar="DAY", help="The delivery day, as YYYY-MM-DD.")]

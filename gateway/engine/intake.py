@@ -11,7 +11,7 @@ from uuid import UUID, uuid4
 from pydantic import BaseModel
 
 from gateway.config.models import Limits
-from gateway.engine import queueing
+from gateway.engine import auditing, queueing
 from gateway.engine.operation import AnyOperation, Context, Draft, LargeWrite, Write
 from gateway.engine.runtime import Runtime
 from gateway.market import jsontext
@@ -109,7 +109,8 @@ async def submit(runtime: Runtime, operation: AnyOperation, body: Body, options:
         if isinstance(operation, LargeWrite):
             await operation.keep(context, new.payload)
         job = await queueing.enqueue(context, new)
-    assert job is not None  # only the gateway's own jobs have a unique key
+        assert job is not None  # only the gateway's own jobs have a unique key
+        await auditing.record_job(runtime, tx, options.submitted_by, "job.submit", job)
     return job
 
 

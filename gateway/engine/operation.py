@@ -107,6 +107,10 @@ class Operation(ABC, Generic[Payload, Reply, P]):
         """Returns a job of this kind with its models."""
         return job.typed(self.model, self.progress)
 
+    def about(self, job: Job[Payload, P]) -> str:
+        """Returns a few words that tell a job from others of its kind and day, for the audit trail."""
+        return ""
+
     def validate(self, context: Context, data: Any) -> Payload:
         """Makes the payload of an app's JSON. Raises Invalid."""
         own = {name: value for name, key in self.configured.items() if (value := getattr(context.participant, key))}
@@ -251,6 +255,14 @@ class LargeWrite(Write[Payload, Reply, P]):
     @abstractmethod
     async def load(self, context: Context, job: Job[Payload, P]) -> Payload:
         """Returns the whole payload again, before an attempt."""
+
+    @abstractmethod
+    def document_size(self, payload: Payload) -> int:
+        """Returns the length in bytes of the XML that an app has sent."""
+
+    @abstractmethod
+    async def packed_document(self, context: Context, payload: Payload) -> bytes | None:
+        """Returns that XML packed with zstd, unless retention has removed it."""
 
 
 AnyOperation: TypeAlias = Operation[Any, Any, Any]

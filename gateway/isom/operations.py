@@ -174,6 +174,10 @@ class IsomWrite(IsomOperation[Payload, Aperak, WriteP], Write[Payload, Aperak, W
     async def plan(self, context: Context, payload: Payload) -> Plan[WriteP]:
         return self.plan_for_point(context, payload, self.progress())
 
+    @override
+    def about(self, job: Job[Payload, WriteP]) -> str:
+        return point_of_key(job.key) if job.key else ""
+
     def plan_for_point(self, context: Context, payload: Payload, progress: WriteP) -> Plan[WriteP]:
         """Puts a write on its point's key, and adds its message's reference to `progress`."""
         reference = segments.reference_number(uuid4())

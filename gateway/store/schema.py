@@ -6,6 +6,7 @@ from pathlib import Path
 
 import asyncpg
 
+from gateway.store import audit
 from gateway.store.database import DatabaseAway, Session, connect, is_pooled_by_transaction
 
 OLDEST_SERVER = 15
@@ -26,8 +27,11 @@ def migrations() -> list[Path]:
     return sorted(here.glob("migrations/*.sql")) or sorted(here.parent.parent.glob("migrations/*.sql"))
 
 
-async def migrate(url: str, environment: str, *, restoring: bool = False) -> list[str]:
-    """Applies the pending files and returns their names. Several gateways may call this at once."""
+async def migrate(url: str, environment: str, *, restoring: bool = False, by: str | None = None) -> list[str]:
+    """Applies the pending files and returns their names. Several gateways may call this at once.
+
+    The audit trail records it as made `by` that user.
+    """
     async with session(url) as db, db.atomic():
         await db.lock("migrations")
         if not restoring and await db.value("SELECT to_regclass($1)", UNFINISHED_RESTORE):
@@ -44,6 +48,8 @@ async def migrate(url: str, environment: str, *, restoring: bool = False) -> lis
             await db.run("INSERT INTO migrations (name) VALUES ($1)", file.name)
         await db.run("INSERT INTO installation (environment) VALUES ($1) ON CONFLICT DO NOTHING", environment)
         await db.run("SELECT extend_journal()")
+        if files and by:
+            await audit.record(db, by, "database.migrate", None, ", ".join(file.stem for file in files))
         return [file.name for file in files]
 
 

@@ -81,7 +81,7 @@ class Route:
     def media_types(self) -> list[str]:
         """All that it gives, the usual one first. An Accept that allows none of them is a 406."""
         given = [*([media.JSON] if self.answer else []), *(media.SHEETS if self.tables else ()), *self.gives]
-        is_document = given and given[0] != media.JSON and not given[0].startswith("text/")
+        is_document = given and given[0] not in (media.JSON, media.BINARY) and not given[0].startswith("text/")
         return [*given, media.BINARY] if is_document else given
 
 

@@ -3,10 +3,13 @@
 import json
 from collections.abc import Collection
 
+import zstandard
+
 from gateway.market.errors import Fault, refuse
 from gateway.spreadsheets import tables
 from gateway.spreadsheets.options import Source
-from gateway.web import headers
+from gateway.store.jobs.files import SentFile
+from gateway.web import headers, media
 from gateway.web.requests import Query, Request
 
 _LONGEST_HEADER = 3000  # characters. Proxies allow 4 KiB for all of an answer's headers
@@ -28,6 +31,14 @@ def refuse_options(request: Request[Query], others: Collection[str]) -> None:
     fields = type(request.query).model_fields
     given = sorted(name for name, value in request.query if name not in others and value != fields[name].default)
     refuse(Fault((f"?{name}",), "goes only with CSV or XLSX") for name in given)
+
+
+async def to_keep(request: Request[Query], sheet: bytes, others: Collection[str]) -> tuple[SentFile, bytes]:
+    """Describes a sheet with the parameters that say how to read it, and packs it."""
+    parameters = request.query.model_dump(mode="json", exclude=set(others), exclude_defaults=True)
+    media_type = tables.XLSX if sheet.startswith(b"PK") else media.CSV
+    sent = SentFile(media_type=media_type, size=len(sheet), parameters=parameters)
+    return sent, await request.in_thread(zstandard.compress, sheet)
 
 
 def tell_source(request: Request[Query], source: Source) -> None:

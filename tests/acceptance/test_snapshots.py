@@ -115,6 +115,7 @@ async def test_what_a_gateway_answers_sends_and_stores_is_unchanged(folder, data
         }
         assert_unchanged(**snapshots)
         assert surfaces.unplayed(world, description) == [], "Add these routes to tests/snapshots/scenario.py."
+        assert surfaces.unaudited(world, description) == [], "Have these routes call audit.record."
 
 
 def forms_of(*values):

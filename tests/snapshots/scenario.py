@@ -37,12 +37,16 @@ class Recording(World):
 
     def __init__(self, *arguments):
         super().__init__(*arguments)
-        self.calls = []
+        self.calls, self.audited = [], []
 
     async def call(self, method, path, body=None, **options):
-        answer = await super().call(method, path, body, **options)
-        if "url" not in options:
-            self.calls.append((method, path, answer))
+        if "url" in options:
+            return await super().call(method, path, body, **options)
+        entries = method != "GET" and await self.sql("SELECT count(*) FROM audit")
+        self.calls.append((method, path, answer := await super().call(method, path, body, **options)))
+        if entries and entries != await self.sql("SELECT count(*) FROM audit"):
+            assert answer.status < 300 and "dry_run" not in options, f"{method} {path} is in the audit trail"
+            self.audited.append((method, path))
         return answer
 
     async def succeed(self, method, path, body=None, **options):

@@ -188,8 +188,8 @@ async def read_everything(world, description):
     ((job_id, message_id),) = await world.sql(
         "SELECT id::text, messages[1]::text FROM jobs WHERE idempotency_key = 'JSON order'"
     )
-    ((report_id,),) = await world.sql(
-        "SELECT result ->> 'report_id' FROM jobs WHERE idempotency_key = 'REMIT document'"
+    ((report_id, file_job_id),) = await world.sql(
+        "SELECT result ->> 'report_id', id::text FROM jobs WHERE idempotency_key = 'REMIT document'"
     )
     known = {"day": LONG_DAY, "from": MAY, "to": MAY, "month": "2025-04", "report_id": report_id, "event_id": 1}
     lines = []
@@ -197,6 +197,7 @@ async def read_everything(world, description):
         if method != "GET":
             continue
         path = template.format(id=message_id if "messages" in template else job_id, **known)
+        path = path.replace(f"{job_id}/request-file", f"{file_job_id}/request-file")
         path = path.replace(f"capacities/{LONG_DAY}", f"capacities/{MAY}")
         required = [each["name"] for each in description.parameters(route) if each.get("required")]
         usual = {name: (known | {"day": MAY})[name] for name in required if f"{{{name}}}" not in template}
@@ -266,6 +267,12 @@ def answers(world, description):
 def unplayed(world, description):
     played = {(method, description.template(method, path)) for method, path, each in world.calls if each.status < 300}
     return sorted(description.routes.keys() - played)
+
+
+def unaudited(world, description):
+    """Gives the writing routes that have left no entry in the audit trail."""
+    audited = {(method, description.template(method, path)) for method, path in world.audited}
+    return sorted(route for route in description.routes.keys() - audited if route[0] != "GET")
 
 
 async def results(world):

@@ -10,7 +10,7 @@ from gateway import app, config
 from gateway.cli import client, common
 from gateway.cli.database import on_database
 from gateway.engine.maintenance import restoring
-from gateway.store import schema
+from gateway.store import audit, schema
 from gateway.store.database import Database
 from gateway.store.maintenance import backups
 
@@ -38,7 +38,7 @@ def restore(source: Backup, file: common.ConfigFile = common.DEFAULT_CONFIG) -> 
             await backups.load(url, source)
         except OSError as error:
             common.fail(f"{source} cannot be read: {error.strerror}.")
-        return await hold_writes(settings, url)
+        return await hold_writes(settings, url, source)
 
     on_database(file, load)
 
@@ -48,17 +48,22 @@ def hold(file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
     on_database(file, hold_writes)
 
 
-async def hold_writes(settings: config.Settings, url: str) -> str:
+async def hold_writes(settings: config.Settings, url: str, backup: Path | None = None) -> str:
     """Migrates a restored database and holds its writes. Returns what to tell the operator."""
     async with schema.session(url) as db:
         await backups.refuse_empty(db)
         await backups.refuse_running_gateway(db)
-    await schema.migrate(url, settings.environment, restoring=True)
+    user = audit.system_user()
+    await schema.migrate(url, settings.environment, restoring=True, by=user)
     database = await Database.open(url, 1)
     try:
         async with database.transaction() as tx:
             summary = await restoring.hold(tx, settings, app.SYSTEMS)
             await backups.finish(tx)
+            if backup:
+                await audit.record(tx, user, "database.restore", None, f"From {str(backup)!r}. {summary}")
+            else:
+                await audit.record(tx, user, "database.hold", None, summary)
     finally:
         database.close()
     advice = "Start the gateway, go through `okte-gateway jobs --state in_doubt`, then run `okte-gateway resume`."

@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any
 from uuid import UUID
@@ -20,9 +21,13 @@ def jobs(
     context: typer.Context,
     state: str | None = None,
     kind: str | None = None,
+    day: Annotated[date | None, common.day_option("--day", "Only the jobs for this day of delivery.")] = None,
+    first: Annotated[date | None, common.day_option("--from", "The first day of submission.")] = None,
+    last: Annotated[date | None, common.day_option("--to", "The last day of submission.")] = None,
+    submitted_by: Annotated[str | None, typer.Option(help="Only the jobs of this token.")] = None,
     limit: int = 20,
     as_json: common.AsJson = False,
-    to: Annotated[Path | None, typer.Option("--output", "-o", help="Write them all to a .csv or .xlsx file.")] = None,
+    table_file: common.AllToFile = None,
     file: common.ConfigFile = common.DEFAULT_CONFIG,
     url: client.Url = None,
     token: client.Token = None,
@@ -32,10 +37,18 @@ def jobs(
     context.obj = lambda: Client.of(file, url, token, participant)
     if context.invoked_subcommand:
         return
-    if to:
-        sheet_commands.export(context.obj(), "/v1/jobs", to, state=state, kind=kind)
+    filters: dict[str, Any] = {
+        "state": state,
+        "kind": kind,
+        "day": day,
+        "from": first,
+        "to": last,
+        "submitted_by": submitted_by,
+    }
+    if table_file:
+        sheet_commands.export(context.obj(), "/v1/jobs", table_file, **filters)
         return
-    page = context.obj().call("GET", "/v1/jobs", state=state, kind=kind, limit=limit)
+    page = context.obj().call("GET", "/v1/jobs", limit=limit, **filters)
     if as_json:
         output.data(page)
         return
@@ -43,6 +56,7 @@ def jobs(
         (
             job["id"],
             output.local(job["created_at"]),
+            job["submitted_by"],
             job["participant"],
             job["kind"],
             job["day"],
@@ -51,7 +65,7 @@ def jobs(
         )
         for job in page["items"]
     ]
-    output.table(("Job", "Created", "Participant", "Kind", "Day", "State", "Cause"), rows)
+    output.table(("Job", "Created", "By", "Participant", "Kind", "Day", "State", "Cause"), rows)
 
 
 def _cause(job: dict[str, Any]) -> str:
@@ -60,7 +74,7 @@ def _cause(job: dict[str, Any]) -> str:
 
 @app.command()
 def show(context: typer.Context, id: UUID) -> None:
-    """One job with its history and reasons."""
+    """One job with its request, history and reasons."""
     output.data(context.obj().call("GET", f"/v1/jobs/{id}"))
 
 

@@ -15,6 +15,7 @@ from gateway.market import days, eic
 from gateway.market.errors import Conflict, Invalid
 from gateway.market.types import AnyEic, Day, Moment, parse_day, validated
 from gateway.spreadsheets.options import SheetOptions, Source
+from gateway.store import audit
 from gateway.store.database import Session
 from gateway.web import exports, media, sheet_bodies
 from gateway.web.answers import Page, Table, split_page
@@ -95,6 +96,7 @@ async def set_points(request: Request[ReplacingQuery]) -> PortfolioChange:
     async with request.transaction() as tx:
         context = request.context(tx, "isom")
         change = await setting.set_points(context, given, None, dry_run=query.dry_run, guarded=query.guarded)
+        await _record(request, tx, "The portfolio was set", change)
     return change.model_copy(update={"read": source})
 
 
@@ -108,6 +110,7 @@ async def add_points(request: Request[AddingQuery]) -> PortfolioChange:
     async with request.transaction() as tx:
         context = request.context(tx, "isom")
         change = await setting.set_points(context, given, given.points, dry_run=request.query.dry_run)
+        await _record(request, tx, "Points were added", change)
     return change.model_copy(update={"read": source})
 
 
@@ -122,7 +125,9 @@ async def set_point(request: Request[SettingQuery]) -> PortfolioChange:
         raise Invalid.at("point", "contradicts the route")
     terms = validated(Terms, body)
     async with request.transaction() as tx:
-        return await setting.set_point(request.context(tx, "isom"), point, terms, dry_run=request.query.dry_run)
+        change = await setting.set_point(request.context(tx, "isom"), point, terms, dry_run=request.query.dry_run)
+        await _record(request, tx, f"{point} was set to {terms.model_dump_json(exclude_unset=True)}", change)
+    return change
 
 
 @routes.delete("/v1/metering-points/{point}", scope="metering", path_types=_PATH_TYPES, statuses=[409])
@@ -133,11 +138,19 @@ async def remove_point(request: Request[SettingQuery]) -> PortfolioChange:
         context = request.context(tx, "isom")
         change = await setting.set_points(context, setting.checked([]), [point], dry_run=request.query.dry_run)
         warnings = await setting.still_ours(context, point, days.day_of(await tx.now()))
+        if change.removed:
+            await _record(request, tx, f"{point} was removed", change)
     if change.removed:
         return change.model_copy(update={"warnings": warnings})
     if warnings:
         raise Conflict("not_set", f"{warnings[0]} Only a point that was set through the API can be removed here.")
     raise not_found(f"point {point} among those that were set")
+
+
+async def _record(request: Request[SettingQuery], tx: Session, what: str, change: PortfolioChange) -> None:
+    if not request.query.dry_run:
+        subject = f"{what}: {change.added} added, {change.changed} changed, {change.removed} removed."
+        await audit.record(tx, request.token.name, "portfolio.change", request.participant, subject)
 
 
 async def _read_points(request: Request[AddingQuery]) -> tuple[setting.Checked, Source | None]:

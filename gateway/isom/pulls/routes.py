@@ -2,7 +2,7 @@
 
 from aiohttp import web
 
-from gateway.engine import intake
+from gateway.engine import auditing, intake
 from gateway.engine.operation import Context
 from gateway.isom.portfolio import records as portfolio
 from gateway.isom.pulls import planning
@@ -39,9 +39,12 @@ async def start_pull(request: Request[writes.WriteQuery]) -> writes.Answer:
     origin = writes.options(request).origin(intake.canonical(body))
     async with request.transaction() as tx:
         context = request.context(tx, "isom")
-        job = await intake.first_job(tx, origin)
-        job = job or await planning.enqueue(context, pull, await _calls(context, pull), origin=origin)
-    assert job is not None  # it has no unique key
+        if not (job := await intake.first_job(tx, origin)):
+            calls = await _calls(context, pull)
+            job = await planning.enqueue(context, pull, calls, origin=origin)
+            assert job is not None  # it has no unique key
+            remark = f"From {pull.first} to {pull.last}. Calls: {len(calls)}."
+            await auditing.record_job(request.engine, tx, request.token.name, "job.submit", job, remark)
     return await answer_with(request, job, request.query.wait)
 
 

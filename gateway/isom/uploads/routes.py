@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from pydantic import Field
 
-from gateway.engine import intake, parents, queueing
+from gateway.engine import auditing, intake, parents, queueing
 from gateway.engine.operation import AnyOperation
 from gateway.isom.edifact import utilmd
 from gateway.isom.uploads import grouping, sheet
@@ -14,6 +14,7 @@ from gateway.market.errors import Fault, Invalid
 from gateway.market.types import AnyEic, Day
 from gateway.spreadsheets.options import SheetOptions
 from gateway.spreadsheets.sheets import refuse_some
+from gateway.store.jobs import files
 from gateway.store.jobs.models import NewJob
 from gateway.store.jobs.progress import Progress
 from gateway.web import headers, media, sheet_bodies, writes
@@ -91,9 +92,14 @@ async def _send(request: Request[FileQuery], operation: AnyOperation, file: byte
     origin = writes.options(request).origin(intake.canonical(given) + file)
     day = children[0].day if {child.day for child in children} == {children[0].day} else None
     parent = NewJob(kind=UPLOAD, participant=request.participant, day=day, origin=origin)
+    sent, packed = await sheet_bodies.to_keep(request, file, writes.WriteQuery.model_fields)
     async with request.transaction() as tx:
-        job = await intake.first_job(tx, origin) or await parents.enqueue(tx, parent, children)
-    assert job is not None  # it has no unique key
+        if not (job := await intake.first_job(tx, origin)):
+            job = await parents.enqueue(tx, parent, children)
+            assert job is not None  # it has no unique key
+            await files.keep(tx, job.id, sent, packed)
+            remark = f"Messages of kind {operation.kind}: {len(children)}."
+            await auditing.record_job(request.engine, tx, request.token.name, "job.submit", job, remark)
     return await answer_with(request, job, query.wait)
 
 

@@ -15,6 +15,7 @@ from gateway.market.errors import Invalid, Unreadable
 from gateway.market.types import Model, Moment
 from gateway.soap import xml
 from gateway.spreadsheets import tables
+from gateway.store import audit
 from gateway.web import exports, headers, media
 from gateway.web.answers import Page, Table, split_page
 from gateway.web.requests import Query, Request, unknown_cursor
@@ -121,6 +122,8 @@ async def import_file(request: Request[Query]) -> Imported:
     arrived = [series for part in parts for series in part.series]
     async with request.transaction() as tx:
         new = await records.store_file(tx, participant, arrived)
+        subject = f"Series: {len(arrived)}. New: {new}."
+        await audit.record(tx, request.token.name, "meter_values.import", participant, subject)
     return Imported(series=len(arrived), new=new, warnings=[text for part in parts for text in part.warnings])
 
 

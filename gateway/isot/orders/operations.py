@@ -16,6 +16,7 @@ from gateway.isot.orders.limits import LimitCheck
 from gateway.isot.orders.models import Bid, OrderRequest, OrderResult, OrdersReply, Side, Trade, same_terms
 from gateway.isot.orders.order_jobs import OrderJob, OrderProgress, asked_for, day_of, side_of
 from gateway.isot.orders.reconcile import HELD_AS_INVALID, OrderReconciler
+from gateway.market import decimals
 from gateway.market.errors import Fault, Invalid, Unreadable, refuse
 from gateway.market.reasons import Reason, reason
 from gateway.market.types import validated
@@ -39,6 +40,12 @@ class UploadOrder(Write[OrderRequest, OrdersReply, OrderProgress]):
     replaces = True
     model, progress, result = OrderRequest, OrderProgress, OrderResult
     reconciler = OrderReconciler()
+
+    @override
+    def about(self, job: OrderJob) -> str:
+        order = order_jobs.asked_for(job)
+        size = "withdrawal" if order.is_withdrawal else f"{decimals.plain(order.energy_mwh)} MWh"
+        return f"{order_jobs.side_of(job)}, {size}"
 
     @override
     def validate(self, context: Context, data: Any) -> OrderRequest:

@@ -30,7 +30,7 @@ from gateway.market import days, eic
 from gateway.market.errors import Conflict, Fault, Invalid, refuse
 from gateway.market.types import validated
 from gateway.soap import xml
-from gateway.store.jobs.models import Outcome
+from gateway.store.jobs.models import Job, Outcome
 
 
 def key(context: Context, day: date, process: Process, book: str = OWN_BOOK) -> str:
@@ -66,6 +66,10 @@ class _SendSchedule(Write[Payload, DocumentReceipt, ScheduleProgress]):
     def placed(self, fault: Fault) -> Fault:
         """Returns a fault in those series at its place in the request."""
         return fault
+
+    @override
+    def about(self, job: Job[Payload, ScheduleProgress]) -> str:
+        return (job.key or "").partition("#")[2].removesuffix(OWN_BOOK).strip()
 
     @override
     async def plan(self, context: Context, payload: Payload) -> Plan[ScheduleProgress]:

@@ -214,6 +214,18 @@ class UploadReport(LargeWrite[Report, UploadReply, UploadProgress]):
         return job.payload.model_copy(update={"packed": packed})
 
     @override
+    def document_size(self, payload: Report) -> int:
+        return payload.size
+
+    @override
+    async def packed_document(self, context: Context, payload: Report) -> bytes | None:
+        return await records.document(context, payload.checksum)
+
+    @override
+    def about(self, job: UploadJob) -> str:
+        return f"{job.payload.records} records, checksum {job.payload.checksum}"
+
+    @override
     async def prepare(self, context: Context, payload: Report) -> UploadProgress:
         # A person's retry leaves the earlier report behind.
         return UploadProgress(report_id=None, polls_since_decided=0)

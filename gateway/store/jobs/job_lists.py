@@ -1,6 +1,7 @@
 """Lists and counts jobs, for the API, the console and the metrics."""
 
 from collections.abc import Sequence
+from datetime import date, datetime
 from typing import get_args
 from uuid import UUID
 
@@ -91,9 +92,14 @@ async def listing(
     before: int | None,
     limit: int,
     reaches_all: bool = False,
+    day: date | None = None,
+    submitted_by: str | None = None,
+    submitted_within: tuple[datetime | None, datetime | None] = (None, None),
 ) -> list[Job]:
     """Lists jobs, newest first. A pull's calls and the gateway's own reads appear only when asked for."""
     ours = "parent_id IS NULL AND (participant IS NULL OR participant = ANY($1))"
+    wanted = """number < $4 AND ($7::date IS NULL OR day = $7) AND ($8::text IS NULL OR submitted_by = $8)
+                AND ($9::timestamptz IS NULL OR created_at >= $9) AND ($10::timestamptz IS NULL OR created_at < $10)"""
     newest = "ORDER BY number DESC LIMIT $5"
     # Calls have no index on their number alone, so the newest are taken from each parent and state.
     calls = f"""SELECT call.id, call.number
@@ -101,8 +107,8 @@ async def listing(
                       AND ($3::text IS NULL OR notes ->> 'child_kind' = $3)) AS parent,
                      unnest($2::text[]) AS asked (state),
                      LATERAL (SELECT id, number FROM jobs WHERE parent_id = parent.id AND state = asked.state
-                              AND number < $4 {newest}) AS call"""
-    own = f"""SELECT id, number FROM jobs WHERE {ours} AND state = ANY($2) AND number < $4
+                              AND {wanted} {newest}) AS call"""
+    own = f"""SELECT id, number FROM jobs WHERE {ours} AND state = ANY($2) AND {wanted}
               AND (kind = $3 OR $3::text IS NULL AND {_OF_INTEREST}) AND $6::uuid IS NULL
               AND {"true" if reaches_all else _NO_CALLBACK_OF_ANOTHER} {newest}"""
     listed = calls if parent else f"({own}) UNION ALL {calls}" if kind else own
@@ -111,5 +117,5 @@ async def listing(
         tx,
         f"id = ANY(ARRAY(SELECT id FROM ({listed}) AS listed {newest})) ORDER BY number DESC",
         *(participants, [state] if state else get_args(states.State), kind, 2**63 - 1 if before is None else before),
-        *(limit, parent),
+        *(limit, parent, day, submitted_by, *submitted_within),
     )

@@ -55,7 +55,9 @@ def _schemas(routes: Sequence[Route], systems: Sequence[System]) -> Schemas:
         *(route.answer for route in routes),
         *(route.answer for route in open_routes.ROUTES),
         *(model for system in systems for model in (system.day_summary_model, system.status_model)),
-        *(ProblemView, NoStatus, *variants.models(results)),
+        *variants.models(results),
+        ProblemView,
+        NoStatus,
     ]
     schemas = Schemas(filter(None, (route.body for route in routes)), filter(None, answers))
     variants.split_jobs(schemas, results)

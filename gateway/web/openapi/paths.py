@@ -10,6 +10,7 @@ from uuid import UUID
 from pydantic import Field
 
 from gateway.engine.operation import Operation
+from gateway.store.jobs.models import JobView
 from gateway.web import headers, media
 from gateway.web.headers import Header
 from gateway.web.openapi import examples, variants
@@ -124,7 +125,8 @@ def _answers(route: Route, schemas: Schemas) -> dict[int, Json]:
         return _answers_with_job(route, [route.job.kind] if isinstance(route.job, Operation) else route.job)
     if not route.media_types:
         return {204: _answer("Done.", None, sets=route.answer_headers)}
-    schema = schemas.of_answer(route.answer) if route.answer else None
+    model = JobView if route.answer and issubclass(route.answer, JobView) else route.answer
+    schema = schemas.of_answer(model) if model else None
     others = [media_type for media_type in route.media_types if media_type != media.JSON]
     answers = {200: _answer("OK", schema, others, route.answer_headers)}
     for status, text in {201: "It is new.", 202: "It is noted, and has not taken effect yet."}.items():

@@ -19,6 +19,7 @@ from gateway.store import event_data
 from gateway.store.events import Event
 from gateway.store.jobs.models import JobChanged, JobView
 from gateway.store.jobs.states import State
+from gateway.web.job_requests import JobWithRequest
 from gateway.web.openapi.schemas import Json, Schemas, reference
 
 Results = Mapping[str, Sequence[type[BaseModel]]]  # the forms that a result can have, by the job's kind
@@ -65,7 +66,7 @@ def results_of(systems: Sequence[System]) -> Results:
 
 def models(results: Results) -> Iterator[type[BaseModel]]:
     """Gives the models that the variants refer to."""
-    yield from (JobView, Event)
+    yield from (JobView, JobWithRequest, Event)
     yield from (model for forms in results.values() for model in forms)
     yield from _event_models()
 
@@ -78,7 +79,8 @@ def job_of(kinds: Sequence[str]) -> Json:
 def split_jobs(schemas: Schemas, results: Results) -> None:
     """Turns `Job` into a choice among its kinds."""
     whole = schemas.resolved(schemas.of_answer(JobView))
-    base, variants = schemas.add("JobBase", _without(whole, "kind", "result")), []
+    with_request = schemas.named.pop(JobWithRequest.__name__)  # its further fields are optional, so one schema serves
+    base, variants = schemas.add("JobBase", _without(with_request, "kind", "result")), []
     for kind, forms in results.items():
         result = {"anyOf": [*map(schemas.of_answer, forms), _NULL]} if forms else _NULL
         fields: Json = {"kind": {"type": "string", "const": kind}, "result": result}

@@ -1,5 +1,6 @@
 """Lists jobs, exports their evidence, and lets people cancel, retry and resolve them."""
 
+from io import BytesIO
 from typing import Any
 from uuid import UUID
 
@@ -9,38 +10,44 @@ from pydantic import Field, StrictBool
 from gateway.config.models import Scope
 from gateway.engine import approvals, auditing, job_commands
 from gateway.market.errors import Conflict
-from gateway.market.types import Model
+from gateway.market.types import Day, Model
+from gateway.spreadsheets import tables
 from gateway.store import jobs, journal
 from gateway.store.database import Session
 from gateway.store.jobs import job_lists
 from gateway.store.jobs.models import Job, JobView
 from gateway.store.jobs.progress import ParentProgress
 from gateway.store.jobs.states import State
-from gateway.web import exports, request_limits
+from gateway.web import exports, job_requests, media, request_limits
 from gateway.web.answers import Page, Table, split_page
 from gateway.web.evidence import Evidence
-from gateway.web.requests import NumberCursor, PageQuery, Query, Request, not_found, not_kept
+from gateway.web.job_requests import JobWithRequest
+from gateway.web.requests import DaysQuery, NumberCursor, PageQuery, Query, Request, not_found, not_kept
 from gateway.web.routing import Routes
 from gateway.web.waiting import Waiting, wait_for
 
 routes = Routes("Running")
 
 _WRITERS: list[Scope] = ["orders", "schedules", "metering", "remit", "raw", "admin"]
+_FOLLOWERS: list[Scope] = ["read", *_WRITERS, "approve"]
+_SUFFIXES = {media.XML: "xml", media.CSV: "csv", tables.XLSX: "xlsx"}
 _MOST_EXPORTED_CALLS = 500
 _CHUNK = 1000
 _COLUMNS = (
     *("id", "kind", "participant", "state", "day", "submitted_by", "created_at", "send_at", "deadline", "ended_at"),
-    *("attempts", "parent_id", "reasons"),
+    *("attempts", "parent_id", "reasons", "approved_by"),
 )
 
 
-class JobFilter(PageQuery):
+class JobFilter(DaysQuery, PageQuery):
     """Which jobs to list."""
 
     cursor: NumberCursor = None
     state: State | None = None
     kind: str | None = None
-    parent: UUID | None = None
+    parent: UUID | None = Field(default=None, description="Only the calls of this pull or file.")
+    day: Day | None = Field(default=None, description="Only the jobs for this day of delivery.")
+    submitted_by: str | None = Field(default=None, description="Only the jobs of this token.")
 
 
 class JobPage(Page[JobView]):
@@ -84,7 +91,8 @@ async def _own_job(request: Request[Query], db: Session) -> Job:
 async def list_jobs(request: Request[JobFilter]) -> JobPage | Table:
     """List jobs.
 
-    Newest first. A pull's calls, and what the gateway fetches by itself, appear with `parent` or `kind`.
+    Newest first. `from` and `to` are days of submission. A pull's calls, and what the gateway fetches by itself, appear
+    with `parent` or `kind`.
     """
     if request.wants_table:
         return Table(_COLUMNS, _all_rows(request))
@@ -110,6 +118,9 @@ async def _jobs(request: Request[JobFilter], before: int | None, limit: int) -> 
             before=before,
             limit=limit,
             reaches_all=request.reaches_all,
+            day=asked.day,
+            submitted_by=asked.submitted_by,
+            submitted_within=asked.bounds(),
         )
 
 
@@ -122,26 +133,43 @@ async def _all_rows(request: Request[JobFilter]) -> exports.Chunks:
 
 def _row(job: Job) -> list[Any]:
     reasons = " ".join(f"[{reason.code}] {reason.text}" for reason in job.reasons)
-    return [*(getattr(job, name) for name in _COLUMNS[:-1]), reasons]
+    return [reasons if name == "reasons" else getattr(job, name) for name in _COLUMNS]
 
 
-@routes.get("/v1/jobs/{id}", scope=["read", *_WRITERS, "approve"])
-async def get_job(request: Request[Waiting]) -> JobView:
-    """Get a job.
+@routes.get("/v1/jobs/{id}", scope=_FOLLOWERS)
+async def get_job(request: Request[Waiting]) -> JobWithRequest:
+    """Get a job, with what was asked.
 
     The token that made or approved a job may read it without `read`.
     """
-    async with request.session() as db:
-        job = await visible_job(request, db, request.id)
-    if request.token.name not in (
-        job.submitted_by,
-        job.approved_by,
-    ):  # an app may follow its own jobs without reading everything
-        request.require("read")
+    job = await _readable_job(request)
     if request.query.wait and not job.ended:
         with request.one_of(request_limits.WAITS):
             job = await wait_for(request, job, request.query.wait)
-    return job.view()
+    return await job_requests.with_request(request, job)
+
+
+@routes.get("/v1/jobs/{id}/request-file", scope=_FOLLOWERS, gives=[media.BINARY])
+async def get_request_file(request: Request[Query]) -> web.Response:
+    """Get the XML, CSV or XLSX that a job was made of."""
+    job = await _readable_job(request)
+    request.held.enter_context(request.one_of(request_limits.EXPORTS))
+    if not (file := await job_requests.file_of(request, job)):
+        raise not_found(f"file of job {job.id}. If it was sent as JSON, the job's `request` has that")
+    if not (content := await job_requests.content_of(request, job)):
+        raise not_kept(request, f"file of job {job.id}")
+    name = f"job-{job.id}.{_SUFFIXES[file.media_type]}"
+    headers = {"Content-Disposition": f'attachment; filename="{name}"', "X-Content-Type-Options": "nosniff"}
+    return web.Response(body=BytesIO(content), content_type=media.BINARY, headers=headers)
+
+
+async def _readable_job(request: Request[Query]) -> Job:
+    """Returns the path's job. An app may follow its own jobs without the right to read everything."""
+    async with request.session() as db:
+        job = await visible_job(request, db, request.id)
+    if request.token.name not in (job.submitted_by, job.approved_by):
+        request.require("read")
+    return job
 
 
 @routes.get("/v1/jobs/{id}/evidence", scope="read", gives=["application/zip"], statuses=[409])

@@ -82,7 +82,7 @@ async def test_the_commands_bring_back_every_row_into_the_embedded_server(idle, 
     )
     await idle.stop()
     file, before = tmp_path / "gateway.dump", await all_rows(idle.database)
-    assert all(before[name] for name in ("jobs", "messages", "events", "isom_values", "rrm_documents"))
+    assert all(before[name] for name in ("audit", "jobs", "messages", "events", "isom_values", "rrm_documents"))
     done = await run_command("backup", file, "--config", idle.file, env=os.environ | idle.environment())
     assert (done[0], stat.S_IMODE(file.stat().st_mode)) == (0, 0o600), done
 
@@ -92,7 +92,7 @@ async def test_the_commands_bring_back_every_row_into_the_embedded_server(idle, 
         assert status == 0 and "Writes are held" in out, err
         after = await all_rows(url)
     assert {name: rows - after[name] for name, rows in before.items() if rows - after[name]} == {}
-    assert {name for name in after if after[name] != before[name]} == {"events", "jobs", "restored_accounts"}
+    assert {name for name in after if after[name] != before[name]} == {"audit", "events", "jobs", "restored_accounts"}
 
 
 async def test_what_could_lose_data_is_refused(world, empty_database, tmp_path):

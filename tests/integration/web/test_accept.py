@@ -1,8 +1,10 @@
 """The Accept header chooses among what a route gives."""
 
 import re
+from typing import get_args
 from uuid import uuid4
 
+from gateway.config.models import Scope
 from gateway.spreadsheets.tables import XLSX
 from tests.support import described
 from tests.support.world import DAY, order
@@ -11,7 +13,10 @@ JSON, CSV = "application/json", "text/csv"
 PLACES = {"day": DAY, "id": uuid4(), "side": "buy", "system": "isot"}
 
 
-async def test_every_route_refuses_a_type_that_it_does_not_give_before_it_acts(world):
+async def test_every_route_refuses_a_type_that_it_does_not_give_before_it_acts(idle):
+    world = idle
+    token = {"name": "main", "token": world.token, "scopes": get_args(Scope), "participants": ["main"]}
+    await world.start(api__tokens=[token])
     for method, template, operation in described.operations():
         path = re.sub(r"\{(\w+)\}", lambda name: str(PLACES.get(name[1], 1)), template)
         given = {kind for answer in operation["responses"].values() for kind in answer.get("content", ())}

@@ -1,16 +1,18 @@
 import asyncio
 import re
 from datetime import datetime
+from typing import get_args
 from uuid import uuid4
 
 import pytest
 
 from gateway import app, config
+from gateway.config.models import Scope
 from gateway.market import days
 from tests.support.world import DAY, ROOT, order, series, soon, until
 
 SELL = f"/v1/orders/{DAY}/sell"
-ALL_SCOPES = ["read", "orders", "schedules", "metering", "remit", "raw", "admin"]
+ALL_SCOPES = list(get_args(Scope))
 
 
 def tokens(**by_name):
@@ -32,9 +34,9 @@ async def test_every_route_needs_a_token_its_scope_and_its_participant(idle):
         assert (answer.status, answer.headers["WWW-Authenticate"]) == (401, "Bearer"), route
         if route.scope:
             assert (await idle.call(route.method, path, token=f"no-{route.scope}"))["code"] == "scope_missing", route
-    await idle.start()
+    await idle.start(api__tokens=[{"name": "all", "token": "all", "scopes": ALL_SCOPES, "participants": ["main"]}])
     for route in app.ROUTES:
-        answer = await idle.call(route.method, filled(route.path), {}, participant="partner")
+        answer = await idle.call(route.method, filled(route.path), {}, participant="partner", token="all")
         assert (answer.status, answer["code"]) == (403, "participant_forbidden"), route
 
 
@@ -235,7 +237,7 @@ async def test_while_the_database_is_away_writes_get_a_503_and_then_it_recovers(
 
 async def test_a_fault_of_our_own_fails_the_job_and_blocks_nothing(world, monkeypatch):
     with monkeypatch.context() as broken:
-        broken.setattr("gateway.isot.orders.documents.write_order", lambda *_: 1 / 0)
+        broken.setattr("gateway.isot.orders.operations.UploadOrder.prepare", lambda *_: 1 / 0)
         job = await world.finish("PUT", SELL, order())
     assert (job["state"], job["reasons"][0]["code"], world.received("Upload")) == ("failed", "internal_error", [])
     await world.call("POST", f"/v1/jobs/{job['id']}/retry")
