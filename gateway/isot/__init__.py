@@ -12,6 +12,7 @@ from gateway.isot.orders import operations as order_operations
 from gateway.isot.orders import read_back
 from gateway.isot.orders import routes as order_routes
 from gateway.isot.results import operations as result_operations
+from gateway.isot.results import range_routes
 from gateway.isot.results import routes as result_routes
 from gateway.isot.standing import routes as standing_routes
 from gateway.isot.standing import subject as standing
@@ -39,5 +40,6 @@ ROUTES = [
     *standing_routes.routes,
     *review.routes,
     *result_routes.routes,
+    *range_routes.routes,
     *capacity_routes.routes,
 ]

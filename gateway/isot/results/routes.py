@@ -1,10 +1,11 @@
 """Serves /v1/results and /v1/evaluations."""
 
+from collections.abc import Sequence
 from datetime import date
 
 from pydantic import Field
 
-from gateway.isot.records import load_publication
+from gateway.isot.records import Stored, load_publication
 from gateway.isot.results.models import (
     EVALUATION_DOCUMENTS,
     NO_PERIODS,
@@ -19,7 +20,7 @@ from gateway.isot.routes import not_published
 from gateway.market import days, examples
 from gateway.market.days import Resolution
 from gateway.market.types import Model, Moment
-from gateway.web.answers import Records, Table
+from gateway.web.answers import Records
 from gateway.web.refreshing import ask_okte
 from gateway.web.requests import Refreshable, Request
 from gateway.web.routing import Routes
@@ -57,6 +58,26 @@ class DayEvaluation(Model):
     daily: EvaluationAmounts | None
     warnings: list[str] = Field(default=[], description="Why values that OKTE gave are null")
     as_of: Moment
+    _parts: tuple[Evaluation, Evaluation]  # as they came, since a table shows each one's warnings in its own rows
+
+    @classmethod
+    def of(cls, day: date, stored: Sequence[Stored[Evaluation] | None]) -> "DayEvaluation":
+        """Joins a day's hourly and daily evaluation, of which at least one has been fetched."""
+        hourly, daily = (part.content if part else Evaluation(day=day, daily=None) for part in stored)
+        joined = cls(
+            day=day,
+            resolution=None if hourly.resolution == NO_PERIODS else hourly.resolution,
+            periods=hourly.periods or None,
+            daily=daily.daily,
+            warnings=hourly.warnings + daily.warnings,
+            as_of=max(part.as_of for part in stored if part),
+        )
+        joined._parts = hourly, daily
+        return joined
+
+    def table_records(self) -> Records:
+        """Returns the rows of its two evaluations."""
+        return _evaluation_rows(*self._parts)
 
 
 @routes.get("/v1/results/{day}", scope="read", tables=True, large=True)
@@ -72,7 +93,7 @@ async def get_results(request: Request[Refreshable]) -> DayResults:
 
 
 @routes.get("/v1/evaluations/{day}", scope="read", tables=True, large=True)
-async def get_evaluations(request: Request[Refreshable]) -> DayEvaluation | Table:
+async def get_evaluations(request: Request[Refreshable]) -> DayEvaluation:
     """Get a day's payments and fees."""
     day = request.day
     if request.query.refresh:
@@ -83,17 +104,7 @@ async def get_evaluations(request: Request[Refreshable]) -> DayEvaluation | Tabl
         stored = [await load_publication(context, day, document, Evaluation) for document in EVALUATION_DOCUMENTS]
     if not any(stored):
         raise not_published(request, "hourly_evaluation")
-    hourly, daily = (part.content if part else Evaluation(day=day, daily=None) for part in stored)
-    if request.wants_table:
-        return await request.table_of(lambda: _evaluation_rows(hourly, daily))
-    return DayEvaluation(
-        day=day,
-        resolution=None if hourly.resolution == NO_PERIODS else hourly.resolution,
-        periods=hourly.periods or None,
-        daily=daily.daily,
-        warnings=hourly.warnings + daily.warnings,
-        as_of=max(part.as_of for part in stored if part),
-    )
+    return DayEvaluation.of(day, stored)
 
 
 def _evaluation_rows(hourly: Evaluation, daily: Evaluation) -> Records:
