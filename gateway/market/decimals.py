@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from decimal import MAX_PREC, Decimal, localcontext
+from decimal import MAX_PREC, ROUND_HALF_UP, Decimal, localcontext
 
 from gateway.market.errors import Unreadable
 
@@ -50,3 +50,9 @@ def plain(value: Decimal) -> str:
 def fixed(value: Decimal, decimals: int) -> Decimal:
     """Pads a number to so many places. It never rounds: a value with more places is left as it is."""
     return value if places(value) > decimals else value.quantize(Decimal(1).scaleb(-decimals)) + 0
+
+
+def rounded(value: Decimal, decimals: int) -> Decimal:
+    """Rounds to exactly so many places, a half away from zero, whatever the number's size."""
+    with localcontext(prec=MAX_PREC):
+        return value.quantize(Decimal(1).scaleb(-decimals), ROUND_HALF_UP) + 0

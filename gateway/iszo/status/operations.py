@@ -112,7 +112,7 @@ async def _keep_settlements(context: Context, job: StatusJob, settlements: list[
     if len(whole) < len(settlements) and not job.raw:
         raise Unreadable("its AccountingPeriod is not the month that was asked for")
     new_runs = await settlement_records.keep(context, whole, job.sent_at or job.now)
-    for event in settlement_events.of_new_runs(new_runs):
+    async for event in settlement_events.of_new_runs(context, new_runs):
         context.db.emit(context.participant_name, event)
 
 
