@@ -1,5 +1,6 @@
 """What needs more than one of OKTE's systems. It reads them only through their `records`."""
 
 from gateway.backoffice.findings import routes as findings
+from gateway.backoffice.statements import routes as statements
 
-ROUTES = [*findings.routes]
+ROUTES = [*findings.routes, *statements.routes]

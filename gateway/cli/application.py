@@ -15,6 +15,7 @@ from gateway.cli.commands import (
     jobs,
     meter,
     migrate,
+    month,
     openapi,
     operations,
     order,
@@ -71,6 +72,7 @@ for command in (
     skip.skip,
     audit.audit,
     prices.prices,
+    month.month,
 ):
     app.command()(command)
 app.add_typer(order.app, name="order")

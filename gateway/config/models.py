@@ -178,6 +178,11 @@ class Participant(Credentials):
                 if key not in given:
                     yield Fault((key,), "is missing: give certificate and key, or pkcs12")
 
+    @property
+    def own_group(self) -> str | None:
+        """The balance group for which it answers, if there is one."""
+        return self.balance_group if "balance_responsible" in self.roles else None
+
     def has_one_of(self, roles: Collection[Role] | None) -> bool:
         """Whether it has one of these roles. None stands for every role."""
         return roles is None or any(role in roles for role in self.roles)

@@ -106,12 +106,18 @@ class XlsxFile:
             self._sheet.write_datetime(*place, local.replace(tzinfo=None, microsecond=0), self._style(shown))
         elif isinstance(value, date):
             self._sheet.write_datetime(*place, value, self._style("yyyy-mm-dd"))
-        elif shown.startswith("<r>"):  # xlsxwriter would take it for markup of its own
-            self._sheet.write_rich_string(*place, shown[:1], self._style("General"), shown[1:])
         else:
-            self._sheet.write_string(*place, shown)
+            write_text(self._sheet, *place, shown, self._style("General"))
         if len(shown) > self._widths.get(column, 0):
             self._widths[column] = len(shown)
+
+
+def write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
+    """Writes a cell that stays text, whatever it looks like."""
+    if text.startswith("<r>"):  # xlsxwriter would take it for markup of its own
+        sheet.write_rich_string(row, column, text[:1], style, text[1:], style)
+    else:
+        sheet.write_string(row, column, text, style)
 
 
 def _as_time(value: Any) -> Any:

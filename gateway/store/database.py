@@ -141,6 +141,10 @@ class Session:
                 self.close()
                 raise
 
+    async def hold_snapshot(self) -> None:
+        """Makes a transaction that has just begun read everything as of one instant."""
+        await self.run("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+
     async def now(self) -> datetime:
         """Returns the time by the database's clock, by which gates are judged."""
         moment: datetime = await self.value("SELECT clock_timestamp()")

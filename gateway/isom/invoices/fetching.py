@@ -16,7 +16,6 @@ from gateway.isom.invoices.operations import (
     SUMMARY_FIXES,
     PerPointDownload,
     billed_as,
-    own_group,
 )
 from gateway.isom.operations import entitled
 from gateway.market import days
@@ -65,7 +64,7 @@ def _possible(context: Context, wanted: list[_Wanted]) -> Iterator[tuple[AnyOper
         if isinstance(operation, PerPointDownload):
             for party in billed_as(context.participant):
                 yield operation, operation.validate(context, data | party)
-        elif own_group(context.participant):
+        elif context.participant.own_group:
             yield operation, operation.validate(context, data)
 
 

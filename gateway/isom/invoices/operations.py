@@ -17,14 +17,9 @@ from gateway.soap import xml
 from gateway.store.jobs.models import Job
 
 
-def own_group(participant: Participant) -> str | None:
-    """Returns the balance group for which a participant answers, if there is one."""
-    return participant.balance_group if "balance_responsible" in participant.roles else None
-
-
 def billed_as(participant: Participant) -> list[dict[str, str]]:
     """Returns the filters that together find all of our points: one that we supply may be in another's group."""
-    group, as_supplier = own_group(participant), {"supplier": participant.eic}
+    group, as_supplier = participant.own_group, {"supplier": participant.eic}
     if not group:
         return [as_supplier]
     return [{"balance_group": group}, *([as_supplier] if "supplier" in participant.roles else [])]

@@ -12,11 +12,11 @@ import typer
 from gateway import app, config
 from gateway.cli import common, logs
 from gateway.cli.client import ApiError, Client
-from gateway.cli.commands.demo import hooks, metering, remit, trading
+from gateway.cli.commands.demo import hooks, metering, month, remit, trading
 from gateway.cli.commands.demo.stage import Stage, StepFailed
 from gateway.sandbox import Folder, Sandbox
 
-_SCENES = [*trading.SCENES, *metering.SCENES, *remit.SCENES]
+_SCENES = [*trading.SCENES, *metering.SCENES, *month.SCENES, *remit.SCENES]
 
 
 def demo(
@@ -70,6 +70,7 @@ The gateway stays up until Ctrl-C. In another terminal:
   export OKTE_GATEWAY_URL={stage.gateway.url} OKTE_GATEWAY_TOKEN=$(cat {folder}/main.token)
   {command} status
   {command} jobs
+  {command} month {stage.last_month:%Y-%m} -o month.xlsx
   {curl} "$OKTE_GATEWAY_URL/v1/events?type=job.succeeded"
   {curl} -X PUT "$OKTE_GATEWAY_URL/v1/orders/{later}/buy?wait=10" \\
       -d '{order}'

@@ -25,6 +25,7 @@ class Stage:
         self.sandbox = sandbox
         today = days.day_of(datetime.now(UTC))
         self.yesterday, self.tomorrow, self.open_day = (today + n * days.ONE_DAY for n in (-1, 1, 3))
+        self.last_month = (self.yesterday.replace(day=1) - days.ONE_DAY).replace(day=1)
 
     @staticmethod
     def title(text: str) -> None:

@@ -1,0 +1,83 @@
+"""`okte-gateway month` on the sandbox's month, and the SQL views of what it has fetched."""
+
+import json
+import re
+from decimal import ROUND_HALF_UP, Decimal
+from functools import partial
+
+from python_calamine import CalamineWorkbook
+
+from tests.support.views import EXAMPLE, assert_view, by_period
+from tests.support.world import POINT, run_command
+
+MONTH = {"from_": "2025-10-01", "to": "2025-10-31"}
+
+
+def cents(amount):
+    return str(Decimal(amount).quantize(Decimal("0.01"), ROUND_HALF_UP))
+
+
+async def test_one_command_fetches_checks_and_writes_a_month(world, tmp_path):
+    month = partial(run_command, "month", "2025-10", "--url", world.url, "--token", world.token)
+    await world.control("/months", month="2025-10", minutes=60)
+    await world.control("/errors", kind="invoice.quantity", day="2025-10-15", point=POINT)
+    status, out, err = await month("-o", tmp_path / "october.xlsx")
+    assert status == 0, err
+    assert "Final." in out and "One finding is open." in out and "Not checked" not in out
+    assert f"invoice.quantity 2025-10-01 to 2025-10-31 {POINT}: " in out
+    statement, totals = await world.get("/v1/statements/2025-10"), await world.control("/totals", month="2025-10")
+    ours = [statement["day_ahead"]["amount"], statement["day_ahead"]["fees"], statement["imbalance"]["payment"]]
+    ours += [statement["differences"]["amount"], statement["tariffs"]["amount"]]
+    assert ours == [cents(totals[name]) for name in ("day_ahead", "fees", "imbalance", "differences", "tariffs")]
+    assert re.search(rf"Total +{Decimal(statement['total']):,}", out)
+    summary = CalamineWorkbook.from_path(tmp_path / "october.xlsx").get_sheet_by_name("Summary").to_python()
+    assert ["Total", float(statement["total"]), ""] in summary
+
+    # A second run costs no call to ISOT, and finds the correction. One that fails at a fetch still reports.
+    await world.control("/errors/mend")
+    calls = len(world.received("Download", "isot"))
+    world.trouble("denied", service="Aggregates")
+    status, out, err = await month("--json")
+    assert status == 1 and "Not fetched: aggregates." in err and len(world.received("Download", "isot")) == calls
+    mended, totals = json.loads(out), await world.control("/totals", month="2025-10")
+    assert (mended["open_findings"], mended["tariffs"]["amount"]) == (0, cents(totals["tariffs"]))
+    assert Decimal(mended["tariffs"]["corrections"]) > 0
+
+    await check_views_of_the_month(world)
+    for wrong in (("-o", tmp_path / "october.csv"), ("-o", tmp_path / "no/october.xlsx"), ("--refresh", "--no-fetch")):
+        assert (await month(*wrong))[0] == 2
+
+
+async def check_views_of_the_month(world):
+    when, in_order = "period, starts_at, ends_at", "ORDER BY starts_at"
+    results = await world.items("/v1/results", **MONTH)
+    query = f"SELECT day, as_of, {when}, price, bought_mw, sold_mw FROM results {in_order}"
+    await assert_view(world, query, by_period(results, "day as_of", "price bought sold"))
+    query = "SELECT sum(bought_mwh) FROM results GROUP BY day ORDER BY day"
+    await assert_view(world, query, [[day["bought_mwh"]] for day in results])
+
+    for kind, standing in (("day_ahead", "status"), ("imbalance", "run")):
+        prices = await world.items(f"/v1/prices/{kind.replace('_', '-')}", **MONTH)
+        query = f"SELECT day, status, {when}, price, system_imbalance_mwh FROM prices WHERE kind = '{kind}' {in_order}"
+        await assert_view(world, query, by_period(prices, f"day {standing}", "price system_imbalance"))
+
+    clock_change = {"from": "2025-10-26", "to": "2025-10-26"}
+    await world.control("/settlements", **clock_change)
+    for kind, first in (("imbalance", "2025-10-26"), ("differences", "2025-10-01")):
+        (run,) = await world.items("/v1/settlements", kind=kind, refresh="true", **clock_change)
+        expected = [
+            (run["run"], run["final"], listed["scope"], listed["code"], listed["type"], *list(period.values())[1:])
+            for listed in run["series"]
+            for period in listed["periods"]
+        ]
+        columns = "run, final, scope, code, type, starts_at, ends_at, shortage_mwh, surplus_mwh, net_mwh, amount"
+        query = f"SELECT {columns} FROM settlements WHERE kind = '{kind}' AND first_day = '{first}' ORDER BY 3, 4, 6"
+        await assert_view(world, query, expected)
+    payment = (await world.get("/v1/statements/2025-10"))["imbalance"]["payment"]
+    assert cents(sum(day["eur"] for day in await world.sql(EXAMPLE))) == payment
+
+    names = ("kind", "state", "from", "to", "point", "expected", "found", "unit", "eur", "text", "basis", "closed_at")
+    columns = ", ".join(names).replace("from, to", "first_day, last_day")
+    findings = await world.items("/v1/findings", kind="invoice.quantity")
+    query = f"SELECT {columns} FROM findings WHERE kind = 'invoice.quantity'"
+    await assert_view(world, query, [map(finding.get, names) for finding in findings])
