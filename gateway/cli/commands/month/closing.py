@@ -15,13 +15,14 @@ from gateway.market import days
 from gateway.store.jobs import states
 from gateway.store.jobs.models import JobView
 
-_CALLS_AT_ONCE = 4
+_DAYS_AT_ONCE = 8
 _NOTHING_TO_ASK = "invalid"  # the participant has no points, or no balance group
 _PULL = "isom.meter_pull"
 _TELL_EVERY = 10  # seconds
 _LONGEST_STANDSTILL = 120
 
 Span = tuple[date, date]
+Step = tuple[str, Callable[[], Awaitable[None]]]  # what it fetches, and how
 
 
 class Closing:
@@ -49,19 +50,23 @@ class Closing:
         today = days.day_of(before.as_of)
         begun = list(days.each_day(self._first, min(self._last, today)))
         past = [day for day in begun if day < today]
-        steps: dict[str, Callable[[], Awaitable[None]]] = {
-            "evaluations and results": partial(self._trading, begun),
-            "public day-ahead prices": partial(self._prices, "day-ahead", begun),
-        }
+        isot: list[Step] = [("evaluations and results", partial(self._trading, begun))]
+        public: list[Step] = [("public day-ahead prices", partial(self._prices, "day-ahead", begun))]
+        iszo: list[Step] = []
+        isom: list[Step] = []
         if past and before.imbalance.applies:
-            steps["settlements"] = partial(self._settlements, before)
-            steps["positions"] = partial(self._positions, past)
-            steps["aggregates"] = partial(self._aggregates, past)
-            steps["public imbalance prices"] = partial(self._prices, "imbalance", past)
+            public.append(("public imbalance prices", partial(self._prices, "imbalance", past)))
+            iszo.append(("settlements", partial(self._settlements, before)))
+            iszo.append(("positions", partial(self._positions, past)))
+            isom.append(("aggregates", partial(self._aggregates, past)))
         if past:
-            steps["meter values"] = partial(self._meter_values, past)
-            steps["invoices"] = partial(self._invoices, before)
-        for name, step in steps.items():
+            isom.append(("meter values", partial(self._meter_values, past)))
+            isom.append(("invoices", partial(self._invoices, before)))
+        await asyncio.gather(*map(self._take, (isot, public, iszo, isom)))
+
+    async def _take(self, steps: list[Step]) -> None:
+        """Takes one system's steps in turn."""
+        for name, step in steps:
             try:
                 with _unless("system_off", "role_missing"):
                     await step()
@@ -97,13 +102,13 @@ class Closing:
         request = {"from": past[0], "to": past[-1], "only_missing": not self._again}
         with _unless(_NOTHING_TO_ASK):
             job = await self._api.send("POST", "/v1/meter-pulls", request, {"Idempotency-Key": uuid4().hex})
-            await self._follow(JobView.model_validate(job))
+            await self._follow(_job(job))
 
     async def _invoices(self, before: Statement) -> None:
         """Always asks, since nothing else shows that a correction is missing. One makes the gateway pull its point."""
         await self._api.send("GET", "/v1/invoices", month=before.month, refresh="true", limit=1)
         self._tell("Asked OKTE for invoices and their corrections.")
-        for job in map(JobView.model_validate, (await self._api.send("GET", "/v1/jobs", kind=_PULL))["items"]):
+        for job in map(_job, (await self._api.send("GET", "/v1/jobs", kind=_PULL))["items"]):
             if job.created_at >= before.as_of and job.state in states.OPEN and job.day is None:
                 await self._follow(job)
 
@@ -125,7 +130,7 @@ class Closing:
             if tally["total"] and now - told_at > _TELL_EVERY:
                 self._tell(f"Fetching meter values: {ended:,} of {tally['total']:,} calls.")
                 told_at = now
-            job = JobView.model_validate(await self._api.send("GET", f"/v1/jobs/{job.id}", wait=_TELL_EVERY))
+            job = _job(await self._api.send("GET", f"/v1/jobs/{job.id}", wait=_TELL_EVERY))
         if job.state != "succeeded":
             cause = f" {job.reasons[0].text}" if job.reasons else ""
             raise ApiError(f"Job {job.id} ended as {job.state}.{cause}", job.state)
@@ -151,8 +156,8 @@ class Closing:
 
     async def _refresh_days(self, what: str, wanted: list[date]) -> None:
         """Has OKTE asked for a document of each of these days."""
-        for start in range(0, len(wanted), _CALLS_AT_ONCE):
-            batch = wanted[start : start + _CALLS_AT_ONCE]
+        for start in range(0, len(wanted), _DAYS_AT_ONCE):
+            batch = wanted[start : start + _DAYS_AT_ONCE]
             await asyncio.gather(*(self._has(f"/v1/{what}/{day}", refresh="true") for day in batch))
         if wanted:
             self._tell(f"Asked OKTE for the {what} of {len(wanted)} {'days' if wanted[1:] else 'day'}.")
@@ -162,6 +167,10 @@ class Closing:
             await self._api.send("GET", path, None, None, **query)
             return True
         return False
+
+
+def _job(answer: object) -> JobView:
+    return JobView.model_validate(answer, extra="ignore")  # some routes add what the job was asked
 
 
 @contextmanager
