@@ -12,18 +12,20 @@ import typer
 
 from gateway.cli import common, output
 from gateway.cli.client import Client
-from gateway.spreadsheets import tables
+from gateway.spreadsheets import parquet, tables
 from gateway.store.jobs.states import OPEN
 
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="A .csv or .xlsx file to write.")]
+DataOutput = Annotated[Path | None, typer.Option("--output", "-o", help="A .csv, .xlsx or .parquet file to write.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before sending.")]
 Wait = Annotated[int, typer.Option(min=0, help="Seconds to wait for the verdict.")]
 
 
-def _is_xlsx(file: Path | None) -> bool:
-    if file and file.suffix.lower() not in (".csv", ".xlsx"):
-        common.fail(f"{file} must end in .csv or .xlsx.", common.WRONG_USAGE)
-    return file is not None and file.suffix.lower() == ".xlsx"
+def _media_type(file: Path | None, *, takes_parquet: bool = False) -> str:
+    by_suffix = {".csv": "text/csv", ".xlsx": tables.XLSX} | ({".parquet": parquet.MEDIA_TYPE} if takes_parquet else {})
+    if (suffix := file.suffix.lower() if file else ".csv") not in by_suffix:
+        common.fail(f"{file} must end in {' or '.join(by_suffix)}.", common.WRONG_USAGE)
+    return by_suffix[suffix]
 
 
 def _create(file: Path, content: bytes) -> None:
@@ -37,7 +39,7 @@ def _create(file: Path, content: bytes) -> None:
 
 def write_template(rows: Sequence[Sequence[Any]], file: Path | None) -> None:
     """Prints an empty sheet as CSV, or writes it to a file that does not exist yet."""
-    content = tables.to_xlsx(rows) if _is_xlsx(file) else tables.to_csv(rows).encode()
+    content = tables.to_xlsx(rows) if _media_type(file) == tables.XLSX else tables.to_csv(rows).encode()
     if file:
         _create(file, content)  # never over one that somebody has filled in
     else:
@@ -46,7 +48,15 @@ def write_template(rows: Sequence[Sequence[Any]], file: Path | None) -> None:
 
 def export(client: Client, path: str, file: Path | None, **query: Any) -> None:
     """Prints a table as CSV, or writes it to a file. The file appears, or is replaced, only once the table is whole."""
-    media_type = tables.XLSX if _is_xlsx(file) else "text/csv"
+    _export(client, path, file, _media_type(file), query)
+
+
+def export_data(client: Client, path: str, file: Path | None, **query: Any) -> None:
+    """Does the same for a route that also gives Parquet."""
+    _export(client, path, file, _media_type(file, takes_parquet=True), query)
+
+
+def _export(client: Client, path: str, file: Path | None, media_type: str, query: dict[str, Any]) -> None:
     if not file:
         client.download(path, media_type, partial(typer.echo, nl=False), **query)
         return

@@ -1,7 +1,7 @@
 """What a handler can return: a model such as a page of a list, a table, or a document."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from io import BytesIO
 from typing import Any, Generic, Protocol, TypeVar, runtime_checkable
 
@@ -41,6 +41,7 @@ class Table:
 
     header: Sequence[str]
     chunks: exports.Chunks
+    types: Mapping[str, type] = field(default_factory=dict)  # for Parquet: of the columns that are not text
 
     @classmethod
     def of_rows(cls, header: Sequence[str], rows: exports.Rows) -> "Table":

@@ -1,4 +1,4 @@
-"""Tables as CSV or XLSX, written to a temporary file before the first byte is sent.
+"""Tables as CSV, XLSX or Parquet, written to a temporary file before the first byte is sent.
 
 The answer then states its length. That is the only proof of a whole body that HTTP/1.0 has, and many proxies speak it.
 A failure on the way is still an error status.
@@ -6,15 +6,15 @@ A failure on the way is still an error status.
 
 import errno
 import tempfile
-from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import IO, Any, Protocol
 
 import structlog
 import zstandard
 
-from gateway.spreadsheets import tables
+from gateway.spreadsheets import parquet, tables
 from gateway.web import media
 from gateway.web.problems import Problem
 
@@ -85,6 +85,36 @@ class _Xlsx:
                 yield piece
 
 
+class _Parquet:
+    content_type = parquet.MEDIA_TYPE
+
+    def __init__(self, file: IO[bytes], types: Mapping[str, type]) -> None:
+        self._file, self._types = file, types
+        self._table: parquet.ParquetFile | None = None
+
+    def add(self, rows: Rows) -> None:
+        rows = iter(rows)
+        self._table = self._table or parquet.ParquetFile(self._file, next(rows), self._types)
+        try:
+            self._table.add(rows)
+        except parquet.NotExact as error:
+            raise Problem(422, "too_many_digits", f"{error} Ask for CSV.") from None
+
+    def finish(self) -> int:
+        assert self._table
+        self._table.finish()
+        return self._file.tell()
+
+    def pieces(self) -> Iterator[bytes]:
+        self._file.seek(0)
+        while piece := self._file.read(_PIECE):
+            yield piece
+
+    def close(self) -> None:
+        if self._table:
+            self._table.close()
+
+
 def check_fits_sheet(rows: int) -> None:
     """Refuses more rows than one sheet holds under its header. A sum over the first of two sheets would look right."""
     if rows >= tables.SHEET_ROWS:
@@ -93,12 +123,18 @@ def check_fits_sheet(rows: int) -> None:
 
 
 @contextmanager
-def temporary(media_type: str) -> Iterator[Export]:
+def temporary(media_type: str, types: Mapping[str, type]) -> Iterator[Export]:
     """Opens an empty export, whose files are removed at the end of the block."""
     try:
         if media_type == tables.XLSX:
             with tables.XlsxFile() as book:
                 yield _Xlsx(book)
+        elif media_type == parquet.MEDIA_TYPE:
+            if not parquet.is_available():
+                advice = "Install it beside the gateway with `pip install 'okte-gateway[parquet]'`, or ask for CSV."
+                raise Problem(406, "not_acceptable", f"Parquet needs the package pyarrow. {advice}")
+            with tempfile.TemporaryFile() as file, closing(_Parquet(file, types)) as export:
+                yield export
         else:
             with tempfile.TemporaryFile() as file:
                 yield _Csv(file)

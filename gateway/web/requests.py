@@ -19,7 +19,7 @@ from gateway.market import days, jsontext
 from gateway.market.errors import Conflict, Invalid
 from gateway.market.types import Day, Model, parse_day
 from gateway.soap import xml
-from gateway.spreadsheets import tables
+from gateway.spreadsheets import parquet, tables
 from gateway.store.database import Session
 from gateway.web import bodies, media, request_limits
 from gateway.web.answers import Records, Table
@@ -204,8 +204,8 @@ class Request(Generic[Q]):
 
     @property
     def wants_table(self) -> bool:
-        """Whether the answer is to be CSV or XLSX."""
-        return self.media_type in (media.CSV, tables.XLSX)
+        """Whether the answer is to be CSV, XLSX or Parquet."""
+        return self.media_type in (media.CSV, tables.XLSX, parquet.MEDIA_TYPE)
 
     def set_header(self, header: Header, value: str) -> None:
         """Sets a header of the answer, unless that is an error."""

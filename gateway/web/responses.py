@@ -31,7 +31,7 @@ async def respond(request: Request[Query], answer: object, *, large: bool) -> we
 
 async def send_table(request: Request[Query], table: Table) -> web.StreamResponse:
     """Sends CSV or XLSX, whole or not at all."""
-    with request.one_of(request_limits.EXPORTS), exports.temporary(request.media_type) as export:
+    with request.one_of(request_limits.EXPORTS), exports.temporary(request.media_type, table.types) as export:
         await request.in_thread(export.add, [table.header])
         async for rows in table.chunks:
             if request.http.transport is None:  # the client has left, so this is only for the log
