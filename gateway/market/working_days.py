@@ -15,6 +15,11 @@ def is_working_day(day: date) -> bool:
     return day.weekday() < _SATURDAY and day not in _days_off(day.year)
 
 
+def is_holiday(day: date) -> bool:
+    """Whether a day is a Slovak public holiday that is a day off."""
+    return day in _days_off(day.year)
+
+
 def next_working_day(day: date) -> date:
     """Returns the first working day after that day."""
     day += ONE_DAY

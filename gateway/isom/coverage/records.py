@@ -1,5 +1,7 @@
 """Works out which of our points have their interval values for a day."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from datetime import date
 from typing import Literal
 
@@ -9,6 +11,7 @@ from gateway.isom.portfolio import records as portfolio
 from gateway.isom.values.models import DownloadProgress
 from gateway.isom.values.records import BY_DAY, NEWEST_FIRST, readings
 from gateway.isom.values.requests import DownloadRequest
+from gateway.market import days
 from gateway.store import plans
 from gateway.store.database import Session
 from gateway.store.jobs.models import Job
@@ -119,7 +122,24 @@ async def of_day(
     query = f"SELECT point, job_id, reason FROM {_FAILURES} AND point = ANY($2) ORDER BY at"
     causes = {cause["point"]: cause for cause in await tx.rows(query, participant, failed, day)} if failed else {}
     page = [
-        PointCoverage(state=point_state, **causes.get(point, {"point": point, "job_id": None, "reason": None}))
+        PointCoverage(day=day, state=point_state, **causes.get(point, {"point": point, "job_id": None, "reason": None}))
         for point, point_state in states.items()
     ]
     return dict.fromkeys(STATES, 0) | counts, page
+
+
+async def days_without_data(
+    db: Session, participant: str, points: Sequence[str], first: date, last: date
+) -> defaultdict[str, set[date]]:
+    """Returns by point the days of which OKTE has said that it has no values, in the last call that brought none."""
+    rows = await db.rows(
+        """SELECT point, first, last, reason IS NULL AS has_no_data FROM isom_failed_pulls
+           WHERE participant = $1 AND last BETWEEN $3 AND $4::date + 30 AND first <= $4 AND point = ANY($2)
+           ORDER BY at""",
+        *(participant, points, first, last),
+    )
+    by_point = defaultdict[str, set[date]](set)
+    for row in rows:
+        asked, known = set(days.each_day(row["first"], row["last"])), by_point[row["point"]]
+        by_point[row["point"]] = known | asked if row["has_no_data"] else known - asked
+    return by_point

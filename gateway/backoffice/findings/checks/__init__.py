@@ -1,5 +1,5 @@
 """The checks. Each fetches what it compares, and hands that to pure rules."""
 
-from gateway.backoffice.findings.checks import evaluations, imbalance, invoices
+from gateway.backoffice.findings.checks import evaluations, imbalance, invoices, meters
 
-CHECKS = [invoices.POINTS, invoices.MONTHS, evaluations.EVALUATIONS, imbalance.IMBALANCE]
+CHECKS = [meters.METERS, invoices.POINTS, invoices.MONTHS, evaluations.EVALUATIONS, imbalance.IMBALANCE]
