@@ -1,6 +1,7 @@
 """What needs more than one of OKTE's systems. It reads them only through their `records`."""
 
 from gateway.backoffice.findings import routes as findings
+from gateway.backoffice.load import routes as load
 from gateway.backoffice.statements import routes as statements
 
-ROUTES = [*findings.routes, *statements.routes]
+ROUTES = [*load.routes, *findings.routes, *statements.routes]

@@ -13,6 +13,7 @@ from gateway.cli.commands import (
     findings,
     init,
     jobs,
+    load,
     meter,
     migrate,
     month,
@@ -72,6 +73,7 @@ for command in (
     skip.skip,
     audit.audit,
     prices.prices,
+    load.load,
     month.month,
 ):
     app.command()(command)

@@ -45,7 +45,7 @@ class _Product:
         return [row for row in self.rows if row.value != row.before]
 
 
-async def coverage(request: Request[coverage_routes.CoverageFilter]) -> dict[str, Any]:
+async def coverage(request: Request[coverage_routes.DayFilter]) -> dict[str, Any]:
     """Gives the values of the page of a day's coverage."""
     request = of_one(request)
     shown = await coverage_routes.coverage(request)
@@ -86,6 +86,6 @@ def _rows(newest: DaySeries, replaced: DaySeries) -> list[_Row]:
 
 
 PAGES = [
-    ConsolePage("/console/coverage", "coverage", coverage, coverage_routes.CoverageFilter),
+    ConsolePage("/console/coverage", "coverage", coverage, coverage_routes.DayFilter),
     ConsolePage("/console/values", "values", values, OfPoint),
 ]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gateway.sandbox import Folder
 from gateway.store.server.embedded import EmbeddedPostgres
-from tests.benchmarks import heavy, pulls, queues, reads, replies, sheets
+from tests.benchmarks import heavy, load, pulls, queues, reads, replies, sheets
 
 PARTS = {
     "requests": replies.requests,
@@ -25,6 +25,8 @@ PARTS = {
     "shared": pulls.shared,
     "export": reads.export,
     "sheets": sheets.run,
+    "load": load.sums,
+    "checks": load.checks,
 }
 ON_REQUEST = {"reads": reads.run, "national": pulls.national}
 

@@ -1,5 +1,6 @@
 """The `meter` commands that pull, check and export values."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import Annotated
 
@@ -8,8 +9,8 @@ import typer
 from gateway.cli import client, common, output, progress
 from gateway.cli.commands import portfolio
 from gateway.cli.common import Day, OptionalDay, Refresh
-from gateway.cli.sheet_commands import Output, export
-from gateway.isom.coverage.models import Coverage, CoverageState, DayCoverage
+from gateway.cli.sheet_commands import DataOutput, Output, export, export_data
+from gateway.isom.coverage.models import Coverage, CoverageState, DayCoverage, PointCoverage
 
 app = client.command_group("Pull, check, export and send meter values.")
 app.add_typer(portfolio.app)
@@ -44,28 +45,42 @@ def pull(
 
 @app.command()
 def coverage(
-    context: typer.Context, day: OptionalDay = None, as_json: common.AsJson = False, file: Output = None
+    context: typer.Context,
+    day: OptionalDay = None,
+    last: OptionalDay = None,
+    as_json: common.AsJson = False,
+    file: Output = None,
 ) -> None:
-    """Say whether a day is complete, yesterday by default. Status 1 if it is not. A file gets every point."""
+    """Say whether a day is complete, yesterday by default, or all from a day to a day.
+
+    Status 1 if not. A file gets every point.
+    """
     api = context.obj()
-    summary = _coverage(api, day=day, limit=1)
+    summary = _coverage(api, **(_span(day, last) if day and last else {"day": day}), limit=1)
+    asked = _span(day, last) if day and last else {"day": summary.day}
     if file:
-        export(api, "/v1/meter-coverage", file, day=summary.day)
+        export(api, "/v1/meter-coverage", file, **asked)
     lacking = [
-        item
-        for state in _LACKING
-        if summary.counts[state]
-        for item in _coverage(api, day=summary.day, state=state).items
+        item for state in _LACKING if summary.counts[state] for item in _coverage(api, **asked, state=state).items
     ]
     if as_json:
-        output.data(summary.model_dump(include=set(DayCoverage.model_fields)) | {"items": lacking})
+        output.data(summary.model_dump(exclude={"items", "next", "as_of"}) | {"items": lacking})
     else:
-        typer.echo(f"{summary.day}: " + ", ".join(f"{count} {state}" for state, count in summary.counts.items()))
-        if lacking:
-            rows = [(item.point, item.state, item.reason and item.reason.text) for item in lacking]
-            output.table(("Point", "State", "Cause"), rows)
+        _print_coverage(summary, lacking)
     if not summary.complete:
         raise typer.Exit(common.FAILED)
+
+
+def _print_coverage(summary: Coverage, lacking: list[PointCoverage]) -> None:
+    each_day: Sequence[DayCoverage | Coverage] = summary.days or [summary]
+    for counted in each_day:
+        typer.echo(f"{counted.day}: " + ", ".join(f"{count} {state}" for state, count in counted.counts.items()))
+    if lacking:
+        skipped = 0 if summary.days else 1  # the day would be the same in every row
+        rows = [(item.day, item.point, item.state, item.reason and item.reason.text)[skipped:] for item in lacking]
+        output.table(("Day", "Point", "State", "Cause")[skipped:], rows)
+    if unnamed := sum(summary.counts[state] for state in _LACKING) - len(lacking):
+        typer.echo(f"And {unnamed:,} more. With --output, the file has them all.")
 
 
 def _coverage(api: client.Client, **query: object) -> Coverage:
@@ -79,10 +94,10 @@ def values(
     last: OptionalDay = None,
     point: str | None = None,
     settlement: Settlement = None,
-    file: Output = None,
+    file: DataOutput = None,
 ) -> None:
     """Print the stored values as CSV, or write them to a file."""
-    export(context.obj(), "/v1/meter-values", file, point=point, settlement=settlement, **_span(first, last))
+    export_data(context.obj(), "/v1/meter-values", file, point=point, settlement=settlement, **_span(first, last))
 
 
 @app.command()

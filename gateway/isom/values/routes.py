@@ -14,7 +14,7 @@ from gateway.market import jsontext
 from gateway.market.errors import Invalid, Unreadable
 from gateway.market.types import Model, Moment
 from gateway.soap import xml
-from gateway.spreadsheets import tables
+from gateway.spreadsheets import parquet, tables
 from gateway.store import audit
 from gateway.web import exports, headers, media
 from gateway.web.answers import Page, Table, split_page
@@ -69,7 +69,7 @@ class Imported(Model):
 AnyPage = TypeVar("AnyPage", bound=SeriesPage[Any])
 
 
-@routes.get("/v1/meter-values", scope="read", **_LIST)
+@routes.get("/v1/meter-values", scope="read", **(_LIST | {"gives": [parquet.MEDIA_TYPE]}))
 async def list_meter_values(request: Request[filters.MeterFilter]) -> MeterValuesPage | Table:
     """List meter values.
 
@@ -203,7 +203,7 @@ def _table(request: Request[SeriesFilter], until: int) -> Table:
 
     if syncing:
         request.set_header(headers.CHANGED_UNTIL, str(until))
-    return Table(views.table_header(request.query.family, numbered=as_sheet), chunks())
+    return Table(views.table_header(request.query.family, numbered=as_sheet), chunks(), views.COLUMN_TYPES)
 
 
 async def _all_series(request: Request[SeriesFilter], until: int, per_chunk: int) -> AsyncIterator[list[DaySeries]]:

@@ -1,6 +1,7 @@
 """Series of values as apps see them: as models for JSON, and as the rows of a table."""
 
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
+from decimal import Decimal
 from typing import Generic, TypeVar
 
 from pydantic import Field, SerializeAsAny
@@ -149,6 +150,7 @@ _MODELS: dict[Family, tuple[type[Model], type[ValueSeries]]] = {
 # What a family's series is about. The first field is the one that is stored as its point.
 _ABOUT = {family: tuple(about.model_fields) for family, (about, _) in _MODELS.items()}
 _EXPLAINED: tuple[Family, ...] = ("aggregate", "losses")  # a meter's few products would only swell its table
+COLUMN_TYPES = {"day": date, "version": int, "start": datetime, "end": datetime, "value": Decimal}  # others are text
 
 
 def view(series: DaySeries) -> ValueSeries:
