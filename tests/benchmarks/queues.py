@@ -1,9 +1,11 @@
 """The job table by itself."""
 
+import asyncio
 import time
 from contextlib import AsyncExitStack
-from statistics import median
+from statistics import mean
 
+import asyncpg
 import procrastinate
 
 from gateway import app, config
@@ -77,13 +79,16 @@ async def empty_jobs(folder, server):
         compare("Empty jobs", ours, f"procrastinate, best at concurrency {best}", theirs, "a second", at_least=2)
 
 
-async def _claim(database):
-    """Milliseconds. As many jobs are added as it takes."""
+async def _claim(database, bookmark):
+    """Milliseconds for a worker's look and claim, at the pace of a pull. As many jobs are added as it takes."""
+    await asyncio.sleep(0.04)
     async with database.session() as db:
         await filling.add_waiting(db.connection, BATCH)
     started = time.perf_counter()
+    async with database.session() as db:
+        await claims.seconds_until_next(db, filling.PULLS, bookmark)
     async with database.transaction() as tx:
-        claimed = await claims.claim(tx, filling.PULLS, BATCH)
+        claimed = await claims.claim(tx, filling.PULLS, BATCH, bookmark)
     took = time.perf_counter() - started
     assert len(claimed) == BATCH
     async with database.transaction() as tx:
@@ -91,30 +96,31 @@ async def _claim(database):
     return took * 1000
 
 
-async def claiming(_, server):
-    """The plans are made while the table is empty, and nothing is analysed or vacuumed by hand."""
+async def claiming(_, server, waiting=200_000):
+    """The plans are made while the table is empty, and nothing is analysed or vacuumed by hand.
+
+    A run's figure is its mean, so that the look from the start of the index, once a second, counts.
+    """
     async with AsyncExitStack() as stack:
-        empty, full = [await Database.open(await stack.enter_async_context(new_database(server)), 1) for _ in "ab"]
-        for database in (empty, full):
-            stack.callback(database.close)
+        urls = [await stack.enter_async_context(new_database(server)) for _ in ("full", "empty")]
+        sides = [(await Database.open(url, 1), claims.Bookmark()) for url in urls]
+        filler = await asyncpg.connect(urls[0])  # without the pool's time limit
+        stack.push_async_callback(filler.close)
+        for side in sides:
+            stack.callback(side[0].close)
             for _ in range(10):
-                await _claim(database)
+                await _claim(*side)
 
         async def measure(name):
-            async with full.session() as db:
-                await filling.add_waiting(db.connection, 200_000)
-            runs = [[(await _claim(full), await _claim(empty)) for _ in range(10)] for _ in range(RUNS)]
-            ours, small = ([median(each[side] for each in run) for run in runs] for side in (0, 1))
+            await filling.add_waiting(filler, waiting)
+            runs = [[[await _claim(*side) for side in sides] for _ in range(20)] for _ in range(RUNS)]
+            ours, small = ([mean(pair[side] for pair in run) for run in runs] for side in (0, 1))
             compare(f"A claim of {BATCH} {name}", ours, "on an almost empty table", small, "ms", at_most=1.5)
 
-        await measure("with 200,000 waiting")
+        await measure(f"with {waiting:,} waiting")
         for round in range(5):
-            async with full.session() as db:
-                if round:
-                    await filling.add_waiting(db.connection, 200_000)
-                for change in (
-                    "state = 'running', run_at = now()",
-                    "state = 'succeeded', run_at = NULL, ended_at = now()",
-                ):
-                    await db.run(f"UPDATE jobs SET {change} WHERE run_at IS NOT NULL")
-        await measure("with 200,000 waiting, after a million have finished")
+            if round:
+                await filling.add_waiting(filler, waiting)
+            for change in ("state = 'running', run_at = now()", "state = 'succeeded', run_at = NULL, ended_at = now()"):
+                await filler.execute(f"UPDATE jobs SET {change} WHERE run_at IS NOT NULL")
+        await measure(f"with {waiting:,} waiting, after {5 * waiting:,} have finished")

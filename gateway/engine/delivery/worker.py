@@ -42,6 +42,7 @@ class Worker:
         if share.lane == "bulk":
             settings = engine.connections.endpoints[share.system].settings
             self._slots, self._rate_limit = settings.concurrency, _limiter(settings.rate_limit)
+        self._bookmark = claims.Bookmark() if share.lane == "bulk" else None  # only a pull can wait a second
         self._connections, self._pace = asyncio.Semaphore(self._slots), batching.Pace()
         self._running: dict[asyncio.Task[None], Sequence[Job]] = {}
         self._held: dict[UUID | None, Job] = {}  # by lease
@@ -78,14 +79,14 @@ class Worker:
         if free < max(size, 1):
             return _LONGEST_NAP
         async with self._database.session() as db:
-            seconds = await claims.seconds_until_next(db, self._share)
+            seconds = await claims.seconds_until_next(db, self._share, self._bookmark)
         if seconds is None or seconds > 0:
             return min(seconds or _LONGEST_NAP, _LONGEST_NAP)
         most = min(free, max(size, self._slots))
         if self._rate_limit:
             await self._rate_limit.acquire(most := min(most, int(self._rate_limit.max_rate)))
         async with self._database.transaction() as tx:
-            claimed = await claims.claim(tx, self._share, most)
+            claimed = await claims.claim(tx, self._share, most, self._bookmark)
         if not claimed:
             async with self._database.session() as db:
                 seconds = await claims.seconds_until_due(db, self._share)

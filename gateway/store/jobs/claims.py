@@ -1,7 +1,8 @@
 """Taking jobs under a lease. While one is held, `run_at` is its end: an abandoned job simply falls due."""
 
+import time
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from uuid import UUID
 
 from gateway.store import jobs
@@ -10,6 +11,7 @@ from gateway.store.jobs import states
 from gateway.store.jobs.models import COLUMNS, Job, Lane
 
 LEASE_SECONDS = 6.0
+_BOOKMARK_SECONDS = 1
 
 # An abandoned job is taken even while its account is paused, so that the journal can settle it.
 _ACCOUNT_ALLOWS = """(lease IS NOT NULL OR open_request IS NOT NULL OR NOT EXISTS (
@@ -60,15 +62,39 @@ class Share:
         return self.system, self.lane, self.kinds, self.participants, self.writes
 
 
-async def seconds_until_next(db: Session, share: Share) -> float | None:
-    """Returns the wait for the next job's time, even if its key or account will hold it back. It is cheap."""
+@dataclass
+class Bookmark:
+    """Where each line's first job stood at the last look, so that a busy worker can start there.
+
+    Finished jobs stay in the index until a vacuum, and a look from the start passes them all. One is still made each
+    second, for a job that was committed late.
+    """
+
+    places: dict[str, str] = field(default_factory=dict)  # a run_at for each line
+    began_at: float = 0
+
+
+def _from_bookmark(argument: str) -> str:
+    return f"run_at >= coalesce(({argument}::jsonb ->> line)::timestamptz, '-infinity')"
+
+
+async def seconds_until_next(db: Session, share: Share, bookmark: Bookmark | None = None) -> float | None:
+    """Returns the wait for the next job's time, even if its key or account will hold it back. It moves the bookmark."""
+    bookmark = bookmark or Bookmark()
+    if not bookmark.places or time.monotonic() - bookmark.began_at > _BOOKMARK_SECONDS:
+        bookmark.places, bookmark.began_at = {}, time.monotonic()
     await db.prefer_indexes()
-    seconds: float | None = await db.value(
-        f"""SELECT extract(epoch FROM min(
-                (SELECT run_at FROM jobs WHERE {_OURS} AND run_at IS NOT NULL ORDER BY run_at LIMIT 1)
-            ) - statement_timestamp())::float FROM {_LINES}""",
-        *share.arguments()[:4],
+    lines = await db.rows(
+        f"""SELECT line, least(run_at, statement_timestamp())::text AS place,
+                   extract(epoch FROM run_at - statement_timestamp())::float AS seconds
+            FROM {_LINES} LEFT JOIN LATERAL (
+                SELECT run_at FROM jobs WHERE {_OURS} AND {_from_bookmark("$5")} ORDER BY run_at LIMIT 1
+            ) AS first ON true""",
+        *(*share.arguments()[:4], bookmark.places),
     )
+    seconds: float | None = min((line["seconds"] for line in lines if line["seconds"] is not None), default=None)
+    is_busy = seconds is not None and seconds <= 0
+    bookmark.places = {line["line"]: line["place"] for line in lines} if is_busy else {}
     return seconds
 
 
@@ -85,16 +111,16 @@ async def seconds_until_due(db: Session, share: Share) -> float | None:
     return seconds
 
 
-async def claim(tx: Session, share: Share, limit: int) -> list[Job]:
+async def claim(tx: Session, share: Share, limit: int, bookmark: Bookmark | None = None) -> list[Job]:
     """Takes up to `limit` jobs that are due, under a new lease each."""
     order = "step = 'check', deadline, run_at" if share.lane == "urgent" else "run_at"
     await tx.prefer_indexes()
     due = await tx.rows(
         f"""SELECT id, key FROM {_LINES}, LATERAL (
-                SELECT id, key, step, deadline, run_at FROM jobs WHERE {_DUE}
+                SELECT id, key, step, deadline, run_at FROM jobs WHERE {_DUE} AND {_from_bookmark("$7")}
                 ORDER BY {order} LIMIT $6 FOR UPDATE SKIP LOCKED) AS due
             ORDER BY {order} LIMIT $6""",
-        *(*share.arguments(), limit),
+        *(*share.arguments(), limit, bookmark.places if bookmark else {}),
     )
     claimed = await _take(tx, [row["id"] for row in due if not row["key"]])
     for row in due:

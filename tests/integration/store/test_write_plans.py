@@ -128,3 +128,33 @@ async def test_table_scans_are_off_only_for_the_transaction_or_session_that_asks
     async with pool.session() as db:
         assert await db.value(shown) == "on"
     pool.close()
+
+
+async def test_a_busy_worker_passes_finished_jobs_once_a_second_and_misses_no_late_one(database, monkeypatch):
+    pool, bookmark = await Database.open(database, 1), claims.Bookmark()
+    fetched = "SELECT pg_stat_get_xact_blocks_fetched('jobs_due'::regclass)"
+
+    async def look_and_claim():
+        async with pool.transaction() as tx:
+            before = await tx.value(fetched)
+            await claims.seconds_until_next(tx, filling.PULLS, bookmark)
+            (job,) = await claims.claim(tx, filling.PULLS, 1, bookmark)
+            return job, await tx.value(fetched) - before
+
+    async with pool.session() as db:
+        await db.run("ALTER TABLE jobs SET (autovacuum_enabled = false)")
+        await filling.add_waiting(db.connection, 8000)
+        await db.run("UPDATE jobs SET state = 'succeeded', run_at = NULL, ended_at = now()")
+        await filling.add_waiting(db.connection, BATCH)
+    monkeypatch.setattr(claims, "_BOOKMARK_SECONDS", 3600)
+    (_, from_the_start), (_, from_the_bookmark) = await look_and_claim(), await look_and_claim()
+    assert 0 < from_the_bookmark < from_the_start / 2
+
+    async with pool.session() as db:
+        late = await db.value(
+            """UPDATE jobs SET run_at = now() - interval '1 hour'
+               WHERE number = (SELECT max(number) FROM jobs) RETURNING id"""
+        )
+    monkeypatch.setattr(claims, "_BOOKMARK_SECONDS", 0)
+    assert (await look_and_claim())[0].id == late
+    pool.close()
