@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from gateway.engine import publication_polling
 from gateway.store.jobs.models import Job
 
-DEFAULTS = SimpleNamespace(system=SimpleNamespace(poll_interval=5))
+DEFAULTS = SimpleNamespace(poll_interval=5)
 
 
 def calls(start, end, wait):

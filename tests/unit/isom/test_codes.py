@@ -31,7 +31,7 @@ def reasons(code, text):
 )
 def test_a_code_has_its_english_text_beside_oktes_own(code, text, english):
     (reason,) = reasons(code, text)
-    assert reason["text"].startswith(english) and reason["okte_text"] == text
+    assert reason.text.startswith(english) and reason.okte_text == text
 
 
 @pytest.mark.reference

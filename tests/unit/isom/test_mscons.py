@@ -6,6 +6,7 @@ from decimal import Decimal
 import pytest
 
 from gateway.isom.values import documents as mscons
+from gateway.isom.values import views
 from gateway.market.errors import Unreadable
 from gateway.soap import xml
 from tests.support.mscons import document, line, quantity, whole_day
@@ -83,7 +84,7 @@ def test_a_register_in_kwh_shares_the_message_and_is_not_divided_by_four():
 
 def test_a_reading_without_an_end_is_read():
     (series,) = read(line([quantity(9, "202605010000", "999912312359")], "PRS", "KWH", Z03="OTH")).series
-    assert series.view()["values"][0]["end"].year == 9999
+    assert views.view(series).values[0].end.year == 9999
 
 
 def test_each_line_has_its_own_version_and_a_day_may_span_lines():
