@@ -142,6 +142,8 @@ class Client:
                     problem = await _content(answer)
                     code = problem.get("code") if isinstance(problem, dict) else None
                     message = _explanation(answer.status, problem)
+                    if code is None and answer.status >= 500 and method != "GET":  # a proxy has lost the answer
+                        message += " The gateway may have taken the request: look in `okte-gateway jobs`."
                     if self.default_token and answer.status in (401, 403):
                         message += f"\nThis was {self.default_token}"
                     raise ApiError(message, code)

@@ -10,6 +10,7 @@ from gateway.store import journal
 from gateway.store.jobs.models import GATEWAY, Job
 from gateway.store.jobs.progress import ParentProgress
 from gateway.store.jobs.states import State
+from gateway.web import job_requests
 from gateway.web.requests import Query, Request, not_found
 from gateway.web.routes import job_routes, journal_routes
 
@@ -51,6 +52,7 @@ async def show_job(request: Request[WithMessage]) -> Values:
     scope = "admin" if action == "resolve" else job_routes.scope_to_change(request, job)
     return {
         "job": job,
+        "asked": await job_requests.with_request(request, job),
         "has_calls": job.progress_as(ParentProgress).child_kind is not None,
         "action": action,
         "lacking": None if scope in request.token.scopes else scope,

@@ -13,6 +13,7 @@ from gateway.isot.orders import order_jobs
 from gateway.market import days, decimals, jsontext
 from gateway.market.types import parse_instant
 from gateway.store.jobs.models import Job
+from gateway.web import forwarding
 
 
 def _local(instant: datetime | str) -> datetime:
@@ -62,7 +63,7 @@ def job_name(job: Job) -> str:
 def link(page: str, **query: Any) -> str:
     """Returns the path of a page, with the parameters that are not None."""
     given = urlencode({name: value for name, value in query.items() if value is not None})
-    return (f"/console/{page}" if page else "/") + (f"?{given}" if given else "")
+    return forwarding.public(f"/console/{page}" if page else "/") + (f"?{given}" if given else "")
 
 
 _TEMPLATES = jinja2.Environment(

@@ -11,7 +11,7 @@ from urllib.parse import parse_qsl
 from aiohttp import web
 
 from gateway.config import Token
-from gateway.web import bodies
+from gateway.web import bodies, forwarding
 from gateway.web.problems import Problem
 
 SESSION = "okte_session"
@@ -83,5 +83,10 @@ def _from_here(request: web.Request) -> bool:
 
 def set_cookie(request: web.Request, response: web.StreamResponse, name: str, value: str) -> None:
     """Sets a cookie as Lax, so that a link in an alert opens signed in."""
-    secure = request.secure or request.headers.get("Origin", "").startswith("https:")
-    response.set_cookie(name, value, httponly=True, samesite="Lax", secure=secure or None)
+    secure, path = forwarding.is_secure(request), forwarding.public("/")
+    response.set_cookie(name, value, path=path, httponly=True, samesite="Lax", secure=secure or None)
+
+
+def delete_cookie(response: web.StreamResponse, name: str) -> None:
+    """Has the browser forget a cookie."""
+    response.del_cookie(name, path=forwarding.public("/"))

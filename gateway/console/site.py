@@ -4,6 +4,7 @@ import re
 import secrets
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from contextvars import copy_context
 from functools import partial
 from importlib import resources
 from typing import Any
@@ -13,7 +14,7 @@ from aiohttp import web
 from gateway.config import Token
 from gateway.console import jobs, metering, orders, overview, records, schedules, sessions
 from gateway.console.pages import ConsolePage
-from gateway.console.rendering import link, render
+from gateway.console.rendering import render
 from gateway.engine.core import Engine
 from gateway.market.types import validated
 from gateway.store.database import DatabaseAway
@@ -83,16 +84,16 @@ class _Site:
         if not (token := await self._token(request)):
             return await self._sign_in_form(request, request.raw_path)
         query = validated(page.query, {name: value.strip() for name, value in request.query.items() if value.strip()})
-        values = await page.values(self._call(request, token, query))
+        values = await page.values(self._caller(request, token, query))
         return await self._html(request, token, page.template, {"query": query} | values)
 
     async def act(self, request: web.Request) -> web.Response:
         form = await sessions.own_form(request, sessions.SESSION)
         if not (token := await self._token(request)):
             raise Problem(403, "signed_out", "Nothing was done: the session has ended. Sign in again.")
-        call = self._call(request, token, Query())
-        await jobs.act(call, request.match_info["action"], form)
-        return _see(link(f"jobs/{call.id}"))
+        caller = self._caller(request, token, Query())
+        await jobs.act(caller, request.match_info["action"], form)
+        return _see(f"/console/jobs/{caller.id}")
 
     async def sign_in(self, request: web.Request) -> web.Response:
         form = await sessions.own_form(request, sessions.VISITOR)
@@ -101,7 +102,7 @@ class _Site:
             request.app[request_limits.SIGN_INS].failed(request)
             return await self._sign_in_form(request, then, "That is not one of this gateway's tokens.")
         try:
-            self._call(request, token, Query())
+            self._caller(request, token, Query())
         except Problem as problem:
             return await self._sign_in_form(request, then, str(problem))
         response = _see(then)
@@ -118,7 +119,7 @@ class _Site:
                 detail = "You are still signed in: the database is away, so the session cannot be ended. Try again."
                 raise Problem(503, "database_away", detail) from None
         response = _see("/")
-        response.del_cookie(sessions.SESSION)
+        sessions.delete_cookie(response, sessions.SESSION)
         return response
 
     def _unsealed(self, request: web.Request) -> sessions.SignIn | None:
@@ -134,12 +135,12 @@ class _Site:
         listener.admit(request)
         return signed_in.token
 
-    def _call(self, request: web.Request, token: Token, query: Query) -> Request[Query]:
-        call = Request(self._engine, request, token, query)
-        call.require("read")
-        if not call.reach:
+    def _caller(self, request: web.Request, token: Token, query: Query) -> Request[Query]:
+        caller = Request(self._engine, request, token, query)
+        caller.require("read")
+        if not caller.reach:
             raise Problem(403, "participant_forbidden", "The token reaches no participant.")
-        return call
+        return caller
 
     async def _sign_in_form(self, request: web.Request, then: str, refusal: str | None = None) -> web.Response:
         known = request.cookies.get(sessions.VISITOR)
@@ -163,5 +164,6 @@ class _Site:
             "named": named if named in participants else None,
             "proof": sessions.proof(request.cookies.get(sessions.SESSION, "")),
         }
-        body = await self._engine.lanes["normal"].in_thread(render, name, frame | values)
+        context = copy_context()  # links need the request's prefix
+        body = await self._engine.lanes["normal"].in_thread(context.run, render, name, frame | values)
         return web.Response(body=body, status=status, content_type="text/html", charset="utf-8")

@@ -11,7 +11,7 @@ from gateway.config import Token
 from gateway.engine.core import Engine
 from gateway.market.errors import Fault, Invalid, refuse, suggestion
 from gateway.market.types import validated
-from gateway.web import listener, media, metrics, openapi, request_limits, responses
+from gateway.web import forwarding, listener, media, metrics, openapi, request_limits, responses
 from gateway.web.problems import Problem, as_problems
 from gateway.web.requests import Query, Request
 from gateway.web.routes import (
@@ -43,7 +43,7 @@ CORE_ROUTES = [
 
 def application(engine: Engine, routes: Sequence[Route], stopping: Callable[[], bool]) -> web.Application:
     """Makes the application that serves these routes, and those that need no token."""
-    app = web.Application(middlewares=[as_problems])
+    app = web.Application(middlewares=[forwarding.under_prefix, as_problems])
     app[request_limits.PLACES], app[request_limits.SIGN_INS] = request_limits.Places(), request_limits.SignIns()
     app[metrics.METRICS] = metrics.Metrics(engine)
     open_routes.attach(app, engine, stopping, partial(openapi.describe, routes, engine.systems))

@@ -11,7 +11,7 @@ from gateway.market.errors import Invalid
 from gateway.notify.shortening import shortened
 from gateway.store import events, signals
 from gateway.store.database import EVENTS_TOPIC, DatabaseAway, Session
-from gateway.web import responses
+from gateway.web import forwarding, responses
 from gateway.web.problems import Problem
 from gateway.web.requests import Query, Request
 
@@ -32,14 +32,17 @@ async def unseen(
     request: Request[Query], db: Session, after: int, *, type: str | None, limit: int
 ) -> list[events.Event]:
     """Lists the next events. Refuses to skip what retention has removed, unless the reader starts from nothing."""
-    batch = await events.after(db, after, request.reach, type=type, limit=limit, reaches_all=sees_all(request))
+    reach, reaches_all = request.reach, sees_all(request)
+    batch = await events.after(db, after, reach, type=type, limit=limit, reaches_all=reaches_all)
     # Asked second, as they can go meanwhile.
-    if after and (
-        last := await events.last_removed(db, after, request.reach, type=type, reaches_all=sees_all(request))
-    ):
+    if after and (last := await events.last_removed(db, after, reach, type=type, reaches_all=reaches_all)):
         detail = f"Retention has removed events after {after}. Read the present state anew, and go on after {last}."
         raise Problem(410, "events_removed", detail, resume_after=last)
-    return [shortened(event) for event in batch]
+    return [_with_public_path(shortened(event)) for event in batch]
+
+
+def _with_public_path(event: events.Event) -> events.Event:
+    return event.model_copy(update={"whole_at": forwarding.public(event.whole_at)}) if event.whole_at else event
 
 
 async def stream(request: Request[Query], after: int, type: str | None) -> web.StreamResponse:

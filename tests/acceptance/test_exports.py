@@ -1,10 +1,6 @@
 """An export is whole or it fails, also through a proxy that speaks HTTP/1.0 to the gateway."""
 
-import asyncio
 import csv
-import os
-import shutil
-import socket
 import tempfile
 from datetime import date, datetime
 from functools import partial
@@ -17,40 +13,21 @@ from gateway.isom.values import records
 from gateway.sandbox.folder import POINTS
 from gateway.spreadsheets import tables
 from gateway.web.requests import Request
-from tests.conftest import need
 from tests.support.isom import GRID, MAY, ONE_DAY
 from tests.support.mscons import document, line, whole_day
-from tests.support.world import POINT, until
+from tests.support.nginx import nginx
+from tests.support.world import POINT
 
 VALUES, CSV, XLSX = "/v1/meter-values", {"Accept": "text/csv"}, {"Accept": tables.XLSX}
 SERIES = 100
-NGINX = """
-daemon off; master_process off; pid nginx.pid; events {{}}
-http {{
-    access_log off;
-    client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .; uwsgi_temp_path .; scgi_temp_path .;
-    server {{ listen 127.0.0.1:{port} reuseport; location / {{ proxy_pass {gateway}; }} }}
-}}
-"""
 
 
 @pytest.fixture
 async def proxy(world, tmp_path):
     """The address of an nginx with a plain proxy_pass to the gateway."""
-    need(program := shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin"), "nginx")
-    (folder := tmp_path / "nginx").mkdir()
-    with socket.socket() as reserved:  # it shares the port with nginx and does not listen, so no other test takes it
-        reserved.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
-        reserved.bind(("127.0.0.1", 0))
-        port = reserved.getsockname()[1]
-        (folder / "nginx.conf").write_text(NGINX.format(port=port, gateway=world.url))
-        nginx = await asyncio.create_subprocess_exec(program, "-p", folder, "-c", "nginx.conf", "-e", "error.log")
-        try:
-            await until((folder / "nginx.pid").exists)  # which it writes once it listens
-            yield f"http://127.0.0.1:{port}"
-        finally:
-            nginx.kill()
-            await nginx.wait()
+    site = f"server {{ listen ADDRESS; location / {{ proxy_pass {world.url}; }} }}"
+    async with nginx(tmp_path / "nginx", site) as address:
+        yield f"http://{address}"
 
 
 @pytest.fixture

@@ -58,7 +58,7 @@ async def test_a_generated_client_has_every_route_and_plays_an_order_an_upload_a
         values = "period,consumption\n" + "".join(f"{period},1.5\n" for period in range(1, 97))
         uploaded = await call("post_meter_uploads", body=file(values.encode()), point=POINT, day=MAY, wait=PATIENCE)
         assert (uploaded.state, uploaded.result.total, uploaded.result.done) == ("succeeded", 1, 1)
-        assert (await call("post_remit_reports", body=file(table1()))).kind.startswith("rrm.table1")
+        assert type(await call("post_remit_reports", body=file(table1("A").encode()))) is models.RrmTable1V2UploadJob
         echo = (await world.call("POST", "/v1/operations/isom/Echo/Echo", {"text": "Hello"}, dry_run="true")).body
         assert (await call("post_operations_isom_echo_echo", body=file(echo), wait=PATIENCE)).state == "succeeded"
 

@@ -11,7 +11,7 @@ from pydantic import ConfigDict
 from gateway.engine.core import Engine
 from gateway.market import jsontext
 from gateway.market.types import Model
-from gateway.web import media
+from gateway.web import forwarding, media
 from gateway.web.problems import Problem
 from gateway.web.routing import OpenRoute
 
@@ -58,7 +58,9 @@ def attach(
         media.choose(request, [media.JSON])
         async with describing:  # once, and off the loop that orders share
             text = text or await asyncio.to_thread(lambda: as_text(describe()))
-        return web.json_response(text=text)
+        # Its first address is that of `servers`. To write all of it anew would cost too much without a token.
+        base = forwarding.public("") or "/"
+        return web.json_response(text=text.replace('"url": "/"', f'"url": "{base}"', 1))
 
     for route, handler in ((ALIVE, alive), (READY, ready), (DESCRIPTION, description)):
         app.router.add_get(route.path, handler)
