@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 from gateway.console import charts
 from gateway.console.charts import Chart, Line
 from gateway.console.pages import ConsolePage, OnDay, day_of, of_one
+from gateway.iszo.matching import records as reports
 from gateway.iszo.matching.models import Mismatch
 from gateway.iszo.models import Side
-from gateway.iszo.schedules import in_force
+from gateway.iszo.schedules import in_force, records
 from gateway.iszo.schedules.models import SeriesInForce
 from gateway.market import days, eic
 from gateway.web.requests import Request
@@ -26,13 +27,16 @@ async def schedule(request: Request[OnDay]) -> dict[str, Any]:
     """Returns the values of the page's template."""
     request, day = of_one(request), day_of(request, days_ahead=1)
     async with request.session() as db:
-        scheduled = await in_force.load(request.context(db, "iszo"), day)
-    held, report, grid = scheduled.in_force(), scheduled.anomalies.get(scheduled.process), days.periods(day, 15)
+        context = request.context(db, "iszo")
+        scheduled, sent = await in_force.load(context, day), await records.heads(context, day)
+        held = await in_force.schedule(context, scheduled)
+        report = (await reports.anomalies(context, day)).get(scheduled.process)
+        when_reported = await in_force.held_at(context, day, report.as_of) if report else {}
+    grid = days.periods(day, 15)
     our_series: dict[tuple[str | None, Side], SeriesInForce] = {
         series.pair: series for series in (held.series if held else [])
     }
     mismatches = {(item.counterparty, item.side): item for item in (report.items if report else [])}
-    when_reported = scheduled.held_at(report.as_of) if report else {}
 
     nothing, sections = [None] * len(grid), []
     for counterparty, side in dict.fromkeys([*mismatches, *our_series]):
@@ -52,7 +56,7 @@ async def schedule(request: Request[OnDay]) -> dict[str, Any]:
         "day": day,
         "participant": request.participant,
         "sections": sections,
-        "sent": sorted(scheduled.sent, key=lambda version: version.sent_at),
+        "sent": sorted(sent, key=lambda version: version.sent_at),
         "grid": grid,
         "process": scheduled.process,
         "reported_at": report and report.as_of,

@@ -152,8 +152,7 @@ async def first_job(tx: Session, origin: Origin) -> Job | None:
 
 async def etag(context: Context, operation: Write[Any, Any, Any], key: str) -> str:
     """Returns a tag that changes with every request on a key, so that two people cannot overwrite each other."""
-    asked = [job for job in await jobs.on_key(context.db, key) if job.state != "cancelled" and not job.is_fallback]
-    state = f"{key} {asked[-1].rank if asked else ''} {await operation.outside_change(context, key)}"
+    state = f"{key} {await jobs.last_rank(context.db, key) or ''} {await operation.outside_change(context, key)}"
     return hashlib.sha256(state.encode()).hexdigest()[:16]
 
 

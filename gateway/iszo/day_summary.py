@@ -2,7 +2,6 @@
 
 from datetime import date
 
-from gateway.engine import fallback
 from gateway.engine.operation import Context
 from gateway.engine.standing import sending
 from gateway.engine.system import DaySummary, Duty
@@ -12,7 +11,7 @@ from gateway.iszo.schedules.models import ScheduleNumber
 from gateway.iszo.standing.subject import STANDING
 from gateway.market.types import Model
 from gateway.store import jobs
-from gateway.store.jobs.models import Job, JobSummary
+from gateway.store.jobs.models import JobHead, JobSummary
 
 
 class ScheduleSummary(Model):
@@ -33,19 +32,23 @@ class SchedulesSummary(Model):
 async def summarise(context: Context, day: date) -> DaySummary:
     """Sums up the day's schedules, and says whether the day-ahead one is in force or on its way."""
     scheduled = await in_force.load(context, day)
-    on_key = {process: await jobs.on_key(context.db, operations.key(context, day, process)) for process in PROCESSES}
-    summaries = {process: _summary(scheduled, process, on_key[process]) for process in PROCESSES}
+    summaries = {
+        process: _summary(
+            scheduled, process, await jobs.newest_on_key(context.db, operations.key(context, day, process))
+        )
+        for process in PROCESSES
+    }
     is_in_force = summaries["day-ahead"].in_force is not None
-    on_its_way = not all(job.ended for job in on_key["day-ahead"])
+    on_its_way = await jobs.any_open(context.db, operations.key(context, day, "day-ahead"))
     on_its_way = on_its_way or (not is_in_force and await sending.covers(context, STANDING, day, "schedule"))
     return DaySummary(SchedulesSummary(schedules=summaries), [Duty("schedule", "schedules", is_in_force, on_its_way)])
 
 
-def _summary(scheduled: in_force.ScheduledDay, process: Process, on_key: list[Job]) -> ScheduleSummary:
+def _summary(scheduled: in_force.ScheduledDay, process: Process, newest: JobHead | None) -> ScheduleSummary:
     last = scheduled.last_accepted(process)
     return ScheduleSummary(
         in_force=ScheduleNumber(identification=last.identification, version=last.version) if last else None,
-        job=job.summary() if (job := fallback.newest(on_key)) else None,
+        job=JobSummary(id=newest.id, state=newest.state) if newest else None,
         mismatches=_mismatches(scheduled, process),
         confirmed=bool(last and scheduled.confirmation(process)),
     )
@@ -55,4 +58,4 @@ def _mismatches(scheduled: in_force.ScheduledDay, process: Process) -> int | Non
     """Counts those of the version in force. A report on an older version does not show that there are none."""
     if process != scheduled.process or not (report := scheduled.anomalies.get(process)):
         return None
-    return len(report.items) if report.items or scheduled.is_current(process, report) else None
+    return report.mismatches if report.mismatches or scheduled.is_current(process, report) else None

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gateway.sandbox import Folder
 from gateway.store.server.embedded import EmbeddedPostgres
-from tests.benchmarks import heavy, load, pulls, queues, reads, replies, sheets
+from tests.benchmarks import heavy, load, pulls, queues, reads, replies, schedules, sheets
 
 PARTS = {
     "requests": replies.requests,
@@ -25,6 +25,7 @@ PARTS = {
     "shared": pulls.shared,
     "export": reads.export,
     "sheets": sheets.run,
+    "schedules": schedules.run,
     "load": load.sums,
     "checks": load.checks,
 }

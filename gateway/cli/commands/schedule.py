@@ -65,7 +65,7 @@ def _read(
             return request, request
         for name in sorted(options.model_fields_set):
             common.fail(f"--{name.replace('_', '-')} goes with CSV or XLSX, not with an ESS file.", common.WRONG_USAGE)
-        subject, request = documents.read_file(xml.parse_file(data))
+        subject, request = documents.read_file(data)
         if request.day != day or (intraday and request.process != "intraday"):
             raise Unreadable(f"it is the {request.process} schedule of {request.day}")
         refuse(rules.faults(day, request.series, subject))

@@ -94,7 +94,7 @@ class PositionReport(Model):
     """The position that OKTE has confirmed, and the schedule that it is about."""
 
     identification: str | None = None
-    version: int | None
+    version: int | None = None
     final: bool
     reasons: list[Reason]
     periods: list[PositionPeriod]
@@ -106,16 +106,32 @@ class PositionReport(Model):
         return all(reason.code == "A06" for reason in self.reasons)
 
 
-class StoredMismatches(MismatchReport):
-    """The last mismatches of a process, and when they were asked for."""
+class StoredReport(Model):
+    """The version that a stored report is about, and when it was asked for."""
 
+    version: int | None = None
     as_of: Moment
 
 
-class StoredPosition(PositionReport):
-    """The last position of a process, and when it was asked for."""
+class AnomalyHead(StoredReport):
+    """The last anomaly report of a process, without its items."""
 
-    as_of: Moment
+    mismatches: int
+
+
+class ConfirmationHead(StoredReport):
+    """The last confirmation of a process, without its values."""
+
+    identification: str | None = None
+    final: bool
+
+
+class StoredMismatches(MismatchReport, StoredReport):
+    """The last mismatches of a process."""
+
+
+class StoredPosition(PositionReport, ConfirmationHead):
+    """The last position of a process."""
 
 
 class ListedMismatch(Mismatch):

@@ -9,6 +9,7 @@ from gateway.iszo.matching import records, rules
 from gateway.iszo.matching.events import ScheduleConfirmed, ScheduleMismatch
 from gateway.iszo.matching.models import MatchingReport, MismatchReport, PositionReport
 from gateway.iszo.schedules import in_force, versions
+from gateway.iszo.schedules import records as schedule_records
 from gateway.iszo.status.models import StatusJob, StatusRequest, StatusResult
 from gateway.market.errors import Unreadable
 from gateway.market.reasons import Reason, reason
@@ -41,21 +42,22 @@ async def store(context: Context, job: StatusJob, report: MatchingReport | None,
 async def _mismatches(
     context: Context, asked: StatusRequest, report: MatchingReport | None, asked_at: datetime
 ) -> MismatchReport | None:
-    scheduled, own = await in_force.load(context, asked.day), context.participant.eic
-    accepted = [sent for sent in versions.basis(asked.process, scheduled.sent) if sent.accepted]
-    by_then = [sent.version for sent in accepted if sent.process == asked.process and sent.sent_at <= asked_at]
-    last_sent = max(by_then, default=None)
+    own, heads = context.participant.eic, await schedule_records.heads(context, asked.day)
+    by_then = [head for head in heads if head.accepted and head.process == asked.process and head.sent_at <= asked_at]
+    last_sent = by_then[-1].version if by_then else None
     if report:
-        items = rules.mismatches(report, own, versions.held(accepted))
+        basis = versions.basis(asked.process, await schedule_records.decisive(context, asked.day))
+        items = rules.mismatches(report, own, versions.held([sent for sent in basis if sent.accepted]))
         return MismatchReport(version=rules.version_matched(report, own) or last_sent, items=items)
     # With nothing left to report, OKTE may give no report at all.
-    return MismatchReport(version=last_sent, items=[]) if asked.process in scheduled.anomalies else None
+    has_reported = asked.process in (await in_force.load(context, asked.day)).anomalies
+    return MismatchReport(version=last_sent, items=[]) if has_reported else None
 
 
 async def _next_poll(context: Context, job: StatusJob, refusal: list[Reason]) -> Outcome:
     """Goes on asking while the report can change, and for a confirmation also while it is overdue."""
     asked = job.payload
-    if job.key and any(other.number > job.number for other in await jobs.on_key(context.db, job.key)):
+    if job.key and (newest := await jobs.newest_on_key(context.db, job.key)) and newest.number > job.number:
         return Outcome("superseded", [])
     if asked.document == "confirmation" and await _is_overdue(context, job):
         return _not_published(context, job, refusal)

@@ -4,9 +4,18 @@ from datetime import date, datetime
 from typing import TypeVar
 
 from gateway.engine.operation import Context
-from gateway.iszo.matching.models import MismatchReport, PositionReport, ReportKind, StoredMismatches, StoredPosition
+from gateway.iszo.matching.models import (
+    AnomalyHead,
+    ConfirmationHead,
+    MismatchReport,
+    PositionReport,
+    ReportKind,
+    StoredMismatches,
+    StoredPosition,
+)
 from gateway.iszo.models import Process
 
+_Head = TypeVar("_Head", AnomalyHead, ConfirmationHead)
 _Stored = TypeVar("_Stored", StoredMismatches, StoredPosition)
 
 
@@ -18,6 +27,21 @@ async def anomalies(context: Context, day: date) -> dict[Process, StoredMismatch
 async def confirmations(context: Context, day: date) -> dict[Process, StoredPosition]:
     """Returns the position of each process that has a confirmation."""
     return await _load(context, day, "confirmation", StoredPosition)
+
+
+async def heads(context: Context, day: date) -> tuple[dict[Process, AnomalyHead], dict[Process, ConfirmationHead]]:
+    """Returns what the anomaly reports and the confirmations are about, without reading their values."""
+    rows = await context.db.rows(
+        """SELECT process, document, as_of, version, identification, final, json_array_length(items) AS mismatches
+           FROM iszo_reports, json_to_record(content) AS head (version int, identification text, final bool, items json)
+           WHERE (participant, day) = ($1, $2)""",
+        *(context.participant_name, day),
+    )
+
+    def of_kind(kind: ReportKind, model: type[_Head]) -> dict[Process, _Head]:
+        return {row["process"]: model.model_validate(row, extra="ignore") for row in rows if row["document"] == kind}
+
+    return of_kind("anomalies", AnomalyHead), of_kind("confirmation", ConfirmationHead)
 
 
 async def _load(context: Context, day: date, kind: ReportKind, model: type[_Stored]) -> dict[Process, _Stored]:

@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from gateway.engine import gates
+from gateway.iszo.matching import records
 from gateway.iszo.matching.models import ListedMismatch, Mismatches, Position, ReportKind
 from gateway.iszo.models import Process
 from gateway.iszo.schedules import in_force
@@ -29,9 +30,10 @@ async def get_mismatches(request: Request[ReportQuery]) -> Mismatches:
     if request.query.refresh:
         await refresh_reports(request, "anomalies", request.query.process)
     async with request.session() as db:
-        scheduled = await in_force.load(request.context(db, "iszo"), request.day)
+        context = request.context(db, "iszo")
+        scheduled, anomalies = await in_force.load(context, request.day), await records.anomalies(context, request.day)
     process = request.query.process or scheduled.process
-    if not (report := scheduled.anomalies.get(process)):
+    if not (report := anomalies.get(process)):
         raise await _not_published(request, process, "anomalies")
     return Mismatches(
         day=request.day,
@@ -49,16 +51,18 @@ async def get_position(request: Request[ReportQuery]) -> Position:
     if request.query.refresh:
         await refresh_reports(request, "confirmation", request.query.process)
     async with request.session() as db:
-        scheduled, now = await in_force.load(request.context(db, "iszo"), request.day), await db.now()
-    process = request.query.process or scheduled.position_process
-    if not (report := scheduled.confirmations.get(process)):
+        context = request.context(db, "iszo")
+        scheduled, now = await in_force.load(context, request.day), await db.now()
+        positions = await records.confirmations(context, request.day)
+    process = request.query.process or scheduled.position_process(positions)
+    if not (report := positions.get(process)):
         raise await _not_published(request, process, "confirmation")
     closes_at = in_force.closes_at(request.day)
     return Position(
         **dict(report),
         day=request.day,
         process=process,
-        up_to_date=scheduled.position_is_up_to_date(process, now),
+        up_to_date=scheduled.position_is_up_to_date(positions, process, now),
         can_change_until=closes_at if now < closes_at else None,
     )
 

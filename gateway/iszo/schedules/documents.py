@@ -121,9 +121,10 @@ def _read_series(element: xml.Element, own: str, day: tuple[datetime, datetime])
     )
 
 
-def read_file(document: xml.Element) -> tuple[str, ScheduleRequest]:
+def read_file(data: bytes) -> tuple[str, ScheduleRequest]:
     """Reads an ESS file as its subject party and a request, which will get our ids and versions."""
-    document = next(document.iter("{*}ScheduleMessage", "{*}ScheduleDocument"), document)
+    root = xml.parse_file(data)
+    document = next(root.iter("{*}ScheduleMessage", "{*}ScheduleDocument"), root)
     schedule = read_schedule(document)
     for element, named in zip(xml.children(document, "ScheduleTimeSeries"), schedule.series, strict=True):
         areas = {values.optional(element, name) for name in ("InArea", "OutArea")} - {None}

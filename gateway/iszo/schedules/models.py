@@ -1,12 +1,13 @@
 """Schedules: as apps send them, as documents have them, and as they are kept."""
 
+from collections.abc import Container
 from datetime import date
-from typing import Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 from uuid import UUID
 
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, StrictInt, WithJsonSchema, model_validator
 
-from gateway.entsoe.series import NumberedPeriod
+from gateway.entsoe.series import Amount, NumberedPeriod
 from gateway.iszo.models import Process, Sender, Side
 from gateway.market import days, examples
 from gateway.market.reasons import Reason
@@ -112,19 +113,27 @@ class Frame(Model):
         return OWN_BOOK if self.sender == "balance_responsible" else "cross-border"
 
 
-class NamedSeries(Model):
-    """A series as a document has it."""
-
+class _SeriesName(Model):
     id: str
     version: int
     counterparty: str
     side: Side
-    values: list[Exact | None]
 
     @property
     def pair(self) -> Pair:
         """Its counterparty and side."""
         return self.counterparty, self.side
+
+
+class NamedSeries(_SeriesName):
+    """A series as a document has it."""
+
+    values: list[Amount | None]
+
+    def without(self, periods: Container[int]) -> Self:
+        """Returns a copy in which the values of these periods are unknown."""
+        values = [None if period in periods else mw for period, mw in enumerate(self.values, 1)]
+        return self.model_copy(update={"values": values})
 
 
 class ScheduleDocument(Frame):
@@ -157,14 +166,20 @@ class ScheduleProgress(Progress):
         return self.document
 
 
-class ScheduleVersion(Model):
-    """A version that may have reached OKTE."""
+class Refusals(NamedTuple):
+    """What a verdict refuses of a version's series, by their ids."""
+
+    whole: set[str]
+    periods: dict[str, set[int]]
+
+
+class VersionHead(Model):
+    """A version that may have reached OKTE, without its series."""
 
     process: Process
     version: int
     identification: str
     job_id: UUID | None = Field(description="Null for a version that a restore has lost, whose values are not known")
-    series: list[NamedSeries]
     verdict: str | None
     reasons: list[Reason]
     sent_at: Moment
@@ -174,21 +189,72 @@ class ScheduleVersion(Model):
         """Whether OKTE has accepted it, in full or in part."""
         return self.verdict in ("succeeded", "partial")
 
+    @property
+    def is_void(self) -> bool:
+        """Whether OKTE is known to hold nothing of it."""
+        return self.verdict in ("rejected", "lost")
+
+    def refusals(self) -> Refusals:
+        """Returns the series and the periods that its reasons name."""
+        whole, kept, periods = set[str](), set[str](), dict[str, set[int]]()
+        for given in self.reasons:
+            reason = _SeriesReason.model_validate(given.model_dump())
+            if reason.series is None:
+                continue
+            if reason.code == _ACCEPTED_WITH_ERRORS:
+                kept.add(reason.series)
+            if reason.start is None:
+                whole.add(reason.series)
+            if reason.periods:
+                periods.setdefault(reason.series, set()).update(reason.periods)
+        return Refusals(whole - kept, periods)
+
+
+class VersionOutline(NamedTuple):
+    """A version, and the id, the counterparty and the side of each of its series."""
+
+    head: VersionHead
+    ids: list[str]
+    counterparties: list[str]
+    sides: list[Side]
+
+    def held_pairs(self) -> set[Pair]:
+        """Returns the series that OKTE holds, or may hold, from it."""
+        if self.head.is_void:
+            return set()
+        refused = self.head.refusals().whole
+        pairs = zip(self.counterparties, self.sides, strict=True)
+        return {pair for id, pair in zip(self.ids, pairs, strict=True) if id not in refused}
+
+
+class SentVersion(VersionHead):
+    """A version with its series."""
+
+    series: list[NamedSeries]
+
     def held_series(self) -> list[NamedSeries]:
         """Returns the series that OKTE holds, or may hold, from it. What it keeps for a refused period is unknown."""
-        if self.verdict in ("rejected", "lost"):
+        if self.is_void:
             return []
-        reasons = [_SeriesReason.model_validate(reason.model_dump()) for reason in self.reasons]
-        held = []
-        for series in self.series:
-            its_reasons = [reason for reason in reasons if reason.series == series.id]
-            refused_whole = any(reason.start is None for reason in its_reasons)
-            if refused_whole and not any(reason.code == _ACCEPTED_WITH_ERRORS for reason in its_reasons):
-                continue
-            refused_periods = {period for reason in its_reasons for period in reason.periods}
-            values = [None if period in refused_periods else mw for period, mw in enumerate(series.values, 1)]
-            held.append(series.model_copy(update={"values": values}))
-        return held
+        refusals = self.refusals()
+        return [
+            series.without(periods) if (periods := refusals.periods.get(series.id)) else series
+            for series in self.series
+            if series.id not in refusals.whole
+        ]
+
+
+class ListedSeries(_SeriesName):
+    """A series as it was sent."""
+
+    # As the stored texts: a day's versions can hold millions of values.
+    values: list[Annotated[str, WithJsonSchema({"type": "string", "format": "decimal"})] | None]
+
+
+class ScheduleVersion(VersionHead):
+    """A version that may have reached OKTE."""
+
+    series: list[ListedSeries]
 
 
 class _SeriesReason(Model, extra="ignore"):
@@ -204,7 +270,7 @@ class SeriesInForce(NamedSeries):
     """A series in force. Its values are those that OKTE has confirmed, or until then those that were sent."""
 
     cut: bool = Field(description="OKTE has confirmed other values than were sent")
-    sent: list[Exact | None]
+    sent: list[Amount | None]
     reasons: list[Reason] = Field(description="What the confirmation says of it")
 
 

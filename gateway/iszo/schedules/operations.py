@@ -48,7 +48,7 @@ def _faults(context: Context, frame: Frame, series: list[Series]) -> list[Fault]
 async def _cut(context: Context, frame: Frame) -> versions.Cut:
     if frame.book != OWN_BOOK or frame.process != "intraday":
         return {}
-    return (await in_force.load(context, frame.day)).cut_series()
+    return await in_force.cut_series(context, frame.day)
 
 
 class _SendSchedule(Write[Payload, DocumentReceipt, ScheduleProgress]):
@@ -75,7 +75,7 @@ class _SendSchedule(Write[Payload, DocumentReceipt, ScheduleProgress]):
     async def plan(self, context: Context, payload: Payload) -> Plan[ScheduleProgress]:
         frame, series = self.contents(context, payload)
         refuse(map(self.placed, _faults(context, frame, series)))
-        earlier = await records.versions(context, frame.day, frame.book)
+        earlier = await records.decisive(context, frame.day, frame.book)
         if any(sent.process == frame.process and sent.version >= versions.LAST_VERSION for sent in earlier):
             raise Conflict("no_version_left", f"All {versions.LAST_VERSION} versions of this schedule are used up.")
         changes = versions.changes(frame, series, earlier, await _cut(context, frame))
@@ -101,7 +101,7 @@ class _SendSchedule(Write[Payload, DocumentReceipt, ScheduleProgress]):
     @override
     async def prepare(self, context: Context, payload: Payload) -> ScheduleProgress:
         frame, series = self.contents(context, payload)
-        earlier = await records.versions(context, frame.day, frame.book)
+        earlier = await records.decisive(context, frame.day, frame.book)
         cut, first_open = await _cut(context, frame), await windows.first_open_period(context, frame)
         document = versions.next_document(frame, series, earlier, first_open, cut)
         return ScheduleProgress(document=document, identifier=None, taken=False, polls=0)

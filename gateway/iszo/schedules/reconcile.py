@@ -12,7 +12,7 @@ from gateway.engine.operation import Context, Payload, Question, Reconciler, Vac
 from gateway.entsoe.acknowledgement import Acknowledgement
 from gateway.iszo.models import DocumentReceipt
 from gateway.iszo.schedules import records, restored_versions, vacancy
-from gateway.iszo.schedules.models import OWN_BOOK, ScheduleDocument, ScheduleNumber, ScheduleProgress, ScheduleVersion
+from gateway.iszo.schedules.models import OWN_BOOK, ScheduleDocument, ScheduleNumber, ScheduleProgress, VersionHead
 from gateway.iszo.status import refusals
 from gateway.iszo.status.models import StatusReply, StatusRequest
 from gateway.iszo.status.operations import GET_STATUS
@@ -72,7 +72,7 @@ class ScheduleReconciler(Reconciler[Payload, StatusReply, ScheduleFacts, Schedul
 
     @override
     async def asks_first(self, context: Context, job: ScheduleJob, restored_at: datetime) -> bool:
-        sent = await records.versions_like(context, job.progress.sent)
+        sent = await records.heads_like(context, job.progress.sent)
         accepted_since = any(version.job_id and version.accepted and version.sent_at > restored_at for version in sent)
         return job.counters.restored or not accepted_since
 
@@ -101,7 +101,7 @@ class ScheduleReconciler(Reconciler[Payload, StatusReply, ScheduleFacts, Schedul
         if follows_restore and acknowledgement and not about_question:
             await _learn_lost_versions(context, document, acknowledgement)
 
-        sent = await records.versions_like(context, document)
+        sent = await records.heads_like(context, document)
         # It can arrive until `lands_until`, and then wait in OKTE's queue.
         settled_at = (job.lands_until or job.now) + timedelta(seconds=context.system.verdict_timeout)
         facts = ScheduleFacts(
@@ -148,7 +148,7 @@ async def store_receipt(context: Context, job: ScheduleJob, receipt: DocumentRec
     document = job.progress.sent
     if acknowledgement := receipt.final_acknowledgement:
         await _record_verdict(context, job, document.version, acknowledgement)
-        awaited = _awaited(job, await records.versions_like(context, document))
+        awaited = _awaited(job, await records.heads_like(context, document))
         return _verdict(document, document.version, acknowledgement, awaited)
     return Outcome(
         "pending",
@@ -163,11 +163,11 @@ async def close_versions(context: Context, job: ScheduleJob) -> None:
     """Gives an ended job's end to its versions that will get no acknowledgement."""
     if job.state in ("failed", "missed", "cancelled", "rejected") or job.assumed:
         verdict = job.state if job.state in ("succeeded", "rejected") else "lost"
-        for version in _awaited(job, await records.versions_like(context, job.progress.sent)):
+        for version in _awaited(job, await records.heads_like(context, job.progress.sent)):
             await records.judge(context, job, version, verdict, job.reasons)
 
 
-def _awaited(job: Job, sent: Sequence[ScheduleVersion]) -> list[int]:
+def _awaited(job: Job, sent: Sequence[VersionHead]) -> list[int]:
     """Returns the job's versions that may have arrived and have no verdict. One that never left is not among them."""
     return [version.version for version in sent if version.job_id == job.id and version.verdict is None]
 
@@ -178,13 +178,13 @@ async def _learn_lost_versions(context: Context, document: ScheduleDocument, las
 
 
 async def _refused_may_be_later(
-    context: Context, job: Job, sent: Sequence[ScheduleVersion], acknowledgement: Acknowledgement | None
+    context: Context, job: Job, sent: Sequence[VersionHead], acknowledgement: Acknowledgement | None
 ) -> bool:
     if not acknowledgement or acknowledgement.verdict != "rejected":
         return False
-    senders = {version.job_id for version in sent if version.version == acknowledgement.version}
-    on_key = await jobs.on_key(context.db, job.key or "")
-    return any(other.id in senders and other.may_land_after(job) for other in on_key)
+    sender_id = next((version.job_id for version in sent if version.version == acknowledgement.version), None)
+    sender = await jobs.get(context.db, sender_id) if sender_id else None
+    return sender is not None and sender.may_land_after(job)
 
 
 async def _record_verdict(context: Context, job: ScheduleJob, version: int, acknowledgement: Acknowledgement) -> None:

@@ -10,7 +10,7 @@ from gateway.iszo.schedules import records, versions
 
 async def learn(context: Context, day: date, book: str, process: Process, last: Acknowledgement) -> None:
     """Records what the last acknowledgement shows, so that no number is used again and no old value counts as held."""
-    earlier = versions.basis(process, await records.versions(context, day, book))
+    earlier = versions.basis(process, await records.decisive(context, day, book))
     known = max((sent.version for sent in earlier if sent.process == process), default=0)
     if not last.identification or not last.version or last.version <= known:
         return

@@ -23,7 +23,7 @@ _LOOK = "Look in OKTE's portal, and send a schedule if none is there."
 
 async def known(context: Context, day: date, key: str) -> Vacancy:
     """Judges by the versions that have left, and by the jobs on the day's key."""
-    sent = [version for version in await records.versions(context, day) if version.process == "day-ahead"]
+    sent = [version for version in await records.heads(context, day) if version.process == "day-ahead"]
     if any(version.accepted for version in sent):
         return _HELD
     on_key = await jobs.on_key(context.db, key)

@@ -2,10 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
+from itertools import groupby
 from typing import NamedTuple
 
 from gateway.iszo.models import Process
-from gateway.iszo.schedules.models import Frame, NamedSeries, Pair, ScheduleDocument, ScheduleVersion, Series
+from gateway.iszo.schedules.models import (
+    Frame,
+    NamedSeries,
+    Pair,
+    ScheduleDocument,
+    SentVersion,
+    Series,
+    VersionHead,
+    VersionOutline,
+)
 from gateway.market import days
 
 LAST_VERSION = 999  # three characters
@@ -15,22 +25,45 @@ Cut = Mapping[Pair, Values]  # what OKTE has confirmed of the series that it cha
 _NONE_CUT: Cut = {}
 
 
-def held(versions: Sequence[ScheduleVersion]) -> dict[Pair, NamedSeries]:
+def decisive(outlines: Sequence[VersionOutline]) -> list[VersionHead]:
+    """Leaves out the versions that make no difference any more, so that the hundredth costs no more than the second.
+
+    Those are the ones whose every series a later accepted version of their process holds. The last of a process stays
+    for its number, and the last that was not rejected for its identification. Both lists are in order of number.
+    """
+    kept = []
+    for _, of_process in groupby(reversed(outlines), lambda outline: outline.head.process):
+        covered, covered_at = set[Pair](), None
+        is_last = lacks_identification = True
+        for outline in of_process:
+            head, pairs = outline.head, outline.held_pairs()
+            is_replaced = covered_at is not None and head.sent_at <= covered_at and pairs <= covered
+            has_identification = head.verdict != "rejected"
+            if is_last or (lacks_identification and has_identification) or not (is_replaced or head.is_void):
+                kept.append(head)
+            if head.accepted:
+                covered |= pairs
+                covered_at = min(covered_at or head.sent_at, head.sent_at)
+            is_last, lacks_identification = False, lacks_identification and not has_identification
+    return kept[::-1]
+
+
+def held(versions: Sequence[SentVersion]) -> dict[Pair, NamedSeries]:
     """Returns the latest of each series that OKTE holds or may hold."""
     return {series.pair: series for version in versions for series in version.held_series()}
 
 
-def accepted(versions: Sequence[ScheduleVersion]) -> list[ScheduleVersion]:
+def accepted(versions: Sequence[SentVersion]) -> list[SentVersion]:
     """Returns the accepted ones as they were sent. The last is in force, with the series `held` from them all."""
     return sorted((version for version in versions if version.accepted), key=lambda version: version.sent_at)
 
 
-def basis(process: Process, earlier: Sequence[ScheduleVersion]) -> list[ScheduleVersion]:
+def basis(process: Process, earlier: Sequence[SentVersion]) -> list[SentVersion]:
     """Returns the versions that a schedule goes on from. An intraday one has totals, so the day-ahead ones count."""
     return [version for version in earlier if version.process in ("day-ahead", process)]
 
 
-def _complete(frame: Frame, series: Sequence[Series], earlier: Sequence[ScheduleVersion]) -> dict[Pair, list[Decimal]]:
+def _complete(frame: Frame, series: Sequence[Series], earlier: Sequence[SentVersion]) -> dict[Pair, list[Decimal]]:
     """Adds zeros for each dropped series, since OKTE refuses a version from which one is missing (A52)."""
     zeros = [Decimal(0)] * len(days.periods(frame.day, 15))
     known = dict.fromkeys(held(basis(frame.process, earlier)), zeros)
@@ -48,14 +81,14 @@ class Changes(NamedTuple):
         return min((period for period in self.possible if period >= first_open), default=None)
 
 
-def changes(
-    frame: Frame, series: Sequence[Series], earlier: Sequence[ScheduleVersion], cut: Cut = _NONE_CUT
-) -> Changes:
+def changes(frame: Frame, series: Sequence[Series], earlier: Sequence[SentVersion], cut: Cut = _NONE_CUT) -> Changes:
     """Finds where each series would differ from what OKTE holds. Of a cut series it may hold either value."""
     states = _possible_states(basis(frame.process, earlier))
     certain: dict[Pair, list[int]] = {}
     possible = {frame.changes_from} if frame.changes_from else set()
     for pair, values in _complete(frame, series, earlier).items():
+        if pair not in cut and all(pair in state and state[pair].values == values for state in states):
+            continue
         for index in range((frame.changes_from or 1) - 1, len(values)):
             before = {state[pair].values[index] if pair in state else 0 for state in states}
             if pair in cut:
@@ -67,7 +100,7 @@ def changes(
     return Changes(certain, possible)
 
 
-def _possible_states(versions: Sequence[ScheduleVersion]) -> list[dict[Pair, NamedSeries]]:
+def _possible_states(versions: Sequence[SentVersion]) -> list[dict[Pair, NamedSeries]]:
     """Returns what OKTE may hold: the accepted versions alone, or with any one that has no verdict."""
     undecided = [version for version in versions if version.verdict is None]
     return [
@@ -77,7 +110,7 @@ def _possible_states(versions: Sequence[ScheduleVersion]) -> list[dict[Pair, Nam
 
 
 def next_document(
-    frame: Frame, series: Sequence[Series], earlier: Sequence[ScheduleVersion], first_open: int, cut: Cut = _NONE_CUT
+    frame: Frame, series: Sequence[Series], earlier: Sequence[SentVersion], first_open: int, cut: Cut = _NONE_CUT
 ) -> ScheduleDocument:
     """Makes the next version. A series keeps its own version only if OKTE certainly holds it unchanged."""
     same_process = [sent for sent in earlier if sent.process == frame.process]

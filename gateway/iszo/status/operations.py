@@ -135,7 +135,7 @@ async def expect_reports(context: Context, day: date, process: Process, version:
         )
     # Platform and cross-border trades are imposed in the intraday process, even if we send nothing in it.
     key = report_key(context, day, "intraday", "confirmation")
-    if all(job.ended for job in await jobs.on_key(context.db, key)):
+    if not await jobs.any_open(context.db, key):
         request = StatusRequest(document="confirmation", day=day, process="intraday")
         await queueing.fetch(context, GET_STATUS, request, key, after_gate=REPORTED_AFTER["confirmation"])
 

@@ -14,7 +14,7 @@ from gateway.web.requests import Query, Request
 async def refresh_reports(request: Request[Query], kind: ReportKind, only: Process | None = None) -> None:
     """Asks for the report of one process, or else for that of each process which can have one."""
     async with request.session() as db:
-        sent = {version.process for version in await records.versions(request.context(db, "iszo"), request.day)}
+        sent = {head.process for head in await records.latest_heads(request.context(db, "iszo"), request.day)}
     needed = [only] if only else [process for process in PROCESSES if process in {"day-ahead", *sent}]
     questions = [StatusRequest(document=kind, day=request.day, process=process) for process in needed]
     await ask_okte(request, GET_STATUS, *questions)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import date, datetime
 from functools import cached_property
-from typing import Annotated, Any, Generic, Literal, cast
+from typing import Annotated, Any, Generic, Literal, NamedTuple, cast
 from uuid import UUID, uuid4
 
 from pydantic import BaseModel, Field, JsonValue, WithJsonSchema
@@ -100,6 +100,14 @@ class JobSummary(Model):
 
     id: UUID
     state: State
+
+
+class JobHead(NamedTuple):
+    """A job without its payload, which can be large."""
+
+    id: UUID
+    state: State
+    number: int
 
 
 class JobView(Model):

@@ -11,7 +11,18 @@ from gateway.store import plans
 from gateway.store.database import Session
 from gateway.store.event_data import Severity
 from gateway.store.jobs import states
-from gateway.store.jobs.models import COLUMNS, GATEWAY, NEW_COLUMNS, Job, JobChanged, NewJob, Origin, Outcome
+from gateway.store.jobs.models import (
+    COLUMNS,
+    FALLBACK_RANK,
+    GATEWAY,
+    NEW_COLUMNS,
+    Job,
+    JobChanged,
+    JobHead,
+    NewJob,
+    Origin,
+    Outcome,
+)
 from gateway.store.jobs.progress import Counters, ParentProgress, Progress
 from gateway.store.journal import Message
 
@@ -234,6 +245,24 @@ async def hold_until(tx: Session, job: Job, moment: datetime) -> Job:
 async def on_key(db: Session, key: str) -> list[Job]:
     """Returns the jobs on a key, oldest first."""
     return await select(db, "key = $1 ORDER BY rank, number", key)
+
+
+async def newest_on_key(db: Session, key: str) -> JobHead | None:
+    """Returns the job that was made last on a key."""
+    row = await db.row("SELECT id, state, number FROM jobs WHERE key = $1 ORDER BY number DESC LIMIT 1", key)
+    return JobHead(**row) if row else None
+
+
+async def last_rank(db: Session, key: str) -> int | None:
+    """Returns the rank of the last request on a key that is neither cancelled nor a fallback."""
+    query = "SELECT max(rank) FROM jobs WHERE key = $1 AND state <> 'cancelled' AND rank <> $2"
+    rank: int | None = await db.value(query, key, FALLBACK_RANK)
+    return rank
+
+
+async def any_open(db: Session, key: str) -> bool:
+    """Whether a job on a key has not ended."""
+    return bool(await db.value("SELECT EXISTS (SELECT FROM jobs WHERE key = $1 AND ended_at IS NULL)", key))
 
 
 async def has_successor(db: Session, job: Job) -> bool:

@@ -7,7 +7,7 @@ import pytest
 
 from gateway.iszo.matching import documents, rules
 from gateway.iszo.schedules import versions
-from gateway.iszo.schedules.models import Frame, NamedSeries, ScheduleVersion, Series
+from gateway.iszo.schedules.models import Frame, NamedSeries, SentVersion, Series
 from gateway.market import days
 from gateway.market.reasons import reason
 from gateway.soap import xml
@@ -18,7 +18,7 @@ ONES = [1] * len(days.periods(DAY, 15))
 
 
 def test_a_period_that_okte_refused_is_unknown_and_may_change():
-    version = ScheduleVersion(
+    version = SentVersion(
         process="day-ahead",
         version=1,
         identification="SUB",

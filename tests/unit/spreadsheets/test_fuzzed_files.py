@@ -86,7 +86,7 @@ def test_the_specifications_examples():
                 jsontext.dumps(reading.data), tables.to_csv(reading.table)
             if file.name == "schedule.xml":
                 with found.trying(file.name, plan):
-                    documents.read_file(xml.parse(changed_xml(document, plan)))
+                    documents.read_file(changed_xml(document, plan))
     found.check()
 
 

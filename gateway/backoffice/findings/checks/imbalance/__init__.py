@@ -7,6 +7,7 @@ from functools import partial
 from gateway.backoffice.findings.check import Check, CheckContext, Remark, Scope
 from gateway.backoffice.findings.checks.imbalance import rules
 from gateway.isom.values import check_records as values
+from gateway.iszo.matching import records as reports
 from gateway.iszo.schedules import in_force
 from gateway.iszo.settlements import documents
 from gateway.iszo.settlements import records as settlements
@@ -27,13 +28,14 @@ async def _check_day(context: CheckContext, day: date) -> list[Remark]:
     stored = await settlements.listing(
         iszo, "imbalance", day, day, run=None, every_run=False, after=(date.min, 0), limit=1
     )
-    scheduled = await in_force.load(iszo, day)
-    position = scheduled.confirmations.get(scheduled.position_process)
+    scheduled, positions = await in_force.load(iszo, day), await reports.confirmations(iszo, day)
+    process = scheduled.position_process(positions)
+    position = positions.get(process)
     aggregates = await values.aggregate_runs(db, context.participant_name, group, day, day) if group else None
     if not stored:
         return rules.without_settlement(day) if position or aggregates else []
 
-    is_current = bool(position) and scheduled.position_is_up_to_date(scheduled.position_process, await db.now())
+    is_current = bool(position) and scheduled.position_is_up_to_date(positions, process, await db.now())
     settled = partial(
         rules.SettledDay,
         checked_at=stored[0].checked_at,
