@@ -37,9 +37,10 @@ _NOT_SENT = (
 class ApiError(Exception):
     """The gateway cannot be reached, or answered with a problem."""
 
-    def __init__(self, message: str, code: str | None = None) -> None:
+    def __init__(self, message: str, code: str | None = None, *, may_be_taken: bool = False) -> None:
         super().__init__(message)
         self.code = code
+        self.may_be_taken = may_be_taken  # the gateway may have committed the request all the same
 
 
 @dataclass
@@ -146,13 +147,14 @@ class Client:
                         message += " The gateway may have taken the request: look in `okte-gateway jobs`."
                     if self.default_token and answer.status in (401, 403):
                         message += f"\nThis was {self.default_token}"
-                    raise ApiError(message, code)
+                    raise ApiError(message, code, may_be_taken=answer.status >= 500)
                 yield answer
         except (aiohttp.ClientError, TimeoutError, ValueError) as error:
             message = f"No whole answer from the gateway at {self.url} ({type(error).__name__})."
             if method == "GET" or isinstance(error, _NOT_SENT):
                 raise ApiError(f"{message} Is it running?") from None
-            raise ApiError(f"{message} It may have taken the request: look in `okte-gateway jobs`.") from None
+            message += " It may have taken the request: look in `okte-gateway jobs`."
+            raise ApiError(message, may_be_taken=True) from None
 
     def call(
         self, method: str, path: str, body: Any = None, headers: dict[str, str] | None = None, **query: Any
@@ -181,11 +183,11 @@ class Client:
 
         _run(copy())
 
-    def get_with_etag(self, path: str) -> tuple[Any, str | None]:
+    def get_with_etag(self, path: str, **query: Any) -> tuple[Any, str | None]:
         """Gets what a write would replace, and its ETag. Both are None for a token that may not read."""
 
         async def get() -> tuple[Any, str | None]:
-            async with self._answer("GET", path, None, None, {}) as answer:
+            async with self._answer("GET", path, None, None, query) as answer:
                 return await _content(answer), answer.headers.get("ETag")
 
         try:

@@ -75,6 +75,7 @@ def _export(client: Client, path: str, file: Path | None, media_type: str, query
 
 
 def is_terminal() -> bool:
+    """Whether a person can be asked."""
     return sys.stdin.isatty()
 
 
@@ -112,6 +113,15 @@ def follow(client: Client, job: dict[str, Any], wait: int) -> None:
     for left in range(wait, 0, -60):
         if job["state"] in OPEN:
             job = client.call("GET", f"/v1/jobs/{job['id']}", wait=min(left, 60))
+    print_verdict(job)
+    if job["state"] in OPEN:
+        common.fail(f"No verdict yet. The gateway goes on: okte-gateway jobs show {job['id']}")
+    if job["state"] != "succeeded":
+        raise typer.Exit(common.FAILED)
+
+
+def print_verdict(job: dict[str, Any]) -> None:
+    """Prints a job's state and result, and its reasons unless it has succeeded."""
     named = ", ".join(
         f"{name.replace('_', ' ')} {value}" for name, value in sorted((job["result"] or {}).items()) if value
     )
@@ -120,7 +130,3 @@ def follow(client: Client, job: dict[str, Any], wait: int) -> None:
         for reason in job["reasons"]:
             about = " ".join(str(reason[name]) for name in ("side", "counterparty", "periods") if name in reason)
             typer.echo(output.printable(f"  {reason['code']} {reason['text']} {about}").rstrip())
-    if job["state"] in OPEN:
-        common.fail(f"No verdict yet. The gateway goes on: okte-gateway jobs show {job['id']}")
-    if job["state"] != "succeeded":
-        raise typer.Exit(common.FAILED)

@@ -1,7 +1,8 @@
 """The options of every command that reads a sheet, and what it says about the reading."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from datetime import date
 from enum import StrEnum
 from functools import wraps
 from typing import Annotated, Any, TypeVar
@@ -11,8 +12,10 @@ import typer
 from gateway.cli import common, output
 from gateway.market.errors import Invalid
 from gateway.market.types import validated
+from gateway.spreadsheets import several_days
 from gateway.spreadsheets.options import SheetOptions, Source
 
+T = TypeVar("T")
 Options = TypeVar("Options", bound=SheetOptions)
 
 
@@ -82,3 +85,11 @@ def print_source(source: Source, *, err: bool = False) -> None:
     """Prints which cells were read, in which units, and what was passed over."""
     for line in source.lines():
         typer.echo(output.printable(line), err=err)
+
+
+def read_days(wanted: Sequence[date], read_day: Callable[[date], tuple[T, Source]], *, err: bool) -> dict[date, T]:
+    """Reads a file for each day, and prints what was read. Raises Invalid."""
+    readings = several_days.read(wanted, read_day)
+    for _, source in readings.values():
+        print_source(source, err=err)
+    return {day: content for day, (content, _) in readings.items()}

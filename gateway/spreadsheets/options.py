@@ -1,10 +1,12 @@
 """What a user can say about a file, and what a reader says back."""
 
 import re
+from collections.abc import Hashable
 from datetime import date
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import AfterValidator, Field
+from pydantic.json_schema import SkipJsonSchema
 
 from gateway.market.types import Model
 from gateway.spreadsheets.cells import MOST_COLUMNS, MOST_ROWS, column_index
@@ -75,6 +77,12 @@ class Source(Model):
     first: date | None = Field(None, alias="from")
     last: date | None = Field(None, alias="to")
     notes: list[str] = []
+    columns: SkipJsonSchema[list[int]] = Field([], exclude=True)  # those that were read, within the range
+
+    @property
+    def cells(self) -> Hashable:
+        """What tells the cells that were read from any others of the file."""
+        return self.sheet, self.range, tuple(self.columns)
 
     @classmethod
     def of_all(cls, sources: list["Source"]) -> "Source":

@@ -201,6 +201,7 @@ class Sheet:
             first=min(read_days, default=None),
             last=max(read_days, default=None),
             notes=list(dict.fromkeys(self.notes)),
+            columns=[column.position for column in self.columns if column.is_taken],
         )
 
 

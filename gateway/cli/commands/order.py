@@ -1,22 +1,24 @@
-"""`okte-gateway order`: previews, sends and withdraws day-ahead orders, and gives their results."""
+"""`okte-gateway order`: previews, sends, copies and withdraws day-ahead orders, and gives their results."""
 
+from collections.abc import Mapping
 from datetime import date
-from decimal import Decimal
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gateway.cli import client, common, output, sheet_options
+from gateway.cli import client, common, order_display, output, several_days, sheet_options
 from gateway.cli import sheet_commands as shared
 from gateway.cli.common import Day
+from gateway.cli.several_days import DayRange, Days, DayWrite
 from gateway.cli.sheet_options import Ladder, QuarterHours
 from gateway.isot.orders import rules
 from gateway.isot.orders import sheet as order_sheet
-from gateway.isot.orders.models import DayOrders, Order, OrderBody, OrderSide
-from gateway.market import days, decimals
+from gateway.isot.orders.models import DayOrders, Order, OrderBody
+from gateway.market import days
 from gateway.market.types import validated
+from gateway.store.jobs.states import OPEN
 
 app = client.command_group("Day-ahead orders from CSV or XLSX, and their results.")
 
@@ -29,65 +31,50 @@ class Side(StrEnum):
 
 
 def _read(
-    context: typer.Context, day: date, side: Side, file: Path, time_divisible: bool | None = None, *, err: bool = False
-) -> Order:
-    """Reads the sheet with the command's options, and says what it read."""
+    context: typer.Context,
+    asked: DayRange,
+    side: Side,
+    file: Path,
+    time_divisible: bool | None = None,
+    *,
+    err: bool = False,
+) -> dict[date, Order]:
+    """Reads each day's order with the command's options, and says what it read."""
     options = sheet_options.given(context, order_sheet.OrderOptions)
-    order, source = common.read_file(
-        file, lambda data: order_sheet.read(data, day, side.value, options, time_divisible)
-    )
-    sheet_options.print_source(source, err=err)
-    return order
 
-
-def _show(day: date, side: str, order: Order) -> None:
-    grid = days.periods(day, days.MINUTES[order.resolution])
-    bids = [(bid, number) for number, block in enumerate(order.sent_blocks, 1) for bid in block.periods]
-    rows = [
-        (
-            bid.period,
-            *output.span(grid[bid.period - 1]),
-            number,
-            decimals.fixed(bid.quantity, 1),
-            decimals.fixed(bid.price, 2),
-            "" if bid.divisible else "indivisible",
+    def read(data: bytes) -> dict[date, Order]:
+        return sheet_options.read_days(
+            asked.days, lambda day: order_sheet.read(data, day, side.value, options, time_divisible), err=err
         )
-        for bid, number in sorted(bids, key=lambda numbered: (numbered[0].period, numbered[1]))
-    ]
-    output.table(("Period", "Local", "UTC", "Block", "MW", "EUR/MWh", ""), rows)
-    typer.echo(f"{side.title()} on {day}: {_totals(order)}.")
-    if not order.time_divisible:
-        typer.echo("It is not divisible in time.")
+
+    return common.read_file(file, read)
 
 
-def _totals(order: Order) -> str:
-    bids = [bid for block in order.sent_blocks for bid in block.periods]
-    if not bids:
-        return "0 MWh"
-    worth = sum((bid.quantity * bid.price for bid in bids), Decimal(0)) * days.MINUTES[order.resolution] / 60
-    low, high = (decimals.fixed(pick(bid.price for bid in bids), 2) for pick in (min, max))
-    return f"{decimals.plain(order.energy_mwh)} MWh at {low} to {high} EUR/MWh, {worth:.2f} EUR at the limit prices"
-
-
-def _show_doubts(side: Side, state: OrderSide) -> None:
-    if state.foreign:
-        typer.echo(f"The {side} side was last changed outside this gateway, as in OKTE's portal.")
-    if state.uncertain:
-        typer.echo("A request without an answer may still change that.")
-
-
-def _show_replaced(api: client.Client, day: date, side: Side) -> str | None:
-    """Shows what a write would replace, and returns the ETag of that."""
+def _replacing(api: client.Client, day: date, side: Side, order: OrderBody | None, *, names_day: bool) -> DayWrite:
+    """Shows what an order or a withdrawal would replace, and returns the write that replaces only that."""
     answer, etag = api.get_with_etag(f"/v1/orders/{day}")
     if answer:
         state = DayOrders.model_validate(answer).on(side.value)
         if state.in_force:
-            typer.echo(f"In force now: {_totals(state.in_force.as_order())}.")
+            when = f" for {day}" if names_day else ""
+            typer.echo(f"In force now{when}: {order_display.totals(state.in_force.as_order())}.")
         else:
             typer.echo(f"No {side} order is in force for {day}.")
-        _show_doubts(side, state)
+        order_display.show_doubts(side, state)
         shared.print_open_job(answer[side]["job"])
-    return etag
+    return DayWrite(day, "PUT" if order else "DELETE", f"/v1/orders/{day}/{side}", order, etag)
+
+
+def _send(
+    api: client.Client, side: Side, orders: Mapping[date, Order], comment: str | None, *, yes: bool, wait: int
+) -> None:
+    with common.explained():
+        bodies = {day: validated(OrderBody, {**dict(order), "comment": comment}) for day, order in orders.items()}
+    order_display.show_days(side, orders)
+    is_several = len(orders) > 1
+    writes = [_replacing(api, day, side, body, names_day=is_several) for day, body in bodies.items()]
+    question = f"Send all {len(orders)} days?" if is_several else "Send it?"
+    several_days.send(api, writes, question=question, yes=yes, wait=wait)
 
 
 @app.command()
@@ -106,7 +93,7 @@ def template(
 @sheet_options.reads_sheet
 def preview(
     context: typer.Context,
-    day: Day,
+    day: Days,
     side: Side,
     file: Path,
     quarter_hours: QuarterHours = False,
@@ -114,18 +101,18 @@ def preview(
     as_json: common.AsJson = False,
 ) -> None:
     """Check a filled sheet and show it with its totals. Needs no gateway."""
-    order = _read(context, day, side, file, err=as_json)
+    orders = _read(context, day, side, file, err=as_json)
     if as_json:
-        output.data(order)
+        output.data(day.shaped(orders))
     else:
-        _show(day, side, order)
+        order_display.show_days(side, orders)
 
 
 @app.command()
 @sheet_options.reads_sheet
 def send(
     context: typer.Context,
-    day: Day,
+    day: Days,
     side: Side,
     file: Path,
     quarter_hours: QuarterHours = False,
@@ -135,21 +122,51 @@ def send(
     yes: shared.Yes = False,
     wait: shared.Wait = 120,
 ) -> None:
-    """Send a filled sheet, replacing that side's order, and wait for the verdict."""
-    read = _read(context, day, side, file, time_divisible)
-    with common.explained():
-        order = validated(OrderBody, {**dict(read), "comment": comment})
-    _show(day, side, order)
-    etag = _show_replaced(api := context.obj(), day, side)
-    shared.send(api, "PUT", f"/v1/orders/{day}/{side}", order, etag=etag, question="Send it?", yes=yes, wait=wait)
+    """Send a filled sheet, replacing that side's order on each day, and wait for the verdict."""
+    orders = _read(context, day, side, file, time_divisible)
+    _send(context.obj(), side, orders, comment, yes=yes, wait=wait)
 
 
 @app.command()
-def withdraw(context: typer.Context, day: Day, side: Side, yes: shared.Yes = False, wait: shared.Wait = 120) -> None:
+def copy(
+    context: typer.Context,
+    source: Day,
+    side: Side,
+    to: Days,
+    comment: Annotated[str | None, typer.Option(help="Default: that of the order which is copied.")] = None,
+    refresh: common.Refresh = False,
+    yes: shared.Yes = False,
+    wait: shared.Wait = 120,
+) -> None:
+    """Send the order that is in force on one day again, for other days."""
+    if source in to.days:
+        common.fail(f"{source} is the day that is copied. Leave it out of the days to send.", common.WRONG_USAGE)
+    hours = len(days.periods(source, 60))
+    for day in to.days:
+        if (its_hours := len(days.periods(day, 60))) != hours:
+            cause = f"{day} has {its_hours} hours and {source} has {hours}, so the periods would shift"
+            common.fail(f"{cause}. Send that day from a sheet.", common.WRONG_USAGE)
+
+    api = context.obj()
+    state = DayOrders.model_validate(api.call("GET", f"/v1/orders/{source}", refresh=refresh)).on(side.value)
+    if state.job and state.job.state in OPEN:
+        cause = f"The {side} order for {source} may still change: job {state.job.id} is {state.job.state}"
+        common.fail(f"{cause}. Copy it once that has ended.")
+    if not state.in_force:
+        hint = "" if refresh else " If it was entered in OKTE's portal, add --refresh."
+        common.fail(f"No {side} order is in force for {source}.{hint}")
+    typer.echo(f"Copying the {side} order that is in force for {source}.")
+    order_display.show_doubts(side, state)
+    orders = dict.fromkeys(to.days, state.in_force.as_order())
+    _send(api, side, orders, state.in_force.comment if comment is None else comment, yes=yes, wait=wait)
+
+
+@app.command()
+def withdraw(context: typer.Context, day: Days, side: Side, yes: shared.Yes = False, wait: shared.Wait = 120) -> None:
     """Withdraw an order at OKTE."""
-    question = f"Withdraw the {side} order for {day}?"
-    etag = _show_replaced(api := context.obj(), day, side)
-    shared.send(api, "DELETE", f"/v1/orders/{day}/{side}", None, etag=etag, question=question, yes=yes, wait=wait)
+    api = context.obj()
+    writes = [_replacing(api, one_day, side, None, names_day=day.is_range) for one_day in day.days]
+    several_days.send(api, writes, question=f"Withdraw the {side} order for {day}?", yes=yes, wait=wait)
 
 
 @app.command()
@@ -159,12 +176,12 @@ def show(context: typer.Context, day: Day, refresh: common.Refresh = False) -> N
     for side in Side:
         state = orders.on(side.value)
         if state.in_force:
-            _show(day, side, state.in_force.as_order())
+            order_display.show(day, side, state.in_force.as_order())
             if state.in_force.comment:
                 typer.echo(output.printable(f"Comment: {state.in_force.comment}"))
         else:
             typer.echo(f"No {side} order is in force for {day}.")
-        _show_doubts(side, state)
+        order_display.show_doubts(side, state)
 
 
 @app.command()

@@ -1,26 +1,23 @@
 """`okte-gateway schedule`: sends schedules from files, and shows what OKTE made of them."""
 
-import os
-from collections.abc import Mapping
 from datetime import date
-from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from gateway.cli import client, common, output, schedule_changes, sheet_options
+from gateway.cli import client, common, counterparties, output, schedule_display, several_days, sheet_options
 from gateway.cli import sheet_commands as shared
 from gateway.cli.common import Day
-from gateway.config import loading
+from gateway.cli.several_days import DayRange, Days, DayWrite
 from gateway.iszo.matching.models import Mismatches, Position
+from gateway.iszo.models import Process
 from gateway.iszo.schedules import documents, rules
 from gateway.iszo.schedules import sheet as schedule_sheet
 from gateway.iszo.schedules.models import InForce, ScheduleRequest
 from gateway.iszo.settlements.models import SettlementRun
-from gateway.market import days, decimals, eic
+from gateway.market import days, eic
 from gateway.market.errors import Unreadable, refuse
-from gateway.market.types import Eic, Model, validated
 from gateway.soap import xml
 from gateway.spreadsheets.cells import folded
 
@@ -31,19 +28,6 @@ _GZIP = b"\x1f\x8b"
 Intraday = Annotated[bool, typer.Option("--intraday", help="The day's totals after intraday trades.")]
 
 
-class _Names(Model):
-    counterparties: dict[str, Eic] = {}
-
-
-def _counterparties(context: typer.Context) -> dict[str, str]:
-    """Reads the EICs by name from the configuration, if there is one."""
-    file = Path(context.parent.params["file"] if context.parent else common.DEFAULT_CONFIG)
-    if not os.access(file, os.R_OK):
-        return {}
-    with common.explained():
-        return validated(_Names, {"counterparties": loading.read(file).get("counterparties", {})}).counterparties
-
-
 def _is_ess(data: bytes) -> bool:
     try:
         return data.startswith(_GZIP) or xml.parse_beginning(data[:4096]) is not None
@@ -52,48 +36,33 @@ def _is_ess(data: bytes) -> bool:
 
 
 def _read(
-    context: typer.Context, day: date, file: Path, intraday: bool, *, err: bool = False
-) -> tuple[ScheduleRequest, Any]:
-    """Gives the schedule, and the body to send. An ESS file goes as it is, so that the gateway checks whose it is."""
+    context: typer.Context, asked: DayRange, file: Path, intraday: bool, *, err: bool = False
+) -> tuple[dict[date, ScheduleRequest], bytes | None]:
+    """Returns each day's schedule, and the file if it is ESS. That goes as it is, so that its owner is checked."""
     options = sheet_options.given(context, schedule_sheet.ScheduleOptions)
 
-    def read(data: bytes) -> tuple[ScheduleRequest, Any]:
-        if not _is_ess(data):
-            series, source = schedule_sheet.read(data, day, options, _counterparties(context))
-            sheet_options.print_source(source, err=err)
-            request = ScheduleRequest(day=day, process="intraday" if intraday else "day-ahead", series=series)
-            return request, request
-        for name in sorted(options.model_fields_set):
-            common.fail(f"--{name.replace('_', '-')} goes with CSV or XLSX, not with an ESS file.", common.WRONG_USAGE)
-        subject, request = documents.read_file(data)
-        if request.day != day or (intraday and request.process != "intraday"):
-            raise Unreadable(f"it is the {request.process} schedule of {request.day}")
-        refuse(rules.faults(day, request.series, subject))
-        return request, data
+    def read(data: bytes) -> tuple[dict[date, ScheduleRequest], bytes | None]:
+        if _is_ess(data):
+            for name in sorted(options.model_fields_set):
+                option = f"--{name.replace('_', '-')}"
+                common.fail(f"{option} goes with CSV or XLSX, not with an ESS file.", common.WRONG_USAGE)
+            return {asked.days[0]: _read_ess(data, asked, intraday)}, data
+        names = counterparties.names(context)
+        process: Process = "intraday" if intraday else "day-ahead"
+        by_day = sheet_options.read_days(
+            asked.days, lambda day: schedule_sheet.read(data, day, options, names), err=err
+        )
+        return {day: ScheduleRequest(day=day, process=process, series=series) for day, series in by_day.items()}, None
 
     return common.read_file(file, read)
 
 
-def _show(request: ScheduleRequest, counterparties: Mapping[str, str]) -> None:
-    grid, rows, net = days.periods(request.day, 15), [], Decimal(0)
-    for series in request.series:
-        energy, active = sum(series.values, Decimal(0)) / 4, [n for n, value in enumerate(series.values) if value]
-        net += energy if series.side == "buy" else -energy
-        span = output.span(days.Period(0, grid[active[0]].start, grid[active[-1]].end)) if active else ("", "")
-        periods = rules.ranges(n + 1 for n in active)
-        rows.append(
-            (
-                series.side,
-                eic.with_name(series.counterparty, counterparties),
-                decimals.plain(energy),
-                decimals.plain(max(series.values)),
-                *span,
-                periods,
-            )
-        )
-    output.table(("Side", "Counterparty", "MWh", "Peak MW", "Local", "UTC", "Periods"), rows)
-    balance = f"{'sells' if net < 0 else 'buys'} {decimals.plain(abs(net))} MWh net"
-    typer.echo(f"The {request.process} schedule of {request.day} {balance}.")
+def _read_ess(data: bytes, asked: DayRange, intraday: bool) -> ScheduleRequest:
+    subject, request = documents.read_file(data)
+    if [request.day] != asked.days or (intraday and request.process != "intraday"):
+        raise Unreadable(f"it is the {request.process} schedule of {request.day}")
+    refuse(rules.faults(request.day, request.series, subject))
+    return request
 
 
 @app.command()
@@ -109,7 +78,7 @@ def template(
     file: shared.Output = None,
 ) -> None:
     """Write an empty sheet for that day."""
-    known = {folded(name) for name in _counterparties(context)}
+    known = {folded(name) for name in counterparties.names(context)}
     try:
         sides = [
             [party if folded(party) in known else eic.checked(party.upper()) for party in parties or []]
@@ -126,25 +95,27 @@ def template(
 @sheet_options.reads_sheet
 def preview(
     context: typer.Context,
-    day: Day,
+    day: Days,
     file: Path,
     intraday: Intraday = False,
     blank_is_zero: sheet_options.BlankIsZero = False,
     as_json: common.AsJson = False,
 ) -> None:
     """Check a filled sheet or an ESS file, and show its totals. Needs no gateway."""
-    request, _ = _read(context, day, file, intraday, err=as_json)
+    requests, _ = _read(context, day, file, intraday, err=as_json)
     if as_json:
-        output.data(request)
-    else:
-        _show(request, _counterparties(context))
+        output.data(day.shaped(requests))
+        return
+    names = counterparties.names(context)
+    for request in requests.values():
+        schedule_display.show(request, names)
 
 
 @app.command()
 @sheet_options.reads_sheet
 def send(
     context: typer.Context,
-    day: Day,
+    day: Days,
     file: Path,
     intraday: Intraday = False,
     changes_from: Annotated[
@@ -154,26 +125,31 @@ def send(
     yes: shared.Yes = False,
     wait: shared.Wait = 300,
 ) -> None:
-    """Send the day's whole schedule as its next version, and wait for the verdict."""
-    request, body = _read(context, day, file, intraday)
-    if changes_from is not None:
-        if isinstance(body, bytes):
-            common.fail("--changes-from goes with CSV or XLSX, not with an ESS file.", common.WRONG_USAGE)
-        body = request.model_copy(update={"changes_from": changes_from})
-    _show(request, names := _counterparties(context))
-    api, path = context.obj(), f"/v1/schedules/{day}"
-    answer, etag = api.get_with_etag(path)
-    if answer:
-        in_force = InForce.model_validate(answer["in_force"]) if answer["in_force"] else None
-        schedule_changes.show(request, in_force, names)
-        shared.print_open_job(answer["job"])
-    shared.send(api, "PUT", path, body, etag=etag, question="Send it?", yes=yes, wait=wait)
+    """Send each day's whole schedule as its next version, and wait for the verdict."""
+    if changes_from is not None and len(day.days) > 1:
+        common.fail("--changes-from is a period of one day, and does not go with a range.", common.WRONG_USAGE)
+    requests, ess_file = _read(context, day, file, intraday)
+    if changes_from is not None and ess_file:
+        common.fail("--changes-from goes with CSV or XLSX, not with an ESS file.", common.WRONG_USAGE)
+    api, names, writes = context.obj(), counterparties.names(context), []
+    for request in requests.values():
+        schedule_display.show(request, names)
+        path = f"/v1/schedules/{request.day}"
+        answer, etag = api.get_with_etag(path, versions=False)
+        if answer:
+            in_force = InForce.model_validate(answer["in_force"]) if answer["in_force"] else None
+            schedule_display.show_changes(request, in_force, names)
+            shared.print_open_job(answer["job"])
+        body = ess_file or request.model_copy(update={"changes_from": changes_from})
+        writes.append(DayWrite(request.day, "PUT", path, body, etag))
+    question = f"Send all {len(writes)} days?" if len(writes) > 1 else "Send it?"
+    several_days.send(api, writes, question=question, yes=yes, wait=wait)
 
 
 @app.command()
 def mismatches(context: typer.Context, day: Day, refresh: common.Refresh = False) -> None:
     """Show our values beside the counterparty's, where they differ."""
-    names = _counterparties(context)
+    names = counterparties.names(context)
     report = Mismatches.model_validate(context.obj().call("GET", f"/v1/schedules/{day}/mismatches", refresh=refresh))
     grid = days.periods(day, 15)
     rows = [

@@ -11,7 +11,7 @@ from gateway.engine.core import Engine
 from gateway.engine.events import GateAtRisk
 from gateway.engine.system import Duty
 from gateway.market import days, working_days
-from gateway.store import calendar
+from gateway.store import calendar, jobs
 from gateway.store.database import Session
 from gateway.store.event_data import Severity
 
@@ -21,7 +21,7 @@ async def sweep(engine: Engine) -> None:
     horizon = timedelta(seconds=max(engine.settings.gates.warn_before, default=0))
     database = engine.lanes["normal"].database
     for name, participant in engine.settings.participants.items():
-        if not participant.expect:
+        if not (participant.expect or participant.approval):
             continue
         async with database.session() as db:
             now = await db.now()
@@ -64,11 +64,20 @@ async def _warn_before_gates(engine: Engine, tx: Session, participant: str, day:
 
 
 async def _warn_ahead(engine: Engine, tx: Session, participant: str, day: date, now: datetime) -> None:
+    """Warns of what nobody has sent for a day, and of what nobody has approved."""
     closing = await gates.of_day(tx, engine.settings, participant, day)
     advice = "Today is the last working day before that: send one before you leave."
     for duty in await _neglected(engine, tx, participant, day):
         if now < closing[duty.gate]:
             await _warn(tx, participant, day, duty, closing[duty.gate], "warning", advice)
+    for job in await jobs.with_deadline(tx):
+        if job.deadline and (job.participant, job.day, job.state) == (participant, day, "awaiting_approval"):
+            message = (
+                f"{job.kind} for {day} waits for approval, and its gate closes at {days.local_text(job.deadline)}. "
+                f"Today is the last working day before that: run `okte-gateway jobs approve {job.id}`, or cancel it."
+            )
+            warning = GateAtRisk(day=day, gate=job.gate, deadline=job.deadline, job=job.view(), message=message)
+            tx.emit(participant, warning)
 
 
 async def _neglected(engine: Engine, tx: Session, participant: str, day: date) -> list[Duty]:

@@ -9,19 +9,23 @@ FRIDAY, SATURDAY, SUNDAY, MONDAY = (DAY - n * days.ONE_DAY for n in (3, 2, 1, 0)
 
 async def test_friday_shows_sunday_and_monday_and_warns_once_of_what_they_lack(idle, monkeypatch):
     monkeypatch.setattr(working_days, "is_working_day", lambda day: day not in (SATURDAY, SUNDAY))
-    await idle.start()
+    token = {"name": "desk", "token": idle.token, "scopes": ["read", "orders", "approve"], "participants": ["main"]}
+    await idle.start(participants__main__approval={"above_mwh": 100}, api__tokens=[token], gates__warn_before=[])
     await idle.finish("PUT", f"/v1/orders/{SUNDAY}/buy", order())
+    unapproved = await idle.submit("PUT", f"/v1/orders/{MONDAY}/sell", order("120.0"))
     for _ in range(2):
         await idle.start(
             participants__main__expect=["buy", "schedule"], gates__look_ahead_at=["00:00"], gates__warn_before=[]
         )
 
     warnings = await until(lambda: idle.events("gate.at_risk"))
-    assert [(warning["data"]["day"], warning["data"]["missing"], warning["severity"]) for warning in warnings] == [
+    assert [(warning["data"]["day"], warning["data"].get("missing"), warning["severity"]) for warning in warnings] == [
         (str(SUNDAY), "schedule", "warning"),
         (str(MONDAY), "buy", "warning"),
         (str(MONDAY), "schedule", "warning"),
+        (str(MONDAY), None, "warning"),
     ]
+    assert f"jobs approve {unapproved['id']}" in warnings[-1]["data"]["message"]
     assert "send one before you leave" in warnings[0]["data"]["message"]
 
     shown = {day["day"]: day["missing"] for day in (await idle.get("/v1/status"))["days"]}
