@@ -104,7 +104,7 @@ def send(client: Client, writes: Sequence[DayWrite], *, question: str, yes: bool
 
 async def _dry_runs(client: Client, writes: Sequence[DayWrite]) -> list[str]:
     """Has the gateway check every day's gate, limits and rules, and returns its refusals."""
-    refusals = []
+    refusals: list[str] = []
     for write in writes:
         try:
             await write.submit(client, dry_run=True)

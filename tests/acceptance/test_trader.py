@@ -70,7 +70,8 @@ async def test_a_schedule_from_csv_to_its_position(world, run, tmp_path):
     unknown = await run("schedule", "settlements", "2025-05-01", "2025-05-02", "-o", "may.xlsx")
     assert (unknown.exit_code, "add --refresh" in unknown.stderr, (tmp_path / "may.xlsx").exists()) == (1, True, False)
     await run("schedule", "settlements", "2025-05-01", "2025-05-02", "--refresh", "-o", "may.xlsx")
-    assert len(rows_of(tmp_path / "may.xlsx")) == 1 + 2 * 2 * 96
+    first_day, _ = await world.items("/v1/settlements", from_="2025-05-01", to="2025-05-02")
+    assert len(rows_of(tmp_path / "may.xlsx")) == 1 + 2 * len(first_day["series"]) * 96
     assert "first being 2025-04-30" in (await run("schedule", "settlements", "2025-04-30", "2025-05-01")).stderr
 
 
