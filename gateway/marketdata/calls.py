@@ -4,13 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from urllib.parse import urlencode
-from uuid import UUID
 
 from gateway.config.models import MARKET_DATA
 from gateway.engine.accounts.connections import Server
 from gateway.engine.runtime import Runtime
 from gateway.market.errors import Unreadable
-from gateway.marketdata import documents
+from gateway.marketdata.documents import Answer, Prices, Reader, rows_of
 from gateway.soap import failures, replies
 from gateway.soap.transport import Response
 from gateway.store import jobs, journal
@@ -32,26 +31,25 @@ class Question:
         return f"{self.base_url}/{self.service}?{urlencode(self.parameters)}"
 
 
-@dataclass(frozen=True)
-class Reply:
-    """An answer that is a list, and where the journal has it."""
+async def ask(
+    runtime: Runtime, server: Server, claimed: Job, question: Question, read: Reader[Prices]
+) -> tuple[Answer[Prices], datetime]:
+    """Returns OKTE's answer and when it was asked for, or raises a Failure.
 
-    rows: list[documents.Row]
-    asked_at: datetime
-    message_id: UUID
-
-
-async def ask(runtime: Runtime, server: Server, claimed: Job, question: Question) -> Reply:
-    """Returns OKTE's answer, or raises a Failure. One that the journal holds and the job has not used comes first."""
+    An answer that the journal holds and the job has not used comes first.
+    """
     request, reply = await _journalled(runtime, claimed) or await _call(runtime, server, claimed, question)
     response = Response(reply.status or 0, reply.headers or {}, reply.content(), reply.at)
     if response.status != 200:
         raise _http_failure(response)
     try:
-        rows = await runtime.lanes[claimed.lane].in_thread(documents.rows_of, response.body)
+        return await runtime.in_process(_read, read, response.body), request.at
     except Unreadable as error:  # nothing is signed here, so it may be a firewall's page or a passing error
         raise failures.BadAnswer("unreadable_reply", f"The answer of {question.url} is no use: {error}.") from None
-    return Reply(rows, request.at, reply.id)
+
+
+def _read(read: Reader[Prices], body: bytes) -> Answer[Prices]:
+    return read(rows_of(body))
 
 
 async def _journalled(runtime: Runtime, job: Job) -> tuple[Message, Message] | None:

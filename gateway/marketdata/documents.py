@@ -59,6 +59,9 @@ class Answer(Generic[Prices]):
     unreadable: dict[date, str]
 
 
+Reader = Callable[[Sequence[Row]], Answer[Prices]]
+
+
 def rows_of(body: bytes) -> list[Row]:
     """Returns the objects of an answer's array. Raises Unreadable for anything else, such as OKTE's error."""
     try:

@@ -1,10 +1,10 @@
 """The jobs that fetch prices. Each step makes one call, and is retried and repeated by the rules of any read."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable
 from dataclasses import replace
 from datetime import date, datetime
-from typing import ClassVar, Generic
+from typing import Generic
 
 import structlog
 from typing_extensions import override
@@ -16,11 +16,10 @@ from gateway.engine.events import DocumentOverdue
 from gateway.engine.operation import Context
 from gateway.engine.runtime import Runtime
 from gateway.market import days
-from gateway.market.errors import Unreadable
 from gateway.market.reasons import reason
 from gateway.marketdata import calls, documents, records
 from gateway.marketdata.calls import Question
-from gateway.marketdata.documents import Answer, Prices, Row
+from gateway.marketdata.documents import Answer, Prices, Reader
 from gateway.marketdata.events import PricesPublished
 from gateway.marketdata.models import RUNS, DayAheadPrices, ImbalancePrices, PriceProgress, PriceRequest, Run
 from gateway.soap import failures
@@ -49,15 +48,13 @@ def new_job(kind: str, request: PriceRequest, origin: Origin = Origin(), *, pati
 class Fetch(ABC, Generic[Prices]):
     """The step of a job that fetches one kind of prices."""
 
-    what: ClassVar[str]
+    def __init__(self, what: str, reader: Reader[Prices]) -> None:
+        self.what = what
+        self.reader: Reader[Prices] = reader
 
     @abstractmethod
     async def question(self, db: Session, section: MarketData, job: PriceJob) -> Question | None:
         """Returns what to ask next, or None if nothing is left."""
-
-    @abstractmethod
-    def read(self, rows: Sequence[Row]) -> Answer[Prices]:
-        """Reads an answer. Runs in a thread."""
 
     @abstractmethod
     async def store(self, context: Context, job: PriceJob, prices: list[Prices], asked_at: datetime) -> Outcome:
@@ -74,15 +71,11 @@ class Fetch(ABC, Generic[Prices]):
                 await runtime.settle(tx, held, _ended(job) if section else _OFF)
             return
         try:
-            reply = await calls.ask(runtime, server, job, question)
-            try:
-                answer = await lane.in_thread(self.read, reply.rows)
-            except Unreadable as error:
-                raise outcomes.unreadable(error, reply.message_id) from None
+            answer, asked_at = await calls.ask(runtime, server, job, question, self.reader)
         except failures.Failure as failure:
             await self._fail(runtime, job, failure)
             return
-        await self._apply(runtime, job, answer, reply.asked_at)
+        await self._apply(runtime, job, answer, asked_at)
 
     async def _apply(self, runtime: Runtime, claimed: PriceJob, answer: Answer[Prices], asked_at: datetime) -> None:
         first, last = claimed.payload.first, claimed.payload.last
@@ -120,9 +113,8 @@ def _ended(job: PriceJob) -> Outcome:
 class FetchDayAhead(Fetch[DayAheadPrices]):
     """Fetches day-ahead prices in one call."""
 
-    what = "day-ahead prices"
-
     def __init__(self, when_final: WhenFinal) -> None:
+        super().__init__("day-ahead prices", documents.read_day_ahead)
         self._when_final = when_final
 
     @override
@@ -130,10 +122,6 @@ class FetchDayAhead(Fetch[DayAheadPrices]):
         if not (wanted := await day_ahead_wanted(db, job.payload)):
             return None
         return Question(section.isot_url, "dam/results", {"deliveryDayFrom": wanted[0], "deliveryDayTo": wanted[-1]})
-
-    @override
-    def read(self, rows: Sequence[Row]) -> Answer[DayAheadPrices]:
-        return documents.read_day_ahead(rows)
 
     @override
     async def store(self, context: Context, job: PriceJob, prices: list[DayAheadPrices], asked_at: datetime) -> Outcome:
@@ -157,7 +145,8 @@ class FetchDayAhead(Fetch[DayAheadPrices]):
 class FetchImbalance(Fetch[ImbalancePrices]):
     """Fetches each day's newest run. A call must name its run, so this asks for the final one and then goes back."""
 
-    what = "imbalance prices"
+    def __init__(self) -> None:
+        super().__init__("imbalance prices", documents.read_imbalance)
 
     @override
     async def question(self, db: Session, section: MarketData, job: PriceJob) -> Question | None:
@@ -165,10 +154,6 @@ class FetchImbalance(Fetch[ImbalancePrices]):
             return None
         parameters = {"dateFrom": wanted[0], "dateTo": wanted[-1], "evaluationType": run}
         return Question(section.iszo_url, "SystemImbalance", parameters)
-
-    @override
-    def read(self, rows: Sequence[Row]) -> Answer[ImbalancePrices]:
-        return documents.read_imbalance(rows)
 
     @override
     async def store(
