@@ -131,7 +131,7 @@ class Sheet:
         chart.set_legend({"none": True})
         label_axis: dict[str, Any] = {"label_position": "low", "text_axis": True, "reverse": below}
         if self._columns[labels].shown_as == DAY:
-            label_axis |= {"num_format": "d", "interval_unit": 2, "name": "Day of the month"}
+            label_axis |= {"num_format": "d", "num_font": {"size": 7}, "name": "Day of the month"}
         grid = {"visible": True, "line": {"color": _PALE}}
         value_axis = {"num_format": "#,##0", "major_gridlines": grid, "label_position": "high" if below else "next_to"}
         chart.set_x_axis(value_axis if below else label_axis)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gateway.sandbox import Folder
 from gateway.store.server.embedded import EmbeddedPostgres
-from tests.benchmarks import heavy, load, pulls, queues, reads, replies, schedules, sheets
+from tests.benchmarks import heavy, load, pulls, queues, reads, replies, schedules, sheets, statements
 
 PARTS = {
     "requests": replies.requests,
@@ -27,6 +27,7 @@ PARTS = {
     "sheets": sheets.run,
     "schedules": schedules.run,
     "load": load.sums,
+    "statement": statements.run,
     "checks": load.checks,
 }
 ON_REQUEST = {"reads": reads.run, "national": pulls.national}

@@ -2,9 +2,8 @@
 
 from decimal import Decimal
 
-from tests.benchmarks.load import FIRST, LAST, POINTS, RUNS, WORK, month_of
-
 from tests.benchmarks.figures import compare
+from tests.benchmarks.load import FIRST, LAST, POINTS, RUNS, WORK, month_of
 from tests.benchmarks.stage import peak_megabytes
 from tests.support.findings import billing, checked, invoice
 
@@ -25,7 +24,8 @@ async def _bill(stage):
     await stage.sql("ALTER TABLE isom_invoices DISABLE TRIGGER marks_inserted")
     await stage.sql(
         """INSERT INTO isom_invoices (participant, kind, id, first, last, point, invoice)
-           SELECT participant, 'point', point, $1, $2, point, $3::jsonb || jsonb_build_object('id', point, 'subject', point)
+           SELECT participant, 'point', point, $1, $2, point,
+                  $3::jsonb || jsonb_build_object('id', point, 'subject', point)
            FROM metering_points""",
         *(FIRST, LAST, invoice("", *billing("1000")).model_dump_json()),
     )

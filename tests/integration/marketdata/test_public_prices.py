@@ -6,7 +6,6 @@ import json
 from datetime import date, timedelta
 
 from gateway.marketdata import pulls
-from gateway.sandbox.runs import Stage
 from tests.support.world import DAY, order, run_command, today, until
 
 DAY_AHEAD, IMBALANCE = "/v1/prices/day-ahead", "/v1/prices/imbalance"
@@ -77,7 +76,7 @@ async def test_the_daily_pull_goes_on_until_prices_are_final_and_then_our_result
     yesterday, span = day - timedelta(days=2), {"from_": day, "to": day}
     await world.control("/portal/orders", day=day, side="buy", quantity="5", price="4000")
     await world.control("/auction", day=day, prices=["50"] * 24, evaluated=False)
-    world.okte.runs.turn_back(yesterday, Stage.DECADAL)
+    await world.control("/settlements", to=yesterday, run="decadal", **{"from": yesterday})
     assert (await world.get(f"/v1/results/{day}", refresh="true"))["periods"][0]["price"] == "50"
 
     await pull(world, day - timedelta(days=1))
@@ -92,7 +91,7 @@ async def test_the_daily_pull_goes_on_until_prices_are_final_and_then_our_result
     span = {"from_": yesterday, "to": yesterday}
     assert [day["run"] for day in await world.items(IMBALANCE, **span)] == ["decadal"]
 
-    world.okte.runs.add(yesterday, Stage.FINAL)
+    await world.control("/settlements", to=yesterday, run="final", **{"from": yesterday})
     await pull(world, day - timedelta(days=1))
     await all_ended(world)
     assert [day["run"] for day in await world.items(IMBALANCE, **span)] == ["final"]

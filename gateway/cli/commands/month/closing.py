@@ -16,7 +16,6 @@ from gateway.store.jobs import states
 from gateway.store.jobs.models import JobView
 
 _DAYS_AT_ONCE = 8
-_NOTHING_TO_ASK = "invalid"  # the participant has no points, or no balance group
 _PULL = "isom.meter_pull"
 _TELL_EVERY = 10  # seconds
 _LONGEST_STANDSTILL = 120
@@ -95,12 +94,14 @@ class Closing:
 
     async def _aggregates(self, past: list[date]) -> None:
         """Always asks, since they change with each run."""
-        with _unless(_NOTHING_TO_ASK):
+        with _unless("invalid"):  # the participant has no balance_group
             await self._refresh("aggregates", "/v1/aggregates", (past[0], past[-1]))
 
     async def _meter_values(self, past: list[date]) -> None:
-        request = {"from": past[0], "to": past[-1], "only_missing": not self._again}
-        with _unless(_NOTHING_TO_ASK):
+        """Looks at the coverage first, since a pull needs a scope that a month without gaps should not need."""
+        coverage = await self._get("/v1/meter-coverage", (past[0], past[-1]), limit=1)
+        if coverage["points"] and (self._again or not coverage["complete"]):
+            request = {"from": past[0], "to": past[-1], "only_missing": not self._again}
             job = await self._api.send("POST", "/v1/meter-pulls", request, {"Idempotency-Key": uuid4().hex})
             await self._follow(_job(job))
 

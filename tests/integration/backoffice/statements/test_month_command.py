@@ -48,6 +48,19 @@ async def test_one_command_fetches_checks_and_writes_a_month(world, tmp_path):
         assert (await month(*wrong))[0] == 2
 
 
+async def test_a_month_that_is_to_come_or_is_not_fetched_says_what_it_lacks(world):
+    connection = "--url", world.url, "--token", world.token
+    for arguments in (("2099-01",), ("2025-10", "--no-fetch")):
+        status, out, _ = await run_command("month", *arguments, *connection)
+        assert status == 0 and "Incomplete" in out and re.search(r"Imbalance +missing", out)
+    assert not [call for call in world.sandbox.received if call.method != "Feed"]
+    answer = await world.call("GET", "/v1/evaluations", refresh="true", from_="2025-10-01", to="2025-11-01")
+    assert "at most 31 days" in answer.faults[0][1]
+    await world.control("/portal/orders", day="2025-10-02", side="buy", quantity="5", price="4000")
+    (day,) = await world.items("/v1/evaluations", refresh="true", from_="2025-10-01", to="2025-10-03")
+    assert day["day"] == "2025-10-02" and day["daily"] and day["periods"]
+
+
 async def check_views_of_the_month(world):
     when, in_order = "period, starts_at, ends_at", "ORDER BY starts_at"
     results = await world.items("/v1/results", **MONTH)
