@@ -62,7 +62,7 @@ class Calendar(Model):
     @property
     def plain_day(self) -> date:
         """A day of 24 hours at its start, on which its periods can be checked and shown as they are."""
-        return plain_day(self.first)
+        return plain_day(next(self.days_from(self.first), self.first))
 
     @property
     def long_day(self) -> date | None:

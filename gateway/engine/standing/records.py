@@ -8,7 +8,7 @@ from gateway.engine.standing.models import Calendar, Placement, Standing, T
 from gateway.engine.standing.subject import AnySubject, Subject
 from gateway.store import jobs
 from gateway.store.database import Session
-from gateway.store.jobs.models import Job
+from gateway.store.jobs.models import FALLBACK_RANK, Job
 
 _ONE = "participant = $1 AND noun = $2 AND name = $3"
 
@@ -61,3 +61,8 @@ async def open_jobs(context: Context, kind: str) -> list[Job]:
     """Returns a participant's unfinished jobs of a kind, oldest first."""
     condition = "ended_at IS NULL AND parent_id IS NULL AND kind = $1 AND participant = $2 ORDER BY number"
     return await jobs.select(context.db, condition, kind, context.participant_name)
+
+
+async def fallbacks(db: Session, key: str) -> list[Job]:
+    """Returns the jobs on a key that send a standing order or schedule."""
+    return await jobs.select(db, "key = $1 AND rank = $2", key, FALLBACK_RANK)

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
+import structlog
+
 from gateway.engine import fallback, gates, queueing
 from gateway.engine.core import Engine
 from gateway.engine.events import StandingBlocked
@@ -15,10 +17,12 @@ from gateway.market import days
 from gateway.market.errors import Conflict, Invalid
 from gateway.store import accounts, calendar, jobs
 from gateway.store.accounts import Account
-from gateway.store.database import Session
+from gateway.store.database import DatabaseAway, Session
 from gateway.store.jobs.models import FALLBACK_RANK, NewJob, Origin
 from gateway.store.jobs.progress import Counters
 from gateway.store.maintenance import restores
+
+log = structlog.get_logger()
 
 
 @dataclass(frozen=True)
@@ -50,12 +54,17 @@ async def sweep(engine: Engine, subjects: Sequence[AnySubject]) -> None:
     async with database.session() as db:
         due = await _due(engine, db, subjects)
     for occurrence in due:
-        async with database.transaction() as tx:
-            context = Context(
-                tx, engine.settings, occurrence.placement.participant, occurrence.subject.operation.system
-            )
-            if (await _vacancy(context, occurrence)).state != "taken":  # so that a taken slot's orders wait for no lock
-                await _start(context, occurrence)
+        placement = occurrence.placement
+        try:
+            async with database.transaction() as tx:
+                context = Context(tx, engine.settings, placement.participant, occurrence.subject.operation.system)
+                # First without locks, so that the orders of a slot that is taken never wait for this.
+                if (await _vacancy(context, occurrence)).state != "taken":
+                    await _start(context, occurrence)
+        except DatabaseAway:
+            raise
+        except Exception:  # the others must still make their gates
+            log.exception("a standing one cannot be started", name=placement.name, participant=placement.participant)
 
 
 async def covers(context: Context, subject: AnySubject, day: date, slot: str) -> bool:
@@ -104,10 +113,13 @@ async def _due(engine: Engine, db: Session, subjects: Sequence[AnySubject]) -> l
 
 async def _vacancy(context: Context, occurrence: _Occurrence) -> Vacancy:
     """Says whether the slot is vacant by the gateway's own jobs and records."""
-    for job in await jobs.on_key(context.db, occurrence.key(context)):
-        if not job.ended or (job.is_fallback and fallback.is_spent(job)):
-            return Vacancy("taken", f"Job {job.id} is {job.state}.")
-    return await occurrence.subject.known_vacancy(context, occurrence.day, occurrence.placement.slot)
+    key = occurrence.key(context)
+    if await jobs.any_open(context.db, key):
+        return Vacancy("taken", "A job is on its way.")
+    known = await occurrence.subject.known_vacancy(context, occurrence.day, occurrence.placement.slot)
+    if known.state != "taken" and any(map(fallback.is_spent, await records.fallbacks(context.db, key))):
+        return Vacancy("taken", "It has had its turn.")
+    return known
 
 
 async def _start(context: Context, occurrence: _Occurrence) -> None:
