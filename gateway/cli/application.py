@@ -27,6 +27,7 @@ from gateway.cli.commands import (
     schedule,
     serve,
     skip,
+    standing,
     status,
     wsdl,
 )
@@ -79,6 +80,7 @@ for command in (
     app.command()(command)
 app.add_typer(order.app, name="order")
 app.add_typer(schedule.app, name="schedule")
+app.add_typer(standing.app, name="standing")
 app.add_typer(jobs.app, name="jobs")
 app.add_typer(remit.app, name="remit")
 app.add_typer(wsdl.app, name="wsdl")

@@ -1,5 +1,6 @@
 """A standing order fills a side on which nobody has bid, once, and replaces nothing."""
 
+import json
 from datetime import timedelta
 
 import pytest
@@ -291,3 +292,32 @@ async def test_after_a_restore_none_is_sent_twice(idle, empty_database, tmp_path
     assert (unsure["state"], unsure["reasons"][0]["code"], len(idle.received("Upload"))) == ("failed", "restored", 3)
     await idle.call("POST", f"/v1/jobs/{unsure['id']}/retry")
     await until(lambda: held(idle, withdrawn) == "7.0")
+
+
+async def test_the_command_sets_lists_shows_and_removes(world, tmp_path):
+    async def run(*words):
+        return await run_command("standing", "--url", world.url, "--token", world.token, *words)
+
+    (sheet := tmp_path / "base.csv").write_text("period,quantity,price\n1,12,50\n24,5,60\n")
+    status, out, err = await run("set", "base", "sell", sheet, "--from", DAY, "--on", "working_days")
+    assert (status, "17 MWh" in out, "is in force" in out) == (0, True, True), err
+    (tmp_path / "base.json").write_text((await run("show", "base", "--json"))[1])
+    assert (await run("set", "weekend", "sell", tmp_path / "base.json", "--on", "days_off"))[0] == 0
+    status, _, err = await run("set", "other", "buy", tmp_path / "base.json")
+    assert (status, "is for the side sell" in err) == (1, True)
+    (sheet := tmp_path / "plan.csv").write_text(
+        "hour,Buy 24XDSO---------Q (MW)\n" + "".join(f"{hour},2\n" for hour in range(1, 25))
+    )
+    status, out, err = await run("set", "base", "schedule", sheet, "--from", DAY)
+    assert (status, "48 MWh" in out) == (0, True), err
+
+    listed = json.loads((await run("list", "--json"))[1])
+    assert [(item["name"], item["on"]) for item in listed["orders"]] == [
+        ("base", "working_days"),
+        ("weekend", "days_off"),
+    ]
+    status, _, err = await run("remove", "base")
+    assert (status, "--kind" in err) == (2, True)
+    assert (await run("remove", "base", "--kind", "order"))[0] == 0
+    out = (await run("list"))[1]
+    assert ("weekend" in out, "schedule" in out, "working days" in out) == (True, True, False)
