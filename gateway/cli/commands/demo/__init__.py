@@ -1,6 +1,7 @@
 """The demo: PostgreSQL, the sandbox and a gateway on free loopback ports, and a trading day through REST."""
 
 import asyncio
+import secrets
 import shlex
 import sys
 import tempfile
@@ -46,9 +47,14 @@ async def _run(folder: Path, *, stay: bool) -> None:
         # So that the scenes start the pulls, at whatever hour this runs.
         by_hand = {"OKTE_GATEWAY__METERING__PULL_AT": "23:59:59", "OKTE_GATEWAY__SETTLEMENTS__PULL_AT": "[]"}
         by_hand["OKTE_GATEWAY__MARKET_DATA__PULL_AT"] = "[]"
+        approver_token = _add_approver(file)
+        by_hand["OKTE_GATEWAY__PARTICIPANTS__MAIN__APPROVAL"] = '{"above_mwh": 5000}'
         async with app.running(config.load(file, by_hand | other_app.settings)) as gateway:
             behaviour.callbacks_url = gateway.callbacks_url
-            stage = Stage(Client(gateway.api_url, sandbox.folder.tokens["main"]), Client(sandbox.control_url, "none"))
+            trader, approver = (
+                Client(gateway.api_url, token) for token in (sandbox.folder.tokens["main"], approver_token)
+            )
+            stage = Stage(trader, approver, Client(sandbox.control_url, "none"))
             for scene in [*_SCENES, other_app.scene]:
                 if stop.is_set():
                     raise StepFailed("interrupted")
@@ -58,6 +64,15 @@ async def _run(folder: Path, *, stay: bool) -> None:
             if stay:
                 typer.echo(_to_try(stage, folder))
                 await stop.wait()
+
+
+def _add_approver(configuration: Path) -> str:
+    """Adds a token that may approve large orders, and returns it. It is kept beside the others, as head.token."""
+    token = secrets.token_urlsafe(24)
+    configuration.with_name("head.token").write_text(token)
+    section = '[[api.tokens]]\nname = "head"\ntoken_file = "head.token"\nscopes = ["read", "approve"]\n'
+    configuration.write_text(f'{configuration.read_text()}\n{section}participants = ["main"]\n')
+    return token
 
 
 def _to_try(stage: Stage, folder: Path) -> str:
@@ -76,4 +91,5 @@ The gateway stays up until Ctrl-C. In another terminal:
       -d '{order}'
   curl -s {stage.sandbox.url}/trouble -d '{{"effect": "cut_after", "system": "isot"}}'  # then send the order again
 
+An order above 5,000 MWh waits for the token in {folder}/head.token.
 The log is {folder}/gateway.log. All of it is removed when the demo stops."""

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 import typer
@@ -20,8 +20,9 @@ class StepFailed(Exception):
 class Stage:
     """Gives a scene its clients of the gateway and the sandbox, and the days that it plays on."""
 
-    def __init__(self, gateway: Client, sandbox: Client) -> None:
+    def __init__(self, gateway: Client, approver: Client, sandbox: Client) -> None:
         self.gateway = gateway
+        self.approver = approver
         self.sandbox = sandbox
         today = days.day_of(datetime.now(UTC))
         self.yesterday, self.tomorrow, self.open_day = (today + n * days.ONE_DAY for n in (-1, 1, 3))
@@ -63,11 +64,12 @@ class Stage:
         """Waits for an event of this type, and returns the data of the last one listed."""
         return (await self.until("/v1/events", lambda page: page["items"], type=type))["items"][-1]["data"]
 
-    async def move_gates(self, **seconds_from_now: float) -> None:
-        """Moves tomorrow's gates in the sandbox and in the gateway. The machine's clock is never touched."""
+    async def move_gates(self, day: date | None = None, **seconds_from_now: float) -> None:
+        """Moves a day's gates, by default tomorrow's, in the sandbox and in the gateway. No clock is touched."""
+        day = day or self.tomorrow
         moved = {name: datetime.now(UTC) + timedelta(seconds=seconds) for name, seconds in seconds_from_now.items()}
-        await self.sandbox.send("POST", "/gates", {"day": self.tomorrow, **moved})
-        await self.gateway.send("PUT", f"/v1/days/{self.tomorrow}/gates", moved)
+        await self.sandbox.send("POST", "/gates", {"day": day, **moved})
+        await self.gateway.send("PUT", f"/v1/days/{day}/gates", moved)
 
 
 def path_of(job: dict[str, Any]) -> str:

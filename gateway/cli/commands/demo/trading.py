@@ -155,4 +155,26 @@ async def settlement(stage: Stage) -> None:
         await stage.sandbox.send("POST", "/settlements", day)
 
 
-SCENES = [orders, results, schedules, matching, settlement]
+async def desk(stage: Stage) -> None:
+    """Has a large order approved, and lets a standing order fill a side on which nobody has bid."""
+    day = stage.open_day + days.ONE_DAY
+    stage.title(f"The desk's controls, for {day}")
+    job = await stage.write("PUT", f"/v1/orders/{day}/sell", _order(("400.0", "90.00")))
+    stage.report(job["state"] == "awaiting_approval", f"A large order waits. {job['reasons'][0]['text']}")
+    await stage.approver.send("POST", f"/v1/jobs/{job['id']}/approve")
+    job = await stage.until(f"/v1/jobs/{job['id']}", lambda job: job["state"] == "succeeded")
+    stage.report(job["approved_by"], f"The token {job['approved_by']!r} approves it: {path_of(job)}.")
+
+    for side in ("buy", "sell"):
+        standing = _order(("5.0", "70.00")) | {"side": side, "from": day, "to": day}
+        await stage.gateway.send("PUT", f"/v1/standing-orders/usual-{side}", standing)
+    await stage.move_gates(day, orders=900)
+    sent = await stage.event("standing.sent")
+    held = await stage.gateway.send("GET", f"/v1/orders/{day}")
+    stage.report(
+        (sent["side"], held["sell"]["job"]["id"]) == ("buy", job["id"]),
+        "Both sides have a standing order. At 15 minutes to the gate it is sent only for buy, where nobody bid.",
+    )
+
+
+SCENES = [orders, results, schedules, matching, settlement, desk]
