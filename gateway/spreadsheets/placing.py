@@ -93,4 +93,4 @@ class Placing(Generic[K]):
             doubt = "though no period comes twice, as if all rows were meant for one day"
             sheet.fault(cell, f"{cause}, {doubt}. Correct it, or leave it out with --range")
         else:
-            sheet.notes.append(f"Passed over the rows of other days, from {first} to {last}.")
+            sheet.notes.append(f"Passed over the rows of other days: {others}.")

@@ -16,10 +16,12 @@ LAST_YEAR, THIS_YEAR = ((date(year, 1, 1), date(year, 12, 31)) for year in (2024
 
 async def payments(world, first, last, **query):
     items = await world.items(SETTLEMENTS, kind="differences", from_=first, to=last, **query)
-    return [
-        (item["from"], item["run"], sum(Decimal(period["amount"]) for period in item["series"][0]["periods"]))
-        for item in items
-    ]
+
+    def paid(item):
+        payments = [series for series in item["series"] if series["amount_unit"] == "EUR"]
+        return sum(Decimal(period["amount"]) for series in payments for period in series["periods"])
+
+    return [(item["from"], item["run"], paid(item)) for item in items]
 
 
 async def test_months_whose_periods_overlap_keep_their_own_amounts(world):
