@@ -37,12 +37,14 @@ async def wait_for(request: Request[Query], job: Job, seconds: float) -> Job:
     until = loop.time() + seconds
     while seconds and not job.ended:
         changed = request.engine.signals.next(EVENTS_TOPIC)
+        is_last_look = loop.time() >= until or request.engine.stopped.is_set()
         try:
             async with request.session() as db:
-                job = await jobs.get(db, job.id) or job
+                if is_last_look or await jobs.has_ended(db, job.id):  # a schedule's job is too large to read each time
+                    job = await jobs.get(db, job.id) or job
         except DatabaseAway:
             pass  # the job is committed: a 503 now would make the app send it again
-        if job.ended or loop.time() >= until or request.engine.stopped.is_set():
+        if job.ended or is_last_look:
             break
-        await signals.wait(changed, min(until - loop.time(), 0.25))
+        await signals.wait(changed, min(max(until - loop.time(), 0), 0.25))
     return job

@@ -9,7 +9,7 @@ from stdnum.eu import eic
 from gateway.market import days
 from gateway.sandbox import Sandbox
 from tests.benchmarks.figures import compare
-from tests.benchmarks.stage import new_database
+from tests.benchmarks.stage import cpu_seconds, new_database
 from tests.support.world import DAY, World
 
 SERIES, VERSIONS, RUNS = 500, 96, 5
@@ -21,31 +21,20 @@ def counterparties(count):
     return [body + check for body in bodies if (check := eic.calc_check_digit(body)) != "-"][:count]
 
 
-def cpu_seconds(*roots):
-    """Of these processes and all below them, also those that have ended."""
-    total = 0
-    for process in (process for root in roots for process in (root, *root.children(recursive=True))):
-        try:
-            total += sum(process.cpu_times()[:4])
-        except psutil.NoSuchProcess:
-            continue  # its parent counts it from now on
-    return total
-
-
 class Desk(World):
     async def open(self, series):
-        gateway = await self.spawn(afresh=True, systems__iszo__poll_interval=5, systems__iszo__request_timeout=300)
+        gateway = await self.spawn(afresh=True, systems__iszo__poll_interval=1, systems__iszo__request_timeout=300)
         ((backend,),) = await self.sql("SELECT pg_backend_pid()")
-        self.processes = psutil.Process(gateway.pid), psutil.Process(backend).parent()
+        self.processes = gateway, psutil.Process(backend).parent()
         self.parties = counterparties(series)
         self.okte.behaviour.verdict_delay = 0
 
     async def cost(self, work):
-        before = cpu_seconds(*self.processes)
+        before = sum(map(cpu_seconds, self.processes))
         await work
         self.answers.clear()
         self.sandbox.received.clear()
-        return cpu_seconds(*self.processes) - before
+        return sum(map(cpu_seconds, self.processes)) - before
 
     async def send(self, day, version):
         """From the request until both reports on that version have been fetched. Every series changes."""

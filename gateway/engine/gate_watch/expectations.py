@@ -76,8 +76,8 @@ async def _warn_ahead(engine: Engine, tx: Session, participant: str, day: date, 
                 f"{job.kind} for {day} waits for approval, and its gate closes at {days.local_text(job.deadline)}. "
                 f"Today is the last working day before that: run `okte-gateway jobs approve {job.id}`, or cancel it."
             )
-            warning = GateAtRisk(day=day, gate=job.gate, deadline=job.deadline, job=job.view(), message=message)
-            tx.emit(participant, warning)
+            shown = (await jobs.get(tx, job.id) or job).view()
+            tx.emit(participant, GateAtRisk(day=day, gate=job.gate, deadline=job.deadline, job=shown, message=message))
 
 
 async def _neglected(engine: Engine, tx: Session, participant: str, day: date) -> list[Duty]:

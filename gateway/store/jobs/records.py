@@ -26,6 +26,7 @@ from gateway.store.jobs.models import (
 from gateway.store.jobs.progress import Counters, ParentProgress, Progress
 from gateway.store.journal import Message
 
+_WITHOUT_CONTENTS = COLUMNS.replace("jobs.payload AS", "NULL AS").replace("jobs.notes AS", "NULL AS")
 _NOW_TEXT = """to_char(clock_timestamp(), 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"')"""
 
 
@@ -97,6 +98,11 @@ async def insert_children(tx: Session, parent: Job, children: Iterable[NewJob]) 
 async def get(db: Session, id: UUID) -> Job | None:
     """Returns the job with that id."""
     return await _first(db, "id = $1", id)
+
+
+async def has_ended(db: Session, id: UUID) -> bool:
+    """Whether a job has ended, without reading it."""
+    return bool(await db.value("SELECT ended_at IS NOT NULL FROM jobs WHERE id = $1", id))
 
 
 def lock_name(key: str) -> str:
@@ -301,8 +307,12 @@ async def by_reference(db: Session, reference: str) -> Job | None:
 
 
 async def with_deadline(db: Session) -> list[Job]:
-    """Returns the unfinished jobs that must make a gate, nearest first."""
-    return await select(db, "ended_at IS NULL AND parent_id IS NULL AND deadline IS NOT NULL ORDER BY deadline")
+    """Returns the unfinished jobs that must make a gate, nearest first.
+
+    It is called several times a second, so they lack payload and notes, which can hold a megabyte. `lock` gives those.
+    """
+    condition = "ended_at IS NULL AND parent_id IS NULL AND deadline IS NOT NULL ORDER BY deadline"
+    return [Job(**row) for row in await db.rows(f"SELECT {_WITHOUT_CONTENTS} FROM jobs WHERE {condition}")]
 
 
 async def with_gate(db: Session) -> list[Job]:
