@@ -26,7 +26,6 @@ log = structlog.get_logger()
 EVERY = 0.5  # seconds between two looks for marks
 RULES = 1  # raise it with a change of the rules, so that stored data is checked by them too
 
-_MARKS_AT_ONCE = 250  # a mark may stand for a point's whole month
 _GATHER_FOR = 30  # seconds. During a pull, small batches would cost more than their points
 _LONGEST_SILENCE = timedelta(hours=12)  # a pull that lasts longer is told in parts
 _BILLING_LASTS = timedelta(days=92)
@@ -93,7 +92,7 @@ class Checker:
             if line.source in BY_POINT and await mark_records.take_mark_for_all(tx, line):
                 await _mark_each_point(context, line.month)
                 return True
-            scopes, is_full = await mark_records.take(tx, line, _MARKS_AT_ONCE)
+            scopes, is_full = await mark_records.take(tx, line)
             for scope in scopes:
                 for check in self._checks_of(line.source):
                     await _apply(context, check, check.widen(scope))

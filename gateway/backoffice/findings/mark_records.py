@@ -8,6 +8,7 @@ from typing import NamedTuple
 from gateway.backoffice.findings.check import Scope, Source
 from gateway.store.database import Session
 
+_MOST_POINTS, _MOST_MARKS = 250, 2000  # in one batch. A pull of a month leaves a mark for each point and day
 _OF_LINE = "(participant, source, month) = ($1, $2, $3)"
 
 
@@ -42,22 +43,25 @@ async def take_mark_for_all(tx: Session, line: Line) -> bool:
     )
 
 
-async def take(tx: Session, line: Line, most: int) -> tuple[list[Scope], bool]:
-    """Removes about so many of a line's marks, but all of a point's. Returns their scopes, and whether more wait."""
+async def take(tx: Session, line: Line) -> tuple[list[Scope], bool]:
+    """Removes a batch of a line's marks, with all of each point's. Returns their scopes, and whether it is full."""
     rows = await tx.rows(
         f"""WITH taken AS (
                 DELETE FROM backoffice_marks WHERE {_OF_LINE} AND point <= (
-                    SELECT max(point) FROM (SELECT point FROM backoffice_marks WHERE {_OF_LINE} AND point IS NOT NULL
-                                            ORDER BY point NULLS FIRST LIMIT $4) AS next)
+                    SELECT max(point) FROM (
+                        SELECT DISTINCT point FROM (
+                            SELECT point FROM backoffice_marks WHERE {_OF_LINE} AND point IS NOT NULL
+                            ORDER BY point NULLS FIRST LIMIT {_MOST_MARKS}) AS marks
+                        ORDER BY point LIMIT {_MOST_POINTS}) AS points)
                 RETURNING point, first, last)
             SELECT point, min(first) AS first, max(last) AS last, count(*) FROM taken GROUP BY point ORDER BY point""",
-        *(*line, most),
+        *line,
     )
     points_by_days = defaultdict[tuple[date, date], list[str]](list)
     for row in rows:
         points_by_days[row["first"], row["last"]] += [row["point"]] if row["point"] else []
     scopes = [Scope(first, last, points) for (first, last), points in points_by_days.items()]
-    return scopes, sum(row["count"] for row in rows) >= most
+    return scopes, len(rows) == _MOST_POINTS or sum(row["count"] for row in rows) >= _MOST_MARKS
 
 
 async def add(tx: Session, participant: str, source: Source, scope: Scope, *, every_point: bool = False) -> None:

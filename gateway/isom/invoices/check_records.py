@@ -112,6 +112,16 @@ async def parts(db: Session, participant: str, kind: str, id: str) -> Parts:
     return Parts(**counts, sums=[PartSum(**row) for row in sums])
 
 
+async def uninvoiced_corrections(db: Session, participant: str) -> Decimal:
+    """Returns the totals of all summaries of corrections, less those of all correction invoices."""
+    rest: Decimal = await db.value(
+        """SELECT coalesce(sum((invoice ->> 'total')::numeric * CASE kind WHEN 'correction' THEN -1 ELSE 1 END), 0)
+           FROM isom_invoices WHERE participant = $1 AND kind IN ('summary_correction', 'correction')""",
+        participant,
+    )
+    return rest
+
+
 async def count_interval_points(context: Context, first: date, last: date) -> tuple[int, int]:
     """Counts the portfolio's interval points of those days, and those of them that have an invoice for any."""
     (row,) = await context.db.rows(

@@ -85,6 +85,16 @@ SUMMARY_ARITHMETIC = {
     "a wrong quantity": ([summary(kwh="200000")], parts(), ["600.00 600.00 EUR 0.00 specification"]),
     "a tariff left out": ([invoice("summary", kind="summary")], parts(), ["600.00 0.00 EUR -600.00 specification"]),
     "a wrong total": ([summary(total="700")], parts(), ["600.00 700.00 EUR 100.00 specification"]),
+    "mended without parts": (
+        [summary("660", "110000"), summary("-60", "-10000", kind="summary_correction", corrects=["summary"])],
+        parts(),
+        [],
+    ),
+    "raised without parts": (
+        [summary(), summary("60", "10000", kind="summary_correction", corrects=["summary"])],
+        parts(),
+        ["600.00 660.00 EUR 60.00 specification"],
+    ),
     "parts not fetched": ([summary("900")], parts(absent=1), ["unchecked"]),
     "no parts named": ([summary()], Parts(0, 0, []), ["unchecked"]),
     "the invoice follows": ([summary(), summary(kind="regular")], parts(), []),
@@ -107,7 +117,12 @@ SUMMARY_ARITHMETIC = {
 
 @pytest.mark.parametrize(("invoices", "named", "expected"), SUMMARY_ARITHMETIC.values(), ids=SUMMARY_ARITHMETIC)
 def test_a_months_arithmetic(invoices, named, expected):
-    assert verdicts(arithmetic.of_month(invoices, {"summary": named})) == expected
+    of_each = {"summary": named, "summary_correction": Parts(0, 0, [])}
+    assert verdicts(arithmetic.of_month(invoices, of_each, uninvoiced=Decimal(1))) == expected
+
+
+def test_an_odd_correction_invoice_passes_if_the_summaries_explain_it():
+    assert arithmetic.of_month([summary("-594", "0", kind="correction")], {}, uninvoiced=Decimal(0)) == []
 
 
 def by_day(kwh, first=FIRST, last=LAST):

@@ -105,7 +105,8 @@ async def _check_month(context: CheckContext, scope: Scope) -> list[Remark]:
     if is_billed != bool(await mark_records.is_billed(db, participant, scope.first)):
         await mark_records.add(db, participant, "invoices", scope, every_point=True)
     await mark_records.set_billed(db, participant, scope.first, billed=is_billed)
-    return [*arithmetic.of_month(totals, parts), *lacking]
+    uninvoiced = await invoices.uninvoiced_corrections(db, participant)
+    return [*arithmetic.of_month(totals, parts, uninvoiced), *lacking]
 
 
 POINTS = Check(

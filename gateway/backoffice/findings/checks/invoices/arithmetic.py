@@ -45,8 +45,12 @@ def of_point(bill: Bill) -> list[Remark]:
     return _remarks(bill, slips, lacking)
 
 
-def of_month(invoices: Sequence[StoredInvoice], parts: Mapping[str, Parts]) -> list[Remark]:
-    """Judges a month's summaries and OKTE's own invoices. `parts` has those of each summary, by its id."""
+def of_month(invoices: Sequence[StoredInvoice], parts: Mapping[str, Parts], uninvoiced: Decimal) -> list[Remark]:
+    """Judges a month's summaries and OKTE's own invoices.
+
+    `parts` has those of each summary, by its id. `uninvoiced` is what all summaries of corrections come to, less all
+    correction invoices, since nothing says which of the former each of the latter sums.
+    """
     summary = next((invoice for invoice in reversed(invoices) if invoice.kind == "summary"), None)
     invoiced = sum(invoice.total for invoice in invoices if invoice.kind in _OF_A_SUMMARY)
     remarks = []
@@ -56,6 +60,8 @@ def of_month(invoices: Sequence[StoredInvoice], parts: Mapping[str, Parts]) -> l
             slips += _total_slips(invoice)
             if invoice.kind in _OF_A_SUMMARY and summary and abs(invoiced - summary.total) <= 3 * HALF_CENT:
                 continue  # any slip in it is the summary's, and is told there
+            if invoice.kind == "correction" and abs(uninvoiced) <= 2 * HALF_CENT:
+                continue
             its_parts = _parts_of(invoice, summary, parts)
             if isinstance(its_parts, Parts):
                 slips += _summary_slips(invoice, its_parts)
@@ -71,7 +77,9 @@ def _parts_of(invoice: StoredInvoice, summary: StoredInvoice | None, parts: Mapp
     if not naming:
         return "The month's summary is not fetched."
     named = parts.get(naming.id)
-    if not (named and named.named):
+    # A correction without parts is the sum of nothing, provided that this month's references can be read at all.
+    may_be_empty = invoice.kind == "summary_correction" and any(other.named for other in parts.values())
+    if not named or not (named.named or may_be_empty):
         return "It does not name them."
     if named.absent:
         return f"{named.absent:,} of {named.named:,} are not fetched."
