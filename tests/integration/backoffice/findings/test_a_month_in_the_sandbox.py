@@ -1,6 +1,5 @@
 """The checks against the sandbox, which derives its figures from the specifications by its own code."""
 
-import asyncio
 from collections import Counter
 
 from gateway.market import days
@@ -12,6 +11,7 @@ MONTH = {"from_": FIRST, "to": LAST}
 SOLAR, HOUSEHOLDS = "24ZSANDBOX00006F", "24ZSANDBOX00007D"
 FACTORY, SHOP, OFFICE = "24ZSANDBOX00001P", "24ZSANDBOX00002N", "24ZSANDBOX00003L"
 TRADED_DAY = "2025-10-26"  # it has 25 hours
+ERROR_DAYS = "2025-10-21", "2025-10-29"
 
 # Each is planted in a month that is fetched and clean: its kind, its variant, and where.
 ERRORS = [
@@ -22,7 +22,7 @@ ERRORS = [
     ("invoice.arithmetic", "line", {"point": SHOP}),
     ("invoice.arithmetic", "summary", {}),
     ("invoice.quantity", "offtake", {"point": OFFICE}),
-    ("invoice.quantity", "tariff", {"point": SHOP}),
+    ("invoice.quantity", "tariff", {"point": FACTORY}),
     ("evaluation.payment", None, {}),
     ("imbalance.payment", "amount", {}),
     ("imbalance.payment", "price", {"day": "2025-10-27"}),
@@ -45,19 +45,14 @@ async def fetch_invoices(world, month):
         await world.finish("POST", route(method, "Invoices"), body)
 
 
-async def fetch(world, traded_days):
-    async def trading():
-        for day in traded_days:
-            for path in ("results", "evaluations", "positions"):
-                await world.get(f"/v1/{path}/{day}", refresh="true")
-
-    await asyncio.gather(
-        trading(),
-        world.finish("POST", "/v1/meter-pulls", {"from": FIRST, "to": LAST}),
-        *(world.get(f"/v1/{path}", refresh="true", limit=1, **MONTH) for path in ("aggregates", "settlements")),
-        world.get("/v1/prices/imbalance", refresh="true", limit=1, **MONTH),
-        fetch_invoices(world, "2025-10"),
-    )
+async def fetch(world, first, last, traded_days):
+    for day in traded_days:
+        for path in ("results", "evaluations", "positions"):
+            await world.get(f"/v1/{path}/{day}", refresh="true")
+    await world.finish("POST", "/v1/meter-pulls", {"from": first, "to": last})
+    for path in ("aggregates", "settlements", "prices/imbalance"):
+        await world.get(f"/v1/{path}", refresh="true", limit=1, from_=first, to=last)
+    await fetch_invoices(world, "2025-10")
 
 
 async def kinds(world, state):
@@ -70,12 +65,14 @@ async def kinds(world, state):
     return Counter(finding["kind"] for finding in await checked(world, state=state))
 
 
-async def test_a_clean_month_has_no_finding_and_each_error_is_found_until_it_is_mended(world):
+async def test_a_clean_month_has_no_finding_and_each_error_is_found_until_it_is_mended(idle):
+    world = idle
+    await world.spawn()  # a month keeps the sandbox busy for long enough to cost a gateway beside it its leases
     await world.control("/points", point=SOLAR, profile="solar", kw=9000)
     await world.control("/points", point=HOUSEHOLDS, metering="C", kw=400)
     assert (await world.call("PUT", f"/v1/metering-points/{SOLAR}", {})).status == 200
     await world.control("/months", month="2025-10")
-    await fetch(world, list(days.each_day(FIRST, LAST)))
+    await fetch(world, FIRST, LAST, days.each_day(FIRST, LAST))
     assert await kinds(world, "open") == {}
     lacking = await world.items("/v1/findings/unchecked", **MONTH)
     assert [check for check in lacking if not check["kind"].startswith("meter.")] == []  # they lack September
@@ -86,7 +83,7 @@ async def test_a_clean_month_has_no_finding_and_each_error_is_found_until_it_is_
     # An invoice that is fetched cannot go missing, so these are in another month.
     await world.control("/errors", kind="invoice.missing", variant="invoice", day="2025-09-15", point=FACTORY)
     await world.control("/errors", kind="invoice.missing", variant="point", day="2025-09-15")
-    await fetch(world, [TRADED_DAY])
+    await fetch(world, *ERROR_DAYS, [TRADED_DAY])
     await fetch_invoices(world, "2025-09")
     planted = Counter([*(kind for kind, _, _ in ERRORS), "invoice.missing", "invoice.missing"])
     assert await kinds(world, "open") == planted and len(planted) == 11
@@ -99,7 +96,7 @@ async def test_a_clean_month_has_no_finding_and_each_error_is_found_until_it_is_
     await until(all_told)
 
     await world.control("/errors/mend")
-    await fetch(world, [TRADED_DAY])
+    await fetch(world, *ERROR_DAYS, [TRADED_DAY])
     await fetch_invoices(world, "2025-09")
     assert await kinds(world, "open") == {}
     assert await kinds(world, "gone") >= planted
