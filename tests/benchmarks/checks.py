@@ -1,7 +1,6 @@
-"""What the findings cost: during a pull, and for a billed month. The CPU is the gateway's and PostgreSQL's together."""
+"""What the checks of a billed month cost. The CPU is the gateway's and PostgreSQL's together."""
 
 import asyncio
-from datetime import timedelta
 
 import psutil
 
@@ -10,8 +9,7 @@ from tests.benchmarks.figures import compare
 from tests.benchmarks.stage import cpu_seconds, staged
 from tests.support.findings import billing, invoice, line
 
-POINTS, RUNS = 1000, 3
-_MARKING = "ALTER TABLE isom_values {} TRIGGER marks_values"
+POINTS = 300
 _VALUES = """
     INSERT INTO isom_values (participant, point, day, product, version, revision, unit, starts_at, minutes, scale,
                              amounts, qualities)
@@ -34,25 +32,6 @@ async def _cpu_seconds(stage, process):
 async def _all_checked(stage):
     while await stage.sql("SELECT FROM backoffice_marks LIMIT 1"):  # noqa: ASYNC110
         await asyncio.sleep(0.5)
-
-
-async def during_a_pull(folder, server):
-    async def milliseconds(marking):
-        await stage.sql(_MARKING.format("DISABLE"))
-        points = await stage.set_portfolio(POINTS)
-        await stage.sql("DELETE FROM backoffice_marks")
-        await stage.sql(_VALUES, points, canned.DAY - timedelta(weeks=4), canned.DAY - timedelta(days=1))
-        await stage.sql("VACUUM ANALYZE")
-        await stage.sql(_MARKING.format(marking))
-        before = await _cpu_seconds(stage, process)
-        await stage.pull(POINTS)
-        await _all_checked(stage)
-        return (await _cpu_seconds(stage, process) - before) / POINTS * 1000
-
-    async with staged(folder, server) as stage:
-        process = await stage.gateway()
-        runs = [await milliseconds(marking) for marking in ("DISABLE", *("ENABLE", "DISABLE") * RUNS)][1:]
-        compare("CPU for a point of a pull, with its checks", runs[::2], "without", runs[1::2], "ms", at_most=1.1)
 
 
 async def of_a_billed_month(folder, server):

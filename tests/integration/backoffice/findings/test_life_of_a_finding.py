@@ -95,3 +95,28 @@ async def test_two_gateways_check_what_was_stored_before_and_tell_of_it_once(idl
     assert (event["data"]["count"], event["data"]["eur"], len(event["data"]["findings"])) == (300, "178200.00", 10)
     page = await idle.get("/v1/findings", limit=200)
     assert len(await idle.items("/v1/findings", cursor=page["next"])) == 100
+
+
+async def test_a_change_of_the_portfolio_is_checked_and_a_check_that_breaks_says_so(world):
+    newcomer = "24ZSANDBOX00099J"
+    part = invoice("1", *billing("1000"), subject=newcomer)
+    summary = invoice("S", *billing("1000")[2:], kind="summary", parts=["1"])
+    await store_invoices(world, part, summary)
+
+    async def of_newcomer():
+        return [(item["state"], item["expected"], item["found"]) for item in await checked(world, point=newcomer)]
+
+    assert await of_newcomer() == [("open", "0", "31")]
+    assert (await world.call("PUT", f"/v1/metering-points/{newcomer}", {"to": "2025-10-20"})).status == 200
+    assert await of_newcomer() == [("open", "20", "31")]
+
+    damage = "UPDATE isom_invoices SET invoice = jsonb_set(invoice, '{total}', to_jsonb($1::text)) WHERE id = '1'"
+    await world.sql(damage, "much")
+    await world.sql("UPDATE isom_points SET last = '2025-10-31' WHERE point = $1", newcomer)  # as a listing does
+    assert await of_newcomer() == [("open", "20", "31")]
+    lacking = await world.items("/v1/findings/unchecked", point=newcomer, kind="invoice.missing")
+    assert {check["text"] for check in lacking} == {"The check failed on this data. The gateway's log has the cause."}
+
+    await world.sql(damage, "22")
+    assert await of_newcomer() == [("gone", "20", "31")]
+    assert await world.items("/v1/findings/unchecked", point=newcomer, kind="invoice.missing") == []
