@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gateway.sandbox import Folder
 from gateway.store.server.embedded import EmbeddedPostgres
-from tests.benchmarks import heavy, load, pulls, queues, reads, replies, schedules, sheets, statements
+from tests.benchmarks import checks, heavy, load, pulls, queues, reads, replies, schedules, sheets, statements
 
 PARTS = {
     "requests": replies.requests,
@@ -30,7 +30,7 @@ PARTS = {
     "statement": statements.run,
     "checks": load.checks,
 }
-ON_REQUEST = {"reads": reads.run, "national": pulls.national}
+ON_REQUEST = {"billed": checks.of_a_billed_month, "reads": reads.run, "national": pulls.national}
 
 parser = argparse.ArgumentParser(prog="make bench ARGS=", description=__doc__)
 parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; only on request: {', '.join(ON_REQUEST)}")
