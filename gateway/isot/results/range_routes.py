@@ -112,8 +112,7 @@ def _table(
 
     def rows(chunk: Sequence[PublishedDay]) -> Iterator[Sequence[object]]:
         for published in chunk:
-            records: Records = answer(published).table_records()
-            yield from ([published.day, *map(record.get, names)] for record in records)
+            yield from _rows(published.day, answer(published).table_records(), names)
 
     async def chunks() -> exports.Chunks:
         first = request.query.start
@@ -122,6 +121,10 @@ def _table(
             first = chunk[-1].day + days.ONE_DAY
 
     return Table(["day", *names], chunks())
+
+
+def _rows(day: date, records: Records, names: Sequence[str]) -> list[list[object]]:
+    return [[day, *map(record.get, names)] for record in records]
 
 
 async def _refresh(request: Request[PublicationFilter], documents: Sequence[DocumentName]) -> None:
