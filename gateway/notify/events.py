@@ -15,7 +15,7 @@ class DeliveryFailing(WarningData):
 
     event_type = "delivery.failing"
     to: str = Field(description="Its name")
-    event_id: int
+    event_id: int | None = Field(default=None, description="Absent from an event that an earlier release raised")
 
 
 class DeliverySkipped(EventData):

@@ -62,7 +62,7 @@ class ValueSeries(Model):
     unit: str
     day: date
     version: int | None
-    meaning: str | None
+    meaning: str | None = None
     source: str | None = Field(default=None, exclude_if=_is_none)
     energy_kwh: Figure | None
     values: list[Value]
@@ -91,8 +91,8 @@ class MeterSeries(ValueSeries, _OfPoint):
 class ProductionSeries(ValueSeries, _OfPlant):
     """What was reported for a plant or a generator."""
 
-    reported_at: Moment | None
-    reported_by: str | None
+    reported_at: Moment | None = None
+    reported_by: str | None = None
 
 
 class AggregateSeries(ValueSeries, _OfGroup):

@@ -21,7 +21,7 @@ class Guarantee(Model):
     """Whether a party's guarantee covers its schedule."""
 
     covered: bool | None = Field(description="Null where OKTE has not checked it")
-    warning: bool = Field(description="It exceeds a limit, which OKTE does not enforce")
+    warning: bool | None = Field(default=None, description="It exceeds a limit, which OKTE does not enforce")
     status: str
     text: str
     exceeded_by_mwh: Exact | None

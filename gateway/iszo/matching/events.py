@@ -14,7 +14,7 @@ class ScheduleMismatch(WarningData):
     event_type = "schedule.mismatch"
     day: date
     process: Process
-    version: int | None
+    version: int | None = None
     items: list[Mismatch]
 
 

@@ -21,7 +21,7 @@ class ReportedSeries(Model):
     id: str | None
     version: int | None
     sender: str | None
-    message_version: int | None
+    message_version: int | None = None
     business_type: str | None
     in_area: str | None
     out_area: str | None
@@ -39,7 +39,7 @@ class MatchingReport(Model):
     day: date
     identification: str | None
     version: int | None
-    confirms: str | None
+    confirms: str | None = None
     final: bool
     reasons: list[Reason]
     series: list[ReportedSeries]

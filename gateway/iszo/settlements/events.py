@@ -22,7 +22,8 @@ class SettlementPublished(EventData):
     last: date = Field(alias="to")
     days: list[date]
     change_eur: Amount | None = Field(
-        description="By how much it moved the month's statement. Null for balancing energy, which is no part of that"
+        default=None,
+        description="By how much it moved the month's statement. Null for balancing energy, which is no part of that",
     )
 
 

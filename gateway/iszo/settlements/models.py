@@ -83,7 +83,7 @@ class SettlementPeriod(NumberedPeriod):
 class SettlementSeries(_SeriesName):
     """One kind of energy, payment or price, of the participant or of the whole system."""
 
-    amount_unit: AmountUnit | None = Field(description="Null where the specification does not say")
+    amount_unit: AmountUnit | None = Field(default=None, description="Null where the specification does not say")
     periods: list[SettlementPeriod]
 
 
