@@ -21,6 +21,8 @@ class Step(NamedTuple):
 
 
 class Line(NamedTuple):
+    """A named line of steps."""
+
     name: str
     style: str  # a class of the stylesheet
     steps: Sequence[Step]
@@ -28,12 +30,16 @@ class Line(NamedTuple):
 
 
 class Tick(NamedTuple):
+    """A mark on an axis."""
+
     at: float
     text: str
 
 
 @dataclass(frozen=True)
 class Scale:
+    """An axis: its ends and its marks."""
+
     low: float
     high: float
     ticks: list[Tick]
@@ -51,11 +57,14 @@ class Scale:
         return cls(first * step, last * step, ticks)
 
     def percent(self, value: float) -> float:
+        """Returns a value's place on the axis."""
         return round(100 * (value - self.low) / (self.high - self.low), 2)
 
 
 @dataclass(frozen=True)
 class Chart:
+    """All that the template needs to draw a chart."""
+
     title: str
     unit: str
     across: str  # what the horizontal axis is
@@ -77,15 +86,18 @@ class Chart:
 
 
 def chart(title: str, unit: str, across: str, x: Scale, lines: Sequence[Line]) -> Chart:
+    """Makes a chart of the lines that have steps, with a vertical axis that fits them."""
     drawn = [line for line in lines if line.steps]
     return Chart(title, unit, across, x, Scale.around([step.value for line in drawn for step in line.steps]), drawn)
 
 
 def step(start: datetime, end: datetime, value: Decimal | str) -> Step:
+    """Makes the step of one value between two instants."""
     return Step(start.timestamp(), end.timestamp(), float(value))
 
 
 def steps(periods: Sequence[days.Period], values: Sequence[Amount]) -> list[Step]:
+    """Makes a step for each period that has a value."""
     return [
         step(each.start, each.end, value) for each, value in zip(periods, values, strict=False) if value is not None
     ]

@@ -5,7 +5,7 @@ import io
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import UUID
 
 from cryptography import x509
@@ -39,6 +39,49 @@ value that could confirm a guess of it. Their content is unchanged, but no signa
 """
 
 
+class Verified(NamedTuple):
+    """The certificate that has signed a reply, and whether the configuration has it."""
+
+    fingerprint: str
+    pem: bytes
+    trusted: bool
+
+
+class NotVerified(NamedTuple):
+    """Why no certificate fits a reply."""
+
+    cause: str
+
+
+Proof = Verified | NotVerified
+
+
+def prove(settings: Settings, reply: Message, request_id: UUID) -> Proof:
+    """Finds the certificate that has signed a reply to that request. Runs in a worker process."""
+    try:
+        envelope = xml.parse(reply.content())
+    except Unreadable as error:
+        return NotVerified(str(error))
+    trusted, causes = list(_configured(settings, reply.system)), []
+    # OKTE's certificate of that time may have left the configuration since.
+    for certificate in (*trusted, *signers.embedded(envelope)):
+        try:
+            verify(envelope, [keys.verifying_key(certificate)], relates_to=request_id.urn, now=reply.at)
+        except Untrusted as error:
+            causes.append(str(error))
+            continue
+        pem = certificate.public_bytes(Encoding.PEM)  # never the file, which may hold a key
+        return Verified(certificate.fingerprint(hashes.SHA256()).hex(), pem, certificate in trusted)
+    return NotVerified("; or ".join(dict.fromkeys(causes)) or "no certificate is known for it")
+
+
+def _configured(settings: Settings, system: str) -> Iterator[x509.Certificate]:
+    section = settings.systems.configured().get(system)
+    for file in section.signing_certificates if section else ():
+        with suppress(OSError, keys.KeyProblem):
+            yield from keys.read_certificates(file)
+
+
 class Evidence:
     """Builds the zip. Its methods block, so they run in a thread, one at a time."""
 
@@ -51,15 +94,22 @@ class Evidence:
         for call in calls:
             self._write_json(f"calls/{call.id}.json", call.view())
 
-    def add(self, message: Message) -> None:
+    def add(self, message: Message, proof: Proof | None) -> None:
         """Adds a message, and for a reply the certificate that verifies it."""
         content = message.content()
         file = f"messages/{len(self._listed) + 1:03}-{message.kind}-{message.id}.xml"
         self._zip.writestr(file, content)
         shown = ("id", "at", "kind", "system", "service", "method", "job_id", "reply_to", "status")
-        entry = {"file": file, "sha256": hashlib.sha256(content).hexdigest()}
+        entry: dict[str, object] = {"file": file, "sha256": hashlib.sha256(content).hexdigest()}
         entry |= {name: getattr(message, name) for name in shown}
-        self._listed.append(entry | (self._proof(message, message.reply_to, content) if message.reply_to else {}))
+        match proof:
+            case NotVerified(cause):
+                entry["not_verified"] = cause
+            case Verified(fingerprint, pem, trusted):
+                if (certificate := f"certificates/{fingerprint}.pem") not in self._zip.namelist():
+                    self._zip.writestr(certificate, pem)
+                entry |= {"verified_by": certificate, "trusted": trusted}
+        self._listed.append(entry)
 
     def finish(self, missing: Sequence[object]) -> io.BytesIO:
         """Adds the manifest, and returns the zip."""
@@ -71,28 +121,3 @@ class Evidence:
 
     def _write_json(self, file: str, data: Any) -> None:
         self._zip.writestr(file, jsontext.dumps(data, indent=2))
-
-    def _proof(self, reply: Message, request: UUID, content: bytes) -> dict[str, Any]:
-        try:
-            envelope = xml.parse(content)
-        except Unreadable as error:
-            return {"not_verified": str(error)}
-        trusted, causes = list(self._configured(reply.system)), []
-        # OKTE's certificate of that time may have left the configuration since.
-        for certificate in (*trusted, *signers.embedded(envelope)):
-            try:
-                verify(envelope, [keys.verifying_key(certificate)], relates_to=request.urn, now=reply.at)
-            except Untrusted as error:
-                causes.append(str(error))
-                continue
-            file = f"certificates/{certificate.fingerprint(hashes.SHA256()).hex()}.pem"
-            if file not in self._zip.namelist():
-                self._zip.writestr(file, certificate.public_bytes(Encoding.PEM))  # never the file, which may hold a key
-            return {"verified_by": file, "trusted": certificate in trusted}
-        return {"not_verified": "; or ".join(dict.fromkeys(causes)) or "no certificate is known for it"}
-
-    def _configured(self, system: str) -> Iterator[x509.Certificate]:
-        section = self._settings.systems.configured().get(system)
-        for file in section.signing_certificates if section else ():
-            with suppress(OSError, keys.KeyProblem):
-                yield from keys.read_certificates(file)

@@ -9,7 +9,7 @@ from pydantic import Field, StrictBool
 
 from gateway.config.models import Scope
 from gateway.engine import approvals, auditing, job_commands
-from gateway.market.errors import Conflict
+from gateway.market.errors import Conflict, Unreadable
 from gateway.market.types import Day, Model
 from gateway.spreadsheets import tables
 from gateway.store import jobs, journal
@@ -20,7 +20,7 @@ from gateway.store.jobs.progress import ParentProgress
 from gateway.store.jobs.states import State
 from gateway.web import exports, job_requests, media, request_limits
 from gateway.web.answers import Page, Table, split_page
-from gateway.web.evidence import Evidence
+from gateway.web.evidence import Evidence, NotVerified, Proof, prove
 from gateway.web.job_requests import JobWithRequest
 from gateway.web.requests import DaysQuery, NumberCursor, PageQuery, Query, Request, not_found, not_kept
 from gateway.web.routing import Routes
@@ -193,11 +193,20 @@ async def export(request: Request[Query]) -> web.Response:
         async with request.session() as db:
             message = await journal.get(db, id)
         if message:
-            await in_thread(evidence.add, message)
+            await in_thread(evidence.add, message, await _proof(request, message))
         else:
             missing.append(id)
     headers = {"Content-Disposition": f'attachment; filename="job-{job.id}.zip"'}
     return web.Response(body=await in_thread(evidence.finish, missing), content_type="application/zip", headers=headers)
+
+
+async def _proof(request: Request[Query], message: journal.Message) -> Proof | None:
+    if not message.reply_to:
+        return None
+    try:
+        return await request.engine.in_process(prove, request.engine.settings, message, message.reply_to)
+    except Unreadable as error:  # it needs too much memory, and the message is still worth exporting
+        return NotVerified(str(error))
 
 
 @routes.post("/v1/jobs/{id}/approve", scope="approve", statuses=[409])
