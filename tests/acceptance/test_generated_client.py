@@ -64,9 +64,8 @@ async def test_a_generated_client_has_every_route_and_plays_an_order_an_upload_a
 
         await call("put_metering_points_point", POINT, body=models.Terms(interval=False))
         await call("put_metering_points_point", POINT, body=models.Terms(to=DAY))  # sends no default for the rest
-        assert [(span.interval, span.to) for span in (await call("get_metering_points", point=POINT)).items] == [
-            (False, DAY)
-        ]
+        (span,) = (await call("get_metering_points", point=POINT, on=DAY)).items
+        assert (span.interval, span.to) == (False, DAY)
 
         await call("put_days_day_gates", DAY, body=models.MovedGates(orders="12:20"))
         events = (await call("get_events")).items

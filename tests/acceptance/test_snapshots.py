@@ -19,6 +19,7 @@ import pytest
 from gateway.sandbox import Sandbox
 from tests.snapshots import scenario, surfaces
 from tests.snapshots.forms import Forms, outline
+from tests.support import described
 from tests.support.listeners import an_app
 from tests.support.world import ROOT, today
 
@@ -90,12 +91,19 @@ def test_commands_and_configuration_keys_are_unchanged():
     assert_unchanged(commands=surfaces.commands(), configuration=surfaces.configuration())
 
 
+def test_stored_results_and_events_require_the_same_fields():
+    """What an earlier release has stored is served as it is. A field that is added later needs a default."""
+    assert_unchanged(required=surfaces.required_in_stored(described.document()))
+
+
 async def test_what_a_gateway_answers_sends_and_stores_is_unchanged(folder, database):
     await clear_of_midnight()
     async with Sandbox(folder) as sandbox, scenario.Recording(sandbox, database) as world, an_app() as app:
         app.status = 500
         await world.start(
-            webhooks=[app.hook(name="etrm", events=["account.resumed"], participants=["main"])], **scenario.SETTINGS
+            webhooks=[app.hook(name="etrm", events=["account.resumed"], participants=["main"])],
+            api__tokens=scenario.tokens(world),
+            **scenario.SETTINGS,
         )
         description = surfaces.Description(await world.get("/openapi.json"))
         requests = await surfaces.requests(world)

@@ -5,21 +5,26 @@ Each step waits for what it has set off, and is about a fixed day where it can b
 
 import re
 from datetime import date, timedelta
+from typing import get_args
 
 from lxml import etree
 
+from gateway.config.models import Scope
 from tests.integration.isom.test_callbacks import aperak, call_back
 from tests.snapshots import bodies
 from tests.snapshots.bodies import LONG_DAY, METER_UPLOAD, POINTS, UNDOES
 from tests.snapshots.waiting import until_none
+from tests.support.findings import checked
 from tests.support.isom import FIFTH_POINT, MAY, NEW_POINT, ONE_DAY, SOLAR
+from tests.support.mscons import document, line, whole_day
 from tests.support.remit import REPORTS, table1
-from tests.support.world import POINT, World, order, soon, today, until
+from tests.support.world import POINT, World, order, series, soon, today, until
 
 OPERATIONS, CSV = "/v1/operations/", {"Content-Type": "text/csv"}
 SETTINGS = {
     "participants__main__roles": bodies.ROLES,
     "participants__main__limits": {"max_price": 9999, "max_quantity": 99999},
+    "participants__main__approval": {"above_mwh": 50000},
     "participants__main__expect": ["buy"],
     # Nothing is asked a second time unless the play hurries it.
     **{f"systems__{system}__poll_interval": 600 for system in ("isot", "iszo", "isom")},
@@ -29,7 +34,18 @@ OTHER_DAY, LAST_DAY = date(2098, 6, 2), date(2098, 6, 3)
 
 _STANDARD_CONTRACTS = "http://sfera.sk/xmtrade/rrm/services/StandardContracts/2015/08"
 _PASSING_POINT = "24ZSANDBOX00006F"
+_HEAD = "the-token-of-the-head-of-trading"
 _BUSY = "run_at < now() + interval '20 seconds'"
+
+
+def tokens(world):
+    """The sandbox's tokens, and one that approves."""
+    scopes = [scope for scope in get_args(Scope) if scope != "approve"]
+    own = [
+        {"name": name, "token": token, "scopes": scopes, "participants": [name]}
+        for name, token in world.folder.tokens.items()
+    ]
+    return [*own, {"name": "head", "token": _HEAD, "scopes": ["approve"], "participants": ["main"]}]
 
 
 class Recording(World):
@@ -80,7 +96,7 @@ async def play(world):
     tomorrow = today() + timedelta(days=1)
     await world.move_gates(tomorrow, orders=7200, schedules=7200, schedule_corrections=7200)  # as at any hour
     kinds = await _operations(world)
-    for scene in (_trading, _metering, _billing, _reporting, _troubles, _ways_in):
+    for scene in (_trading, _metering, _billing, _reporting, _troubles, _ways_in, _desk, _findings):
         await scene(world)
         await world.rest()
     return kinds
@@ -309,3 +325,29 @@ async def _ways_in(world):
     for name, (method, path, body, query) in ways.items():
         headers = {"Idempotency-Key": name} | (CSV if isinstance(body, str) else {})
         await world.succeed(method, path, body, headers=headers, **query)
+
+
+async def _desk(world):
+    """Approves an order and a standing order, and leaves a standing order and a standing schedule named `base`."""
+
+    async def approve(job_id):
+        await world.get(f"/v1/jobs/{job_id}/review")
+        assert (await world.call("POST", f"/v1/jobs/{job_id}/approve", token=_HEAD)).status == 200
+        assert (await world.ended({"id": job_id}))["state"] == "succeeded"
+
+    large = order("60000.0") | {"resolution": "PT60M"}
+    await approve((await world.submit("PUT", "/v1/orders/2098-08-01/sell", large))["id"])
+    orders, schedules, days = "/v1/standing-orders", "/v1/standing-schedules", {"from": date(2098, 9, 1)}
+    for path, terms in ((orders, order() | {"side": "sell"}), (schedules, {"series": [series(count=96)]})):
+        assert (await world.call("PUT", f"{path}/passing", terms | days)).status == 200
+        assert (await world.call("DELETE", f"{path}/passing")).status == 204
+        assert (await world.call("PUT", f"{path}/base", terms | days)).status == 200
+    await approve((await world.call("PUT", f"{orders}/base", large | days | {"side": "sell"}))["approval_job"])
+
+
+async def _findings(world):
+    """Imports a day with a negative value, and accepts what that opens."""
+    values = whole_day(date(2025, 3, 12), value=lambda period: -1 if period == 40 else 1)
+    await world.call("POST", "/v1/meter-imports", document(line(values), point=POINT))
+    (finding,) = await checked(world, kind="meter.negative")
+    assert (await world.call("POST", f"/v1/findings/{finding['id']}/accept", {"note": "Known."})).status == 200

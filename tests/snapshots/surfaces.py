@@ -76,6 +76,17 @@ def routes(description):
         yield " ".join(words).replace(XLSX, "XLSX").replace("application/", "")
 
 
+def required_in_stored(document):
+    """Gives the required fields of each schema that an event's data or a job's result can have."""
+    schemas, reached, new = document["components"]["schemas"], set(), {"Event"}
+    while new:
+        reached |= new
+        new = set(re.findall(r'schemas/(\w+)"', json.dumps([schemas[name] for name in new]))) - reached
+    return [
+        f"{name}: {' '.join(sorted(fields))}" for name in sorted(reached) if (fields := schemas[name].get("required"))
+    ]
+
+
 def commands(command=None, name="okte-gateway"):
     command = command or typer.main.get_command(app)
     words = []
@@ -192,6 +203,7 @@ async def read_everything(world, description):
         "SELECT result ->> 'report_id', id::text FROM jobs WHERE idempotency_key = 'REMIT document'"
     )
     known = {"day": LONG_DAY, "from": MAY, "to": MAY, "month": "2025-04", "report_id": report_id, "event_id": 1}
+    known["name"] = "base"
     lines = []
     for (method, template), route in sorted(description.routes.items()):
         if method != "GET":

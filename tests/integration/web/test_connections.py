@@ -141,3 +141,10 @@ def test_a_line_that_repeats_is_counted_and_hides_no_other(monkeypatch):
     texts = [line["event"] for line in lines]
     assert "the line 'call failed' code=timeout was left out 490 times" in texts
     assert (texts.count("job succeeded"), sum("socket" in text for text in texts), len(texts)) == (20, 10, 46)
+
+
+async def test_a_request_that_cannot_be_parsed_gets_a_problem_too(world):
+    too_long = "x" * listener.LONGEST_LINE
+    for options in ({"kind": too_long}, {"headers": {"If-Match": f"{too_long}x"}}):
+        answer = await world.call("GET", "/v1/jobs", **options)
+        assert (answer.status, answer["code"]) == (400, "bad_request")
