@@ -1,6 +1,6 @@
 """Rounding and wording that the rules share."""
 
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import Decimal
 
 from gateway.market import decimals
 
@@ -8,14 +8,9 @@ ZERO = Decimal(0)
 HALF_CENT = Decimal("0.005")  # where a specification states no precision for money, it is taken to be the cent
 
 
-def rounded(value: Decimal, places: int) -> Decimal:
-    """Rounds to so many places, whatever the number's size."""
-    return value.scaleb(places).to_integral_value(ROUND_HALF_UP).scaleb(-places) + 0
-
-
 def cents(amount: Decimal) -> Decimal:
     """Rounds money to the cent."""
-    return Decimal(f"{rounded(amount, 2):.2f}")
+    return decimals.rounded(amount, 2)
 
 
 def trimmed(value: Decimal) -> Decimal:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
-from gateway.backoffice.findings.figures import ZERO, cents, number, rounded, trimmed
+from gateway.backoffice.findings.figures import ZERO, cents, number, trimmed
 from gateway.backoffice.findings.models import Basis, Compared, Discrepancy
-from gateway.market import days
+from gateway.market import days, decimals
 
 _MOST_PLACES = 6
 
@@ -59,4 +59,4 @@ def discrepancy(
 
 
 def _shown(value: Decimal) -> Decimal:
-    return trimmed(rounded(value, _MOST_PLACES))
+    return trimmed(decimals.rounded(value, _MOST_PLACES))
