@@ -33,6 +33,8 @@ WORK = {
             GROUP BY labels ->> 'customer' ORDER BY (labels ->> 'customer') COLLATE "C" """,
     ),
 }
+_MARKS = """INSERT INTO backoffice_marks (participant, source, point, first, last)
+            SELECT 'main', 'values', unnest($1::text[]), $2, $2"""  # as the trigger marks_values makes them
 
 
 class Clock:
@@ -52,7 +54,7 @@ class Clock:
 
 
 async def _start(stage):
-    """Starts a gateway. What is stored until `marks_values` is enabled again is not checked."""
+    """Starts a gateway. The values that are stored from now on are not checked by themselves."""
     stage.process = await stage.gateway()
     await checked(stage)
     ((backend,),) = await stage.sql("SELECT pg_backend_pid()")
@@ -106,8 +108,11 @@ async def sums(folder, server, size=POINTS):
             compare("The gateway's peak memory", [peak], f"{size:,} points", [small_peak], "MB", at_most=1.1)
 
 
-async def _pull(stage, size, history, *, with_checks):
-    """Milliseconds of CPU for a point, until the pull has ended and all is checked."""
+async def _pull(stage, size, history):
+    """Milliseconds of CPU for a point: its pull with its checks, and the pull alone.
+
+    The checks follow the pull, so that their small share is not lost in the noise between two pulls.
+    """
     points = await stage.set_portfolio(size)
     await stage.sql("UPDATE isom_points SET last = $1", canned.DAY)  # as if that were yesterday
     await fill_days(stage.sql, points, canned.DAY - timedelta(days=history), canned.DAY - timedelta(days=1))
@@ -115,21 +120,19 @@ async def _pull(stage, size, history, *, with_checks):
     await checked(stage)
     await _settle(stage)
 
-    async def pull_and_check():
-        await stage.sql(f"ALTER TABLE isom_values {'ENABLE' if with_checks else 'DISABLE'} TRIGGER marks_values")
-        await stage.pull(size)
+    async def check():
+        await stage.sql(_MARKS, points, canned.DAY)
         await checked(stage)
-        await stage.sql("ALTER TABLE isom_values DISABLE TRIGGER marks_values")
 
-    return (await stage.clock.timed(pull_and_check()))[0] / size * 1000
+    pulling, _, _ = await stage.clock.timed(stage.pull(size))
+    checking, _, _ = await stage.clock.timed(check())
+    return (pulling + checking) / size * 1000, pulling / size * 1000
 
 
-async def checks(folder, server, size=1000):
+async def checks(folder, server, size=2000):
     async with staged(folder, server) as stage:
         await _start(stage)
-        await _pull(stage, 100, 0, with_checks=True)  # the worker processes start
+        await _pull(stage, 100, 0)  # the worker processes start
         for name, history in (("four weeks of values", 28), ("no earlier values", 0)):
-            runs = [await _pull(stage, size, history, with_checks=wanted) for wanted in (True, False) * RUNS]
-            compare(
-                f"A pulled point with {name}, checked", runs[::2], "not checked", runs[1::2], "ms of CPU", at_most=1.1
-            )
+            both, alone = zip(*[await _pull(stage, size, history) for _ in range(RUNS)], strict=True)
+            compare(f"A pulled point with {name}, checked", both, "not checked", alone, "ms of CPU", at_most=1.1)
