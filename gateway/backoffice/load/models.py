@@ -58,8 +58,8 @@ class Load(Model):
     key: str | None = Field(description="`total`, the point, or the label's value. Null for points without the label")
     start: Moment
     end: Moment
-    consumption_kwh: Figure | None = Field(description="Null if none of the points has a value")
-    production_kwh: Figure | None = Field(description="Null if none of the points has a value")
+    consumption_kwh: Figure | None = Field(description="Null if all its values are missing")
+    production_kwh: Figure | None = Field(description="Null if all its values are missing")
     points: int = Field(description="The interval points that were ours")
     points_missing: int = Field(description="Those of them that lack a value. The sums hold all values that there are")
     day_ahead_eur: Figure | None = Field(

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from gateway.backoffice.load.models import POINT, TOTAL, Selection
 from gateway.engine.operation import Context
 from gateway.isom.portfolio import records as portfolio
-from gateway.isom.values.quarter_records import CONSUMPTION, KW_PER_AMOUNT, MOST_QUARTERS, PRODUCTION, served
+from gateway.isom.values.quarter_records import KW_PER_AMOUNT, MOST_QUARTERS, served
 from gateway.marketdata.records import QUARTER_HOUR_PRICES
 from gateway.store import plans
 
@@ -27,14 +27,14 @@ class Group(NamedTuple):
 
 
 class Energy(NamedTuple):
-    """The sums of a key's values in one slot."""
+    """The sums of a key's values of one product in one slot. There is none for a product without a series."""
 
     key: str
     part: date  # its first day
     slot: int
-    consumption_kwh: Decimal
-    production_kwh: Decimal
-    eur: Decimal | None  # None if a price is missing
+    product: str
+    kwh: Decimal | None  # None if all its series have a gap there
+    eur: Decimal | None  # what the energy is worth. None if a value has no price
 
 
 class Count(NamedTuple):
@@ -66,19 +66,15 @@ _ENERGIES = f"""
     summed AS MATERIALIZED (
         SELECT key, day, product, {KW_PER_AMOUNT} * 0.25 AS kwh_per_amount, ARRAY[{_BY_POSITION}] AS sums
         FROM {_OURS}, LATERAL {_SERVED} AS series GROUP BY key, day, product, unit, minutes, scale)
-    SELECT key, {_PART} AS part, slot,
-           coalesce(sum(amount * kwh_per_amount) FILTER (WHERE product = '{CONSUMPTION}'), 0) AS consumption_kwh,
-           coalesce(sum(amount * kwh_per_amount) FILTER (WHERE product = '{PRODUCTION}'), 0) AS production_kwh,
-           CASE WHEN bool_and(is_priced)
-                THEN sum(worth * kwh_per_amount * CASE product WHEN '{PRODUCTION}' THEN 0.001 ELSE -0.001 END)
-           END AS eur
+    SELECT key, {_PART} AS part, slot, product, sum(amount * kwh_per_amount) AS kwh,
+           CASE WHEN bool_and(is_priced) THEN coalesce(sum(worth * kwh_per_amount) * 0.001, 0) END AS eur
     FROM summed LEFT JOIN priced USING (day),
          LATERAL (SELECT {_SLOT} AS slot, sum(amount) AS amount, sum(amount * price) AS worth,
-                         bool_and(price IS NOT NULL) AS is_priced
+                         bool_and(amount IS NULL OR price IS NOT NULL) AS is_priced
                   FROM (SELECT generate_series(1, {MOST_QUARTERS}) AS quarter, unnest(sums) AS amount,
                                unnest(prices) AS price) AS quarters
-                  WHERE amount IS NOT NULL GROUP BY 1) AS slots
-    GROUP BY 1, 2, 3"""
+                  GROUP BY 1) AS slots
+    GROUP BY 1, 2, 3, 4"""
 
 # Most points have the same days, so they are counted by pattern. Only those with a gap are read a second time.
 _COUNTS = f"""

@@ -1,16 +1,16 @@
 """Works through a load piece by piece, so that no statement and no piece grows with the portfolio or the days."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import AsyncIterator, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
-from decimal import MAX_PREC, localcontext
+from decimal import MAX_PREC, Decimal, localcontext
 from typing import NamedTuple
 
 from gateway.backoffice.load import records
 from gateway.backoffice.load.models import Load, Selection
 from gateway.backoffice.load.records import Count, Energy, Group
-from gateway.isom.values.quarter_records import MOST_QUARTERS
+from gateway.isom.values.quarter_records import CONSUMPTION, MOST_QUARTERS, PRODUCTION
 from gateway.market import days
 from gateway.web.requests import Query, Request
 
@@ -85,19 +85,39 @@ async def _of_month(request: Request[Query], month: Selection, batch: Sequence[G
     return await request.in_thread(tally.items)
 
 
+@dataclass
+class _Sums:
+    """The energy of one key in one slot."""
+
+    kwh: dict[str, Decimal | None] = field(default_factory=dict)  # by product. None while its series have only gaps
+    eur: Decimal | None = Decimal(0)  # None once a price is missing
+
+    def add(self, energy: Energy) -> None:
+        before = self.kwh.get(energy.product)
+        self.kwh[energy.product] = before if energy.kwh is None else energy.kwh + (before or 0)
+        sign = 1 if energy.product == PRODUCTION else -1
+        self.eur = None if self.eur is None or energy.eur is None else self.eur + sign * energy.eur
+
+    def figures(self) -> tuple[Decimal | None, Decimal | None, Decimal | None]:
+        """Returns consumption, production and their worth. Only a product that no point has is zero."""
+        if all(kwh is None for kwh in self.kwh.values()):
+            return None, None, None
+        return self.kwh.get(CONSUMPTION, Decimal(0)), self.kwh.get(PRODUCTION, Decimal(0)), self.eur
+
+
 class _Tally:
     """Adds up the sums of different points within one month."""
 
     def __init__(self, month: Selection) -> None:
         self._month = month
-        self._energies: dict[tuple[str, date, int], Energy] = {}
+        self._sums = defaultdict[tuple[str, date, int], _Sums](_Sums)
         self._points = Counter[tuple[str, date]]()
         self._missing = Counter[tuple[str, date, int | None]]()
 
     def add(self, energies: Sequence[Energy], counts: Sequence[Count]) -> None:
-        for energy in energies:
-            slot = energy.key, energy.part, energy.slot
-            self._energies[slot] = _added(self._energies[slot], energy) if slot in self._energies else energy
+        with localcontext(prec=MAX_PREC):
+            for energy in energies:
+                self._sums[energy.key, energy.part, energy.slot].add(energy)
         for count in counts:
             self._points[count.key, count.part] += count.points
             self._missing[count.key, count.part, count.slot] += count.missing
@@ -106,16 +126,16 @@ class _Tally:
         items = []
         for (key, part), points in self._points.items():
             for slot, (start, end) in enumerate(self._slots(part)):
-                energy = self._energies.get((key, part, slot))
+                consumption, production, eur = self._sums[key, part, slot].figures()
                 item = Load(
                     key=None if key == records.UNLABELLED else key,
                     start=start,
                     end=end,
-                    consumption_kwh=energy.consumption_kwh if energy else None,
-                    production_kwh=energy.production_kwh if energy else None,
+                    consumption_kwh=consumption,
+                    production_kwh=production,
                     points=points,
                     points_missing=self._missing[key, part, None] + self._missing[key, part, slot],
-                    day_ahead_eur=energy.eur if energy else None,
+                    day_ahead_eur=eur,
                 )
                 items.append(item)
         return items
@@ -125,12 +145,3 @@ class _Tally:
         if month.quarters_per_slot < MOST_QUARTERS:
             return [(period.start, period.end) for period in days.periods(part, 15 * month.quarters_per_slot)]
         return [(days.bounds(part)[0], days.bounds(month.last if month.resolution == "P1M" else part)[1])]
-
-
-def _added(one: Energy, other: Energy) -> Energy:
-    with localcontext(prec=MAX_PREC):
-        return one._replace(
-            consumption_kwh=one.consumption_kwh + other.consumption_kwh,
-            production_kwh=one.production_kwh + other.production_kwh,
-            eur=None if one.eur is None or other.eur is None else one.eur + other.eur,
-        )

@@ -54,9 +54,13 @@ def _print(items: Sequence[Load], by: str, resolution: Resolution) -> None:
     if incomplete := sum(item.points_missing > 0 for item in items):
         advice = "`okte-gateway meter coverage` names the points."
         typer.echo(f"Values are missing in {incomplete} of {len(items)} rows, whose sums lack them. {advice}", err=True)
-    if unpriced := sum(item.day_ahead_eur is None and item.consumption_kwh is not None for item in items):
+    if unpriced := sum(_lacks_price(item) for item in items):
         advice = "`okte-gateway prices DAY` fetches a day's."
         typer.echo(f"Day-ahead prices are missing in {unpriced} of {len(items)} rows. {advice}", err=True)
+
+
+def _lacks_price(item: Load) -> bool:
+    return item.day_ahead_eur is None and (item.consumption_kwh, item.production_kwh) != (None, None)
 
 
 def _time(item: Load, resolution: Resolution) -> str:

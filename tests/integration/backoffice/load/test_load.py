@@ -64,12 +64,14 @@ def bucket(start, resolution):
 
 def expected(by, resolution):
     points, missing, values = defaultdict(set), defaultdict(set), defaultdict(list)
+    products = defaultdict(set)
     for point, first, last, customer in PORTFOLIO:
         for day in days.each_day(first, last):
             of_day = [one for one in VALUES if (one.point, one.day) == (point, day)]
             for quarter, start, _ in days.periods(day, 15):
                 item = ({"total": "total", "point": point}.get(by, customer) or "", *bucket(start, resolution))
                 points[item].add(point)
+                products[item] |= {one.product for one in of_day}
                 given = [one for one in of_day if one.amounts[quarter - 1] is not None]
                 if not of_day or given != of_day:
                     missing[item].add(point)
@@ -78,10 +80,11 @@ def expected(by, resolution):
                 ]
     for item in sorted(points):
         key, start, end = item
-        sums = [sum(kwh for product, kwh, _ in values[item] if product == wanted) for wanted in ("PS15", "PM15")]
+        sums = {name: sum(kwh for product, kwh, _ in values[item] if product == name) for name in ("PS15", "PM15")}
         is_priced = values[item] and all(eur is not None for *_, eur in values[item])
         worth = (kwh * eur / (1000 if product == "PM15" else -1000) for product, kwh, eur in values[item])
-        energies = sums if values[item] else [None, None]
+        only_gaps = products[item] - {product for product, *_ in values[item]}
+        energies = [None if name in only_gaps or not values[item] else kwh for name, kwh in sums.items()]
         yield (
             key or None,
             start,
