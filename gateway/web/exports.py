@@ -131,7 +131,7 @@ def temporary(media_type: str, types: Mapping[str, type]) -> Iterator[Export]:
                 yield _Xlsx(book)
         elif media_type == parquet.MEDIA_TYPE:
             if not parquet.is_available():
-                advice = "Install it beside the gateway with `pip install 'okte-gateway[parquet]'`, or ask for CSV."
+                advice = "Run `pip install '.[parquet]'` in the gateway's checkout, or ask for CSV."
                 raise Problem(406, "not_acceptable", f"Parquet needs the package pyarrow. {advice}")
             with tempfile.TemporaryFile() as file, closing(_Parquet(file, types)) as export:
                 yield export

@@ -204,7 +204,7 @@ async def test_tables_and_the_command_have_the_same_load(filled, tmp_path, monke
     assert (await table(PARQUET, "/v1/meter-values"))["code"] == "too_many_digits"
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     refused = await table(PARQUET)
-    assert refused.status == 406 and "okte-gateway[parquet]" in refused["detail"]
+    assert refused.status == 406 and "'.[parquet]'" in refused["detail"]
 
 
 async def test_bad_questions_are_refused_with_their_cause(filled):
