@@ -12,7 +12,7 @@ from python_calamine import CalamineWorkbook
 from gateway.isom.values import records
 from gateway.sandbox.folder import POINTS
 from gateway.spreadsheets import tables
-from gateway.web.requests import Request
+from gateway.web import responses
 from tests.support.isom import GRID, MAY, ONE_DAY
 from tests.support.mscons import document, line, whole_day
 from tests.support.nginx import nginx
@@ -76,7 +76,7 @@ async def test_a_connection_that_ends_half_way_is_short_of_its_stated_length(wor
         call.http.transport.close()
         return False
 
-    monkeypatch.setattr(Request, "delivered", closing_after_a_whole_line)
+    monkeypatch.setattr(responses, "send_piece", closing_after_a_whole_line)
     with pytest.raises(aiohttp.ClientPayloadError):
         await world.call("GET", VALUES, headers=CSV, url=proxy)
 

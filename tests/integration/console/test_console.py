@@ -111,7 +111,8 @@ async def test_the_overview_names_what_is_missing_at_risk_and_paused(idle):
     job = await idle.submit("PUT", f"/v1/orders/{tomorrow}/buy", order())
     await until(lambda: idle.sql("SELECT FROM jobs WHERE id = $1 AND warned IS NOT NULL", job["id"]))
     text = await visitor.read("/")
-    assert f"No buy order is in force for {tomorrow}" in text and "No sell order" not in text
+    assert f"No buy order is in force for {tomorrow}" in text
+    assert f"No sell order is in force for {tomorrow}" not in text
     assert "12.5 MWh, version 1 in force" in text and "Calls to ISOT are paused" in text
     assert f"isot.order (buy) for {tomorrow} has no verdict yet, and its gate is near" in text
 

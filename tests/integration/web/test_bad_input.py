@@ -3,6 +3,7 @@
 import asyncio
 import copy
 import re
+from datetime import date
 from functools import partial
 from typing import get_args
 
@@ -22,9 +23,10 @@ from gateway.soap import pulling
 from gateway.soap.contract import Contract, ContractError
 from gateway.soap.namespaces import WSU_ID
 from gateway.web import bodies, request_limits
-from tests.support import remit
+from tests.support import mscons, remit
 from tests.support.bad_files import SHEET, STRINGS, callback_head, post_callback, with_parts, workbook
 from tests.support.console import Visitor, signed_in
+from tests.support.findings import checked
 from tests.support.isom import SOON, route
 from tests.support.listeners import raise_event
 from tests.support.world import DAY, MAIN, POINT, order, soon, until
@@ -164,13 +166,18 @@ async def test_no_route_or_page_gives_a_token_more_than_its_scopes_and_participa
     await idle.start(api__tokens=tokens, participants__partner__roles=get_args(Role))
     idle.token = "main"
     job = await idle.finish("PUT", SELL, order())
-    held = await idle.submit("PUT", SELL, order(), send_at=soon(3600))
+    element = (await idle.call("PUT", SELL, order(), dry_run="true")).body
+    held = await idle.submit("POST", "/v1/operations/isot/Orders/Upload", element, send_at=soon(3600))
+    negative = mscons.whole_day(date(2025, 3, 12), value=lambda period: -1 if period == 40 else 1)
+    await idle.call("POST", "/v1/meter-imports", mscons.document(mscons.line(negative), point=POINT))
+    (finding,) = await checked(idle, kind="meter.negative")
     report = (await idle.finish("POST", remit.REPORTS, remit.table1("ONE").encode()))["result"]["report_id"]
     await idle.finish("POST", "/v1/meter-pulls", {"from": "2025-05-01", "to": "2025-05-01", "points": [POINT]})
     idle.okte.behaviour.callbacks_url = None  # a notification would give the partner a copy of its own
     await idle.control("/balance-group-changes", point=POINT, **{"from": SOON})
     change = (await idle.items("/v1/balance-group-changes", refresh="true"))[0]["id"]
     ours = {"jobs": held["id"], "messages": job["messages"][0], "reports": report, "balance-group-changes": change}
+    ours["findings"] = finding["id"]
 
     def with_our_id(path):
         return re.sub(r"([\w-]+)/\{(id|report_id|change)\}", lambda found: f"{found[1]}/{ours[found[1]]}", path)
@@ -178,7 +185,8 @@ async def test_no_route_or_page_gives_a_token_more_than_its_scopes_and_participa
     marks, hidden = (held["id"], job["id"], job["messages"][0], MAIN, '"main"'), 0
     for each in app.ROUTES:
         if (path := with_our_id(each.path)) != each.path:
-            answer = await idle.call(each.method, path, {"arrived": True}, token="partner")
+            body = {"note": "x"} if path.endswith("/accept") else {"arrived": True}
+            answer = await idle.call(each.method, path, body, token="partner")
             assert (answer.status, answer["code"]) == (404, "not_found"), each
             assert each.method != "GET" or (await idle.call("GET", path)).status == 200
             hidden += 1
