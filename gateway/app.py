@@ -22,7 +22,7 @@ from gateway.engine.background import repeat
 from gateway.engine.core import Engine
 from gateway.engine.delivery.worker import workers
 from gateway.engine.gate_watch import deadlines, expectations
-from gateway.engine.maintenance import retention, scheduler
+from gateway.engine.maintenance import memory, retention, scheduler
 from gateway.engine.maintenance.key_files import load_connections, out_of_date
 from gateway.engine.maintenance.reloading import Reloader
 from gateway.engine.standing import sending
@@ -167,7 +167,7 @@ def _start_work(stack: AsyncExitStack, engine: Engine) -> None:
     _in_background(stack, repeat("gates", partial(deadlines.sweep, engine), every=0.25))
     _in_background(stack, repeat("standing", partial(sending.sweep, engine, STANDING), every=1))
     _in_background(stack, repeat("expectations", partial(expectations.sweep, engine), every=1))
-    _in_background(stack, repeat("idle processes", processes.retire_idle, every=5))
+    _in_background(stack, repeat("memory", memory.give_back, every=memory.EVERY))
     _in_background(stack, repeat("loop lag", engine.calls.measure_loop_lag))
     _in_background(stack, repeat("journal partitions", extend_journal, every=3600))
     _in_background(stack, repeat("findings", checker.Checker(engine, CHECKS).run, every=checker.EVERY))

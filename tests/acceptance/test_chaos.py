@@ -76,4 +76,6 @@ def test_the_checker_shares_no_code_with_the_gateway_and_the_gateway_has_no_trap
     assert not {"gateway", "tests"} & set(imports(ROOT / "tests/chaos/checker.py"))
     for file in (ROOT / "gateway").rglob("*.py"):
         assert "tests" not in set(imports(file)), file
-        assert not re.search(r"SIGKILL|SIGSTOP|os\._exit|os\.abort", file.read_text()), file
+        ends_itself = re.findall(r"SIGKILL|SIGSTOP|os\._exit|os\.abort", file.read_text())
+        is_worker = file == ROOT / "gateway/engine/processes/process.py"  # which follows its gateway's death
+        assert ends_itself == (["os._exit"] if is_worker else []), file

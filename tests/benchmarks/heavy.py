@@ -10,6 +10,7 @@ from statistics import median
 
 from stdnum.eu import eic
 
+from gateway.spreadsheets import tables
 from tests.benchmarks import canned, sheets
 from tests.benchmarks.figures import compare, compare_waits, show
 from tests.benchmarks.stage import cpu_seconds, during, megabytes, peak_megabytes, staged, when_idle
@@ -66,7 +67,7 @@ async def large_files(folder, server):
 
 
 async def uploads(folder, server):
-    file, numbers = sheets.files()[0]["CSV"], itertools.count()
+    file, numbers = tables.to_csv(sheets.values(canned.DAY)).encode(), itertools.count()
 
     async def upload():
         status, job = await stage.send("POST", "/v1/meter-uploads", file, "text/csv")
@@ -111,7 +112,7 @@ async def memory(folder, server):
             ("3.9 million small elements, sent as they are", partial(as_it_is, stage, b"<a>1</a>" * 3_900_000)),
         ):
             _, peak = await peak_megabytes(process, work())
-            await asyncio.sleep(1)
+            await asyncio.sleep(20)
             show(f"Memory after 30 MiB of {name}", [megabytes(process)], "MB", at_most=300)
             show("    at its peak", [peak], "MB")
 

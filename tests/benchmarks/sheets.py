@@ -20,19 +20,19 @@ def cpu_seconds(file, total):
     return spent
 
 
-def files():
+def values(day=DAY):
     dice = random.Random(1)
     rows = [
-        [point(number), str(DAY), period, Decimal(dice.randrange(100_000)).scaleb(-3)]
+        [point(number), str(day), period, Decimal(dice.randrange(100_000)).scaleb(-3)]
         for number in range(POINTS)
         for period in range(1, 97)
     ]
-    table = [["point", "day", "period", "consumption"], *rows]
-    return {"CSV": tables.to_csv(table).encode(), "XLSX": book(table)}, sum(row[3] for row in rows)
+    return [["point", "day", "period", "consumption"], *rows]
 
 
 async def run(*_):
-    by_kind, total = files()
+    table = values()
+    by_kind, total = {"CSV": tables.to_csv(table).encode(), "XLSX": book(table)}, sum(row[3] for row in table[1:])
     for kind, file in by_kind.items():
         runs = [cpu_seconds(file, total) for _ in range(RUNS)]
         show(f"{POINTS:,} points and one day, from {kind}", runs, "s of CPU", at_most=3)

@@ -20,7 +20,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 LONGEST_TASK = 600  # seconds
-LONGEST_IDLE = 20
+LONGEST_IDLE = 10
 _WATCH_EVERY = 0.05
 _MOST_KEPT = 40 * 10**6  # bytes beyond a new process's. Only its end gives all of them back to the system
 _TRIES = 3
@@ -37,10 +37,10 @@ class ProcessLost(Exception):
 _idle: dict[bool, list[Process]] = {True: [], False: []}  # by `urgent`, with the last one used at the end
 
 
-async def retire_idle() -> None:
-    """Ends the processes that a burst of work has left behind. One of each kind stays."""
-    for processes in _idle.values():
-        while len(processes) > 1 and time.monotonic() - processes[0].idle_since > LONGEST_IDLE:
+def retire_idle() -> None:
+    """Ends the processes that have had no work for a while. One stays for the next order."""
+    for urgent, processes in _idle.items():
+        while len(processes) > int(urgent) and time.monotonic() - processes[0].idle_since > LONGEST_IDLE:
             processes.pop(0).close()
 
 

@@ -92,8 +92,8 @@ async def test_a_process_ends_when_it_has_grown_or_is_given_up_or_left_over(queu
     go.touch()
     await burst
     monkeypatch.setattr(pool, "LONGEST_IDLE", 0)
-    await processes.retire_idle()
-    await until(lambda: sum(map(psutil.pid_exists, waiting_for(go))) == 1)
+    processes.retire_idle()
+    await until(lambda: not any(map(psutil.pid_exists, waiting_for(go))))
 
 
 async def test_an_order_waits_behind_no_file_and_a_schedule_file_behind_no_other_work(world, tmp_path):
