@@ -26,9 +26,7 @@ def test_a_request_that_is_filled_in_is_the_one_that_zeep_writes(name):
     contract, method = CONTRACTS[operation.service], operation.method
     request = operation.model.model_validate(jsontext.loads(jsontext.dumps(described.example(operation))))
     for eic in (MAIN, "<&\r\ue0001"):
-        draft = Draft(
-            eic, uuid4(), datetime.now(UTC), operation.progress(), contract, {"consent_id": "A", "status_id": "B"}
-        )
+        draft = Draft(eic, uuid4(), datetime.now(UTC), operation.progress(), contract)
         document = operation.build(request, draft)
         assert xml.serialize(contract.write_often(method, document)) == xml.serialize(contract.write(method, document))
     with pytest.raises(ContractError):
