@@ -12,6 +12,7 @@ from gateway.engine.core import Engine
 from gateway.engine.delivery import batching, outcomes, recovery, single
 from gateway.engine.delivery.calls import Delivery
 from gateway.engine.operation import Write
+from gateway.engine.processes import ProcessLost
 from gateway.engine.runtime import LeaseLost
 from gateway.engine.system import Task
 from gateway.store import signals
@@ -129,7 +130,7 @@ class Worker:
         except DatabaseAway as error:
             log.warning("the database is away; the job falls due again when its lease ends", error=repr(error))
         except Exception as error:
-            log.exception("a step failed")
+            log.error("a step failed", error=repr(error), exc_info=not isinstance(error, ProcessLost))
             try:
                 async with self._database.transaction() as tx:
                     for job in await claims.fence(tx, batch):

@@ -26,22 +26,25 @@ def ask(channel: socket.socket, function: Callable[..., object], arguments: Sequ
     """
     with channel.makefile("wb") as outgoing:
         _Pickler(outgoing).dump((function, arguments))
-    with channel.makefile("rb") as incoming:
-        try:
-            return pickle.load(incoming)
-        except pickle.UnpicklingError as error:  # it was cut short
-            raise EOFError from error
+    return _received(channel)
 
 
 def answer(channel: socket.socket) -> None:
     """Runs the next task, and sends its outcome. Raises EOFError or OSError if the gateway has left."""
-    with channel.makefile("rb") as incoming:
-        function, arguments = pickle.load(incoming)
+    function, arguments = _received(channel)
     try:
         outcome = _pickled(function(*arguments))
     except Exception as error:
         outcome = _pickled_error(error)
     channel.sendall(outcome)
+
+
+def _received(channel: socket.socket) -> Any:
+    with channel.makefile("rb") as incoming:
+        try:
+            return pickle.load(incoming)
+        except pickle.UnpicklingError as error:  # it was cut short
+            raise EOFError from error
 
 
 def _pickled(value: object) -> memoryview:
