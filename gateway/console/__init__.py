@@ -1,4 +1,4 @@
-"""Pages for the person on call. They show what is stored, and never ask OKTE."""
+"""Pages for people. They show what the API's handlers know, and never ask OKTE by being looked at."""
 
 from gateway.console.site import attach
 

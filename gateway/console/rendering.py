@@ -1,69 +1,32 @@
-"""Templates, and how they write times and numbers."""
+"""Fills the templates, and gives them their filters."""
 
-from datetime import datetime
-from decimal import Decimal
+from datetime import date
 from functools import partial
 from typing import Any
-from urllib.parse import urlencode
 
 import jinja2
+from jinja2.runtime import Context
 
-from gateway.isot.orders import operations as orders
-from gateway.isot.orders import order_jobs
-from gateway.market import days, decimals, jsontext
-from gateway.market.types import parse_instant
-from gateway.store.jobs.models import Job
+from gateway.backoffice import job_names, reason_words
+from gateway.console import formats, links, words
+from gateway.market import days, jsontext
 from gateway.web import forwarding
 
 
-def _local(instant: datetime | str) -> datetime:
-    return (parse_instant(instant) if isinstance(instant, str) else instant).astimezone(days.ZONE)
+def _with_counterparties(word: Any) -> Any:
+    """Makes a filter of a function whose second argument is the configuration's counterparties."""
+
+    @jinja2.pass_context
+    def bound(context: Context, value: object) -> object:
+        return word(value, context["counterparties"])
+
+    return bound
 
 
-def span(period: days.Period) -> str:
-    """Writes a period's local start and end."""
-    return days.span_text(period).replace("-", "\N{EN DASH}")
-
-
-def left(seconds: float) -> str:
-    """Writes the time to a gate, as countdown.js does."""
-    hours, rest = divmod(int(seconds), 3600)
-    if seconds <= 0:
-        return "closed"
-    return f"{hours} h {rest // 60:02} min left" if hours else f"{rest // 60} min {rest % 60:02} s left"
-
-
-def number(value: Decimal | str | None, places: int | None = None) -> str:
-    """Writes a number, padded to `places` and never rounded."""
-    if value is None:
-        return "\N{EN DASH}"
-    plain = Decimal(decimals.plain(Decimal(value)))
-    return f"{plain:.{max(places or 0, decimals.places(plain))}f}"
-
-
-def detail(value: Any) -> str:
-    """Writes a detail of a reason, which may name instants and lists of periods."""
-    if isinstance(value, list):
-        return ", ".join(map(detail, value))
-    try:
-        return days.local_text(parse_instant(value))
-    except ValueError:
-        return str(value)
-
-
-def job_name(job: Job) -> str:
-    """Names a job by its kind, and an order by its side too, which is the first thing that a trader asks."""
-    if job.kind != orders.UPLOAD.kind or not job.key:
-        return job.kind
-    return (
-        f"{job.kind} ({order_jobs.side_of(job)}{', withdrawal' if (job.stored_payload or {}).get('withdraw') else ''})"
-    )
-
-
-def link(page: str, **query: Any) -> str:
-    """Returns the path of a page, with the parameters that are not None."""
-    given = urlencode({name: value for name, value in query.items() if value is not None})
-    return forwarding.public(f"/console/{page}" if page else "/") + (f"?{given}" if given else "")
+def _months_on(first_day: date, count: int) -> str:
+    """Returns the month that many after this one, as an address has it."""
+    year, month = divmod(first_day.year * 12 + first_day.month - 1 + count, 12)
+    return f"{year}-{month + 1:02}"
 
 
 _TEMPLATES = jinja2.Environment(
@@ -73,19 +36,29 @@ _TEMPLATES = jinja2.Environment(
     auto_reload=False,
     trim_blocks=True,
     lstrip_blocks=True,
+    extensions=["jinja2.ext.do"],
 )
-_TEMPLATES.globals.update(link=link, one_day=days.ONE_DAY)
+_TEMPLATES.globals.update(link=links.link, here=links.here, public=forwarding.public, one_day=days.ONE_DAY)
 _TEMPLATES.filters.update(
-    moment=lambda instant: days.local_text(_local(instant)),
-    clock=lambda instant: _local(instant).strftime("%a %H:%M %Z"),
-    day=lambda day: f"{day:%a} {day}",
-    words=lambda name: str(name).replace("_", " "),
+    number=formats.number,
+    moment=formats.moment,
+    clock=formats.clock,
+    day=formats.day,
+    month=formats.month,
+    months_on=_months_on,
+    span=formats.span,
+    left=formats.left,
     json=partial(jsontext.dumps, indent=2),
-    detail=detail,
-    job_name=job_name,
-    span=span,
-    left=left,
-    number=number,
+    words=words.plain,
+    state=words.state,
+    product=words.product,
+    party=_with_counterparties(words.party),
+    with_names=_with_counterparties(words.with_names),
+    details=_with_counterparties(words.details),
+    job_name=job_names.job_name,
+    kind_name=job_names.kind_name,
+    most_telling_first=reason_words.most_telling_first,
+    leading=reason_words.leading,
 )
 
 

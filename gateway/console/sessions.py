@@ -6,18 +6,15 @@ import time
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
-from urllib.parse import parse_qsl
 
 from aiohttp import web
 
 from gateway.config import Token
-from gateway.web import bodies, forwarding
-from gateway.web.problems import Problem
+from gateway.web import forwarding
 
 SESSION = "okte_session"
 VISITOR = "okte_visitor"  # a random value that ties the sign-in form to a browser
 LIFETIME = 12 * 3600
-_MAX_FORM = 2**16
 
 
 class SignIn(NamedTuple):
@@ -61,24 +58,9 @@ def proof(cookie: str) -> str:
     return _mac(cookie, "console form")
 
 
-async def own_form(request: web.Request, cookie_name: str) -> dict[str, str]:
-    """Returns the fields of a form that one of our pages gave to this browser."""
-    cookie = request.cookies.get(cookie_name, "")
-    small = (request.content_length or _MAX_FORM) < _MAX_FORM
-    if cookie and small and request.content_type == "application/x-www-form-urlencoded" and _from_here(request):
-        fields = dict(parse_qsl((await bodies.Body(request, _MAX_FORM).whole()).decode(errors="replace"), True))
-        if _same(fields.get("proof", ""), proof(cookie)):
-            return fields
-    detail = "Nothing was done: the form is out of date, or did not come from this console. Load the page again."
-    raise Problem(403, "forged", detail)
-
-
-def _from_here(request: web.Request) -> bool:
-    """Whether our own page sent it. SameSite alone would trust another port or a sibling host."""
-    if site := request.headers.get("Sec-Fetch-Site"):
-        return site == "same-origin"
-    origin = request.headers.get("Origin")
-    return origin is None or origin in (f"http://{request.host}", f"https://{request.host}")
+def proves(given: str, cookie: str) -> bool:
+    """Whether a form's hidden value belongs to this cookie."""
+    return bool(cookie) and _same(given, proof(cookie))
 
 
 def set_cookie(request: web.Request, response: web.StreamResponse, name: str, value: str) -> None:

@@ -1,5 +1,7 @@
 """The console without a browser."""
 
+import csv
+
 import aiohttp
 from lxml import html
 
@@ -15,7 +17,8 @@ class Visitor:
         url = self.world.url + path
         async with aiohttp.request(method, url, data=form, headers=headers, allow_redirects=False) as response:
             self.cookies |= {name: each.value for name, each in response.cookies.items()}
-            self.last, self.page = response, html.fromstring(await response.text() or "<p/>")
+            self.last, self.body = response, await response.read()
+            self.page = html.fromstring(self.body.decode() if response.content_type == "text/html" else "<p/>")
         return response.status
 
     async def read(self, path):
@@ -34,6 +37,29 @@ class Visitor:
     def rows(self, label):
         rows = self.page.xpath("//*[@aria-label=$label]//tbody/tr", label=label)
         return [[" ".join(cell.text_content().split()) for cell in row] for row in rows]
+
+    async def download(self, label):
+        """The rows of the CSV that the present page offers for a table, with its header."""
+        (href,) = self.page.xpath("//a[@aria-label=$label]/@href", label=f"{label} as CSV")
+        page = self.page
+        assert await self.request("GET", href) == 200, self.text
+        self.page = page
+        return list(csv.reader(self.body.decode().splitlines()))
+
+    def form(self, button):
+        """The target and the fields of the present page's first form with that button."""
+        form = self.page.xpath("//form[.//button[normalize-space()=$button]]", button=button)[0]
+        return form.get("action"), dict(form.form_values())
+
+    async def press(self, button, **fields):
+        """Sends a form, and follows its redirect. A field that is bytes goes as a file."""
+        action, given = self.form(button)
+        data = aiohttp.FormData()
+        for name, value in (given | fields).items():
+            data.add_field(name, value, filename=name if isinstance(value, bytes) else None)
+        if (status := await self.request("POST", action, data)) == 303:
+            return await self.request("GET", self.last.headers["Location"])
+        return status
 
     async def sign_in(self, token=None, **more):
         await self.read("/")

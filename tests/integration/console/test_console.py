@@ -2,7 +2,8 @@ from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
-from gateway.console import messages, sessions
+from gateway.console import sessions
+from gateway.console.pages import messages
 from gateway.store.journal import Message
 from tests.support import mscons
 from tests.support.console import Visitor, job_in_doubt, signed_in
@@ -67,7 +68,7 @@ async def test_scopes_and_participants_apply(idle):
     assert [await state_of(idle, each) for each in (held, doubted)] == ["queued", "in_doubt"]
 
     assert "is in doubt" in await reader.read("/") and "is in doubt" not in await other.read("/")
-    assert "isot.order (buy)" in await reader.read("/console/jobs?kind=isot.order") and len(reader.rows("Jobs")) == 2
+    assert "Buy order" in await reader.read("/console/jobs?kind=isot.order") and len(reader.rows("Jobs")) == 2
     assert "No job fits" in await other.read("/console/jobs?kind=isot.order")
     assert await other.request("GET", f"/console/jobs/{held['id']}") == 404
     for page in ("orders", "prices", "schedule", "coverage", "values", "jobs"):
@@ -114,14 +115,14 @@ async def test_the_overview_names_what_is_missing_at_risk_and_paused(idle):
     assert f"No buy order is in force for {tomorrow}" in text
     assert f"No sell order is in force for {tomorrow}" not in text
     assert "12.5 MWh, version 1 in force" in text and "Calls to ISOT are paused" in text
-    assert f"isot.order (buy) for {tomorrow} has no verdict yet, and its gate is near" in text
+    assert f"Buy order for {tomorrow} has no verdict yet, and its gate is near" in text
 
 
 async def test_a_refusal_needs_a_person_until_a_later_order_replaces_it(world):
     visitor = await signed_in(world)
     world.trouble("refuse", "Upload")
     await world.finish("PUT", SELL, order())
-    assert f"isot.order (sell) for {DAY} was rejected" in await visitor.read("/")
+    assert f"Sell order for {DAY} was rejected" in await visitor.read("/")
     await world.finish("PUT", SELL, order())
     assert "was rejected" not in await visitor.read("/")
 
@@ -134,7 +135,7 @@ async def test_a_curve_rises_for_selling_and_falls_for_buying(world):
     visitor = await signed_in(world)
     await visitor.read(f"/console/orders?day={DAY}")
     # From 0 to 50 MW across, and from 80 down to -40 EUR/MWh.
-    assert visitor.page.xpath("(//div[@class='plot'])[1]//path/@d") == [
+    assert visitor.page.xpath("(//figure/div)[1]//path/@d") == [
         "M0.0 33.33H10.0V100.00H40.0",
         "M0.0 83.33H20.0V16.67H80.0",
     ]
@@ -150,7 +151,7 @@ async def test_a_schedule_stands_beside_the_counterpartys(world):
     assert f"We buy from {PARTNER}" in await visitor.read(f"/console/schedule?day={DAY}")
     ((period, _, *amounts),) = visitor.rows("Periods that differ")
     assert (period, amounts) == (str(QUARTERS), ["4.000", "2.500", "1.500"])
-    ours, other = (path.split("V") for path in visitor.page.xpath("//div[@class='plot']//path/@d"))
+    ours, other = (path.split("V") for path in visitor.page.xpath("//figure/div//path/@d"))
     assert len(ours) == QUARTERS and ours[:-1] == other[:-1] and ours[-1] != other[-1]
 
 
@@ -176,9 +177,17 @@ async def test_values_and_their_correction_on_a_day_when_the_clocks_change(world
 
 async def test_empty_pages_and_wrong_addresses_ask_okte_nothing(world):
     visitor = await signed_in(world)
-    for page in ("orders?day=", "prices", "schedule", "coverage", "values", f"values?point={POINT}", "jobs?state="):
+    for page in (
+        "orders?day=",
+        "prices?refresh=true",
+        "schedule",
+        "coverage",
+        "values",
+        f"values?point={POINT}",
+        "jobs?state=",
+    ):
         await visitor.read(f"/console/{page}")
-    for page in ("prices?refresh=true", "orders?day=soon", "orders?period=0", "values?point=%00", "jobs?kind=%00"):
+    for page in ("orders?day=soon", "orders?period=0", "values?point=%00", "jobs?kind=%00"):
         assert await visitor.request("GET", f"/console/{page}") == 422
         assert visitor.last.content_type == "text/html"
     assert await visitor.request("GET", "/console/jobs/7") == 404

@@ -3,16 +3,18 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from gateway.console import charts
+from gateway.console import charts, words
 from gateway.console.charts import Chart, Line
-from gateway.console.pages import ConsolePage, OnDay, day_of, of_one
+from gateway.console.declaring import OnDay, Pages, day_of, of_one
 from gateway.iszo.matching import records as reports
 from gateway.iszo.matching.models import Mismatch
 from gateway.iszo.models import Side
 from gateway.iszo.schedules import in_force, records
 from gateway.iszo.schedules.models import SeriesInForce
-from gateway.market import days, eic
+from gateway.market import days
 from gateway.web.requests import Request
+
+pages = Pages("Trading")
 
 
 class _Section(NamedTuple):
@@ -23,6 +25,7 @@ class _Section(NamedTuple):
     ours: SeriesInForce | None
 
 
+@pages.get("schedule", template="schedule", tab="Schedule")
 async def schedule(request: Request[OnDay]) -> dict[str, Any]:
     """Returns the values of the page's template."""
     request, day = of_one(request), day_of(request, days_ahead=1)
@@ -49,7 +52,7 @@ async def schedule(request: Request[OnDay]) -> dict[str, Any]:
         ]
         if ours and ours.cut:
             lines.append(Line("Confirmed by OKTE", side, charts.steps(grid, ours.values), filled=True))
-        party = eic.with_name(counterparty or "an unnamed party", request.engine.settings.counterparties)
+        party = words.party(counterparty, request.engine.settings.counterparties)
         title = f"We buy from {party}" if side == "buy" else f"We sell to {party}"
         sections.append(_Section(charts.of_day(title, "MW", day, lines), mismatch, ours))
     return {
@@ -68,8 +71,3 @@ def _their_values(mismatch: Mismatch, ours_then: Sequence[charts.Amount]) -> lis
     """Fills in the periods that a stored report lacks: in those, they said what we said at that time."""
     differing = {period.period: period.theirs for period in mismatch.periods}
     return [differing.get(number, ours) for number, ours in enumerate(ours_then, 1)]
-
-
-PAGES = [
-    ConsolePage("/console/schedule", "schedule", schedule, OnDay),
-]

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 from gateway.console import charts
 from gateway.console.charts import Line
-from gateway.console.pages import ConsolePage, OnDay, day_of, of_one
-from gateway.isom.coverage import routes as coverage_routes
+from gateway.console.declaring import OnDay, Pages, day_of, of_one
 from gateway.isom.values import records
 from gateway.isom.values.models import DaySeries
 from gateway.market import days
 from gateway.market.types import AnyEic
 from gateway.web.requests import Request
+
+pages = Pages("Metering")
 
 
 class OfPoint(OnDay):
@@ -45,13 +46,7 @@ class _Product:
         return [row for row in self.rows if row.value != row.before]
 
 
-async def coverage(request: Request[coverage_routes.DayFilter]) -> dict[str, Any]:
-    """Gives the values of the page of a day's coverage."""
-    request = of_one(request)
-    shown = await coverage_routes.coverage(request)
-    return {"day": shown.day, "participant": request.participant, "coverage": shown}
-
-
+@pages.get("values", template="values", tab="Values")
 async def values(request: Request[OfPoint]) -> dict[str, Any]:
     """Gives the values of the page of a point's day."""
     request, day, point = of_one(request), day_of(request, days_ahead=-1), request.query.point
@@ -83,9 +78,3 @@ def _rows(newest: DaySeries, replaced: DaySeries) -> list[_Row]:
         value, quality = now.get(span, (None, None))
         rows.append(_Row(days.Period(days.period_number(*span), *span), value, quality, before.get(span)))
     return rows
-
-
-PAGES = [
-    ConsolePage("/console/coverage", "coverage", coverage, coverage_routes.DayFilter),
-    ConsolePage("/console/values", "values", values, OfPoint),
-]

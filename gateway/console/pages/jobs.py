@@ -3,8 +3,14 @@
 from typing import get_args
 from uuid import UUID
 
-from gateway.console import messages
-from gateway.console.pages import ConsolePage, Values, asking
+from gateway.backoffice.job_names import KINDS, job_name
+from gateway.backoffice.reason_words import leading
+from gateway.console import words
+from gateway.console.declaring import Pages, Values, asking
+from gateway.console.forms import Form, Redirect
+from gateway.console.links import link
+from gateway.console.pages import messages
+from gateway.console.tables import Cell, Link, Prose, Table
 from gateway.market.types import validated
 from gateway.store import journal
 from gateway.store.jobs.models import GATEWAY, Job
@@ -14,6 +20,8 @@ from gateway.web import job_requests
 from gateway.web.requests import Query, Request, not_found
 from gateway.web.routes import job_routes, journal_routes
 
+pages = Pages("Jobs")
+
 
 class WithMessage(Query):
     """Which of a job's messages to show."""
@@ -21,11 +29,33 @@ class WithMessage(Query):
     message: UUID | None = None
 
 
+@pages.get("jobs", template="jobs", tab="Jobs")
 async def list_jobs(request: Request[job_routes.JobFilter]) -> Values:
-    """Gives a page of jobs, and the choices of its filters."""
+    """Shows a page of jobs, and the choices of its filters."""
     listed, next_cursor = await job_routes.page_of_jobs(request)
-    kinds = sorted({*request.engine.operations, *(job.kind for job in listed)})
-    return {"jobs": listed, "next": next_cursor, "states": get_args(State), "kinds": kinds}
+    whose = ["Participant"] if len(request.reach) > 1 else []
+
+    def row(job: Job) -> list[Cell]:
+        return [
+            Link(job_name(job), link(f"jobs/{job.id}")),
+            words.state(job.state),
+            job.day,
+            *([job.participant] if whose else []),
+            job.created_at,
+            job.submitted_by,
+            None if job.state == "succeeded" else leading(job.reasons, 160),
+        ]
+
+    table = Table(
+        "Jobs",
+        ["Job", "State", "For day", *whose, "Submitted", "By", Prose("Reason")],
+        [row(job) for job in listed],
+        empty="No job fits.",
+        next=next_cursor,
+        whole=lambda download: job_routes.list_jobs(asking(download, request.query)),
+    )
+    states = {state: words.state(state).text.capitalize() for state in get_args(State)}
+    return {"jobs": table, "states": states, "kinds": dict(sorted(KINDS.items(), key=lambda kind: kind[1]))}
 
 
 def _action(job: Job) -> str | None:
@@ -37,6 +67,7 @@ def _action(job: Job) -> str | None:
     return {"queued": "cancel", "failed": "retry", "in_doubt": "resolve"}.get(job.state)
 
 
+@pages.get("jobs/{id}", template="job", under="jobs")
 async def show_job(request: Request[WithMessage]) -> Values:
     """Gives a job with its messages, one of them laid out, and what the user may do to it."""
     async with request.session() as db:
@@ -62,17 +93,24 @@ async def show_job(request: Request[WithMessage]) -> Values:
     }
 
 
-async def act(request: Request[Query], action: str, form: dict[str, str]) -> None:
-    """Does what a job's form asks for, through the API's handler."""
-    if action == "resolve":
-        request.require("admin")
-        finding = {"arrived": {"yes": True, "no": False}.get(form.get("arrived", "")), "note": form.get("note", "")}
-        await job_routes.resolve(request, validated(job_routes.Resolution, finding))
-    else:
-        await {"cancel": job_routes.cancel, "retry": job_routes.retry}[action](request)
+@pages.post("jobs/{id}/cancel")
+async def cancel(request: Request[Query], form: Form) -> Redirect:
+    """Cancels a job."""
+    await job_routes.cancel(request)
+    return Redirect.to(f"jobs/{request.id}")
 
 
-PAGES = [
-    ConsolePage("/console/jobs", "jobs", list_jobs, job_routes.JobFilter),
-    ConsolePage("/console/jobs/{id}", "job", show_job, WithMessage),
-]
+@pages.post("jobs/{id}/retry")
+async def retry(request: Request[Query], form: Form) -> Redirect:
+    """Retries a job."""
+    await job_routes.retry(request)
+    return Redirect.to(f"jobs/{request.id}")
+
+
+@pages.post("jobs/{id}/resolve")
+async def resolve(request: Request[Query], form: Form) -> Redirect:
+    """Settles a job in doubt by what a person has found."""
+    request.require("admin")
+    finding = {"arrived": {"yes": True, "no": False}.get(form["arrived"]), "note": form["note"]}
+    await job_routes.resolve(request, validated(job_routes.Resolution, finding))
+    return Redirect.to(f"jobs/{request.id}")

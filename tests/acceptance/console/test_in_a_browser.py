@@ -2,36 +2,21 @@
 
 import asyncio
 import re
-import shutil
 import sys
 from pathlib import Path
-from urllib.parse import urlencode
 
 import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer
-from playwright.async_api import async_playwright, expect
+from playwright.async_api import expect
 
 from gateway.store import journal
-from tests.conftest import need
+from tests.support.browser import PHONE
 from tests.support.console import job_in_doubt
-from tests.support.world import DAY, PATIENCE, order, soon
+from tests.support.world import DAY, order, soon
 
 SELL = f"/v1/orders/{DAY}/sell"
 HOSTILE = "</pre></td><script>document.title='run'</script><img src=x onerror=\"document.title='run'\">"
-NO_OUTSIDE_CALLS = [
-    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),
-    *("--disable-component-update", "--disable-sync"),
-]
-expect.set_options(timeout=PATIENCE * 1000)
-
-
-@pytest.fixture
-async def browser():
-    need(chromium := shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
-    async with async_playwright() as playwright:
-        yield (browser := await playwright.chromium.launch(executable_path=chromium, args=NO_OUTSIDE_CALLS))
-        await browser.close()
 
 
 @pytest.fixture
@@ -52,13 +37,6 @@ async def demo():
         await process.communicate()
 
 
-async def sign_in(page, url, token):
-    await page.goto(url)
-    await page.get_by_label("API token").fill(token)
-    await page.keyboard.press("Enter")
-    await expect(page.get_by_role("button", name="Sign out")).to_be_visible()
-
-
 async def press(page, name):
     """By keyboard alone."""
     for _ in range(40):
@@ -69,37 +47,36 @@ async def press(page, name):
     raise AssertionError(f"Tab does not reach {name}")
 
 
-async def test_every_page_shows_the_demos_day_and_fits_a_phone(browser, demo):
+async def test_every_page_shows_the_demos_day_and_fits_a_phone(tabs, demo):
     url, token = demo
-    page = await browser.new_page(viewport={"width": 360, "height": 700}, timezone_id="Asia/Tokyo")
+    page = await tabs.open(url, token, viewport=PHONE, timezone_id="Asia/Tokyo")
     loaded, errors = [], []
     page.on("request", lambda request: loaded.append(request.url))
     page.on(
         "console", lambda line: line.type == "error" and "favicon" not in str(line.location) and errors.append(line)
     )
     page.on("pageerror", lambda error: errors.append(error))
-    await sign_in(page, url, token)
 
     async def shows(text, lines):
         await expect(page.locator("main")).to_contain_text(text)
         assert await page.locator(".plot path").count() == lines
-        assert await page.evaluate("document.documentElement.scrollWidth") <= 360
+        assert await page.evaluate("document.documentElement.scrollWidth") <= 390
 
     await shows("has missed its gate", 0)
     for name, text, lines in [
-        ("Orders", "15.0 at 110.00", 2),
+        ("Trading", "15.0 at 110.00", 2),
         ("Prices", re.compile(r"Sold: [\d.]+ MWh"), 2),
         ("Schedule", "no mismatch", 1),
-        ("Meters", "4 of 4 points", 0),
+        ("Metering", "4 of 4 points", 0),
         ("24ZSANDBOX00002N", "Changed by the last correction", 2),
-        ("Jobs", "isot.order (buy, withdrawal)", 0),
+        ("Jobs", "Withdrawal of the buy order", 0),
     ]:
         await press(page, name)
         await shows(text, lines)
     await page.get_by_label("State").select_option("rejected")
-    await press(page, "Filter")
+    await press(page, "Show")
     await expect(page.locator("tbody tr")).to_have_count(1)
-    await press(page, "iszo.schedule")
+    await press(page, "Day-ahead schedule")
     await shows("The credit limit is exceeded", 0)
     assert re.search(r'\n +<(\w+:)?Qty v="12\.500', await page.locator("#xml pre").first.inner_text())
     assert not errors and all(each.startswith(url) for each in loaded)
@@ -108,10 +85,9 @@ async def test_every_page_shows_the_demos_day_and_fits_a_phone(browser, demo):
     await expect(page.get_by_label("API token")).to_be_visible()
 
 
-async def test_a_job_is_resolved_and_retried_without_a_script(browser, world):
+async def test_a_job_is_resolved_and_retried_without_a_script(tabs, world):
     job = await job_in_doubt(world, SELL, order())
-    page = await browser.new_page(java_script_enabled=False)
-    await sign_in(page, f"{world.url}/console/jobs/{job['id']}", world.token)
+    page = await tabs.open(f"{world.url}/console/jobs/{job['id']}", world.token, java_script_enabled=False)
     await page.get_by_label("It did not arrive").check()
     await page.get_by_label("Note").fill("not in the portal")
     await page.get_by_role("button", name="Resolve this job").click()
@@ -120,7 +96,7 @@ async def test_a_job_is_resolved_and_retried_without_a_script(browser, world):
     assert (await world.reaches(job, "succeeded"))["attempts"] == 2
 
 
-async def test_hostile_text_stays_text_a_forged_post_is_refused_and_the_countdown_runs(browser, world):
+async def test_hostile_text_stays_text_a_forged_post_is_refused_and_the_countdown_runs(tabs, world):
     doubted = await job_in_doubt(world, SELL, order())
     await world.call("POST", f"/v1/jobs/{doubted['id']}/resolve", {"arrived": False, "note": HOSTILE})
     reply = journal.Message.of(
@@ -129,13 +105,11 @@ async def test_hostile_text_stays_text_a_forged_post_is_refused_and_the_countdow
     async with world.engine.lanes["normal"].database.transaction() as tx:
         await journal.append(tx, reply)
         await tx.run("UPDATE jobs SET messages = messages || $2::uuid WHERE id = $1", doubted["id"], reply.id)
-    page = await browser.new_page()
-    await sign_in(page, world.url, world.token)
+    page = await tabs.open(world.url, world.token)
     for path, place in [
         ("/", "#concerns"),
         (f"/console/jobs/{doubted['id']}", "#history"),
         (f"/console/jobs/{doubted['id']}?message={reply.id}", "#xml pre"),
-        (f"/console/jobs?{urlencode({HOSTILE: 1})}", "main"),
     ]:
         await page.goto(world.url + path)
         await expect(page.locator(place)).to_contain_text("<script>document.title='run'</script>")

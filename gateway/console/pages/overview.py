@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from gateway.backoffice.job_names import job_name
 from gateway.config.models import GateName
-from gateway.console.pages import ConsolePage, Values
-from gateway.console.rendering import job_name, link
+from gateway.console.declaring import Pages, Values
+from gateway.console.links import link
 from gateway.isot.day_summary import AuctionSummary
 from gateway.iszo.day_summary import SchedulesSummary
 from gateway.market import days
@@ -16,6 +17,8 @@ from gateway.web.requests import Query, Request
 from gateway.web.routes import status_routes
 from gateway.web.routes.day_routes import DayOverview
 from gateway.web.routes.status_routes import GatewayStatus
+
+pages = Pages("Overview")
 
 _MOST_JOBS = 20
 _GONE_WRONG = {
@@ -34,6 +37,7 @@ class Concern(NamedTuple):
     link: str | None = None
 
 
+@pages.get("", template="overview", tab="Overview")
 async def overview(request: Request[Query]) -> Values:
     """Gives the gateway's status, and its concerns with the gravest first."""
     status = await status_routes.get_status(request)
@@ -100,6 +104,3 @@ def _of_receivers(status: GatewayStatus) -> Iterator[Concern]:
         for receiver in receivers:
             if receiver.failing:
                 yield Concern(None, f"{what} are not getting through to {receiver.name}.")
-
-
-PAGES = [ConsolePage("/", "overview", overview)]
