@@ -101,8 +101,8 @@ async def test_the_console_stays_under_the_path(world, base, http):
         if answer.content_type == "text/html":
             await read(answer)
     listed = await read(await http.get(f"{base}/console/jobs?day={DAY}&submitted_by=main&limit=1"))
-    (older,) = listed.xpath("//a[starts-with(., 'Older')]/@href")
-    assert f"day={DAY}" in older and "(sell)" in (await read(await http.get(urljoin(base, older)))).text_content()
+    (older,) = listed.xpath("//a[starts-with(., 'Next page')]/@href")
+    assert f"day={DAY}" in older and "Sell order" in (await read(await http.get(urljoin(base, older)))).text_content()
 
     sign_out, cancel = page.forms
     assert "cancelled" in (await send(cancel)).findtext(".//title")

@@ -53,7 +53,7 @@ async def test_an_order_and_a_schedule_go_as_files_with_their_options(idle):
     assert (await idle.finish("PUT", SCHEDULE, plan, headers=CSV, blank_is_zero=True))["state"] == "succeeded"
     (series,) = (await idle.get(SCHEDULE))["in_force"]["series"]
     assert (series["counterparty"], list(map(Decimal, series["values"]))) == (PARTNER, [2] * 4 + [0] * (QUARTERS - 4))
-    assert f"We buy from {PARTNER} (Partner)" in await (await signed_in(idle)).read(f"/console/schedule?day={DAY}")
+    assert "We buy from Partner" in await (await signed_in(idle)).read(f"/console/schedule?day={DAY}")
     day_ahead = await idle.call("PUT", SCHEDULE, plan, headers=CSV, blank_is_zero=True, changes_from=4)
     assert "only for an intraday" in day_ahead.faults[0][1]
 
