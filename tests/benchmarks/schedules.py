@@ -13,7 +13,7 @@ from tests.benchmarks.stage import cpu_seconds, new_database
 from tests.support.world import DAY, World
 
 SERIES, VERSIONS, RUNS = 500, 96, 5
-SUMMARIES_PER_RUN = 50
+SUMMARIES_PER_RUN = 500
 
 
 def counterparties(count):
