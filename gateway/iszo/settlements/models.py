@@ -1,22 +1,17 @@
 """Settlements: in the compact form in which they are kept, and as they are shown."""
 
-from calendar import monthrange
 from datetime import date, datetime
 from typing import Literal, NamedTuple
 
 from pydantic import Field
 
 from gateway.entsoe.series import Amount, NumberedPeriod
+from gateway.market import days
 from gateway.market.types import Model, Moment
 
 SettlementKind = Literal["imbalance", "balancing", "differences"]
 SETTLEMENT_KINDS: tuple[SettlementKind, ...] = ("imbalance", "balancing", "differences")
 AmountUnit = Literal["EUR", "EUR/MWh"]
-
-
-def month_of(day: date) -> tuple[date, date]:
-    """Returns the first and the last day of a day's month."""
-    return day.replace(day=1), day.replace(day=monthrange(day.year, day.month)[1])
 
 
 class AccountValue(NamedTuple):
@@ -54,7 +49,7 @@ class ReportedSettlement(Model):
     @property
     def is_whole(self) -> bool:
         """Whether it is a run to keep. Differences for a part of a month are no run of that month."""
-        return self.kind != "differences" or (self.first, self.last) == month_of(self.first)
+        return self.kind != "differences" or (self.first, self.last) == days.month_of(self.first)
 
 
 class StoredRun(NamedTuple):

@@ -8,7 +8,7 @@ from gateway.engine import queueing
 from gateway.engine.operation import Context
 from gateway.engine.system import Daily
 from gateway.iszo.settlements import records
-from gateway.iszo.settlements.models import SETTLEMENT_KINDS, SettlementKind, month_of
+from gateway.iszo.settlements.models import SETTLEMENT_KINDS, SettlementKind
 from gateway.iszo.status.models import StatusRequest
 from gateway.iszo.status.operations import GET_STATUS
 from gateway.market import days
@@ -21,7 +21,7 @@ _STILL_CHANGING = timedelta(days=125)
 def requests(kind: SettlementKind, first: date, last: date, today: date) -> Iterator[StatusRequest]:
     """Makes a request for each month. Differences are settled for a whole month, and a day once it is over."""
     if kind == "differences":
-        first, last = month_of(first)[0], month_of(last)[1]
+        first, last = days.month_of(first)[0], days.month_of(last)[1]
     for start, end in days.by_month(first, last):
         if (end if kind == "differences" else start) < today:
             yield StatusRequest(document=kind, day=start, to=min(end, today - days.ONE_DAY))

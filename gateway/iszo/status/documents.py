@@ -6,8 +6,8 @@ from gateway.iszo.documents import PROCESS_CODES, ROLE_CODES, SETTLEMENT_RESPONS
 from gateway.iszo.matching import documents as reports
 from gateway.iszo.matching.models import MatchingReport
 from gateway.iszo.settlements import documents as settlements
-from gateway.iszo.settlements.models import month_of
 from gateway.iszo.status.models import StatusReply, StatusRequest
+from gateway.market import days
 from gateway.soap import xml
 
 METHOD = "GetStatus"
@@ -23,7 +23,7 @@ def write(request: StatusRequest, draft: Draft) -> Content:
     role = "A01" if request.sender == "transmission_operator" else ROLE_CODES[request.sender]
     first, last = request.day, request.to or request.day
     if request.document == "differences":  # they are settled by the month
-        first, last = month_of(request.day)
+        first, last = days.month_of(request.day)
     content: Content = {
         "RequestedStatus": status_request.write(
             id=draft.message_id,
