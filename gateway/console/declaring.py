@@ -18,6 +18,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args, get_type_hints
 
 from pydantic import BeforeValidator
 
+from gateway.config.models import Scope
 from gateway.console.forms import Form, Redirect
 from gateway.console.links import path_of
 from gateway.market import days
@@ -54,6 +55,7 @@ class Page:
     tab: str | None
     under: str
     refresh: int
+    scopes: frozenset[Scope]
     query: type[Query]
     handler: Callable[[Request[Any]], Awaitable[Values]]
 
@@ -70,15 +72,16 @@ class FormTarget:
     name: str
     under: str | None
     large: bool
+    scopes: frozenset[Scope]
     query: type[Query]
     handler: Callable[[Request[Any], Form], Awaitable[Redirect | Shown]]
 
 
 class Pages:
-    """The pages and forms of one module, in a section of the navigation."""
+    """The pages and forms of one module, in a section of the navigation. They need the scope `read`, or `also_for`."""
 
-    def __init__(self, section: Section) -> None:
-        self._section = section
+    def __init__(self, section: Section, *, also_for: Scope = "read") -> None:
+        self._section, self._scopes = section, frozenset[Scope](("read", also_for))
         self.shown: list[Page] = []
         self.targets: list[FormTarget] = []
 
@@ -99,6 +102,7 @@ class Pages:
                 tab=tab,
                 under=under or name,
                 refresh=refresh,
+                scopes=self._scopes,
                 query=_query_of(handler),
                 handler=handler,
             )
@@ -111,8 +115,10 @@ class Pages:
         """Declares a form's target. A `large` one takes files. The handler must require the scope that it needs."""
 
         def add(handler: FormHandler) -> FormHandler:
-            query = _query_of(handler)
-            self.targets.append(FormTarget(name=name, under=under, large=large, query=query, handler=handler))
+            target = FormTarget(
+                name=name, under=under, large=large, scopes=self._scopes, query=_query_of(handler), handler=handler
+            )
+            self.targets.append(target)
             return handler
 
         return add

@@ -1,7 +1,7 @@
 """Serves the console: its pages and forms, signing in and out, and what goes wrong as a page."""
 
 import secrets
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Set
 from contextlib import suppress
 from contextvars import copy_context
 from functools import partial
@@ -10,6 +10,7 @@ from importlib import resources
 from aiohttp import web
 
 from gateway.config import Token
+from gateway.config.models import Scope
 from gateway.console import downloads, forms, links, records, sessions
 from gateway.console.declaring import FormTarget, Page, Shown, Values
 from gateway.console.forms import Redirect
@@ -45,6 +46,8 @@ _TITLES = {
     422: "Not understood",
     429: "Too many tries",
 }
+_SIGNING_IN = frozenset(scope for page in PAGES for scope in page.scopes)
+_FOR_APPROVERS = {"": "approvals", "jobs/{id}": "jobs/{id}/review"}  # where a token without `read` is led instead
 _DATABASE_AWAY = "The gateway cannot reach its database, so it knows nothing and sends nothing. Try again in a moment."
 
 
@@ -124,21 +127,26 @@ class _Site:
     async def show(self, page: Page, request: web.Request) -> web.StreamResponse:
         if not (token := await self._token(request)):
             return await self._sign_in_form(request, request.raw_path)
+        if "read" not in token.scopes and page.name in _FOR_APPROVERS:
+            return _see(links.address(_FOR_APPROVERS[page.name].format_map(request.match_info)))
         parameters, tables = _parameters(request, page.query), list[Table]()
-        caller = self._caller(request, token, validated(page.query, parameters))
+        caller = self._caller(request, token, validated(page.query, parameters), page.scopes)
         with caller.held:
             frame = {"query": caller.query, "parameters": parameters, "refresh": page.refresh, "shown_tables": tables}
             values = frame | await page.handler(caller)
             response = await self._html(request, token, Shown(page.template, values), page.under)
             if wanted := request.query.get("download"):
-                about = [values.get(name) for name in ("participant", "point", "day")] + [parameters.get("month")]
+                about = [values.get(name) for name in ("participant", "point", "day")]
+                about.append(f"{month:%Y-%m}" if (month := values.get("month")) else None)
                 return await downloads.send(caller, tables, wanted, about, _HEADERS)
         return response
 
     async def act(self, target: FormTarget, request: web.Request) -> web.Response:
         if not (token := await self._token(request)):
             raise Problem(403, "signed_out", "Nothing was done: the session has ended. Sign in again.")
-        caller = self._caller(request, token, validated(target.query, _parameters(request, target.query)))
+        caller = self._caller(
+            request, token, validated(target.query, _parameters(request, target.query)), target.scopes
+        )
         with caller.held:
             if target.large:
                 caller.held.enter_context(caller.one_of(request_limits.LARGE_BODIES))
@@ -164,7 +172,7 @@ class _Site:
             request.app[request_limits.SIGN_INS].failed(request)
             return await self._sign_in_form(request, then, "That is not one of this gateway's tokens.")
         try:
-            self._caller(request, token, Query())
+            self._caller(request, token, Query(), _SIGNING_IN)
         except Problem as problem:
             return await self._sign_in_form(request, then, str(problem))
         response = _see(then)
@@ -199,9 +207,11 @@ class _Site:
         listener.admit(request)
         return signed_in.token
 
-    def _caller(self, request: web.Request, token: Token, query: Query) -> Request[Query]:
+    def _caller(self, request: web.Request, token: Token, query: Query, scopes: Set[Scope]) -> Request[Query]:
+        """Returns the request of a token that has one of these scopes."""
         caller = Request(self._engine, request, token, query)
-        caller.require("read")
+        if scopes.isdisjoint(token.scopes):
+            caller.require("read")
         if not caller.reach:
             raise Problem(403, "participant_forbidden", "The token reaches no participant.")
         return caller
@@ -233,13 +243,14 @@ class _Site:
         self, request: web.Request, token: Token | None, shown: Shown, under: str | None = None
     ) -> web.Response:
         settings = self._engine.settings
+        open_pages = [page for page in PAGES if token and page.scopes.intersection(token.scopes)]
         frame: Values = {
             "environment": settings.environment,
             "counterparties": settings.counterparties,
             "user": token and token.name,
             "scopes": token.scopes if token else [],
             "participants": Request(self._engine, request, token, Query()).reach if token else [],
-            "navigation": navigation(PAGES, under, shown.values.get("parameters", {})),
+            "navigation": navigation(open_pages, under, shown.values.get("parameters", {})),
             "proof": sessions.proof(request.cookies.get(sessions.SESSION, "")),
             "once": secrets.token_hex(16),
             "back": links.present_address(),
