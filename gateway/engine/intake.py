@@ -116,11 +116,15 @@ async def submit(runtime: Runtime, operation: AnyOperation, body: Body, options:
 
 async def dry_run(runtime: Runtime, operation: AnyOperation, body: Body, options: Options) -> bytes:
     """Checks a request as `submit` does, stores nothing, and returns its unsigned request element."""
+    return await preview(runtime, operation, await check(runtime, operation, body, options))
+
+
+async def check(runtime: Runtime, operation: AnyOperation, body: Body, options: Options) -> NewJob:
+    """Checks a request as `submit` does, and returns the job that it would become."""
     body = await _read(runtime, operation, body, options.participant)
     async with runtime.lanes["normal"].database.transaction() as tx:
         context = Context(tx, runtime.settings, options.participant, operation.system)
-        new = await _plan(context, operation, body, Origin(send_at=options.send_at), options.if_match)
-    return await preview(runtime, operation, new)
+        return await _plan(context, operation, body, Origin(send_at=options.send_at), options.if_match)
 
 
 async def preview(runtime: Runtime, operation: AnyOperation, new: NewJob) -> bytes:

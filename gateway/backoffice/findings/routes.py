@@ -69,6 +69,11 @@ class UncheckedPage(Page[Unchecked]):
     """A page of checks that could not be made."""
 
 
+def scope_to_accept(finding: Finding) -> Scope:
+    """Returns the scope that accepting a finding needs."""
+    return _SCOPES[finding.kind.partition(".")[0]]
+
+
 def _selection(request: Request[CheckFilter]) -> records.Selection:
     query = request.query
     first, last = query.first or date.min, query.last or date.max
@@ -145,7 +150,7 @@ async def accept_finding(request: Request[Query], acceptance: Acceptance) -> Fin
         if not (held := await records.lock(tx, request.reach, request.id)):
             raise not_found("such finding")
         participant, finding = held
-        request.require(_SCOPES[finding.kind.partition(".")[0]])
+        request.require(scope_to_accept(finding))
         if finding.state == "gone":
             raise Conflict("finding_gone", "The finding is gone: its figures add up now.")
         if (finding.accepted_by, finding.note) == (request.token.name, acceptance.note):

@@ -112,6 +112,11 @@ class GroupChange(ChangeTerms):
     requested_by_us: bool
     answer: OurAnswer | None
 
+    @property
+    def is_unanswered(self) -> bool:
+        """Whether it is another's request that may still be open, and to which we have said nothing."""
+        return not (self.requested_by_us or self.answer) and self.state in ("open", "unknown")
+
 
 class Changes(Model):
     """How many changes OKTE listed, and the first of them."""

@@ -79,9 +79,9 @@ async def remind(runtime: Runtime, claimed: Job) -> None:
     async with runtime.holding(claimed) as (tx, job):
         reminder = job.typed(Reminder, Progress).payload
         stored = await records.get(tx, reminder.participant, reminder.id)
-        if stored and stored.respond_by == reminder.respond_by and not (stored.own or stored.answer):
+        if stored and stored.respond_by == reminder.respond_by:
             shown = view(runtime.settings, stored)
-            if shown.state in ("open", "unknown"):
+            if shown.is_unanswered:
                 warning = ChangeUnanswered(
                     **dict(shown), message=_warning(stored), severity="critical" if reminder.last else "warning"
                 )

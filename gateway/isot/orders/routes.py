@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from pydantic import Field
+from pydantic import Field, JsonValue
 
 from gateway.engine import fallback, intake
 from gateway.engine.operation import Context
@@ -12,6 +12,7 @@ from gateway.isot.orders import in_force, order_jobs, records, sheet
 from gateway.isot.orders.models import Comment, DayOrders, OrderBody, OrderSide, Side
 from gateway.isot.orders.operations import UPLOAD
 from gateway.isot.orders.read_back import DOWNLOAD
+from gateway.spreadsheets.options import Source
 from gateway.web import media, sheet_bodies, writes
 from gateway.web.answers import Records, Table
 from gateway.web.headers import ETAG, IF_MATCH, SHEET_READ
@@ -48,7 +49,8 @@ async def put_order(request: Request[OrderQuery]) -> writes.Answer:
     body = await request.body(MAX_JSON)
     from_path = _from_path(request, withdraw=False)
     if sheet_bodies.is_sheet(request, body):
-        data = await _read_sheet(request, body)
+        data, source = await read_sheet(request, body)
+        sheet_bodies.tell_source(request, source)
     else:
         sheet_bodies.refuse_options(request, writes.WriteQuery.model_fields)
         data = await request.parsed(body)
@@ -87,15 +89,14 @@ def _from_path(request: Request[writes.WriteQuery], *, withdraw: bool) -> dict[s
     return {"day": request.day.isoformat(), "side": _side(request), "withdraw": withdraw}
 
 
-async def _read_sheet(request: Request[OrderQuery], body: bytes) -> object:
-    """Returns the JSON that an app would send for a sheet's order, and says in a header what was read."""
+async def read_sheet(request: Request[OrderQuery], body: bytes) -> tuple[JsonValue, Source]:
+    """Returns the JSON that an app would send for a sheet's order, and what was read."""
     request.check_offered(UPLOAD)
     query = request.query
     order, source = await request.engine.in_process(
         sheet.read, body, request.day, _side(request), query, query.time_divisible, gated=True
     )
-    sheet_bodies.tell_source(request, source)
-    return OrderBody(**dict(order), comment=query.comment).model_dump(mode="json")
+    return OrderBody(**dict(order), comment=query.comment).model_dump(mode="json"), source
 
 
 async def _order_side(context: Context, day: date, side: Side) -> OrderSide:

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from pydantic import Field, TypeAdapter
+from pydantic import Field, JsonValue, TypeAdapter
 
 from gateway.engine import intake
 from gateway.entsoe.series import NumberedPeriod
@@ -21,6 +21,7 @@ from gateway.iszo.schedules.operations import OWN
 from gateway.iszo.status.refreshing import refresh_reports
 from gateway.market import days
 from gateway.market.errors import Invalid
+from gateway.spreadsheets.options import Source
 from gateway.store import jobs
 from gateway.web import media, sheet_bodies, writes
 from gateway.web.answers import Records, Table
@@ -63,7 +64,9 @@ async def put_schedule(request: Request[ScheduleQuery]) -> writes.Answer:
     if request.http.content_type.endswith("xml"):
         data = await _read_ess_file(request)
     elif sheet_bodies.is_sheet(request, body := await request.body(MAX_JSON)):
-        return await writes.submit(request, OWN, intake.JsonBody(await _read_sheet(request, body)))
+        schedule, source = await read_sheet(request, body)
+        sheet_bodies.tell_source(request, source)
+        return await writes.submit(request, OWN, intake.JsonBody(schedule))
     else:
         data = await request.parsed(body)
     sheet_bodies.refuse_options(request, writes.WriteQuery.model_fields)
@@ -110,18 +113,18 @@ async def _with_series(request: Request[SchedulesQuery], heads: list[VersionHead
         ]
 
 
-async def _read_sheet(request: Request[ScheduleQuery], file: bytes) -> object:
-    """Returns the JSON that an app would send for a sheet's schedule, and says in a header what was read."""
+async def read_sheet(request: Request[ScheduleQuery], file: bytes) -> tuple[JsonValue, Source]:
+    """Returns the JSON that an app would send for a sheet's schedule, and what was read."""
     request.check_offered(OWN)
     query, names = request.query, request.engine.settings.counterparties
     all_series, source = await request.engine.in_process(sheet.read, file, request.day, query, names, gated=True)
-    sheet_bodies.tell_source(request, source)
-    return {
+    schedule: JsonValue = {
         "day": request.day.isoformat(),
         "process": "intraday" if query.intraday else "day-ahead",
         "series": [series.model_dump(mode="json") for series in all_series],
         "changes_from": query.changes_from,
     }
+    return schedule, source
 
 
 async def _read_ess_file(request: Request[ScheduleQuery]) -> object:
