@@ -1,6 +1,6 @@
 """What a handler can return: a model such as a page of a list, a table, or a document."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from io import BytesIO
 from typing import Any, Generic, Protocol, TypeVar, runtime_checkable
@@ -49,6 +49,25 @@ class Table:
 
         async def chunks() -> exports.Chunks:
             yield rows
+
+        return cls(header, chunks())
+
+    @classmethod
+    def of_pages(
+        cls,
+        header: Sequence[str],
+        page: Callable[[str | None], Awaitable[Page[Item]]],
+        row: Callable[[Item], Sequence[Any]],
+    ) -> "Table":
+        """Makes a table of a whole list. `page` gives the page at a cursor, or the first."""
+
+        async def chunks() -> exports.Chunks:
+            cursor = None
+            while True:
+                listed = await page(cursor)
+                yield map(row, listed.items)
+                if not (cursor := listed.next):
+                    return
 
         return cls(header, chunks())
 

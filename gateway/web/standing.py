@@ -1,23 +1,26 @@
 """What the routes for standing orders and standing schedules share."""
 
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from functools import partial
+from typing import Generic, TypeVar, cast
 
 from pydantic import Field, TypeAdapter, ValidationError
 
 from gateway.engine.operation import Context
 from gateway.engine.standing import records, sending, setting
-from gateway.engine.standing.models import Name, Standing, StandingState, T
+from gateway.engine.standing.models import Calendar, Name, Standing, StandingState, T
 from gateway.engine.standing.subject import Subject
 from gateway.market.errors import Invalid
 from gateway.store.database import Session
 from gateway.web import headers
-from gateway.web.answers import split_page
+from gateway.web.answers import Page, Table, split_page
 from gateway.web.requests import PageQuery, Query, Request, TextCursor, not_found
 
 View = TypeVar("View", bound=StandingState)
 
 PATH_TYPES = {"name": Name}
+_STATE_COLUMNS = tuple(StandingState.model_fields)
+_COLUMNS = (*_STATE_COLUMNS, "from", "to", "on")
 _NAME: TypeAdapter[str] = TypeAdapter(Name)
 
 
@@ -76,8 +79,8 @@ class Handlers(Generic[T, View]):
                 raise not_found(f"standing {self.subject.noun} {name!r}{which}")
             return await self._shown(context, version, waiting, is_active=version is not waiting)
 
-    async def page(self, request: Request[ListQuery]) -> tuple[list[View], str | None]:
-        """Returns one page of the names that the token reaches, each as `get` shows it, and the next page's cursor."""
+    async def page(self, request: Request[ListQuery], cursor: str | None = None) -> Page[View]:
+        """Returns the page at a cursor, or else the one that was asked for. Each name is as `get` shows it."""
         query, shown = request.query, []
         async with request.transaction() as tx:
             contexts = {name: Context(tx, request.engine.settings, name, self._system) for name in request.reach}
@@ -88,14 +91,23 @@ class Handlers(Generic[T, View]):
             }
             placed = await records.placements(tx, request.reach)
             active = {f"{one.participant}/{one.name}" for one in placed if one.noun == self.subject.noun}
-            places = sorted(place for place in active | waiting.keys() if place > (query.cursor or ""))
+            places = sorted(place for place in active | waiting.keys() if place > (cursor or query.cursor or ""))
             listed, next_cursor = split_page(places, query.limit, str)
             for place in listed:
                 participant, _, name = place.partition("/")
                 context, newer = contexts[participant], waiting.get(place)
                 if version := await records.get(context, self.subject, name) or newer:
                     shown.append(await self._shown(context, version, newer, is_active=version is not newer))
-        return shown, next_cursor
+        return Page(items=shown, next=next_cursor)
+
+    def table(self, request: Request[ListQuery]) -> Table:
+        """Returns the whole list, with a summary in place of each one's bids or series."""
+
+        def row(view: View) -> list[object]:
+            cells = view.model_dump(include={*_STATE_COLUMNS, *Calendar.model_fields})
+            return [*(cells[name] for name in _COLUMNS), self.subject.summary(cast(T, view))]
+
+        return Table.of_pages([*_COLUMNS, "summary"], partial(self.page, request), row)
 
     async def remove(self, request: Request[Query]) -> None:
         """Removes a name with both its versions."""

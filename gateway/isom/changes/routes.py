@@ -1,5 +1,6 @@
 """Lists changes of balance group, and takes approvals and objections."""
 
+from functools import partial
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -11,13 +12,17 @@ from gateway.isom.changes.models import ChangeFilter, GroupChange
 from gateway.isom.changes.operations import RESPOND
 from gateway.market.types import AnyEic, Model, Moment
 from gateway.web import writes
-from gateway.web.answers import Page, split_page
+from gateway.web.answers import Page, Table, split_page
 from gateway.web.refreshing import ask_okte
 from gateway.web.requests import MAX_JSON, NumberCursor, PageQuery, Refreshable, Request, not_found
 from gateway.web.routing import Routes
 
 routes = Routes("Metering")
 
+_COLUMNS = (
+    *("id", "point", "from", "state", "respond_by", "requested_by_us", "answer", "balance_group", "party", "supplier"),
+    *("transferred_to", "transferred_on_to", "transferred_further_to"),
+)
 _PATH_TYPES = {"change": Annotated[str, Field(description="The change's `id`.")]}
 
 
@@ -40,18 +45,32 @@ class Objection(Model):
     reason: str = Field(min_length=1, max_length=35, examples=["The contract runs until June."])
 
 
-@routes.get("/v1/balance-group-changes", scope="read")
-async def list_changes(request: Request[ChangeQuery]) -> GroupChanges:
+@routes.get("/v1/balance-group-changes", scope="read", tables=True)
+async def list_changes(request: Request[ChangeQuery]) -> GroupChanges | Table:
     """List changes of balance group."""
     query = request.query
     if query.refresh:
         await ask_okte(request, GET, ChangeFilter(point=query.point))
+    if request.wants_table:
+        return Table.of_pages(_COLUMNS, partial(page_of_changes, request), _row)
+    return await page_of_changes(request)
+
+
+async def page_of_changes(request: Request[ChangeQuery], cursor: str | None = None) -> GroupChanges:
+    """Returns the page at a cursor, or else the one that was asked for."""
+    query = request.query
+    before = int(cursor) if cursor else query.cursor
     async with request.session() as db:
-        changes = await records.listing(db, request.participant, query.point, query.cursor, query.limit + 1)
+        changes = await records.listing(db, request.participant, query.point, before, query.limit + 1)
         as_of = await db.now()
     changes, next_cursor = split_page(changes, query.limit, lambda stored: stored.number)
     items = [tracking.view(request.engine.settings, stored) for stored in changes]
     return GroupChanges(items=items, next=next_cursor, as_of=as_of)
+
+
+def _row(change: GroupChange) -> list[object]:
+    cells = change.model_dump() | {"transferred_further_to": " ".join(change.transferred_further_to)}
+    return [cells[name] for name in _COLUMNS]
 
 
 @routes.post("/v1/balance-group-changes/{change}/approve", scope="metering", job=RESPOND, path_types=_PATH_TYPES)

@@ -19,13 +19,24 @@ _STORED = """
            details
     FROM isom_portfolio WHERE participant = $1 AND first <= $4 AND last >= $3"""
 _CONFIGURED = f"""
-    SELECT point, lower(span) AS first, upper(span) - 1, true, NULL::text, 'configuration', '{{}}'::jsonb, NULL::jsonb
+    SELECT point, lower(span) AS first, upper(span) - 1, true, NULL::text, 'configuration', '{{}}'::jsonb AS labels,
+           NULL::jsonb
     FROM (SELECT DISTINCT point COLLATE "C" FROM unnest($2::text[]) AS point) AS configured,
          unnest({_CONFIGURED_DAYS}) AS span
     WHERE lower(span) <= $4 AND upper(span) > $3"""
 
 # Of participant $1 with the configured points $2, the spans that touch the days $3 to $4. No two of them overlap.
 SPANS = f"({_STORED} UNION ALL {_CONFIGURED}) AS spans"
+
+
+def _folded(text: str) -> str:
+    """Returns the SQL for a text in lower case and without accents, whatever the database's locale."""
+    return rf"lower(regexp_replace(normalize({text}, NFD), '[\u0300-\u036f]', '', 'g'))"
+
+
+_SEARCHED = "concat(point, ' ', (SELECT string_agg(value, ' ') FROM jsonb_each_text(labels)))"
+_HAS_WORDS = f"""NOT EXISTS (SELECT FROM unnest($9::text[]) AS word
+                             WHERE strpos({_folded(_SEARCHED)}, {_folded("word")}) = 0)"""
 
 
 def _of(context: Context) -> tuple[str, list[str]]:
@@ -71,18 +82,20 @@ async def page(
     last: date = FOR_EVER,
     *,
     points: Sequence[str] | None = None,
+    words: Sequence[str] = (),
     after: tuple[str, date] = ("", ALWAYS),
     limit: int | None = None,
 ) -> list[MeteringPoint]:
-    """Returns the spans that touch these days, by point and first day."""
-    paged = f"WHERE (point, first) > ($5, $6) AND {among(points, '$8')} ORDER BY point, first LIMIT $7"
+    """Returns the spans that touch these days, by point and first day. Each word must be in its EIC or labels."""
+    selected = f"{among(points, '$8')} AND {_HAS_WORDS if words else 'cardinality($9::text[]) = 0'}"
+    paged = f"WHERE (point, first) > ($5, $6) AND {selected} ORDER BY point, first LIMIT $7"
     rows = await context.db.rows(
         f"""SELECT point, nullif(first, '{ALWAYS}') AS "from", nullif(last, '{FOR_EVER}') AS "to",
                    by_interval AS interval, metering, source, labels, details
             FROM ((SELECT * FROM ({_STORED}) AS stored {paged})
                   UNION ALL (SELECT * FROM ({_CONFIGURED}) AS filled {paged})) AS spans
             ORDER BY point, first LIMIT $7""",
-        *(*_of(context), first, last, *after, limit, points),
+        *(*_of(context), first, last, *after, limit, points, list(words)),
     )
     return [MeteringPoint.model_validate(row) for row in rows]
 

@@ -38,6 +38,9 @@ class PortfolioQuery(PageQuery, Refreshable):
 
     on: Day | None = Field(default=None, description="Only the points that are ours on this day.")
     point: AnyEic | None = Field(default=None, description="Only this point.")
+    search: Annotated[str, Field(max_length=200, pattern=r"^[^\x00]*$")] = Field(
+        default="", description="Only the points that have all these words in their EIC or labels, in any case."
+    )
     cursor: Annotated[str, Field(pattern=r"^[0-9A-Z-]{16}\.\d{4}-\d\d-\d\d$")] | None = Field(
         default=None, description="The `next` of the page before."
     )
@@ -197,10 +200,12 @@ def _place_of_cursor(cursor: str) -> _Place:
 
 
 async def _spans(request: Request[PortfolioQuery], db: Session, after: _Place, limit: int) -> list[MeteringPoint]:
-    on, point = request.query.on, request.query.point
+    on, point, words = request.query.on, request.query.point, request.query.search.split()
     points = [point] if point else None
     context = request.context(db, "isom")
-    return await records.page(context, on or ALWAYS, on or FOR_EVER, points=points, after=after, limit=limit)
+    return await records.page(
+        context, on or ALWAYS, on or FOR_EVER, points=points, words=words, after=after, limit=limit
+    )
 
 
 async def _all_rows(request: Request[PortfolioQuery], labels: Sequence[str]) -> exports.Chunks:

@@ -3,14 +3,14 @@
 from gateway.isot.standing.models import StandingOrder, StandingOrderView
 from gateway.isot.standing.subject import STANDING
 from gateway.web import headers, standing
-from gateway.web.answers import Page
+from gateway.web.answers import Page, Table
 from gateway.web.requests import Query, Request
 from gateway.web.routing import Routes
 
 routes = Routes("Trading")
 
 _ONE = "/v1/standing-orders/{name}"
-_handlers = standing.Handlers(STANDING, StandingOrderView)
+handlers = standing.Handlers(STANDING, StandingOrderView)
 
 
 class StandingOrderPage(Page[StandingOrderView]):
@@ -26,13 +26,13 @@ async def put_standing_order(request: Request[standing.SetQuery], body: Standing
     It is sent shortly before the gate of each of its days on which nobody has bid on its side. One that needs approval
     gets a 202, and the version before it stays in force until `approval_job` is approved.
     """
-    return await _handlers.put(request, body)
+    return await handlers.put(request, body)
 
 
 @routes.get(_ONE, scope="read", path_types=standing.PATH_TYPES, large=True)
 async def get_standing_order(request: Request[standing.VersionQuery]) -> StandingOrderView:
     """Get a standing order."""
-    return await _handlers.get(request)
+    return await handlers.get(request)
 
 
 @routes.delete(_ONE, scope="orders", path_types=standing.PATH_TYPES)
@@ -41,11 +41,12 @@ async def remove_standing_order(request: Request[Query]) -> None:
 
     What it has already sent stays in force at OKTE.
     """
-    await _handlers.remove(request)
+    await handlers.remove(request)
 
 
-@routes.get("/v1/standing-orders", scope="read", large=True)
-async def list_standing_orders(request: Request[standing.ListQuery]) -> StandingOrderPage:
+@routes.get("/v1/standing-orders", scope="read", tables=True, large=True)
+async def list_standing_orders(request: Request[standing.ListQuery]) -> StandingOrderPage | Table:
     """List standing orders."""
-    items, next_cursor = await _handlers.page(request)
-    return StandingOrderPage(items=items, next=next_cursor)
+    if request.wants_table:
+        return handlers.table(request)
+    return StandingOrderPage(**dict(await handlers.page(request)))

@@ -3,14 +3,14 @@
 from gateway.iszo.standing.models import StandingSchedule, StandingScheduleView
 from gateway.iszo.standing.subject import STANDING
 from gateway.web import standing
-from gateway.web.answers import Page
+from gateway.web.answers import Page, Table
 from gateway.web.requests import Query, Request
 from gateway.web.routing import Routes
 
 routes = Routes("Trading")
 
 _ONE = "/v1/standing-schedules/{name}"
-_handlers = standing.Handlers(STANDING, StandingScheduleView)
+handlers = standing.Handlers(STANDING, StandingScheduleView)
 
 
 class StandingSchedulePage(Page[StandingScheduleView]):
@@ -23,13 +23,13 @@ async def put_standing_schedule(request: Request[standing.SetQuery], body: Stand
 
     It is sent shortly before the gate of each of its days for which nobody has sent a day-ahead schedule.
     """
-    return await _handlers.put(request, body)
+    return await handlers.put(request, body)
 
 
 @routes.get(_ONE, scope="read", path_types=standing.PATH_TYPES, large=True)
 async def get_standing_schedule(request: Request[standing.VersionQuery]) -> StandingScheduleView:
     """Get a standing schedule."""
-    return await _handlers.get(request)
+    return await handlers.get(request)
 
 
 @routes.delete(_ONE, scope="schedules", path_types=standing.PATH_TYPES)
@@ -38,11 +38,12 @@ async def remove_standing_schedule(request: Request[Query]) -> None:
 
     What it has already sent stays in force at OKTE.
     """
-    await _handlers.remove(request)
+    await handlers.remove(request)
 
 
-@routes.get("/v1/standing-schedules", scope="read", large=True)
-async def list_standing_schedules(request: Request[standing.ListQuery]) -> StandingSchedulePage:
+@routes.get("/v1/standing-schedules", scope="read", tables=True, large=True)
+async def list_standing_schedules(request: Request[standing.ListQuery]) -> StandingSchedulePage | Table:
     """List standing schedules."""
-    items, next_cursor = await _handlers.page(request)
-    return StandingSchedulePage(items=items, next=next_cursor)
+    if request.wants_table:
+        return handlers.table(request)
+    return StandingSchedulePage(**dict(await handlers.page(request)))

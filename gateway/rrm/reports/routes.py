@@ -4,6 +4,7 @@ import io
 import re
 from contextlib import suppress
 from datetime import date, datetime
+from functools import partial
 
 import zstandard
 from aiohttp import web
@@ -12,11 +13,12 @@ from pydantic import Field
 from gateway.engine import intake
 from gateway.market import days, jsontext
 from gateway.market.types import Day, Moment, validated
+from gateway.rrm.receipts import record_rows
 from gateway.rrm.reports import operations, records, rules
 from gateway.rrm.reports.kinds import KINDS, ReportKind
 from gateway.rrm.reports.models import MAX_BYTES, ListedReport, ListRequest, RemitReport, ReportRequest, StoredReport
 from gateway.web import answers, media, writes
-from gateway.web.answers import Page, split_page
+from gateway.web.answers import Page, Table, split_page
 from gateway.web.problems import Problem
 from gateway.web.refreshing import ask_okte
 from gateway.web.requests import NumberCursor, PageQuery, Position, Query, Refreshable, Request, not_found
@@ -26,6 +28,10 @@ routes = Routes("REMIT")
 
 _DAYS_LISTED = 30
 _UPLOAD_KINDS = [upload.kind for upload in operations.UPLOADS.values()]
+_COLUMNS = (
+    *("report_id", "kind", "service", "filed_at", "state", "verdict", "record_count", "accepted", "refused"),
+    *("job_id", "as_of"),
+)
 _PATH_TYPES = {"report_id": Position}
 
 
@@ -57,8 +63,8 @@ async def file_report(request: Request[writes.WriteQuery]) -> writes.Answer:
     return await writes.submit(request, upload, intake.ReadyBody(report, report.checksum.encode()))
 
 
-@routes.get("/v1/remit/reports", scope="read")
-async def list_reports(request: Request[ReportFilter]) -> RemitReportPage:
+@routes.get("/v1/remit/reports", scope="read", tables=True)
+async def list_reports(request: Request[ReportFilter]) -> RemitReportPage | Table:
     """List REMIT reports.
 
     Newest first. With `refresh`, those that were filed in OKTE's portal appear too.
@@ -68,27 +74,54 @@ async def list_reports(request: Request[ReportFilter]) -> RemitReportPage:
         span = _span(query.first, query.last)
         for service in dict.fromkeys(kind.service for kind in _offered_kinds(request)):
             await ask_okte(request, operations.LISTS[service], span)
-    elif query.first and query.last:
+    if request.wants_table:
+        return Table.of_pages(_COLUMNS, partial(page_of_reports, request), _row)
+    return await page_of_reports(request)
+
+
+async def page_of_reports(request: Request[ReportFilter], cursor: str | None = None) -> RemitReportPage:
+    """Returns the page at a cursor, or else the one that was asked for."""
+    query = request.query
+    before = int(cursor) if cursor else query.cursor
+    if query.first and query.last:
         _span(query.first, query.last)  # refuses days in the wrong order
     start = days.bounds(query.first)[0] if query.first else None
     end = days.bounds(query.last)[1] if query.last else None
     async with request.session() as db:
-        reports = await records.listing(request.context(db, "rrm"), start, end, query.cursor, query.limit + 1)
+        reports = await records.listing(request.context(db, "rrm"), start, end, before, query.limit + 1)
         items, next_cursor = split_page(reports, query.limit, lambda report: report.report_id)
         return RemitReportPage(items=items, next=next_cursor, as_of=await db.now())
 
 
-@routes.get("/v1/remit/reports/{report_id}", scope="read", written_as=RemitReport, path_types=_PATH_TYPES)
-async def get_report(request: Request[Refreshable]) -> web.Response:
-    """Get a report's state and receipt."""
+def _row(report: ListedReport) -> list[object]:
+    counts = {name: getattr(report.receipt, name, None) for name in ("accepted", "refused")}
+    cells = report.model_dump() | counts
+    return [cells[name] for name in _COLUMNS]
+
+
+@routes.get("/v1/remit/reports/{report_id}", scope="read", tables=True, written_as=RemitReport, path_types=_PATH_TYPES)
+async def get_report(request: Request[Refreshable]) -> web.Response | Table:
+    """Get a report's state and receipt.
+
+    As a table, it is the records of the receipt.
+    """
+    report = await known_report(request)
+    if request.wants_table:
+        rows = await request.engine.in_process(record_rows.unpack, report.packed_records)
+        return Table.of_rows(record_rows.RecordRow._fields, rows)
+    body = await request.engine.lanes["bulk"].in_thread(_with_whole_receipt, report)
+    return web.Response(body=body, content_type=media.JSON)
+
+
+async def known_report(request: Request[Refreshable]) -> StoredReport:
+    """Returns the path's report, or a 404."""
     report_id = _report_id(request)
     if request.query.refresh:
         await _refresh_status(request, report_id)
     report = await _stored_report(request, report_id)
     if report is None:
         raise _unknown(request, f"report {report_id}")
-    body = await request.engine.lanes["bulk"].in_thread(_with_whole_receipt, report)
-    return web.Response(body=body, content_type=media.JSON)
+    return report
 
 
 @routes.get("/v1/remit/reports/{report_id}/document", scope="read", gives=[media.XML], path_types=_PATH_TYPES)
