@@ -88,8 +88,7 @@ async def remove(context: Context, subject: Subject[T], name: str, person: str) 
     await _end_waiting(context, subject, name, cancelled_by(person))
     await records.remove(context, subject, name)
     for job in await _end_unsent(context, subject, name, f"{person} removed the standing {subject.noun}."):
-        if job.state != "pending" and not job.counters.cancelled_by:
-            await jobs.ask_to_cancel(context.db, job, person)
+        await _stop_sending(context, job, person)
     await _record(context, subject, person, "remove", replace(version, waits_as=None))
     return True
 
@@ -144,7 +143,16 @@ async def _end_waiting(context: Context, subject: AnySubject, name: str, outcome
 
 async def _put_in_force(context: Context, subject: Subject[T], version: Standing[T]) -> None:
     await records.put(context, subject, version)
-    await _end_unsent(context, subject, version.name, f"The standing {subject.noun} was changed before it was sent.")
+    terms, why = version.terms, f"The standing {subject.noun} was changed before it was sent."
+    for job in await _end_unsent(context, subject, version.name, why):
+        if not (job.day and terms.has(job.day) and job.key == subject.key(context, job.day, terms.slot)):
+            await _stop_sending(context, job, version.set_by)
+
+
+async def _stop_sending(context: Context, job: Job, person: str) -> None:
+    """Lets a job that may have reached OKTE make no further attempt."""
+    if job.state != "pending" and not job.counters.cancelled_by:
+        await jobs.ask_to_cancel(context.db, job, person)
 
 
 async def _end_unsent(context: Context, subject: AnySubject, name: str, why: str) -> list[Job]:

@@ -63,7 +63,7 @@ async def restore_newest(
     newest = _newest_that_counts(side_jobs)
     if newest is None or newest.is_fallback or not newest.ended or same_terms(trade, asked_for(newest)):
         return
-    if any(job.rank > newest.rank and same_terms(trade, asked_for(job)) for job in side_jobs):
+    if any(_came_after(job, newest) and same_terms(trade, asked_for(job)) for job in side_jobs):
         return  # what has landed is newer still
     closes_at = await gates.closing(context, day, "orders")
     copy = await queueing.send_again(context, newest, closes_at) if newest.now < closes_at else None
@@ -76,6 +76,13 @@ async def restore_newest(
         severity="warning" if copy else "critical",
     )
     context.db.emit(context.participant_name, overtaken)
+
+
+def _came_after(job: OrderJob, ended: OrderJob) -> bool:
+    """Returns whether a job is the newer one. A fallback has the lowest rank, so it counts from when it was made."""
+    if job.is_fallback:
+        return ended.ended_at is not None and job.created_at > ended.ended_at
+    return job.rank > ended.rank
 
 
 def report_overtaken_portal(

@@ -145,6 +145,32 @@ async def test_it_covers_for_an_order_that_okte_rejected(world):
     assert held(world) == "7.0"
 
 
+async def test_the_loss_of_its_reply_does_not_bring_back_an_order_that_an_invalid_one_destroyed(world):
+    await world.finish("PUT", SELL, order("1.0"))
+    world.trouble("refuse", "Upload")
+    assert (await world.finish("PUT", SELL, order("2.0")))["state"] == "rejected"
+    await stand(world)
+    world.trouble("cut_after", "Upload")
+    await world.move_gates(orders=DUE)
+    assert (await world.ended(await fallback(world)))["state"] == "succeeded"
+    assert await world.events("order.overtaken") == []
+    assert (len(await world.items("/v1/jobs", kind="isot.order")), held(world)) == (3, "7.0")
+
+
+@pytest.mark.parametrize("change", [{"from": DAY + timedelta(days=1)}, {"side": "buy"}], ids=["day", "side"])
+async def test_a_lost_one_does_not_go_again_once_a_change_has_left_its_place_out(idle, change):
+    await idle.start(systems__isot__message_lifetime=2.5)
+    await stand(idle)
+    idle.trouble("cut_before", "Upload", containing='trade-type="P"', times=10**6)
+    await idle.move_gates(orders=DUE)
+    job = await fallback(idle)
+    await until(lambda: idle.received("Upload"))
+    await stand(idle, body=standing() | change)
+    await idle.job_when(job, lambda shown: shown["state"] != "running")
+    idle.sandbox.troubles.clear()
+    assert ((await idle.ended(job))["state"], idle.held_quantity("sell")) == ("cancelled", None)
+
+
 async def test_nothing_is_sent_blind_and_what_comes_meanwhile_wins(idle):
     await idle.start(gates__warn_before=[])
     by_app, stopped, changed, missed = LATER[:4]
