@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date, datetime
+from operator import attrgetter
 
 from gateway.engine.operation import Context
 from gateway.isot import keys
@@ -95,4 +96,5 @@ def _was_destroyed(trade: Trade | None, foreign_since: datetime | None, side_job
     """Returns whether the side shows the work of an invalid order: that order, or nothing after our refused one."""
     if trade:
         return not trade.valid
-    return not foreign_since and bool(side_jobs) and side_jobs[-1].state == "rejected"
+    last_sent = max((job for job in side_jobs if job.sent_at), key=attrgetter("sent_at"), default=None)
+    return not foreign_since and last_sent is not None and last_sent.state == "rejected"

@@ -174,6 +174,20 @@ async def test_a_lost_order_is_sent_again_and_put_back_although_a_newer_one_wait
     assert ((await idle.get(f"/v1/jobs/{waiting['id']}"))["state"], idle.held_quantity()) == (WAITS, "120.0")
 
 
+async def test_an_order_that_waits_does_not_hide_that_a_refused_one_has_left_none_in_force(idle):
+    await idle.start(**desk(idle))
+    await idle.finish("PUT", SELL, SMALL)
+    await idle.call("POST", "/v1/accounts/isot/pause")
+    refused = await idle.submit("PUT", SELL, order("20.0"))
+    await idle.submit("PUT", SELL, LARGE)
+    await idle.control("/gates", day=DAY, orders=soon(-1))  # so that the refusal shows no order
+    idle.okte.isot.orders.book.clear()
+    await idle.call("POST", "/v1/accounts/isot/resume")
+    assert (await idle.ended(refused))["state"] == "rejected"
+    await until(lambda: idle.items("/v1/jobs", kind="isot.order_download", state="succeeded"))
+    assert len(await idle.events("order.none_in_force")) == 1
+
+
 async def test_after_a_restore_an_order_that_left_is_found_and_one_that_did_not_waits_again(
     idle, empty_database, tmp_path
 ):
