@@ -90,7 +90,7 @@ class Api(Listener):
     @field_validator("tokens")
     @classmethod
     def _distinct(cls, tokens: list[Token]) -> list[Token]:
-        if min(len({each.name for each in tokens}), len({each.token for each in tokens})) < len(tokens):
+        if min(len({token.name for token in tokens}), len({token.token for token in tokens})) < len(tokens):
             raise ValueError("each token needs a name and a value of its own")
         return tokens
 

@@ -24,10 +24,11 @@ def reloaded(old: Settings, new: Settings) -> Settings:
         if key == "environment" or (key.startswith(("participants.", "systems.")) and key.endswith((".eic", ".url")))
     )
     participants = {
-        name: _with(each, new.participants.get(name), _OF_PARTICIPANT) for name, each in old.participants.items()
+        name: _with(section, new.participants.get(name), _OF_PARTICIPANT) for name, section in old.participants.items()
     }
     systems = {
-        name: _with(each, getattr(new.systems, name), _OF_SYSTEM) for name, each in old.systems.configured().items()
+        name: _with(section, getattr(new.systems, name), _OF_SYSTEM)
+        for name, section in old.systems.configured().items()
     }
     tokens = [
         token.model_copy(update={"participants": [name for name in token.participants if name in participants]})
@@ -71,7 +72,7 @@ def _pinned(receivers: list[R], old: Settings, new: Settings) -> list[R]:
     if old.reaches_all(new.participants):
         return receivers
     remaining = list(new.participants)
-    return [each.model_copy(update={"participants": each.participants or remaining}) for each in receivers]
+    return [receiver.model_copy(update={"participants": receiver.participants or remaining}) for receiver in receivers]
 
 
 def _tls_keys(old: Listener, new: Listener | None) -> list[str]:

@@ -50,7 +50,7 @@ class Contract:
             transport.sources = self.sources
             self._client: Any = zeep.Client(str(file), transport=transport)  # type: ignore[no-untyped-call]
             self._service = self._client.service
-            self._operations = {plain(name): each for name, each in self._service._binding.all().items()}
+            self._operations = {plain(name): operation for name, operation in self._service._binding.all().items()}
         except Exception as error:  # zeep reports a faulty WSDL with whatever error it runs into
             raise ContractError(f"{file} is not a usable WSDL: {error}") from None
         self._shapes: dict[str, Shape] = {}
@@ -63,7 +63,7 @@ class Contract:
     @property
     def methods(self) -> list[str]:
         """The names of its operations."""
-        return [each.name for each in self._operations.values()]
+        return [operation.name for operation in self._operations.values()]
 
     def has(self, method: str) -> bool:
         """Whether it has that operation, in any spelling."""
@@ -108,7 +108,7 @@ class Contract:
 
     def parameters(self, method: str) -> list[str]:
         """Returns the names of what an operation's request holds."""
-        return [each.name for each in [self.shape(method), *self.inner_wrappers(method)][-1].parts.values()]
+        return [part.name for part in [self.shape(method), *self.inner_wrappers(method)][-1].parts.values()]
 
     def write(self, method: str, document: dict[str, Any] | xml.Element) -> xml.Element:
         """Makes the request element of plain data keyed by local names. Raises ContractError."""

@@ -21,13 +21,13 @@ class Difference(NamedTuple):
 
 def between(ours: Contract, theirs: Contract, methods: Sequence[str]) -> list[Difference]:
     """Lists how their WSDL differs from ours, for the service and for these methods."""
-    found = list(_of_service(theirs, methods))
+    differences = list(_of_service(theirs, methods))
     for method in methods:
         try:
-            found += (Difference(method, *each) for each in _of_method(ours, theirs, method))
+            differences += (Difference(method, *fields) for fields in _of_method(ours, theirs, method))
         except ContractError as error:
-            found.append(Difference(method, "wrapper", f"{error}.", False))
-    return list(dict.fromkeys(found))
+            differences.append(Difference(method, "wrapper", f"{error}.", False))
+    return list(dict.fromkeys(differences))
 
 
 def _of_service(theirs: Contract, methods: Sequence[str]) -> Iterator[Difference]:
@@ -42,10 +42,10 @@ def _of_service(theirs: Contract, methods: Sequence[str]) -> Iterator[Difference
         yield Difference("", "operation", f"OKTE also has {', '.join(more)}, which the gateway does not call.")
 
 
-_Found = Iterator[tuple[str, str, bool]]
+_Differences = Iterator[tuple[str, str, bool]]
 
 
-def _of_method(ours: Contract, theirs: Contract, method: str) -> _Found:
+def _of_method(ours: Contract, theirs: Contract, method: str) -> _Differences:
     if not theirs.has(method):
         hint = suggestion(method, theirs.methods) or "."
         yield "operation", f"OKTE has no such operation{hint} If it has another name, rename it in the WSDL.", False
@@ -66,43 +66,43 @@ def _of_method(ours: Contract, theirs: Contract, method: str) -> _Found:
 
 
 def _names(shape: Shape) -> list[str]:
-    return [each.name for each in shape.parts.values()]
+    return [part.name for part in shape.parts.values()]
 
 
-def _namespace(mine: Shape, other: Shape) -> _Found:
+def _namespace(mine: Shape, other: Shape) -> _Differences:
     if (own := mine.qname.namespace) != (their := other.qname.namespace):
         yield "namespace", f"OKTE has {their or 'none'} where we have {own or 'none'}.", True
 
 
-def _of_parts(mine: Shape, other: Shape, path: str, seen: set[tuple[int, int]]) -> _Found:
+def _of_parts(mine: Shape, other: Shape, path: str, seen: set[tuple[int, int]]) -> _Differences:
     if (pair := (id(mine.declared.type), id(other.declared.type))) in seen:
         return
     seen.add(pair)
-    unknown = [each for name, each in other.parts.items() if name not in mine.parts]
+    unknown = [part for name, part in other.parts.items() if name not in mine.parts]
     for name, own in mine.parts.items():
         if (their := other.parts.get(name)) is None:
             when = "every request" if own.required else "a request that has it"
-            hint = suggestion(own.name, [each.name for each in unknown]) or "."
+            hint = suggestion(own.name, [part.name for part in unknown]) or "."
             yield "names", f"OKTE has no {own.name} in {path}, so {when} fails{hint}", False
             continue
         yield from _of_part(own, their, path)
         yield from _of_parts(own, their, f"{path}/{their.name}", seen)
-    for each in unknown:
-        if each.required:
-            yield "names", f"OKTE requires {each.name} in {path}, which the gateway does not write.", False
-    if optional := [each.name for each in unknown if not each.required]:
+    for part in unknown:
+        if part.required:
+            yield "names", f"OKTE requires {part.name} in {path}, which the gateway does not write.", False
+    if optional := [part.name for part in unknown if not part.required]:
         yield "names", f"OKTE also allows {', '.join(optional)} in {path}, which the gateway leaves out.", True
     common = [
         name
-        for name, each in other.parts.items()
-        if name in mine.parts and not each.is_attribute
+        for name, part in other.parts.items()
+        if name in mine.parts and not part.is_attribute
         if not mine.parts[name].is_attribute
     ]
     if common != [name for name in mine.parts if name in common]:
         yield "order", f"In {path}, OKTE's order is {', '.join(other.parts[name].name for name in common)}.", True
 
 
-def _of_part(own: Shape, their: Shape, path: str) -> _Found:
+def _of_part(own: Shape, their: Shape, path: str) -> _Differences:
     where = f"{their.name} in {path}"
     if own.name != their.name:
         yield "names", f"OKTE spells it {where}, and we {own.name}.", True

@@ -56,7 +56,7 @@ class Identity:
         password = secrets.token_hex(16).encode()
         with tempfile.NamedTemporaryFile() as file:
             file.write(self._key_pem(serialization.BestAvailableEncryption(password)))
-            file.writelines(each.public_bytes(Encoding.PEM) for each in (self.certificate, *self.chain))
+            file.writelines(certificate.public_bytes(Encoding.PEM) for certificate in (self.certificate, *self.chain))
             file.flush()
             try:
                 context.load_cert_chain(file.name, password=password)
@@ -138,7 +138,7 @@ def _identity(certificates: list[x509.Certificate], key: object, source: Path) -
         raise KeyProblem(f"{source} holds no RSA private key, and OKTE's signatures are RSA")
     for certificate in certificates:
         if certificate.public_key() == key.public_key():
-            return Identity(certificate, key, tuple(each for each in certificates if each is not certificate))
+            return Identity(certificate, key, tuple(other for other in certificates if other is not certificate))
     raise KeyProblem(f"the key in {source} does not belong to the certificate")
 
 

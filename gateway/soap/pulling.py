@@ -33,9 +33,9 @@ async def fetch(transport: Transport, base: str, service: str, folder: Path) -> 
             if target not in names:
                 if len(names) >= _MOST_FILES:
                     raise PullFailed(f"it imports more than {_MOST_FILES} files")
-                found = await _get(transport, target) if _at_home(target, base) else _saved(target, folder)
-                names[target] = f"{service}.{len(names)}.{'xsd' if xml.name(found) == 'schema' else 'wsdl'}"
-                waiting.append((target, found))
+                imported = await _get(transport, target) if _at_home(target, base) else _saved(target, folder)
+                names[target] = f"{service}.{len(names)}.{'xsd' if xml.name(imported) == 'schema' else 'wsdl'}"
+                waiting.append((target, imported))
             element.set(key, names[target])
         files[names[url]] = xml.serialize(root, pretty=True)
     return files
@@ -105,6 +105,6 @@ def install(files: Mapping[str, bytes], folder: Path) -> list[Path]:
         for name in reversed(list(files)):  # the WSDL itself last
             if (file := folder / name).exists() and file.read_bytes() != files[name]:
                 backups = (folder / f"{name}.{n}.bak" for n in itertools.count(1))
-                kept.append(file.replace(next(each for each in backups if not each.exists())))
+                kept.append(file.replace(next(backup for backup in backups if not backup.exists())))
             (Path(staging) / name).replace(file)
         return kept

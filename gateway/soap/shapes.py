@@ -57,23 +57,25 @@ class Shape:
     def is_open(self) -> bool:
         """Whether it takes any element."""
         kind = self.declared.type
-        return type(kind) is xsd.AnyType or any(isinstance(each, xsd.Any) for _, each in getattr(kind, "elements", ()))
+        return type(kind) is xsd.AnyType or any(
+            isinstance(element, xsd.Any) for _, element in getattr(kind, "elements", ())
+        )
 
     @cached_property
     def parts(self) -> dict[str, "Shape"]:
         """Its elements in their order and then its attributes, by plain name. zeep keys a second NAD as NAD__1."""
         kind = self.declared.type
-        chosen = {id(each) for _, group in getattr(kind, "elements_nested", ()) for each in _chosen(group)}
+        chosen = {id(element) for _, group in getattr(kind, "elements_nested", ()) for element in _chosen(group)}
         return {
-            plain(key): Shape(each, key, id(each) in chosen)
-            for key, each in (*getattr(kind, "elements", ()), *getattr(kind, "attributes", ()))
-            if getattr(each, "qname", None) and not key.startswith("_value_")
+            plain(key): Shape(declared, key, id(declared) in chosen)
+            for key, declared in (*getattr(kind, "elements", ()), *getattr(kind, "attributes", ()))
+            if getattr(declared, "qname", None) and not key.startswith("_value_")
         }
 
     @property
     def only_child(self) -> "Shape | None":
         """The one element that it holds, if that is a container too."""
-        children = [each for each in self.parts.values() if not each.is_attribute]
+        children = [part for part in self.parts.values() if not part.is_attribute]
         return children[0] if len(children) == 1 and (children[0].parts or children[0].is_open) else None
 
     def wrappers(self, names: set[str]) -> list["Shape"]:
@@ -88,11 +90,11 @@ class Shape:
     def fit(self, value: Any) -> Any:
         """Keys the data as this WSDL spells things. What it does not know is left for zeep to refuse."""
         if isinstance(value, list):
-            return [self.fit(each) for each in value]
+            return [self.fit(item) for item in value]
         if not isinstance(value, dict):
             return value
-        found = [(self.parts.get(plain(key)), key, each) for key, each in value.items()]
-        return {part.key if part else key: part.fit(each) if part else each for part, key, each in found}
+        matched = [(self.parts.get(plain(key)), key, item) for key, item in value.items()]
+        return {part.key if part else key: part.fit(item) if part else item for part, key, item in matched}
 
 
 def _chosen(group: Any, inside: bool = False) -> list[Any]:
@@ -100,4 +102,4 @@ def _chosen(group: Any, inside: bool = False) -> list[Any]:
     if not isinstance(group, list):
         return [group] if inside else []
     inside = inside or isinstance(group, xsd.Choice) or getattr(group, "min_occurs", 1) == 0
-    return [each for member in group for each in _chosen(member, inside)]
+    return [element for member in group for element in _chosen(member, inside)]

@@ -32,7 +32,7 @@ def describe(envelope: xml.Element, *, relates_to: str, now: datetime) -> list[s
             verify(envelope, [keys.verifying_key(certificate)], relates_to=relates_to, now=now)
             return _of_certificate(certificate)
     names = header.iter("{*}KeyIdentifier", "{*}X509IssuerName", "{*}X509SerialNumber")
-    if carried or not (named := [f"{xml.name(each)}: {(each.text or '').strip()[:300]}" for each in names]):
+    if carried or not (named := [f"{xml.name(name)}: {(name.text or '').strip()[:300]}" for name in names]):
         return []
     return ["The reply only names its certificate:", *named, "Ask OKTE for it, and add it to signing_certificates."]
 

@@ -18,16 +18,16 @@ def outline(value: Any, texts: list[str]) -> Hashable:
         texts.append(value)
         return str
     if isinstance(value, dict):
-        return tuple([(key, outline(each, texts)) for key, each in value.items()])
-    return (list, *[outline(each, texts) for each in value]) if isinstance(value, list) else repr(value)
+        return tuple([(key, outline(item, texts)) for key, item in value.items()])
+    return (list, *[outline(item, texts) for item in value]) if isinstance(value, list) else repr(value)
 
 
 def _marked(value: Any, numbers: Iterator[int]) -> Any:
     if isinstance(value, str) and value:
         return f"{_MARK}{next(numbers)}"
     if isinstance(value, dict):
-        return {key: _marked(each, numbers) for key, each in value.items()}
-    return [_marked(each, numbers) for each in value] if isinstance(value, list) else value
+        return {key: _marked(item, numbers) for key, item in value.items()}
+    return [_marked(item, numbers) for item in value] if isinstance(value, list) else value
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,8 @@ class Stencil:
     def of(cls, document: dict[str, Any], write: Callable[[dict[str, Any]], xml.Element]) -> "Stencil | None":
         """Makes a document's stencil. Returns None unless each text simply becomes the content of one element."""
         element = write(_marked(document, numbers := count()))
-        places = [int(each.text[1:]) if each.text and each.text[0] == _MARK else None for each in element.iter()]
-        is_plain = sorted(each for each in places if each is not None) == list(range(next(numbers)))
+        places = [int(node.text[1:]) if node.text and node.text[0] == _MARK else None for node in element.iter()]
+        is_plain = sorted(place for place in places if place is not None) == list(range(next(numbers)))
         return cls(xml.serialize(element), places) if is_plain else None
 
     def filled(self, texts: list[str]) -> xml.Element:

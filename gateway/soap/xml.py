@@ -89,10 +89,10 @@ def unpacked(data: bytes) -> bytes:
 
 def content(envelope: Element) -> Element:
     """Returns the element that an envelope's Body carries."""
-    found = child(envelope, "Body").find("*")
-    if found is None:
+    element = child(envelope, "Body").find("*")
+    if element is None:
         raise Unreadable("its Body is empty")
-    return found
+    return element
 
 
 def name(element: Element) -> str:
@@ -124,30 +124,30 @@ def children(parent: Element, path: str) -> list[Element]:
 
 def child(parent: Element, path: str) -> Element:
     """Returns the first element at a path. Raises Unreadable if there is none."""
-    found = find(parent, path)
-    if found is None:
+    element = find(parent, path)
+    if element is None:
         raise Unreadable(f"{name(parent)} has no {path}")
-    return found
+    return element
 
 
 def text(parent: Element, path: str) -> str | None:
     """Returns the text at a path without its outer blanks, or None if it is missing or empty."""
-    return None if (found := find(parent, path)) is None else (found.text or "").strip() or None
+    return None if (element := find(parent, path)) is None else (element.text or "").strip() or None
 
 
 def required_text(parent: Element, path: str) -> str:
     """Returns the text at a path. Raises Unreadable if it is missing or empty."""
-    found = text(parent, path)
-    if found is None:
+    value = text(parent, path)
+    if value is None:
         raise Unreadable(f"{name(parent)} has no {path}")
-    return found
+    return value
 
 
 def attribute(element: Element, key: str) -> str:
     """Returns an attribute's value. Raises Unreadable if it is missing or empty."""
-    if not (found := (element.get(key) or "").strip()):
+    if not (value := (element.get(key) or "").strip()):
         raise Unreadable(f"{name(element)} has no attribute {key}")
-    return found
+    return value
 
 
 def integer(value: str, what: str) -> int:
@@ -160,8 +160,8 @@ def integer(value: str, what: str) -> int:
 def instant(value: str) -> datetime:
     """Reads an xsd:dateTime. ISOT and ENTSO-E define theirs as UTC, whether or not the Z is written."""
     try:
-        found = datetime.fromisoformat(value.strip())
-        return found.astimezone(UTC) if found.tzinfo else found.replace(tzinfo=UTC)
+        moment = datetime.fromisoformat(value.strip())
+        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
     except (ValueError, OverflowError):
         raise Unreadable(f"{value[:40]!r} is not a date and time") from None
 
