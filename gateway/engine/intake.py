@@ -43,7 +43,7 @@ class Duplicate(Conflict):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class SubmitOptions:
     """Who asks, and on what terms."""
 
     participant: str
@@ -96,7 +96,7 @@ def canonical(data: object) -> bytes:
     return jsontext.dumps(data, sort_keys=True).encode(errors="replace")
 
 
-async def submit(runtime: Runtime, operation: AnyOperation, body: Body, options: Options) -> Job:
+async def submit(runtime: Runtime, operation: AnyOperation, body: Body, options: SubmitOptions) -> Job:
     """Commits the job for a request. A repeat returns the first job, even if the request would now be refused."""
     body = await _read(runtime, operation, body, options.participant)
     origin = options.origin(canonical(body.data) if isinstance(body, JsonBody) else body.content)
@@ -114,7 +114,7 @@ async def submit(runtime: Runtime, operation: AnyOperation, body: Body, options:
     return job
 
 
-async def dry_run(runtime: Runtime, operation: AnyOperation, body: Body, options: Options) -> bytes:
+async def dry_run(runtime: Runtime, operation: AnyOperation, body: Body, options: SubmitOptions) -> bytes:
     """Checks a request as `submit` does, stores nothing, and returns its unsigned request element."""
     return await preview(runtime, operation, await check(runtime, operation, body, options))
 

@@ -11,18 +11,20 @@ Content = TypeVar("Content", bound=Model)
 
 
 @dataclass(frozen=True)
-class Stored(Generic[Content]):
+class StoredPublication(Generic[Content]):
     """A publication, and when OKTE was asked for it."""
 
     content: Content
     as_of: datetime
 
 
-async def load_publication(context: Context, day: date, document: str, model: type[Content]) -> Stored[Content] | None:
+async def load_publication(
+    context: Context, day: date, document: str, model: type[Content]
+) -> StoredPublication[Content] | None:
     """Returns a day's document, if it has been fetched."""
     query = "SELECT content, as_of FROM isot_publications WHERE participant = $1 AND day = $2 AND document = $3"
     row = await context.db.row(query, context.participant_name, day, document)
-    return Stored(model.model_validate(row["content"]), row["as_of"]) if row else None
+    return StoredPublication(model.model_validate(row["content"]), row["as_of"]) if row else None
 
 
 async def has_publication(context: Context, day: date, document: str) -> bool:

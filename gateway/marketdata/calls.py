@@ -18,7 +18,7 @@ from gateway.store.journal import Message
 
 
 @dataclass(frozen=True)
-class Question:
+class PublicRequest:
     """What a call asks for."""
 
     base_url: str
@@ -32,7 +32,7 @@ class Question:
 
 
 async def ask(
-    runtime: Runtime, server: Server, claimed: Job, question: Question, read: Reader[Prices]
+    runtime: Runtime, server: Server, claimed: Job, question: PublicRequest, read: Reader[Prices]
 ) -> tuple[Answer[Prices], datetime]:
     """Returns OKTE's answer and when it was asked for, or raises a Failure.
 
@@ -61,7 +61,7 @@ async def _journalled(runtime: Runtime, job: Job) -> tuple[Message, Message] | N
     return (request, reply) if request and reply else None
 
 
-async def _call(runtime: Runtime, server: Server, claimed: Job, question: Question) -> tuple[Message, Message]:
+async def _call(runtime: Runtime, server: Server, claimed: Job, question: PublicRequest) -> tuple[Message, Message]:
     lane = runtime.lanes[claimed.lane]
     async with runtime.holding(claimed) as (tx, job):
         request = Message.of(

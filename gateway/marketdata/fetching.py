@@ -18,7 +18,7 @@ from gateway.engine.runtime import Runtime
 from gateway.market import days
 from gateway.market.reasons import reason
 from gateway.marketdata import calls, documents, records
-from gateway.marketdata.calls import Question
+from gateway.marketdata.calls import PublicRequest
 from gateway.marketdata.documents import Answer, Prices, Reader
 from gateway.marketdata.events import PricesPublished
 from gateway.marketdata.models import RUNS, DayAheadPrices, ImbalancePrices, PriceProgress, PriceRequest, Run
@@ -53,7 +53,7 @@ class Fetch(ABC, Generic[Prices]):
         self.reader: Reader[Prices] = reader
 
     @abstractmethod
-    async def question(self, db: Session, section: MarketData, job: PriceJob) -> Question | None:
+    async def question(self, db: Session, section: MarketData, job: PriceJob) -> PublicRequest | None:
         """Returns what to ask next, or None if nothing is left."""
 
     @abstractmethod
@@ -118,10 +118,12 @@ class FetchDayAhead(Fetch[DayAheadPrices]):
         self._when_final = when_final
 
     @override
-    async def question(self, db: Session, section: MarketData, job: PriceJob) -> Question | None:
+    async def question(self, db: Session, section: MarketData, job: PriceJob) -> PublicRequest | None:
         if not (wanted := await day_ahead_wanted(db, job.payload)):
             return None
-        return Question(section.isot_url, "dam/results", {"deliveryDayFrom": wanted[0], "deliveryDayTo": wanted[-1]})
+        return PublicRequest(
+            section.isot_url, "dam/results", {"deliveryDayFrom": wanted[0], "deliveryDayTo": wanted[-1]}
+        )
 
     @override
     async def store(self, context: Context, job: PriceJob, prices: list[DayAheadPrices], asked_at: datetime) -> Outcome:
@@ -149,11 +151,11 @@ class FetchImbalance(Fetch[ImbalancePrices]):
         super().__init__("imbalance prices", documents.read_imbalance)
 
     @override
-    async def question(self, db: Session, section: MarketData, job: PriceJob) -> Question | None:
+    async def question(self, db: Session, section: MarketData, job: PriceJob) -> PublicRequest | None:
         if not (wanted := await imbalance_wanted(db, job.payload, run := _next_run(job))):
             return None
         parameters = {"dateFrom": wanted[0], "dateTo": wanted[-1], "evaluationType": run}
-        return Question(section.iszo_url, "SystemImbalance", parameters)
+        return PublicRequest(section.iszo_url, "SystemImbalance", parameters)
 
     @override
     async def store(

@@ -27,7 +27,7 @@ _s, _a, _o, _u = (ElementMaker(namespace=uri, nsmap=_PREFIXES) for uri in _PREFI
 
 
 @dataclass(frozen=True)
-class Signed:
+class SignedEnvelope:
     """A signed request, as it is sent and as it is journalled."""
 
     wire: bytes = field(repr=False)
@@ -49,7 +49,7 @@ class Signer:
         end = signed_at + timedelta(seconds=self.lifetime, microseconds=999_999 if self.lifetime % 1 else 0)
         return end.replace(microsecond=0)
 
-    def sign(self, content: xml.Element, *, action: str, to: str, message_id: UUID, now: datetime) -> Signed:
+    def sign(self, content: xml.Element, *, action: str, to: str, message_id: UUID, now: datetime) -> SignedEnvelope:
         """Puts a request element into a signed envelope."""
         header, body = envelope = etree.fromstring(self._blank(action, to))
         *addressing, (timestamp, token, _, signature) = header
@@ -66,7 +66,7 @@ class Signer:
         token_digest = next(signature.iter(f"{{{DSIG}}}DigestValue"))
         for secret in (xml.child(token, "Password"), token_digest, xml.child(signature, "SignatureValue")):
             secret.text = MASK
-        return Signed(wire, xml.serialize(envelope))
+        return SignedEnvelope(wire, xml.serialize(envelope))
 
     @lru_cache(maxsize=1024)  # noqa: B019 (by value, since a worker process gets its signer anew with each task)
     def _blank(self, action: str, to: str) -> bytes:

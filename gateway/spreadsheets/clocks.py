@@ -10,7 +10,7 @@ from gateway.market import days
 from gateway.spreadsheets.stamps import DAY_MINUTES, Stamp
 
 
-class Slot(NamedTuple):
+class DayPeriod(NamedTuple):
     """One period of one day, by its number."""
 
     day: date
@@ -19,7 +19,7 @@ class Slot(NamedTuple):
 
 def slots_at(
     stamp: Stamp, role: str, zone: tzinfo | None, day: date | None, minutes: int, is_numbered: bool
-) -> list[Slot]:
+) -> list[DayPeriod]:
     """Finds the periods that start or end at a stamp. One without a date is looked for in `day`."""
     slots = []
     for minute in (stamp.clocks if is_numbered else stamp.clocks[:1]) or (0,):
@@ -40,12 +40,12 @@ def slots_at(
     return sorted(set(slots))
 
 
-def _seasons(slot: Slot, minutes: int) -> set[str | None]:
+def _seasons(slot: DayPeriod, minutes: int) -> set[str | None]:
     _, start, end = days.periods(slot.day, minutes)[slot.period - 1]
     return {instant.astimezone(days.ZONE).tzname() for instant in (start, end)}
 
 
-def _at(on: date | None, minute: int, role: str, zone: tzinfo, day: date | None, minutes: int) -> list[Slot]:
+def _at(on: date | None, minute: int, role: str, zone: tzinfo, day: date | None, minutes: int) -> list[DayPeriod]:
     if on:
         wall = datetime.combine(on, datetime.min.time()) + timedelta(minutes=minute)
         near = (on - days.ONE_DAY, on, on + days.ONE_DAY)
@@ -54,18 +54,18 @@ def _at(on: date | None, minute: int, role: str, zone: tzinfo, day: date | None,
 
 
 @lru_cache(maxsize=32)
-def _clock_index(day: date, minutes: int, role: str, zone: tzinfo) -> Mapping[datetime | int, list[Slot]]:
+def _clock_index(day: date, minutes: int, role: str, zone: tzinfo) -> Mapping[datetime | int, list[DayPeriod]]:
     """Lists a day's periods by what a clock shows at their start or end, with its date and without.
 
     An end may also be written as 07:59, and by the clock as it was before it changed.
     """
-    index = defaultdict[datetime | int, list[Slot]](list)
+    index = defaultdict[datetime | int, list[DayPeriod]](list)
     for period, start, end in days.periods(day, minutes):
         walls = {wall := start.astimezone(zone).replace(tzinfo=None)}
         if role == "end":
             unchanged = wall + (end - start)
             walls = {end.astimezone(zone).replace(tzinfo=None), unchanged, unchanged - timedelta(minutes=1)}
         for wall in walls:
-            index[wall].append(Slot(day, period))
-            index[wall.hour * 60 + wall.minute].append(Slot(day, period))
+            index[wall].append(DayPeriod(day, period))
+            index[wall.hour * 60 + wall.minute].append(DayPeriod(day, period))
     return dict(index)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from gateway.market import days
 from gateway.spreadsheets import stamps, time_columns
-from gateway.spreadsheets.clocks import Slot, slots_at
+from gateway.spreadsheets.clocks import DayPeriod, slots_at
 from gateway.spreadsheets.placing import K, Placing
 from gateway.spreadsheets.sheets import Column, Sheet
 from gateway.spreadsheets.stamps import DAY_MINUTES, Stamp
@@ -169,7 +169,9 @@ class Timeline:
                 if remark.kind in ("title", "name") and _QUARTERS.search(remark.text):
                     sheet.fault(remark, f"{remark.cell.quoted} speaks of periods of 15 minutes, {read_as}")
 
-    def _slots(self, values: tuple[Any, ...], minutes: int, asked: date | None, advice: str) -> list[Slot] | _Misfit:
+    def _slots(
+        self, values: tuple[Any, ...], minutes: int, asked: date | None, advice: str
+    ) -> list[DayPeriod] | _Misfit:
         """Gives the periods that fit all of a row's cells. In the repeated October hour there can be two."""
         said = {
             time: time.stamps[value] for time, value in zip(self._times, values, strict=False) if value in time.stamps
@@ -193,7 +195,7 @@ class Timeline:
         if day and number is not None and not 1 <= number <= count:
             cause = f"period {number} does not exist: {day} has periods 1 to {count} of {minutes} minutes"
             return _Misfit(first, cause + (advice if number > _MOST_HOURS else ""), day, matters_if_blank=not number)
-        slots = [Slot(day, number)] if day and number else None
+        slots = [DayPeriod(day, number)] if day and number else None
         if slots and not clocks and self._number and (zone := row_zone or self._number.zone) not in _OUR_ZONES:
             midnight = days.bounds(slots[0].day)[0]
             if midnight.astimezone(zone).time() != datetime.min.time():
@@ -211,14 +213,14 @@ class Timeline:
             ]
             if not fitting:
                 expected = (
-                    slots[0] if slots else Slot(near, number) if number and (near := asked or stamp.day) else None
+                    slots[0] if slots else DayPeriod(near, number) if number and (near := asked or stamp.day) else None
                 )
                 return _misfit(clock, stamp, expected, day or stamp.day, minutes)
             slots = fitting
         return slots or []
 
 
-def _misfit(clock: TimeColumn, stamp: Stamp, expected: Slot | None, day: date | None, minutes: int) -> _Misfit:
+def _misfit(clock: TimeColumn, stamp: Stamp, expected: DayPeriod | None, day: date | None, minutes: int) -> _Misfit:
     if not expected or not 1 <= expected.period <= len(grid := days.periods(expected.day, minutes)):
         what = f"the {clock.role} of a period" if stamp.until is None else "a period"
         return _Misfit(clock.column, f"is not {what} of {minutes} minutes on {day}", day, matters_if_blank=False)

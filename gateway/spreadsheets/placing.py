@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from datetime import date
 from typing import Generic, TypeVar
 
-from gateway.spreadsheets.clocks import Slot
+from gateway.spreadsheets.clocks import DayPeriod
 from gateway.spreadsheets.sheets import Column, Sheet
 
 K = TypeVar("K", bound=Hashable)
@@ -19,10 +19,10 @@ class Placing(Generic[K]):
         self._column = column
         self._asked = asked
         self._rows = defaultdict[tuple[K, date], dict[int, int]](dict)
-        self._by_order: list[tuple[int, K, list[Slot]]] = []
+        self._by_order: list[tuple[int, K, list[DayPeriod]]] = []
         self.other_days: dict[date, int] = {}  # each with its first row
 
-    def add(self, row: int, key: K, slots: list[Slot]) -> None:
+    def add(self, row: int, key: K, slots: list[DayPeriod]) -> None:
         """Gives a row the first free period of those that fit it. A period that is taken already is a fault."""
         day, period = slots[0]
         rows = self._rows[key, day]

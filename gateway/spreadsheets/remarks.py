@@ -54,7 +54,7 @@ _FACTOR = word(
 _IS_ONE = re.compile(r"[a-z ]{0,20}[ :=;]+1(?:[.,]0+)?(?![\d.,/:])")
 
 
-class Span(NamedTuple):
+class NamedDays(NamedTuple):
     """A range of days that a text names. An open end is `date.min` or `date.max`."""
 
     first: date
@@ -77,26 +77,26 @@ def without_days(text: str) -> str:
     return _DAYS.sub(" ", EIC.sub(" ", text)).strip()
 
 
-def spans(text: str, reader: DateReader, year: int) -> list[Span]:
+def spans(text: str, reader: DateReader, year: int) -> list[NamedDays]:
     """Finds the days that a folded text names. Those without a year are in `year`. Raises Unreadable."""
     text = _MADE_ON.sub(" ", EIC.sub(" ", text))
     return [_span(match, reader, year) for match in _DAYS.finditer(text)]
 
 
-def _span(match: re.Match[str], reader: DateReader, year: int) -> Span:
+def _span(match: re.Match[str], reader: DateReader, year: int) -> NamedDays:
     if match["serial"]:
-        return Span(*[dates.of_serial(int(match["serial"]))] * 2)
+        return NamedDays(*[dates.of_serial(int(match["serial"]))] * 2)
     if packed := match["packed"]:
-        return Span(*[reader.read(f"{packed[:2]}.{packed[2:4]}.{packed[4:]}")] * 2)
+        return NamedDays(*[reader.read(f"{packed[:2]}.{packed[2:4]}.{packed[4:]}")] * 2)
     if match["month"]:
         first = reader.read(match["month"], year).replace(day=1)
-        return Span(first, (first + timedelta(days=31)).replace(day=1) - timedelta(days=1))
+        return NamedDays(first, (first + timedelta(days=31)).replace(day=1) - timedelta(days=1))
     if match["day"]:
         day = reader.read(match["day"], year)
-        return Span(date.min if match["until"] else day, date.max if match["since"] else day)
+        return NamedDays(date.min if match["until"] else day, date.max if match["since"] else day)
     last = reader.read(match["last"], year)
     is_day_alone = match["first"].rstrip(".").isdigit() and len(match["first"]) < 4
-    return Span(reader.read(f"{match['first']}{last.month}." if is_day_alone else match["first"], last.year), last)
+    return NamedDays(reader.read(f"{match['first']}{last.month}." if is_day_alone else match["first"], last.year), last)
 
 
 def other_day(text: str, reader: DateReader, day: date) -> str | None:

@@ -33,7 +33,7 @@ Cell = str | int | Decimal | date | Formula | None
 
 
 @dataclass(frozen=True)
-class Column:
+class ReportColumn:
     """A table's column. One with a number format is aligned to the right."""
 
     title: str
@@ -72,10 +72,10 @@ class Report:
         return self._file.getvalue()
 
 
-class Sheet:
+class ReportSheet:
     """A sheet that is written from top to bottom, and prints one page wide. All its tables have the same columns."""
 
-    def __init__(self, report: Report, name: str, columns: Sequence[Column], *, landscape: bool = True) -> None:
+    def __init__(self, report: Report, name: str, columns: Sequence[ReportColumn], *, landscape: bool = True) -> None:
         self._report, self._columns, self._row = report, columns, 0
         self._sheet = report.book.add_worksheet(name)
         self._sheet.hide_gridlines(2)

@@ -37,7 +37,7 @@ class CallbackRefused(WarningData):
     peer: str | None = Field(description="The address that it came from")
 
 
-class Refusals:
+class RefusalCounter:
     """Counts the callbacks that a listener refuses."""
 
     def __init__(self, engine: Engine) -> None:

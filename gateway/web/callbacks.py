@@ -15,7 +15,7 @@ from gateway.soap import masking, xml
 from gateway.soap.namespaces import SOAP
 from gateway.store.database import DatabaseAway
 from gateway.web import bodies, callback_tokens, listener, request_limits
-from gateway.web.callback_refusals import Reason, Refusals
+from gateway.web.callback_refusals import Reason, RefusalCounter
 from gateway.web.problems import Problem
 
 log = structlog.get_logger()
@@ -24,13 +24,13 @@ MAX_BODY = 8 * 2**20
 MAX_HEADER = 64 * 2**10
 _CONTENT_TYPE = "application/soap+xml"
 _SERVICES = web.AppKey("services", dict[str, tuple[str, Callback]])  # by path, in lower case
-_REFUSALS = web.AppKey("refusals", Refusals)
+_REFUSALS = web.AppKey("refusals", RefusalCounter)
 
 
 def application(engine: Engine) -> web.Application:
     """Makes the application that takes every system's callbacks."""
     app = web.Application()
-    app[request_limits.SIGN_INS], app[_REFUSALS] = request_limits.SignIns(), Refusals(engine)
+    app[request_limits.SIGN_INS], app[_REFUSALS] = request_limits.SignIns(), RefusalCounter(engine)
     app[_SERVICES] = {
         f"/{callback.service}/Service.svc".lower(): (system.name, callback)
         for system in engine.systems

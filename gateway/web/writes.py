@@ -22,10 +22,10 @@ class WriteQuery(Waiting):
 Answer = JobView | web.Response  # the job, or the XML of a dry run
 
 
-def options(request: Request[WriteQuery]) -> intake.Options:
+def options(request: Request[WriteQuery]) -> intake.SubmitOptions:
     """Returns who asks, and the terms that the query and the headers set."""
     http = request.http
-    return intake.Options(
+    return intake.SubmitOptions(
         participant=request.participant,
         submitted_by=request.token.name,
         route=f"{http.method} {http.raw_path.partition('?')[0]}",

@@ -13,7 +13,7 @@ _MOST_PLACES = 6
 
 
 @dataclass(frozen=True)
-class Comparison:
+class PeriodFigures:
     """What one period's figure should be, and what OKTE has."""
 
     start: datetime
@@ -35,7 +35,7 @@ class Comparison:
 
 
 def discrepancy(
-    about: Compared, comparisons: Sequence[Comparison], *, unit: str, claim: str, basis: Basis
+    about: Compared, comparisons: Sequence[PeriodFigures], *, unit: str, claim: str, basis: Basis
 ) -> Discrepancy | None:
     """Sums the periods that differ, if any do. `claim` starts the text, and says what differs from what."""
     if not (wrong := [comparison for comparison in comparisons if comparison.differs]):

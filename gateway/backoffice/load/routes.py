@@ -9,7 +9,7 @@ from pydantic import Field
 
 from gateway.backoffice.load import summing
 from gateway.backoffice.load.models import POINT, TOTAL, Load, Resolution, Selection
-from gateway.backoffice.load.summing import Place
+from gateway.backoffice.load.summing import LoadPlace
 from gateway.isom.portfolio import records as portfolio
 from gateway.isom.pulls.models import MOST_DAYS
 from gateway.market import days, decimals
@@ -99,10 +99,10 @@ def _cursor(item: Load) -> str:
     return base64.urlsafe_b64encode(f"{days.rfc3339(start)} {key}".encode()).decode().rstrip("=")
 
 
-def _place(cursor: str) -> Place:
+def _place(cursor: str) -> LoadPlace:
     try:
         start, key = base64.urlsafe_b64decode(cursor + "==").decode().split(" ", 1)
-        place = Place(key, parse_instant(start))
+        place = LoadPlace(key, parse_instant(start))
     except (ValueError, OverflowError):
         raise unknown_cursor() from None
     if not key.isprintable():

@@ -19,19 +19,19 @@ _KEYS_LISTED = 10_000  # at once. Each listing costs a look at the whole portfol
 _POINTS, _KEYS, _ITEMS = 3000, 100, 3000
 
 
-class Place(NamedTuple):
+class LoadPlace(NamedTuple):
     """An item's place in the order of a load."""
 
     key: str
     start: datetime
 
 
-def place_of(item: Load) -> Place:
+def place_of(item: Load) -> LoadPlace:
     """Returns where an item stands."""
-    return Place(item.key or records.UNLABELLED, item.start)
+    return LoadPlace(item.key or records.UNLABELLED, item.start)
 
 
-async def pieces(request: Request[Query], selection: Selection, after: Place | None) -> AsyncIterator[list[Load]]:
+async def pieces(request: Request[Query], selection: Selection, after: LoadPlace | None) -> AsyncIterator[list[Load]]:
     """Yields the items after a place, by key and then by time."""
     from_key = after.key if after else ""
     while True:

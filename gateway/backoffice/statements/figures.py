@@ -39,12 +39,12 @@ class MonthFigures:
     days_with_orders: set[date]
     imbalance: list[ImbalancePayment]
     differences: list[DifferencePayment]
-    billing: tariffs.Billing
+    billing: tariffs.MonthInvoices
     has_points: bool
     checks: Overview
 
     @cached_property
-    def trading(self) -> trading.Trading:
+    def trading(self) -> trading.TradingMonth:
         """The day-ahead trades by day."""
         return trading.of_month(self.published, self.days_with_orders, self.last)
 

@@ -15,7 +15,7 @@ from gateway.isom.invoices.total_records import Billed
 
 
 @dataclass(frozen=True)
-class Billing:
+class MonthInvoices:
     """The invoices that count for a month: the first ones, and their corrections."""
 
     basis: TariffBasis | None
@@ -23,7 +23,7 @@ class Billing:
     corrections: list[Billed]
 
 
-async def of_month(context: Context, first: date, last: date, group: str | None) -> Billing:
+async def of_month(context: Context, first: date, last: date, group: str | None) -> MonthInvoices:
     """Returns what counts. `group` is the balance group for which the participant answers, if there is one."""
     invoices = await total_records.of_group(context, first, last)
     summaries, bases = _of_kind(invoices, "summary"), _of_kind(invoices, "regular", "settlement")
@@ -32,7 +32,7 @@ async def of_month(context: Context, first: date, last: date, group: str | None)
         corrections = await total_records.of_points(context, first, last, ["point_correction"], group)
         # Without the points' data, a summary of corrections states nothing twice.
         corrections = corrections or _of_kind(invoices, "summary_correction")
-        return Billing("points" if points else None, points, corrections)
+        return MonthInvoices("points" if points else None, points, corrections)
 
     corrections = _of_kind(invoices, "summary_correction") or _invoiced_corrections(invoices)
     if summaries and all(summary.names_parts for summary in summaries + corrections):
@@ -40,7 +40,7 @@ async def of_month(context: Context, first: date, last: date, group: str | None)
         corrections += await total_records.of_points(
             context, first, last, ["point_correction"], group, in_no_summary=True
         )
-    return Billing("summaries" if summaries else "invoices", summaries or bases, corrections)
+    return MonthInvoices("summaries" if summaries else "invoices", summaries or bases, corrections)
 
 
 def _of_kind(invoices: Sequence[Billed], *kinds: str) -> list[Billed]:

@@ -22,7 +22,7 @@ class TradingDay:
 
 
 @dataclass(frozen=True)
-class Trading:
+class TradingMonth:
     """The days that OKTE has evaluated, and those that lack their evaluation."""
 
     days: list[TradingDay]
@@ -30,7 +30,7 @@ class Trading:
     lacks_access_fee: bool  # it comes with the totals of the month's last day, even if that has no order
 
 
-def of_month(published: Sequence[PublishedDay], with_orders: Collection[date], last: date) -> Trading:
+def of_month(published: Sequence[PublishedDay], with_orders: Collection[date], last: date) -> TradingMonth:
     """Reads a month's publications. A day is missing if it has an order or a trade, and no evaluation."""
     evaluated, expected, last_day_has_totals = list[TradingDay](), set(with_orders), False
     for documents in published:
@@ -42,7 +42,7 @@ def of_month(published: Sequence[PublishedDay], with_orders: Collection[date], l
             has_traded = any(period.bought or period.sold for period in results.content.periods)
             expected = expected | {documents.day} if has_traded else expected - {documents.day}
     missing = sorted(expected - {day.day for day in evaluated})
-    return Trading(evaluated, missing, bool(evaluated) and not last_day_has_totals and last not in missing)
+    return TradingMonth(evaluated, missing, bool(evaluated) and not last_day_has_totals and last not in missing)
 
 
 def _evaluated(day: date, evaluations: Sequence[Evaluation]) -> TradingDay:

@@ -16,7 +16,7 @@ PARTS: dict[PartName, str] = {
 }
 
 
-class Line(NamedTuple):
+class SummaryLine(NamedTuple):
     """A line of the summary. Its amount is None if its part has no figures at all."""
 
     name: str
@@ -54,16 +54,16 @@ def open_findings(statement: Statement) -> str:
     return f"{count:,} findings are open." if count > 1 else f"{'One' if count else 'No'} finding is open."
 
 
-def lines(statement: Statement) -> list[Line]:
+def lines(statement: Statement) -> list[SummaryLine]:
     """Returns the lines that add up to the total."""
     day_ahead, imbalance, tariffs = statement.day_ahead, statement.imbalance, statement.tariffs
     whole_month = days.month_of(date.fromisoformat(f"{statement.month}-01"))
 
-    def line(name: str, part: PartName, amount: Decimal, standing: str) -> Line:
+    def line(name: str, part: PartName, amount: Decimal, standing: str) -> SummaryLine:
         gaps = [(gap.first, gap.last) for gap in statement.missing if gap.what == part]
         if gaps == [whole_month] and not amount:
-            return Line(name, None, "missing")
-        return Line(name, amount, "incomplete" if gaps else standing)
+            return SummaryLine(name, None, "missing")
+        return SummaryLine(name, amount, "incomplete" if gaps else standing)
 
     settled, differences = (
         "not covered" if not imbalance.applies else "final" if part.final else "preliminary"

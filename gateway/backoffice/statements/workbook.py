@@ -13,7 +13,7 @@ from gateway.isot.results.models import total
 from gateway.iszo.settlements.payment_records import ImbalancePayment
 from gateway.market import days
 from gateway.marketdata.models import DayAheadPrices
-from gateway.spreadsheets.reports import DAY, ENERGY, MONEY, Cell, Column, Formula, Report, Sheet
+from gateway.spreadsheets.reports import DAY, ENERGY, MONEY, Cell, Formula, Report, ReportColumn, ReportSheet
 
 MOST_FINDINGS = 2000
 _COSTLIEST = 20
@@ -32,19 +32,23 @@ _DOCUMENTS = {
 }
 
 
-def _money(title: str) -> Column:
-    return Column(f"{title}\n(EUR)", 15, MONEY, summed_to=2)
+def _money(title: str) -> ReportColumn:
+    return ReportColumn(f"{title}\n(EUR)", 15, MONEY, summed_to=2)
 
 
-def _energy(title: str) -> Column:
-    return Column(f"{title}\n(MWh)", 11, ENERGY, summed_to=3)
+def _energy(title: str) -> ReportColumn:
+    return ReportColumn(f"{title}\n(MWh)", 11, ENERGY, summed_to=3)
 
 
 def write(held: MonthFigures, prices: Sequence[DayAheadPrices], findings: Sequence[Finding]) -> bytes:
     """Returns the workbook. `prices` are the month's public ones, as far as the gateway has them."""
     report = Report(f"{wording.title(held.statement)}, {held.participant.eic}")
-    columns = [Column("Item", 42), Column("Amount (EUR)", 20, MONEY, summed_to=2), Column("Status", 24)]
-    summary = Sheet(report, "Summary", columns, landscape=False)
+    columns = [
+        ReportColumn("Item", 42),
+        ReportColumn("Amount (EUR)", 20, MONEY, summed_to=2),
+        ReportColumn("Status", 24),
+    ]
+    summary = ReportSheet(report, "Summary", columns, landscape=False)
     amounts = [*_day_ahead(report, held), *_imbalance(report, held)]
     _costliest(report, held, prices)
     amounts += [_differences(report, held), *_tariffs(report, held)]
@@ -53,7 +57,7 @@ def write(held: MonthFigures, prices: Sequence[DayAheadPrices], findings: Sequen
     return report.finish()
 
 
-def _summary(sheet: Sheet, held: MonthFigures, amounts: Sequence[Formula]) -> None:
+def _summary(sheet: ReportSheet, held: MonthFigures, amounts: Sequence[Formula]) -> None:
     """`amounts` are the parts' totals, in the order of the summary's lines."""
     statement = held.statement
     sheet.heading(wording.title(statement), size=_TITLE)
@@ -77,9 +81,9 @@ def _summary(sheet: Sheet, held: MonthFigures, amounts: Sequence[Formula]) -> No
 
 
 def _day_ahead(report: Report, held: MonthFigures) -> list[Formula]:
-    columns = [Column("Day", 11, DAY), _energy("Bought"), _energy("Sold")]
-    columns += [*map(_money, ("Purchases", "Sales", "Trades", "Fees")), Column("Status", 12)]
-    sheet = Sheet(report, "Day-ahead", columns)
+    columns = [ReportColumn("Day", 11, DAY), _energy("Bought"), _energy("Sold")]
+    columns += [*map(_money, ("Purchases", "Sales", "Trades", "Fees")), ReportColumn("Status", 12)]
+    sheet = ReportSheet(report, "Day-ahead", columns)
     sheet.heading("Day-ahead trades and fees", size=_TITLE)
     sheet.paragraph(
         "By OKTE's evaluations. At a negative price, a purchase is paid to us. The last day's fees include the access "
@@ -100,9 +104,9 @@ def _day_ahead(report: Report, held: MonthFigures) -> list[Formula]:
 
 
 def _imbalance(report: Report, held: MonthFigures) -> list[Formula]:
-    columns = [Column("Day", 11, DAY), *map(_energy, ("Shortage", "Surplus", "Net"))]
-    columns += [_money("Imbalance"), _money("Balancing costs"), Column("Status", 13)]
-    sheet = Sheet(report, "Imbalance", columns)
+    columns = [ReportColumn("Day", 11, DAY), *map(_energy, ("Shortage", "Surplus", "Net"))]
+    columns += [_money("Imbalance"), _money("Balancing costs"), ReportColumn("Status", 13)]
+    sheet = ReportSheet(report, "Imbalance", columns)
     sheet.heading("Imbalance, and our share of balancing costs", size=_TITLE)
     sheet.paragraph(f"By each day's newest run. {_ROUNDING}")
     missing, by_day = held.missing_days()["imbalance"], dict[date, list[ImbalancePayment]]()
@@ -124,10 +128,18 @@ def _imbalance(report: Report, held: MonthFigures) -> list[Formula]:
 
 
 def _costliest(report: Report, held: MonthFigures, prices: Sequence[DayAheadPrices]) -> None:
-    columns = [Column("Day", 11, DAY), Column("Period", 8, "0"), Column("Time", 19), _energy("Imbalance")]
-    columns += [Column("Price (EUR/MWh)", 13, _PRICE), _money("Payment")]
-    columns += [Column("Day-ahead price (EUR/MWh)", 16, MONEY), Column("Beyond the day-ahead price (EUR)", 18, MONEY)]
-    sheet = Sheet(report, "Costliest quarter-hours", columns)
+    columns = [
+        ReportColumn("Day", 11, DAY),
+        ReportColumn("Period", 8, "0"),
+        ReportColumn("Time", 19),
+        _energy("Imbalance"),
+    ]
+    columns += [ReportColumn("Price (EUR/MWh)", 13, _PRICE), _money("Payment")]
+    columns += [
+        ReportColumn("Day-ahead price (EUR/MWh)", 16, MONEY),
+        ReportColumn("Beyond the day-ahead price (EUR)", 18, MONEY),
+    ]
+    sheet = ReportSheet(report, "Costliest quarter-hours", columns)
     sheet.heading("The quarter-hours in which we paid most for imbalance", size=_TITLE)
     sheet.paragraph(
         "A negative imbalance is a shortage. The last column is the payment less what the same energy would have come "
@@ -152,9 +164,9 @@ def _costliest(report: Report, held: MonthFigures, prices: Sequence[DayAheadPric
 
 
 def _differences(report: Report, held: MonthFigures) -> Formula:
-    columns = [Column("From", 11, DAY), Column("To", 13, DAY), _energy("Net")]
-    columns += [Column("Price (EUR/MWh)", 13, _PRICE), _money("Amount"), Column("Status", 26)]
-    sheet = Sheet(report, "Differences", columns)
+    columns = [ReportColumn("From", 11, DAY), ReportColumn("To", 13, DAY), _energy("Net")]
+    columns += [ReportColumn("Price (EUR/MWh)", 13, _PRICE), _money("Amount"), ReportColumn("Status", 26)]
+    sheet = ReportSheet(report, "Differences", columns)
     sheet.heading("Differences", size=_TITLE)
     sheet.paragraph(
         "Energy that the imbalance settlement had not seen. Each row is a time for which one price applies."
@@ -169,9 +181,14 @@ def _differences(report: Report, held: MonthFigures) -> Formula:
 
 
 def _tariffs(report: Report, held: MonthFigures) -> list[Formula]:
-    columns = [Column("Document", 48), Column("Tariff", 42), Column("Code", 18), Column("Quantity\n(kWh)", 17, ENERGY)]
-    columns += [Column("Price (EUR/kWh)", 12, "0.0000000"), _money("Amount")]
-    sheet = Sheet(report, "Tariffs", columns)
+    columns = [
+        ReportColumn("Document", 48),
+        ReportColumn("Tariff", 42),
+        ReportColumn("Code", 18),
+        ReportColumn("Quantity\n(kWh)", 17, ENERGY),
+    ]
+    columns += [ReportColumn("Price (EUR/kWh)", 12, "0.0000000"), _money("Amount")]
+    sheet = ReportSheet(report, "Tariffs", columns)
     sheet.heading("Tariffs", size=_TITLE)
     sheet.paragraph(
         "OKTE states the same money for each point, in summaries and on its invoices. Only the documents below are "
@@ -198,10 +215,24 @@ def _tariff_rows(invoice: Billed) -> Iterator[list[Cell]]:
 
 
 def _findings(report: Report, findings: Sequence[Finding]) -> None:
-    columns = [Column("Kind", 20), Column("State", 11), Column("From", 13, DAY), Column("To", 13, DAY)]
-    columns += [Column("Point", 21), Column("Expected", 14, ENERGY), Column("Found", 14, ENERGY), Column("Unit", 10)]
-    columns += [Column("Worth (EUR)", 12, MONEY), Column("What does not add up", 46), Column("Rule", 14)]
-    sheet = Sheet(report, "Findings", columns)
+    columns = [
+        ReportColumn("Kind", 20),
+        ReportColumn("State", 11),
+        ReportColumn("From", 13, DAY),
+        ReportColumn("To", 13, DAY),
+    ]
+    columns += [
+        ReportColumn("Point", 21),
+        ReportColumn("Expected", 14, ENERGY),
+        ReportColumn("Found", 14, ENERGY),
+        ReportColumn("Unit", 10),
+    ]
+    columns += [
+        ReportColumn("Worth (EUR)", 12, MONEY),
+        ReportColumn("What does not add up", 46),
+        ReportColumn("Rule", 14),
+    ]
+    sheet = ReportSheet(report, "Findings", columns)
     sheet.heading("Findings", size=_TITLE)
     sheet.paragraph(
         "The statement's amounts are OKTE's, and no finding is taken off them. A finding's worth is positive where "

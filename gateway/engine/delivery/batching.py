@@ -37,7 +37,7 @@ def batches(runtime: Runtime, claimed: Iterable[Job]) -> list[list[Job]]:
     return list(grouped.values())
 
 
-class Pace:
+class BatchSizer:
     """Sizes a batch by what was done in the last quarter of a second, so that a slow pull claims nothing ahead."""
 
     def __init__(self) -> None:

@@ -44,7 +44,7 @@ class Worker:
             settings = engine.connections.endpoints[share.system].settings
             self._slots, self._rate_limit = settings.concurrency, _limiter(settings.rate_limit)
         self._bookmark = claims.Bookmark() if share.lane == "bulk" else None  # only a pull can wait a second
-        self._connections, self._pace = asyncio.Semaphore(self._slots), batching.Pace()
+        self._connections, self._pace = asyncio.Semaphore(self._slots), batching.BatchSizer()
         self._running: dict[asyncio.Task[None], Sequence[Job]] = {}
         self._held: dict[UUID | None, Job] = {}  # by lease
         self._stopping = False

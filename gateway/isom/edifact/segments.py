@@ -54,7 +54,7 @@ class Header(Model):
     receiver: Annotated[str, RECEIVER] | None = None
 
 
-class Origin(Model):
+class ValuesOrigin(Model):
     """When OKTE stored a plant's values, and who reported them (MSCONS 795 and 796)."""
 
     reported_at: Annotated[Instant, At(_STORED, "DATUM", read=lambda stamp: times.instants(stamp)[0])] | None = None

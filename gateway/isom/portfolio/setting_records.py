@@ -38,7 +38,7 @@ class Columns(NamedTuple):
         )
 
 
-class Difference(NamedTuple):
+class ChangedPoints(NamedTuple):
     """The points in which new holdings differ from those that are set."""
 
     added: list[str]
@@ -65,7 +65,7 @@ async def count(db: Session, participant: str) -> int:
     return points
 
 
-async def difference(db: Session, participant: str, given: Columns, only: Sequence[str] | None) -> Difference:
+async def difference(db: Session, participant: str, given: Columns, only: Sequence[str] | None) -> ChangedPoints:
     """Compares holdings with all that is set, or with what is set for `only` these points."""
     # Each side has its bit. Grouping needs no estimate of the planner's, as a join would.
     (row,) = await db.rows(
@@ -81,10 +81,10 @@ async def difference(db: Session, participant: str, given: Columns, only: Sequen
                   GROUP BY point HAVING bool_or(sides <> 3)) AS points""",
         *(participant, *given, only),
     )
-    return Difference(*(points or [] for points in row.values()))
+    return ChangedPoints(*(points or [] for points in row.values()))
 
 
-async def write(tx: Session, participant: str, given: Columns, change: Difference) -> None:
+async def write(tx: Session, participant: str, given: Columns, change: ChangedPoints) -> None:
     """Writes the points that differ. The rows of the others are there already, and so are passed over."""
     await tx.run(
         "DELETE FROM isom_points WHERE participant = $1 AND NOT listed AND point = ANY($2)",

@@ -8,7 +8,7 @@ from typing import Any, cast
 from gateway.isom import point_cells
 from gateway.isom.uploads import sheet_columns
 from gateway.isom.uploads.models import Direction
-from gateway.isom.uploads.sheet_columns import DIRECTIONS, SUBSTITUTED, Subject
+from gateway.isom.uploads.sheet_columns import DIRECTIONS, SUBSTITUTED, ColumnTopic
 from gateway.market import days
 from gateway.market.errors import Fault, Invalid
 from gateway.spreadsheets import choice, layout, leftovers, periods, remarks, time_columns
@@ -110,8 +110,8 @@ class _SheetReader:
                 cause = f"{remark.cell.quoted} speaks of values that were not measured"
                 sheet.fault(remark, f"{cause}. Say which in a column named quality, or {remark.way_out}")
 
-    def _columns_by_day(self, day: date | None) -> dict[date | None, dict[Subject, Column]]:
-        by_day: dict[date | None, dict[Subject, Column]] = {}
+    def _columns_by_day(self, day: date | None) -> dict[date | None, dict[ColumnTopic, Column]]:
+        by_day: dict[date | None, dict[ColumnTopic, Column]] = {}
         for subject, column in self._columns.values.items():
             by_day.setdefault(subject.day or day, {})[subject] = column
         for other in [other for other in by_day if day and other != day]:
@@ -166,7 +166,11 @@ class _SheetReader:
         return fallback
 
     def _add_column(
-        self, subject: Subject, column: Column, placed: dict[tuple[RowKey, date], dict[int, int]], fallback: str | None
+        self,
+        subject: ColumnTopic,
+        column: Column,
+        placed: dict[tuple[RowKey, date], dict[int, int]],
+        fallback: str | None,
     ) -> None:
         sheet, values = self._sheet, self._amounts.quantities(column, self._wanted)
         marks = self._substituted_rows(self._columns.quality_of(subject))

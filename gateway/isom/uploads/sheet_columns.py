@@ -25,7 +25,7 @@ _VALUE = ("value", "hodnota")
 _NOT_QUALITY = ("substituted", "status", "stav", "flag", "priznak")
 
 
-class Subject(NamedTuple):
+class ColumnTopic(NamedTuple):
     """What a header says that its column is about. The rows say the rest."""
 
     direction: Direction | None
@@ -34,16 +34,16 @@ class Subject(NamedTuple):
 
 
 @dataclass
-class Columns:
+class ColumnsByTopic:
     """The columns of each kind, by what they are about."""
 
-    values: dict[Subject, Column] = field(default_factory=dict)
-    qualities: dict[Subject, Column] = field(default_factory=dict)
-    registers: dict[Subject, Column] = field(default_factory=dict)
+    values: dict[ColumnTopic, Column] = field(default_factory=dict)
+    qualities: dict[ColumnTopic, Column] = field(default_factory=dict)
+    registers: dict[ColumnTopic, Column] = field(default_factory=dict)
 
-    def quality_of(self, subject: Subject) -> Column | None:
+    def quality_of(self, subject: ColumnTopic) -> Column | None:
         """Returns the column that most nearly gives the quality of those values."""
-        alike = (subject, subject._replace(direction=None), Subject(subject.direction), Subject(None))
+        alike = (subject, subject._replace(direction=None), ColumnTopic(subject.direction), ColumnTopic(None))
         return next((self.qualities[other] for other in alike if other in self.qualities), None)
 
 
@@ -67,22 +67,22 @@ def holds_values(sheet: Sheet) -> bool:
     return any(column.distinct and (_meaning(column) or ("",))[0] == "values" for column in sheet.others)
 
 
-def take(sheet: Sheet, *, has_directions: bool) -> Columns:
+def take(sheet: Sheet, *, has_directions: bool) -> ColumnsByTopic:
     """Takes the columns. `has_directions` says that each row names its own."""
-    rivals: dict[tuple[str, Subject], list[Column]] = {}
+    rivals: dict[tuple[str, ColumnTopic], list[Column]] = {}
     for column in sheet.others:
         if not column.role and _REACTIVE.search(bare(remarks.without_days(column.wording))):
             sheet.pass_over(column, "OKTE takes no reactive power")
         elif (meaning := _meaning(column)) and (meaning != ("values", None) or has_directions):
             rivals.setdefault((meaning[0], _subject(sheet, column, meaning[1])), []).append(column)
-    columns = Columns()
+    columns = ColumnsByTopic()
     for (kind, subject), alike in rivals.items():
         if taken := sheet.take_one(alike):
             getattr(columns, kind)[subject] = taken
     return columns
 
 
-def _subject(sheet: Sheet, column: Column, direction: Direction | None) -> Subject:
+def _subject(sheet: Sheet, column: Column, direction: Direction | None) -> ColumnTopic:
     points, named_days = point_cells.points_named(column.wording), set[date]()
     try:
         spans = remarks.spans(column.wording, sheet.dates, 2000)
@@ -93,7 +93,7 @@ def _subject(sheet: Sheet, column: Column, direction: Direction | None) -> Subje
         sheet.fault(column.header, str(error))
     if len(points) > 1 or len(named_days) > 1:
         sheet.fault(column.header, f"{column.header.quoted} names several points or days, and a column has one")
-    return Subject(direction, min(points, default=None), min(named_days, default=None))
+    return ColumnTopic(direction, min(points, default=None), min(named_days, default=None))
 
 
 def doubt(column: Column) -> str | None:

@@ -9,7 +9,7 @@ from decimal import Decimal
 
 from gateway.isom.edifact import fields, times
 from gateway.isom.edifact.lines import QUALITIES, UNITS, Marks
-from gateway.isom.edifact.segments import Origin, qualified
+from gateway.isom.edifact.segments import ValuesOrigin, qualified
 from gateway.isom.values import placing
 from gateway.isom.values.models import SETTLEMENTS, DaySeries, Family, Values, Variant
 from gateway.isom.values.placing import Column
@@ -46,7 +46,7 @@ def read(document: xml.Element) -> Values:
         raise Unreadable("it has values outside NAD/LOC/LIN, so their point or product is not known")
     series_list = sorted(by_key.values(), key=lambda series: (series.point, series.day))
     if family == "production":
-        origin = fields.values(Origin, document, unreadable=[])  # an odd one must not cost the values
+        origin = fields.values(ValuesOrigin, document, unreadable=[])  # an odd one must not cost the values
         series_list = [replace(series, **origin) for series in series_list]
     return Values(series_list, list(_control_warnings(document, family, series_list)))
 

@@ -3,7 +3,7 @@
 from gateway.isot.capacities.models import Capacities
 from gateway.isot.capacities.operations import DOWNLOAD
 from gateway.isot.models import DayRequest
-from gateway.isot.records import Stored, load_publication
+from gateway.isot.records import StoredPublication, load_publication
 from gateway.isot.routes import not_published
 from gateway.market.types import Moment
 from gateway.web.refreshing import ask_okte
@@ -34,6 +34,6 @@ async def get_capacities(request: Request[Refreshable]) -> DayCapacities:
     return DayCapacities(**dict(stored.content), as_of=stored.as_of)
 
 
-async def _stored(request: Request[Refreshable]) -> Stored[Capacities] | None:
+async def _stored(request: Request[Refreshable]) -> StoredPublication[Capacities] | None:
     async with request.session() as db:
         return await load_publication(request.context(db, "isot"), request.day, "capacities", Capacities)

@@ -71,7 +71,7 @@ class Block(Model):
     periods: list[Bid]
 
 
-class Terms(NamedTuple):
+class AuctionTerms(NamedTuple):
     """What decides the auction. Two orders with equal terms trade alike, however they are spelt."""
 
     resolution: Resolution
@@ -104,12 +104,12 @@ class Order(Model):
             return True
         return not any(bid.quantity or bid.price for bid in self.blocks[0].periods)
 
-    def terms(self) -> Terms | None:
+    def terms(self) -> AuctionTerms | None:
         """Returns what decides the auction, or None for a withdrawal."""
         if self.is_withdrawal:
             return None
         bids = ((index, bid) for index, block in enumerate(self.blocks) for bid in block.periods if bid.quantity)
-        return Terms(self.resolution, self.time_divisible, frozenset(bids))
+        return AuctionTerms(self.resolution, self.time_divisible, frozenset(bids))
 
 
 def same_terms(one: Order | None, other: Order | None) -> bool:

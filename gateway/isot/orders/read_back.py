@@ -34,28 +34,28 @@ _SECONDS_TO_TRY_PAST_THE_GATE = 600
 _LONGEST_WAIT_AFTER_A_FAILURE = 3600
 
 
-class DownloadProgress(ReadProgress):
+class ReadBackProgress(ReadProgress):
     """What a download of orders remembers."""
 
     watch_until: datetime | None = None  # only a watch has it: until then a lost request can land
 
 
-DownloadJob: TypeAlias = Job[DayRequest, DownloadProgress]
+DownloadJob: TypeAlias = Job[DayRequest, ReadBackProgress]
 
 
-class DownloadOrders(Read[DayRequest, OrdersReply, DownloadProgress]):
+class DownloadOrders(Read[DayRequest, OrdersReply, ReadBackProgress]):
     """Download a day's orders."""
 
     kind, system, service, method = "isot.order_download", "isot", "Orders", "Download"
     scope = "orders"
-    model, progress, result = DayRequest, DownloadProgress, DownloadedOrders
+    model, progress, result = DayRequest, ReadBackProgress, DownloadedOrders
 
     @override
-    async def plan(self, context: Context, payload: DayRequest) -> Plan[DownloadProgress]:
+    async def plan(self, context: Context, payload: DayRequest) -> Plan[ReadBackProgress]:
         return Plan(day=payload.day)
 
     @override
-    def build(self, payload: DayRequest, draft: Draft[DownloadProgress]) -> Content:
+    def build(self, payload: DayRequest, draft: Draft[ReadBackProgress]) -> Content:
         return write_request(documents.DOWNLOAD_CODE, payload.day, draft)
 
     @override
@@ -140,7 +140,7 @@ async def watch_lost_request(context: Context, job: OrderJob) -> None:
 
 
 async def _watch(context: Context, day: date, first_read: datetime, until: datetime, unique_key: str) -> None:
-    origin, progress = Origin(send_at=first_read, unique_key=unique_key), DownloadProgress(watch_until=until)
+    origin, progress = Origin(send_at=first_read, unique_key=unique_key), ReadBackProgress(watch_until=until)
     await queueing.add(context, DOWNLOAD, DayRequest(day=day), lane="urgent", origin=origin, progress=progress)
 
 

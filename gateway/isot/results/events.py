@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import Field
 
 from gateway.isot.models import Figure
-from gateway.isot.records import Stored
+from gateway.isot.records import StoredPublication
 from gateway.isot.results.models import (
     DocumentName,
     Evaluation,
@@ -69,7 +69,7 @@ class ResultsIncomplete(WarningData):
     document: DocumentName
 
 
-def of_results(results: Results, earlier: Stored[Results] | None) -> list[EventData]:
+def of_results(results: Results, earlier: StoredPublication[Results] | None) -> list[EventData]:
     """Returns the events for results that are new, or are not the same as the earlier ones."""
     summary = results.model_dump(exclude={"periods"})
     events = [ResultsPublished(**summary, document="results"), *_if_incomplete("results", results)]

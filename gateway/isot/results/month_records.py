@@ -7,7 +7,7 @@ from datetime import date, datetime
 from pydantic import JsonValue
 
 from gateway.engine.operation import Context
-from gateway.isot.records import Content, Stored
+from gateway.isot.records import Content, StoredPublication
 from gateway.isot.results.models import DocumentName
 
 
@@ -18,12 +18,12 @@ class PublishedDay:
     day: date
     documents: dict[DocumentName, tuple[JsonValue, datetime]]
 
-    def read(self, document: DocumentName, model: type[Content]) -> Stored[Content] | None:
+    def read(self, document: DocumentName, model: type[Content]) -> StoredPublication[Content] | None:
         """Returns one of its documents, if that has been fetched."""
         if document not in self.documents:
             return None
         content, as_of = self.documents[document]
-        return Stored(model.model_validate(content), as_of)
+        return StoredPublication(model.model_validate(content), as_of)
 
 
 async def published_days(

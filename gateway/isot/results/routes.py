@@ -5,7 +5,7 @@ from datetime import date
 
 from pydantic import Field
 
-from gateway.isot.records import Stored, load_publication
+from gateway.isot.records import StoredPublication, load_publication
 from gateway.isot.results.models import (
     EVALUATION_DOCUMENTS,
     NO_PERIODS,
@@ -61,7 +61,7 @@ class DayEvaluation(Model):
     _parts: tuple[Evaluation, Evaluation]  # as they came, since a table shows each one's warnings in its own rows
 
     @classmethod
-    def of(cls, day: date, stored: Sequence[Stored[Evaluation] | None]) -> "DayEvaluation":
+    def of(cls, day: date, stored: Sequence[StoredPublication[Evaluation] | None]) -> "DayEvaluation":
         """Joins a day's hourly and daily evaluation, of which at least one has been fetched."""
         hourly, daily = (part.content if part else Evaluation(day=day, daily=None) for part in stored)
         joined = cls(

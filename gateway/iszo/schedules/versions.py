@@ -70,7 +70,7 @@ def _complete(frame: Frame, series: Sequence[Series], earlier: Sequence[SentVers
     return known | {given.pair: given.values for given in series}
 
 
-class Changes(NamedTuple):
+class ChangedPeriods(NamedTuple):
     """The periods that a schedule changes. After a version without a verdict, some differ only possibly."""
 
     certain: dict[Pair, list[int]]
@@ -81,7 +81,9 @@ class Changes(NamedTuple):
         return min((period for period in self.possible if period >= first_open), default=None)
 
 
-def changes(frame: Frame, series: Sequence[Series], earlier: Sequence[SentVersion], cut: Cut = _NONE_CUT) -> Changes:
+def changes(
+    frame: Frame, series: Sequence[Series], earlier: Sequence[SentVersion], cut: Cut = _NONE_CUT
+) -> ChangedPeriods:
     """Finds where each series would differ from what OKTE holds. Of a cut series it may hold either value."""
     states = _possible_states(basis(frame.process, earlier))
     certain: dict[Pair, list[int]] = {}
@@ -97,7 +99,7 @@ def changes(frame: Frame, series: Sequence[Series], earlier: Sequence[SentVersio
                 possible.add(index + 1)
             if values[index] not in before and None not in before:
                 certain.setdefault(pair, []).append(index + 1)
-    return Changes(certain, possible)
+    return ChangedPeriods(certain, possible)
 
 
 def _possible_states(versions: Sequence[SentVersion]) -> list[dict[Pair, NamedSeries]]:

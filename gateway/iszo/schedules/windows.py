@@ -9,7 +9,7 @@ from gateway.engine.operation import Context
 from gateway.iszo.matching import records as reports
 from gateway.iszo.schedules import rules
 from gateway.iszo.schedules.models import OWN_BOOK, Frame, Pair, Series
-from gateway.iszo.schedules.versions import Changes
+from gateway.iszo.schedules.versions import ChangedPeriods
 from gateway.market import days
 from gateway.market.errors import Conflict, Fault, refuse
 
@@ -39,7 +39,9 @@ def _faults(frame: Frame, series: Sequence[Series], changes: ByPair, why: str) -
         )
 
 
-async def intraday_deadline(context: Context, frame: Frame, series: Sequence[Series], changes: Changes) -> datetime:
+async def intraday_deadline(
+    context: Context, frame: Frame, series: Sequence[Series], changes: ChangedPeriods
+) -> datetime:
     """Returns when the first changed period closes. Raises Invalid if the schedule changes a closed one."""
     grid, first_open = days.periods(frame.day, 15), await first_open_period(context, frame)
     certain = changes.certain

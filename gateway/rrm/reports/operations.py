@@ -176,7 +176,7 @@ class UploadReport(LargeWrite[Report, UploadReply, UploadProgress]):
         _declare(self, kind, f"{kind.name}_upload", f"Upload{kind.suffix}")
         self._kind = kind
         downloads = [DOWNLOADS[version.name] for version in kinds.versions_of(kind)]
-        self.reconciler = reconcile.UploadReconciler(
+        self.reconciler = reconcile.ReportReconciler(
             get_status=STATUS, get_list=LISTS[kind.service], downloads=downloads
         )
 

@@ -116,14 +116,14 @@ class Listed(Searching):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Compared(Searching):
+class Downloaded(Searching):
     """The download of the first waiting report did not bring ours."""
 
     comparison: Comparison
     versions: int  # how many downloads the service has
 
 
-Facts: TypeAlias = Filed | Followed | Listed | Compared
+Facts: TypeAlias = Filed | Followed | Listed | Downloaded
 
 
 async def record_filing(context: Context, job: UploadJob, report_id: int, at: datetime | None) -> Filed:
@@ -138,7 +138,7 @@ async def record_filing(context: Context, job: UploadJob, report_id: int, at: da
 
 
 @dataclass(frozen=True, kw_only=True)
-class UploadReconciler(Reconciler[Report, Answer, Facts, UploadProgress]):
+class ReportReconciler(Reconciler[Report, Answer, Facts, UploadProgress]):
     """Searches for a report whose upload got no reply, and follows one that OKTE holds."""
 
     get_status: Read[ReportRequest, ReportStatus, ReportReadProgress]
@@ -179,7 +179,7 @@ class UploadReconciler(Reconciler[Report, Answer, Facts, UploadProgress]):
                 return _after_status(facts)
             case Listed():
                 return _after_list(facts)
-            case Compared():
+            case Downloaded():
                 return _after_download(facts)
 
 
@@ -221,7 +221,9 @@ async def _gather_list(context: Context, job: UploadJob, reply: ListReply, asked
     )
 
 
-async def _gather_download(context: Context, job: UploadJob, theirs: Report | None, versions: int) -> Filed | Compared:
+async def _gather_download(
+    context: Context, job: UploadJob, theirs: Report | None, versions: int
+) -> Filed | Downloaded:
     ours, search = job.payload, job.progress.search
     report_id = search.waiting[0]
     comparison: Comparison = "missing"
@@ -230,7 +232,7 @@ async def _gather_download(context: Context, job: UploadJob, theirs: Report | No
             return await record_filing(context, job, report_id, None)
         await records.store_likeness(context, report_id, theirs)
         comparison = "similar" if theirs.likeness == ours.likeness else "other"
-    return Compared(
+    return Downloaded(
         job_state=job.state,
         search=search,
         next_poll=context.next_poll(job),
@@ -306,7 +308,7 @@ def _after_list(facts: Listed) -> Outcome:
     return _go_on(facts, Search(waiting=waiting, others=facts.search.others, final=facts.asked_when_settled))
 
 
-def _after_download(facts: Compared) -> Outcome:
+def _after_download(facts: Downloaded) -> Outcome:
     search = facts.search
     if facts.comparison == "missing" and search.version + 1 < facts.versions:
         return _go_on(facts, search.model_copy(update={"version": search.version + 1}))

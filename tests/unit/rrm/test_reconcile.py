@@ -8,11 +8,11 @@ import pytest
 from gateway.market.reasons import reason
 from gateway.rrm.receipts.documents import read_status
 from gateway.rrm.reports.models import ListReply, Search
-from gateway.rrm.reports.reconcile import Compared, Filed, Followed, Listed, UploadReconciler
+from gateway.rrm.reports.reconcile import Downloaded, Filed, Followed, Listed, ReportReconciler
 from gateway.store.jobs.models import Outcome, cancelled_by
 from tests.unit.rrm.test_receipts import NO, OK, receipt, reply
 
-decide = UploadReconciler.decide
+decide = ReportReconciler.decide
 
 POLL = 20
 AWAITING_APPROVAL, SENT, CONFIRMED, REFUSED, NOT_SENDING = (
@@ -106,7 +106,7 @@ def early(report_ids, seconds):
 
 
 def compared(comparison, search, **facts):
-    return Compared(comparison=comparison, search=search, **SEARCHING | {"versions": 1} | facts)
+    return Downloaded(comparison=comparison, search=search, **SEARCHING | {"versions": 1} | facts)
 
 
 LAST = Search(waiting=[8], final=True)

@@ -12,7 +12,7 @@ from gateway.backoffice.findings import periods
 from gateway.backoffice.findings.check import Lacking, Remark
 from gateway.backoffice.findings.figures import HALF_CENT, ZERO, cents, euros
 from gateway.backoffice.findings.models import Compared, Discrepancy, Unchecked
-from gateway.backoffice.findings.periods import Comparison
+from gateway.backoffice.findings.periods import PeriodFigures
 from gateway.isot.results.models import Evaluation, EvaluationAmounts, Results
 from gateway.market import days
 
@@ -71,7 +71,7 @@ def _by_period(about: Compared, results: Results, evaluation: Evaluation) -> Dis
             due = None if mw is None or result.price is None else mw * hours * result.price
             if due is not None and payment is not None and result.start and result.end:
                 comparisons.append(
-                    Comparison(result.start, result.end, sign * due, sign * payment, HALF_CENT, Decimal(1))
+                    PeriodFigures(result.start, result.end, sign * due, sign * payment, HALF_CENT, Decimal(1))
                 )
             elif payment or (mw and due != 0):
                 left_out.append(result.period)

@@ -13,7 +13,7 @@ from gateway.backoffice.findings import periods
 from gateway.backoffice.findings.check import Lacking, Remark
 from gateway.backoffice.findings.figures import ZERO
 from gateway.backoffice.findings.models import Compared, Discrepancy, Kind, Unchecked
-from gateway.backoffice.findings.periods import Comparison
+from gateway.backoffice.findings.periods import PeriodFigures
 from gateway.isom.values.check_records import AggregateRun
 from gateway.iszo.matching.models import PositionReport
 from gateway.iszo.settlements.models import SettlementPeriod, SettlementRun
@@ -115,7 +115,7 @@ def _payment(about: Compared, settled: SettledDay) -> Discrepancy | None:
         comparisons = []
         for quarter, mwh, price, payment in zip(settled.quarters, imbalances, prices, payments, strict=True):
             tolerance = _MWH_ROUNDING * abs(price) + _EUR_ROUNDING * (abs(mwh) + 2)
-            comparisons.append(Comparison(quarter.start, quarter.end, mwh * price, payment, tolerance, Decimal(1)))
+            comparisons.append(PeriodFigures(quarter.start, quarter.end, mwh * price, payment, tolerance, Decimal(1)))
         claim = "The payment differs from our imbalance times its price"
         if discrepancy := periods.discrepancy(about, comparisons, unit="EUR", claim=claim, basis="inferred"):
             return discrepancy
@@ -136,7 +136,7 @@ def _price(about: Compared, settled: SettledDay) -> Discrepancy | None:
 
     def compare(public: Figures) -> Discrepancy | None:
         comparisons = [
-            Comparison(quarter.start, quarter.end, published, price, _EUR_ROUNDING, mwh)
+            PeriodFigures(quarter.start, quarter.end, published, price, _EUR_ROUNDING, mwh)
             for quarter, published, price, mwh in zip(settled.quarters, public, prices, imbalances, strict=True)
         ]
         claim = "The settlement's price differs from the public one"
@@ -160,7 +160,7 @@ def _compare_offtake(
     prices = _or_unknown(settled, _amounts(settled, _PRICE))
     tolerance = _MWH_ROUNDING * (parts + 2)  # InQty and OutQty are rounded too
     comparisons = [
-        Comparison(quarter.start, quarter.end, mwh, -surplus, tolerance, None if price is None else gain * price)
+        PeriodFigures(quarter.start, quarter.end, mwh, -surplus, tolerance, None if price is None else gain * price)
         for quarter, mwh, surplus, price in zip(settled.quarters, expected, surpluses, prices, strict=True)
     ]
     return periods.discrepancy(about, comparisons, unit="MWh", claim=claim, basis="inferred")
