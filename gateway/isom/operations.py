@@ -113,7 +113,7 @@ class IsomRead(IsomOperation[Payload, IsomReply[Item], ReadP], Read[Payload, Iso
 
     @abstractmethod
     def items(self, reply: xml.Element) -> Sequence[Item]:
-        """Reads the reply's data. Raises Unreadable. Runs in a thread."""
+        """Reads the reply's data. Raises Unreadable. Runs in a worker process."""
 
     async def take(self, context: Context, job: Job[Payload, ReadP], items: Sequence[Item]) -> Outcome:
         """Stores the data of a usable reply. By default nothing is stored, and the first item is the result."""

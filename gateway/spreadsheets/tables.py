@@ -139,11 +139,3 @@ def of_records(records: Sequence[Mapping[str, Any]]) -> list[Sequence[Any]]:
     """Makes a header, and a row for each record."""
     names = list(dict.fromkeys(name for record in records for name in record))
     return [names, *([record.get(name) for name in names] for record in records)]
-
-
-def with_numbers(records: Iterable[Mapping[str, Any]], *names: str) -> list[dict[str, Any]]:
-    """Turns these fields into numbers, since JSON keeps decimals as strings."""
-    return [
-        {name: Decimal(value) if name in names and isinstance(value, str) else value for name, value in record.items()}
-        for record in records
-    ]
