@@ -6,7 +6,7 @@ from uuid import UUID
 import typer
 
 from gateway.cli import common, output, sheet_commands
-from gateway.cli.client import Client
+from gateway.cli.client import Client, job_in
 from gateway.isot.orders import approval
 from gateway.isot.orders.comparison import Step
 from gateway.isot.review import Review
@@ -23,7 +23,7 @@ def approve(client: Client, job_id: UUID, *, yes: bool, wait: int) -> None:
         common.fail("Nobody can be asked here. To approve it, give --yes.", common.WRONG_USAGE)
     if not yes:
         typer.confirm("Approve it?", abort=True, err=True)
-    job = client.call("POST", f"/v1/jobs/{job_id}/approve")
+    job = job_in(client.call("POST", f"/v1/jobs/{job_id}/approve"))
     if review.job.send_at and review.job.send_at > datetime.now(UTC):
         typer.echo(f"Approved. It is sent at {days.local_text(review.job.send_at)}.")
     else:

@@ -19,6 +19,7 @@ from gateway.config import loading, models
 from gateway.market import jsontext
 from gateway.market.errors import Invalid, faults_of
 from gateway.soap import keys
+from gateway.store.jobs.models import JobView
 
 Url = Annotated[str | None, typer.Option(envvar="OKTE_GATEWAY_URL", help="The API. Default: from the configuration.")]
 Token = Annotated[str | None, typer.Option(envvar="OKTE_GATEWAY_TOKEN", help="Default: the configuration's first.")]
@@ -244,3 +245,8 @@ def command_group(help: str) -> typer.Typer:
         context.obj = lambda: Client.of(file, url, token, participant)
 
     return group
+
+
+def job_in(answer: Mapping[str, object]) -> JobView:
+    """Reads an answer that is a job. It passes over further fields, so that a newer gateway's cannot hide a verdict."""
+    return JobView.model_validate({name: value for name, value in answer.items() if name in JobView.model_fields})

@@ -11,9 +11,10 @@ from uuid import uuid4
 import typer
 
 from gateway.cli import common, output, sheet_commands
-from gateway.cli.client import ApiError, Client
+from gateway.cli.client import ApiError, Client, job_in
 from gateway.market import days
 from gateway.market.types import parse_day
+from gateway.store.jobs.models import JobView
 from gateway.store.jobs.states import OPEN
 
 MOST_DAYS = 31
@@ -66,7 +67,7 @@ class DayWrite:
     path: str
     body: Any
     etag: str | None  # of the state that it may replace
-    job: dict[str, Any] | None = None
+    job: JobView | None = None
     without_job: str = "NOT SENT."
 
     async def submit(self, client: Client, **query: Any) -> Any:
@@ -96,7 +97,7 @@ def send(client: Client, writes: Sequence[DayWrite], *, question: str, yes: bool
     finally:
         for write in writes:
             _report(write)
-    accepted = [write for write in writes if write.job and write.job["state"] == "succeeded"]
+    accepted = [write for write in writes if write.job and write.job.state == "succeeded"]
     if len(accepted) < len(writes):
         common.fail(f"OKTE has accepted {len(accepted)} of the {len(writes)} days in full.")
     typer.echo(f"OKTE has accepted all {len(writes)} days.")
@@ -120,22 +121,22 @@ async def _submit(client: Client, writes: Sequence[DayWrite]) -> None:
     for write in writes:
         write.without_job = f"{_UNKNOWN} Look in `okte-gateway jobs`."  # if the command is interrupted now
         try:
-            write.job = await write.submit(client)
+            write.job = job_in(await write.submit(client))
         except ApiError as error:
             write.without_job = f"{_UNKNOWN if error.may_be_taken else 'NOT SENT.'} {_cause(error)}"
             return
-        typer.echo(f"{write.day} is job {write.job['id']}.", err=True)
+        typer.echo(f"{write.day} is job {write.job.id}.", err=True)
 
 
 async def _await_verdicts(client: Client, writes: Sequence[DayWrite], wait: int) -> None:
     until = time.monotonic() + wait
     for write in writes:
         for _ in range(0, wait, _LONGEST_WAIT):
-            if not write.job or write.job["state"] not in OPEN or write.job["state"] == "awaiting_approval":
+            if not write.job or write.job.state not in OPEN or write.job.state == "awaiting_approval":
                 break
             seconds = min(max(round(until - time.monotonic()), 0), _LONGEST_WAIT)
             try:
-                write.job = await client.send("GET", f"/v1/jobs/{write.job['id']}", wait=seconds)
+                write.job = job_in(await client.send("GET", f"/v1/jobs/{write.job.id}", wait=seconds))
             except ApiError as error:
                 typer.echo(f"The verdicts cannot be fetched. {error}", err=True)
                 return
@@ -149,11 +150,11 @@ def _report(write: DayWrite) -> None:
     job, day = write.job, f"{write.day:%a} {write.day}"
     if not job:
         typer.echo(f"{day}: {write.without_job}")
-    elif job["state"] == "awaiting_approval":
-        typer.echo(f"{day}: waits for approval. Another token can run: okte-gateway jobs approve {job['id']}")
-        typer.echo(output.printable(f"  {job['reasons'][0]['text']}"))
+    elif job.state == "awaiting_approval":
+        typer.echo(f"{day}: waits for approval. Another token can run: okte-gateway jobs approve {job.id}")
+        typer.echo(output.printable(f"  {job.reasons[0].text}"))
     else:
         typer.echo(f"{day}: ", nl=False)
         sheet_commands.print_verdict(job)
-        if job["state"] in OPEN:
-            typer.echo(f"  No verdict yet. The gateway goes on: okte-gateway jobs show {job['id']}")
+        if job.state in OPEN:
+            typer.echo(f"  No verdict yet. The gateway goes on: okte-gateway jobs show {job.id}")

@@ -11,8 +11,9 @@ from uuid import uuid4
 import typer
 
 from gateway.cli import common, output
-from gateway.cli.client import Client
+from gateway.cli.client import Client, job_in
 from gateway.spreadsheets import parquet, tables
+from gateway.store.jobs.models import JobView
 from gateway.store.jobs.states import OPEN
 
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="A .csv or .xlsx file to write.")]
@@ -79,12 +80,10 @@ def is_terminal() -> bool:
     return sys.stdin.isatty()
 
 
-def print_open_job(job: dict[str, Any] | None) -> None:
+def print_open_job(job: JobView | None) -> None:
     """Says that a job which has not ended is replaced too, if there is one."""
-    if job and job["state"] in OPEN:
-        typer.echo(
-            output.printable(f"Job {job['id']} from {job['submitted_by']} is {job['state']}, and is replaced too.")
-        )
+    if job and job.state in OPEN:
+        typer.echo(output.printable(f"Job {job.id} from {job.submitted_by} is {job.state}, and is replaced too."))
 
 
 def send(
@@ -98,35 +97,36 @@ def send(
     if not yes and is_terminal():
         client.call(method, path, body, unchanged, dry_run=True)  # so that nobody confirms what will be refused
         typer.confirm(question, abort=True, err=True)
-    job = client.call(method, path, body, unchanged | {"Idempotency-Key": uuid4().hex})
-    if job["state"] == "awaiting_approval":
-        typer.echo(output.printable(job["reasons"][0]["text"]))
+    job = job_in(client.call(method, path, body, unchanged | {"Idempotency-Key": uuid4().hex}))
+    if job.state == "awaiting_approval":
+        typer.echo(output.printable(job.reasons[0].text))
         common.fail(
-            f"Nothing is sent yet: it waits for approval. Another token can run: okte-gateway jobs approve {job['id']}"
+            f"Nothing is sent yet: it waits for approval. Another token can run: okte-gateway jobs approve {job.id}"
         )
-    typer.echo(f"Sending as job {job['id']}.", err=True)
+    typer.echo(f"Sending as job {job.id}.", err=True)
     follow(client, job, wait)
 
 
-def follow(client: Client, job: dict[str, Any], wait: int) -> None:
+def follow(client: Client, job: JobView, wait: int) -> None:
     """Waits for a job's verdict and prints it. Exits with 0 only if OKTE has accepted it in full."""
     for left in range(wait, 0, -60):
-        if job["state"] in OPEN:
-            job = client.call("GET", f"/v1/jobs/{job['id']}", wait=min(left, 60))
+        if job.state in OPEN:
+            job = job_in(client.call("GET", f"/v1/jobs/{job.id}", wait=min(left, 60)))
     print_verdict(job)
-    if job["state"] in OPEN:
-        common.fail(f"No verdict yet. The gateway goes on: okte-gateway jobs show {job['id']}")
-    if job["state"] != "succeeded":
+    if job.state in OPEN:
+        common.fail(f"No verdict yet. The gateway goes on: okte-gateway jobs show {job.id}")
+    if job.state != "succeeded":
         raise typer.Exit(common.FAILED)
 
 
-def print_verdict(job: dict[str, Any]) -> None:
+def print_verdict(job: JobView) -> None:
     """Prints a job's state and result, and its reasons unless it has succeeded."""
     named = ", ".join(
-        f"{name.replace('_', ' ')} {value}" for name, value in sorted((job["result"] or {}).items()) if value
+        f"{name.replace('_', ' ')} {value}" for name, value in sorted((job.result or {}).items()) if value
     )
-    typer.echo(output.printable(f"{job['state']}: {named}" if named else job["state"]))
-    if job["state"] != "succeeded":
-        for reason in job["reasons"]:
-            about = " ".join(str(reason[name]) for name in ("side", "counterparty", "periods") if name in reason)
-            typer.echo(output.printable(f"  {reason['code']} {reason['text']} {about}").rstrip())
+    typer.echo(output.printable(f"{job.state}: {named}" if named else job.state))
+    if job.state != "succeeded":
+        for reason in job.reasons:
+            details = reason.model_extra or {}
+            about = " ".join(str(details[name]) for name in ("side", "counterparty", "periods") if name in details)
+            typer.echo(output.printable(f"  {reason.code} {reason.text} {about}").rstrip())

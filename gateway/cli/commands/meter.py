@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli import client, common, output, progress
+from gateway.cli.client import job_in
 from gateway.cli.commands import portfolio
 from gateway.cli.common import Day, OptionalDay, Refresh
 from gateway.cli.sheet_commands import DataOutput, Output, export, export_data
@@ -38,9 +39,8 @@ def pull(
     """Pull the values of a day, or from a day to a day."""
     body = {**_span(first, last), "points": point or None, "settlement": settlement}
     api = context.obj()
-    progress.follow(
-        api, api.call("POST", "/v1/meter-pulls", body | {"only_missing": only_missing, "readings": readings})
-    )
+    job = job_in(api.call("POST", "/v1/meter-pulls", body | {"only_missing": only_missing, "readings": readings}))
+    progress.follow(api, job)
 
 
 @app.command()

@@ -61,7 +61,7 @@ def _replacing(api: client.Client, day: date, side: Side, order: OrderBody | Non
         else:
             typer.echo(f"No {side} order is in force for {day}.")
         order_display.show_doubts(side, state)
-        shared.print_open_job(answer[side]["job"])
+        shared.print_open_job(state.job)
     return DayWrite(day, "PUT" if order else "DELETE", f"/v1/orders/{day}/{side}", order, etag)
 
 

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli import client, common, output, progress, sheet_commands, sheet_options
+from gateway.cli.client import job_in
 from gateway.isom.portfolio.models import PortfolioChange
 from gateway.spreadsheets.options import Source
 from gateway.web.headers import SHEET_READ, TOTAL_CALLS
@@ -41,7 +42,7 @@ def send(
     if dry_run:
         typer.echo(f"Nothing was sent, as this is a dry run. Messages to send: {headers[TOTAL_CALLS.name]}.")
     else:
-        progress.follow(api, job)
+        progress.follow(api, job_in(job))
 
 
 def _print_change(answer: object) -> None:

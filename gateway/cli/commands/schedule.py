@@ -8,6 +8,7 @@ import typer
 
 from gateway.cli import client, common, counterparties, output, schedule_display, several_days, sheet_options
 from gateway.cli import sheet_commands as shared
+from gateway.cli.client import job_in
 from gateway.cli.common import Day
 from gateway.cli.several_days import DayRange, Days, DayWrite
 from gateway.iszo.matching.models import Mismatches, Position
@@ -139,7 +140,7 @@ def send(
         if answer:
             in_force = InForce.model_validate(answer["in_force"]) if answer["in_force"] else None
             schedule_display.show_changes(request, in_force, names)
-            shared.print_open_job(answer["job"])
+            shared.print_open_job(job_in(answer["job"]) if answer["job"] else None)
         body = ess_file or request.model_copy(update={"changes_from": changes_from})
         writes.append(DayWrite(request.day, "PUT", path, body, etag))
     question = f"Send all {len(writes)} days?" if len(writes) > 1 else "Send it?"
