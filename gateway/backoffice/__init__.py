@@ -1,4 +1,4 @@
-"""What needs more than one of OKTE's systems. It reads them only through their `records`."""
+"""What needs more than one of OKTE's systems. It reads what they have stored, and changes none of it."""
 
 from gateway.backoffice.findings import routes as findings
 from gateway.backoffice.load import routes as load
