@@ -119,7 +119,7 @@ async def dry_run(runtime: Runtime, operation: AnyOperation, body: Body, options
     return await preview(runtime, operation, await check(runtime, operation, body, options))
 
 
-async def check(runtime: Runtime, operation: AnyOperation, body: Body, options: Options) -> NewJob:
+async def check(runtime: Runtime, operation: AnyOperation, body: Body, options: SubmitOptions) -> NewJob:
     """Checks a request as `submit` does, and returns the job that it would become."""
     body = await _read(runtime, operation, body, options.participant)
     async with runtime.lanes["normal"].database.transaction() as tx:
