@@ -32,8 +32,13 @@ def leading(reasons: Sequence[Reason], longest: int = 300) -> str:
     if periods := details.get("periods"):
         about.append(periods_text(periods))
     line = f"{', '.join(about)}: {text}" if about else text
-    line = textwrap.shorten(line[0].upper() + line[1:], longest, placeholder=" …", break_on_hyphens=False)
+    line = shortened(line[0].upper() + line[1:], longest)
     return line if line.endswith((".", "…", "!", "?")) else f"{line}."
+
+
+def shortened(text: str, longest: int) -> str:
+    """Puts a text on one line, and cuts it between words if it is too long."""
+    return textwrap.shorten(text[: 10 * longest], longest, placeholder=" …", break_on_hyphens=False)
 
 
 def periods_text(numbers: Iterable[int]) -> str:

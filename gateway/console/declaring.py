@@ -16,6 +16,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_type_hints
 
+from aiohttp import web
 from pydantic import BeforeValidator
 
 from gateway.config.models import Scope
@@ -41,7 +42,7 @@ class Shown:
     status: int = 200
 
 
-PageHandler = TypeVar("PageHandler", bound=Callable[[Request[Any]], Awaitable[Values]])
+PageHandler = TypeVar("PageHandler", bound=Callable[[Request[Any]], Awaitable[Values | web.Response]])
 FormHandler = TypeVar("FormHandler", bound=Callable[[Request[Any], Form], Awaitable[Redirect | Shown]])
 
 
@@ -57,7 +58,7 @@ class Page:
     refresh: int
     scopes: frozenset[Scope]
     query: type[Query]
-    handler: Callable[[Request[Any]], Awaitable[Values]]
+    handler: Callable[[Request[Any]], Awaitable[Values | web.Response]]
 
     @property
     def path(self) -> str:
@@ -110,6 +111,10 @@ class Pages:
             return handler
 
         return add
+
+    def file(self, name: str) -> Callable[[PageHandler], PageHandler]:
+        """Declares a download that is no table. Its handler returns the response."""
+        return self.get(name, template="", refresh=0)
 
     def post(self, name: str, *, under: str | None = None, large: bool = False) -> Callable[[FormHandler], FormHandler]:
         """Declares a form's target. A `large` one takes files. The handler must require the scope that it needs."""

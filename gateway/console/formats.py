@@ -29,8 +29,9 @@ def moment(instant: datetime | str) -> str:
 
 
 def clock(instant: datetime | str) -> str:
-    """Writes an instant of the days around today, such as a gate."""
-    return f"{_local(instant):%a %H:%M %Z}"
+    """Writes an instant to the minute, such as a gate."""
+    local = _local(instant)
+    return f"{local:%a} {local.day} {local:%b %H:%M %Z}"
 
 
 def day(value: date) -> str:

@@ -1,16 +1,20 @@
 """Fills the templates, and gives them their filters."""
 
+import re
 from datetime import date
 from functools import partial
 from typing import Any
 
 import jinja2
 from jinja2.runtime import Context
+from markupsafe import Markup
 
 from gateway.backoffice import job_names, reason_words
 from gateway.console import formats, links, words
-from gateway.market import days, jsontext
+from gateway.market import days, eic, jsontext
 from gateway.web import forwarding
+
+_UNBROKEN = re.compile(rf"(?<![\w-])(\d{{4}}-\d\d-\d\d|{eic.SHAPE}|-\d[\d.,]{{0,20}})(?![\w-])")
 
 
 def _with_counterparties(word: Any) -> Any:
@@ -21,6 +25,14 @@ def _with_counterparties(word: Any) -> Any:
         return word(value, context["counterparties"])
 
     return bound
+
+
+def _unbroken(text: str) -> Markup:
+    """Keeps each date, EIC and number of a sentence on one line. A browser would break them at a hyphen."""
+    parts = _UNBROKEN.split(text)
+    return Markup().join(
+        Markup('<span class="amount">%s</span>') % part if place % 2 else part for place, part in enumerate(parts)
+    )
 
 
 def _months_on(first_day: date, count: int) -> str:
@@ -47,6 +59,7 @@ _TEMPLATES.filters.update(
     month=formats.month,
     months_on=_months_on,
     span=formats.span,
+    unbroken=_unbroken,
     left=formats.left,
     json=partial(jsontext.dumps, indent=2),
     words=words.plain,

@@ -133,7 +133,9 @@ class _Site:
         caller = self._caller(request, token, validated(page.query, parameters), page.scopes)
         with caller.held:
             frame = {"query": caller.query, "parameters": parameters, "refresh": page.refresh, "shown_tables": tables}
-            values = frame | await page.handler(caller)
+            if isinstance(answer := await page.handler(caller), web.Response):
+                return answer
+            values = frame | answer
             response = await self._html(request, token, Shown(page.template, values), page.under)
             if wanted := request.query.get("download"):
                 about = [values.get(name) for name in ("participant", "point", "day")]

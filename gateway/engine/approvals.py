@@ -38,18 +38,23 @@ def refuse_own(submitted_by: str, person: str) -> None:
         raise Forbidden("own_request", f"The token {person!r} submitted it, so another one must approve it.")
 
 
-async def approve(runtime: Runtime, tx: Session, job: Job, person: str) -> Job:
-    """Queues a job that waits for its approval. A job's content never changes, so that is what was approved."""
-    await gates.hold_still(tx)
-    job = await jobs.lock(tx, job)
+async def check(db: Session, job: Job, person: str) -> None:
+    """Raises Forbidden or Conflict if that token cannot approve the job now."""
     refuse_own(job.submitted_by, person)
     if job.state != "awaiting_approval":
         approved = f" It was approved by {job.approved_by}." if job.approved_by else ""
         raise Conflict("wrong_state", f"The job does not wait for an approval: it is {job.state}.{approved}")
     if job.deadline and job.too_late:
         raise Conflict("gate_closed", f"Its gate closed at {days.local_text(job.deadline)}.")
-    if await jobs.has_successor(tx, job):
+    if await jobs.has_successor(db, job):
         raise Conflict("has_successor", "A newer request has replaced it.")
+
+
+async def approve(runtime: Runtime, tx: Session, job: Job, person: str) -> Job:
+    """Queues a job that waits for its approval. A job's content never changes, so that is what was approved."""
+    await gates.hold_still(tx)
+    job = await jobs.lock(tx, job)
+    await check(tx, job, person)
     held_for = max((job.send_at - job.now).total_seconds(), 0) if job.send_at else 0
     job = await jobs.mark_approved(tx, job, person)
     job = await jobs.move(tx, job, Outcome("queued", [], after=held_for, step="send", remark=f"approved by {person}"))

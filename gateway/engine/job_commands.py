@@ -1,12 +1,13 @@
 """What a person may do to a job."""
 
+from typing import Literal, get_args
 from uuid import UUID
 
 from gateway.engine import approvals, callback_inbox, gates, queueing
 from gateway.engine.operation import Write
 from gateway.engine.runtime import Runtime
 from gateway.market import days
-from gateway.market.errors import Conflict
+from gateway.market.errors import Conflict, Forbidden
 from gateway.market.reasons import reason
 from gateway.store import jobs, journal
 from gateway.store.database import Session
@@ -15,42 +16,88 @@ from gateway.store.jobs.models import GATEWAY, Job, Outcome, Step, cancelled_by
 from gateway.store.jobs.progress import Counters, ParentProgress
 from gateway.store.journal import Message
 
+Command = Literal["approve", "cancel", "retry", "resolve"]
+
 
 def _require(job: Job, state: states.State, verb: str) -> None:
     if job.state != state:
         raise Conflict("wrong_state", f"Only a job that is {state} can be {verb}, and this one is {job.state}.")
 
 
-async def cancel(runtime: Runtime, tx: Session, job: Job, person: str) -> Job:
-    """Ends a job that waits. One that is on its way or in doubt makes no further attempt, and ends by itself."""
-    job = await jobs.lock(tx, job)
-    is_parent = job.system == GATEWAY and job.state == "running"  # which itself sends nothing
-    may_go_again = job.state == "running" or (job.state == "in_doubt" and job.run_at and not job.verdict_by)
-    if may_go_again and not is_parent:
-        return job if job.counters.cancelled_by else await jobs.ask_to_cancel(tx, job, person)
-    if job.state in ("pending", "in_doubt"):
+async def refusal(
+    runtime: Runtime, db: Session, job: Job, command: Command, person: str
+) -> Conflict | Forbidden | None:
+    """Returns why a command would be refused now, by the command's own checks. It does not look at scopes."""
+    try:
+        match command:
+            case "approve":
+                await approvals.check(db, job, person)
+            case "cancel":
+                _check_cancel(job)
+            case "retry":
+                await _check_retry(runtime, db, job)
+            case "resolve":
+                _require(job, "in_doubt", "resolved")
+    except (Conflict, Forbidden) as error:
+        return error
+    return None
+
+
+async def possible(runtime: Runtime, db: Session, job: Job, person: str) -> list[Command]:
+    """Returns the commands that would change a job now. A second cancel is taken, but changes nothing."""
+    asked_already = job.counters.cancelled_by is not None
+    commands = [name for name in get_args(Command) if job.participant and not (name == "cancel" and asked_already)]
+    return [name for name in commands if not await refusal(runtime, db, job, name, person)]
+
+
+def _is_on_its_way(job: Job) -> bool:
+    """Whether only its worker can know if anything has left. A parent itself sends nothing."""
+    if job.state == "running":
+        return job.system != GATEWAY
+    return bool(job.state == "in_doubt" and job.run_at and not job.verdict_by)
+
+
+def _check_cancel(job: Job) -> None:
+    if job.state in ("pending", "in_doubt") and not _is_on_its_way(job):
         why = "OKTE has it" if job.verdict_by else "It may have arrived, and will not be sent again"
         raise Conflict("wrong_state", f"{why}, so there is nothing left to cancel. The job is {job.state}.")
     if job.ended:
         raise Conflict("wrong_state", f"The job has ended as {job.state}.")
+
+
+async def cancel(runtime: Runtime, tx: Session, job: Job, person: str) -> Job:
+    """Ends a job that waits. One that is on its way or in doubt makes no further attempt, and ends by itself."""
+    job = await jobs.lock(tx, job)
+    _check_cancel(job)
+    if _is_on_its_way(job):
+        return job if job.counters.cancelled_by else await jobs.ask_to_cancel(tx, job, person)
     await jobs.cancel_children(tx, job, person)
     return await runtime.settle(tx, job, cancelled_by(person))
+
+
+async def _check_retry(runtime: Runtime, db: Session, job: Job) -> list[UUID]:
+    """Raises Conflict if a job cannot be retried. Returns the calls of a file that a retry must leave out."""
+    _require(job, "failed", "retried")
+    if later := await _would_undo(runtime, db, job):
+        raise _undoes(later)
+    if job.progress_as(ParentProgress).calls_removed:
+        raise Conflict("removed", "Retention has removed its calls. Submit it anew.")
+    closes_at = job.deadline
+    if closes_at and job.gate and job.day and job.participant:
+        closes_at = (await gates.of_day(db, runtime.settings, job.participant, job.day))[job.gate]
+    if closes_at and job.now >= closes_at:
+        raise Conflict("gate_closed", f"Its gate closed at {days.local_text(closes_at)}.")
+    return await _children_to_leave(runtime, db, job)
 
 
 async def retry(runtime: Runtime, tx: Session, job: Job, person: str) -> Job:
     """Has a failed job start afresh, under the gate as it is now."""
     await gates.hold_still(tx)
     job = await jobs.lock(tx, job)
-    _require(job, "failed", "retried")
-    if later := await _would_undo(runtime, tx, job):
-        raise _undoes(later)
-    if job.progress_as(ParentProgress).calls_removed:
-        raise Conflict("removed", "Retention has removed its calls. Submit it anew.")
+    left_out = await _check_retry(runtime, tx, job)
     job = await gates.follow(tx, runtime.settings, job) if job.deadline else job
-    if job.deadline and job.too_late:
-        raise Conflict("gate_closed", f"Its gate closed at {days.local_text(job.deadline)}.")
     fresh = Counters.reset() | Counters(retried_at=job.now.timestamp())
-    await jobs.retry_children(tx, job, fresh, await _children_to_leave(runtime, tx, job))
+    await jobs.retry_children(tx, job, fresh, left_out)
     fresh |= Counters(attempts_before=job.attempts)
     if job.last_attempt and not await journal.get(tx, job.last_attempt):  # so no late reply to it is looked for
         fresh |= Counters(answered=job.last_attempt)

@@ -26,6 +26,7 @@ from gateway.isom.uploads import operations as uploads
 from gateway.isom.uploads import routes as upload_routes
 from gateway.isom.values import operations as downloads
 from gateway.isom.values import routes as value_routes
+from gateway.isom.values import version_routes
 
 SYSTEM = System(
     "isom",
@@ -60,6 +61,7 @@ SYSTEM = System(
 )
 ROUTES = [
     *value_routes.routes,
+    *version_routes.routes,
     *pull_routes.routes,
     *coverage_routes.routes,
     *upload_routes.routes,

@@ -4,7 +4,8 @@ from gateway.web.problems import Problem
 from gateway.web.requests import Refreshable, Request
 
 
-def not_published(request: Request[Refreshable], document: str) -> Problem:
+def not_published(request: Request[Refreshable], document: str, why: str = "") -> Problem:
     """Returns the 404 for a day's document that the gateway does not have."""
     hint = "" if request.query.refresh else " To ask OKTE now, add ?refresh=true."
-    return Problem(404, "not_published", f"Not published: OKTE has given no {document} for {request.day}.{hint}")
+    why = f" {why}" if why else ""
+    return Problem(404, "not_published", f"Not published: OKTE has given no {document} for {request.day}.{why}{hint}")

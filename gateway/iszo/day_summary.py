@@ -2,9 +2,12 @@
 
 from datetime import date
 
+from pydantic import Field
+
 from gateway.engine.operation import Context
 from gateway.engine.standing import sending
 from gateway.engine.system import DaySummary, Duty
+from gateway.iszo.matching.models import leave_as_sent
 from gateway.iszo.models import PROCESSES, Process
 from gateway.iszo.schedules import in_force, operations
 from gateway.iszo.schedules.models import ScheduleNumber
@@ -20,7 +23,9 @@ class ScheduleSummary(Model):
     in_force: ScheduleNumber | None
     job: JobSummary | None
     mismatches: int | None
+    reported: bool = Field(description="OKTE's report on the matching is about the version in force")
     confirmed: bool
+    cut: bool = Field(description="OKTE's confirmation has changed or rejected some of the version in force")
 
 
 class SchedulesSummary(Model):
@@ -46,11 +51,14 @@ async def summarise(context: Context, day: date) -> DaySummary:
 
 def _summary(scheduled: in_force.ScheduledDay, process: Process, newest: JobHead | None) -> ScheduleSummary:
     last = scheduled.last_accepted(process)
+    report, confirmation = scheduled.anomalies.get(process), scheduled.confirmation(process) if last else None
     return ScheduleSummary(
         in_force=ScheduleNumber(identification=last.identification, version=last.version) if last else None,
         job=JobSummary(id=newest.id, state=newest.state) if newest else None,
         mismatches=_mismatches(scheduled, process),
-        confirmed=bool(last and scheduled.confirmation(process)),
+        reported=process == scheduled.process and report is not None and scheduled.is_current(process, report),
+        confirmed=confirmation is not None,
+        cut=process == scheduled.process and confirmation is not None and not leave_as_sent(confirmation.reasons),
     )
 
 

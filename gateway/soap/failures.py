@@ -8,6 +8,13 @@ class Failure(Exception):
         super().__init__(text)
         self.code = code
 
+    @property
+    def is_silence(self) -> bool:
+        """Whether the service seems to be away: nothing answered, or only a proxy, or it was too busy."""
+        if isinstance(self, NotSent | Busy):
+            return not isinstance(self, TooLarge)
+        return isinstance(self, Unknown) and self.code.startswith(("timeout", "connection_lost", "http_"))
+
 
 class NotSent(Failure):
     """The request did not reach the service, so sending it again is safe."""

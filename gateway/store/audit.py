@@ -33,6 +33,7 @@ Action = Literal[
     "standing_schedule.set",
     "standing_schedule.remove",
     "finding.accept",
+    "attention.dismiss",
     "database.migrate",
     "database.restore",
     "database.hold",

@@ -1,6 +1,7 @@
 """Reading events. `Session.emit` writes them."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
 
 from pydantic import Field
@@ -56,6 +57,16 @@ async def get(db: Session, id: int, participants: Sequence[str], *, reaches_all:
     query = f"SELECT {_SHOWN} FROM events WHERE id = $1 AND {_WANTED}"
     row = await db.row(query, id, participants, None, reaches_all)
     return Event.model_validate(row) if row else None
+
+
+async def warnings(
+    db: Session, since: datetime, participants: Sequence[str], *, without: Sequence[str], limit: int, reaches_all: bool
+) -> list[Event]:
+    """Lists the warning and critical events since a time, newest first. `without` has patterns of types for LIKE."""
+    query = f"""SELECT {_SHOWN} FROM events WHERE severity <> 'info' AND at > $1 AND {_WANTED} AND type NOT LIKE ALL($5)
+                ORDER BY at DESC LIMIT $6"""
+    rows = await db.rows(query, since, participants, None, reaches_all, without, limit)
+    return [Event.model_validate(row) for row in rows]
 
 
 async def last_removed(

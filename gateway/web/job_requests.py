@@ -2,11 +2,14 @@
 
 from contextlib import suppress
 from typing import Annotated, Any
+from uuid import UUID
 
 import zstandard
 from pydantic import Field, WithJsonSchema
 
+from gateway.engine import job_commands, job_waits
 from gateway.engine.operation import LargeWrite
+from gateway.market.reasons import Reason
 from gateway.store.jobs import files
 from gateway.store.jobs.files import SentFile
 from gateway.store.jobs.models import GATEWAY, Job, JobView
@@ -28,6 +31,14 @@ class JobWithRequest(JobView):
     request_file: SentFile | None = Field(
         default=None, description="Beside `request`, if a file was sent. `GET /v1/jobs/{id}/request-file` gives it"
     )
+    waiting: Reason | None = Field(default=None, description="Beside `request`: what an open job waits for")
+    commands: list[job_commands.Command] = Field(
+        default=[], description="Beside `request`: what can be done to the job now, given the scope for it"
+    )
+    undelivered: list[UUID] = Field(
+        default=[],
+        description="Beside `request`: those of `messages` that are requests which never reached the service",
+    )
 
 
 async def with_request(request: Request[Query], job: Job) -> JobWithRequest:
@@ -37,7 +48,15 @@ async def with_request(request: Request[Query], job: Job) -> JobWithRequest:
     if file and file.size <= MOST_SHOWN and (content := await content_of(request, job)):
         with suppress(UnicodeDecodeError):
             asked = content.decode()
-    return JobWithRequest(**dict(job.view()), request=asked, request_file=file)
+    async with request.session() as db:
+        return JobWithRequest(
+            **dict(job.view()),
+            request=asked,
+            request_file=file,
+            waiting=await job_waits.why(request.engine, db, job),
+            commands=await job_commands.possible(request.engine, db, job, request.token.name),
+            undelivered=job.counters.undelivered,
+        )
 
 
 async def file_of(request: Request[Query], job: Job) -> SentFile | None:

@@ -257,6 +257,8 @@ async def _troubles(world):
 
     world.trouble("denied", "Echo")
     failed = await world.finish("POST", OPERATIONS + "isom/Echo/Echo", {"text": "Hello"})
+    (item,) = (item for item in (await world.get("/v1/attention"))["items"] if failed["id"] in str(item["jobs"]))
+    assert (await world.call("POST", f"/v1/attention/{item['id']}/dismiss", {"note": "Known."})).status == 200
     await world.ended((await world.call("POST", f"/v1/jobs/{failed['id']}/retry")).json)
 
     world.okte.behaviour.uploads = "silent"

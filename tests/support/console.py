@@ -1,6 +1,7 @@
 """The console without a browser."""
 
 import csv
+import re
 
 import aiohttp
 from lxml import html
@@ -28,7 +29,7 @@ class Visitor:
 
     @property
     def text(self):
-        return " ".join(" ".join(self.page.itertext()).split())
+        return re.sub(r" (?=[.,](?: |$))", "", " ".join(" ".join(self.page.itertext()).split()))
 
     @property
     def proof(self):

@@ -120,17 +120,22 @@ async def unchecked(db: Session, selection: Selection, *, after: int = 0, limit:
     return [NumberedUnchecked(row.pop("number"), Unchecked.model_validate(row)) for row in rows]
 
 
+async def count_open(db: Session, selection: Selection) -> int:
+    """Counts the open findings."""
+    query = f"SELECT count(*) FROM backoffice_findings WHERE {_SELECTED} AND state = 'open'"
+    return int(await db.value(query, *selection.arguments()))
+
+
 async def overview(db: Session, selection: Selection) -> Overview:
     """Counts what is open and what could not be checked. Whatever is read after it is at least as far."""
     checking = await mark_records.are_waiting(db, selection.participant, selection.first, selection.last)
-    count = f"SELECT count(*) FROM backoffice_findings WHERE {_SELECTED} AND state = 'open'"
     kinds = await db.rows(
         f"""SELECT kind, count(*), min(first) AS first, max(last) AS last, substr(min(first || text), 11) AS text
             FROM backoffice_unchecked WHERE {_SELECTED} GROUP BY kind ORDER BY kind""",
         *selection.arguments(),
     )
     return Overview(
-        open=await db.value(count, *selection.arguments()),
+        open=await count_open(db, selection),
         unchecked=[UncheckedKind.model_validate(row) for row in kinds],
         checking=checking,
     )

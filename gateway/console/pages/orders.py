@@ -1,70 +1,69 @@
-"""Shows a day's orders and prices."""
+"""Shows a day's orders in force, and the requests that may change them."""
 
-from collections.abc import Sequence
-from decimal import Decimal
-from itertools import accumulate
-from typing import Annotated, Any
+from contextvars import copy_context
+from typing import Annotated
 
 from pydantic import Field
 
-from gateway.console import charts
-from gateway.console.charts import Line, Step
-from gateway.console.declaring import OnDay, Pages, day_of, of_one
-from gateway.console.formats import span
-from gateway.isot.orders import records
-from gateway.isot.orders.models import SIDES, Bid, Trade
+from gateway.backoffice.attention import routes as attention
+from gateway.console import bids, formats
+from gateway.console.declaring import OnDay, Pages, Values, asking, day_of, of_one
+from gateway.console.links import here
+from gateway.isot.orders import routes
+from gateway.isot.orders.models import SIDES, DayOrders
 from gateway.market import days
-from gateway.web.requests import Request
+from gateway.web.requests import Query, Refreshable, Request
+from gateway.web.routes import day_routes
 
 pages = Pages("Trading")
 
 
 class InPeriod(OnDay):
-    """The day to show, and the period whose curve is drawn."""
+    """The day to show, and the quarter-hour whose curve is drawn."""
 
-    period: Annotated[int, Field(ge=1, le=100)] | None = None
-
-
-def _bids(order: Trade, period: days.Period) -> list[Bid]:
-    """Returns a period's bids in the order in which the auction takes them. It may be a quarter of the order's own."""
-    grid = days.periods(order.day, days.MINUTES[order.resolution])
-    number = next(own.period for own in grid if own.start <= period.start < own.end)
-    bids = [bid for block in order.blocks for bid in block.periods if bid.period == number and bid.quantity]
-    return sorted(bids, key=lambda bid: bid.price, reverse=order.side == "buy")
+    quarter: Annotated[int, Field(ge=1, le=100)] | None = None
 
 
-def _curve(bids: Sequence[Bid]) -> list[Step]:
-    totals = accumulate(bid.quantity for bid in bids)
-    return [Step(float(to - bid.quantity), float(to), float(bid.price)) for bid, to in zip(bids, totals, strict=True)]
+def _quarter_of(period: days.Period) -> int:
+    """Numbers a period by its first quarter-hour, which means the same time in an order of either resolution."""
+    return (period.period - 1) * ((period.end - period.start).seconds // 900) + 1
 
 
 @pages.get("orders", template="orders", tab="Orders")
-async def orders(request: Request[InPeriod]) -> dict[str, Any]:
-    """Returns the values of the page for a day's orders."""
+async def show_orders(request: Request[InPeriod]) -> Values:
+    """Shows a day's orders."""
     request, day = of_one(request), day_of(request, days_ahead=1)
-    async with request.session() as db:
-        held = {side: await records.held(request.context(db, "isot"), day, side) for side in SIDES}
-    in_force = {side: state.in_force for side, state in held.items() if state.in_force}
-    grid = days.periods(day, min((days.MINUTES[order.resolution] for order in in_force.values()), default=60))
-    bids = {period: {side: _bids(order, period) for side, order in in_force.items()} for period in grid}
-    rows = {period: sides for period, sides in bids.items() if any(sides.values())}
-    shown = {"day": day, "participant": request.participant, "held": held, "rows": rows, "sides": list(in_force)}
-    if not rows:
-        return shown
-    chosen = next((period for period in rows if period.period == request.query.period), next(iter(rows)))
-    curves = [Line(side.title(), side, _curve(side_bids)) for side, side_bids in rows[chosen].items()]
-    across = charts.Scale.around([step.end for line in curves for step in line.steps])
-    volumes = [
-        Line(side.title(), side, charts.steps(grid, [_quantity(bids[period][side]) for period in grid]))
-        for side in in_force
-    ]
-    title = f"Curve of period {chosen.period}, {span(chosen)}"
-    return shown | {
-        "chosen": chosen,
-        "curve": charts.chart(title, "EUR/MWh", "MW, cumulative", across, curves),
-        "volumes": charts.of_day("Quantity of all blocks", "MW", day, volumes),
+    held = await routes.get_orders(asking(request, Refreshable(), day=day))
+    assert isinstance(held, DayOrders)
+    shown = {
+        "day": day,
+        "participant": request.participant,
+        "sides": {side: held.on(side) for side in SIDES},
+        "summary": await day_routes.get_day(asking(request, Query(), day=day)),
+        "unsettled": (await attention.list_unsettled(asking(request, Query(), day=day))).items,
     }
+    drawn: Values = await request.in_thread(copy_context().run, _drawn, held, request.query.quarter or 0)
+    return shown | drawn
 
 
-def _quantity(bids: Sequence[Bid]) -> Decimal:
-    return sum((bid.quantity for bid in bids), Decimal(0))
+def _drawn(held: DayOrders, quarter: int) -> Values:
+    """Makes the charts and the tables of the orders in force."""
+    in_force = [order for side in SIDES if (order := held.on(side).in_force)]
+    spans = {
+        (bid.start, bid.end) for order in in_force for block in order.blocks for bid in block.periods if bid.quantity
+    }
+    grid = bids.finest_grid(held.day, in_force)
+    periods = [period for period in grid if any(start and end and start <= period.start < end for start, end in spans)]
+    if not periods:
+        return {"periods": {}}
+    chosen = next((period for period in reversed(periods) if _quarter_of(period) <= quarter), periods[0])
+    return {
+        "periods": {_quarter_of(period): formats.span(period) for period in periods},
+        "chosen": _quarter_of(chosen),
+        "curves": bids.curves(chosen, in_force),
+        "quantities": bids.quantities(held.day, in_force),
+        "tables": [
+            bids.table(f"{order.side} order".capitalize(), order, lambda period: here(quarter=_quarter_of(period)))
+            for order in in_force
+        ],
+    }

@@ -13,10 +13,11 @@ from gateway.engine.operation import AnyOperation, Context, Read, Write
 from gateway.market.errors import Unreadable
 from gateway.market.reasons import reason
 from gateway.soap import failures
-from gateway.store import accounts
+from gateway.store import accounts, outages
 from gateway.store.database import Session
 from gateway.store.jobs import states
 from gateway.store.jobs.models import Job, Outcome
+from gateway.store.jobs.progress import Counters
 
 log = structlog.get_logger()
 
@@ -37,6 +38,7 @@ async def conclude(delivery: Delivery, results: Sequence[Result]) -> None:
                     await _fail(delivery, context, held[result.call], result)
             if answers:
                 await accounts.resume(tx, delivery.account, probe=answers[0].call.id)
+            await _follow_outage(tx, delivery, results)
     except Unreadable as error:  # a reply was read, but does not fit what we asked
         if len(results) > 1:
             for result in results:
@@ -45,6 +47,17 @@ async def conclude(delivery: Delivery, results: Sequence[Result]) -> None:
             await conclude(delivery, [Failed(answers[0].call, outcomes.unreadable(error, None), answers[0].sent)])
         else:
             raise
+
+
+async def _follow_outage(tx: Session, delivery: Delivery, results: Sequence[Result]) -> None:
+    """Notes whether OKTE has answered. A call that the gateway itself has stopped shows nothing."""
+    troubles = [result.failure if isinstance(result, Failed) else None for result in results if result.sent]
+    shown = [trouble for trouble in troubles if trouble not in (steps.STALLED, outcomes.INTERRUPTED)]
+    shown = [trouble for trouble in shown if not isinstance(trouble, failures.HeldBack)]
+    if not all(trouble and trouble.is_silence for trouble in shown):
+        await outages.end(tx, delivery.account)
+    elif shown:
+        await outages.note_silence(tx, delivery.account, str(shown[-1]))
 
 
 async def _apply(delivery: Delivery, context: Context, answers: Sequence[tuple[Job, Answered]]) -> None:
@@ -95,6 +108,8 @@ async def _fail(delivery: Delivery, context: Context, job: Job, failed: Failed) 
     why = reason(failure.code, f"{failure} Our certificate is {lapse}: renew it." if lapse else str(failure))
     earlier = job.reasons if failure is steps.STALLED else []  # what made it late says more
     outcome = replace(outcome, reasons=earlier or [why])
+    if failed.sent and isinstance(failure, failures.NotSent):
+        outcome = outcome.counting(Counters(undelivered=[*job.counters.undelivered, call.id]))
     if outcome.state not in states.OPEN and isinstance(operation, Read):
         outcome = await operation.give_up(context, operation.typed(job), outcome)
     await delivery.runtime.settle(context.db, job, outcome)

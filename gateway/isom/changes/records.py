@@ -92,3 +92,14 @@ async def listing(
         *(participant, point, before, limit),
     )
     return [StoredChange.model_validate(row) for row in rows]
+
+
+async def unanswered(db: Session, participant: str, limit: int) -> list[StoredChange]:
+    """Returns the other parties' changes that we have not answered and may still object to, the nearest first."""
+    rows = await db.rows(
+        f"""SELECT {_COLUMNS} FROM isom_group_changes
+            WHERE participant = $1 AND NOT own AND answer IS NULL AND respond_by + leeway > now()
+            ORDER BY respond_by LIMIT $2""",
+        *(participant, limit),
+    )
+    return [StoredChange.model_validate(row) for row in rows]

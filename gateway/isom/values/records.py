@@ -12,7 +12,7 @@ from uuid import UUID
 from gateway.isom.values import precedence
 from gateway.isom.values.events import MeterCorrected
 from gateway.isom.values.models import DaySeries, Family, Variant
-from gateway.market import decimals
+from gateway.market import days, decimals
 from gateway.market.errors import Unreadable
 from gateway.store import plans
 from gateway.store.database import Session
@@ -273,5 +273,17 @@ async def changes(tx: Session, selection: Selection, after: int, until: int, lim
                   OFFSET 0)  -- a look-up for each row, and no join
             ORDER BY number LIMIT $12""",
         *(*arguments, after, until, limit),
+    )
+    return [_series(row) for row in rows]
+
+
+async def covering(db: Session, participant: str, point: str, day: date) -> list[DaySeries]:
+    """Returns every version of the readings that begin before a day and reach into it, each one's newest first."""
+    earlier = "participant = $1 AND family = 'meter' AND point = $2 AND minutes > 60 AND day < $3"
+    rows = await db.rows(
+        f"""SELECT {_COLUMNS} FROM isom_values WHERE {earlier} AND (day, product) IN (
+                SELECT day, product FROM isom_values WHERE {earlier} AND starts_at + minutes * interval '1 minute' > $4)
+            ORDER BY {_SERIES}, {NEWEST_FIRST}""",
+        *(participant, point, day, days.bounds(day)[0]),
     )
     return [_series(row) for row in rows]

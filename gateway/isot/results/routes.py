@@ -6,6 +6,7 @@ from datetime import date
 from pydantic import Field
 
 from gateway.isot.records import StoredPublication, load_publication
+from gateway.isot.results.absence import why_no_results
 from gateway.isot.results.models import (
     EVALUATION_DOCUMENTS,
     NO_PERIODS,
@@ -87,8 +88,8 @@ async def get_results(request: Request[Refreshable]) -> DayResults:
         await ask_okte(request, DOWNLOAD, PublicationRequest(day=request.day, document="results"))
     async with request.session() as db:
         stored = await load_publication(request.context(db, "isot"), request.day, "results", Results)
-    if stored is None:
-        raise not_published(request, "results")
+        if stored is None:
+            raise not_published(request, "results", await why_no_results(request.context(db, "isot"), request.day))
     return DayResults(**dict(stored.content), as_of=stored.as_of)
 
 

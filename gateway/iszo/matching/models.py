@@ -103,7 +103,12 @@ class PositionReport(Model):
     @property
     def confirms_in_full(self) -> bool:
         """Whether OKTE has left the schedule as it was sent."""
-        return all(reason.code == "A06" for reason in self.reasons)
+        return leave_as_sent(self.reasons)
+
+
+def leave_as_sent(reasons: list[Reason]) -> bool:
+    """Whether a confirmation's reasons say that OKTE has changed nothing."""
+    return all(reason.code == "A06" for reason in reasons)
 
 
 class StoredReport(Model):
@@ -124,6 +129,7 @@ class ConfirmationHead(StoredReport):
 
     identification: str | None = None
     final: bool
+    reasons: list[Reason]
 
 
 class StoredMismatches(MismatchReport, StoredReport):

@@ -32,8 +32,10 @@ async def confirmations(context: Context, day: date) -> dict[Process, StoredPosi
 async def heads(context: Context, day: date) -> tuple[dict[Process, AnomalyHead], dict[Process, ConfirmationHead]]:
     """Returns what the anomaly reports and the confirmations are about, without reading their values."""
     rows = await context.db.rows(
-        """SELECT process, document, as_of, version, identification, final, json_array_length(items) AS mismatches
-           FROM iszo_reports, json_to_record(content) AS head (version int, identification text, final bool, items json)
+        """SELECT process, document, as_of, version, identification, final, reasons,
+                  json_array_length(items) AS mismatches
+           FROM iszo_reports,
+                json_to_record(content) AS head (version int, identification text, final bool, reasons json, items json)
            WHERE (participant, day) = ($1, $2)""",
         *(context.participant_name, day),
     )

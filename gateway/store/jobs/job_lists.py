@@ -51,31 +51,6 @@ async def _grouped(db: Session, labels: str, measure: str, condition: str) -> di
     return {tuple(row["labels"]): float(row["value"]) for row in rows}
 
 
-async def waiting_for_a_person(db: Session, participants: Sequence[str], limit: int) -> list[Job]:
-    """Returns the jobs that are in doubt for good, or still open after a warning about their gate."""
-    stuck = "state = 'in_doubt' AND run_at IS NULL OR warned IS NOT NULL"
-    condition = f"ended_at IS NULL AND parent_id IS NULL AND ({stuck})"
-    return await select(db, f"{condition} AND participant = ANY($1) ORDER BY number DESC LIMIT $2", participants, limit)
-
-
-async def lately_ended(db: Session, participants: Sequence[str], of_states: Sequence[str], limit: int) -> list[Job]:
-    """Returns the jobs that ended within a day, or concern a day that is not over, unless they were replaced.
-
-    Only among the newest jobs, since no index has their ends.
-    """
-    return await select(
-        db,
-        f"""number >= (SELECT min(number) FROM (
-                SELECT number FROM jobs WHERE parent_id IS NULL ORDER BY number DESC LIMIT 5000) AS newest)
-            AND parent_id IS NULL AND participant = ANY($1) AND state = ANY($2) AND {_OF_INTEREST}
-            AND (ended_at > now() - interval '24 hours' OR day >= (now() AT TIME ZONE 'Europe/Bratislava')::date)
-            AND NOT EXISTS (SELECT FROM jobs later WHERE jobs.replaces
-                            AND later.key = jobs.key AND later.number > jobs.number AND later.state <> 'cancelled')
-            ORDER BY number DESC LIMIT $3""",
-        *(participants, of_states, limit),
-    )
-
-
 async def is_callback_of_another(db: Session, participants: Sequence[str], job: Job) -> bool:
     """Whether a job applies a callback that is for none of these participants."""
     query = f"SELECT {_NO_CALLBACK_OF_ANOTHER} FROM jobs WHERE id = $2"

@@ -109,8 +109,9 @@ class Counters(Notes):
     answered: UUID | None = None  # the last attempt whose reply needs no more reading
     gap: RestoreGap | None = None  # OKTE has been read for what it got in that time
     standing: str | None = None  # the name of the standing order or schedule that it sends
+    undelivered: list[UUID] = []  # its journalled requests that are known not to have reached the service
 
     @classmethod
     def reset(cls) -> "Counters":
         """Returns the change with which a job starts afresh."""
-        return cls.model_construct(_fields_set=set(cls.model_fields) - {"answered", "gap", "standing"})
+        return cls.model_construct(_fields_set=set(cls.model_fields) - {"answered", "gap", "standing", "undelivered"})

@@ -8,12 +8,13 @@ from gateway.config.models import Systems
 from gateway.market import days, working_days
 from gateway.market.types import Model, Moment
 from gateway.notify import service
-from gateway.store import accounts, audit
+from gateway.store import accounts, audit, outages
 from gateway.store.accounts import Account
 from gateway.store.database import Session
 from gateway.store.jobs import job_lists
 from gateway.store.jobs.states import State
 from gateway.store.maintenance import restores
+from gateway.store.outages import Outage
 from gateway.store.subscribers import SubscriberStatus
 from gateway.web.requests import Query, Request, not_found
 from gateway.web.routes.day_routes import DayOverview, overview_of
@@ -34,6 +35,7 @@ class AccountStatus(Model):
     paused_by: str | None = Field(description="A token's name; null after a security fault")
     reason: str | None
     since: Moment | None
+    outage: Outage | None = Field(default=None, description="If its last calls have brought no answer from OKTE")
 
 
 class NoStatus(Model):
@@ -116,7 +118,7 @@ def _account(request: Request[Query]) -> Account:
 
 
 async def _statuses(db: Session, wanted: list[Account]) -> list[AccountStatus]:
-    paused, held = await accounts.paused(db), await restores.held(db)
+    paused, held, silent = await accounts.paused(db), await restores.held(db), await outages.current(db)
 
     def status_of(account: Account) -> AccountStatus:
         pause = paused.get(account)
@@ -128,6 +130,7 @@ async def _statuses(db: Session, wanted: list[Account]) -> list[AccountStatus]:
             paused_by=pause.paused_by if pause else None,
             reason=pause.reason if pause else None,
             since=pause.since if pause else None,
+            outage=silent.get(account),
         )
 
     return [status_of(account) for account in wanted]

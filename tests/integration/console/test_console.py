@@ -4,12 +4,15 @@ import pytest
 
 from gateway.console import sessions
 from gateway.console.pages import messages
+from gateway.engine.standing.models import plain_day
 from gateway.store.journal import Message
 from tests.support import mscons
 from tests.support.console import Visitor, job_in_doubt, signed_in
-from tests.support.world import DAY, PARTNER, POINT, QUARTERS, order, series, soon, today, until
+from tests.support.isom import MAY
+from tests.support.world import DAY, PARTNER, POINT, QUARTERS, order, series, soon, today
 
 SELL = f"/v1/orders/{DAY}/sell"
+PLAIN = plain_day(DAY)
 TOKENS = [
     {"name": "boss", "token": "boss-secret", "scopes": ["read", "orders", "raw", "admin"], "participants": ["main"]},
     {"name": "reader", "token": "reader-secret", "scopes": ["read"]},
@@ -103,28 +106,18 @@ async def test_a_forged_form_changes_nothing(world):
     assert await visitor.request("POST", f"/console/{paths[0]}", {"proof": proof}, {"Origin": world.url}) == 303
 
 
-async def test_the_overview_names_what_is_missing_at_risk_and_paused(idle):
+async def test_the_overview_names_what_is_missing_and_what_waits_for_a_pause(idle):
     await idle.start(participants__main__expect=["buy", "sell"])
     tomorrow, visitor = today() + timedelta(days=1), await signed_in(idle)
     await idle.move_gates(tomorrow, orders=1200)
     await idle.finish("PUT", f"/v1/orders/{tomorrow}/sell", order("12.5"))
     await idle.call("POST", "/v1/accounts/isot/pause")
-    job = await idle.submit("PUT", f"/v1/orders/{tomorrow}/buy", order())
-    await until(lambda: idle.sql("SELECT FROM jobs WHERE id = $1 AND warned IS NOT NULL", job["id"]))
+    await idle.submit("PUT", f"/v1/orders/{tomorrow}/buy", order())
     text = await visitor.read("/")
-    assert f"No buy order is in force for {tomorrow}" in text
+    assert f"No buy order is in force for {today()}" in text
     assert f"No sell order is in force for {tomorrow}" not in text
     assert "12.5 MWh, version 1 in force" in text and "Calls to ISOT are paused" in text
-    assert f"Buy order for {tomorrow} has no verdict yet, and its gate is near" in text
-
-
-async def test_a_refusal_needs_a_person_until_a_later_order_replaces_it(world):
-    visitor = await signed_in(world)
-    world.trouble("refuse", "Upload")
-    await world.finish("PUT", SELL, order())
-    assert f"Sell order for {DAY} was rejected" in await visitor.read("/")
-    await world.finish("PUT", SELL, order())
-    assert "was rejected" not in await visitor.read("/")
+    assert f"What waits: Buy order for {tomorrow} queued" in text
 
 
 async def test_a_curve_rises_for_selling_and_falls_for_buying(world):
@@ -149,7 +142,7 @@ async def test_a_schedule_stands_beside_the_counterpartys(world):
     await world.event("schedule.mismatch")
     visitor = await signed_in(world)
     assert f"We buy from {PARTNER}" in await visitor.read(f"/console/schedule?day={DAY}")
-    ((period, _, *amounts),) = visitor.rows("Periods that differ")
+    ((_, period, *amounts),) = visitor.rows(f"We buy from {PARTNER}: periods that differ")
     assert (period, amounts) == (str(QUARTERS), ["4.000", "2.500", "1.500"])
     ours, other = (path.split("V") for path in visitor.page.xpath("//figure/div//path/@d"))
     assert len(ours) == QUARTERS and ours[:-1] == other[:-1] and ours[-1] != other[-1]
@@ -168,10 +161,10 @@ async def test_values_and_their_correction_on_a_day_when_the_clocks_change(world
         assert (await world.call("POST", "/v1/meter-imports", mscons.document(line, point=POINT))).status == 200
     visitor = await signed_in(world)
     assert f"a day of {hours} hours" in await visitor.read(f"/console/values?point={POINT}&day={day}")
-    times = [row[0][:5] + row[0][11:] for row in visitor.rows("Values")]
+    times = [row[0][:5] + row[0][11:] for row in visitor.rows("Consumption: values")]
     assert (len(set(times)), [times[7], times[8], times[12]]) == (hours * 4, starts)
-    assert [row[2:] for row in visitor.rows("Corrected periods")] == [["13.000", "500.000"]]
-    assert visitor.rows("Versions")[0][2] == "+121.750"
+    assert [row[1:3] for row in visitor.rows("Consumption: changes")] == [["13.000", "500.000"]]
+    assert visitor.rows("Consumption: versions")[0][2] == "+121.750"
     assert visitor.page.xpath("//text[.='03:00']/@x") == [three_o_clock]
 
 
@@ -187,7 +180,7 @@ async def test_empty_pages_and_wrong_addresses_ask_okte_nothing(world):
         "jobs?state=",
     ):
         await visitor.read(f"/console/{page}")
-    for page in ("orders?day=soon", "orders?period=0", "values?point=%00", "jobs?kind=%00"):
+    for page in ("orders?day=soon", "orders?quarter=0", "values?point=%00", "jobs?kind=%00"):
         assert await visitor.request("GET", f"/console/{page}") == 422
         assert visitor.last.content_type == "text/html"
     assert await visitor.request("GET", "/console/jobs/7") == 404
@@ -202,3 +195,55 @@ def test_a_huge_message_is_cut_and_one_that_is_not_xml_is_still_shown():
     huge = messages.readable(Message.of(b"<a>" + b"<b>1</b>" * 2_000_000 + b"</a>", **about))
     assert huge.cut and huge.body.startswith("<a>\n<b>1</b>\n") and len(huge.body) < 2 * messages.MOST_BYTES
     assert messages.readable(Message.of(b"Bad Gateway \xff", **about)) == ("Bad Gateway \ufffd", "", False)
+
+
+async def test_an_hourly_order_keeps_its_numbers_beside_one_in_quarter_hours(idle):
+    world = idle
+    await world.start(systems__isot__quarter_hours=True)
+
+    def ninth(quantity):
+        return {"blocks": [{"periods": [{"period": 9, "quantity": quantity, "price": "135.25"}]}]}
+
+    await world.finish("PUT", f"/v1/orders/{PLAIN}/sell", ninth("10.0"))
+    await world.finish("PUT", f"/v1/orders/{PLAIN}/buy", ninth("2.5") | {"resolution": "PT15M"})
+    visitor = await signed_in(world)
+    assert "Curve at 08:15" in await visitor.read(f"/console/orders?day={PLAIN}&quarter=34")
+    assert visitor.rows("Sell order") == [["08:00\N{EN DASH}09:00", "9", "10.0", "135.25"]]
+    assert visitor.rows("Buy order") == [["02:00\N{EN DASH}02:15", "9", "2.5", "135.25"]]
+    header, (time, *figures) = await visitor.download("Sell order")
+    assert (header, time[:11], figures) == (["Time", "Period", "MW", "EUR/MWh"], "08:00-09:00", ["9", "10.0", "135.25"])
+    assert f"sell-order-main-{PLAIN}.csv" in visitor.last.headers["Content-Disposition"]
+
+
+async def test_a_day_without_results_says_why_and_shows_the_public_price(world):
+    visitor = await signed_in(world)
+    assert "The auction is held after the gate" in await visitor.read(f"/console/prices?day={DAY}")
+    await world.get("/v1/prices/day-ahead", from_=MAY, to=MAY, refresh="true")
+    text = await visitor.read(f"/console/prices?day={MAY}")
+    assert "knows of no order of ours" in text and "These are OKTE's public prices" in text
+    prices = [row[2] for row in visitor.rows("Public prices")]
+    assert len(prices) == 24 and {len(price.partition(".")[2]) for price in prices} == {2}
+
+
+async def test_a_reading_shows_on_every_day_that_it_covers(world):
+    month = mscons.quantity("1234.5", "202505010000", "202506010000")
+    line = mscons.line([month], product="CINNY_ODBER_24", unit="KWH", Z03=None)
+    assert (await world.call("POST", "/v1/meter-imports", mscons.document(line, point=POINT))).status == 200
+    visitor = await signed_in(world)
+    for day, is_covered in (("04-30", False), ("05-01", True), ("05-31", True), ("06-01", False)):
+        text = await visitor.read(f"/console/values?point={POINT}&day=2025-{day}")
+        assert ("1234.5 kWh" in text, "CINNY" in text) == (is_covered, False), day
+
+
+async def test_the_participant_and_the_filters_survive_moving_on(idle):
+    await idle.start(api__tokens=TOKENS)
+    visitor = await signed_in(idle, "reader-secret")
+
+    def href(text):
+        return visitor.page.xpath("//a[.=$text]/@href", text=text)[0]
+
+    await visitor.read(f"/console/coverage?participant=partner&day={MAY}&state=missing")
+    assert href("Next day →") == "/console/coverage?participant=partner&day=2025-05-02&state=missing"
+    assert visitor.form("Show")[1] == {"participant": "partner", "day": str(MAY), "state": "missing"}
+    assert href("Values") == f"/console/values?participant=partner&day={MAY}"
+    assert (href("Jobs"), href("Overview")) == ("/console/jobs?participant=partner", "/?participant=partner")

@@ -38,7 +38,8 @@ async def test_an_intraday_version_mends_a_day_ahead_mismatch_and_the_cut(world)
     assert table[3].endswith(",4.000")
     visitor = await signed_in(world)
     await visitor.read(PAGE)
-    assert [[row[0], *row[2:]] for row in visitor.rows("Periods that OKTE changed")] == [["3", "5.000", "4.000"]]
+    changes = visitor.rows(f"We buy from {PARTNER}: periods that OKTE changed")
+    assert [row[1:] for row in changes] == [["3", "5.000", "4.000"]]
 
     # The counterparty gives in, so the same values go again. Against what OKTE holds, they change period 3.
     await world.control("/counterparty", day=DAY, process="intraday", **series("5"))

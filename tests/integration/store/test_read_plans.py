@@ -7,6 +7,7 @@ from functools import partial
 
 import pytest
 
+from gateway.backoffice.attention import records as attention
 from gateway.isom.coverage import records as coverage_records
 from gateway.isom.values import records
 from gateway.store import jobs, journal
@@ -76,12 +77,7 @@ def reads(pull):
         "the status": (lambda tx: job_lists.count_open(tx, MAIN), "jobs", PAGE, "jobs_open"),
         "the metrics": (job_lists.nearest_deadlines, "jobs", PAGE, "jobs_open"),
         "a day at a glance": (lambda tx: jobs.on_key(tx, f"order {LAST}7"), "jobs", PAGE, "jobs_by_key"),
-        "the overview": (
-            lambda tx: job_lists.lately_ended(tx, MAIN, ["failed"], PAGE),
-            "jobs",
-            3 * TOP_LEVEL,
-            "jobs_listed",
-        ),
+        "what has gone wrong": (lambda tx: attention.gone_wrong(tx, MAIN, LAST), "jobs", TOP_LEVEL, "jobs_gone_wrong"),
     }
 
 
