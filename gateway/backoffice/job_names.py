@@ -5,7 +5,7 @@ from gateway.isot.orders import order_jobs
 from gateway.iszo.schedules import operations as schedules
 from gateway.store.jobs.models import Job
 
-_REPORTS = {
+REPORTS = {
     "table1": "standard contracts",
     "table1_v2": "standard contracts (schema 2)",
     "table1_v3": "standard contracts (schema 3)",
@@ -74,7 +74,7 @@ KINDS = {
     "market_data.day_ahead": "Download of public day-ahead prices",
     "market_data.imbalance": "Download of public imbalance prices",
     "rrm.status": "Download of a REMIT receipt",
-    **{f"rrm.{name}_{call}": f"{what} {of}" for name, of in _REPORTS.items() for call, what in _REPORT_CALLS.items()},
+    **{f"rrm.{name}_{call}": f"{what} {of}" for name, of in REPORTS.items() for call, what in _REPORT_CALLS.items()},
 }
 
 

@@ -8,15 +8,16 @@ from typing_extensions import override
 from gateway.engine.operation import AnyOperation, Content, Context, Draft, Plan
 from gateway.isom.changes import documents, records, tracking
 from gateway.isom.changes.lookup import GET
-from gateway.isom.changes.models import CREATE_KIND, Change, ChangeRequest, OurAnswer, Response
+from gateway.isom.changes.models import CREATE_KIND, Change, ChangeRequest, ChangeTerms, OurAnswer, Response
 from gateway.isom.changes.reconcile import ChangeProgress, ChangeReconciler
 from gateway.isom.edifact import utilmd
 from gateway.isom.edifact.aperak import Aperak
-from gateway.isom.operations import POINTS_SERVICE, SELLERS, IsomWrite, SentDocument
+from gateway.isom.operations import POINTS_SERVICE, SELLERS, IsomWrite, SentDocument, point_key
 from gateway.isom.progress import IsomWriteProgress
 from gateway.market import days
 from gateway.market.errors import Conflict, Invalid
 from gateway.soap import xml
+from gateway.store import jobs
 from gateway.store.jobs.models import Job, Outcome
 
 _MOST_KNOWN_BEFORE = 100
@@ -123,6 +124,12 @@ class RespondToChange(IsomWrite[Response, ResponseProgress]):
         answer: OurAnswer = "approved" if job.payload.answer == "approve" else "objected"
         if stored := await records.note_answer(context.db, context.participant_name, job.payload.id, answer):
             tracking.announce(context, stored)
+
+    async def jobs_for(self, context: Context, change: ChangeTerms) -> list[Job[Response, ResponseProgress]]:
+        """Returns the jobs that answer a change, oldest first. One that was sent as XML is not among them."""
+        on_point = await jobs.on_key(context.db, point_key(context, change.point))
+        answers = (self.typed(job) for job in on_point if job.kind == self.kind and not job.raw)
+        return [job for job in answers if job.payload.id == change.id]
 
 
 RESPOND = RespondToChange()

@@ -14,10 +14,12 @@ from gateway.market.types import AnyEic, Model, Moment
 from gateway.web import writes
 from gateway.web.answers import Page, Table, split_page
 from gateway.web.refreshing import ask_okte
-from gateway.web.requests import MAX_JSON, NumberCursor, PageQuery, Refreshable, Request, not_found
+from gateway.web.requests import MAX_JSON, NumberCursor, PageQuery, Query, Refreshable, Request, not_found
 from gateway.web.routing import Routes
 
 routes = Routes("Metering")
+
+Answer = Literal["approve", "object"]
 
 _COLUMNS = (
     *("id", "point", "from", "state", "respond_by", "requested_by_us", "answer", "balance_group", "party", "supplier"),
@@ -87,12 +89,21 @@ async def object_to_change(request: Request[writes.WriteQuery]) -> writes.Answer
     return await _respond(request, "object")
 
 
-async def _respond(request: Request[writes.WriteQuery], answer: Literal["approve", "object"]) -> writes.Answer:
-    id = request.http.match_info["change"]
+async def _respond(request: Request[writes.WriteQuery], answer: Answer) -> writes.Answer:
+    change = await known_change(request, request.http.match_info["change"])
+    body = await request.parsed(await request.body(MAX_JSON) or b"{}")
+    return await writes.submit(request, RESPOND, response(change, answer, body))
+
+
+async def known_change(request: Request[Query], id: str) -> GroupChange:
+    """Returns a change, or a 404."""
     async with request.session() as db:
         stored = await records.get(db, request.participant, id) if id.isprintable() else None
     if stored is None:
         raise not_found("such change of balance group. GET /v1/balance-group-changes?refresh=true asks OKTE for them")
-    body = await request.parsed(await request.body(MAX_JSON) or b"{}")
-    from_path = {"id": id, "point": stored.change.point, "answer": answer}
-    return await writes.submit(request, RESPOND, intake.JsonBody(body, from_path))
+    return tracking.view(request.engine.settings, stored)
+
+
+def response(change: GroupChange, answer: Answer, body: object) -> intake.JsonBody:
+    """Returns an answer to a change as intake takes it. The body of an objection has its reason."""
+    return intake.JsonBody(body, {"id": change.id, "point": change.point, "answer": answer})
