@@ -52,16 +52,41 @@ def lose_an_event(found):
     found.apps["events"] = [event for event in found.apps["events"] if event["id"] != found.ours["events"][0]["id"]]
 
 
+def send_a_fortune_unapproved(found):
+    order = b'<ProfileData profile-role="%s"><Data period="1" value="99999"/></ProfileData>'
+    body = b"urn:uuid:forged " + order % b"BC01" + order % b"BP01"
+    found.theirs["requests"].append({"system": "isot", "method": "Upload", "body": body})
+
+
+def call_a_later_write_standing(found):
+    """Makes up the job of a standing order or schedule that left after OKTE had taken an app's."""
+    acts = {act["message"].removeprefix("urn:uuid:"): act for act in found.theirs["acts"] if act["taken"]}
+    bids = {write["id"] for write in found.apps["accepted"] if write["kind"] in ("order", "large order", "schedule")}
+    writing = (each for each in found.ours["messages"] if each["method"] in ("Upload", "Schedule"))
+    message = next(each for each in writing if each["id"] in acts and each["job_id"] in bids)
+    job = next(job for job in found.ours["jobs"] if job["id"] == message["job_id"])
+    at = acts[message["id"]]["at"] + timedelta(microseconds=1)
+    found.ours["jobs"].append(job | {"id": "forged", "standing": "base", "rank": 0, "idempotency_key": None})
+    found.ours["messages"].append(message | {"id": "forged", "job_id": "forged", "at": at})
+    found.theirs["acts"].append({"message": "forged", "at": at, "taken": True})
+
+
+def overwrite_the_portal(found):
+    found.apps["portal"][next(iter(found.apps["gates"])), "buy"] = 999999
+
+
 FORGERIES = (
     *(lose_a_job, call_arrived_writes_failed, let_okte_lose_everything_unannounced, show_an_order_that_nobody_sent),
     *(close_the_gates_earlier, file_a_report_twice, send_each_request_twice, change_the_journal, lose_an_event),
+    *(send_a_fortune_unapproved, call_a_later_write_standing),
 )
 
 
 async def test_a_short_campaign_breaks_no_rule_and_each_rule_objects_to_a_forged_record(folder):
     found = await campaign.run(folder, seed=1, faults=40, lease=2)
     assert (found.violations(), found.tracebacks) == ({}, 0)
-    for rule, forge in zip(checker.RULES, FORGERIES, strict=True):
+    assert campaign.shows_the_desk(found.apps["events"])
+    for rule, forge in [*zip(checker.RULES, FORGERIES, strict=True), (list(checker.RULES)[-1], overwrite_the_portal)]:
         forge(forged := deepcopy(found))
         assert rule in forged.violations(), forge.__name__
 

@@ -1,4 +1,4 @@
-"""`make chaos`: the campaign, and then three in which a rule is switched off and the checker must object."""
+"""`make chaos`: the campaign, and then five in which a rule is switched off and the checker must object."""
 
 import argparse
 import asyncio
@@ -12,7 +12,7 @@ from pathlib import Path
 from gateway.sandbox import Folder
 from tests.chaos import campaign, checker
 
-RULES = ("fencing", "reconciling", "gate")
+RULES = ("fencing", "reconciling", "gate", "approval", "vacancy")
 
 
 def passes(seed, faults, without):

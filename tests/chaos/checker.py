@@ -1,7 +1,8 @@
 """Compares the sandbox's record with the gateway's tables. It imports nothing of either.
 
 `theirs` is what the sandbox received, did and holds. `apps` is what the apps were told: each 202, the gates that they
-set, the events that their webhook got, and the orders that they were shown at the end.
+set, the events that their webhook got, the orders that they were shown at the end, what they approved, and what they
+entered in the portal.
 """
 
 import json
@@ -26,7 +27,7 @@ def unpack(body):
 async def read_tables(url):
     queries = {
         "jobs": """SELECT id::text, number, kind, state, run_at, created_at, ended_at, day, result, payload, rank,
-                          idempotency_key FROM jobs ORDER BY number""",
+                          idempotency_key, unapproved, notes ->> 'standing' AS standing FROM jobs ORDER BY number""",
         "messages": "SELECT id::text, at, kind, service, method, job_id::text, body FROM messages",
         "events": "SELECT id, type, at, severity, data FROM events ORDER BY id",
         "values": "SELECT point, count(*) FROM meter_values GROUP BY point",
@@ -151,7 +152,8 @@ def _day_alerts(case, day, side, since):
 
 def _newest(case):
     held = _held(case)
-    for key, write in {_key(write): write for write in case.writes if _key(write)}.items():
+    released = [write for write in case.writes if _key(write) and not case.jobs[write["id"]]["unapproved"]]
+    for key, write in {_key(write): write for write in released}.items():
         if held.get(key) != (None if write["kind"] == "withdrawal" else write["number"]):
             last = case.copies(write)[-1]
             if not case.alerts(last) and not _day_alerts(case, *key, last["created_at"]):
@@ -164,7 +166,8 @@ def _shown(case):
         for side in ("buy", "sell"):
             order = sides[side]["in_force"]
             shown = order and int(Decimal(order["blocks"][0]["periods"][0]["quantity"]))
-            if shown != held.get((day, side)):
+            unread = shown is None and (day, side) in case.apps["portal"]
+            if shown != held.get((day, side)) and not unread:
                 yield f"{day} {side}: write {shown} is shown as in force, and OKTE holds {held.get((day, side))}"
 
 
@@ -215,6 +218,55 @@ def _webhook(case):
         yield "the webhook got events out of order, or one that is not in the database"
 
 
+def _approved(case):
+    """Judges each order by the bytes that arrived, also those that OKTE did not act on."""
+    for request in case.theirs["requests"]:
+        if (request["system"], request["method"]) != ("isot", "Upload"):
+            continue
+        quantities, prices = (_values(request["body"], role) for role in (b"BC01", b"BP01"))
+        worth = sum(abs(quantity * price) for quantity, price in zip(quantities, prices, strict=True))
+        if worth > case.apps["above_eur"]:
+            approved_at = case.apps["approved"].get(int(quantities[0]))
+            journalled = case.journal.get(re.search(rb"urn:uuid:([\w-]+)", request["body"])[1].decode())
+            if not approved_at or (journalled and journalled["at"] < approved_at):
+                yield f"write {int(quantities[0])}, worth {worth} EUR, left before a second token had approved it"
+
+
+def _values(body, role):
+    profile = re.search(rb'profile-role="' + role + rb'".*?</[\w:]*ProfileData>', body, re.DOTALL)[0]
+    return [Decimal(value.decode()) for value in re.findall(rb' value="([^"]*)"', profile)]
+
+
+def _standing(case):
+    """A request of one may leave only while no app's write is in force, or was the last word, on its key.
+
+    One that was lost and lands over a later write is the business of the rule that OKTE holds the newest.
+    """
+    held, arrived = _held(case), Counter()
+    for key, number in case.apps["portal"].items():
+        if held.get(key) != number:
+            yield f"{key}: OKTE holds write {held.get(key)} in place of the portal's {number}"
+    for job in (job for job in case.ours["jobs"] if job["standing"]):
+        about = {"day": job["day"]} | ({"side": job["payload"]["side"]} if "side" in job["payload"] else {})
+        taken = [act for act in case.acts[job["id"]] if act["taken"]]
+        arrived[_key(about)] += bool(taken)
+        for act in taken:
+            left_at = case.journal[act["message"].removeprefix("urn:uuid:")]["at"]
+            before = [other for other in case.acts_on_key(about) if other["taken"] and other["at"] < left_at]
+            if before and not _was_taken_back(case, before[-1]["write"], left_at):
+                yield f"the standing {job['standing']} of job {job['id']} left after OKTE took {before[-1]['write']}"
+    yield from (f"{key}: {count} jobs of a standing one arrived" for key, count in arrived.items() if count > 1)
+
+
+def _was_taken_back(case, write, by):
+    """Whether a write is a withdrawal, and an app had tried to bid again by then."""
+    later = case.writes[case.writes.index(write) + 1 :]
+    return write["kind"] == "withdrawal" and any(
+        _key(other) == _key(write) and other["kind"] != "withdrawal" and case.jobs[other["id"]]["created_at"] < by
+        for other in later
+    )
+
+
 RULES = {
     "each 202 is one job": _accepted_once,
     "each job has ended truthfully, or is in doubt with an alert": _truthful,
@@ -225,4 +277,6 @@ RULES = {
     "no schedule version was used twice": _versions,
     "each request and answered callback is in the journal": _journalled,
     "each event reached the webhook, in order": _webhook,
+    "no order left without the approval that it needs": _approved,
+    "nothing standing overwrote another order or schedule, or came twice": _standing,
 }

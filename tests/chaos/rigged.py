@@ -19,7 +19,7 @@ import typer
 
 from gateway import app
 from gateway.cli.commands.serve import serve
-from gateway.engine import callback_inbox
+from gateway.engine import approvals, callback_inbox, fallback
 from gateway.engine.accounts import login_throttle
 from gateway.engine.core import Engine
 from gateway.engine.delivery import outcomes, recovery, steps
@@ -106,6 +106,10 @@ def switch_off(rule):
         outcomes._in_doubt = lambda *_: Outcome("queued", after=0, step="send")
     elif rule == "gate":
         Job.too_late = False
+    elif rule == "approval":
+        approvals.refuse_own = lambda *_: None
+    elif rule == "vacancy":
+        fallback.stop = lambda *_: None
 
 
 def take_orders():
