@@ -30,8 +30,12 @@ def table(label: str, order: OrderView, href: Callable[[days.Period], str] | Non
         ]
 
     columns: list[Column] = [
-        *("Time", Figures("Period"), *([Figures("Block")] if has_blocks else [])),
-        *(Figures("MW", 1), Figures("EUR/MWh", 2), *(["Divisible"] if has_indivisible else [])),
+        "Time",
+        Figures("Period"),
+        *([Figures("Block")] if has_blocks else []),
+        Figures("MW", 1),
+        Figures("EUR/MWh", 2),
+        *(["Divisible"] if has_indivisible else []),
     ]
     return Table(label, columns, [row(*pair) for pair in numbered], empty="It has no bids.")
 

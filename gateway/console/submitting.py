@@ -26,8 +26,8 @@ async def submit(
     return await intake.submit(request.engine, operation, body, _options(request, key, etag))
 
 
-def _options(request: Request[Query], key: str | None, etag: str | None) -> intake.Options:
-    return intake.Options(
+def _options(request: Request[Query], key: str | None, etag: str | None) -> intake.SubmitOptions:
+    return intake.SubmitOptions(
         participant=request.participant,
         submitted_by=request.token.name,
         route="console",

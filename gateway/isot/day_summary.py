@@ -46,17 +46,18 @@ async def summarize(context: Context, day: date) -> DaySummary:
     sides: dict[Side, SideSummary] = {}
     duties = []
     for side in SIDES:
-        held = await records.held(context, day, side)
+        # Read in the order in which an order moves on, so that one which moves meanwhile is not missed.
+        is_covered = await sending.covers(context, STANDING, day, side)
         side_jobs = await order_jobs.on_side(context, day, side)
+        held = await records.held(context, day, side)
         sides[side] = SideSummary(
             in_force=_summary_of(held.in_force) if held.in_force else None,
             foreign=held.foreign_since is not None,
             job=newest.summary() if (newest := fallback.newest(side_jobs)) else None,
         )
         on_its_way = any(not job.ended and not order_jobs.asked_for(job).is_withdrawal for job in side_jobs)
-        on_its_way = on_its_way or (not held.in_force and await sending.covers(context, STANDING, day, side))
         download = partial(read_back.download_once, context, day)
-        duties.append(Duty(side, "orders", held.in_force is not None, on_its_way, download))
+        duties.append(Duty(side, "orders", held.in_force is not None, on_its_way or is_covered, download))
     return DaySummary(AuctionSummary(orders=sides, results=await has_publication(context, day, "results")), duties)
 
 

@@ -36,6 +36,9 @@ class SchedulesSummary(Model):
 
 async def summarise(context: Context, day: date) -> DaySummary:
     """Sums up the day's schedules, and says whether the day-ahead one is in force or on its way."""
+    # Read in the order in which a schedule moves on, so that one which moves meanwhile is not missed.
+    on_its_way = await sending.covers(context, STANDING, day, "schedule")
+    on_its_way = on_its_way or await jobs.any_open(context.db, operations.key(context, day, "day-ahead"))
     scheduled = await in_force.load(context, day)
     summaries = {
         process: _summary(
@@ -44,8 +47,6 @@ async def summarise(context: Context, day: date) -> DaySummary:
         for process in PROCESSES
     }
     is_in_force = summaries["day-ahead"].in_force is not None
-    on_its_way = await jobs.any_open(context.db, operations.key(context, day, "day-ahead"))
-    on_its_way = on_its_way or (not is_in_force and await sending.covers(context, STANDING, day, "schedule"))
     return DaySummary(SchedulesSummary(schedules=summaries), [Duty("schedule", "schedules", is_in_force, on_its_way)])
 
 

@@ -14,7 +14,8 @@ from gateway.engine.operation import Read
 from tests.support.remit import REPORTS, table1
 from tests.support.world import DAY, POINT, order, run_command, series, today
 
-NAMES = [system.name for system in app.SYSTEMS]
+NAMES = ["isot", "iszo", "isom", "rrm"]
+SYSTEMS = [system for system in app.SYSTEMS if system.name in NAMES]
 
 
 async def command(world, *arguments, **settings):
@@ -43,7 +44,7 @@ async def test_calls_to_a_wcf_variant_fail_before_wsdl_pull_and_succeed_after_it
     folders = {f"systems__{name}__wsdl_dir": f"wsdl/{name}" for name in NAMES}
     status, out, err = await command(idle, "wsdl", "pull", **folders)
     assert status == 0, out + err
-    services = {(system.name, each.service) for system in app.SYSTEMS for each in system.operations}
+    services = {(system.name, each.service) for system in SYSTEMS for each in system.operations}
     assert {(each.parent.name, each.stem) for each in idle.folder.path.glob("wsdl/*/*.wsdl")} == services
     pulled = (idle.folder.path / "wsdl/isot/Orders.wsdl").read_text()
     assert "wsaw:Action" in pulled and "wsp:Policy" in pulled and 'schemaLocation="Orders.1.xsd"' in pulled

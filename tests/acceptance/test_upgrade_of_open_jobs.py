@@ -34,6 +34,7 @@ SETTINGS = {
     "participants__main__roles": bodies.ROLES,
     "systems__isom__poll_interval": 0.2,
     "systems__isot__message_lifetime": 10,  # a lost order is watched for until it has expired
+    "market_data__pull_at": None,  # the release's configuration has no such section
 }
 # The release writes its own configuration, which the present gateway then starts with.
 _START = """
@@ -182,7 +183,8 @@ def released_code(tmp_path):
 @asynccontextmanager
 async def running_release(world, code):
     """Runs the release until the block is left, and then kills it."""
-    settings = {name: value for name, value in world.environment(**SETTINGS).items() if "CLOCK_SKEW" not in name}
+    newer = ("CLOCK_SKEW", "LOOK_AHEAD_AT")
+    settings = {name: value for name, value in world.environment(**SETTINGS).items() if not name.endswith(newer)}
     with world.log.open("ab") as log:
         process = await asyncio.create_subprocess_exec(
             *(sys.executable, "-c", _START, world.file, world.sandbox.url),

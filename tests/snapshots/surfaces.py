@@ -203,7 +203,7 @@ async def read_everything(world, description):
         "SELECT result ->> 'report_id', id::text FROM jobs WHERE idempotency_key = 'REMIT document'"
     )
     known = {"day": LONG_DAY, "from": MAY, "to": MAY, "month": "2025-04", "report_id": report_id, "event_id": 1}
-    known["name"] = "base"
+    known |= {"name": "base", "point": POINT}
     lines = []
     for (method, template), route in sorted(description.routes.items()):
         if method != "GET":

@@ -25,6 +25,13 @@ def workers(pid):
     return grandchildren
 
 
+def send_to_all(processes, number):
+    """Passes over a process that has just ended, as a spare worker may at any time."""
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.send_signal(number)
+
+
 def is_gone(process):
     try:
         return process.status() == psutil.STATUS_ZOMBIE

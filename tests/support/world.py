@@ -143,6 +143,7 @@ class World:
         return {
             f"OKTE_GATEWAY__{name.upper()}": value if isinstance(value, str) else json.dumps(value)
             for name, value in (usual | settings).items()
+            if value is not None
         }
 
     async def start(self, **settings):

@@ -32,6 +32,7 @@ ACTIONS = {
     "standing_order.remove": "Removed a standing order",
     "standing_schedule.set": "Set a standing schedule",
     "standing_schedule.remove": "Removed a standing schedule",
+    "attention.dismiss": "Dismissed",
     "finding.accept": "Accepted a finding",
     "database.migrate": "Upgraded the database",
     "database.restore": "Restored the database",

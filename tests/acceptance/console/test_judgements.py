@@ -69,7 +69,7 @@ async def test_what_is_sent_again_goes_and_the_rest_is_dismissed_on_record(tabs,
         world.trouble("cut_before", "Upload")
         lost.append(await world.reaches(await world.submit("POST", path, body), "in_doubt"))
         await world.call("POST", f"/v1/jobs/{lost[-1]['id']}/resolve", {"arrived": False})
-    world.trouble("denied", "Download", system="isot")
+    world.trouble("unreadable", "Download", system="isot")
     assert (await world.call("GET", f"/v1/orders/{DAY}", refresh="true")).status == 502
     page = await tabs.open(world.url, world.token)
     await expect(page.locator("article")).to_have_count(3)

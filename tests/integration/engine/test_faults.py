@@ -7,6 +7,7 @@ from datetime import timedelta
 import pytest
 
 from gateway import app
+from gateway.sandbox.folder import SYSTEMS as SOAP_SYSTEMS
 from tests.acceptance.test_crashes import ROLES, WRITES
 from tests.support.remit import REPORTS, table1
 from tests.support.world import DAY, order, path_of, series, soon, today, until
@@ -141,7 +142,7 @@ async def test_a_404_to_a_large_upload_is_an_outage_where_the_service_is_not_the
 def misfits(folder):
     """Copies of the WSDLs in which each request needs an element that the gateway does not know."""
     settings = {}
-    for system in app.SYSTEMS:
+    for system in (system for system in app.SYSTEMS if system.name in SOAP_SYSTEMS):
         shutil.copytree(system.wsdl_folder, copy := folder / system.name)
         for file in copy.iterdir():
             start = r'((?:name="\w+Request">\s*<xs:complexType>|name="UNH">)\s*<xs:sequence>)'

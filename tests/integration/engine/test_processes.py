@@ -19,6 +19,7 @@ from tests.support.processes import (
     family,
     is_gone,
     keep_memory,
+    send_to_all,
     take_memory,
     throw,
     wait_for,
@@ -126,18 +127,16 @@ async def test_a_gateway_outlives_its_processes_and_takes_them_along(idle):
     ]
 
     # Stopped, a worker takes the order's task and holds it until it is killed.
-    for worker in (frozen := workers(gateway.pid)):
-        worker.suspend()
+    send_to_all(frozen := workers(gateway.pid), signal.SIGSTOP)
     going = asyncio.create_task(an_order_goes_once())
     await until(lambda: idle.sql("SELECT FROM jobs WHERE kind = 'isot.order' AND state = 'running'"))
-    for worker in frozen:
-        worker.kill()
+    send_to_all(frozen, signal.SIGKILL)
     await going
 
     password = idle.folder.passwords["main"]
-    for process in family(gateway.pid):
-        assert password not in " ".join(process.cmdline())
-        process.kill()  # the server too
+    commands = [process.as_dict(["cmdline"])["cmdline"] for process in family(gateway.pid) if not is_gone(process)]
+    assert commands and password not in str(commands)
+    send_to_all(family(gateway.pid), signal.SIGKILL)  # the server too
     await an_order_goes_once()
     assert "okte_gateway_event_loop_lag_seconds_count" in (await idle.call("GET", "/metrics")).body.decode()
 

@@ -95,14 +95,15 @@ async def test_the_commands_bring_back_every_row_into_the_embedded_server(idle, 
     assert {name for name in after if after[name] != before[name]} == {"audit", "events", "jobs", "restored_accounts"}
 
 
-async def test_what_could_lose_data_is_refused(world, empty_database, tmp_path):
+async def test_what_could_lose_data_is_refused(world, empty_database, tmp_path, monkeypatch):
     folder = tmp_path / "backups"
     folder.mkdir()
     file = folder / "gateway.dump"
     await backups.write(world.database, file)
     whole = file.read_bytes()
-    with pytest.raises(schema.DatabaseProblem, match="pg_dump failed"):
-        await backups.write(f"{world.database}&work_mem=4MB", file)  # a parameter that only the gateway takes
+    with monkeypatch.context() as broken, pytest.raises(schema.DatabaseProblem, match="pg_dump failed"):
+        broken.setenv("PGCONNECT_TIMEOUT", "soon")  # only pg_dump reads it
+        await backups.write(world.database, file)
     with pytest.raises(schema.DatabaseProblem, match="holds nothing"):
         await backups.write(empty_database, file)
     assert (list(folder.iterdir()), file.read_bytes()) == ([file], whole)

@@ -37,8 +37,9 @@ async def test_a_download_that_is_broken_off_or_repeated_shows_no_half_and_no_do
 @pytest.mark.usefixtures("quick_isom")
 async def test_a_notification_and_the_feed_bring_invoices_with_exact_lines(world):
     await world.control("/notifications", **APRIL)
-    assert (await world.event("invoice.published"))["data"]["count"] == 3  # asked for by the day of their creation
-    (bill,) = await world.items("/v1/invoices", point=POINT)
+    await world.event("invoice.published")  # asked for by the day of their creation, so on the 1st also last month's
+    assert len(await world.items("/v1/invoices", month="2025-04")) == 3
+    (bill,) = await world.items("/v1/invoices", month="2025-04", point=POINT)
     first = bill["lines"][0]
     assert (first["item"], first["price"], first["unit"], bill["to"]) == ("KS_SYSLUZ", "0.0062976", "kWh", "2025-04-30")
     assert Decimal(first["amount"]) == round(Decimal(first["quantity"]) * Decimal("0.0062976"), 2)

@@ -6,7 +6,9 @@ from decimal import Decimal
 
 import pytest
 
+from gateway.isom.values.operations import METER
 from gateway.market import days
+from gateway.market.errors import Unreadable
 from gateway.sandbox.folder import POINTS
 from tests.support.mscons import document, line, quantity, whole_day
 from tests.support.world import DAY, POINT, order, until
@@ -66,9 +68,14 @@ async def test_one_unreadable_reply_fails_alone_and_is_named(world):
     assert (rest["result"]["total"], len(await world.items(VALUES))) == (1, 3)
 
 
+def unreadable(reply):
+    """Stands in for a reader with a fault, in a worker process."""
+    raise Unreadable("It has a part that the reader does not know.")
+
+
 async def test_a_reply_that_could_not_be_read_is_read_again_after_a_fix(world, monkeypatch):
     with monkeypatch.context() as broken:
-        broken.setattr("gateway.isom.edifact.aperak._FUNCTIONS", {})
+        broken.setitem(vars(METER), "parse", unreadable)
         assert (await world.finish("POST", PULLS, pull()))["state"] == "failed"
     (reply,) = await world.items("/v1/messages", kind="reply")
     assert (await world.finish("POST", f"/v1/messages/{reply['id']}/reread"))["state"] == "succeeded"

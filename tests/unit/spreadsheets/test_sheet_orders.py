@@ -180,7 +180,7 @@ def dated(day):
 
 
 @pytest.mark.parametrize(
-    ("right", "yesterdays"), zip(dated(DAY), dated(DAY - days.ONE_DAY), strict=True), ids=range(17)
+    ("right", "yesterdays"), list(zip(dated(DAY), dated(DAY - days.ONE_DAY), strict=True)), ids=range(17)
 )
 def test_the_day_counts_wherever_it_stands_and_a_refusal_names_both(right, yesterdays):
     assert bids(right) == HALF

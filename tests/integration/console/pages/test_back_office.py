@@ -96,6 +96,7 @@ async def test_balance_group_changes_are_answered_where_that_can_work(idle):
     action, fields = clerk.form("Approve the change")
     assert "scope “metering”" in await reader.read(f"/console/change?id={ids[0]}") and "Approve the" not in reader.text
     for other in (reader, stranger):
+        await other.read("/")
         assert await other.request("POST", action, fields | {"proof": other.proof}) == 403
     assert await clerk.press("Object to the change", reason="<b>No contract</b>") == 200
     assert "“<b>No contract</b>”" in clerk.text and "Approve the change" not in clerk.text

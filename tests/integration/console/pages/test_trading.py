@@ -41,7 +41,7 @@ async def test_limits_approval_scopes_and_gates_hold_for_a_sheet(idle):
     review = trader.last.headers["Location"]
     assert "You submitted it, so you cannot approve it" in await trader.read(review) and "Cold" in trader.text
     assert buttons(trader) == ["Cancel my request"] and not idle.received("Upload")
-    assert (await trader.download("Bids"))[1][2:] == ["120", "50"]
+    assert (await trader.download("Bids"))[1][2:] == ["120.0", "50.00"]
 
     assert "scope “approve”" in await reader.read(review) and buttons(reader) == []
     assert await stranger.request("GET", review) == 404
