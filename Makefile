@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test chaos bench lint setup pin
+.PHONY: demo test chaos bench deploy-test lint setup pin
 
 demo: setup
 	$(BIN)/okte-gateway demo $(ARGS)
@@ -15,6 +15,9 @@ chaos: setup
 bench: setup
 	$(BIN)/python -m pip install --quiet --requirement requirements-bench.txt
 	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+deploy-test: .venv/installed
+	$(BIN)/python -m tests.deploy $(ARGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
