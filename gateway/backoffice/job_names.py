@@ -25,7 +25,7 @@ KINDS = {
     "isot.order": "Order",
     "isot.standing_order": "Standing order",
     "isot.order_download": "Download of orders",
-    "isot.evaluation": "Download of auction results",
+    "isot.evaluation": "Download of results or an evaluation",
     "isot.capacities": "Download of cross-border capacities",
     "iszo.schedule": "Schedule",
     "iszo.cross_border_schedule": "Cross-border schedule",

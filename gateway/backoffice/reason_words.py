@@ -8,6 +8,7 @@ from itertools import groupby
 from gateway.market.reasons import Reason
 
 _NAMES_PERIOD = re.compile(r"\b(period|hour|periód|hodin)\w* \d", re.IGNORECASE)
+_BARE_VERDICTS = {"A02", "A03"}  # an acknowledgement's "rejected in full" and "some series have errors"
 
 
 def most_telling_first(reasons: Sequence[Reason]) -> list[Reason]:
@@ -17,7 +18,7 @@ def most_telling_first(reasons: Sequence[Reason]) -> list[Reason]:
         details = reason.model_extra or {}
         if details.get("periods") or details.get("period") or _NAMES_PERIOD.search(reason.text):
             return 0
-        return 1 if details else 2
+        return 1 if details else 3 if reason.code in _BARE_VERDICTS else 2
 
     return sorted(reasons, key=vagueness)
 

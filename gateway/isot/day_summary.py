@@ -10,7 +10,7 @@ from gateway.engine.operation import Context
 from gateway.engine.standing import sending
 from gateway.engine.system import DaySummary, Duty
 from gateway.isot.models import Figure
-from gateway.isot.orders import order_jobs, read_back, records
+from gateway.isot.orders import in_force, order_jobs, read_back, records
 from gateway.isot.orders.models import SIDES, Side, Trade
 from gateway.isot.records import has_publication
 from gateway.isot.standing.subject import STANDING
@@ -31,6 +31,7 @@ class SideSummary(Model):
 
     in_force: OrderSummary | None
     foreign: bool = Field(description="It was changed past the gateway")
+    uncertain: bool = Field(description="A request without an answer may have changed it")
     job: JobSummary | None = Field(description="The newest")
 
 
@@ -53,6 +54,7 @@ async def summarize(context: Context, day: date) -> DaySummary:
         sides[side] = SideSummary(
             in_force=_summary_of(held.in_force) if held.in_force else None,
             foreign=held.foreign_since is not None,
+            uncertain=in_force.is_uncertain(side_jobs, held),
             job=newest.summary() if (newest := fallback.newest(side_jobs)) else None,
         )
         on_its_way = any(not job.ended and not order_jobs.asked_for(job).is_withdrawal for job in side_jobs)

@@ -68,7 +68,7 @@ async def _of_order(context: Context, job: OrderJob) -> Review:
         order=Trade.as_sent(day, side, asked).view(),
         comparison=comparison.compare(day, asked, held.in_force),
         foreign=held.foreign_since is not None,
-        uncertain=any(in_force.may_change(other, held) for other in others),
+        uncertain=in_force.is_uncertain(others, held),
     )
 
 

@@ -41,7 +41,7 @@ def verdict(statement: Statement) -> str:
 def volumes(statement: Statement) -> str:
     """Says how much energy stands behind the amounts."""
     bought, sold, net = (
-        "an unknown amount" if mwh is None else f"{mwh:,f} MWh"
+        "an unknown amount" if mwh is None else f"{mwh:f} MWh"
         for mwh in (statement.day_ahead.bought_mwh, statement.day_ahead.sold_mwh, statement.imbalance.net_mwh)
     )
     is_known = statement.imbalance.applies and all(gap.what != "imbalance" for gap in statement.missing)

@@ -41,6 +41,7 @@ ACTIONS = {
 _SYSTEMS = {name: name.upper() for name in ("isot", "iszo", "isom", "rrm")}
 _NAMES: dict[str, str] = {**KINDS, **{str(kind): name for kind, name in KIND_NAMES.items()}, **_SYSTEMS}
 _LEADING_CODE = re.compile(r"^\w+(\.\w+)?")
+_CHECKSUM = re.compile(r", checksum [0-9a-f]{64}")
 
 
 @pages.get("audit", template="audit/list", tab="Audit", refresh=30)
@@ -53,12 +54,13 @@ async def list_audit(request: Request[audit_routes.AuditFilter]) -> Values:
     def row(entry: AuditEntry) -> list[Cell]:
         action = ACTIONS.get(entry.action, words.plain(entry.action))
         subject = _LEADING_CODE.sub(lambda code: _NAMES.get(code[0], code[0]), entry.subject)
+        subject = _CHECKSUM.sub("", subject)  # the download has it
         did = Link(action, link(f"jobs/{entry.job_id}")) if entry.job_id else action
         return [entry.at, entry.by, did, *([entry.participant or "all"] if whose else []), subject]
 
     table = Table(
         "Audit",
-        ["Time", "Who", "Did", *whose, Prose("What")],
+        ["Time", "Who", Prose("Did"), *whose, Prose("What")],
         [row(entry) for entry in listed.items],
         empty="No entry fits these filters. What the gateway does by itself is among the jobs, and not here.",
         next=listed.next,

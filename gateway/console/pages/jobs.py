@@ -35,7 +35,7 @@ async def list_jobs(request: Request[job_routes.JobFilter]) -> Values:
 
     table = Table(
         "Jobs",
-        ["Job", "State", "For day", *whose, "Submitted", "By", Prose("Reason")],
+        [Prose("Job"), "State", "For day", *whose, "Submitted", "By", Prose("Reason")],
         [row(job) for job in listed],
         empty="No job fits these filters."
         if request.query.model_fields_set - {"participant"}

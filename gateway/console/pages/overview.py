@@ -1,5 +1,6 @@
 """Shows what needs a person, and the days up to the next working day."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from gateway.backoffice.attention import routes as attention
@@ -9,9 +10,10 @@ from gateway.console.forms import Form, Redirect
 from gateway.console.links import link
 from gateway.isot.day_summary import AuctionSummary
 from gateway.iszo.day_summary import SchedulesSummary
+from gateway.market.days import ONE_DAY
 from gateway.market.types import validated
 from gateway.web.requests import Query, Request
-from gateway.web.routes import status_routes
+from gateway.web.routes import day_routes, status_routes
 from gateway.web.routes.day_routes import DayOverview
 
 pages = Pages("Overview")
@@ -40,11 +42,21 @@ async def show_overview(request: Request[Query]) -> Values:
     """Shows the gateway's status under what needs a person."""
     status, listed = await status_routes.get_status(request), await attention.list_attention(request)
     days = []
-    for day in status.days:
+    for day in [*status.days, *await _next_open_days(request, status.days)]:
         unsettled = await attention.list_unsettled(asking(request, Query(participant=day.participant), day=day.day))
         days.append(_Day(day, day.part(AuctionSummary), day.part(SchedulesSummary), unsettled.items))
     items = [_item(request, item) for item in listed.items]
     return {"status": status, "items": items, "days": days, "of_several": len(request.reach) > 1}
+
+
+async def _next_open_days(request: Request[Query], shown: Sequence[DayOverview]) -> list[DayOverview]:
+    """Returns one more day for each participant whose order gates have all closed, so that the next is in sight."""
+    last_days = {day.participant: day for day in shown}
+    return [
+        await day_routes.get_day(asking(request, Query(participant=day.participant), day=day.day + ONE_DAY))
+        for day in last_days.values()
+        if not day.gates["orders"].open
+    ]
 
 
 def _item(request: Request[Query], item: AttentionItem) -> _Item:

@@ -4,7 +4,7 @@ from gateway.backoffice.statements import routes, wording
 from gateway.backoffice.statements.models import Statement
 from gateway.console.declaring import InMonth, Pages, Values, asking, month_of, of_one
 from gateway.console.pages.findings import KIND_NAMES
-from gateway.console.tables import Cell, Figures, Table, Tag, Tone
+from gateway.console.tables import Cell, Figures, Prose, Table, Tag, Tone
 from gateway.spreadsheets.tables import XLSX
 from gateway.web.requests import Query, Request
 
@@ -30,7 +30,7 @@ async def show_statement(request: Request[InMonth]) -> Values:
             return await routes.get_statement(asking(download, request.query))
         return table.for_download()
 
-    table = Table("Statement", ["Item", Figures("EUR", 2), "Status"], rows, current=len(lines), whole=whole)
+    table = Table("Statement", [Prose("Item"), Figures("EUR", 2), "Status"], rows, current=len(lines), whole=whole)
     return {
         "month": month,
         "participant": request.participant,

@@ -56,6 +56,8 @@ class Calendar(Model):
 
     def days_text(self) -> str:
         """Words its days."""
+        if self.first == self.last:
+            return f"on {self.first} only"
         which = "every day" if self.on == "every_day" else f"on {self.on.replace('_', ' ')}"
         return f"{which} from {self.first}" + (f" to {self.last}" if self.last else "")
 

@@ -1,6 +1,6 @@
 """Compares a download of a day's orders with the records, and tells our own changes from foreign ones."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from operator import attrgetter
 
@@ -18,6 +18,14 @@ def may_change(job: OrderJob, held: HeldSide) -> bool:
     if job.state in ("running", "in_doubt"):
         return True
     return job.lands_until is not None and not held.seen_after(job.lands_until)
+
+
+def is_uncertain(side_jobs: Iterable[OrderJob], held: HeldSide) -> bool:
+    """Returns whether the side may hold other bids than were last seen. A late copy of those same bids does no harm."""
+    return any(
+        may_change(job, held) and not (job.state == "succeeded" and same_terms(asked_for(job), held.in_force))
+        for job in side_jobs
+    )
 
 
 async def record_download(context: Context, day: date, reply: OrdersReply, asked_at: datetime) -> bool:

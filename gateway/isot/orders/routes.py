@@ -106,7 +106,7 @@ async def _order_side(context: Context, day: date, side: Side) -> OrderSide:
         in_force=held.in_force.view() if held.in_force else None,
         job=newest.view() if (newest := fallback.newest(side_jobs)) else None,
         foreign=held.foreign_since is not None,
-        uncertain=any(in_force.may_change(job, held) for job in side_jobs),
+        uncertain=in_force.is_uncertain(side_jobs, held),
         as_of=held.as_of,
         etag=await intake.etag(context, UPLOAD, keys.key(context, day, side)),
     )

@@ -38,5 +38,6 @@ def verdict(status: ReportStatus, record_count: int | None) -> Verdict | None:
 def refusal_reason(record: ReceiptRecord) -> Reason:
     """Returns a job's reason for a record that ACER has not accepted."""
     subject = f"Record {record.record} ({record.type})" if record.record else "An item without a number"
-    text = f"{subject} is {record.status}. {' '.join(record.details.values())}"
+    status = (record.status or "without a status").replace("rejected_", "rejected: ")
+    text = f"{subject} is {status}. {' '.join(record.details.values())}"
     return reason(record.status or "unknown", text.strip()[:1000], record=record.record, type=record.type)

@@ -11,7 +11,7 @@ from aiohttp.test_utils import TestServer
 from playwright.async_api import expect
 
 from gateway.store import journal
-from tests.support.browser import PHONE
+from tests.support.browser import PHONE, cut_parts
 from tests.support.console import job_in_doubt
 from tests.support.world import DAY, order, soon
 
@@ -59,16 +59,21 @@ async def test_every_page_shows_the_demos_day_and_fits_a_phone(tabs, demo):
 
     async def shows(text, lines):
         await expect(page.locator("main")).to_contain_text(text)
-        assert await page.locator(".plot path").count() == lines
-        assert await page.evaluate("document.documentElement.scrollWidth") <= 390
+        assert (await page.locator(".plot path").count(), await cut_parts(page)) == (lines, [])
 
     await shows("has missed its gate", 0)
+    await expect(page.get_by_role("link", name="Send a sheet for this day").first).to_be_visible()
     for name, text, lines in [
-        ("Trading", "15.0 at 110.00", 2),
+        ("Trading", "in force Trade 1001, version 2", 2),
         ("Prices", re.compile(r"Sold: [\d.]+ MWh"), 2),
-        ("Schedule", "no mismatch", 1),
+        ("Schedule", "We buy from Partner Energy", 1),
+        ("Standing", "usual-buy", 0),
         ("Metering", "4 of 4 points", 0),
-        ("24ZSANDBOX00002N", "Changed by the last correction", 2),
+        ("24ZSANDBOX00002N", "What changed", 2),
+        ("Portfolio", "24ZSANDBOX00004J", 0),
+        ("Month", "Day-ahead trades", 0),
+        ("Findings", "Imbalance payment", 0),
+        ("REMIT", "accepted in part", 0),
         ("Jobs", "Withdrawal of the buy order", 0),
     ]:
         await press(page, name)

@@ -16,6 +16,7 @@ REJECTED = reason("A02", "Message fully rejected.")
             [REJECTED, reason("A20", "Series refused.", counterparty="X"), reason("7", "Hour 3 is odd.")],
             "Hour 3 is odd.",
         ),
+        ([REJECTED, reason("A10", "The credit limit is exceeded")], "The credit limit is exceeded."),
         ([reason("A99", "")], "Code A99."),
         (
             [reason("7", "A well-known counterparty has refused each of these values.")],

@@ -1,6 +1,7 @@
 """The demo: PostgreSQL, the sandbox and a gateway on free loopback ports, and a trading day through REST."""
 
 import asyncio
+import json
 import secrets
 import shlex
 import sys
@@ -49,6 +50,7 @@ async def _run(folder: Path, *, stay: bool) -> None:
         by_hand["OKTE_GATEWAY__MARKET_DATA__PULL_AT"] = "[]"
         approver_token = _add_approver(file)
         by_hand["OKTE_GATEWAY__PARTICIPANTS__MAIN__APPROVAL"] = '{"above_mwh": 5000}'
+        by_hand["OKTE_GATEWAY__COUNTERPARTIES"] = json.dumps({"Partner Energy": trading.PARTNER})
         async with app.running(config.load(file, by_hand | other_app.settings)) as gateway:
             behaviour.callbacks_url = gateway.callbacks_url
             trader, approver = (
