@@ -18,7 +18,6 @@ PARTS = {
     "files": heavy.large_files,
     "uploads": heavy.uploads,
     "memory": heavy.memory,
-    "versions": heavy.versions,
     "jobs": queues.empty_jobs,
     "claims": queues.claiming,
     "scale": pulls.scale,

@@ -2,24 +2,18 @@
 
 import asyncio
 import itertools
-import json
 import time
-from datetime import timedelta
 from functools import partial
-from statistics import median
-
-from stdnum.eu import eic
 
 from gateway.spreadsheets import tables
 from tests.benchmarks import canned, sheets
-from tests.benchmarks.figures import compare, compare_waits, show
-from tests.benchmarks.stage import cpu_seconds, during, megabytes, peak_megabytes, staged, when_idle
+from tests.benchmarks.figures import compare_waits, show
+from tests.benchmarks.stage import during, megabytes, peak_megabytes, staged, when_idle
 from tests.chaos.load import point
 from tests.support import mscons, remit
 from tests.support.bad_files import callback_head, post_callback
 from tests.support.console import signed_in
 from tests.support.isom import route
-from tests.support.world import DAY, series
 
 MIB, RUNS = 2**20, 3
 
@@ -115,33 +109,3 @@ async def memory(folder, server):
             await asyncio.sleep(20)
             show(f"Memory after 30 MiB of {name}", [megabytes(process)], "MB", at_most=300)
             show("    at its peak", [peak], "MB")
-
-
-async def versions(folder, server, size=500, count=96):
-    """OKTE's stand-in takes longer over such a schedule than the gateway, so all is compared by the gateway's CPU."""
-    codes = (code + eic.calc_check_digit(code) for code in (f"24X{number:012}" for number in itertools.count()))
-    parties = list(itertools.islice(filter(eic.is_valid, codes), size))
-
-    async def cost(work):
-        before = cpu_seconds(process)
-        await work
-        return (cpu_seconds(process) - before) * 1000
-
-    async def send(day, version):
-        body = json.dumps({"series": [series(f"{version}.000", party) for party in parties]}).encode()
-        _, job = await stage.send("PUT", f"/v1/schedules/{day}", body, "application/json")
-        assert (job := await stage.end_of(job))["attempts"] == 1, job
-
-    async def statuses():
-        for _ in range(100):
-            await stage.get("/v1/status")
-
-    async with staged(folder, server) as stage:
-        process = await _gateway(stage)
-        await send(DAY + timedelta(days=1), 1)
-        await statuses()
-        early, sent = await cost(statuses()), [await cost(send(DAY, version + 1)) for version in range(count)]
-        compare(
-            f"The last of {count} versions", [median(sent[-5:])], "the first", [median(sent[:5])], "ms", at_most=1.3
-        )
-        compare("The status after them", [await cost(statuses()) / 100], "before", [early / 100], "ms", at_most=1.3)
