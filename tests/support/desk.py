@@ -10,7 +10,7 @@ WRITES = ["orders", "schedules", "metering", "remit"]
 def desk(world):
     """The settings. The trader's token is the world's, and the head's has only the scope `approve`."""
     tokens = [
-        {"name": "jana", "token": world.token, "scopes": ["read", "approve", *WRITES]},
+        {"name": "jana", "token": world.token, "scopes": ["read", "approve", "admin", *WRITES]},
         {"name": "peter", "token": HEAD, "scopes": ["approve"]},
         {"name": "reader", "token": READER, "scopes": ["read"]},
         {"name": "stranger", "token": STRANGER, "scopes": ["read", "approve", *WRITES], "participants": ["partner"]},

@@ -70,7 +70,7 @@ async def test_every_page_shows_the_demos_day_and_fits_a_phone(tabs, demo):
         ("Standing", "usual-buy", 0),
         ("Metering", "4 of 4 points", 0),
         ("24ZSANDBOX00002N", "What changed", 2),
-        ("Portfolio", "24ZSANDBOX00004J", 0),
+        ("Portfolio", "OKTE's listing", 0),
         ("Month", "Day-ahead trades", 0),
         ("Findings", "Imbalance payment", 0),
         ("REMIT", "accepted in part", 0),
