@@ -1,10 +1,11 @@
 """The REST API, for commands that are its clients."""
 
 import asyncio
+import json
 import re
 import ssl
 from collections.abc import AsyncIterator, Callable, Coroutine, Mapping
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, cast
@@ -143,7 +144,7 @@ class Client:
                 if answer.status >= 400:
                     problem = await _content(answer)
                     code = problem.get("code") if isinstance(problem, dict) else None
-                    message = _explanation(answer.status, problem)
+                    message = _explanation(answer.status, problem, data)
                     if code is None and answer.status >= 500 and method != "GET":  # a proxy has lost the answer
                         message += " The gateway may have taken the request: look in `okte-gateway jobs`."
                     if self.default_token and answer.status in (401, 403):
@@ -212,7 +213,18 @@ def _run(exchange: Coroutine[Any, Any, Any]) -> Any:
         common.fail(str(error))
 
 
-def _explanation(status: int, problem: Any) -> str:
+def _place(pointer: str, sent: object) -> str:
+    """Words a pointer to a bid or a series' value by its period. Its index counts from 0, and would be misread."""
+    if value := re.fullmatch(r"/series/(\d+)/values/(\d+)", pointer):
+        return f"series {int(value[1]) + 1}, period {int(value[2]) + 1}:"
+    if (bid := re.fullmatch(r"/blocks/(\d+)/periods/(\d+)/?(.*)", pointer)) and isinstance(sent, str | bytes):
+        with suppress(ValueError, LookupError, TypeError):
+            period = json.loads(sent)["blocks"][int(bid[1])]["periods"][int(bid[2])]["period"]
+            return f"block {int(bid[1]) + 1}, period {period}: {bid[3]}".rstrip()
+    return pointer
+
+
+def _explanation(status: int, problem: Any, sent: object) -> str:
     if not isinstance(problem, dict):
         return f"HTTP {status}, and not from the gateway."
     if status == 412:
@@ -221,7 +233,7 @@ def _explanation(status: int, problem: Any) -> str:
             "Run the command again to see what it would replace now."
         )
     faults = [
-        f"  {fault.get('pointer') or fault.get('parameter', '')} {fault['detail']}"
+        f"  {_place(fault.get('pointer') or fault.get('parameter', ''), sent)} {fault['detail']}"
         for fault in problem.get("errors", [])
     ]
     detail = "" if status == 422 else f" {problem.get('detail')}"  # a 422's is its first fault

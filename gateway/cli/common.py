@@ -14,6 +14,7 @@ import typer
 from gateway.cli import output
 from gateway.market.errors import Invalid, Unreadable
 from gateway.market.types import parse_day
+from gateway.store.database import DatabaseAway
 from gateway.store.schema import DatabaseProblem, WrongDatabase
 
 T = TypeVar("T")
@@ -68,6 +69,8 @@ def explained() -> Iterator[None]:
         fail("\n".join(map(str, error.faults)), WRONG_USAGE)
     except DatabaseProblem as error:
         fail(str(error), WRONG_USAGE if isinstance(error, WrongDatabase) else FAILED)
+    except DatabaseAway as error:
+        fail(f"The connection to the database was lost: {error}")
 
 
 def read_file(file: Path, read: Callable[[bytes], T], *, or_stdin: bool = False) -> T:

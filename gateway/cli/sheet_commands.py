@@ -20,6 +20,7 @@ Output = Annotated[Path | None, typer.Option("--output", "-o", help="A .csv or .
 DataOutput = Annotated[Path | None, typer.Option("--output", "-o", help="A .csv, .xlsx or .parquet file to write.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before sending.")]
 Wait = Annotated[int, typer.Option(min=0, help="Seconds to wait for the verdict.")]
+UNCHECKED = "A preview does not check the gate or the participant's limits. `send` does."
 
 
 def _media_type(file: Path | None, *, takes_parquet: bool = False) -> str:

@@ -13,6 +13,7 @@ from gateway.soap import xml
 
 Profiles = dict[str, dict[int, xml.Element]]  # a Trade's Data elements, by role and period
 
+REPLY_PARTS = ("RESPONSE", "ISOTEDATA")
 _VERDICTS: dict[str, Verdict] = {"A01": "rejected", "A02": "rejected", "A03": "succeeded", "A04": "partial"}
 _TYPES = {
     "A01": "Refused for a syntax error",

@@ -86,7 +86,8 @@ def span_text(period: Period) -> str:
     """
     start = period.start.astimezone(ZONE)
     clock = ZONE if period.end - period.start > timedelta(hours=1) else timezone(start.utcoffset() or timedelta())
-    return f"{start:%H:%M}-{period.end.astimezone(clock):%H:%M} {start:%Z}"
+    end = f"{period.end.astimezone(clock):%H:%M}"
+    return f"{start:%H:%M}-{'24:00' if end == f'{start:%H:%M}' == '00:00' else end} {start:%Z}"
 
 
 def local_text(instant: datetime) -> str:

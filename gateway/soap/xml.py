@@ -3,6 +3,7 @@
 import gzip
 import io
 import zlib
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
@@ -128,6 +129,16 @@ def child(parent: Element, path: str) -> Element:
     if element is None:
         raise Unreadable(f"{name(parent)} has no {path}")
     return element
+
+
+def refuse_unknown(parts: Iterable[Element], known: tuple[str, ...]) -> None:
+    """Raises Unreadable unless each part's name ends in one of these.
+
+    It guards a reply that is about to be read as "OKTE has nothing", since the answer could be in an unknown part.
+    """
+    for part in parts:
+        if not name(part).endswith(known):
+            raise Unreadable(f"it holds none of what was asked, but the unknown element {name(part)[:60]!r}")
 
 
 def text(parent: Element, path: str) -> str | None:

@@ -12,7 +12,8 @@ from gateway.spreadsheets.sides import Side
 def only(sheets: list[Sheet]) -> Sheet:
     """Returns the one sheet that is left, and refuses a choice between several."""
     if len(sheets) > 1:
-        raise Invalid.at("", f"The sheets {_names(sheets)} each hold a table. Say which to read with --sheet.")
+        cause = f"The sheets {_names(sheets)} each hold a table. Say which to read with --sheet"
+        raise Invalid.at("", f"{cause}. If they are for different days, name each by its day, such as 12.1.2027.")
     return sheets[0]
 
 

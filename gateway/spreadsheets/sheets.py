@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 from gateway.market.errors import Fault, Invalid, refuse
+from gateway.spreadsheets import short_days
 from gateway.spreadsheets.cells import Cell, Unusable, bare, column_letters, compact, folded
 from gateway.spreadsheets.dates import DATE, DateReader
 from gateway.spreadsheets.options import SheetOptions, Source
@@ -27,9 +28,11 @@ class Remark(NamedTuple):
 
     @property
     def text(self) -> str:
-        """The folded text. A sheet's name such as 31.1 gets the last dot of a date."""
-        text = folded(self.cell.value)
-        return f"{text}." if self.kind == "name" and re.fullmatch(r"\d\d?\.\d\d?", text) else text  # a day
+        """The folded text. In a sheet's name and a title, short forms of days are spelled out."""
+        if self.kind not in ("name", "title"):
+            return folded(self.cell.value)
+        text = folded(short_days.with_weekday(str(self.cell.value)))
+        return short_days.of_name(text) if self.kind == "name" else short_days.of_title(text)
 
     @property
     def way_out(self) -> str:

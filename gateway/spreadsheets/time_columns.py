@@ -9,7 +9,7 @@ from typing import Any, Literal
 from gateway.market import days
 from gateway.market.errors import Unreadable
 from gateway.spreadsheets import remarks, stamps
-from gateway.spreadsheets.cells import bare, compact, folded
+from gateway.spreadsheets.cells import Unusable, bare, compact, folded
 from gateway.spreadsheets.sheets import Column, Remark, Sheet
 from gateway.spreadsheets.stamps import DAY_MINUTES, Stamp
 
@@ -121,6 +121,8 @@ def _stamps(sheet: Sheet, column: Column) -> dict[Any, Stamp]:
     by_value = {}
     for value, row in column.distinct.items():
         try:
+            if isinstance(value, Unusable):
+                raise Unreadable(value.cause)
             by_value[value] = read(value, sheet.dates)
         except Unreadable as error:
             sheet.fault(sheet.cell(column, row), str(error))

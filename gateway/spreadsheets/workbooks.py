@@ -27,6 +27,7 @@ _PLACE = re.compile(r"([A-Za-z]{1,3})([0-9]{1,7})")
 _BOOK, _STYLES = "xl/workbook.xml", "xl/styles.xml"
 _DIMENSION = re.compile(rb"<(\w{1,20}:)?dimension [^<>]{0,200}/>")  # only a hint, and calamine fails on "1:25"
 _ERROR = Unusable("has a formula without a usable result")
+_STRUCK = Unusable("is struck through. Delete it, or take the line away")
 _UNCALCULATED = Unusable(f"{_ERROR.cause}. Recalculate and save the workbook, or write the value")
 # A visible row of numbers and shared texts as Excel writes it, before a row that says where it is.
 _PLAIN_ROW = (
@@ -58,23 +59,27 @@ class Part:
     merged: list[Area] = field(default_factory=list)
     format_codes: dict[int, str] = field(default_factory=dict)
     style_formats: list[int] = field(default_factory=list)
+    fonts: int = 0
+    struck_fonts: set[int] = field(default_factory=set)
+    struck_styles: set[int] = field(default_factory=set)
     # The cells of which calamine does not tell all: each with why it is unusable, or with its format's words.
     marked_rows: "array[int]" = field(default_factory=lambda: array("l"))
     marked_columns: "array[int]" = field(default_factory=lambda: array("l"))
     marks: list[Unusable | str] = field(default_factory=list)
 
-    def style_words(self) -> dict[int, str]:
-        """Gives the words that each style shows beside a number, for the styles that show any."""
+    def style_marks(self) -> dict[int, Unusable | str]:
+        """Gives the words that a style shows beside a number, or that it strikes through. Plain ones are left out."""
         words = {id: number_formats.words(id, self.format_codes.get(id)) for id in set(self.style_formats)}
-        return {style: words[id] for style, id in enumerate(self.style_formats) if words[id]}
+        wordy = {style: words[id] for style, id in enumerate(self.style_formats) if words[id]}
+        return wordy | dict.fromkeys(self.struck_styles, _STRUCK)
 
 
 class _Scan:
     """Goes through one XML file of the archive, checks its limits, and fills `part`."""
 
-    def __init__(self, content: bytes, style_words: Mapping[int, str], *, uncalculated: bool) -> None:
+    def __init__(self, content: bytes, style_marks: Mapping[int, Unusable | str], *, uncalculated: bool) -> None:
         self.part = Part(uncalculated)
-        self._style_words = style_words
+        self._style_marks = style_marks
         self._style = 0
         self._open: list[str] = []
         self._row = self._column = 0
@@ -88,7 +93,7 @@ class _Scan:
         parser.EndElementHandler = self._end
         parser.CharacterDataHandler = self._text
         parser.StartDoctypeDeclHandler = self._doctype
-        plain_row = _plain_row(style_words)
+        plain_row = _plain_row(style_marks)
         parsed = 0
         for start in range(0, len(content), _LONGEST_TAG):
             pieces = plain_row.split(content[start : start + _LONGEST_TAG])
@@ -148,7 +153,13 @@ class _Scan:
             case "xf" if "cellXfs" in self._open:
                 if len(part.style_formats) == _MOST_STYLES:
                     raise Unreadable(f"it has more than {_MOST_STYLES} cell styles")
+                if int(given.get("fontId") or 0) in part.struck_fonts:
+                    part.struck_styles.add(len(part.style_formats))
                 part.style_formats.append(int(given.get("numFmtId") or 0))
+            case "font" if "fonts" in self._open:
+                part.fonts += 1
+            case "strike" if "fonts" in self._open and given.get("val", "1") in _TRUE:
+                part.struck_fonts.add(part.fonts - 1)
             case "sst" if int(given.get("uniqueCount") or 0) > MOST_CELLS:  # calamine makes room for so many
                 raise Unreadable(TOO_MANY_CELLS)
             case "sheet":
@@ -190,15 +201,15 @@ class _Scan:
             return _ERROR
         if self._has_formula and self._is_stand_in():
             return _UNCALCULATED
-        return "" if self._type == "b" else self._style_words.get(self._style)
+        return "" if self._type == "b" else self._style_marks.get(self._style)
 
     def _is_stand_in(self) -> bool:
         is_zero = self.part.uncalculated and re.fullmatch(r"0(\.0*)?", self._value)
         return self._type != "str" and bool(not self._value or is_zero)
 
 
-def _plain_row(style_words: Mapping[int, str]) -> re.Pattern[bytes]:
-    wordy = "|".join(map(str, style_words)) if len(style_words) < 100 else r"\d+"
+def _plain_row(style_marks: Mapping[int, Unusable | str]) -> re.Pattern[bytes]:
+    wordy = "|".join(map(str, style_marks)) if len(style_marks) < 100 else r"\d+"
     return re.compile(_PLAIN_ROW % wordy.encode())
 
 
@@ -213,15 +224,15 @@ def vetted(data: bytes) -> tuple[io.BytesIO, list[Part]]:
         if sum(entry.file_size for entry in entries.values()) > MAX_UNPACKED:
             raise Unreadable(_TOO_LARGE)
         names = sorted((name for name in entries if name.endswith((".xml", ".rels"))), key=lambda name: name != _STYLES)
-        style_words = dict[int, str]()
+        style_marks = dict[int, Unusable | str]()
         for name in dict.fromkeys([_BOOK, *names]):
             if entries[name].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise Unreadable("it is not packed as a workbook is")  # the others are unpacked without a bound
             with archive.open(entries[name]) as file:
                 content = _DIMENSION.sub(b"", file.read(entries[name].file_size), count=1)
-            parts[name] = _Scan(content, style_words, uncalculated=bool(parts) and parts[_BOOK].uncalculated).part
+            parts[name] = _Scan(content, style_marks, uncalculated=bool(parts) and parts[_BOOK].uncalculated).part
             if name == _STYLES:
-                style_words = parts[name].style_words()
+                style_marks = parts[name].style_marks()
             clean.writestr(entries[name].filename, content)
     targets = (parts["xl/_rels/workbook.xml.rels"].targets[id].lower() for id in parts[_BOOK].sheet_ids)
     sheets = [parts[path[1:] if path.startswith("/") else f"xl/{path}"] for path in targets]

@@ -115,6 +115,9 @@ def _truthful(case):
             before = [act for act in case.acts_on_key(write) if act["at"] <= job["ended_at"]]
             in_force = before and before[-1]["job"] == job["id"] and before[-1]["taken"]
             holds = not in_force and all(act["at"] <= job["ended_at"] for act in taken)
+        elif state == "rejected" and write["kind"] in ("order", "withdrawal"):
+            # A lost try can be accepted beside a refused one. That shows only if nothing replaces it.
+            holds = len(taken) < len(acts) and not (taken and case.acts_on_key(write)[-1]["at"] == taken[-1]["at"])
         else:
             holds = not taken and (acts or state != "rejected")
         if not holds:

@@ -41,11 +41,13 @@ async def groups(engine: Engine, db: Session, participants: Sequence[str], now: 
 def grouped(concerns: Iterable[Concern], now: datetime) -> list[Group]:
     """Puts like concerns together, with the nearest gate first.
 
+    An account that cannot call OKTE leads, since nothing else can be mended meanwhile.
     What has no open gate comes after the gates of the next 24 hours, and before those that are further off.
     """
 
-    def urgency(concern: Concern) -> tuple[datetime, bool]:
-        return concern.gate or now + timedelta(hours=24), concern.kind == "findings.open"
+    def urgency(concern: Concern) -> tuple[bool, datetime, bool]:
+        is_cut_off = concern.kind.startswith("account.")
+        return not is_cut_off, concern.gate or now + timedelta(hours=24), concern.kind == "findings.open"
 
     alike: dict[Hashable, list[Concern]] = {}
     for concern in sorted(concerns, key=urgency):

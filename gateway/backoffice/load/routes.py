@@ -76,13 +76,15 @@ async def _selection(request: Request[LoadQuery]) -> Selection:
         raise Invalid.at("?to", "is before from")
     if (query.last - query.first).days >= MOST_DAYS:
         raise Invalid.at("?to", f"is too late: a load may cover {MOST_DAYS} days")
-    if query.by not in (TOTAL, POINT):
+    by = query.by
+    if by not in (TOTAL, POINT):
         async with request.session() as db:
             labels = await portfolio.label_names(request.context(db, "isom"))
-        if query.by not in labels:
+        by = by if by in labels else by.lower()  # as a file's header becomes a label
+        if by not in labels:
             known = f"The labels are: {', '.join(labels[:50])}" if labels else "No point has a label"
             raise Invalid.at("?by", f"must be {TOTAL}, {POINT} or the name of a label. {known}")
-    return Selection(query.first, query.last, query.by, query.resolution)
+    return Selection(query.first, query.last, by, query.resolution)
 
 
 async def _rows(pieces: AsyncIterator[list[Load]]) -> exports.Chunks:

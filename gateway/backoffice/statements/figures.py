@@ -10,7 +10,7 @@ from functools import cached_property
 from gateway.backoffice.findings import records as finding_records
 from gateway.backoffice.findings.models import Overview
 from gateway.backoffice.statements import models, tariffs, trading
-from gateway.backoffice.statements.models import Missing, PartName, Statement
+from gateway.backoffice.statements.models import Days, Missing, PartName, Statement
 from gateway.config import Participant, Settings
 from gateway.engine.operation import Context
 from gateway.isom.invoices import total_records
@@ -37,6 +37,7 @@ class MonthFigures:
     as_of: datetime
     published: list[PublishedDay]
     days_with_orders: set[date]
+    days_without_results: set[date]
     imbalance: list[ImbalancePayment]
     differences: list[DifferencePayment]
     billing: tariffs.MonthInvoices
@@ -47,6 +48,13 @@ class MonthFigures:
     def trading(self) -> trading.TradingMonth:
         """The day-ahead trades by day."""
         return trading.of_month(self.published, self.days_with_orders, self.last)
+
+    @cached_property
+    def not_asked(self) -> list[date]:
+        """The days that may have had an order from the portal, or from before the gateway ran."""
+        known = self.days_with_orders | self.days_without_results | {day.day for day in self.published}
+        begun = days.each_day(self.first, min(self.last, days.day_of(self.as_of)))
+        return [day for day in begun if "isot" in self.systems and day not in known]
 
     @property
     def is_settled(self) -> bool:
@@ -95,8 +103,12 @@ class MonthFigures:
             amount=in_cents(span.payment for span in self.differences),
             final=bool(self.differences) and all(span.final for span in self.differences),
         )
-        missing = [gap for part, lacking in self.missing_days().items() for gap in _gaps(part, lacking)]
-        complete = not missing and self.last < days.day_of(self.as_of)
+        missing = [
+            Missing(what=part, first=run.first, last=run.last)
+            for part, lacking in self.missing_days().items()
+            for run in _runs(lacking)
+        ]
+        complete = not (missing or self.not_asked) and self.last < days.day_of(self.as_of)
         return Statement(
             month=f"{self.first:%Y-%m}",
             participant=self.name,
@@ -108,6 +120,7 @@ class MonthFigures:
             complete=complete,
             final=complete and (not self.is_settled or (imbalance.final and differences.final)),
             missing=missing,
+            not_asked=_runs(self.not_asked),
             not_covered=list(self.not_covered()),
             open_findings=self.checks.open,
             unchecked=self.checks.unchecked,
@@ -163,6 +176,7 @@ async def load(tx: Session, settings: Settings, name: str, month: date) -> Month
         as_of=await tx.now(),
         published=await month_records.published_days(isot, documents, first, last),
         days_with_orders=await month_records.days_with_orders(isot, first, last),
+        days_without_results=await month_records.days_without_results(isot, first, last),
         imbalance=await payment_records.imbalance(iszo, first, last),
         differences=await payment_records.differences(iszo, first),
         billing=await tariffs.of_month(isom, first, last, isot.participant.own_group),
@@ -175,10 +189,10 @@ def _mwh(parts: Iterable[Decimal | None]) -> Decimal:
     return decimals.fixed(sum(filter(None, parts), Decimal(0)), 3)
 
 
-def _gaps(part: PartName, lacking: Iterable[date]) -> list[Missing]:
+def _runs(listed: Iterable[date]) -> list[Days]:
     """Joins days that follow each other."""
-    gaps: list[Missing] = []
-    for day in lacking:
-        first = gaps.pop().first if gaps and gaps[-1].last + days.ONE_DAY == day else day
-        gaps.append(Missing(what=part, first=first, last=day))
-    return gaps
+    runs: list[Days] = []
+    for day in listed:
+        first = runs.pop().first if runs and runs[-1].last + days.ONE_DAY == day else day
+        runs.append(Days(first=first, last=day))
+    return runs

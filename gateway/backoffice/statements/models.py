@@ -48,12 +48,17 @@ class Tariffs(Model):
     basis: TariffBasis | None = Field(description="The level of the billing data that was added up")
 
 
-class Missing(Model):
+class Days(Model):
+    """Days that follow each other."""
+
+    first: date = Field(alias="from")
+    last: date = Field(alias="to")
+
+
+class Missing(Days):
     """Days of which a part has no figures, or not all."""
 
     what: PartName
-    first: date = Field(alias="from")
-    last: date = Field(alias="to")
 
 
 @examples.example(
@@ -75,6 +80,7 @@ class Missing(Model):
         "complete": False,
         "final": False,
         "missing": [{"what": "differences", "from": "2026-12-01", "to": "2026-12-31"}],
+        "not_asked": [],
         "not_covered": ["intraday trades", "bilateral trades", "balancing energy that we supplied", "taxes"],
         "open_findings": 2,
         "unchecked": [],
@@ -94,9 +100,10 @@ class Statement(Model):
     total: Figure = Field(
         description="The four amounts and the fees, each rounded to the cent. It lacks what is missing"
     )
-    complete: bool = Field(description="The month is over, and nothing is missing")
+    complete: bool = Field(description="The month is over, nothing is missing, and ISOT was asked about each day")
     final: bool = Field(description="It is complete, and OKTE's settlements are final. Tariffs can still be corrected")
     missing: list[Missing]
+    not_asked: list[Days] = Field(description="Days without a known order, where ISOT has not ruled one out")
     not_covered: list[str] = Field(description="What the total never holds, or does not hold for this participant")
     open_findings: int
     unchecked: list[UncheckedKind] = Field(description="The checks that could not be made")

@@ -4,7 +4,7 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from gateway.backoffice.statements.models import PartName, Statement
+from gateway.backoffice.statements.models import Days, PartName, Statement
 from gateway.market import days
 
 SIGNS = "In EUR without taxes. A positive amount is paid to us, and a negative one by us."
@@ -35,7 +35,22 @@ def verdict(statement: Statement) -> str:
         return "Final. Only a correction by OKTE can still change it."
     if statement.complete:
         return "Not final: OKTE's final settlement is still to come."
-    return "Incomplete: the total lacks what is missing." if statement.missing else "Incomplete: the month is not over."
+    if statement.missing:
+        return "Incomplete: the total lacks what is missing."
+    if statement.not_asked:
+        return "Incomplete: ISOT has not said whether some days had an order."
+    return "Incomplete: the month is not over."
+
+
+def gaps(statement: Statement) -> list[str]:
+    """Names the days that the total lacks, or may lack."""
+    named = [f"{PARTS[gap.what]}: {span(gap.first, gap.last)}" for gap in statement.missing]
+    not_asked = ", ".join(span(run.first, run.last) for run in statement.not_asked)
+    return named + ([f"{PARTS['day_ahead']}, if there was an order: {not_asked}"] if not_asked else [])
+
+
+def _lacking(statement: Statement, part: PartName) -> list[Days]:
+    return [*(gap for gap in statement.missing if gap.what == part), *(statement.not_asked * (part == "day_ahead"))]
 
 
 def volumes(statement: Statement) -> str:
@@ -44,8 +59,9 @@ def volumes(statement: Statement) -> str:
         "an unknown amount" if mwh is None else f"{mwh:f} MWh"
         for mwh in (statement.day_ahead.bought_mwh, statement.day_ahead.sold_mwh, statement.imbalance.net_mwh)
     )
-    is_known = statement.imbalance.applies and all(gap.what != "imbalance" for gap in statement.missing)
-    return f"Bought {bought} and sold {sold} day-ahead" + (f", with a net imbalance of {net}." if is_known else ".")
+    is_known = statement.imbalance.applies and not _lacking(statement, "imbalance")
+    start = "On the days that are known, bought" if _lacking(statement, "day_ahead") else "Bought"
+    return f"{start} {bought} and sold {sold} day-ahead" + (f", with a net imbalance of {net}." if is_known else ".")
 
 
 def open_findings(statement: Statement) -> str:
@@ -60,10 +76,10 @@ def lines(statement: Statement) -> list[SummaryLine]:
     whole_month = days.month_of(date.fromisoformat(f"{statement.month}-01"))
 
     def line(name: str, part: PartName, amount: Decimal, standing: str) -> SummaryLine:
-        gaps = [(gap.first, gap.last) for gap in statement.missing if gap.what == part]
-        if gaps == [whole_month] and not amount:
-            return SummaryLine(name, None, "missing")
-        return SummaryLine(name, amount, "incomplete" if gaps else standing)
+        lacking = [(run.first, run.last) for run in _lacking(statement, part)]
+        if lacking == [whole_month] and not amount:
+            return SummaryLine(name, None, "not asked" if part == "day_ahead" and statement.not_asked else "missing")
+        return SummaryLine(name, amount, "incomplete" if lacking else standing)
 
     settled, differences = (
         "not covered" if not imbalance.applies else "final" if part.final else "preliminary"
@@ -85,13 +101,14 @@ def remarks(statement: Statement) -> dict[str, list[str]]:
     """Returns what a reader must know besides the figures, under headings. An empty heading is left out."""
     checks = [open_findings(statement)]
     checks += [
-        f"Not checked: {kind.count:,} of {kind.kind}, {span(kind.first, kind.last)}. {kind.text}"
+        f"Not checked: {kind.count:,} of {kind.kind}, {span(kind.first, kind.last)}. "
+        f"{'For example: ' if kind.count > 1 else ''}{kind.text}"
         for kind in statement.unchecked
     ]
     if statement.checking:
         checks.append("Data has come that is still being checked.")
     sections = {
-        "Missing": [f"{PARTS[gap.what]}: {span(gap.first, gap.last)}" for gap in statement.missing],
+        "Missing": gaps(statement),
         "Checks": checks,
         "Not covered": [text[0].upper() + text[1:] for text in statement.not_covered],
     }

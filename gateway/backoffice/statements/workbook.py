@@ -93,7 +93,8 @@ def _day_ahead(report: Report, held: MonthFigures) -> list[Formula]:
 
     def row(day: date) -> list[Cell]:
         if not (traded := evaluated.get(day)):
-            return [day, *[None] * 6, "missing" if day in held.trading.missing else "no trade"]
+            status = "missing" if day in held.trading.missing else "not asked" if day in held.not_asked else "no trade"
+            return [day, *[None] * 6, status]
         energy: list[Cell] = ["unknown" if mwh is None else mwh for mwh in (traded.bought_mwh, traded.sold_mwh)]
         return [day, *energy, traded.purchases, traded.sales, traded.purchases + traded.sales, traded.fees, "evaluated"]
 

@@ -106,6 +106,7 @@ def preview(
         output.data(day.shaped(orders))
     else:
         order_display.show_days(side, orders)
+        typer.echo(shared.UNCHECKED, err=True)
 
 
 @app.command()

@@ -48,11 +48,11 @@ def _read(
                 option = f"--{name.replace('_', '-')}"
                 common.fail(f"{option} goes with CSV or XLSX, not with an ESS file.", common.WRONG_USAGE)
             return {asked.days[0]: _read_ess(data, asked, intraday)}, data
-        names = counterparties.names(context)
         process: Process = "intraday" if intraday else "day-ahead"
-        by_day = sheet_options.read_days(
-            asked.days, lambda day: schedule_sheet.read(data, day, options, names), err=err
-        )
+        with counterparties.known(context) as names:
+            by_day = sheet_options.read_days(
+                asked.days, lambda day: schedule_sheet.read(data, day, options, names), err=err
+            )
         return {day: ScheduleRequest(day=day, process=process, series=series) for day, series in by_day.items()}, None
 
     return common.read_file(file, read)
@@ -110,6 +110,7 @@ def preview(
     names = counterparties.names(context)
     for request in requests.values():
         schedule_display.show(request, names)
+    typer.echo(shared.UNCHECKED, err=True)
 
 
 @app.command()

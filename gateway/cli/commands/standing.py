@@ -188,7 +188,8 @@ def _of_sheet(context: typer.Context, data: bytes, slot: Slot, day: date) -> dic
     """Returns the fields that a sheet gives, and says what was read."""
     if slot == Slot.schedule:
         schedule_options = sheet_options.given(context, schedule_sheet.ScheduleOptions)
-        series, source = schedule_sheet.read(data, day, schedule_options, counterparties.names(context))
+        with counterparties.known(context) as names:
+            series, source = schedule_sheet.read(data, day, schedule_options, names)
         fields: dict[str, Any] = {"series": series}
     else:
         side: Side = "buy" if slot == Slot.buy else "sell"

@@ -92,6 +92,12 @@ class RespondToChange(IsomWrite[Response, ResponseProgress]):
     model, progress, roles = Response, ResponseProgress, SELLERS
 
     @override
+    def about(self, job: Job[Response, ResponseProgress]) -> str:
+        if job.raw:
+            return super().about(job)
+        return f"{super().about(job)}, {'approval' if job.payload.answer == 'approve' else 'objection'}"
+
+    @override
     async def plan(self, context: Context, payload: Response) -> Plan[ResponseProgress]:
         configured = context.settings.metering.balance_group_changes
         if not (configured.consent_id and configured.approve_code):

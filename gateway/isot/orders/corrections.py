@@ -17,11 +17,17 @@ from gateway.store.jobs.states import State
 
 
 async def overrule_assumed_failure(context: Context, trade: Trade | None, side_jobs: Sequence[OrderJob]) -> None:
-    """Corrects each job that was taken as not arrived, if OKTE now holds what it asked for."""
+    """Corrects each job that was taken as not in force, if a lost request of it has reached OKTE since."""
+    is_invalid = trade is not None and not trade.valid
     for job in side_jobs:
-        if job.assumed and job.state == "failed" and same_terms(trade, asked_for(job)):
+        if not (job.assumed and same_terms(trade, asked_for(job))):
+            continue
+        if job.state == "failed":
             text = f"Job {job.id} was taken as not arrived, and has reached OKTE since. Check the order for {job.day}."
-            await _contradict(context, job, "rejected" if trade and not trade.valid else "succeeded", text)
+            await _contradict(context, job, "rejected" if is_invalid else "succeeded", text)
+        elif job.state == "rejected" and not is_invalid:
+            text = f"Job {job.id} was rejected, but OKTE has since accepted its lost try. It counts for {job.day}."
+            await _contradict(context, job, "succeeded", text)
 
 
 async def overrule_assumed_arrival(

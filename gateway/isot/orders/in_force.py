@@ -78,7 +78,7 @@ async def _record_side(
 
     if changed and foreign_since:
         context.db.emit(context.participant_name, OrderForeign.of(day, side, trade))
-    elif changed:
+    elif changed or (trade and trade.valid and not before.in_force):  # the same bids may have turned valid
         await corrections.overrule_assumed_failure(context, trade, side_jobs)
         await corrections.restore_newest(context, day, side, trade, side_jobs)
         if before.foreign_since:

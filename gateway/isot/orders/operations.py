@@ -1,6 +1,7 @@
 """Places or withdraws an order: checks the request, and says what OKTE's reply means."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from typing_extensions import override
@@ -106,18 +107,10 @@ class UploadOrder(Write[OrderRequest, OrdersReply, OrderProgress]):
 
     @override
     async def store(self, context: Context, job: OrderJob, reply: OrdersReply) -> Outcome:
-        shown = reply.by_side(day_of(job))[side_of(job)]
-        result = _result(reply, shown)
-        if asked_for(job).is_withdrawal:
-            return await _store_withdrawal(context, job, reply, result)
-        if shown and not shown.valid:
-            return await _store_invalid(context, job, reply, shown, result)
-        if reply.refused:
-            return await _store_refusal(context, job, reply, result)
-        if shown is None and reply.no_data:
-            raise Unreadable("it says 'no data' to an order")
-        await _record(context, job, shown or _as_sent(job, result))
-        return Outcome("partial" if reply.has_reservations else "succeeded", reply.reasons(), result)
+        outcome = await _store_verdict(context, job, reply)
+        # A refusal says nothing of an earlier try that was lost, which OKTE may yet accept.
+        can_land = job.lands_until is not None and job.now < job.lands_until
+        return replace(outcome, assumed=True) if outcome.state == "rejected" and can_land else outcome
 
     @override
     async def ended(self, context: Context, job: OrderJob) -> None:
@@ -172,6 +165,21 @@ def _result(reply: OrdersReply, shown: Trade | None) -> OrderResult:
 def _as_sent(job: OrderJob, result: OrderResult) -> Trade:
     """Returns what OKTE holds after accepting a job's order, for a reply that does not show it."""
     return Trade.as_sent(day_of(job), side_of(job), asked_for(job)).model_copy(update=dict(result))
+
+
+async def _store_verdict(context: Context, job: OrderJob, reply: OrdersReply) -> Outcome:
+    shown = reply.by_side(day_of(job))[side_of(job)]
+    result = _result(reply, shown)
+    if asked_for(job).is_withdrawal:
+        return await _store_withdrawal(context, job, reply, result)
+    if shown and not shown.valid:
+        return await _store_invalid(context, job, reply, shown, result)
+    if reply.refused:
+        return await _store_refusal(context, job, reply, result)
+    if shown is None and reply.no_data:
+        raise Unreadable("it says 'no data' to an order")
+    await _record(context, job, shown or _as_sent(job, result))
+    return Outcome("partial" if reply.has_reservations else "succeeded", reply.reasons(), result)
 
 
 async def _store_withdrawal(context: Context, job: OrderJob, reply: OrdersReply, result: OrderResult) -> Outcome:

@@ -13,7 +13,7 @@ from gateway.config.models import GateName
 from gateway.engine import gates, queueing, retry
 from gateway.engine.operation import Content, Context, Draft, Plan, Read
 from gateway.isot import keys
-from gateway.isot.documents import write_request
+from gateway.isot.documents import REPLY_PARTS, write_request
 from gateway.isot.models import DayRequest
 from gateway.isot.orders import documents, in_force, records
 from gateway.isot.orders.events import OrderUnverified
@@ -60,7 +60,10 @@ class DownloadOrders(Read[DayRequest, OrdersReply, ReadBackProgress]):
 
     @override
     def parse(self, reply: xml.Element) -> OrdersReply:
-        return documents.read_orders_reply(reply)
+        read = documents.read_orders_reply(reply)
+        if not (read.trades or read.no_data or read.refused):
+            xml.refuse_unknown(xml.children(reply, "*"), REPLY_PARTS)
+        return read
 
     @override
     async def store(self, context: Context, job: DownloadJob, reply: OrdersReply) -> Outcome:

@@ -1,4 +1,4 @@
-"""Reads the results and evaluations of many days at once."""
+"""Reads the results and evaluations of many days at once, and knows which days have none."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,8 +7,11 @@ from datetime import date, datetime
 from pydantic import JsonValue
 
 from gateway.engine.operation import Context
-from gateway.isot.records import Content, StoredPublication
+from gateway.isot.records import Content, StoredPublication, store_publication
 from gateway.isot.results.models import DocumentName
+from gateway.market.types import Model
+
+_NO_RESULTS = "no_results"  # stored in a document's place
 
 
 @dataclass(frozen=True)
@@ -47,5 +50,19 @@ async def days_with_orders(context: Context, first: date, last: date) -> set[dat
     rows = await context.db.rows(
         "SELECT day FROM isot_orders WHERE participant = $1 AND day BETWEEN $2 AND $3 AND (trade ->> 'valid')::boolean",
         *(context.participant_name, first, last),
+    )
+    return {row["day"] for row in rows}
+
+
+async def note_no_results(context: Context, day: date, asked_at: datetime) -> None:
+    """Records that OKTE has no results for a day whose auction is over. So it had no order at all."""
+    await store_publication(context, day, _NO_RESULTS, Model(), asked_at)
+
+
+async def days_without_results(context: Context, first: date, last: date) -> set[date]:
+    """Returns the days for which OKTE has said that it has no results."""
+    rows = await context.db.rows(
+        "SELECT day FROM isot_publications WHERE participant = $1 AND day BETWEEN $2 AND $3 AND document = $4",
+        *(context.participant_name, first, last, _NO_RESULTS),
     )
     return {row["day"] for row in rows}

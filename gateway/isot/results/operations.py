@@ -8,11 +8,11 @@ from typing_extensions import override
 from gateway.engine import gates, publication_polling, queueing
 from gateway.engine.operation import Content, Context, Draft, Plan, Read
 from gateway.isot import keys
-from gateway.isot.documents import read_response, write_request
+from gateway.isot.documents import REPLY_PARTS, read_response, write_request
 from gateway.isot.models import IsotReply
 from gateway.isot.orders import records as order_records
 from gateway.isot.records import has_publication, load_publication, store_publication
-from gateway.isot.results import documents, events
+from gateway.isot.results import documents, events, month_records
 from gateway.isot.results.documents import Publication
 from gateway.isot.results.models import (
     EVALUATION_DOCUMENTS,
@@ -69,6 +69,8 @@ class DownloadPublication(Read[PublicationRequest, PublicationReply, Publication
     def parse(self, reply: xml.Element) -> PublicationReply:
         without_values = PublicationReply(response=read_response(xml.child(reply, "RESPONSE")))
         data = xml.find(reply, "ISOTEDATA")
+        if data is None and not (without_values.no_data or without_values.refused):
+            xml.refuse_unknown(xml.children(reply, "*"), REPLY_PARTS)
         if data is None or without_values.refused:
             return without_values
         return PublicationReply(response=without_values.response, publication=documents.read_publication(data))
@@ -115,6 +117,8 @@ async def _not_published(context: Context, job: PublicationJob, reply: Publicati
         return publication_polling.not_published(context, job, what, reply.reasons(), slower=_EVALUATIONS_ARE_SLOWER)
     if job.day and not patient and job.day > days.day_of(job.now):  # somebody asked too early
         await expect(context, job.day, "results", asked_for=True)
+    elif job.day and job.day <= days.day_of(job.now) and not job.raw and (reply.no_data or not reply.refused):
+        await month_records.note_no_results(context, job.day, job.sent_at or job.now)
     needed_at = await _results_needed_at(context, job.day) if job.day else None
     return publication_polling.not_published(context, job, what, reply.reasons(), needed_at=needed_at)
 

@@ -12,6 +12,7 @@ from gateway.soap import xml
 
 METHOD = "GetStatus"
 
+_PLACES = ("Result", "Document", "Report", "Acknowledgement")  # how the names of what may come empty end
 _MESSAGE_TYPES = {"acknowledgement": "A17", "anomalies": "A16", "confirmation": "A18"}
 _MESSAGE_TYPES |= settlements.DOCUMENT_TYPES.items()
 _PROCESS_TYPES = {"imbalance": "A06", "balancing": "A06", "differences": "Z01"}
@@ -50,12 +51,15 @@ def read_identification(request: bytes) -> str | None:
 
 def read_reply(reply: xml.Element) -> StatusReply:
     """Reads every document that a reply holds, whichever was asked for."""
-    return StatusReply(
+    read = StatusReply(
         acknowledgement.read_from(reply),
         _read_report(reply, "AnomalyReport"),
         _read_report(reply, "ConfirmationReport"),
         settlements.read(reply),
     )
+    if not (read.acknowledgement or read.anomalies or read.confirmation or read.settlements):
+        xml.refuse_unknown(xml.children(reply, "*"), _PLACES)
+    return read
 
 
 def _read_report(reply: xml.Element, name: str) -> MatchingReport | None:

@@ -71,6 +71,17 @@ async def test_a_request_that_lands_after_its_successor_is_undone(world, method,
     )
 
 
+async def test_a_lost_try_that_okte_accepts_after_refusing_the_second_overrules_the_rejection(world):
+    world.trouble("hold", "Upload")
+    world.trouble("refuse", "Upload")
+    job = await world.finish("PUT", SELL, order("1.0"))
+    assert (job["state"], job["attempts"]) == ("rejected", 2)
+    assert await world.sandbox.release() == 1
+    assert "has since accepted its lost try" in (await world.event("verdict.contradicted"))["data"]["message"]
+    side = (await world.get(ORDERS))["sell"]
+    assert (side["job"]["state"], side["in_force"] is not None, side["uncertain"]) == ("succeeded", True, False)
+
+
 async def test_a_request_that_lands_late_just_before_the_gate_is_reported_after_it(idle):
     await idle.start(systems__isot__poll_interval=1)
     idle.trouble("hold", "Upload")

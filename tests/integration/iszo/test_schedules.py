@@ -216,6 +216,16 @@ async def test_a_lost_schedule_behind_a_refusal_is_not_called_missed(idle, refus
     assert job["state"] == "in_doubt"
 
 
+async def test_a_status_reply_of_unknown_content_does_not_show_that_a_schedule_never_arrived(idle):
+    await idle.start(systems__iszo__message_lifetime=1, systems__iszo__verdict_timeout=0.1)
+    idle.trouble("unreadable", "GetStatus", times=999)
+    idle.trouble("cut_after", "Schedule")
+    job = await idle.reaches(await idle.submit("PUT", SCHEDULE, plan()), "in_doubt")
+    await until(lambda: len(idle.received("GetStatus")) > 3)
+    idle.sandbox.troubles.clear()
+    assert ((await idle.ended(job))["state"], len(idle.received("Schedule"))) == ("succeeded", 1)
+
+
 async def test_xml_is_followed_like_any_other_and_its_names_are_carried_on(world):
     preview = (await world.call("PUT", SCHEDULE, plan(), dry_run="true")).body
     own = (

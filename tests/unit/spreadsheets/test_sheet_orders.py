@@ -1,9 +1,11 @@
 """An order is read from the layouts that traders keep, and whatever bears on its meaning is honoured or refused."""
 
+import io
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 
 import pytest
+import xlsxwriter
 
 from gateway.market import days
 from tests.support.bad_files import SHEET, with_parts
@@ -171,6 +173,10 @@ def dated(day):
     yield book([[f"Nákup DT {day:%d.%m.%Y}"], [], HEAD, [8, 0.5, 95]])
     yield book([["Deň dodávky:", datetime.combine(day, time())], HEAD, [8, 0.5, 95]])
     yield book({f"{day:%d.%m}": [HEAD, [8, 0.5, 95]]})
+    yield book({f"{['Po', 'Ut'][day.weekday()]} {day.day}.{day.month}": [HEAD, [8, 0.5, 95]]})
+    yield book({f"Nákup {day.day}.{day.month}": [HEAD, [8, 0.5, 95]]})
+    yield book({f"{day:%d%m}": [HEAD, [8, 0.5, 95]]})
+    yield book([[f"Ponuky na {day.day}.{day.month}"], HEAD, [8, 0.5, 95]])
     yield book({f"{day:%d%m%Y}": [HEAD, [8, 0.5, 95]]})
     yield f"Deň;Period;MW;Price\n{day.day}.{day.month}.;8;0,5;95"
     yield book({f"bids_{day:%Y%m%d}": [HEAD, [8, 0.5, 95]]})
@@ -180,17 +186,32 @@ def dated(day):
 
 
 @pytest.mark.parametrize(
-    ("right", "yesterdays"), list(zip(dated(DAY), dated(DAY - days.ONE_DAY), strict=True)), ids=range(17)
+    ("right", "yesterdays"), list(zip(dated(DAY), dated(DAY - days.ONE_DAY), strict=True)), ids=range(21)
 )
 def test_the_day_counts_wherever_it_stands_and_a_refusal_names_both(right, yesterdays):
     assert bids(right) == HALF
     assert "2027-01-11" in (said := refusal(bids, yesterdays)) and "2027-01-12" in said
 
 
+def test_a_short_weekday_chooses_among_sheets_and_a_version_is_no_day():
+    week = {name: [HEAD, [8, 0.5 if name == "Ut" else 7, 95]] for name in ("Po", "Ut", "St", "Št")}
+    assert bids(book(week)) == bids(book({"v1.2": week["Ut"]})) == bids(book({"Plán verzia 2.1": week["Ut"]})) == HALF
+    assert "another day of the week" in refusal(bids, book({"Po": week["Po"]}))
+
+
+def test_a_bid_that_is_struck_through_is_refused():
+    with xlsxwriter.Workbook(file := io.BytesIO(), {"in_memory": True}) as workbook:
+        sheet, bold, struck = workbook.add_worksheet(), {"bold": True}, {"font_strikeout": True}
+        for index, (row, style) in enumerate([(HEAD, bold), ([8, 1, 95], {}), ([9, 1, 95], struck), ([10, 1, 95], {})]):
+            sheet.write_row(index, 0, row, workbook.add_format(style))
+    assert "row 4" not in (said := refusal(bids, file.getvalue())) and "row 3" in said and "struck through" in said
+
+
 @pytest.mark.parametrize(
     "title",
     [
         "Vytvorené 11.1.2027",
+        "Rezerva na 1.5 MW",
         "Január 2027",
         "Vypracoval: J. Novák; 11.1.2027",
         "1.1.2027 - 31.1.2027",

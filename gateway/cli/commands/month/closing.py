@@ -49,7 +49,7 @@ class Closing:
         today = days.day_of(before.as_of)
         begun = list(days.each_day(self._first, min(self._last, today)))
         past = [day for day in begun if day < today]
-        isot: list[Step] = [("evaluations and results", partial(self._trading, begun))]
+        isot: list[Step] = [("evaluations and results", partial(self._trading, before, begun))]
         public: list[Step] = [("public day-ahead prices", partial(self._prices, "day-ahead", begun))]
         iszo: list[Step] = []
         isom: list[Step] = []
@@ -75,12 +75,16 @@ class Closing:
                 self._tell(f"The {name} could not all be fetched. {error}")
                 self.failed.append(name)
 
-    async def _trading(self, begun: list[date]) -> None:
-        """Asks for each day without its evaluations, since an order from the portal may be unknown to the gateway."""
+    async def _trading(self, before: Statement, begun: list[date]) -> None:
+        """Asks about each day until ISOT has answered, since an order from the portal may be unknown to the gateway."""
+        runs = [*before.not_asked, *(gap for gap in before.missing if gap.what == "day_ahead")]
+        wanted = {day for run in runs for day in days.each_day(run.first, run.last)}
+        wanted |= await self._held_days("/v1/evaluations")
         held = await self._held_days("/v1/evaluations", lambda item: item["daily"] and item["periods"])
-        await self._refresh_days("evaluations", [day for day in begun if self._again or day not in held])
-        evaluated, held = await self._held_days("/v1/evaluations"), await self._held_days("/v1/results")
-        await self._refresh_days("results", sorted(evaluated if self._again else evaluated - held))
+        lacking = (wanted | {self._last}) - held  # the last day's evaluation has the month's access fee
+        await self._refresh_days("evaluations", [day for day in begun if self._again or day in lacking])
+        lacking = wanted - await self._held_days("/v1/results")
+        await self._refresh_days("results", [day for day in begun if self._again or day in lacking])
 
     async def _settlements(self, before: Statement) -> None:
         missing = {gap.what for gap in before.missing}
@@ -135,6 +139,8 @@ class Closing:
         if job.state != "succeeded":
             cause = f" {job.reasons[0].text}" if job.reasons else ""
             raise ApiError(f"Job {job.id} ended as {job.state}.{cause}", job.state)
+        if told_at:
+            self._tell("Fetched the meter values.")
 
     async def _statement(self) -> Statement:
         return Statement.model_validate(await self._api.send("GET", self.path))

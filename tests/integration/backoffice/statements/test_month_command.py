@@ -61,6 +61,35 @@ async def test_a_month_that_is_to_come_or_is_not_fetched_says_what_it_lacks(worl
     assert day["day"] == "2025-10-02" and day["daily"] and day["periods"]
 
 
+async def test_a_day_counts_as_without_an_order_only_once_isot_has_said_so(idle, tmp_path):
+    await idle.start(participants__main__roles=["trader"], systems__isot__rate_limit=0)
+    month = partial(run_command, "month", "2025-02", "--url", idle.url, "--token", idle.token)
+    for day in ("2025-02-10", "2025-02-28"):
+        await idle.control("/portal/orders", day=day, side="buy", quantity="5", price="4000")
+    await idle.control("/auction", day="2025-02-10", evaluated=False)
+    await idle.control("/auction", day="2025-02-11", published=False)  # not even its prices are given
+
+    idle.trouble("refuse", system="isot", times=100)
+    status, out, _ = await month("-o", tmp_path / "february.xlsx")
+    assert status == 1 and "Incomplete" in out and re.search(r"Day-ahead trades +not asked", out)
+    statement = await idle.get("/v1/statements/2025-02")
+    assert (statement["final"], statement["not_asked"]) == (False, [{"from": "2025-02-01", "to": "2025-02-28"}])
+    sheet = CalamineWorkbook.from_path(tmp_path / "february.xlsx").get_sheet_by_name("Day-ahead").to_python()
+    assert [row[-1] for row in sheet].count("not asked") == 28
+
+    idle.sandbox.troubles.clear()
+    statement = json.loads((await month("--json"))[1])
+    assert (statement["complete"], statement["not_asked"]) == (False, [])
+    assert statement["missing"] == [{"what": "day_ahead", "from": "2025-02-10", "to": "2025-02-10"}]
+
+    await idle.control("/auction", day="2025-02-10", evaluated=True)
+    idle.sandbox.received.clear()
+    assert json.loads((await month("--json"))[1])["final"]
+    assert {re.search(rb'trade-day="(.{10})', call.body)[1] for call in idle.received("Download", "isot")} == {
+        b"2025-02-10"
+    }
+
+
 async def check_views_of_the_month(world):
     when, in_order = "period, starts_at, ends_at", "ORDER BY starts_at"
     results = await world.items("/v1/results", **MONTH)

@@ -16,6 +16,7 @@ from gateway.engine.operation import Context
 from gateway.isot import records as publications
 from gateway.isot.orders import records as orders
 from gateway.isot.orders.models import Trade
+from gateway.isot.results import month_records
 from gateway.isot.results.documents import read_publication
 from gateway.market import days
 from gateway.spreadsheets.tables import XLSX
@@ -44,6 +45,15 @@ async def publish(world, day, code, *values):
     async with world.engine.lanes["normal"].database.transaction() as tx:
         context = Context(tx, world.settings, "main", "isot")
         await publications.store_publication(context, read.content.day, read.document, read.content, datetime.now(UTC))
+
+
+async def rule_out_other_orders(world, participant="main"):
+    """As if ISOT had no results for any further day."""
+    async with world.engine.lanes["normal"].database.transaction() as tx:
+        for day in days.each_day(FIRST, LAST):
+            await month_records.note_no_results(
+                Context(tx, world.settings, participant, "isot"), day, datetime.now(UTC)
+            )
 
 
 async def hold_order(world, day, valid=True):
@@ -131,7 +141,9 @@ async def test_a_month_with_a_clock_change_negative_prices_and_corrections_comes
     assert [text for text in statement["not_covered"] if "intraday" in text or "access fee" in text][1:]
     summary = (await workbook(world))[0]["Summary"]
     assert ("Imbalance", "", "missing") in summary and ("Total so far", -9691.22, "") in summary
+    assert statement["not_asked"][0] == {"from": "2025-10-02", "to": "2025-10-04"}
 
+    await rule_out_other_orders(world)
     for day in (8, 9):
         await hold_order(world, day, valid=False)
     await publish(world, 26, HOURLY, ("SC03", 25, 20), ("SP03", 25, 1500), ("SP05", 25, "0.3"))
@@ -247,6 +259,7 @@ async def test_what_is_not_known_is_said_and_what_does_not_apply_is_not_missing(
     assert [statement["imbalance"][name] for name in ("net_mwh", "amount", "final")] == ["-384.000", "-766.00", False]
     assert statement["day_ahead"] == {"bought_mwh": None, "sold_mwh": "0.000", "amount": "-200.00", "fees": "0.00"}
 
+    await rule_out_other_orders(world, "partner")
     as_trader = {"token": world.folder.tokens["partner"]}
     statement = await world.get(STATEMENT, **as_trader)
     assert (statement["missing"], statement["final"]) == ([], True)
