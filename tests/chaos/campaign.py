@@ -26,7 +26,7 @@ SETTINGS = {
     for system in ("isot", "iszo", "isom", "rrm")
     for key, seconds in _HASTE.items()
 } | {"gates__warn_before": [3], "participants__main__limits": {"max_quantity": 99999}}  # an order's number is its MW
-SETTINGS |= {"gates__standing_lead": STANDING_LEAD, "participants__main__approval": {"above_eur": ABOVE_EUR}}
+_DESK = {"gates__standing_lead": STANDING_LEAD, "participants__main__approval": {"above_eur": ABOVE_EUR}}
 _CLOCK_SKEW = 4
 _LONGEST_SETTLING = 120
 
@@ -60,7 +60,7 @@ async def run(folder, *, seed, faults, lease=6, without=None):
         sandbox = await stack.enter_async_context(Witness(folder))
         world = await stack.enter_async_context(World(sandbox, server.url()))
         sandbox.okte.behaviour.clock_skew = _CLOCK_SKEW
-        settings = SETTINGS | {"webhooks": [app.hook()], "api__tokens": _tokens(world)}
+        settings = SETTINGS | _DESK | {"webhooks": [app.hook()], "api__tokens": _tokens(world)}
         rigs = [Rig(world, lease=lease, without=without, **settings) for _ in range(2)]
         await asyncio.gather(*map(stack.enter_async_context, rigs))
 

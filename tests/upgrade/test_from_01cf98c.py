@@ -63,7 +63,10 @@ async def test_all_that_the_release_served_is_found_through_rest_and_the_views(r
     changes = []
     for path, old in RECORDED["answers"].items():
         changes += lost(comparable(path, old, old), comparable(path, await released.get(path), old), path)
-    assert changes == ["/v1/meter-values?limit=1000/items/5/values/0/quality: measured became estimated"]
+    assert sorted(changes) == [
+        "/v1/meter-values?limit=1000/items/5/values/0/quality: measured became estimated",
+        "/v1/orders/2026-12-30/sell/uncertain: True became False",  # what may still land is the order in force
+    ]
 
     for view, old in RECORDED["views"].items():
         rows = await released.sql(f"SELECT to_json(kept) FROM (SELECT {', '.join(old[0])} FROM {view}) AS kept")

@@ -7,7 +7,7 @@ from uuid import uuid4
 from gateway.config.models import Scope
 from gateway.spreadsheets.tables import XLSX
 from tests.support import described
-from tests.support.world import DAY, order
+from tests.support.world import DAY, POINT, order
 
 JSON, CSV = "application/json", "text/csv"
 PLACES = {"day": DAY, "id": uuid4(), "side": "buy", "system": "isot"}
@@ -21,7 +21,7 @@ async def test_every_route_refuses_a_type_that_it_does_not_give_before_it_acts(i
         path = re.sub(r"\{(\w+)\}", lambda name: str(PLACES.get(name[1], 1)), template)
         given = {kind for answer in operation["responses"].values() for kind in answer.get("content", ())}
         needed = {
-            known["name"]: DAY
+            known["name"]: POINT if known["name"] == "point" else DAY
             for known in operation.get("parameters", ())
             if known.get("in") == "query" and known["required"]
         }

@@ -29,7 +29,7 @@ from tests.support.console import Visitor, signed_in
 from tests.support.findings import checked
 from tests.support.isom import SOON, route
 from tests.support.listeners import raise_event
-from tests.support.world import DAY, MAIN, POINT, order, soon, until
+from tests.support.world import DAY, MAIN, POINT, order, series, soon, until
 
 SELL, ECHO = f"/v1/orders/{DAY}/sell", route("Echo", "Echo")
 CAPACITIES = "/v1/operations/isot/StatusRequest/DownloadMCC"
@@ -163,6 +163,7 @@ async def test_no_route_or_page_gives_a_token_more_than_its_scopes_and_participa
     scopes = get_args(Scope)
     tokens = [{"name": each, "token": each, "scopes": [s for s in scopes if s != each]} for each in scopes]
     tokens += [{"name": name, "token": name, "scopes": scopes, "participants": [name]} for name in ("main", "partner")]
+    tokens += [{"name": "scraper", "token": "scraper", "scopes": ["metrics"]}]
     await idle.start(api__tokens=tokens, participants__partner__roles=get_args(Role))
     idle.token = "main"
     job = await idle.finish("PUT", SELL, order())
@@ -202,10 +203,16 @@ async def test_no_route_or_page_gives_a_token_more_than_its_scopes_and_participa
         for token, body in ((operation.scope, {}), ("raw", b"<a/>")):
             assert (await idle.call("POST", path, body, token=token, participant="main"))["code"] == "scope_missing"
 
+    await idle.call("PUT", "/v1/standing-orders/usual", order() | {"side": "buy", "from": SOON})
+    await idle.call("PUT", "/v1/standing-schedules/usual", {"from": SOON, "series": [series(count=96)]})
+    for kind in ("orders", "schedules"):
+        assert "usual" in await (await signed_in(idle)).read(f"/console/standing/{kind}/usual")
     stranger, partner = Visitor(idle), await signed_in(idle, "partner")
-    assert await Visitor(idle).sign_in("read") == 403
+    assert await Visitor(idle).sign_in("scraper") == 403
+    approver = await signed_in(idle, "read")  # the token that lacks `read`
+    assert await approver.request("GET", "/console/orders") == 403
     for page in PAGES:
-        path = with_our_id(page.path)
+        path = with_our_id(page.path).replace("{name}", "usual")
         await stranger.read(path)
         assert stranger.page.xpath("//input[@name='token']"), page
         assert await partner.request("GET", f"{path}?participant=main") == 403, page
