@@ -178,7 +178,7 @@ async def test_no_route_or_page_gives_a_token_more_than_its_scopes_and_participa
     await idle.control("/balance-group-changes", point=POINT, **{"from": SOON})
     change = (await idle.items("/v1/balance-group-changes", refresh="true"))[0]["id"]
     ours = {"jobs": held["id"], "messages": job["messages"][0], "reports": report, "balance-group-changes": change}
-    ours["findings"] = finding["id"]
+    ours |= {"findings": finding["id"], "remit": report}
 
     def with_our_id(path):
         return re.sub(r"([\w-]+)/\{(id|report_id|change)\}", lambda found: f"{found[1]}/{ours[found[1]]}", path)
@@ -213,10 +213,11 @@ async def test_no_route_or_page_gives_a_token_more_than_its_scopes_and_participa
     assert await approver.request("GET", "/console/orders") == 403
     for page in PAGES:
         path = with_our_id(page.path).replace("{name}", "usual")
-        await stranger.read(path)
+        query = f"?id={change}" if page.name == "change" else "?"
+        await stranger.read(path + query)
         assert stranger.page.xpath("//input[@name='token']"), page
-        assert await partner.request("GET", f"{path}?participant=main") == 403, page
-        assert await partner.request("GET", path) == (200 if path == page.path else 404), page
+        assert await partner.request("GET", f"{path}{query}&participant=main") == 403, page
+        assert await partner.request("GET", path + query) == (200 if path + query == f"{page.path}?" else 404), page
     assert [await partner.act(held, action, arrived="yes") for action in ("cancel", "retry", "resolve")] == [404] * 3
     assert (await idle.get(f"/v1/jobs/{held['id']}"))["state"] == "queued"
 
