@@ -1,6 +1,7 @@
 """What is tried in the machine. Each step starts from what the one before has left."""
 
 import json
+import re
 
 from tests.deploy import manual
 from tests.deploy.disks import RELEASE
@@ -103,7 +104,9 @@ def stop(site):
     site.run("systemctl stop okte-gateway")
     last_words = site.log().rpartition('"stopping"')[2]
     assert any(job["id"] in line and "job succeeded" in line for line in last_words.splitlines()), last_words
-    assert site.unit("Result") == "success" and "SIGKILL" not in last_words, last_words
+    # Python's fork server and resource tracker end only after their parent, and systemd may be quicker.
+    killed = re.findall(r"Killing process \d+ \((.*)\)", last_words)
+    assert site.unit("Result") == "success" and len(killed) <= 2 and set(killed) <= {"python3"}, last_words
     assert not site.run("pgrep --list-full --uid okte-gateway || true")
     assert "database system is shut down" in site.run("tail -1 /var/lib/okte-gateway/postgres/server.log")
 

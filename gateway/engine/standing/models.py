@@ -135,5 +135,5 @@ class StandingState(Model):
     set_at: Moment
     approved_by: str | None
     approval_job: UUID | None = Field(description="The job to approve, if this version or a newer one waits for that")
-    next_day: date | None = Field(description="Its next delivery day whose gate is open, if it is active")
+    next_day: date | None = Field(description="The next delivery day for which it may be sent, if it is active")
     next_at: Moment | None = Field(description="When it falls due for that day")

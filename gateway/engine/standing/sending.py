@@ -11,7 +11,7 @@ from gateway.engine.core import Engine
 from gateway.engine.events import StandingBlocked
 from gateway.engine.operation import Context, Vacancy
 from gateway.engine.standing import records, setting
-from gateway.engine.standing.models import Calendar, Placement
+from gateway.engine.standing.models import Placement, Terms
 from gateway.engine.standing.subject import AnySubject
 from gateway.market import days
 from gateway.market.errors import Conflict, Invalid
@@ -59,7 +59,7 @@ async def sweep(engine: Engine, subjects: Sequence[AnySubject]) -> None:
             async with database.transaction() as tx:
                 context = Context(tx, engine.settings, placement.participant, occurrence.subject.operation.system)
                 # First without locks, so that the orders of a slot that is taken never wait for this.
-                if (await _vacancy(context, occurrence)).state != "taken":
+                if (await _vacancy(context, occurrence.subject, occurrence.day, placement.slot)).state != "taken":
                     await _start(context, occurrence)
         except DatabaseAway:
             raise
@@ -81,12 +81,14 @@ async def covers(context: Context, subject: AnySubject, day: date, slot: str) ->
     return False
 
 
-async def next_due(context: Context, subject: AnySubject, its_days: Calendar) -> tuple[date, datetime] | None:
-    """Returns the next of these days whose gate is open, and when it falls due."""
+async def next_due(context: Context, subject: AnySubject, terms: Terms) -> tuple[date, datetime] | None:
+    """Returns its next day whose gate is open, and when that falls due. A due day whose slot is taken is over."""
     now = await context.db.now()
-    for day in its_days.days_from(days.day_of(now)):
+    for day in terms.days_from(days.day_of(now)):
         if now < (closes_at := await gates.closing(context, day, subject.gate)):
-            return day, closes_at - _lead(context)
+            due_at = closes_at - _lead(context)
+            if now < due_at or (await _vacancy(context, subject, day, terms.slot)).state != "taken":
+                return day, due_at
     return None
 
 
@@ -111,12 +113,12 @@ async def _due(engine: Engine, db: Session, subjects: Sequence[AnySubject]) -> l
     return due
 
 
-async def _vacancy(context: Context, occurrence: _Occurrence) -> Vacancy:
+async def _vacancy(context: Context, subject: AnySubject, day: date, slot: str) -> Vacancy:
     """Says whether the slot is vacant by the gateway's own jobs and records."""
-    key = occurrence.key(context)
+    key = subject.key(context, day, slot)
     if await jobs.any_open(context.db, key):
         return Vacancy("taken", "A job is on its way.")
-    known = await occurrence.subject.known_vacancy(context, occurrence.day, occurrence.placement.slot)
+    known = await subject.known_vacancy(context, day, slot)
     if known.state != "taken" and any(map(fallback.is_spent, await records.fallbacks(context.db, key))):
         return Vacancy("taken", "It has had its turn.")
     return known
@@ -143,7 +145,7 @@ async def _plan(context: Context, occurrence: _Occurrence) -> NewJob | _Blocked 
     standing = await records.get(context, subject, placement.name)
     if standing is None or standing.terms.slot != placement.slot or not standing.terms.has(day):
         return None  # it has just been changed
-    vacancy, request = await _vacancy(context, occurrence), subject.request(standing.terms, day)
+    vacancy, request = await _vacancy(context, subject, day, placement.slot), subject.request(standing.terms, day)
     if vacancy.state == "taken" or request is None:
         return None
     if vacancy.state != "vacant":

@@ -98,6 +98,7 @@ async def test_it_is_sent_once_by_two_gateways_and_an_apps_order_replaces_it(idl
     calls = [call.method for call in idle.sandbox.received if call.system == "isot"]
     assert calls[calls.index("Upload") - 1] == "Download"
     assert (await idle.get(ORDERS))["sell"]["job"]["standing"] == "base"
+    assert (await idle.get(f"{STANDING}/base"))["next_day"] == str(LATER[0])
 
     await idle.stop()
     await idle.start(**settings)
