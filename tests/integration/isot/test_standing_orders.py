@@ -146,6 +146,45 @@ async def test_it_covers_for_an_order_that_okte_rejected(world):
     assert held(world) == "7.0"
 
 
+@pytest.mark.parametrize(
+    ("lands", "state", "quantity"),
+    [
+        ("before the read", "succeeded", "1.0"),
+        ("in between", "rejected", "7.0"),
+        ("after the send", "succeeded", "1.0"),
+    ],
+)
+async def test_apps_are_told_what_okte_holds_whenever_the_lost_try_of_a_rejected_order_lands(
+    world, monkeypatch, lands, state, quantity
+):
+    world.trouble("hold", "Upload")
+    world.trouble("refuse", "Upload")
+    job = await world.finish("PUT", SELL, order("1.0"))
+    assert job["state"] == "rejected"
+    act = world.sandbox._act
+
+    async def land_before_the_upload(system, service, envelope, *rest, **options):
+        if envelope.find("{*}Body/{*}UploadRequest") is not None:
+            await world.sandbox.release()
+        return await act(system, service, envelope, *rest, **options)
+
+    if lands == "before the read":
+        assert await world.sandbox.release() == 1
+    elif lands == "in between":
+        monkeypatch.setattr(world.sandbox, "_act", land_before_the_upload)
+    await stand(world)
+    await world.move_gates(orders=DUE)
+    if lands != "before the read":
+        await world.event("standing.sent")
+        assert await world.sandbox.release() == (lands == "after the send")
+
+    await world.reaches(job, state)
+    await fallbacks(world)
+    shown = (await world.get(ORDERS, refresh="true"))["sell"]["in_force"]
+    assert (held(world), str(shown["blocks"][0]["periods"][0]["quantity"])) == (quantity, quantity)
+    assert (await world.get(f"/v1/jobs/{job['id']}"))["state"] == state
+
+
 async def test_the_loss_of_its_reply_does_not_bring_back_an_order_that_an_invalid_one_destroyed(world):
     await world.finish("PUT", SELL, order("1.0"))
     world.trouble("refuse", "Upload")
