@@ -179,10 +179,11 @@ async def test_apps_are_told_what_okte_holds_whenever_the_lost_try_of_a_rejected
         assert await world.sandbox.release() == (lands == "after the send")
 
     await world.reaches(job, state)
-    await fallbacks(world)
+    await fallbacks(world)  # one more sweep must change nothing
     shown = (await world.get(ORDERS, refresh="true"))["sell"]["in_force"]
     assert (held(world), str(shown["blocks"][0]["periods"][0]["quantity"])) == (quantity, quantity)
     assert (await world.get(f"/v1/jobs/{job['id']}"))["state"] == state
+    assert len(await world.events("verdict.contradicted")) == (state == "succeeded")
 
 
 async def test_the_loss_of_its_reply_does_not_bring_back_an_order_that_an_invalid_one_destroyed(world):
