@@ -47,11 +47,11 @@ def retire_idle() -> None:
 class Queue:
     """Runs one kind of work, `size` tasks at a time, so that it waits behind no other kind.
 
-    Urgent queues share processes of their own, so that an order finds one ready.
+    Urgent queues share processes of their own, so that an order finds one ready. The others run at a lower priority.
     """
 
     def __init__(self, name: str, size: int, megabytes: int, *, urgent: bool = False) -> None:
-        self._name, self._megabytes, self._idle = name, megabytes, _idle[urgent]
+        self._name, self._megabytes, self._urgent, self._idle = name, megabytes, urgent, _idle[urgent]
         self._places, self._threads = asyncio.Semaphore(size), ThreadPoolExecutor(size, f"{name} processes")
 
     async def run(self, function: Callable[[*Arguments], R], *arguments: *Arguments) -> R:
@@ -85,7 +85,7 @@ class Queue:
 
     async def _run_once(self, function: Callable[..., object], arguments: Sequence[object]) -> Any:
         loop = asyncio.get_running_loop()
-        process = self._take_idle() or await loop.run_in_executor(self._threads, Process)
+        process = self._take_idle() or await loop.run_in_executor(self._threads, Process, self._urgent)
         asked = loop.run_in_executor(self._threads, tasks.ask, process.channel, function, arguments)
         try:
             await self._watch(process, asked)

@@ -19,6 +19,7 @@ from gateway.market.errors import Invalid
 
 _FORKS = multiprocessing.get_context("forkserver")
 _starting = threading.Lock()
+_NICENESS = 10  # yields the cores to an order, and still gets a tenth of one that other programs keep busy
 
 
 def start_server(preloaded: str) -> None:
@@ -35,12 +36,12 @@ def start_server(preloaded: str) -> None:
 class Process:
     """A worker process. It holds nothing but caches, so ending it loses no more than the task at hand."""
 
-    def __init__(self) -> None:
+    def __init__(self, urgent: bool) -> None:
         """Blocks until it runs. Raises EOFError or OSError if it does not."""
         self.channel, theirs = socket.socketpair()
         try:
             with theirs, _starting:
-                self._child = _FORKS.Process(target=_work, args=[theirs], daemon=True)
+                self._child = _FORKS.Process(target=_work, args=[theirs, urgent], daemon=True)
                 self._child.start()
             self._watched = psutil.Process(self._child.pid)
             self._size_at_start = self._watched.memory_info().rss
@@ -74,7 +75,9 @@ class Process:
         self.channel.close()
 
 
-def _work(channel: socket.socket) -> None:
+def _work(channel: socket.socket, urgent: bool) -> None:
+    if not urgent:
+        os.nice(_NICENESS)
     for number in (signal.SIGINT, signal.SIGHUP):  # a terminal sends them to all, and they are meant for the gateway
         signal.signal(number, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # a core file would hold keys

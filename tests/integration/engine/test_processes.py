@@ -97,6 +97,14 @@ async def test_a_process_ends_when_it_has_grown_or_is_given_up_or_left_over(queu
     await until(lambda: not any(map(psutil.pid_exists, waiting_for(go))))
 
 
+async def test_work_with_a_gate_goes_first_on_the_cores(world):
+    ours, engine = os.nice(0), world.engine
+    assert await engine.lanes["urgent"].processes.run(os.nice, 0) == ours
+    assert await engine.in_process(os.nice, 0, gated=True) == ours
+    for run in (engine.in_process, engine.lanes["normal"].processes.run, engine.lanes["bulk"].processes.run):
+        assert await run(os.nice, 0) == min(ours + 10, 19)
+
+
 async def test_an_order_waits_behind_no_file_and_a_schedule_file_behind_no_other_work(world, tmp_path):
     engine, go, path = world.engine, tmp_path / "go", f"/v1/schedules/{DAY}"
     file = (await world.call("PUT", path, {"series": [series()]}, dry_run="true")).body
