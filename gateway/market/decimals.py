@@ -2,8 +2,10 @@
 
 import math
 import re
-from collections.abc import Sequence
-from decimal import MAX_PREC, ROUND_HALF_UP, Decimal, localcontext
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import MAX_PREC, ROUND_HALF_UP, Context, Decimal, localcontext
+from typing import Self
 
 from gateway.market.errors import Unreadable
 
@@ -11,6 +13,7 @@ from gateway.market.errors import Unreadable
 _NUMBER = re.compile(r"[+-]?([0-9]{1,15}(\.[0-9]{0,20})?|\.[0-9]{1,20})([eE][+-]?[0-9]{1,2})?")
 _PLAIN_COLUMN = re.compile(r"(?:-?[0-9]{1,15}(?:\.[0-9]{1,20})?\0)*+")
 _TOO_LARGE = Decimal(10) ** 15
+_EXACT = Context(prec=MAX_PREC)
 
 
 def parse(text: str) -> Decimal:
@@ -25,15 +28,39 @@ def parse_all(texts: Sequence[str]) -> list[Decimal]:
     return list(map(Decimal if _PLAIN_COLUMN.fullmatch("\0".join(texts) + "\0") else parse, texts))
 
 
-def scaled(values: Sequence[Decimal | None]) -> tuple[int, list[int | None]]:
-    """Returns the fewest decimal places that hold all values, and each value as a whole number of that place."""
-    with localcontext(prec=MAX_PREC):
-        scale = max(-int(sum(filter(None, values), Decimal(0)).as_tuple().exponent), 0)
-        factor = Decimal(10**scale)
-        wholes = [None if value is None else int(value * factor) for value in values]
-    common = math.gcd(*filter(None, wholes))
-    spare = next(zeros for zeros in range(scale, -1, -1) if not common % 10**zeros)
-    return scale - spare, [whole and whole // 10**spare for whole in wholes] if spare else wholes
+@dataclass(frozen=True)
+class Scaled:
+    """A column of numbers with gaps. It holds whole numbers, which pickle far quicker than Decimals."""
+
+    scale: int  # the fewest decimal places that hold them all, so that the same numbers compare equal
+    wholes: list[int | None]
+
+    @classmethod
+    def of(cls, values: Sequence[Decimal | None]) -> Self:
+        """Takes the values without loss."""
+        with localcontext(_EXACT):
+            scale = max(-int(sum(filter(None, values), Decimal(0)).as_tuple().exponent), 0)
+            factor = Decimal(10**scale)
+            wholes = [None if value is None else int(value * factor) for value in values]
+        common = math.gcd(*filter(None, wholes))
+        spare = next(zeros for zeros in range(scale, -1, -1) if not common % 10**zeros)
+        return cls(scale - spare, [whole and whole // 10**spare for whole in wholes] if spare else wholes)
+
+    def __iter__(self) -> Iterator[Decimal | None]:
+        return (None if whole is None else _EXACT.scaleb(whole, -self.scale) for whole in self.wholes)
+
+    def __len__(self) -> int:
+        return len(self.wholes)
+
+    @property
+    def present(self) -> int:
+        """How many are not gaps."""
+        return len(self.wholes) - self.wholes.count(None)
+
+    @property
+    def total(self) -> Decimal:
+        """Their exact sum."""
+        return _EXACT.scaleb(sum(filter(None, self.wholes)), -self.scale)
 
 
 def places(value: Decimal) -> int:
@@ -54,5 +81,5 @@ def fixed(value: Decimal, decimals: int) -> Decimal:
 
 def rounded(value: Decimal, decimals: int) -> Decimal:
     """Rounds to exactly so many places, a half away from zero, whatever the number's size."""
-    with localcontext(prec=MAX_PREC):
+    with localcontext(_EXACT):
         return value.quantize(Decimal(1).scaleb(-decimals), ROUND_HALF_UP) + 0

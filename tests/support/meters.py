@@ -6,12 +6,13 @@ from decimal import Decimal
 from gateway.isom.values import records
 from gateway.isom.values.models import DaySeries
 from gateway.market import days
+from gateway.market.decimals import Scaled
 
 
 def series(point, day, kw, product="PS15", unit="kW", **more):
     """`kw` is one value for all quarter-hours, or a function of their number from 1. None is a gap."""
     values = [kw(period.period) if callable(kw) else kw for period in days.periods(day, 15)]
-    amounts = [None if value is None else Decimal(value) for value in values]
+    amounts = Scaled.of([None if value is None else Decimal(value) for value in values])
     qualities = [None if value is None else "measured" for value in values]
     return DaySeries(point, product, unit, day, 1, days.bounds(day)[0], 15, amounts, qualities, **more)
 

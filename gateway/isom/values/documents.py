@@ -14,6 +14,7 @@ from gateway.isom.values import placing
 from gateway.isom.values.models import SETTLEMENTS, DaySeries, Family, Values, Variant
 from gateway.isom.values.placing import Column
 from gateway.market import days, decimals
+from gateway.market.decimals import Scaled
 from gateway.market.errors import Unreadable
 from gateway.soap import xml
 
@@ -41,7 +42,7 @@ def read(document: xml.Element) -> Values:
                     by_key[key] = _joined(by_key[key], series) if key in by_key else series
             except Unreadable as error:
                 raise Unreadable(f"{product} of {point}: {error}") from None
-    count = sum(len(series.qualities) - series.qualities.count(None) for series in by_key.values())
+    count = sum(series.amounts.present for series in by_key.values())
     if count != len(list(document.iter("{*}QTY"))):
         raise Unreadable("it has values outside NAD/LOC/LIN, so their point or product is not known")
     series_list = sorted(by_key.values(), key=lambda series: (series.point, series.day))
@@ -81,7 +82,7 @@ def _read_line(line: xml.Element, family: Family, point: str, product: str, grid
     def series(starts_at: datetime, minutes: int, slots: Sequence[int | None]) -> DaySeries:
         return DaySeries(
             *(point, product, UNITS.get(unit, unit), days.day_of(starts_at), version, starts_at, minutes),
-            amounts=[None if index is None else amounts[index] for index in slots],
+            amounts=Scaled.of([None if index is None else amounts[index] for index in slots]),
             qualities=[None if index is None else qualities[index] for index in slots],
             family=family,
             variant=variant,
@@ -139,23 +140,24 @@ def _joined(first: DaySeries, second: DaySeries) -> DaySeries:
         raise Unreadable(f"{first.day} has values twice in version {first.version}")
     return replace(
         first,
-        amounts=[other if one is None else one for one, other in pairs],
+        amounts=Scaled.of([other if one is None else one for one, other in pairs]),
         qualities=[other if one is None else one for one, other in zip(first.qualities, second.qualities, strict=True)],
     )
 
 
 def _control_warnings(document: xml.Element, family: Family, all_series: Sequence[DaySeries]) -> Iterator[str]:
-    by_unit: defaultdict[str, list[Decimal]] = defaultdict(list)
+    by_unit: defaultdict[str, list[Scaled]] = defaultdict(list)
     for series in all_series:
-        by_unit[series.unit] += [amount for amount in series.amounts if amount is not None]
+        by_unit[series.unit].append(series.amounts)
     rounding = _ROUNDING_PER_VALUE.get(family, Decimal("0.000001"))
     for control in xml.children(document, "CNT"):
         code, text = xml.text(control, "MEASURMENT_UNIT_QUALIFIER") or "", xml.text(control, "CONTROL_VALUE") or ""
-        amounts = by_unit[unit := UNITS.get(code, code)]
+        columns = by_unit[unit := UNITS.get(code, code)]
+        total, count = sum(column.total for column in columns), sum(column.present for column in columns)
         try:
             # OKTE sums before it rounds, so its total can be off in the last digits.
-            agrees = abs(decimals.parse(text) - sum(amounts)) <= rounding * len(amounts)
+            agrees = abs(decimals.parse(text) - total) <= rounding * count
         except Unreadable:
             agrees = False
         if not agrees:
-            yield f"The control total for {unit} is {text[:40]}, and the values sum to {sum(amounts)}."
+            yield f"The control total for {unit} is {text[:40]}, and the values sum to {total}."

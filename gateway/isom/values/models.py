@@ -11,6 +11,7 @@ from pydantic import PlainSerializer
 from gateway.isom.edifact.utilmd import Settlement
 from gateway.isom.progress import IsomReadProgress
 from gateway.market import days, decimals
+from gateway.market.decimals import Scaled
 
 Family = Literal["meter", "production", "aggregate", "losses", "profile"]
 Variant = dict[str, str | bool]  # what tells a series from others of its point, day and product, such as its fuel
@@ -55,7 +56,7 @@ class DaySeries:
     version: int  # 0 where the message names none
     starts_at: datetime
     minutes: int  # of one value
-    amounts: list[Decimal | None]
+    amounts: Scaled
     qualities: list[str | None]
     family: Family = "meter"
     variant: Variant = field(default_factory=dict)
@@ -72,7 +73,7 @@ class DaySeries:
         if self.unit not in _KILO or (self.minutes > 60 and not self.unit.endswith("h")):
             return None
         with localcontext(prec=60):
-            total = sum(filter(None, self.amounts), Decimal(0)) * _KILO[self.unit]
+            total = self.amounts.total * _KILO[self.unit]
             return total if self.unit.endswith("h") else total * self.minutes / 60
 
     def values(self) -> Iterator[TimedValue]:
@@ -101,7 +102,7 @@ class DaySeries:
     @property
     def is_withdrawn(self) -> bool:
         """Whether it stands for a reading that was cancelled."""
-        return self.amounts == [None]
+        return self.amounts.wholes == [None]
 
     @property
     def key(self) -> Hashable:
@@ -120,7 +121,7 @@ class DaySeries:
 
     def withdrawal(self, asked_at: datetime) -> "DaySeries":
         """Makes the successor without a value that stands for a cancelled reading."""
-        return replace(self, amounts=[None], qualities=[None], asked_at=asked_at)
+        return replace(self, amounts=Scaled.of([None]), qualities=[None], asked_at=asked_at)
 
 
 @dataclass(frozen=True)

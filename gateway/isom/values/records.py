@@ -5,14 +5,14 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from decimal import Decimal
 from typing import Any, NamedTuple
 from uuid import UUID
 
 from gateway.isom.values import precedence
 from gateway.isom.values.events import MeterCorrected
 from gateway.isom.values.models import DaySeries, Family, Variant
-from gateway.market import days, decimals
+from gateway.market import days
+from gateway.market.decimals import Scaled
 from gateway.market.errors import Unreadable
 from gateway.store import plans
 from gateway.store.database import Session
@@ -86,21 +86,19 @@ def _series(row: dict[str, Any]) -> DaySeries:
     scale, amounts, qualities = row.pop("scale"), row.pop("amounts"), row.pop("qualities")
     if len(qualities) == 1:
         qualities = [None if amount is None else qualities[0] for amount in amounts]
-    exact = [None if amount is None else Decimal(amount).scaleb(-scale) for amount in amounts]
-    return DaySeries(**row, amounts=exact, qualities=qualities)
+    return DaySeries(**row, amounts=Scaled(scale, amounts), qualities=qualities)
 
 
 def _row(series: DaySeries) -> tuple[Any, ...]:
-    scale, amounts = decimals.scaled(series.amounts)
-    if max(map(abs, filter(None, amounts)), default=0) >= 2**63:
+    if max(map(abs, filter(None, series.amounts.wholes)), default=0) >= 2**63:
         raise Unreadable(f"{series.product} of {series.point} on {series.day} has values of more than 18 digits")
     distinct = list(set(filter(None, series.qualities)))
     return (
         *(getattr(series, name) for name in _PLAIN),
         _short_version(series),
         series.version if series.version > _LARGEST_SHORT_VERSION else None,
-        scale,
-        amounts,
+        series.amounts.scale,
+        series.amounts.wholes,
         distinct if len(distinct) == 1 else series.qualities,
     )
 

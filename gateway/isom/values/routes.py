@@ -217,7 +217,7 @@ async def _count_rows(request: Request[SeriesFilter], until: int) -> int:
     """Counts a table's rows, but no further than a sheet holds."""
     count = 0
     async for chunk in _all_series(request, until, 5 * _SERIES_PER_CHUNK):
-        count += sum(amount is not None for series in chunk for amount in series.amounts)
+        count += sum(series.amounts.present for series in chunk)
         if count >= tables.SHEET_ROWS:
             break
     return count

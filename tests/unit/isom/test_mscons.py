@@ -42,7 +42,7 @@ def test_a_gap_stays_a_gap_even_in_the_repeated_hour():
     values = whole_day(AUTUMN)
     del values[9], values[2]
     (series,) = read(line(values)).series
-    assert series.amounts == [None if n in (3, 10) else n for n in range(1, 101)]
+    assert list(series.amounts) == [None if n in (3, 10) else n for n in range(1, 101)]
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ def test_stamps_in_another_order_are_read_by_their_qualifier():
         .replace(">159<", ">158<")
         .replace(">x<", ">159<")
     )
-    assert read(line([swapped])).series[0].amounts[:3] == [None, 7, None]
+    assert list(read(line([swapped])).series[0].amounts)[:3] == [None, 7, None]
 
 
 def test_a_register_in_kwh_shares_the_message_and_is_not_divided_by_four():
@@ -90,7 +90,7 @@ def test_a_reading_without_an_end_is_read():
 def test_each_line_has_its_own_version_and_a_day_may_span_lines():
     first, second = whole_day(PLAIN), whole_day(PLAIN + timedelta(days=1))
     found = read(line(first[:50], O02=3), line(first[50:], O02=3), line(second, O02=None, Z11=2)).series
-    assert [(each.version, each.amounts) for each in found] == [(3, list(range(1, 97))), (2, list(range(1, 97)))]
+    assert [(each.version, list(each.amounts)) for each in found] == [(3, list(range(1, 97))), (2, list(range(1, 97)))]
 
 
 def test_qualities_are_named_and_unknown_ones_kept():

@@ -11,6 +11,7 @@ from gateway.isom.uploads.models import MeterValues, ProductionValues
 from gateway.isom.uploads.reconcile import UploadFacts, UploadReconciler
 from gateway.isom.values.models import DaySeries
 from gateway.market import days
+from gateway.market.decimals import Scaled
 from gateway.market.examples import POINT
 
 DAY = date(2025, 5, 1)
@@ -22,7 +23,7 @@ def meter(**sent):
 
 
 def series(product, unit, minutes, amounts, quality="measured", **more):
-    amounts = [None if amount is None else Decimal(amount) for amount in amounts]
+    amounts = Scaled.of([None if amount is None else Decimal(amount) for amount in amounts])
     return DaySeries(
         POINT, product, unit, DAY, 1, days.bounds(DAY)[0], minutes, amounts, [quality] * len(amounts), **more
     )

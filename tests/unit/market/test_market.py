@@ -1,5 +1,6 @@
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
+from fractions import Fraction
 from itertools import pairwise
 
 import pytest
@@ -76,13 +77,16 @@ def test_text_never_becomes_a_formula_in_csv():
 
 @given(st.lists(st.none() | st.from_regex(r"-?[0-9]{1,14}(\.[0-9]{0,20})?(E-?0)?", fullmatch=True), max_size=6))
 @example(["1.500", "0.00000", None, "-20"])
+@example(["10000000000000.00000000000000000001"])
 def test_a_column_is_read_like_its_numbers_and_scaled_without_loss(texts):
     read = iter(decimals.parse_all([text for text in texts if text]))
     values = [text and next(read) for text in texts]
     assert values == [text and decimals.parse(text) for text in texts]
-    scale, wholes = decimals.scaled(values)
-    assert scale == max((decimals.places(value) for value in values if value), default=0)
-    assert [None if whole is None else Decimal(f"{whole}E-{scale}") for whole in wholes] == values
+    column, present = decimals.Scaled.of(values), [value for value in values if value is not None]
+    assert column.scale == max(map(decimals.places, present), default=0)
+    assert [None if whole is None else Decimal(f"{whole}E-{column.scale}") for whole in column.wholes] == values
+    assert list(column) == values and column.present == len(present)
+    assert Fraction(column.total) == sum(map(Fraction, present))
 
 
 @pytest.mark.parametrize("text", ["NaN", "1_0", "1 2", "", "1e99", "\u0661", "1" * 16])

@@ -16,6 +16,7 @@ from python_calamine import CalamineWorkbook
 
 from gateway.backoffice.load import summing
 from gateway.market import days
+from gateway.market.decimals import Scaled
 from gateway.marketdata import records as prices
 from gateway.marketdata.models import DayAheadPrices
 from gateway.spreadsheets.parquet import MEDIA_TYPE as PARQUET
@@ -72,11 +73,11 @@ def expected(by, resolution):
                 item = ({"total": "total", "point": point}.get(by, customer) or "", *bucket(start, resolution))
                 points[item].add(point)
                 products[item] |= {one.product for one in of_day}
-                given = [one for one in of_day if one.amounts[quarter - 1] is not None]
+                given = [one for one in of_day if one.amounts.wholes[quarter - 1] is not None]
                 if not of_day or given != of_day:
                     missing[item].add(point)
                 values[item] += [
-                    (one.product, one.amounts[quarter - 1] * KWH[one.unit], price(day, quarter)) for one in given
+                    (one.product, list(one.amounts)[quarter - 1] * KWH[one.unit], price(day, quarter)) for one in given
                 ]
     for item in sorted(points):
         key, start, end = item
@@ -115,7 +116,7 @@ async def filled(idle):
     await store(idle, replace(series(MILL, LONG_DAY, 999), version=7))
     await store(idle, *VALUES)
     register = replace(
-        series(MILL, FIRST, 1, "CINNY_ODBER_24", "kWh"), minutes=1440, amounts=[Decimal(5000)], qualities=["measured"]
+        series(MILL, FIRST, 1, "CINNY_ODBER_24", "kWh"), minutes=1440, amounts=Scaled(0, [5000]), qualities=["measured"]
     )
     await store(idle, register, replace(register, point=READ), series(MILL, FIRST, 555, settlement=4))
     await store(idle, series(MILL, FIRST, 777), participant="partner")
