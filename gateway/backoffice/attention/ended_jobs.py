@@ -62,10 +62,11 @@ async def _is_made_up_for(engine: Engine, db: Session, job: Job) -> bool:
         return await slots.is_filled_since(engine.context(db, job), job.day, slot, job.ended_at)
     if not (job.progress_as(ParentProgress).child_kind and _is_write(engine, job)):
         return await _is_written_since(engine, db, job)
-    calls = await jobs.children(db, job, [*_HOW, "cancelled"], _MOST_CALLS)
-    for call in calls:
-        if not await _is_written_since(engine, db, call):
-            return False
+    for most in (1, _MOST_CALLS):  # the first nearly always decides, and each call is read with all its values
+        calls = await jobs.children(db, job, [*_HOW, "cancelled"], most)
+        for call in calls:
+            if not await _is_written_since(engine, db, call):
+                return False
     return 0 < len(calls) < _MOST_CALLS
 
 

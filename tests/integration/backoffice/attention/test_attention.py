@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import pytest
 
+from tests.snapshots.bodies import meter_file
 from tests.support import mscons
 from tests.support.findings import checked
 from tests.support.isom import MAY, SOON
@@ -81,6 +82,20 @@ async def test_a_rejection_goes_with_an_order_from_the_portal_or_an_intraday_ver
     assert [item["job"]["state"] for item in (await world.get(f"/v1/days/{DAY}/unsettled"))["items"]] == ["rejected"]
     await world.finish("PUT", f"/v1/schedules/{DAY}", {"process": "intraday", "series": [series("6")]})
     assert await listed(world) == [] == (await world.get(f"/v1/days/{DAY}/unsettled"))["items"]
+
+
+async def test_a_refused_file_goes_once_each_of_its_days_is_sent_again(world):
+    async def upload(*days):
+        file = meter_file(POINT, "consumption", *days)
+        return await world.finish("POST", "/v1/meter-uploads", file, headers={"Content-Type": "text/csv"})
+
+    world.okte.behaviour.uploads, both = "synchronous", (MAY, MAY + timedelta(days=5))
+    world.trouble("refuse", "Upload", times=2)
+    assert (await upload(*both))["result"] == {"total": 2, "done": 0, "failed": 2}
+    for day in both:
+        assert len(await listed(world, "job.gone_wrong")) == 1
+        assert (await upload(day))["state"] == "succeeded"
+    assert await listed(world, "job.gone_wrong") == []
 
 
 async def test_approvals_standing_orders_changes_and_findings_are_known(idle):
