@@ -11,6 +11,7 @@ import structlog
 from gateway import app, config
 from gateway.cli import common, logs, systemd
 from gateway.engine.background import repeat
+from gateway.engine.maintenance import memory
 
 
 def serve(file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
@@ -34,6 +35,7 @@ def serve(file: common.ConfigFile = common.DEFAULT_CONFIG) -> None:
     with common.explained():
         settings = config.load(file)
         logs.start()
+        memory.keep_little()
         asyncio.run(run(settings))
 
 

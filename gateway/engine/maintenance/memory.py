@@ -1,4 +1,4 @@
-"""Gives back the memory that large messages have left behind."""
+"""Gives back the memory that large messages have left behind, most of which glibc would keep."""
 
 import asyncio
 import ctypes
@@ -6,11 +6,23 @@ import ctypes
 from gateway.engine import processes
 
 EVERY = 5  # seconds
-_trim = getattr(ctypes.CDLL(None), "malloc_trim", None)  # glibc's, which otherwise keeps most of what is freed
+_C = ctypes.CDLL(None)
+_IS_GLIBC = hasattr(_C, "malloc_trim")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def keep_little() -> None:
+    """Fixes the sizes above which freed memory goes back at once.
+
+    glibc would raise them after a large message, and keep up to 64 MB in each thread's heap, which no trim reaches.
+    """
+    if _IS_GLIBC:
+        _C.mallopt(_M_MMAP_THRESHOLD, 2 * 2**20)
+        _C.mallopt(_M_TRIM_THRESHOLD, 4 * 2**20)
 
 
 async def give_back() -> None:
     """Ends idle worker processes, and returns this process's free memory to the system."""
     processes.retire_idle()
-    if _trim:
-        await asyncio.to_thread(_trim, 0)
+    if _IS_GLIBC:
+        await asyncio.to_thread(_C.malloc_trim, 0)
