@@ -25,10 +25,12 @@ def install(site):
 
 
 def order(site):
-    """Sends an order from a sheet with the command, and one as an app."""
+    """Sends an order from a sheet with the command and reads it back, and sends one as an app."""
     site.machine.write("/root/bids.csv", f"Period,Quantity,Price\n1,{QUANTITY},80\n")
     site.run(f"{PROGRAM} order --config {CONFIG} send {(day := site.new_day())} buy /root/bids.csv")
     site.is_at_okte(day)
+    assert QUANTITY in json.dumps(site.api("GET", f"/v1/orders/{day}?refresh=true")["buy"]["in_force"])
+    assert "10" in site.run("ps -o nice= -C okte-worker").split(), "No worker runs at the lower priority."
     site.trade()
     _assert_no_errors(site.log())
 
