@@ -6,25 +6,18 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 from decimal import Decimal
 from itertools import pairwise
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
-from pydantic import Field, PlainSerializer, WithJsonSchema
+from pydantic import Field
 
 from gateway.entsoe import acknowledgement, values
 from gateway.market import days, decimals
 from gateway.market.errors import Unreadable
-from gateway.market.types import Model, Moment
+from gateway.market.types import Figure, Model, Moment
 from gateway.soap import xml
 
 _FIXED_BLOCKS, _VARIABLE_BLOCKS = "A01", "A03"
 _LONGEST_CURVE = 31 * 96 + 4  # the quarter-hours of October
-
-# A decimal that we give out. Unlike `Exact` it has no bounds, which a sum or a stored value may exceed.
-Amount = Annotated[
-    Decimal,
-    PlainSerializer(lambda value: f"{value:f}", when_used="json"),
-    WithJsonSchema({"type": "string", "format": "decimal", "pattern": r"^-?[0-9]+(\.[0-9]+)?$"}),
-]
 
 
 class NumberedPeriod(Model):
@@ -38,7 +31,7 @@ class NumberedPeriod(Model):
 class PeriodValue(NumberedPeriod):
     """A series' value in one period, with the reasons that the document gives for it."""
 
-    value: Amount | None
+    value: Figure | None
     reasons: list[acknowledgement.DocumentReason] = Field(default=[], exclude_if=lambda reasons: not reasons)
 
 

@@ -9,12 +9,11 @@ from gateway.engine import fallback
 from gateway.engine.operation import Context
 from gateway.engine.standing import sending
 from gateway.engine.system import DaySummary, Duty
-from gateway.isot.models import Figure
 from gateway.isot.orders import in_force, order_jobs, read_back, records
 from gateway.isot.orders.models import SIDES, Side, Trade
 from gateway.isot.records import has_publication
 from gateway.isot.standing.subject import STANDING
-from gateway.market.types import Model
+from gateway.market.types import Figure, Model
 from gateway.store.jobs.models import JobSummary
 
 

@@ -1,9 +1,8 @@
 """What all of ISOT's subjects share: the request for a day, and the RESPONSE that every reply begins with."""
 
-from decimal import Decimal
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import Field, PlainSerializer, WithJsonSchema
+from pydantic import Field
 
 from gateway.market import examples
 from gateway.market.reasons import Reason
@@ -12,13 +11,6 @@ from gateway.market.types import Day, Model
 NO_DATA = "-1"  # the code with which OKTE says that it has nothing
 
 Verdict = Literal["succeeded", "partial", "rejected"]
-
-# A number that we give out. Unlike `Exact` it has no bounds, which a sum or a product of OKTE's values could pass.
-Figure = Annotated[
-    Decimal,
-    PlainSerializer(lambda value: f"{value:f}", when_used="json"),
-    WithJsonSchema({"type": "string", "format": "decimal", "pattern": r"^-?[0-9]+(\.[0-9]+)?$"}),
-]
 
 
 class DayRequest(Model):

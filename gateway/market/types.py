@@ -72,6 +72,13 @@ def parse_instant(value: Any) -> datetime:
 
 
 Exact = Annotated[Decimal, BeforeValidator(_exact), PlainSerializer(lambda value: f"{value:f}", when_used="json")]
+# A number that we give out. Unlike `Exact` it has no bounds, which a sum or a product of OKTE's values could pass.
+Figure = Annotated[
+    Decimal,
+    PlainSerializer(lambda value: f"{value:f}", when_used="json"),
+    WithJsonSchema({"type": "string", "format": "decimal", "pattern": r"^-?[0-9]+(\.[0-9]+)?$"}),
+]
+TrimmedFigure = Annotated[Figure, PlainSerializer(decimals.plain, when_used="json")]  # without trailing zeros
 Day = Annotated[date, BeforeValidator(parse_day)]
 Instant = Annotated[datetime, BeforeValidator(parse_instant), PlainSerializer(days.rfc3339, when_used="json")]
 # An instant that we give out, and so need not check.

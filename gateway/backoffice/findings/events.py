@@ -4,7 +4,8 @@ from datetime import date
 
 from pydantic import Field
 
-from gateway.backoffice.findings.models import Figure, Finding, Kind
+from gateway.backoffice.findings.models import Finding, Kind
+from gateway.market.types import Figure
 from gateway.store.event_data import WarningData
 
 MOST_NAMED = 10

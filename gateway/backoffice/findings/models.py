@@ -1,15 +1,14 @@
 """Findings, and the checks that could not be made."""
 
 from datetime import date
-from decimal import Decimal
 from typing import Annotated, Literal
 from uuid import UUID
 
-from pydantic import Field, PlainSerializer, StringConstraints
+from pydantic import Field, StringConstraints
 from pydantic.json_schema import SkipJsonSchema
 
 from gateway.market import examples
-from gateway.market.types import Model, Moment
+from gateway.market.types import Figure, Model, Moment
 
 Kind = Literal[
     "meter.gap",
@@ -26,9 +25,6 @@ Kind = Literal[
 ]
 State = Literal["open", "accepted", "gone"]
 Basis = Literal["specification", "inferred"]
-
-# Unlike `Exact`, it has no bounds: a product of two absurd figures must be shown, and not refused.
-Figure = Annotated[Decimal, PlainSerializer(lambda value: f"{value:f}", when_used="json")]
 
 
 class Compared(Model):

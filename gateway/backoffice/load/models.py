@@ -6,10 +6,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from gateway.isom.values.models import Figure
 from gateway.isom.values.quarter_records import MOST_QUARTERS
 from gateway.market import examples
-from gateway.market.types import Model, Moment
+from gateway.market.types import Model, Moment, TrimmedFigure
 
 TOTAL, POINT = "total", "point"  # what `by` can be besides a label's name
 
@@ -58,10 +57,10 @@ class Load(Model):
     key: str | None = Field(description="`total`, the point, or the label's value. Null for points without the label")
     start: Moment
     end: Moment
-    consumption_kwh: Figure | None = Field(description="Null if all its values are missing")
-    production_kwh: Figure | None = Field(description="Null if all its values are missing")
+    consumption_kwh: TrimmedFigure | None = Field(description="Null if all its values are missing")
+    production_kwh: TrimmedFigure | None = Field(description="Null if all its values are missing")
     points: int = Field(description="The interval points that were ours")
     points_missing: int = Field(description="Those of them that lack a value. The sums hold all values that there are")
-    day_ahead_eur: Figure | None = Field(
+    day_ahead_eur: TrimmedFigure | None = Field(
         description="Production less consumption, at day-ahead prices. Null if a price is missing, or all values are"
     )

@@ -5,9 +5,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from gateway.backoffice.findings.models import Figure, UncheckedKind
+from gateway.backoffice.findings.models import UncheckedKind
 from gateway.market import examples
-from gateway.market.types import Model, Moment
+from gateway.market.types import Figure, Model, Moment
 
 PartName = Literal["day_ahead", "imbalance", "differences", "tariffs"]
 TariffBasis = Literal["summaries", "invoices", "points"]

@@ -6,10 +6,11 @@ from uuid import UUID
 
 from pydantic import Field
 
-from gateway.isom.values.models import DaySeries, Figure
+from gateway.isom.values.models import DaySeries
+from gateway.market.types import TrimmedFigure
 from gateway.store.event_data import EventData, WarningData
 
-_Energy = Annotated[Figure | None, Field(exclude_if=lambda kwh: kwh is None)]
+_Energy = Annotated[TrimmedFigure | None, Field(exclude_if=lambda kwh: kwh is None)]
 
 
 class MeterCorrected(EventData):

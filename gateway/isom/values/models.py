@@ -4,9 +4,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal, localcontext
-from typing import Annotated, Literal, NamedTuple, get_args
-
-from pydantic import PlainSerializer
+from typing import Literal, NamedTuple, get_args
 
 from gateway.isom.edifact.utilmd import Settlement
 from gateway.isom.progress import IsomReadProgress
@@ -16,8 +14,6 @@ from gateway.market.decimals import Scaled
 Family = Literal["meter", "production", "aggregate", "losses", "profile"]
 Variant = dict[str, str | bool]  # what tells a series from others of its point, day and product, such as its fuel
 Cause = Literal["correction", "cancellation"]
-# A number that we give out, and so need not check. It is written without trailing zeros.
-Figure = Annotated[Decimal, PlainSerializer(decimals.plain, when_used="json")]
 
 SETTLEMENTS: tuple[Settlement, ...] = get_args(Settlement)
 NEVER_ASKED = datetime.fromtimestamp(0, UTC)

@@ -8,9 +8,9 @@ from pydantic import Field, SerializeAsAny
 
 from gateway.isom.edifact import products
 from gateway.isom.edifact.utilmd import Settlement
-from gateway.isom.values.models import DaySeries, Family, Figure, TimedValue
+from gateway.isom.values.models import DaySeries, Family, TimedValue
 from gateway.market import examples
-from gateway.market.types import Model, Moment
+from gateway.market.types import Model, Moment, TrimmedFigure
 
 
 def _is_none(value: object) -> bool:
@@ -22,7 +22,7 @@ class Value(Model):
 
     start: Moment
     end: Moment
-    value: Figure
+    value: TrimmedFigure
     quality: str | None
 
 
@@ -64,7 +64,7 @@ class ValueSeries(Model):
     version: int | None
     meaning: str | None = None
     source: str | None = Field(default=None, exclude_if=_is_none)
-    energy_kwh: Figure | None
+    energy_kwh: TrimmedFigure | None
     values: list[Value]
 
 

@@ -4,8 +4,7 @@ from datetime import date
 
 from pydantic import Field
 
-from gateway.isot.models import Figure
-from gateway.market.types import Model, Moment
+from gateway.market.types import Figure, Model, Moment
 
 
 class CapacityPeriod(Model):

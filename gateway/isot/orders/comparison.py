@@ -6,10 +6,9 @@ from decimal import Decimal
 
 from pydantic import Field
 
-from gateway.isot.models import Figure
 from gateway.isot.orders.models import Order
 from gateway.market import days, decimals
-from gateway.market.types import Model, Moment
+from gateway.market.types import Figure, Model, Moment
 
 
 class Totals(Model):

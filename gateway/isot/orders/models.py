@@ -7,11 +7,11 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import AfterValidator, Field, StrictInt
 
-from gateway.isot.models import Figure, IsotReply
+from gateway.isot.models import IsotReply
 from gateway.market import days, examples
 from gateway.market.days import Resolution
 from gateway.market.errors import Unreadable
-from gateway.market.types import Day, Exact, Instant, Model, Moment
+from gateway.market.types import Day, Exact, Figure, Instant, Model, Moment
 from gateway.store.jobs.models import JobView
 
 Side = Literal["buy", "sell"]

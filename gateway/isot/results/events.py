@@ -6,7 +6,6 @@ from typing import Literal
 
 from pydantic import Field
 
-from gateway.isot.models import Figure
 from gateway.isot.records import StoredPublication
 from gateway.isot.results.models import (
     DocumentName,
@@ -19,7 +18,7 @@ from gateway.isot.results.models import (
     without_periods,
 )
 from gateway.market import decimals
-from gateway.market.types import Model, Moment
+from gateway.market.types import Figure, Model, Moment
 from gateway.store.event_data import EventData, WarningData
 
 

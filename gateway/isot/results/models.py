@@ -8,9 +8,9 @@ from typing import Annotated, Final, Literal
 from pydantic import Field, RootModel
 from pydantic.json_schema import SkipJsonSchema
 
-from gateway.isot.models import DayRequest, Figure
+from gateway.isot.models import DayRequest
 from gateway.market.days import Resolution
-from gateway.market.types import Model, Moment
+from gateway.market.types import Figure, Model, Moment
 
 EvaluationName = Literal["hourly_evaluation", "daily_evaluation"]
 DocumentName = Literal["results", EvaluationName]

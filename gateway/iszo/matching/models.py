@@ -5,11 +5,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from gateway.entsoe.series import Amount, NumberedPeriod, PeriodValue
+from gateway.entsoe.series import NumberedPeriod, PeriodValue
 from gateway.iszo.models import Process, Side
 from gateway.market import examples
 from gateway.market.reasons import Reason
-from gateway.market.types import Model, Moment
+from gateway.market.types import Figure, Model, Moment
 
 ReportKind = Literal["anomalies", "confirmation"]
 Whose = Literal["ours", "theirs"]
@@ -48,9 +48,9 @@ class MatchingReport(Model):
 class MismatchPeriod(NumberedPeriod):
     """A period in which the two sides differ, in MW."""
 
-    ours: Amount | None
-    theirs: Amount | None
-    difference: Amount | None
+    ours: Figure | None
+    theirs: Figure | None
+    difference: Figure | None
 
 
 class Mismatch(Model):
@@ -73,9 +73,9 @@ class MismatchReport(Model):
 class PositionPeriod(NumberedPeriod):
     """Bought less sold, in MW. Null where a series that counts has no value."""
 
-    scheduled: Amount | None
-    imposed: Amount | None
-    net: Amount | None
+    scheduled: Figure | None
+    imposed: Figure | None
+    net: Figure | None
 
 
 class PositionSeries(Model):
@@ -87,7 +87,7 @@ class PositionSeries(Model):
     counterparty: str | None
     side: Side
     counts: bool | None = Field(description="Null where the report does not say what is left of it")
-    values: list[Amount | None]
+    values: list[Figure | None]
 
 
 class PositionReport(Model):

@@ -7,11 +7,11 @@ from uuid import UUID
 
 from pydantic import Field, StrictInt, WithJsonSchema, model_validator
 
-from gateway.entsoe.series import Amount, NumberedPeriod
+from gateway.entsoe.series import NumberedPeriod
 from gateway.iszo.models import Process, Sender, Side
 from gateway.market import days, examples
 from gateway.market.reasons import Reason
-from gateway.market.types import MOST_SERIES, Day, Eic, Exact, Instant, Model, Moment
+from gateway.market.types import MOST_SERIES, Day, Eic, Exact, Figure, Instant, Model, Moment
 from gateway.store.jobs.models import JobView
 from gateway.store.jobs.progress import Progress
 
@@ -128,7 +128,7 @@ class _SeriesName(Model):
 class NamedSeries(_SeriesName):
     """A series as a document has it."""
 
-    values: list[Amount | None]
+    values: list[Figure | None]
 
     def without(self, periods: Container[int]) -> Self:
         """Returns a copy in which the values of these periods are unknown."""
@@ -270,7 +270,7 @@ class SeriesInForce(NamedSeries):
     """A series in force. Its values are those that OKTE has confirmed, or until then those that were sent."""
 
     cut: bool = Field(description="OKTE has confirmed other values than were sent")
-    sent: list[Amount | None]
+    sent: list[Figure | None]
     reasons: list[Reason] = Field(description="What the confirmation says of it")
 
 

@@ -6,9 +6,9 @@ from datetime import date
 from pydantic import Field
 
 from gateway.engine.operation import Context
-from gateway.entsoe.series import Amount
 from gateway.iszo.settlements import payment_records
 from gateway.iszo.settlements.models import ReportedSettlement, SettlementKind
+from gateway.market.types import Figure
 from gateway.store.event_data import EventData
 
 
@@ -21,7 +21,7 @@ class SettlementPublished(EventData):
     first: date = Field(alias="from")
     last: date = Field(alias="to")
     days: list[date]
-    change_eur: Amount | None = Field(
+    change_eur: Figure | None = Field(
         default=None,
         description="By how much it moved the month's statement. Null for balancing energy, which is no part of that",
     )

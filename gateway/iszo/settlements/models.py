@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field
 
-from gateway.entsoe.series import Amount, NumberedPeriod
+from gateway.entsoe.series import NumberedPeriod
 from gateway.market import days
-from gateway.market.types import Model, Moment
+from gateway.market.types import Figure, Model, Moment
 
 SettlementKind = Literal["imbalance", "balancing", "differences"]
 SETTLEMENT_KINDS: tuple[SettlementKind, ...] = ("imbalance", "balancing", "differences")
@@ -69,10 +69,10 @@ class StoredRun(NamedTuple):
 class SettlementPeriod(NumberedPeriod):
     """The energy and the amount that are settled for one period."""
 
-    shortage: Amount | None
-    surplus: Amount | None
-    net: Amount | None = Field(description="Surplus less shortage, in MWh")
-    amount: Amount | None = Field(description="In the series' `amount_unit`. A payment is positive where OKTE pays")
+    shortage: Figure | None
+    surplus: Figure | None
+    net: Figure | None = Field(description="Surplus less shortage, in MWh")
+    amount: Figure | None = Field(description="In the series' `amount_unit`. A payment is positive where OKTE pays")
 
 
 class SettlementSeries(_SeriesName):
