@@ -18,6 +18,7 @@ services:
     depends_on:
       postgres:
         condition: service_healthy
+    init: true # collects the worker processes whose parent has died
     restart: always
     stop_grace_period: 60s # longer than request_timeout plus 20 seconds
     read_only: true
