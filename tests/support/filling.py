@@ -23,9 +23,11 @@ _HISTORY = """(SELECT jsonb_agg(jsonb_build_object('state', state, 'at', '2026-0
 _AT = "least($1::date + interval '34 hours', now())"
 _MESSAGES = "ARRAY[gen_random_uuid(), gen_random_uuid()]"
 
+_ORDER = """jsonb_build_object('day', $1::date, 'side', 'sell')
+            || '{"blocks": [{"periods": [{"period": 1, "quantity": "10.0", "price": "50.00"}]}]}'"""
 _TRADING = f"""
     INSERT INTO jobs ({_COLUMNS}, key)
-    SELECT gen_random_uuid(), 'isot.order', 'isot', 'urgent', 'main', NULL, false, '{{}}', true, $1, 'succeeded',
+    SELECT gen_random_uuid(), 'isot.order', 'isot', 'urgent', 'main', NULL, false, {_ORDER}, true, $1, 'succeeded',
            'check', NULL, '{{}}', '{{}}', {_HISTORY}, {_MESSAGES}, 'etrm', {_AT}, {_AT}, 'order ' || $1::date || n
     FROM generate_series(1, 50) AS n"""
 
