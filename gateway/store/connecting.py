@@ -65,7 +65,8 @@ async def is_shared(url: str) -> bool:
         if ours[0] == one.get_server_pid():  # a pooler makes up the number that it tells a client
             return False
         other = await client()
-        for _ in range(3):
-            if await session_of(one) != ours or await session_of(other) == ours:
+        # Not in plain turns, since a busy pooler can lend two sessions in plain turns too.
+        for asking in (one, one, other) * 8:
+            if (await session_of(asking) == ours) != (asking is one):
                 return True
         return False

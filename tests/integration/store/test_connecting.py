@@ -12,7 +12,7 @@ from urllib.parse import quote
 import pytest
 
 from gateway.config import database_url
-from gateway.store import schema
+from gateway.store import connecting, schema
 from gateway.store.database import Database
 from gateway.store.maintenance import backups
 from tests.conftest import need
@@ -106,6 +106,8 @@ async def test_a_pooler_that_shares_sessions_is_noticed_however_it_lends_them(da
     async with pgbouncer(database, folder, **{"pool_mode": "transaction"} | settings) as url:
         for outcome in await asyncio.gather(*(schema.pending(url, "test") for _ in range(4)), return_exceptions=True):
             assert "pool_mode = session" in str(outcome)
+        for _ in range(20):  # clients that ask in step make it lend its sessions in a pattern
+            assert await asyncio.gather(*(connecting.is_shared(url) for _ in range(2))) == [True, True]
 
 
 async def test_check_and_serve_refuse_transaction_mode(idle):
