@@ -54,7 +54,8 @@ def test_every_code_of_a_problem_is_documented():
 
 async def test_with_only_the_required_sections_it_serves_and_every_system_is_off(idle):
     sections = re.split(r"(?m)^(?=\[)", idle.file.read_text())
-    idle.file.write_text("".join(each for each in sections if not re.match(r"\[(systems|callbacks|metering)", each)))
+    optional = re.compile(r"\[(systems|callbacks|metering|market_data)")
+    idle.file.write_text("".join(each for each in sections if not optional.match(each)))
     settings = config.load(idle.file, {"OKTE_GATEWAY__DATABASE__URL": idle.database})
     async with app.running(settings) as running:
         idle.url = running.api_url
