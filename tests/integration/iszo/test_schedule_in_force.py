@@ -180,7 +180,7 @@ async def test_a_closed_period_that_was_cut_may_have_either_value_also_by_report
     day = days.day_of(soon(3 * 3600))
     path, grid = f"/v1/schedules/{day}", days.periods(day, 15)
     await idle.start(gates__intraday_lead=max((grid[1].start - soon(0)).total_seconds(), 900))
-    await idle.move_gates(day, schedules=60)
+    await idle.move_gates(day, schedules=60, schedule_corrections=60)
     ours, last = series("5", count=len(grid)), {f"p{len(grid)}": "6"}
     await idle.finish("PUT", path, {"series": [ours]})
     await idle.control("/counterparty", day=day, **changed(ours, p1="4"))
