@@ -71,11 +71,12 @@ def parse_instant(value: Any) -> datetime:
     return value.astimezone(UTC)
 
 
-Exact = Annotated[Decimal, BeforeValidator(_exact), PlainSerializer(lambda value: f"{value:f}", when_used="json")]
+_WITHOUT_EXPONENT = PlainSerializer(lambda value: f"{value:f}", when_used="json")
+Exact = Annotated[Decimal, BeforeValidator(_exact), _WITHOUT_EXPONENT]
 # A number that we give out. Unlike `Exact` it has no bounds, which a sum or a product of OKTE's values could pass.
 Figure = Annotated[
     Decimal,
-    PlainSerializer(lambda value: f"{value:f}", when_used="json"),
+    _WITHOUT_EXPONENT,
     WithJsonSchema({"type": "string", "format": "decimal", "pattern": r"^-?[0-9]+(\.[0-9]+)?$"}),
 ]
 TrimmedFigure = Annotated[Figure, PlainSerializer(decimals.plain, when_used="json")]  # without trailing zeros

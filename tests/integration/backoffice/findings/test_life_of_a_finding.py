@@ -2,13 +2,9 @@
 
 import csv
 import io
-from datetime import UTC, datetime
-from decimal import Decimal
 
-from gateway.isom.values import records as values
-from gateway.isom.values.models import DaySeries
 from gateway.market import days
-from gateway.market.decimals import Scaled
+from tests.support import meters
 from tests.support.findings import FIRST, LAST, billing, checked, correction, invoice, line
 from tests.support.world import POINT, run_command, until
 
@@ -26,14 +22,7 @@ async def store_invoices(world, *invoices):
 
 
 async def store_values(world, first, last, kw):
-    series = []
-    for day in days.each_day(first, last):
-        count = len(days.periods(day, 15))
-        amounts, qualities = Scaled.of([Decimal(kw)] * count), ["measured"] * count
-        start = days.bounds(day)[0]
-        series.append(DaySeries(POINT, "PS15", "kW", day, 1, start, 15, amounts, qualities, asked_at=datetime.now(UTC)))
-    async with world.engine.lanes["normal"].database.transaction() as tx:
-        await values.store(tx, "main", {None: series})
+    await meters.store(world, *(meters.series(POINT, day, kw) for day in days.each_day(first, last)))
 
 
 async def test_a_finding_opens_is_accepted_opens_again_and_goes(world):
